@@ -1,0 +1,35 @@
+"""Where a bridge lost stiffness, how much, and how surely, from its measured modes.
+
+The names in `__all__` are the public API. They load on first use, so that `--help` and a
+mistyped command do not wait for PyTorch.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "Bridge": "physics.bridge",
+    "Diagnosis": "inference.diagnosis",
+    "InputError": "errors",
+    "Measurements": "physics.measurements",
+    "Model": "inference.model",
+    "load": "inference.model",
+    "read_measurements": "formats.read",
+    "from_arrays": "formats.arrays",
+    "from_pyoma2": "formats.arrays",
+    "write_results": "formats.results",
+    "write_report": "reporting.report",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,1 @@
+"""Measurement readers and result writers."""

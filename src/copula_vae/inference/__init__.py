@@ -1,0 +1,1 @@
+"""From a trained encoder and a measurement to a checked diagnosis."""

@@ -1,0 +1,1 @@
+"""Bridges, their finite-element modes, and the noise of measuring them."""

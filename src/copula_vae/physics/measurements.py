@@ -1,0 +1,27 @@
+"""Modes as a user measured and numbered them."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Measurements:
+    """What every reader returns. NaN marks a missing value, and each shape has any scale and sign.
+
+    The mode axis follows the file, not the model: `Model.diagnose` pairs the two.
+    """
+
+    labels: tuple[str, ...]  # (n,), distinct
+    mode_numbers: tuple[int, ...]  # (slots,), increasing: 1 to the bridge's modes, and any others
+    frequencies: NDArray[np.float64]  # (n, slots), Hz
+    shapes: NDArray[np.float64]  # (n, slots, sensors), in the order of the bridge's sensors
+    temperatures: NDArray[np.float64]  # (n,), °C
+    timestamps: NDArray[np.datetime64]  # (n,), datetime64[s], NaT when absent
+    sources: tuple[str, ...] = ()  # file names
+    notes: tuple[str, ...] = ()  # what the reader converted or left out
+    rejected: dict[str, str] = field(default_factory=dict)  # label: why it is not among the n
+
+    def __len__(self) -> int:
+        return len(self.labels)

@@ -1,0 +1,1 @@
+"""Training runs: data, objectives, checkpoints and tracking."""
