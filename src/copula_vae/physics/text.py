@@ -1,0 +1,127 @@
+"""Text as people save and type it: its encoding, its numbers and its misspelt names."""
+
+import codecs
+import difflib
+import re
+import unicodedata
+from collections.abc import Iterable
+from pathlib import Path
+
+from copula_vae.errors import InputError
+
+# UTF-32 first: its little-endian mark begins with UTF-16's.
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\u00ad"))
+_PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([ '’_,.])\d{3}(\1\d{3})*(?!\d)")
+_THOUSANDS_OR_DECIMAL = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    """The content of a file of at most `limit` bytes."""
+    try:
+        with path.open("rb") as file:
+            # A pipe has no size, so the read is bounded too.
+            too_large = path.stat().st_size > limit or len(data := file.read(limit + 1)) > limit
+    except FileNotFoundError:
+        raise InputError(f"{path}: there is no such file. Check the name and folder.") from None
+    except OSError as error:
+        cause = "it is a folder" if path.is_dir() else error.strerror
+        raise InputError(f"{path}: cannot be read ({cause}). Name a readable file.") from None
+    if too_large:
+        raise InputError(
+            f"{path}: larger than the limit of {limit / 1e6:g} MB. "
+            "Check that it is the right file, or split it."
+        )
+    if not data:
+        raise InputError(f"{path}: the file is empty. Save or export it again.")
+    return data
+
+
+def decode(data: bytes, path: Path, encoding: str | None = None) -> tuple[str, bool]:
+    """The text with "\\n" for line ends, and whether a Western code page had to be assumed."""
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
+    declared = marked or encoding or _unmarked_utf16(data)
+    try:
+        text, assumed = data.decode(declared or "utf-8"), False
+    except LookupError:
+        raise InputError(
+            f"{encoding!r} is not an encoding. Use a name such as utf-8, cp1250 or shift_jis."
+        ) from None
+    except UnicodeError as error:
+        if declared:
+            raise InputError(
+                f"{path}: not valid {declared} ({error}). Save it again as UTF-8."
+            ) from None
+        text, assumed = data.decode("cp1252", errors="replace"), True
+    text = text.lstrip("\ufeff").rstrip("\x00\x1a")
+    if "\x00" in text:
+        raise InputError(f"{path}: this is not a text file. Check that it is the right file.")
+    return re.sub(r"\r+\n|\r", "\n", text), assumed
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    """In UTF-16, every other byte of Latin text and digits is zero."""
+    even, odd = data[:400:2], data[1:400:2]
+    for zeros, others, name in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if zeros.count(0) > len(zeros) / 2 and others.count(0) < len(others) / 10:
+            return name
+    return None
+
+
+def tidy(text: str) -> str:
+    """Text without invisible characters or outer spaces, its accents composed."""
+    if text.isascii():
+        return text.strip()
+    return unicodedata.normalize("NFC", text.translate(_INVISIBLE)).strip()
+
+
+def fold(name: str) -> str:
+    """The form in which names are compared: any letter case, any width, any spacing."""
+    return " ".join(unicodedata.normalize("NFKC", tidy(name)).casefold().split())
+
+
+def parse_number(text: str, decimal: str = ".") -> float | None:
+    """The number written with this decimal mark, or None. It may overflow, but is never NaN.
+
+    >>> parse_number("−1 234,5", decimal=","), parse_number("2.1D+11"), parse_number("1,5")
+    (-1234.5, 210000000000.0, None)
+    """
+    text = re.sub("[−–‐‑]", "-", fold(text)).replace("d", "e")
+    grouped = _GROUPED.match(text)
+    if grouped and grouped[1] != decimal:
+        text = grouped[0].replace(grouped[1], "") + text[grouped.end() :]
+    if decimal == ",":
+        text = text.translate({ord(","): ".", ord("."): ","})
+    return float(text) if _PLAIN_NUMBER.fullmatch(text) else None
+
+
+def could_be_thousands(text: str) -> bool:
+    """Whether the one mark in a number such as 1,500 could be of either kind."""
+    return bool(_THOUSANDS_OR_DECIMAL.fullmatch(text.strip().replace("−", "-")))
+
+
+def nearest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
+    """The known word that this one most resembles, if any does."""
+    by_fold = {fold(name): name for name in known}
+    matches = difflib.get_close_matches(fold(word), by_fold, n=1, cutoff=cutoff)
+    return by_fold[matches[0]] if matches else None
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """The first few items for a message, and a count of the others."""
+    words = [str(item) for item in items]
+    more = f" and {len(words) - most} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + more
+
+
+def quote(value: object, most: int = 60) -> str:
+    """A user's value for a message: in quotes, on one line, and short."""
+    text = str(value)
+    return repr(text if len(text) <= most else text[:most] + "…")
