@@ -11,6 +11,7 @@ from copula_vae.physics.assembly import Assembly
 
 MATRICES_PER_CALL = 16_384  # CUDA's eigh is reported to fail past about 32,000
 ENTRIES_PER_CALL = 2**22  # bounds memory on fine meshes
+PEAK_TIE = 1e-6  # readings within this share of the peak tie with it
 
 
 class DenseSolver(nn.Module):
@@ -59,7 +60,17 @@ class DenseSolver(nn.Module):
         root = torch.linalg.cholesky_ex(stiffness.unflatten(1, self.mass_root.shape)).L
         half = torch.linalg.solve_triangular(root, self.mass_root, upper=False)
         flexibility, vectors = LargestEigenpairs.apply(half.mT @ half, self.n_modes)
-        return flexibility.rsqrt() / (2 * math.pi), (self.readout @ vectors).mT
+        return flexibility.rsqrt() / (2 * math.pi), vectors.mT @ self.readout.T
+
+
+def signed(shapes: Tensor, sensors: Tensor) -> Tensor:
+    """Makes the largest reading among `sensors` positive; of several that tie, the first."""
+    if not len(sensors):
+        return shapes
+    readings = shapes.detach()[..., sensors]
+    at_peak = readings.abs() >= (1 - PEAK_TIE) * readings.abs().amax(-1, keepdim=True)
+    leader = readings.gather(-1, at_peak.byte().argmax(-1, keepdim=True))
+    return torch.where(leader < 0, -shapes, shapes)
 
 
 class LargestEigenpairs(torch.autograd.Function):
@@ -70,7 +81,10 @@ class LargestEigenpairs(torch.autograd.Function):
 
     @staticmethod
     def forward(ctx: Any, matrix: Tensor, k: int) -> tuple[Tensor, Tensor]:
-        values, vectors = (part.flip(-1) for part in torch.linalg.eigh(matrix))
+        # eigh raises on NaN. Pass it on instead, as other layers do, for the loss to report.
+        poison = 0 * matrix.sum(-1)
+        values, vectors = (part.flip(-1) for part in torch.linalg.eigh(matrix.nan_to_num(0, 0, 0)))
+        values, vectors = values + poison, vectors + poison[..., None]
         ctx.save_for_backward(values, vectors)
         return values[..., :k].clone(), vectors[..., :k].clone()
 

@@ -1,0 +1,1 @@
+"""The compiled part of the banded eigen-solver. Importing its modules imports Numba."""

@@ -1,0 +1,148 @@
+"""A Numba number type that holds one float64 for each of several scenarios.
+
+It is an LLVM vector, so code that reads as scalar arithmetic is SIMD on every processor, with
+no reliance on the auto-vectoriser. Plain numbers broadcast, and comparisons give masks.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import njit, types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+WIDTH = 8  # two AVX2 registers: one works while the other waits on a division
+
+# What compiled code sees, by name; mypy cannot follow Numba's types.
+Lanes = Any
+Mask = Any
+Rows = Any  # a pointer to tuples of Lanes
+
+# Compiled code allocates nothing, so it needs no reference counts for threads to fight over.
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+inlined = njit(forceinline=True, no_cpython_wrapper=True, **OPTIONS)
+
+
+class VectorType(types.Type):
+    def __init__(self, bits: int) -> None:
+        self.bits = bits
+        super().__init__(f"Vector{WIDTH}x{bits}")
+
+
+LANES, MASK = VectorType(64), VectorType(1)
+DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
+INDEX = ir.IntType(32)
+
+
+@register_model(VectorType)
+class VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: VectorType) -> None:
+        bits = ir.VectorType(ir.IntType(1), WIDTH)
+        super().__init__(manager, kind, DOUBLES if kind == LANES else bits)
+
+
+def _broadcast(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+    if isinstance(kind, VectorType):
+        return value
+    number = context.cast(builder, value, kind, types.float64)
+    first = builder.insert_element(DOUBLES(ir.Undefined), number, INDEX(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(INDEX, WIDTH)(None))
+
+
+def _lanewise(result: Any, emit: Callable[..., Any], *kinds: Any) -> Any:
+    """The signature and code of an intrinsic that calls emit(builder, *vectors)."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = zip(values, signature.args, strict=True)
+        return emit(builder, *(_broadcast(context, builder, *pair) for pair in pairs))
+
+    return result(*kinds), generate
+
+
+def _define(symbols: list[Any], result: Any, emit: Callable[..., Any]) -> None:
+    apply = intrinsic(lambda _, a, b: _lanewise(result, emit, a, b))
+
+    def choose(a: Any, b: Any) -> Any:
+        if isinstance(a, VectorType) or isinstance(b, VectorType):
+            return lambda a, b: apply(a, b)
+        return None
+
+    for symbol in symbols:
+        overload(symbol, jit_options={"forceinline": True, **OPTIONS}, strict=False)(choose)
+
+
+FUSED = ("contract",)  # allows fused multiply-adds, and no other liberty
+_define([operator.add, operator.iadd], LANES, lambda ir, a, b: ir.fadd(a, b, flags=FUSED))
+_define([operator.sub, operator.isub], LANES, lambda ir, a, b: ir.fsub(a, b, flags=FUSED))
+_define([operator.mul], LANES, lambda ir, a, b: ir.fmul(a, b, flags=FUSED))
+_define([operator.truediv], LANES, lambda ir, a, b: ir.fdiv(a, b))
+# Every comparison with NaN is false.
+_define([operator.lt], MASK, lambda ir, a, b: ir.fcmp_ordered("<", a, b))
+_define([operator.gt], MASK, lambda ir, a, b: ir.fcmp_ordered(">", a, b))
+_define([operator.eq], MASK, lambda ir, a, b: ir.fcmp_ordered("==", a, b))
+_define([operator.and_, operator.iand], MASK, lambda ir, a, b: ir.and_(a, b))
+_define([operator.or_], MASK, lambda ir, a, b: ir.or_(a, b))
+
+
+def _llvm(name: str) -> Callable[..., Any]:
+    def emit(builder: Any, x: Any) -> Any:
+        kind = ir.FunctionType(DOUBLES, [DOUBLES])
+        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64")
+        return builder.call(function, [x])
+
+    return emit
+
+
+@intrinsic
+def splat(_: Any, number: Any) -> Lanes:
+    return _lanewise(LANES, lambda ir, x: x, number)
+
+
+@intrinsic
+def sqrt(_: Any, x: Lanes) -> Lanes:
+    return _lanewise(LANES, _llvm("sqrt"), x)
+
+
+@intrinsic
+def magnitude(_: Any, x: Lanes) -> Lanes:
+    return _lanewise(LANES, _llvm("fabs"), x)
+
+
+@intrinsic
+def where(_: Any, mask: Mask, a: Lanes, b: Lanes) -> Lanes:
+    return _lanewise(LANES, lambda ir, *operands: ir.select(*operands), mask, a, b)
+
+
+@intrinsic
+def every(_: Any, mask: Mask) -> Any:
+    bits = ir.IntType(WIDTH)
+    return _lanewise(
+        types.boolean, lambda ir, x: ir.icmp_signed("==", ir.bitcast(x, bits), bits(-1)), mask
+    )
+
+
+@inlined
+def larger(a: Lanes, b: Lanes) -> Lanes:
+    return where(a > b, a, b)
+
+
+@inlined
+def smaller(a: Lanes, b: Lanes) -> Lanes:
+    return where(a < b, a, b)
+
+
+@intrinsic(prefer_literal=True)
+def rows(_: Any, array: Any, length: Any) -> Rows:
+    """Views a float64 array, aligned to a whole vector, as tuples of `length` Lanes."""
+    if not isinstance(length, types.IntegerLiteral):
+        return None
+    count = length.literal_value
+    pointer = types.CPointer(LANES if count == 1 else types.UniTuple(LANES, count))
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(array)(context, builder, values[0]).data
+        return builder.bitcast(data, context.get_value_type(pointer))
+
+    return pointer(array, length), generate
