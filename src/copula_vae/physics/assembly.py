@@ -80,8 +80,18 @@ def readout(nodes: Array, sensors: Sequence[Sensor]) -> Array:
         h = nodes[e + 1] - nodes[e]
         s = (sensor.x - nodes[e]) / h
         if sensor.type == "rotation":
-            values = 6 * s * (s - 1) / h, (1 - s) * (1 - 3 * s), 6 * s * (1 - s) / h, s * (3 * s - 2)
+            values = (
+                6 * s * (s - 1) / h,
+                (1 - s) * (1 - 3 * s),
+                6 * s * (1 - s) / h,
+                s * (3 * s - 2),
+            )
         else:
-            values = (1 - s) ** 2 * (1 + 2 * s), h * s * (1 - s) ** 2, s**2 * (3 - 2 * s), h * s**2 * (s - 1)
+            values = (
+                (1 - s) ** 2 * (1 + 2 * s),
+                h * s * (1 - s) ** 2,
+                s**2 * (3 - 2 * s),
+                h * s**2 * (s - 1),
+            )
         row[2 * e : 2 * e + 4] = values
     return rows

@@ -1,0 +1,150 @@
+"""Bounded distributions of one stiffness factor, in float64.
+
+A copula meets them through the Gaussian score y = Φ⁻¹(F(z)). Probabilities stay in logs and in
+the nearer tail, since Φ rounds to 1 at 8 standard deviations and to 0 at -38.
+"""
+
+import math
+from abc import ABC, abstractmethod
+
+import torch
+from torch import Tensor
+from torch.special import log_ndtr, ndtri
+
+EDGE = 1e-9  # a bound has an infinite score, so it is read this far inside
+
+
+def log_normal(x: Tensor) -> Tensor:
+    """The standard normal log density."""
+    return -0.5 * x**2 - 0.5 * math.log(2 * math.pi)
+
+
+def score_of(log_below: Tensor, log_above: Tensor) -> Tensor:
+    """Φ⁻¹(p), from log p and log(1 - p)."""
+    lower_half = log_below < log_above
+    log_tail = torch.where(lower_half, log_below, log_above)
+    with torch.no_grad():
+        asymptote = -(-2 * log_tail - (-4 * math.pi * log_tail).log()).sqrt()
+        guess = torch.where(log_tail > -700, ndtri(log_tail.exp()), asymptote)
+        reached = log_ndtr(guess)
+    # One Newton step polishes the asymptote, and carries the gradient.
+    x = guess + (log_tail - reached) * (reached - log_normal(guess)).exp()
+    return torch.where(lower_half, x, -x)
+
+
+def _log_minus(large: Tensor, small: Tensor) -> Tensor:
+    return large + (-(small - large).expm1()).clamp(min=1e-300).log()
+
+
+class Marginal(ABC):
+    """A batch of distributions on [lower, upper]. Every method acts on each entry alone."""
+
+    lower: float
+    upper: float
+    shape: torch.Size
+
+    @abstractmethod
+    def log_prob(self, z: Tensor) -> Tensor:
+        """The log density, for z within the bounds."""
+
+    @abstractmethod
+    def log_tails(self, z: Tensor) -> tuple[Tensor, Tensor]:
+        """log F(z) and log(1 - F(z))."""
+
+    @abstractmethod
+    def from_score(self, y: Tensor) -> Tensor:
+        """F⁻¹(Φ(y)), differentiable in y and in the parameters."""
+
+    def to_score(self, z: Tensor) -> Tensor:
+        return score_of(*self.log_tails(z.clamp(self.lower + EDGE, self.upper - EDGE)))
+
+    def tabulate(self, scores: Tensor) -> Tensor:
+        """An increasing table close to `from_score`: (knots,) -> (*shape, knots)."""
+        return self.from_score(scores.reshape(-1, *[1] * len(self.shape))).movedim(0, -1)
+
+
+class TruncatedNormal(Marginal):
+    """N(loc, scale²) cut to [lower, upper]. `loc` may lie outside."""
+
+    def __init__(self, loc: Tensor, scale: Tensor, lower: float, upper: float) -> None:
+        self.loc, self.scale = torch.broadcast_tensors(loc.double(), scale.double())
+        self.lower, self.upper, self.shape = lower, upper, self.loc.shape
+        a, b = (lower - self.loc) / self.scale, (upper - self.loc) / self.scale
+        self.log_cut_below, self.log_cut_above = log_ndtr(a), log_ndtr(-b)
+        mirror = a + b > 0
+        self.log_mass = _log_minus(
+            log_ndtr(torch.where(mirror, -a, b)),
+            torch.where(mirror, self.log_cut_above, self.log_cut_below),
+        )
+
+    def log_prob(self, z: Tensor) -> Tensor:
+        return log_normal((z - self.loc) / self.scale) - self.scale.log() - self.log_mass
+
+    def log_tails(self, z: Tensor) -> tuple[Tensor, Tensor]:
+        t = (z - self.loc) / self.scale
+        left = t < 0
+        cut = torch.where(left, self.log_cut_below, self.log_cut_above)
+        outer = _log_minus(log_ndtr(torch.where(left, t, -t)), cut) - self.log_mass
+        inner = _log_minus(torch.zeros_like(outer), outer)
+        return torch.where(left, outer, inner), torch.where(left, inner, outer)
+
+    def from_score(self, y: Tensor) -> Tensor:
+        t = score_of(
+            torch.logaddexp(self.log_cut_below, log_ndtr(y) + self.log_mass),
+            torch.logaddexp(self.log_cut_above, log_ndtr(-y) + self.log_mass),
+        )
+        return (self.loc + self.scale * t).clamp(self.lower, self.upper)
+
+
+class Mixture(Marginal):
+    """A weighted sum of truncated normals, which lie along the last axis of `components`."""
+
+    def __init__(self, logits: Tensor, components: TruncatedNormal) -> None:
+        self.log_weights, self.components = logits.double().log_softmax(-1), components
+        self.lower, self.upper = components.lower, components.upper
+        self.shape = components.shape[:-1]
+
+    def _mix(self, logs: Tensor) -> Tensor:
+        return (self.log_weights + logs).logsumexp(-1)
+
+    def log_prob(self, z: Tensor) -> Tensor:
+        return self._mix(self.components.log_prob(z[..., None]))
+
+    def log_tails(self, z: Tensor) -> tuple[Tensor, Tensor]:
+        below, above = self.components.log_tails(z[..., None])
+        return self._mix(below), self._mix(above)
+
+    def from_score(self, y: Tensor) -> Tensor:
+        with torch.no_grad():
+            z, slope = self._solve(y)
+        # The implicit function theorem gives the gradient, and leaves the value as it is.
+        miss = self.to_score(z) - y
+        return z - (miss - miss.detach()) / slope.clamp(min=1e-6)
+
+    def _solve(self, y: Tensor) -> tuple[Tensor, Tensor]:
+        """z and dy/dz there, by Newton's method inside a shrinking bracket."""
+        quantiles = self.components.from_score(y[..., None])
+        low, high = quantiles.aminmax(dim=-1)
+        z = (quantiles * self.log_weights.exp()).sum(-1)
+        last_step = high - low
+        for _ in range(40):
+            score = self.to_score(z)
+            miss, slope = score - y, (self.log_prob(z) - log_normal(score)).exp()
+            low, high = torch.where(miss < 0, z, low), torch.where(miss < 0, high, z)
+            newton = z - miss / slope
+            done = ((newton - z).abs() < 1e-11) | (high - low < 1e-11)
+            if z.is_cpu and done.all():  # on a GPU, asking would stall the queue
+                break
+            useful = (newton > low) & (newton < high) & ((newton - z).abs() < 0.7 * last_step)
+            step = torch.where(done, 0.0, torch.where(useful, newton, (low + high) / 2) - z)
+            z, last_step = z + step, step.abs()
+        return z, slope
+
+    def tabulate(self, scores: Tensor) -> Tensor:
+        # Scoring each component's own quantiles takes one pass, where inverting takes a dozen.
+        z = self.components.tabulate(scores[::6]).flatten(-2).sort().values
+        y = self.to_score(z.movedim(-1, 0)).movedim(0, -1).cummax(-1).values.contiguous()
+        wanted = scores.expand(*self.shape, -1).contiguous()
+        right = torch.searchsorted(y, wanted).clamp(1, y.shape[-1] - 1)
+        y0, y1, z0, z1 = (v.gather(-1, i) for v in (y, z) for i in (right - 1, right))
+        return z0.lerp(z1, ((wanted - y0) / (y1 - y0).clamp(min=1e-12)).clamp(0, 1))
