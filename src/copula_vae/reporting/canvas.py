@@ -1,0 +1,98 @@
+"""The look of every Matplotlib figure, and how one is saved.
+
+Figures are made without pyplot, so they need no display and leave no global state. They are
+laid out by hand, because a layout engine draws each figure twice.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import matplotlib as mpl
+import matplotlib.style
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.figure import Figure
+
+from copula_vae.errors import InputError
+from copula_vae.files import atomic
+from copula_vae.physics.bridge import Bridge
+from copula_vae.reporting.palette import INK, RULE
+from copula_vae.reporting.sketch import BOTTOM, TOP, sketch
+
+FORMATS = ("png", "pdf", "svg")
+WIDTH = 7.2  # inches: a journal's full page
+BEAM_HEIGHT = 0.72  # inches
+BEAM_MARGIN = 0.035  # share of the length left free at each end, for the supports
+
+_STYLE = {
+    "font.sans-serif": ["DejaVu Sans"],  # ships with Matplotlib, so figures match everywhere
+    "text.color": INK,
+    "text.parse_math": False,  # a $ in a user's name is text
+    "grid.color": RULE,
+    "grid.linewidth": 0.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlelocation": "left",
+    "legend.frameon": False,
+    "pdf.fonttype": 42,  # journals refuse Type 3
+    "savefig.dpi": 200,
+}
+
+
+@contextmanager
+def paper_style() -> Iterator[None]:
+    """Draw and save inside this; the user's own Matplotlib settings come back afterwards."""
+    theme = [sns.axes_style("ticks"), sns.plotting_context("paper", font_scale=0.9), _STYLE]
+    with mpl.style.context(theme, after_reset=True):
+        yield
+
+
+def check_formats(formats: Sequence[str]) -> None:
+    for name in formats:
+        if name not in FORMATS:
+            raise InputError(f"Figures cannot be saved as {name!r}. Use {', '.join(FORMATS)}.")
+
+
+def save(figure: Figure, stem: Path, formats: Sequence[str] = ("png", "pdf")) -> list[Path]:
+    """Write `stem`.png and so on, atomically."""
+    paths = [stem.with_name(f"{stem.name}.{name}") for name in formats]
+    for path in paths:
+        with atomic(path) as scratch:
+            figure.savefig(scratch)
+    return paths
+
+
+def place(figure: Figure, left: float, bottom: float, width: float, height: float) -> Axes:
+    """Add axes at a place given in inches."""
+    across, up = figure.get_size_inches()
+    return figure.add_axes((left / across, bottom / up, width / across, height / up))
+
+
+def along(axes: Axes, bridge: Bridge) -> None:
+    """Give `axes` the x range of the beam's drawing, in m."""
+    axes.set_xlim(-BEAM_MARGIN * bridge.length, (1 + BEAM_MARGIN) * bridge.length)
+
+
+def draw_beam(axes: Axes, bridge: Bridge, zone_colours: Sequence[str]) -> None:
+    """Fill axes that are BEAM_HEIGHT tall with the bridge's elevation."""
+    width = axes.bbox.width / axes.bbox.height * (TOP - BOTTOM) / (1 + 2 * BEAM_MARGIN)
+    outlines = sketch(bridge, width, zone_colours)
+    to_metres = (bridge.length / width, 1)
+    solids = [outline for outline in outlines if outline.fill]
+    lines = [outline for outline in outlines if not outline.fill]
+    axes.add_collection(
+        PolyCollection(
+            [outline.points * to_metres for outline in solids],
+            facecolors=[outline.fill for outline in solids],
+            edgecolors=[outline.stroke or "none" for outline in solids],
+            linewidths=0.6,
+        )
+    )
+    axes.add_collection(
+        LineCollection([line.points * to_metres for line in lines], colors=INK, linewidths=0.8)
+    )
+    along(axes, bridge)
+    axes.set(ylim=(BOTTOM, TOP), yticks=[])
+    axes.spines["left"].set_visible(False)

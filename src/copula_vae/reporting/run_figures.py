@@ -1,0 +1,98 @@
+"""Every figure of a training run, from its folder alone."""
+
+import warnings
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+
+import pandas as pd
+import torch
+
+from copula_vae.errors import InputError
+from copula_vae.inference.evaluation import Evaluation
+from copula_vae.inference.model import Model, load
+from copula_vae.inference.rqmc import reference_posterior
+from copula_vae.physics.mesh import place_nodes
+from copula_vae.physics.noise import Observation
+from copula_vae.posterior.priors import make_prior
+from copula_vae.reporting.canvas import check_formats, paper_style, save
+from copula_vae.reporting.corner_figure import Reference, corner_figure
+from copula_vae.reporting.profile_figure import profile_figure
+from copula_vae.reporting.training_figures import calibration_figure, loss_figure
+
+DRAWS = 4096
+# The most points that the reference may grow to on a 5-element beam. Larger problems get fewer.
+REFERENCE_BUDGET = 2**18
+
+
+def make_run_figures(
+    folder: str | PathLike[str],
+    scenarios: Sequence[int] = (0,),
+    reference_points: int = 4096,
+    formats: Sequence[str] = ("png", "pdf"),
+) -> list[Path]:
+    """Write loss, calibration, profile_N and corner_N to `folder`/figures, and list the files.
+
+    `scenarios` are rows of the test set, from 0. The reference posterior starts with
+    `reference_points`, and grows while its effective sample size is small and its budget lasts.
+    """
+    folder = Path(folder)
+    check_formats(formats)
+    if reference_points < 1:
+        raise InputError(f"{reference_points} reference points are too few. Try 4096.")
+    model, evaluation, history = _read_run(folder)
+    count = len(evaluation.truth)
+    for scenario in scenarios:
+        if scenario not in range(count):
+            raise InputError(
+                f"{folder}: there is no test scenario {scenario!r}. Choose from 0 to {count - 1}."
+            )
+    prior = make_prior(model.bridge.prior)
+    bounds = (float(prior.lower), float(prior.upper))
+    out = folder / "figures"
+    with paper_style(), torch.no_grad(), torch.random.fork_rng(devices=[]):
+        paths = save(loss_figure(history), out / "loss", formats)
+        figure = calibration_figure(evaluation.levels, evaluation.calibration)
+        paths += save(figure, out / "calibration", formats)
+        for scenario in dict.fromkeys(map(int, scenarios)):
+            torch.default_generator.manual_seed(scenario)
+            observation = evaluation.observation.select(scenario)
+            estimate = model.encoder(observation).rsample((DRAWS,)).numpy()
+            truth, title = evaluation.truth[scenario].numpy(), f"Test scenario {scenario}"
+            figure = profile_figure(model.bridge, estimate, truth, bounds, title)
+            paths += save(figure, out / f"profile_{scenario}", formats)
+            reference = _reference(model, observation, reference_points)
+            figure = corner_figure(reference, estimate, truth, bounds, title)
+            paths += save(figure, out / f"corner_{scenario}", formats)
+    return paths
+
+
+def _read_run(folder: Path) -> tuple[Model, Evaluation, pd.DataFrame]:
+    for name in ("model.pt", "evaluation.npz", "history.csv"):
+        if not (folder / name).is_file():
+            raise InputError(
+                f"{folder}: there is no {name} here. Give the folder of one finished run."
+            )
+    path = folder / "history.csv"
+    try:
+        history = pd.read_csv(path, dtype=float).sort_values("step")
+    except (OSError, ValueError, KeyError) as error:
+        raise InputError(
+            f"{path}: cannot read this history ({error}). Give a finished run's folder."
+        ) from error
+    return load(folder / "model.pt"), Evaluation.load(folder / "evaluation.npz"), history
+
+
+def _reference(model: Model, observation: Observation, points: int) -> Reference:
+    # Each objective is held to the posterior that it aims at.
+    likelihood = "loss" if model.training["objective"] == "elbo" else "noise"
+    # A budget in points, not seconds, so that a run always gives the same figure.
+    bridge = model.bridge
+    cost = max((len(place_nodes(bridge)) - 1) / 5, bridge.n_modes * len(bridge.sensors) / 50, 1)
+    budget = 2 ** max(int(REFERENCE_BUDGET / cost**1.5).bit_length() - 1, 0)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The reference posterior")  # the figure says so
+        found = reference_posterior(
+            model, observation, likelihood, points=points, max_points=max(points, budget)
+        )
+    return Reference(found.z, found.weights, found.ess, found.trusted, likelihood)
