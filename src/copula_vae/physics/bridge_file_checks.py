@@ -49,8 +49,8 @@ def refuse_wrong_units(section: Section, length: float, keys: dict[str, Field]) 
     radius = (section.I / section.A) ** 0.5
     if not SLENDERNESS[0] * radius <= length <= SLENDERNESS[1] * radius:
         keys["I"].refuse(
-            f"I = {section.I:g} and A = {section.A:g} mean a section about {12**0.5 * radius:.3g} m "
-            f"deep, on a beam {length:g} m long. Give I in m⁴ (1 cm⁴ is 1e-8, 1 mm⁴ is 1e-12), "
+            f"I = {section.I:g} and A = {section.A:g} mean a section about {12**0.5 * radius:.3g} "
+            f"m deep, on a beam {length:g} m long. Give I in m⁴ (1 cm⁴ is 1e-8, 1 mm⁴ is 1e-12), "
             "A in m² and the length in m."
         )
 

@@ -132,7 +132,8 @@ class Field:
         if split and len(tight) < len(nodes) - 1:
             a, b = (node.value for node in split[0])
             self.refuse(
-                f"{a},{b} could be one number or two. Write {a}.{b}, or put a space after the comma."
+                f"{a},{b} could be one number or two. "
+                f"Write {a}.{b}, or put a space after the comma."
             )
 
     def text(self) -> str:

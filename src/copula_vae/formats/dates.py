@@ -1,0 +1,111 @@
+"""Dates and times, as spreadsheets and loggers write them."""
+
+import re
+from collections.abc import Iterable
+from datetime import UTC, date, datetime, timedelta
+
+import numpy as np
+
+from copula_vae.formats.cells import BadCell, is_gap
+from copula_vae.physics.text import fold, parse_number, quote
+
+_MONTHS = (
+    *("january", "february", "march", "april", "may", "june"),
+    *("july", "august", "september", "october", "november", "december"),
+)
+_CLOCK = re.compile(
+    r"(?:t|,? (?:at )?|_)(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?(?:([ap])\.?m\.?)?"
+    r" ?(?:z|utc|gmt)?(?:([+-])(\d\d):?(\d\d)?)?$"
+)
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ")
+_YEAR_LAST = re.compile(r"(\d{1,2})([/.-]) ?(\d{1,2})\2 ?(\d{4}|\d\d)(?!\d)")
+_YEAR_FIRST = re.compile(r"(\d{4})[/.年-] ?(\d{1,2})[/.月-] ?(\d{1,2})[.日]?")
+_SPREADSHEET_EPOCH = datetime(1899, 12, 30)
+
+
+class AmbiguousDate(Exception):
+    """The file as a whole does not say whether days or months come first."""
+
+
+class Dates:
+    """Reads cells with the order of day and month that their column uses."""
+
+    def __init__(self, cells: Iterable[object] = (), order: str | None = None) -> None:
+        orders = {order} if order else set()
+        for cell in () if order else cells:
+            if isinstance(cell, str) and (match := _YEAR_LAST.match(fold(cell))):
+                first, second = int(match[1]), int(match[3])
+                # No country that writes dots puts the month first.
+                if second > 12 >= first:
+                    orders.add("mdy")
+                elif first > 12 >= second or match[2] == ".":
+                    orders.add("dmy")
+        self._order = orders.pop() if len(orders) == 1 else None
+
+    def read(self, cell: object) -> np.datetime64 | None:
+        """None for a gap. A time with a zone is converted to UTC."""
+        if is_gap(cell):
+            return None
+        try:
+            moment = cell if isinstance(cell, date) else self._parse(fold(str(cell)))
+            if isinstance(moment, datetime) and moment.tzinfo:
+                moment = moment.astimezone(UTC).replace(tzinfo=None)
+        except (ValueError, OverflowError):
+            raise BadCell(
+                f"{quote(cell)} is not a date. Write it as 2025-05-31 or 2025-05-31 14:30."
+            ) from None
+        return np.datetime64(moment, "s")
+
+    def _parse(self, text: str) -> datetime:
+        number = parse_number(text.replace(",", "."))
+        if number is not None and not re.fullmatch(r"\d{8}", text):
+            return _from_count(number)
+        try:
+            return datetime.fromisoformat(text.upper())
+        except ValueError:
+            pass
+        clock = _CLOCK.search(text)
+        day = self._day(_WEEKDAY.sub("", text[: clock.start()] if clock else text))
+        if not clock:
+            return day
+        hour, minute, second, half, sign, zone_hours, zone_minutes = clock.groups("")
+        hours = int(hour) % 12 + 12 * (half == "p") if half else int(hour)
+        zone = timedelta(hours=int(zone_hours or 0), minutes=int(zone_minutes or 0))
+        moment = day.replace(hour=hours, minute=int(minute), second=int(second or 0))
+        return moment + zone if sign == "-" else moment - zone
+
+    def _day(self, text: str) -> datetime:
+        if match := _YEAR_FIRST.fullmatch(text):
+            return datetime(int(match[1]), int(match[2]), int(match[3]))
+        if match := _YEAR_LAST.fullmatch(text):
+            first, second = int(match[1]), int(match[3])
+            if self._order is None and first != second and max(first, second) <= 12:
+                raise AmbiguousDate(
+                    f"{quote(text)} could have the day or the month first. "
+                    "Pass --date-order dmy or --date-order mdy, or write dates as 2025-05-31."
+                )
+            month_first = self._order == "mdy" if self._order else second > 12
+            month, day = (first, second) if month_first else (second, first)
+            return datetime(_year(match[4]), month, day)
+        (word,) = re.findall("[a-z]{3,}", text)
+        (month,) = (number for number, name in enumerate(_MONTHS, 1) if name.startswith(word))
+        written_day, year = sorted(re.findall(r"\d+", text), key=lambda digits: len(digits) == 4)
+        return datetime(_year(year), month, int(written_day))
+
+
+def _year(digits: str) -> int:
+    year = int(digits)
+    return year if len(digits) > 2 else year + (1900 if year >= 70 else 2000)
+
+
+def _from_count(count: float) -> datetime:
+    """A spreadsheet's or MATLAB's count of days, or Unix seconds or milliseconds."""
+    for low, high, epoch, seconds in (
+        (25_000, 80_000, _SPREADSHEET_EPOCH, count * 86400),
+        (719_529, 780_000, datetime(1970, 1, 1), (count - 719_529) * 86400),
+        (3e8, 5e9, datetime(1970, 1, 1), count),
+        (3e11, 5e12, datetime(1970, 1, 1), count / 1000),
+    ):
+        if low <= count <= high:
+            return epoch + timedelta(seconds=round(seconds))
+    raise ValueError(count)

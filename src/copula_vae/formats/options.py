@@ -1,0 +1,92 @@
+"""What a measurement file may be unable to say for itself."""
+
+import math
+import re
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from copula_vae.errors import InputError
+from copula_vae.physics.text import nearest, quote
+
+METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "in": 0.0254}
+
+
+def _option(help: str, **argparse: Any) -> Any:
+    return field(default=None, metadata={"help": help, **argparse})
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """None leaves a choice to the reader, which names the option when a file needs it.
+
+    A field's metadata holds the keywords of its `argparse` flag. An option that does not apply to
+    a file's format is not used for that file.
+    """
+
+    modes: tuple[int, ...] | None = _option(
+        "the file's modes to use, such as 1,2,3,5,8; they are renumbered from 1 in that order",
+        metavar="LIST",
+    )
+    frequency_unit: str | None = _option(
+        "the unit of the frequencies, whatever they look like", choices=("hz", "rad/s")
+    )
+    encoding: str | None = _option("of a text file, such as cp1250 or shift_jis", metavar="NAME")
+    decimal: str | None = _option("the decimal mark in a table", choices=("point", "comma"))
+    date_order: str | None = _option("how to read 01/02/2025", choices=("dmy", "mdy"))
+    sheet: str | None = _option("the workbook's sheet to read", metavar="NAME")
+    axis: str | None = _option(
+        "UFF: the axis along the beam; write --axis=-x if it points to the beam's left end",
+        choices=("x", "y", "z", "-x", "-y", "-z"),
+    )
+    direction: str | None = _option("UFF: the axis of vertical motion", choices=("x", "y", "z"))
+    origin: float | None = _option(
+        "UFF: the coordinate of the beam's left end, in the file's units", type=float, metavar="X"
+    )
+    units: str | None = _option("UFF: the unit of the node coordinates", choices=tuple(METRES))
+
+
+def make_options(given: dict[str, Any]) -> ReadOptions:
+    """Checked options from keywords, whose values may be text as typed on a command line."""
+    known = {option.name: option.metadata for option in fields(ReadOptions)}
+    values: dict[str, Any] = {}
+    for name, value in given.items():
+        if name not in known:
+            guess = nearest(name, known)
+            advice = f"Did you mean {guess}?" if guess else f"They are {', '.join(known)}."
+            raise InputError(f"{name} is not one of the reading options. {advice}")
+        if value is None:
+            continue
+        if name == "modes":
+            values[name] = _mode_list(value)
+        elif name == "origin":
+            values[name] = _coordinate(value)
+        elif choices := known[name].get("choices"):
+            values[name] = str(value).lower()
+            if values[name] not in choices:
+                raise InputError(
+                    f"--{name.replace('_', '-')} cannot be {quote(value)}. "
+                    f"Use one of {', '.join(choices)}."
+                )
+        else:
+            values[name] = str(value)
+    return ReadOptions(**values)
+
+
+def _mode_list(value: Any) -> tuple[int, ...]:
+    is_collection = hasattr(value, "__iter__") and not isinstance(value, str)
+    words = map(str, value) if is_collection else re.split(r"[,\s]+", str(value).strip(", "))
+    numbers = tuple(int(word) if re.fullmatch("[0-9]{1,9}", word) else 0 for word in words)
+    if not numbers or 0 in numbers or len(set(numbers)) < len(numbers):
+        raise InputError(
+            f"--modes cannot be {quote(value)}. List different mode numbers from 1, as in 1,2,3,5."
+        )
+    return numbers
+
+
+def _coordinate(value: Any) -> float:
+    try:
+        if math.isfinite(number := float(value)):
+            return number
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"--origin cannot be {quote(value)}. Give a number, such as -1.83.")
