@@ -1,0 +1,66 @@
+PYTHON ?= python3
+VENV ?= .venv
+RUNS ?= runs
+ARGS ?=
+
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+TRAIN := $(BIN)/python -m copula_vae.train
+TABLES := gamma surrogate ten_elements noise independent
+EXPERIMENTS := $(TABLES) posteriors paper
+
+export RUNS
+.DEFAULT_GOAL := help
+.NOTPARALLEL:
+.PHONY: help setup demo lint test test-cluster reproduce bench sync $(EXPERIMENTS)
+
+help: ## List the targets
+	@awk -F ':.*## ' '/^[a-z_-]+:.*## / {printf "  make %-13s %s\n", $$1, $$2}' Makefile
+
+setup: $(VENV)/.installed ## Make a virtual environment with the pinned dependencies
+
+demo: setup ## Train on the paper's beam, then diagnose a simulated measurement file
+	$(TRAIN) hydra.run.dir="$(RUNS)/demo" $(ARGS)
+	$(BIN)/copula-vae diagnose "$(RUNS)/demo/model.pt" examples/modes.csv --out "$(RUNS)/demo/diagnosis"
+
+lint: $(VENV)/.installed-test ## Check style, types and the order of imports
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+test: lint ## Lint, then run the tests on two workers
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 $(ARGS)
+
+test-cluster: $(VENV)/.installed-test ## Run and requeue jobs in a Slurm on loopback (needs root)
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -m cluster tests/cluster $(ARGS)
+
+reproduce: $(TABLES) ## Make the next five tables; finished runs are skipped
+gamma: ## The weight of the density term
+surrogate: ## The physics decoder against a learned one
+ten_elements: ## Ten elements, with both sensor layouts
+noise: ## The grid of frequency and shape noise
+independent: ## The copula against independent marginals
+posteriors: ## Every objective and posterior against the limit
+paper: ## The published schedule, to the letter
+
+$(EXPERIMENTS): setup
+	$(TRAIN) --config-dir experiments --config-name $@ $(ARGS); trained=$$?; \
+	[ $$trained -le 1 ] && $(BIN)/copula-vae compare "$(RUNS)/$@" --out "$(RUNS)/tables/$@" && exit $$trained
+
+bench: $(VENV)/.installed-bench ## Time the solver, training and diagnosis against their peers
+	$(BIN)/python benchmarks/run.py $(ARGS)
+
+sync: setup ## Upload offline W&B runs, from a machine with a network and a key
+	scripts/sync_wandb.sh $(BIN)/wandb "$(RUNS)" outputs multirun
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) .
+	@touch $@
+
+$(VENV)/.installed-%: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) '.[$*]'
+	@touch $@ $(VENV)/.installed

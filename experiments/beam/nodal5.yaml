@@ -1,0 +1,3 @@
+# @package _global_
+n_elements: 5
+sensors: nodal

@@ -1,0 +1,8 @@
+# What the copula adds to independent marginals.
+defaults: [sweep, _self_]
+
+hydra:
+  sweeper:
+    params:
+      posterior: copula,independent
+      seed: 0,1,2

@@ -1,0 +1,9 @@
+# Every objective and posterior against the limit, on two beams.
+defaults: [sweep, _self_]
+
+hydra:
+  sweeper:
+    params:
+      +beam: nodal5,vertical10
+      objective: elbo,calibrated
+      posterior: copula,independent,mixture,flow

@@ -1,0 +1,8 @@
+# The physics decoder (PI-GCVAE) against a learned one (GCVAE-NN).
+defaults: [sweep, _self_]
+
+hydra:
+  sweeper:
+    params:
+      decoder: physics,surrogate
+      seed: 0,1,2

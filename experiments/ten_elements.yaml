@@ -1,0 +1,9 @@
+# Ten elements, with and without rotation sensors.
+defaults: [sweep, _self_]
+
+hydra:
+  sweeper:
+    params:
+      n_elements: 10
+      sensors: nodal,vertical
+      seed: 0,1,2

@@ -1,0 +1,120 @@
+"""Simulated damage scenarios, served in whole batches from the training device."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import torch
+from lightning.pytorch import LightningDataModule
+from torch import Tensor
+
+from copula_vae.physics.bridge import Bridge, Modes
+from copula_vae.physics.noise import NoiseModel, Observation
+from copula_vae.posterior.priors import make_prior
+from copula_vae.training.seeds import start_stream, stream_seed
+from copula_vae.training.settings import Settings
+
+SOLVES_PER_CALL = 16_384
+TEST_BLOCK = 1000
+SAMPLE_SIZE = 20_000  # enough scenarios to set the encoder's input scaling
+
+
+class Scenarios(NamedTuple):
+    z: Tensor  # (scenarios, zones): the true stiffness factors
+    observation: Observation
+
+    def to(self, device: torch.device) -> "Scenarios":
+        return Scenarios(self.z.to(device), self.observation.to(device))
+
+
+def solve_scenarios(bridge: Bridge, count: int, solver: str) -> tuple[Tensor, Modes]:
+    """Factors from the prior, and their modes in float32, which halves the largest array."""
+    z = make_prior(bridge.prior).sample((count, bridge.n_zones))
+    frequencies = torch.empty(count, bridge.n_modes)
+    shapes = torch.empty(count, bridge.n_modes, len(bridge.sensors))
+    for start in range(0, count, SOLVES_PER_CALL):
+        rows = slice(start, start + SOLVES_PER_CALL)
+        frequencies[rows], shapes[rows] = bridge.modes(z[rows], solver)
+    return z, Modes(frequencies, shapes)
+
+
+def held_out_scenarios(bridge: Bridge, seed: int, count: int) -> Scenarios:
+    """The test set. It depends on the bridge and the seed alone; a smaller one is its start."""
+    blocks = []
+    for start in range(0, count, TEST_BLOCK):
+        start_stream(seed, "test", start)
+        z = make_prior(bridge.prior).sample((TEST_BLOCK, bridge.n_zones))
+        blocks.append((z, *NoiseModel(bridge).observe(bridge.modes(z, "eigh"))))
+    z, *observed = (torch.cat(parts)[:count] for parts in zip(*blocks, strict=True))
+    return Scenarios(z, Observation(*observed))
+
+
+class ScenarioData(LightningDataModule):
+    """The paper's loss sees each scenario with one fixed noise; the calibrated one, with new."""
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__()
+        self.settings = settings
+        self.noise = NoiseModel(settings.bridge)
+        bridge, seed, solver = settings.bridge, settings["seed"], settings["solver"]
+
+        start_stream(seed, "validation")
+        z, modes = solve_scenarios(bridge, settings["data.validation"], solver)
+        self.validation = Scenarios(z, self._observe(modes, slice(None)))
+
+        start_stream(seed, "train")
+        self.z, self.modes = solve_scenarios(bridge, settings["data.train"], solver)
+        fixed = settings["objective"] == "elbo"
+        self.observed = self._observe(self.modes, slice(None)) if fixed else None
+        self.sample = self.batch(slice(SAMPLE_SIZE)).observation
+
+    def batch(self, rows: Tensor | slice) -> Scenarios:
+        if self.observed is None:
+            return Scenarios(self.z[rows], self._observe(self.modes, rows))
+        return Scenarios(self.z[rows], self.observed.select(rows))
+
+    def to(self, device: torch.device) -> None:
+        self.noise.to(device)
+        self.z = self.z.to(device)
+        self.modes = Modes(*(part.to(device) for part in self.modes))
+        self.observed = None if self.observed is None else self.observed.to(device)
+        self.validation = self.validation.to(device)
+
+    def train_dataloader(self) -> "Epochs":
+        trainer = self.trainer
+        assert trainer is not None
+        self.to(trainer.strategy.root_device)
+        return Epochs(self, lambda: trainer.current_epoch, trainer.global_rank, trainer.world_size)
+
+    def transfer_batch_to_device(self, batch: Any, device: torch.device, _: int) -> Any:
+        return batch  # it is there already
+
+    def _observe(self, modes: Modes, rows: Tensor | slice) -> Observation:
+        chosen = Modes(modes.frequencies[rows].double(), modes.shapes[rows].double())
+        return self.noise.observe(chosen, gaps=self.settings["data.gaps"])
+
+
+@dataclass
+class Epochs:
+    """One rank's share of each batch of the current epoch. The last epoch may be cut short."""
+
+    data: ScenarioData
+    epoch: Callable[[], int]
+    rank: int = 0
+    ranks: int = 1
+
+    def __len__(self) -> int:
+        return self.data.settings.steps_per_epoch
+
+    def __iter__(self) -> Iterator[Scenarios]:
+        epoch = self.epoch()
+        start_stream(self.data.settings["seed"], "noise", epoch, self.rank)
+        yield from map(self.data.batch, self._rows(epoch))
+
+    def _rows(self, epoch: int) -> tuple[Tensor, ...]:
+        settings, z = self.data.settings, self.data.z
+        generator = torch.Generator().manual_seed(stream_seed(settings["seed"], "order", epoch))
+        order = torch.randperm(len(z), generator=generator)[: len(z) - len(z) % self.ranks]
+        share = order[self.rank :: self.ranks].to(z.device)
+        steps_left = settings.total_steps - epoch * len(self)
+        return share.split(settings["data.batch_size"] // self.ranks)[:steps_left]

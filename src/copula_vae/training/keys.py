@@ -1,0 +1,127 @@
+"""Every setting, and the values it may take. The defaults are in conf/."""
+
+import difflib
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from copula_vae.errors import InputError
+
+
+class Rule(NamedTuple):
+    allows: Callable[[Any], bool]
+    wanted: str
+
+
+def whole(least: int) -> Rule:
+    return Rule(lambda v: type(v) is int and v >= least, f"a whole number, {least} or more")
+
+
+def number(allows: Callable[[float], bool], wanted: str) -> Rule:
+    return Rule(lambda v: type(v) in (int, float) and math.isfinite(v) and allows(v), wanted)
+
+
+def one_of(*choices: str) -> Rule:
+    return Rule(lambda v: v in choices, f"{', '.join(choices[:-1])} or {choices[-1]}")
+
+
+def optional(rule: Rule) -> Rule:
+    return Rule(lambda v: v is None or rule.allows(v), f"{rule.wanted}, or null")
+
+
+def list_of(rule: Rule, wanted: str, least: int = 1) -> Rule:
+    return Rule(lambda v: type(v) is list and len(v) >= least and all(map(rule.allows, v)), wanted)
+
+
+POSITIVE = number(lambda v: v > 0, "a number above 0")
+NOT_NEGATIVE = number(lambda v: v >= 0, "a number, 0 or more")
+SHARE = number(lambda v: 0 < v < 1, "a share above 0 and under 1, as in 0.025 for 2.5%")
+SWITCH = Rule(lambda v: type(v) is bool, "true or false")
+TEXT = Rule(lambda v: type(v) is str and v != "", "text")
+WIDTHS = list_of(whole(1), "a list of layer widths, as in [128,128]")
+
+RULES = {
+    "seed": whole(0),
+    "bridge_file": optional(TEXT),
+    "n_elements": whole(1),
+    "n_modes": whole(1),
+    "sensors": one_of("nodal", "vertical"),
+    "noise.frequency": SHARE,
+    "noise.shape": SHARE,
+    "prior": one_of("uniform", "sparse"),
+    "objective": one_of("elbo", "calibrated"),
+    "posterior": one_of("copula", "independent", "mixture", "flow"),
+    "solver": one_of("auto", "eigh"),
+    "gamma": POSITIVE,
+    "mac_weight": NOT_NEGATIVE,
+    "samples": whole(1),
+    "decoder": one_of("physics", "surrogate"),
+    "surrogate.hidden": WIDTHS,
+    "surrogate.steps": whole(1),
+    "encoder.hidden": WIDTHS,
+    "encoder.style": one_of("paper", "smooth"),
+    "data.train": whole(10),
+    "data.validation": whole(1),
+    "data.test": whole(2),
+    "data.batch_size": whole(1),
+    "data.gaps": SWITCH,
+    "optimizer.lr": POSITIVE,
+    "optimizer.schedule": one_of("one_cycle", "constant"),
+    "optimizer.l2": NOT_NEGATIVE,
+    "early_stopping.patience": optional(whole(1)),
+    "early_stopping.start_epoch": whole(0),
+    "trainer.max_steps": optional(whole(1)),
+    "trainer.max_epochs": optional(whole(1)),
+    "trainer.gradient_clip_val": optional(POSITIVE),
+    "trainer.check_val_every_n_epoch": whole(1),
+    "trainer.accelerator": one_of("auto", "cpu", "cuda", "gpu"),
+    "trainer.devices": whole(1),
+    "trainer.strategy": one_of("auto", "ddp"),
+    "trainer.enable_progress_bar": SWITCH,
+    "evaluation.refine": SWITCH,
+    "figures.enabled": SWITCH,
+    "figures.scenarios": list_of(whole(0), "a list of test scenarios from 0, as in [0,7]", least=0),
+    "figures.reference_points": whole(16),
+    "figures.formats": list_of(one_of("png", "pdf", "svg"), "a list from [png,pdf,svg]"),
+    "wandb.mode": one_of("auto", "online", "offline", "disabled"),
+    "wandb.project": TEXT,
+    "wandb.entity": optional(TEXT),
+    "wandb.group": optional(TEXT),
+    "checkpoint_seconds": NOT_NEGATIVE,
+    "reuse": optional(TEXT),
+}
+
+# These say where and how a job runs, not what it computes, so they may change on a resume.
+OPERATIONAL = (
+    "wandb.",
+    "checkpoint_seconds",
+    "reuse",
+    "trainer.accelerator",
+    "trainer.enable_progress_bar",
+)
+
+
+def check_values(values: dict[str, Any]) -> None:
+    """Refuse an unknown key, a missing one, or a value that its rule does not allow."""
+    for key, value in values.items():
+        if key not in RULES:
+            raise unknown_key(key)
+        if not RULES[key].allows(value):
+            raise InputError(f"{key}={spell(value)} cannot be used. Give {RULES[key].wanted}.")
+    for key in sorted(RULES.keys() - values.keys()):
+        raise InputError(f"{key} has no value. Give {RULES[key].wanted}.")
+
+
+def unknown_key(key: str) -> InputError:
+    known = [*RULES, "experiment"]
+    near = [k for k in known if k.startswith(f"{key}.") or k.endswith(f".{key}")]
+    near = near or difflib.get_close_matches(key, known, n=1, cutoff=0.75)
+    remedy = f"Did you mean {' or '.join(near)}?" if near else "See train --help for the list."
+    return InputError(f"{key} is not a setting. {remedy}")
+
+
+def spell(value: Any) -> str:
+    """A value as it is typed on the command line."""
+    if isinstance(value, list):
+        return f"[{','.join(map(spell, value))}]"
+    return "null" if value is None else str(value).lower() if type(value) is bool else str(value)

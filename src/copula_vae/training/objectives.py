@@ -1,0 +1,52 @@
+"""What training minimises. An objective returns named terms, whose sum is the loss."""
+
+import torch
+from torch import Tensor, nn
+
+from copula_vae.physics.bridge import Bridge
+from copula_vae.physics.discrepancy import Discrepancy
+from copula_vae.posterior.encoder import Encoder
+from copula_vae.posterior.priors import make_prior
+from copula_vae.training.data import Scenarios
+
+
+class Elbo(nn.Module):
+    """The paper's loss, E_q[L_freq + λ L_MAC + γ² log q], from H draws a scenario.
+
+    It never sees the true factors. A prior that is not flat adds -γ² log p.
+    """
+
+    def __init__(
+        self,
+        bridge: Bridge,
+        decoder: nn.Module,
+        log_frequency_sd: Tensor,
+        gamma: float,
+        mac_weight: float,
+        samples: int,
+    ) -> None:
+        super().__init__()
+        self.decoder = decoder
+        self.discrepancy = Discrepancy(bridge, log_frequency_sd)
+        self.prior = None if bridge.prior.type == "uniform" else make_prior(bridge.prior)
+        self.gamma, self.mac_weight, self.samples = gamma, mac_weight, samples
+
+    def forward(self, encoder: Encoder, batch: Scenarios) -> dict[str, Tensor]:
+        z, log_q = encoder(batch.observation).rsample_and_log_prob((self.samples,))
+        if self.prior is not None:
+            log_q = log_q - self.prior.log_prob(z).sum(-1)
+        # A diverged encoder should show as a non-finite loss, not as a fault of the eigen-solver.
+        modes = self.decoder(torch.where(z.isfinite(), z, 1.0))
+        frequency, mac = self.discrepancy(batch.observation, modes)
+        return {
+            "frequency": frequency.mean(),
+            "mac": self.mac_weight * mac.mean(),
+            "density": self.gamma**2 * log_q.mean(),
+        }
+
+
+class Calibrated(nn.Module):
+    """-log q(z | m) over simulated pairs, which is least when q is the exact posterior."""
+
+    def forward(self, encoder: Encoder, batch: Scenarios) -> dict[str, Tensor]:
+        return {"nll": -encoder(batch.observation).log_prob(batch.z).mean()}

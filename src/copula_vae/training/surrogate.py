@@ -1,0 +1,100 @@
+"""The learned decoder of GCVAE-NN: trained on the solved scenarios first, then frozen."""
+
+import dataclasses
+from itertools import pairwise
+from pathlib import Path
+
+import torch
+from torch import Tensor, nn
+
+from copula_vae.files import atomic
+from copula_vae.physics.bridge import Bridge, Modes, Sensor
+from copula_vae.training.module import one_cycle
+from copula_vae.training.seeds import start_stream
+from copula_vae.training.settings import Settings
+
+BATCH_SIZE = 128
+LEARNING_RATE = 3e-3
+
+
+class Surrogate(nn.Module):
+    """z (..., zones) -> `Modes`, by a ReLU network between standardised inputs and outputs."""
+
+    z_mean: Tensor  # (zones,)
+    z_sd: Tensor
+    mean: Tensor  # (modes, 1 + sensors): the log frequency, then the shape
+    sd: Tensor
+
+    def __init__(self, z: Tensor, targets: Tensor, hidden: list[int]) -> None:
+        super().__init__()
+        layers: list[nn.Module] = []
+        for inputs, outputs in pairwise([z.shape[-1], *hidden]):
+            layers += [nn.Linear(inputs, outputs), nn.ReLU()]
+        self.network = nn.Sequential(*layers, nn.Linear(hidden[-1], targets[0].numel()))
+        self.register_buffer("z_mean", z.mean(0))
+        self.register_buffer("z_sd", z.std(0))
+        self.register_buffer("mean", targets.mean(0))
+        self.register_buffer("sd", targets.std(0).clamp_min(1e-12))  # a sensor on a support
+
+    def standardised(self, z: Tensor) -> Tensor:
+        inputs = ((z - self.z_mean) / self.z_sd).float()
+        return self.network(inputs).unflatten(-1, self.mean.shape)
+
+    def forward(self, z: Tensor) -> Modes:
+        outputs = self.mean + self.sd * self.standardised(z)
+        return Modes(outputs[..., 0].exp(), outputs[..., 1:])
+
+
+def train_surrogate(settings: Settings, z: Tensor, saved: Path | None = None) -> Surrogate:
+    """Fit on the scenarios `z`, or read the weights that an earlier attempt left in `saved`."""
+    start_stream(settings["seed"], "surrogate")
+    targets = smooth_targets(settings.bridge, z, settings["solver"])
+    surrogate = Surrogate(z, targets, settings["surrogate.hidden"])
+    if saved is not None and saved.exists():
+        surrogate.load_state_dict(torch.load(saved, weights_only=True))
+        return surrogate.requires_grad_(False)
+
+    wanted = ((targets - surrogate.mean) / surrogate.sd).float()
+    steps = settings["surrogate.steps"]
+    adam = torch.optim.Adam(surrogate.parameters(), LEARNING_RATE, fused=True)
+    schedule = torch.optim.lr_scheduler.LambdaLR(adam, lambda step: one_cycle(step, steps))
+    for _ in range(steps):
+        rows = torch.randint(len(z), (BATCH_SIZE,))
+        nn.functional.mse_loss(surrogate.standardised(z[rows]), wanted[rows]).backward()
+        adam.step()
+        adam.zero_grad()
+        schedule.step()
+    if saved is not None:
+        with atomic(saved) as scratch:
+            torch.save(surrogate.state_dict(), scratch)
+    return surrogate.requires_grad_(False)
+
+
+def smooth_targets(bridge: Bridge, z: Tensor, solver: str = "auto") -> Tensor:
+    """Log frequencies and shapes (scenarios, modes, 1 + sensors), with no jump of sign in z.
+
+    Each shape takes the sign that agrees with the healthy mode. The bridge's own sensors may
+    all sit on that mode's nodes, so rotations at the zone edges help to tell.
+    """
+    probes = tuple(Sensor(x, "rotation") for x in bridge.zone_edges)
+    probed = dataclasses.replace(bridge, sensors=bridge.sensors + probes)
+    frequencies, shapes = probed.modes(z, solver)
+    agreement = (shapes * probed.healthy_modes().shapes).sum(-1, keepdim=True)
+    aligned = torch.where(agreement < 0, -shapes, shapes)[..., : len(bridge.sensors)]
+    return torch.cat([frequencies.log()[..., None], aligned], -1)
+
+
+def score_surrogate(surrogate: Surrogate, bridge: Bridge, z: Tensor) -> dict[str, float]:
+    """Its error against the physics: relative in frequency, and MAC within each sensor group."""
+    exact, learned = bridge.modes(z, "eigh"), surrogate(z)
+    error = learned.frequencies / exact.frequencies - 1
+    scores = {
+        "surrogate_parameters": sum(p.numel() for p in surrogate.parameters()),
+        "surrogate_frequency_error": error.square().mean().sqrt().item(),
+        "surrogate_frequency_error_max": error.abs().max().item(),
+    }
+    macs = [
+        torch.cosine_similarity(exact.shapes[..., g], learned.shapes[..., g], -1, 1e-30).square()
+        for g in map(list, bridge.sensor_groups)
+    ]
+    return scores | {"surrogate_mac": torch.stack(macs).mean().item() if macs else 1.0}

@@ -1,0 +1,151 @@
+"""From settings to a trained model: no evaluation, no figures and no W&B."""
+
+import logging
+import math
+import os
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+import torch
+from lightning.pytorch import Callback, Trainer
+from lightning.pytorch.plugins.environments import LightningEnvironment
+from torch import nn
+
+from copula_vae.errors import InputError
+from copula_vae.inference.model import Model
+from copula_vae.physics.decoder import Decoder
+from copula_vae.posterior.encoder import Encoder, EncoderSettings
+from copula_vae.training.callbacks import (
+    AtomicCheckpointIO,
+    Checkpoints,
+    DelayedEarlyStopping,
+    History,
+)
+from copula_vae.training.data import ScenarioData
+from copula_vae.training.module import CopulaVAE
+from copula_vae.training.objectives import Calibrated, Elbo
+from copula_vae.training.seeds import start_stream
+from copula_vae.training.settings import Settings
+from copula_vae.training.stopping import StopSignals
+from copula_vae.training.surrogate import Surrogate, train_surrogate
+
+
+def train_model(settings: Settings) -> Model:
+    """Simulate and train in memory, as in `train_model(compose(["objective=calibrated"]))`."""
+    return Training(settings).run()
+
+
+class Training:
+    """The parts of one run. Given a `checkpoints` folder, it saves there and resumes from it."""
+
+    def __init__(self, settings: Settings, checkpoints: Path | None = None) -> None:
+        self.settings, self.checkpoints = settings, checkpoints
+        self.data = ScenarioData(settings)
+        self.history = History(self.data)
+        self.surrogate: Surrogate | None = None
+        if settings.values.get("decoder") == "surrogate":
+            saved = checkpoints / "surrogate.pt" if checkpoints else None
+            self.surrogate = train_surrogate(settings, self.data.z, saved)
+        encoder = self._encoder()
+        self.module = CopulaVAE(encoder, self._objective(encoder), settings)
+
+    def run(self, observers: Sequence[Callback] = (), signals: StopSignals | None = None) -> Model:
+        """Train to the end, and return the model on the CPU."""
+        settings = self.settings
+        callbacks: list[Callback] = [self.history]
+        if patience := settings["early_stopping.patience"]:
+            start = settings["early_stopping.start_epoch"]
+            callbacks.append(DelayedEarlyStopping(self.history, start, patience))
+        callbacks += observers
+        last = self.checkpoints / "last.ckpt" if self.checkpoints else None
+        if last:
+            seconds = settings["checkpoint_seconds"]
+            callbacks.append(Checkpoints(last, seconds, self.history, signals or StopSignals()))
+        for name in ("lightning.pytorch", "lightning.fabric"):
+            logging.getLogger(name).setLevel(logging.WARNING)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="lightning")  # advice meant for developers
+            self._trainer(callbacks).fit(
+                self.module, datamodule=self.data, ckpt_path=_readable(last), weights_only=True
+            )
+        if torch.distributed.is_available() and torch.distributed.is_initialized():
+            torch.distributed.destroy_process_group()
+        # The path of the bridge file is the trainer's own business, and a model is passed around.
+        training = {key: value for key, value in settings.config.items() if key != "bridge_file"}
+        return Model(settings.bridge, self.module.cpu().encoder.eval(), training)
+
+    def _encoder(self) -> Encoder:
+        settings = self.settings
+        start_stream(settings["seed"], "weights")
+        design = EncoderSettings(
+            posterior=settings["posterior"],
+            hidden=tuple(settings["encoder.hidden"]),
+            style=settings["encoder.style"],
+            gaps=settings["data.gaps"],
+        )
+        encoder = Encoder(settings.bridge, design)
+        encoder.features.fit(self.data.sample)
+        return encoder
+
+    def _objective(self, encoder: Encoder) -> nn.Module:
+        settings = self.settings
+        if settings["objective"] == "calibrated":
+            return Calibrated()
+        return Elbo(
+            settings.bridge,
+            self.surrogate or Decoder(settings.bridge, settings["solver"]),
+            encoder.features.log_frequency_sd,
+            settings["gamma"],
+            settings["mac_weight"],
+            settings["samples"],
+        )
+
+    def _trainer(self, callbacks: list[Callback]) -> Trainer:
+        settings = self.settings
+        return Trainer(
+            accelerator=choose_accelerator(settings),
+            devices=settings["trainer.devices"],
+            strategy="ddp" if settings["trainer.devices"] > 1 else "auto",
+            # Given max_steps, Lightning would resume as if in mid-epoch and shift the batches.
+            max_epochs=math.ceil(settings.total_steps / settings.steps_per_epoch),
+            gradient_clip_val=settings["trainer.gradient_clip_val"],
+            callbacks=callbacks,
+            # A plain environment even under Slurm, whose requeueing belongs to the launcher.
+            plugins=[AtomicCheckpointIO(), LightningEnvironment()],
+            logger=False,
+            enable_checkpointing=False,
+            enable_progress_bar=False,
+            enable_model_summary=False,
+        )
+
+
+def choose_accelerator(settings: Settings) -> str:
+    """CUDA or the CPU. Lightning's own choice includes Apple's MPS, which has no float64."""
+    asked, devices = settings["trainer.accelerator"], settings["trainer.devices"]
+    if int(os.environ.get("SLURM_STEP_NUM_TASKS", 1)) > 1:
+        raise InputError(
+            "srun started several tasks, which would all train the same run. Ask for one task "
+            "on one node, and set trainer.devices to its number of GPUs."
+        )
+    gpus = torch.cuda.device_count()
+    if asked == "cpu" or (asked == "auto" and not gpus):
+        return "cpu"
+    if devices > gpus:
+        raise InputError(
+            f"trainer.accelerator={asked} trainer.devices={devices} needs {devices} CUDA "
+            f"device(s), and PyTorch sees {gpus}. Ask for fewer, or set trainer.accelerator=cpu."
+        )
+    return "cuda"
+
+
+def _readable(checkpoint: Path | None) -> Path | None:
+    if checkpoint is None or not checkpoint.exists():
+        return None
+    try:
+        torch.load(checkpoint, map_location="cpu", weights_only=True)
+    except Exception as error:
+        raise InputError(
+            f"{checkpoint}: this checkpoint is damaged. Delete it to train from the start."
+        ) from error
+    return checkpoint
