@@ -12,7 +12,7 @@ Array = NDArray[np.float64]
 
 @dataclass(frozen=True)
 class Diagnosis:
-    """The posterior of each zone's stiffness factor, for n measurements, and how far to trust it."""
+    """Each zone's posterior stiffness factor, for n measurements, and how far to trust it."""
 
     bridge: Bridge
     labels: tuple[str, ...]  # (n,)

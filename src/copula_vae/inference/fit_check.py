@@ -33,7 +33,8 @@ def explain_misfit(bridge: Bridge, residuals: Array, p_value: float) -> str:
     else:
         mode = abs(frequency).argmax()
         side = "high" if frequency[mode] > 0 else "low"
-        text += f" The worst is the frequency of mode {mode + 1}, {abs(frequency[mode]):.1f} sd too {side}."
+        size = f"{abs(frequency[mode]):.1f} sd too {side}"
+        text += f" The worst is the frequency of mode {mode + 1}, {size}."
         causes = "a wrong E, I, mass or support in the bridge file, or temperature"
         if side == "low":
             causes += "; a loss beyond the prior's lower bound"

@@ -12,7 +12,7 @@ from copula_vae.posterior.copula import GaussianCopula
 # A tenth of the draws are spread wider, so that the proposal's tails cover the target's.
 WIDE_SHARE, WIDE_SCALE = 0.1, 1.5
 MAX_TAIL_SHAPE = 0.7  # past this, weighted means converge too slowly (Vehtari et al., PSIS)
-MAX_DRAWS_PER_ESS = 20  # past this, SMC is the cheaper way
+MAX_DRAWS_PER_ESS = 30  # past this, SMC is the cheaper way
 
 
 def propose(q: GaussianCopula, count: int, rng: np.random.Generator) -> tuple[Array, Array]:

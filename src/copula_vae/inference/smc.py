@@ -12,7 +12,7 @@ KEPT_SHARE = 0.4  # each rise in temperature keeps this share of the ESS
 MAX_STAGES = 100
 STAGE_CORRELATION = 0.65  # particles move until they are no more like their start than this
 STAGE_MOVES, FINAL_MOVES = 8, 40
-STEPS_PER_ZONE = 10
+STEPS_PER_ZONE = 8
 
 
 def smc(target: Target, case: int, ess: float, rng: np.random.Generator) -> Draws:
@@ -84,12 +84,16 @@ class _Swarm:
         self.log_likelihood = self.log_likelihood[chosen]
 
     def mix(self, beta: float, goal: float, max_moves: int) -> float:
-        """Move until no zone's correlation with its start is above `goal`, and return the worst."""
+        """Move until no direction's correlation with its start is above `goal`; give the worst."""
         hessian, gradient = (beta * part for part in self._linearise())
-        start = _standardise(self.c)
+        # The slowest direction is seldom one zone, so the swarm's principal axes are watched too.
+        axes = np.linalg.eigh(np.atleast_2d(np.cov(self.c.T))).eigenvectors
+        watched = np.hstack([np.eye(len(axes)), axes])
+        start = _standardise(self.c @ watched)
         for _ in range(max_moves):
             self._move(beta, hessian, gradient)
-            correlation = float(np.einsum("pz,pz->z", start, _standardise(self.c)).max())
+            now = _standardise(self.c @ watched)
+            correlation = float(abs(np.einsum("pz,pz->z", start, now)).max())
             if correlation <= goal:
                 break
         return correlation
@@ -113,7 +117,7 @@ class _Swarm:
 
     def _move(self, beta: float, hessian: Array, gradient: Array) -> None:
         table = prior_table(self.target.bridge.prior)
-        c = wander(self.c, hessian, gradient, table, self.steps, int(self.rng.integers(2**31)))
+        c = wander(self.c, hessian, gradient, table, self.steps, int(self.rng.integers(2**62)))
         fit = self.target.fit(self.case, 1 / c)
         # The quadratic's change in log likelihood, which the wandering has paid for already.
         expected = -np.einsum("pz,pz->p", c - self.c, (c + self.c) / 2 @ hessian + gradient)

@@ -94,6 +94,6 @@ def _judge(
                     if residuals.size:
                         for s in order[ends[g] : ends[g + 1]]:
                             across = along * unit[i, m, s] - seen[i, m, s] * shapes[i, p, m, s]
-                            residuals[i, p, m, 1 + s] = across * scale
+                            residuals[i, p, m, 1 + s] = across * np.copysign(scale, along)
             chi_square[i, p] = squares
             log_likelihood[i, p] = volume - squares / 2
