@@ -69,7 +69,7 @@ def _elevation(axes: Axes, bridge: Bridge) -> None:
     axes.set_title(name if len(name) <= 70 else name[:69] + "…", fontsize="x-large", pad=24)
     centres = zone_centres(bridge)
     for zone in spaced(centres, bridge.length / 32):
-        axes.text(centres[zone], -0.3 * DEPTH, str(zone + 1), ha="center", va="center", size=6)
+        axes.text(centres[zone], -0.3 * DEPTH, str(zone + 1), ha="center", va="center", size=7)
     axes.set_xlabel("Position (m)", loc="right", labelpad=1)
     kinds = {sensor.type for sensor in bridge.sensors}
     keys = [

@@ -27,7 +27,8 @@ BEAM_HEIGHT = 0.72  # inches
 BEAM_MARGIN = 0.035  # share of the length left free at each end, for the supports
 
 _STYLE = {
-    "font.sans-serif": ["DejaVu Sans"],  # ships with Matplotlib, so figures match everywhere
+    # It ships with Matplotlib, and embeds in a PDF in a fraction of the default font's time.
+    "font.family": ["STIXGeneral", "DejaVu Sans"],
     "text.color": INK,
     "text.parse_math": False,  # a $ in a user's name is text
     "grid.color": RULE,
@@ -44,7 +45,7 @@ _STYLE = {
 @contextmanager
 def paper_style() -> Iterator[None]:
     """Draw and save inside this; the user's own Matplotlib settings come back afterwards."""
-    theme = [sns.axes_style("ticks"), sns.plotting_context("paper", font_scale=0.9), _STYLE]
+    theme = [sns.axes_style("ticks"), sns.plotting_context("paper", font_scale=1.05), _STYLE]
     with mpl.style.context(theme, after_reset=True):
         yield
 

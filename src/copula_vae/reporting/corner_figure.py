@@ -123,7 +123,7 @@ def _corner(
     axes.plot(*np.reshape(stars, (-1, 2)).T, "*", ms=8, mfc=INK, mec="white", mew=0.4, zorder=5)
 
     # Plain text and strokes stand in for ticks, which cost ten times as much.
-    small = {"fontsize": 6, "color": MUTED}
+    small = {"fontsize": 7, "color": MUTED}
     step, marks = 0.012 * n, []
     for index, (low, high) in enumerate(windows):
         values = MaxNLocator(3, steps=[1, 2, 5, 10]).tick_values(low, high)
@@ -138,9 +138,9 @@ def _corner(
             if index:
                 axes.text(-2 * step, y + at, f"{value:g}", ha="right", va="center", **small)
                 marks += [(0, y + at), (-step, y + at), (np.nan, np.nan)]
-        axes.text(index + CELL / 2, -11 * step, name, ha="center", va="top")
+        axes.text(index + CELL / 2, -9.5 * step, name, ha="center", va="top")
         if index:
-            axes.text(-11 * step, y + CELL / 2, name, ha="right", va="center", rotation=90)
+            axes.text(-9.5 * step, y + CELL / 2, name, ha="right", va="center", rotation=90)
     axes.plot(*np.reshape(marks, (-1, 2)).T, color=MUTED, lw=0.5, clip_on=False)
     axes.set(xlim=(-0.01, n), ylim=(-0.01, n))
     axes.set_axis_off()

@@ -57,15 +57,18 @@ def quantiles(values: Array, shares: Sequence[float], weights: Array | None = No
 
 def violin(values: Array, bounds: Interval, nodes: int = 96) -> tuple[Array, Array]:
     """The heights and half-widths (peak 1) of a violin, which ends where its samples do."""
-    low, high = float(values.min()), float(values.max())
-    margin = 0.1 * (high - low) + 1e-3
+    low, high = quantiles(values, (0.001, 0.999)).tolist()
+    spread = _spread(values, np.full(len(values), 1 / len(values)))
+    margin = 2 * spread * len(values) ** -0.2 + 1e-3  # room for the kernel to taper
     window = (max(low - margin, min(bounds[0], low)), min(high + margin, max(bounds[1], high)))
     (grid,), density = kde(values[:, None], [window], nodes=nodes)
     return grid, density / density.max()
 
 
 def _spread(values: Array, weights: Array) -> float:
-    # The quartiles keep a sparse prior's narrow peak from being smoothed by its long tail.
+    # A sparse prior gives narrow peaks and long tails, which the sd alone would smooth away. So
+    # also take the shortest stretch with 30% of the mass: 0.77 sd of a normal, a little less
+    # in a sample.
     sd = np.sqrt(weights @ (values - weights @ values) ** 2)
-    low, high = quantiles(values, (0.25, 0.75), weights)
-    return float(min(sd, (high - low) / 1.349))
+    steps = quantiles(values, np.linspace(0.05, 0.95, 19).tolist(), weights)
+    return float(min(sd, (steps[6:] - steps[:-6]).min() / 0.6))

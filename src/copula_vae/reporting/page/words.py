@@ -1,0 +1,43 @@
+"""Numbers and lists as the report words them."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+MAX_LISTED = 8
+
+
+def chance(p: float) -> str:
+    """A probability, which samples can never show to be 0 or 1."""
+    return "<1%" if p < 0.01 else ">99%" if p > 0.99 else f"{p:.0%}"
+
+
+def count(n: int, noun: str) -> str:
+    return f"{n:,} {noun}{'' if n == 1 else 's'}"
+
+
+def listing(items: Sequence[str], joiner: str = "and") -> str:
+    """a, b and c."""
+    return f"{', '.join(items[:-1])} {joiner} {items[-1]}" if len(items) > 1 else "".join(items)
+
+
+def zones(indices: Iterable[int], joiner: str = "and") -> str:
+    """'zone 3', 'zones 1 to 4 and 7' or 'zone 2 or 5', from indices that start at 0."""
+    numbers = np.array(sorted(set(indices))) + 1
+    names: list[str] = []
+    for run in np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1):
+        names += [f"{run[0]} to {run[-1]}"] if len(run) > 2 and joiner == "and" else map(str, run)
+    if len(names) > MAX_LISTED:
+        return f"{len(numbers)} zones"
+    return f"zone{'s' if len(numbers) > 1 and joiner == 'and' else ''} {listing(names, joiner)}"
+
+
+def metres(x: float) -> str:
+    return f"{x:.4g}"
+
+
+def moment(time: np.datetime64, clock: bool = True) -> str:
+    """'3 May 2026', with the time of day if it is wanted and is not midnight."""
+    when = time.astype("datetime64[s]").item()
+    day = f"{when.day} {when:%b %Y}"
+    return f"{day}, {when:%H:%M}" if clock and (when.hour or when.minute) else day
