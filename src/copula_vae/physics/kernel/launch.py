@@ -1,17 +1,18 @@
-"""Compiles the kernels, and shares a batch among threads."""
+"""Runs the kernels on a batch, shared among threads."""
 
+import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 import torch
-from numba import njit
 
 from copula_vae.physics.assembly import Array
 from copula_vae.physics.band import Band
 from copula_vae.physics.kernel import adjoint, modes
-from copula_vae.physics.kernel.lanes import OPTIONS, WIDTH
+from copula_vae.physics.kernel.cache import compiled
+from copula_vae.physics.kernel.lanes import WIDTH
 
 SCRATCH_ROWS = 10
 # In scenarios × modes × nodes: about a millisecond, which repays the start of a thread.
@@ -19,14 +20,7 @@ WORK_PER_CHUNK = 100_000
 CHUNKS_PER_THREAD = 8  # so that a thread that is held up leaves its share to the others
 
 
-def _compiled(function: Callable[..., None]) -> Callable[..., None]:
-    try:
-        return njit(cache=True, nogil=True, **OPTIONS)(function)
-    except RuntimeError:  # neither the package's folder nor the user's cache can be written
-        return njit(nogil=True, **OPTIONS)(function)
-
-
-_solve, _differentiate = _compiled(modes.solve), _compiled(adjoint.differentiate)
+_solve, _differentiate = compiled(modes.solve), compiled(adjoint.differentiate)
 
 
 def solve(band: Band, z: Array, keep_vectors: bool) -> tuple[Array, Array, Any, Array]:
@@ -76,7 +70,7 @@ def _launch(kernel: Callable[..., None], band: Band, arrays: tuple, vectors: Arr
 
 def _aligned(*shape: int) -> Array:
     """An empty array that starts on a multiple of a vector's size."""
-    size = int(np.prod(shape))
+    size = math.prod(shape)
     buffer = np.empty(size + WIDTH)
     start = -buffer.ctypes.data // buffer.itemsize % WIDTH
     return buffer[start : start + size].reshape(shape)

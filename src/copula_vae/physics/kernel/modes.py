@@ -20,9 +20,17 @@ from copula_vae.physics.kernel.lanes import (
     sqrt,
     where,
 )
-from copula_vae.physics.kernel.pencil import Work, assemble, carve, eliminate, substitute, weigh
+from copula_vae.physics.kernel.pencil import (
+    Work,
+    assemble,
+    carve,
+    eliminate,
+    rounding,
+    substitute,
+    weigh,
+)
 
-MAX_ANGLE = 4e-6  # the proven bound on a shape's error, in radians under the mass norm
+MAX_ANGLE = 4e-6  # the bound on a shape's error, in radians under the mass norm
 MIN_GAP = 1e-5  # eigenvalues closer than this share count as tied, and go to the dense solver
 # The residuals to stop at, as shares of the healthy gap. The second is for scenarios whose
 # gap turns out to have closed.
@@ -114,7 +122,7 @@ def _iterate(
         load_scale = where(on_course, scale, 1)
         if not every(on_course):
             _restart(band, work.load, j, on_course)
-    return value, residual, scale
+    return value, residual + rounding(band, work) * scale * scale, scale
 
 
 @inlined

@@ -6,13 +6,24 @@ A pair is one node's (displacement, rotation), and a block is a 2×2 matrix in r
 from typing import Any, NamedTuple
 
 from copula_vae.physics.band import Band
-from copula_vae.physics.kernel.lanes import WIDTH, Lanes, Rows, inlined, rows, splat, where
+from copula_vae.physics.kernel.lanes import (
+    WIDTH,
+    Lanes,
+    Rows,
+    inlined,
+    larger,
+    magnitude,
+    rows,
+    splat,
+    where,
+)
 
 Pair = Any
 Block = Any
 
 # Keeps an exactly singular pivot finite. The band's scaling makes other pivots dwarf it.
 TINY = 1e-40
+UNIT_ROUNDOFF = 2.0**-53
 
 
 class Work(NamedTuple):
@@ -121,7 +132,11 @@ def eliminate(band: Band, work: Work, shift: Lanes, scale: Lanes) -> tuple[Lanes
         left = times(inverse, (coupling[0], coupling[2]))
         right = times(inverse, (coupling[1], coupling[3]))
         multiplier = (left[0], right[0], left[1], right[1])
-        partial = times(inverse, force)
+        # Cramer's rule for both unknowns is unstable after a nearly singular pivot, so the
+        # second comes from the stronger equation.
+        top, turn = magnitude(a) > magnitude(b), dot(inverse[2:], force)
+        remainder = where(top, force[0] - b * turn, force[1] - d * turn)
+        partial = remainder / where(top, a, b + TINY), turn
         work.multiplier[i] = multiplier
         work.solution[i] = partial
         compliance += dot(force, partial)
@@ -135,6 +150,21 @@ def substitute(band: Band, work: Work) -> None:
     for i in range(len(band.zone) - 1, -1, -1):
         y = minus_times(work.solution[i], work.multiplier[i], y)
         work.solution[i] = y
+
+
+@inlined
+def rounding(band: Band, work: Work) -> Lanes:
+    """About the most that one node's rounding added to yᵀ(K - shift·M)y in the last solve.
+
+    It is tiny unless a pivot was nearly singular, which inflates the next by its multiplier.
+    """
+    worst = splat(0)
+    for i in range(len(band.zone) - 1):
+        a, b, c, d = work.multiplier[i]
+        y = work.solution[i + 1]
+        growth = magnitude(a) + magnitude(b) + magnitude(c) + magnitude(d)
+        worst = larger(worst, growth * dot(y, y))
+    return worst * UNIT_ROUNDOFF
 
 
 @inlined
