@@ -85,8 +85,12 @@ def evaluate(
     refine: bool = True,
     seed: int = 0,
     solver: str = "auto",
+    max_refined: int | None = None,
 ) -> Evaluation:
-    """Score `model` on simulated scenarios whose factors are `truth`, (scenarios, zones)."""
+    """Score `model` on simulated scenarios whose factors are `truth`, (scenarios, zones).
+
+    With `refine`, the exact posterior is scored too, on up to `max_refined` of the first ones.
+    """
     observation, truth = observation.to("cpu"), truth.cpu().double()
     z = truth.numpy()
     rng = np.random.default_rng(seed)
@@ -109,7 +113,7 @@ def evaluate(
         table |= {f"{name}_{zone}": column for zone, column in enumerate(values.T, 1)}
 
     if refine:
-        target = Target(model.bridge, observation, solver)
+        target = Target(model.bridge, observation.select(slice(max_refined)), solver)
         rows, methods, reliable = zip(*_refined_scores(model, target, z, rng), strict=True)
         limit, n = Scores.stack(list(rows)), len(rows)
         metrics |= {f"refined_{name}": value for name, value in summarise(limit, z[:n]).items()}

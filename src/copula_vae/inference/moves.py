@@ -6,7 +6,7 @@ point by the exact physics, so the quadratic sets the speed and never the answer
 transition method).
 """
 
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from numba import njit
 
 from copula_vae.inference.target import Array
 from copula_vae.physics.bridge import PriorSettings
+from copula_vae.physics.kernel.cache import compiled
 from copula_vae.posterior.priors import make_prior
 
 CELLS = 4096
@@ -62,12 +63,12 @@ def wander(
         4 / np.sqrt(precision.diagonal()),
         -precision / precision.diagonal(),
     )
-    moved = c.copy()
-    _wander(moved, c @ hessian + gradient, *geometry, *prior[:4], steps, np.uint64(seed))
+    moved, scratch = c.copy(), np.empty((2, len(hessian)))
+    _wander(moved, c @ hessian + gradient, *geometry, *prior[:4], steps, np.uint64(seed), *scratch)
     return moved
 
 
-@njit(cache=True, inline="always")
+@njit(inline="always")
 def _uniforms(counter: np.uint64) -> tuple[float, float]:
     """Two uniform numbers by SplitMix64, which is several times faster than Numba's generator."""
     x = counter * np.uint64(0x9E3779B97F4A7C15)
@@ -77,7 +78,7 @@ def _uniforms(counter: np.uint64) -> tuple[float, float]:
     return np.int64(x >> np.uint64(32)) / 2.0**32, np.int64(x & np.uint64(2**32 - 1)) / 2.0**32  # type: ignore[return-value]
 
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "reassoc"})
+@partial(compiled, fastmath={"contract", "reassoc"})
 def _wander(
     c: Array,
     slope: Array,  # Hc + g, kept up to date
@@ -91,9 +92,10 @@ def _wander(
     high: float,
     steps: int,
     counter: np.uint64,
+    change: Array,  # scratch, like `push`
+    push: Array,
 ) -> None:
     n = c.shape[1]
-    change, push = np.empty(n), np.empty(n)
     whole = min(0.2, 1 / n)  # the share of steps that move every zone, at O(n²)
     cells_per_unit = CELLS / (high - low)
 

@@ -8,13 +8,14 @@ is a projected normal. With μ = φ / (σ_φ max|φ|) and t = u·μ, up to a con
 The peak is taken over all the group's sensors; the rest, over those that were read.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from copula_vae.physics.bridge import Bridge, Modes
+from copula_vae.physics.kernel.cache import compiled
 from copula_vae.physics.noise import Observation, SensorGroups
 
 Array = NDArray[np.float64]
@@ -53,7 +54,7 @@ class Likelihood:
         return fit
 
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "arcp", "reassoc"})
+@partial(compiled, fastmath={"contract", "arcp", "reassoc"})
 def _judge(
     frequencies: Array,
     shapes: Array,

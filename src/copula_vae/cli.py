@@ -1,0 +1,31 @@
+"""The `copula-vae` command."""
+
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from copula_vae.commands.arguments import parse
+from copula_vae.errors import InputError
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = parse(argv)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="replace")  # a label must not crash a legacy terminal
+    try:
+        import_module(f"copula_vae.commands.{arguments.command}").run(arguments)
+    except InputError as error:
+        print(f"copula-vae: {error}", file=sys.stderr)
+        return 2
+    except OSError as error:
+        place = error.filename2 or error.filename or "output"
+        remedy = "Check the path, its permissions and the free space."
+        print(f"copula-vae: {place}: {error.strerror or error}. {remedy}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

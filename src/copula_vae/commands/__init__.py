@@ -1,0 +1,1 @@
+"""The subcommands of `copula-vae`. Each is imported only when it runs."""

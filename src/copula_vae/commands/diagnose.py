@@ -1,0 +1,102 @@
+"""`copula-vae diagnose`"""
+
+from argparse import Namespace
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from copula_vae.commands.arguments import reading_options
+from copula_vae.commands.terminal import plain, say, show_table
+from copula_vae.errors import InputError
+from copula_vae.files import make_folder
+from copula_vae.formats.read import read_measurements
+from copula_vae.formats.results import write_results
+from copula_vae.inference.diagnosis import Diagnosis
+from copula_vae.inference.model import load
+from copula_vae.inference.preparation import by_message
+from copula_vae.reporting.report import write_report
+
+OUTPUTS = ("zones.csv", "measurements.csv", "report.html")
+SHOWN_IN_FULL, SHOWN_IN_BRIEF = 4, 20
+
+
+def run(arguments: Namespace) -> None:
+    model, options, out = load(arguments.model), reading_options(arguments), arguments.out
+    measurements = read_measurements(arguments.files, model.bridge, **options)
+    baseline = arguments.baseline and read_measurements(arguments.baseline, model.bridge, **options)
+    for source in (*arguments.files, *(arguments.baseline or ())):
+        if any((out / name).exists() and (out / name).samefile(source) for name in OUTPUTS):
+            raise InputError(f"{source}: the results would overwrite it. Choose another --out.")
+    make_folder(out)
+
+    with _progress(1 if arguments.pool else len(measurements)) as advance:
+        diagnosis = model.diagnose(
+            measurements,
+            baseline=baseline,
+            threshold=arguments.threshold,
+            refine=arguments.refine,
+            pool=arguments.pool,
+            ess=arguments.ess,
+            seed=arguments.seed,
+            progress=advance,
+        )
+    write_results(diagnosis, out)
+    write_report(diagnosis, out / "report.html")
+
+    if len(diagnosis) <= SHOWN_IN_FULL:
+        for i in range(len(diagnosis)):
+            _show_zones(diagnosis, i)
+    else:
+        _show_overview(diagnosis)
+    rejected = [f"Not diagnosed. {why}" for why in diagnosis.rejected.values()]
+    labels = [*diagnosis.rejected, *diagnosis.labels]
+    for line in by_message(labels, [*rejected, *diagnosis.messages]):
+        say(line, "yellow")
+    for note in diagnosis.notes:
+        say(f"Note: {note}")
+    say(f"Wrote {', '.join(OUTPUTS)} to {out}")
+
+
+@contextmanager
+def _progress(total: int) -> Iterator[Callable[[], None] | None]:
+    if total == 1:
+        yield None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), refresh_per_second=2) as bar:
+        task = bar.add_task(f"Diagnosing {total:,} measurements", total=total)
+        yield lambda: bar.advance(task)
+
+
+def _show_zones(diagnosis: Diagnosis, i: int) -> None:
+    edges = diagnosis.bridge.zone_edges
+    rows = [
+        (
+            str(k + 1),
+            f"{edges[k]:.4g} to {edges[k + 1]:.4g}",
+            f"{diagnosis.mean[i, k]:.3f}",
+            f"{diagnosis.sd[i, k]:.3f}",
+            f"{diagnosis.q025[i, k]:.2f} to {diagnosis.q975[i, k]:.2f}",
+            plain(f"{p:.2f}", "bold red" if p > 0.5 else ""),
+        )
+        for k, p in enumerate(diagnosis.p_damaged[i])
+    ]
+    status = f"{diagnosis.status[i]} (fit p = {diagnosis.fit_p_value[i]:.2g})"
+    header = "zone", "x (m)", "factor", "sd", "95% interval", f"P(< {diagnosis.threshold:g})"
+    show_table(f"Measurement {diagnosis.labels[i]}: {status}", header, rows)
+
+
+def _show_overview(diagnosis: Diagnosis) -> None:
+    n = len(diagnosis)
+    rows = []
+    for i in range(max(0, n - SHOWN_IN_BRIEF), n):
+        k = diagnosis.mean[i].argmin()
+        factor = f"{diagnosis.mean[i, k]:.2f} ± {diagnosis.sd[i, k]:.2f}"
+        p = f"{diagnosis.p_damaged[i, k]:.2f}"
+        rows.append((diagnosis.labels[i], diagnosis.status[i], str(k + 1), factor, p))
+    counts = ", ".join(f"{count:,} {status}" for status, count in Counter(diagnosis.status).items())
+    title = f"{n:,} measurements ({counts})" + f"; the last {len(rows)}" * (n > len(rows))
+    header = "measurement", "status", "weakest zone", "factor", f"P(< {diagnosis.threshold:g})"
+    show_table(title, header, rows)
