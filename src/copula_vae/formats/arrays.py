@@ -9,13 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from copula_vae.errors import InputError
-from copula_vae.formats.cells import BadCell
+from copula_vae.formats.cells import BadCell, as_text
 from copula_vae.formats.dates import AmbiguousDate, Dates
 from copula_vae.formats.healthy import agreement, healthy_modes
 from copula_vae.formats.options import make_options
 from copula_vae.formats.records import ModeRecord, Reading, Survey, refuse_excess
 from copula_vae.formats.sensor_names import SensorNames, UnknownSensor
-from copula_vae.formats.table import as_text
 from copula_vae.formats.validation import validate
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.measurements import Measurements
@@ -141,7 +140,7 @@ def _numbers(values: Any, name: str) -> Array:
         is_complex = array.dtype.kind == "c" or (
             array.dtype.kind == "O" and any(isinstance(value, complex) for value in array.flat)
         )
-        return np.asarray(array.astype(complex if is_complex else float).filled(np.nan))
+        return np.ma.filled(array.astype(complex if is_complex else float), np.nan)
     except (TypeError, ValueError):
         raise BadCell(
             f"{name} is not a rectangular array of {'' if name == 'shapes' else 'real '}numbers. "

@@ -1,11 +1,12 @@
-"""The numbers in a table's cells."""
+"""What a table's cell holds: nothing, text or a number."""
 
 import cmath
 import math
 import re
 from collections.abc import Iterable
+from datetime import datetime, time
 
-from copula_vae.physics.text import could_be_thousands, fold, parse_number, quote
+from copula_vae.physics.text import could_be_thousands, fold, parse_number, quote, tidy
 
 GAPS = frozenset(
     {"", "-", "--", "---", "–", "—", "−", ".", "?", "nan", "-nan", "na", "n/a", "n.a.", "#n/a"}
@@ -17,6 +18,19 @@ _COMPLEX = re.compile(r"\(?(?:(.*[\d.])(?=[+-]))?([+-]?[\d.,]+(?:e[+-]?\d+)?)\*?
 
 class BadCell(Exception):
     """The cause and the remedy; whoever catches it knows the place."""
+
+
+def is_blank(cell: object) -> bool:
+    return cell is None or (isinstance(cell, str) and not cell.strip())
+
+
+def as_text(cell: object) -> str:
+    """A cell as its owner sees it."""
+    if isinstance(cell, datetime) and cell.time() == time():
+        cell = cell.date()
+    if isinstance(cell, float) and cell.is_integer():
+        cell = int(cell)
+    return "" if cell is None else tidy(str(cell))
 
 
 def is_gap(cell: object) -> bool:
@@ -31,24 +45,26 @@ class Numbers:
         self._decimal, self._certain = "," if decimal == "comma" else ".", True
         if decimal is None:
             self._infer(cell for cell in cells if isinstance(cell, str))
+        self._other = "," if self._decimal == "." else "."
 
     def _infer(self, cells: Iterable[str]) -> None:
-        seen: set[str] = set()
+        uses = {".": 0, ",": 0}
         proven: set[str] = set()  # by a number such as 0,61, in which it cannot mark thousands
         self._certain = False
         for cell in cells:
             for mark, other in (".,", ",."):
-                if mark in cell and (mark not in proven or other in cell):
-                    if parse_number(cell, mark) is None and not _COMPLEX.fullmatch(cell):
-                        continue
-                    seen.add(mark)
-                    if not could_be_thousands(cell):
-                        proven.add(mark)
+                if mark not in cell:
+                    continue
+                uses[mark] += 1
+                if mark in proven and other not in cell:
+                    continue
+                is_number = parse_number(cell, mark) is not None or _COMPLEX.fullmatch(cell)
+                if is_number and not could_be_thousands(cell):
+                    proven.add(mark)
                     # 1,234.5 shows that the other mark is used for thousands.
                     self._certain |= other in cell
-        marks = proven or seen
-        self._decimal = "," if marks == {","} else "."
-        self._certain &= len(marks) == 1
+        self._decimal = max(sorted(proven or uses, reverse=True), key=uses.__getitem__)
+        self._certain &= len(proven) == 1
 
     def real(self, cell: object, unit: str = "") -> float:
         """NaN for a gap. The name of the column's `unit` may follow the number."""
@@ -61,9 +77,10 @@ class Numbers:
 
     def any(self, cell: object) -> float | complex:
         """A real or complex number; NaN for a gap."""
-        if self._decimal == "." and isinstance(cell, str) and "_" not in cell:
+        # Nearly every cell is a plain number, and `float` is far quicker than `_parse`.
+        if isinstance(cell, str) and "_" not in cell and self._other not in cell:
             try:
-                if math.isfinite(plain := float(cell)):
+                if math.isfinite(plain := float(cell.replace(",", "."))):
                     return plain
             except ValueError:
                 pass
@@ -94,11 +111,10 @@ class Numbers:
         return None if real is None or imaginary is None else complex(real, imaginary)
 
     def _parse_real(self, text: str) -> float | None:
-        other = "," if self._decimal == "." else "."
-        if other in text and not self._certain and could_be_thousands(text):
+        if self._other in text and not self._certain and could_be_thousands(text):
             raise BadCell(
                 f"the mark in {quote(text)} could stand for thousands or for decimals, as other "
                 "cells use another. Retype it, or pass --decimal point or --decimal comma."
             )
         number = parse_number(text, self._decimal)
-        return parse_number(text, other) if number is None else number
+        return parse_number(text, self._other) if number is None else number

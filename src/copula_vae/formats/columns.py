@@ -15,9 +15,11 @@ _RADIANS = 1 / (2 * math.pi)
 _FREQUENCY = re.compile(
     r"(?:mode(?P<before>\d+))?(?:natural|eigen|modal|angular|circular)?"
     r"(?P<name>frequency|frequencies|freq|fn|f|omega|ω)(?:mode)?(?P<after>\d*)(?:in)?"
-    r"(?P<unit>hz|hertz|1s|khz|rad(?:ians)?(?:per)?(?:s|s1|sec|second)|)"
+    r"(?P<unit>hz|hertz|1s|khz|rad(?:ians)?(?:per)?(?:s|s1|sec|second)|)(?P=unit)?"
 )
-_TEMPERATURE = re.compile(r"(?:temperature|temp)(?:in)?(?:deg|degrees|o)?(c|celsius|f|k|)")
+_TEMPERATURE = re.compile(
+    r"(?:temperature|temp)(?:in)?(?:deg|degrees|o)?(c|celsius|f|k|)(?:deg)?\1?"
+)
 _ROLES = {
     "measurement": re.compile(r"measurement(id|label|name|no|number)?"),
     "mode": re.compile(r"modes?(id|no|nr|num|number|order)?"),
@@ -56,6 +58,10 @@ class Layout:
     wide: list[Column] = field(default_factory=list)
     sensors: list[Column] = field(default_factory=list)
     foreign: list[Column] = field(default_factory=list)
+
+    @property
+    def frequencies(self) -> list[Column]:
+        return [self.single["frequency"]] if "frequency" in self.single else self.wide
 
 
 def classify(text: str, names: SensorNames) -> Heading:
@@ -129,7 +135,7 @@ def lay_out(headings: Sequence[str], names: SensorNames, where: str) -> Layout:
             f"{where}, {layout.wide[0].name}: this heading means one row a measurement, but "
             "others mean one row a mode. Use the columns mode and frequency_hz with shapes."
         )
-    if not (layout.wide or layout.sensors or "frequency" in layout.single):
+    if not (layout.frequencies or layout.sensors):
         raise InputError(
             f"{where}: no column holds frequencies or shapes. "
             f"Head them as in: {names.example_header()}"
@@ -149,7 +155,8 @@ def _refuse_misspelling(layout: Layout, headings: Sequence[str], where: str) -> 
         absent.remove("frequency_hz")
     for column in layout.foreign:
         text = fold(headings[column.position])
-        guess = nearest(text, absent, cutoff=0.9 if len(text) < 6 else 0.85)
+        alike = (name for name in absent if abs(len(name) - len(text)) <= 2)
+        guess = nearest(text, alike, cutoff=0.9 if len(text) < 6 else 0.85)
         if "frequency_hz" in absent and re.search(r"fr[eé][qc]|hz\b", text):
             guess = "frequency_hz"
         if guess:

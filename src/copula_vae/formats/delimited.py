@@ -12,7 +12,7 @@ from copula_vae.formats.options import ReadOptions
 from copula_vae.formats.records import Reading
 from copula_vae.formats.sensor_names import SensorNames
 from copula_vae.formats.table import read_table
-from copula_vae.physics.text import decode, quote
+from copula_vae.physics.text import decode, is_garbled, quote
 
 _DELIMITERS = ",;\t| "
 
@@ -26,7 +26,7 @@ def read_delimited(data: bytes, path: Path, names: SensorNames, options: ReadOpt
     # The right delimiter is the one that cuts some row into the most known headings.
     candidates, errors = [], []
     for delimiter in _DELIMITERS:
-        grid = Grid(str(path), partial(_rows, lines, delimiter, path))
+        grid = Grid(str(path), partial(_rows, lines, delimiter, path), unfinished=len(lines))
         try:
             if header := find_header(grid, names):
                 candidates.append((header, grid))
@@ -37,13 +37,28 @@ def read_delimited(data: bytes, path: Path, names: SensorNames, options: ReadOpt
     header, grid = max(candidates, key=lambda candidate: candidate[0].score)
 
     reading = read_table(grid, header.row, path.stem, names, options)
-    accented = next((label for label in reading.surveys if not label.isascii()), None)
-    if assumed and accented and accented != path.stem:
-        reading.notes.append(
-            f"the text is not UTF-8, and was read as Western European (cp1252). If the label "
-            f"{quote(accented)} looks wrong, pass --encoding, as in --encoding cp1250."
-        )
+    if assumed:
+        places = {label: s.place for label, s in reading.surveys.items() if label != path.stem}
+        headings = next(cells for number, cells in grid.rows() if number == header.row)
+        places |= {str(heading): f"row {header.row}" for heading in headings}
+        _question_encoding(places, reading)
     return reading
+
+
+def _question_encoding(places: dict[str, str], reading: Reading) -> None:
+    """Only labels and headings depend on the code page; numbers are the same in all of them."""
+    advice = "pass --encoding with its code page, such as cp1250, cp1251, gbk or shift_jis."
+    for word, place in places.items():
+        if is_garbled(word):
+            raise InputError(
+                f"{reading.source}, {place}: the encoding is neither UTF-8 nor Western European, "
+                f"which gives {quote(word)}. Save the file as UTF-8, or {advice}"
+            )
+    if accented := next((word for word in places if not word.isascii()), None):
+        reading.notes.append(
+            "the text is not UTF-8, and was read as Western European (cp1252). "
+            f"If {quote(accented)} looks wrong, {advice}"
+        )
 
 
 def _rows(lines: list[str], delimiter: str, path: Path) -> Iterator[Row]:

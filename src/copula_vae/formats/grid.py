@@ -20,6 +20,7 @@ class Grid:
     source: str  # how messages name it
     rows: Callable[[], Iterator[Row]]  # those with content, afresh on each call
     ragged: bool = False  # whether a row's empty last cells are left off as a matter of course
+    unfinished: int = 0  # the last row, if no line end follows it
 
 
 class Header(NamedTuple):
@@ -44,10 +45,6 @@ def no_header(source: str, names: SensorNames) -> InputError:
         f"{source}: no header row was found. Check that it is a table of modes, "
         f"and start it with: {names.example_header()}"
     )
-
-
-def is_blank(cell: object) -> bool:
-    return cell is None or (isinstance(cell, str) and not cell.strip())
 
 
 def _is_numeric(cell: object) -> bool:

@@ -1,6 +1,7 @@
 """The healthy bridge's modes, as a yardstick for what a file holds."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -47,7 +48,7 @@ def _distance_to_nearest(frequencies: Array, healthy: Array) -> np.ma.MaskedArra
     return np.ma.masked_invalid(distance)
 
 
-def agreement(shapes: NDArray[np.inexact], healthy: Array) -> float:
+def agreement(shapes: NDArray[Any], healthy: Array) -> float:
     """The mean, over shapes (..., sensors), of each one's best MAC with a healthy shape."""
     shapes = np.nan_to_num(shapes.reshape(-1, shapes.shape[-1]), posinf=0, neginf=0)
     norms = np.outer((abs(shapes) ** 2).sum(axis=1), (healthy**2).sum(axis=1))

@@ -36,19 +36,20 @@ def read_uff(data: bytes, path: Path, names: SensorNames, options: ReadOptions) 
         for index, mode in enumerate(modes):
             motion[index, np.searchsorted(nodes, mode.nodes)] = mode.motion
         members, axis = locate(file, nodes, bridge, options, path)
-        used = np.unique(np.concatenate(members))
         wanted = [not options.modes or mode.number in options.modes for mode in modes]
-        evidence = motion[wanted if any(wanted) else slice(None)][:, used, :3]
+        evidence = motion[wanted if any(wanted) else slice(None)][..., :3]
         direction = _direction(evidence, axis, options, path)
         shapes = list(_at_sensors(motion, members, bridge, axis, direction, path))
-        if not options.modes:
-            is_bending = _is_bending(motion, members, direction)
+        pairs = zip(members, bridge.sensors, strict=True)
+        stations = [found for found, sensor in pairs if len(found) and sensor.type != "rotation"]
+        if stations and not options.modes:
+            is_bending = _is_bending(motion, stations, direction)
         reading.notes.append(
             f"motion along {'xyz'[direction]} was taken as vertical (see --direction)."
         )
         if any(len(found) > 1 for found in members):
             reading.notes.append("nodes side by side at one sensor were averaged.")
-        if len(spare := np.delete(nodes, used)):
+        if len(spare := np.delete(nodes, np.concatenate(members))):
             reading.notes.append(f"left out, as at no sensor: node {listing(spare)}.")
 
     if not is_bending.all():
@@ -59,7 +60,7 @@ def read_uff(data: bytes, path: Path, names: SensorNames, options: ReadOptions) 
         if not is_bending.any():
             raise InputError(f"{path}: every mode is mainly twisting or sideways: {verdict}")
         reading.notes.append(f"left out, as mainly twisting or sideways: {verdict}")
-    for index in np.flatnonzero(is_bending):
+    for index in np.flatnonzero(is_bending).tolist():
         mode, place = modes[index], f"the dataset at line {modes[index].line}"
         survey = reading.surveys.setdefault(labels[index], Survey(place=place))
         frequency = mode.frequency or np.nan  # the format has no other way to leave it out
@@ -132,7 +133,7 @@ def _at_sensors(
 
 
 def _is_bending(motion: Array, members: list[Array], direction: int) -> NDArray[np.bool_]:
-    stations = [np.nan_to_num(motion[:, found, :3]) for found in members if len(found)]
+    stations = [np.nan_to_num(motion[:, found, :3]) for found in members]
     total = np.sum([(abs(nodes) ** 2).sum(axis=2).mean(axis=1) for nodes in stations], axis=0)
     common = np.sum([abs(nodes[..., direction].mean(axis=1)) ** 2 for nodes in stations], axis=0)
     return np.asarray(common >= BENDING * total)

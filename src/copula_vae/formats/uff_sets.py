@@ -49,11 +49,13 @@ def read_sets(data: bytes, path: Path) -> Universal:
     others = 0
     for kind, line, content in _datasets(data, path, kinds):
         if kind in (15, 2411):
+            if len({len(content[key]) for key in ("node_nums", "disp_cs", *"xyz")}) > 1:
+                raise _unreadable(path, line, kind)
             points = np.column_stack([content["x"], content["y"], content["z"]])
             nodes = [int(node) for node in content["node_nums"]]
             file.coordinates.update(zip(nodes, points, strict=True))
             node_systems.update(zip(nodes, map(int, content["disp_cs"]), strict=True))
-        elif kind == 164 and content["length"] > 0:
+        elif kind == 164 and 0 < content["length"] < math.inf:
             file.metres = 1 / content["length"]
         elif kind in (18, 2420):
             systems |= _systems(content)
@@ -90,7 +92,7 @@ def _datasets(data: bytes, path: Path, kinds: list[int]) -> Iterator[tuple[int, 
         raise InputError(
             f"{path}: not a universal file, as no line holds just -1. Export it again."
         )
-    line = 1
+    line = 0  # of the -1 before each piece
     with tempfile.TemporaryDirectory() as folder:
         scratch = Path(folder, "dataset.uff")
         for index, piece in enumerate(pieces):
@@ -111,7 +113,8 @@ def _datasets(data: bytes, path: Path, kinds: list[int]) -> Iterator[tuple[int, 
                 yield kind, start, None
                 continue
             try:
-                content = pyuff.UFF(str(scratch)).read_sets(0)
+                with np.errstate(invalid="ignore"):
+                    content = pyuff.UFF(str(scratch)).read_sets(0)
             except Exception as error:  # pyuff raises nothing narrower
                 raise _unreadable(path, start, kind) from error
             yield kind, start, content
@@ -130,10 +133,10 @@ def _holds_mode(kind: int, piece: bytes) -> bool:
 
 
 def _unreadable(path: Path, line: int, kind: int) -> InputError:
-    return InputError(
-        f"{path}, line {line}: dataset {kind} is malformed, or holds complex rotations, which are "
-        "not read. Export it again, with real shapes or with translations alone."
-    )
+    remedy = "Export the file again"
+    if kind in (55, 2414):
+        remedy += ", with real shapes or with translations alone: complex rotations are not read"
+    return InputError(f"{path}, line {line}: dataset {kind} is malformed. {remedy}.")
 
 
 def _mode(content: Any, line: int, path: Path) -> UffMode | None:
@@ -148,14 +151,14 @@ def _mode(content: Any, line: int, path: Path) -> UffMode | None:
             number, case = content.get("record10_field6", 0), content.get("record10_field3", 0)
             frequency = content.get("record12_field2")
             pole = complex(content["record13_field1"], content.get("record13_field2", 0))
-            values = np.array(content["data_at_node"])
+            values = np.array(content["data_at_node"], dtype=float)
             if content["data_type"] in _COMPLEX_DATA:
-                values = values[:, 0::2] + 1j * values[:, 1::2]
+                values = values.view(complex)
         if content["analysis_type"] in _COMPLEX_MODES and pole:
             # |λ| is the undamped circular frequency, which is what the model computes.
             frequency = abs(pole) / (2 * math.pi)
         nodes = np.asarray(content["node_nums"], dtype=int)
-        if values.shape not in ((len(nodes), 3), (len(nodes), 6)):
+        if values.shape not in ((len(nodes), 3), (len(nodes), 6)) or np.isinf(values).any():
             raise ValueError(values.shape)
         motion = np.full((len(nodes), 6), np.nan, dtype=values.dtype)
         motion[:, : values.shape[1]] = values

@@ -96,8 +96,9 @@ def _label(readings: Sequence[Reading]) -> list[_Entry]:
     for reading in readings:
         name = _file_name(reading.source)
         prefix = name if names[name] == 1 else reading.source
-        for label, survey in reading.surveys.items():
-            while uses[label] > 1 or (label in taken and label not in reading.surveys):
+        for written, survey in reading.surveys.items():
+            label = written
+            while uses[written] > 1 and label in taken:
                 label = f"{prefix}: {label}"
             taken.add(label)
             entries.append(_Entry(label, survey, reading))
@@ -143,7 +144,8 @@ def _stack(
     entries: Sequence[_Entry], numbers: Sequence[int], bridge: Bridge
 ) -> tuple[NDArray[np.float64], NDArray[Any]]:
     slot = {number: index for index, number in enumerate(numbers)}
-    is_complex = any(np.iscomplexobj(m.shape) for entry in entries for m in entry.survey.modes)
+    given = (mode.shape for entry in entries for mode in entry.survey.modes)
+    is_complex = any(np.iscomplexobj(shape) for shape in given if shape is not None)
     frequencies = np.full((len(entries), len(numbers)), np.nan)
     size = (*frequencies.shape, len(bridge.sensors))
     shapes = np.full(size, np.nan, dtype=complex if is_complex else float)
@@ -169,7 +171,7 @@ def _settle_unit(
     if options.frequency_unit or np.isnan(modelled).all():
         return []
     healthy = healthy_modes(bridge)[0]
-    suspects = np.flatnonzero(look_like_radians(modelled, healthy))
+    suspects = np.flatnonzero(look_like_radians(modelled, healthy)).tolist()
     per_file = Counter(entries[index].reading.source for index in suspects)
     for index in suspects:
         _, survey, reading = entries[index]
@@ -234,6 +236,6 @@ def _gap_notes(
         yield "There are no shapes, so frequencies alone are used."
     elif len(silent := np.flatnonzero(~has_shape.any(axis=(0, 1)))):
         yield f"There are no readings for {listing(bridge.sensors[s].label for s in silent)}."
-    present = (has_frequency | has_shape.any(axis=2)).any(axis=0)
-    if len(absent := np.flatnonzero(~present[: bridge.n_modes])):
+    present = (has_frequency | has_shape.any(axis=2))[:, : bridge.n_modes]
+    if len(absent := np.flatnonzero(~present.any(axis=0))):
         yield f"Nothing is listed as mode {listing(absent + 1)}."

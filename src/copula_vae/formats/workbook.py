@@ -11,7 +11,8 @@ from typing import Any
 
 from copula_vae.errors import InputError
 from copula_vae.formats.archive import members
-from copula_vae.formats.grid import TITLE_ROWS, Grid, Row, find_header, is_blank, no_header
+from copula_vae.formats.cells import is_blank
+from copula_vae.formats.grid import TITLE_ROWS, Grid, Row, find_header, no_header
 from copula_vae.formats.options import ReadOptions
 from copula_vae.formats.records import Reading
 from copula_vae.formats.sensor_names import SensorNames

@@ -33,7 +33,12 @@ class Field:
 
     @staticmethod
     def from_file(path: Path) -> Field:
-        content, _ = text.decode(text.read_bytes(path, MAX_BYTES), path)
+        content, assumed = text.decode(text.read_bytes(path, MAX_BYTES), path)
+        for number, line in enumerate(content.split("\n") if assumed else (), 1):
+            if text.is_garbled(line.partition("#")[0]):
+                raise InputError(
+                    f"{path}, line {number}: the encoding is not known. Save as UTF-8."
+                )
         # YAML takes neither tabs nor no-break spaces for white space; editors insert both.
         content = re.sub("[\u00a0\u202f\u3000]", " ", content).expandtabs(4)
         try:
@@ -45,8 +50,8 @@ class Field:
             place = f", line {mark.line + 1}" if mark else ""
             problem = getattr(error, "problem", None) or str(error).splitlines()[0]
             raise InputError(
-                f"{path}{place}: not valid YAML ({problem}). Check the indentation and brackets "
-                "up to here, and put quotes around text that holds a colon."
+                f"{path}{place}: not valid YAML ({problem}). Check the brackets and indentation "
+                "(spaces, not tabs) up to here, and put quotes around text that holds a colon."
             ) from None
         documents = [document for document in documents if not document.is_empty]
         if not documents:
@@ -104,7 +109,7 @@ class Field:
             key = Field(raw_key, self.file, self.key)
             name = key.text()
             source = Field(value, self.file, self.key)
-            if name == "<<" and source.is_mapping and depth < _DEEPEST_MERGE:
+            if name == "<<" and source.is_mapping and not inherited and depth < _DEEPEST_MERGE:
                 inherited = source._pairs(known, depth + 1)
             elif text.fold(name) in own:
                 key.refuse(f"the key {name} is given twice. Keep one.")

@@ -17,7 +17,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\u00ad"))
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad"))
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([ '’_,.])\d{3}(\1\d{3})*(?!\d)")
 _THOUSANDS_OR_DECIMAL = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -59,11 +59,29 @@ def decode(data: bytes, path: Path, encoding: str | None = None) -> tuple[str, b
             raise InputError(
                 f"{path}: not valid {declared} ({error}). Save it again as UTF-8."
             ) from None
-        text, assumed = data.decode("cp1252", errors="replace"), True
+        text, assumed = _decode_legacy(data), True
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")
     if "\x00" in text:
-        raise InputError(f"{path}: this is not a text file. Check that it is the right file.")
+        line = text.count("\n", 0, text.index("\x00")) + 1
+        raise InputError(
+            f"{path}, line {line}: holds a zero byte, so it is damaged or is not a text file. "
+            "Check that it is the right file."
+        )
     return re.sub(r"\r+\n|\r", "\n", text), assumed
+
+
+def _decode_legacy(data: bytes) -> str:
+    """cp1252: for the whole file or, if it is mostly UTF-8, for the stray bytes alone."""
+    text = data.decode("utf-8", errors="surrogateescape")
+    strays = len(text) - len(valid := data.decode("utf-8", errors="ignore"))
+    if len(valid) - len(valid.encode("ascii", errors="ignore")) < strays:
+        return data.decode("cp1252", errors="replace")
+    return text.translate({0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(256)})
+
+
+def is_garbled(text: str) -> bool:
+    """Whether text read as cp1252 cannot be Western, where accents seldom come three in a row."""
+    return bool(re.search(r"[^\x00-\x7f]{3}|\ufffd", text))
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
@@ -84,7 +102,8 @@ def tidy(text: str) -> str:
 
 def fold(name: str) -> str:
     """The form in which names are compared: any letter case, any width, any spacing."""
-    return " ".join(unicodedata.normalize("NFKC", tidy(name)).casefold().split())
+    plain = name if name.isascii() else unicodedata.normalize("NFKC", tidy(name))
+    return " ".join(plain.casefold().split())
 
 
 def parse_number(text: str, decimal: str = ".") -> float | None:
