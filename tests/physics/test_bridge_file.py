@@ -2,6 +2,7 @@ import json
 import random
 import re
 from importlib.resources import files
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -234,3 +235,10 @@ def test_a_damaged_file_is_read_or_refused_but_never_crashes(read):
         else:
             assert Bridge.from_dict(bridge.to_dict()) == bridge
     assert 0 < refused < 400
+
+
+def test_the_manuals_example_is_valid(read):
+    manual = (Path(__file__).parents[2] / "docs" / "bridge-file.md").read_text(encoding="utf-8")
+    whole, steps = re.findall(r"```yaml\n(.*?)```", manual, flags=re.DOTALL)
+    assert read(whole).n_zones == 6
+    assert len(read(re.sub(r"section: .*\n", steps, whole)).sections) == 3

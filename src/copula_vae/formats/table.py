@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import TypeVar
 
 import numpy as np
@@ -39,6 +40,9 @@ class _TableReader:
         numeric = (*self.layout.frequencies, *self.layout.sensors, self.single.get("temperature"))
         self.numbers = Numbers(body.cells(*numeric), options.decimal)
         self.dates = Dates(body.cells(self.single.get("timestamp")), options.date_order)
+        # These cells repeat from row to row. `typed` keeps True apart from 1.
+        self.mode = lru_cache(typed=True)(self._mode)
+        self.timestamp = lru_cache(typed=True)(self._timestamp)
         self.reading = Reading(body.grid.source)
         self.remarks: dict[str, list[int]] = defaultdict(list)  # a note, and the rows it is about
 
@@ -110,7 +114,7 @@ class _TableReader:
             return
         mode, frequency, where = len(survey.modes) + 1, math.nan, place
         if "mode" in self.single:
-            mode = self._cell(row, self.single["mode"], self._mode)
+            mode = self._cell(row, self.single["mode"], self.mode)
         for column in self.layout.frequencies:
             where, frequency = f"{place}, {column.name}", self._quantity(row, column, "hz")
         readings = np.array([self._cell(row, c, self.numbers.any) for c in self.layout.sensors])
@@ -128,7 +132,7 @@ class _TableReader:
                 self.remarks["a measurement has two temperatures; its first is used"].append(number)
         if "timestamp" in self.single:
             clock = as_text(cells[self.single["time"].position]) if "time" in self.single else ""
-            timestamp = self._cell(row, self.single["timestamp"], self._timestamp, clock)
+            timestamp = self._cell(row, self.single["timestamp"], self.timestamp, clock)
             if survey.timestamp is None:
                 survey.timestamp = timestamp
             elif timestamp is not None and timestamp != survey.timestamp:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from itertools import dropwhile, takewhile, zip_longest
+from itertools import dropwhile, zip_longest
 
 from copula_vae.formats.cells import as_text, is_blank, is_gap
 from copula_vae.formats.columns import Column, lay_out
@@ -18,28 +18,25 @@ _STARTS_NUMBER = re.compile(r"[\s'(+\-−.,]*\d")
 class TableBody:
     def __init__(self, grid: Grid, header_row: int, names: SensorNames) -> None:
         self.grid = grid
-        # Rows that hold neither headings nor data. It is whole once `rows` has been run through.
-        self.skipped = {n for n, _ in takewhile(lambda row: row[0] < header_row, grid.rows())}
         header = self._header(header_row)
-        self._start = header[-1][0] + 1
-        self._repeats = [_unmarked(cells) for _, cells in header]
         headings = _headings(*(cells for _, cells in header))
         self.width = len(headings)
         self.layout = lay_out(headings, names, f"{grid.source}, row {header_row}")
         self._mode = self.layout.single.get("mode")
         self.values = [c.position for c in (*self.layout.frequencies, *self.layout.sensors)]
+        self.skipped: set[int] = set()  # rows that hold neither headings nor data
+        self._data: set[int] = set()
+        # Files that were joined end to end repeat their header.
+        repeats = [_unmarked(cells) for _, cells in header]
+        for number, cells in grid.rows():
+            if _unmarked(cells) not in repeats:
+                is_text = number < header_row or self._is_comment(cells)
+                (self.skipped if is_text else self._data).add(number)
         self._settle_label()
         self._settle_time()
 
     def rows(self) -> Iterator[Row]:
-        for number, cells in dropwhile(lambda row: row[0] < self._start, self.grid.rows()):
-            # Files that were joined end to end repeat their header.
-            if _unmarked(cells) in self._repeats:
-                continue
-            if self._is_comment(cells):
-                self.skipped.add(number)
-            else:
-                yield number, cells
+        return (row for row in self.grid.rows() if row[0] in self._data)
 
     def cells(self, *columns: Column | None) -> Iterator[object]:
         """The cells of those of the columns that exist, row by row."""
