@@ -27,7 +27,7 @@ samples: 1  # H: draws from the posterior for each scenario in a step
 decoder: physics  # or surrogate
 surrogate:
   hidden: [128, 256, 128]
-  steps: 8000
+  steps: 6000
 
 data:
   validation: 2000

@@ -10,7 +10,7 @@ data:
   batch_size: 512
   gaps: false
 optimizer:
-  lr: 3e-3
+  lr: 1e-2
   schedule: one_cycle
   l2: 1e-5
 trainer:

@@ -14,7 +14,7 @@ from copula_vae.training.seeds import start_stream
 from copula_vae.training.settings import Settings
 
 BATCH_SIZE = 128
-LEARNING_RATE = 3e-3
+LEARNING_RATE = 5e-3
 
 
 class Surrogate(nn.Module):
