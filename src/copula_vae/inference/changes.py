@@ -24,7 +24,7 @@ class Change(NamedTuple):
 def find_changes(mean: Array, sd: Array, trusted: NDArray[np.bool_]) -> list[Change]:
     """The steps in a zone's posterior means (n,), in time order, with posterior `sd` (n,).
 
-    Outliers are clipped to a running median. The series is then cut where the means on either
+    Outliers give way to a running median. The series is then cut where the means on either
     side differ most surely, looking over five window lengths so that a short episode shows in a
     long record. Cuts and windows are bounded in number, so the time is linear.
 
@@ -71,7 +71,7 @@ class _Series:
         scatter = np.median(np.abs(np.diff(values))) / 0.954
         noise = np.maximum(self._running_median(sd), max(scatter, 1e-4))
         centre = self._running_median(values)
-        self.values = np.clip(values, centre - 2.5 * noise, centre + 2.5 * noise)
+        self.values = np.where(np.abs(values - centre) > 3 * noise, centre, values)
         self.sums = np.concatenate([[0], np.cumsum(self.values)])
         self.variances = np.concatenate([[0], np.cumsum(noise**2)])
 

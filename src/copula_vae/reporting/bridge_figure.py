@@ -35,12 +35,12 @@ def draw_bridge(
     canvas.check_formats([path.suffix[1:].lower()])
     columns = 1 if bridge.n_modes <= 6 else 2
     rows = ceil(bridge.n_modes / columns)
-    height = 1.95 + rows * MODE_HEIGHT + (0 if detectable_loss is None else LOSS_HEIGHT)
+    height = 1.85 + rows * MODE_HEIGHT + (0 if detectable_loss is None else LOSS_HEIGHT)
     with canvas.paper_style():
         figure = Figure((WIDTH, height))
         top = height - 0.65 - BEAM_HEIGHT
         _elevation(place(figure, LEFT, top, SPAN, BEAM_HEIGHT), bridge)
-        top -= 0.25
+        top -= 0.35
         if detectable_loss is not None:
             top -= LOSS_HEIGHT
             axes = place(figure, LEFT, top + 0.35, SPAN, LOSS_HEIGHT - 0.7)
@@ -94,8 +94,9 @@ def _detectable(axes: Axes, bridge: Bridge, loss: Array) -> None:
     heights = np.where(hidden, 1 - bridge.prior.lower, loss)
     axes.bar(centres[~hidden], heights[~hidden], widths[~hidden], color=BLUE, lw=0)
     if hidden.any():
-        style = {"color": "white", "edgecolor": STEEL, "hatch": "////"}
-        axes.bar(centres[hidden], heights[hidden], widths[hidden], **style)
+        axes.bar(
+            centres[hidden], heights[hidden], widths[hidden], fc="white", ec=STEEL, hatch="////"
+        )
     named = spaced(centres, bridge.length / 16)
     if len(named) == bridge.n_zones:
         for centre, height, missing in zip(centres, heights, hidden, strict=True):
@@ -103,7 +104,7 @@ def _detectable(axes: Axes, bridge: Bridge, loss: Array) -> None:
             axes.annotate(text, (centre, height), (0, 2), textcoords="offset points", ha="center")
     named = spaced(centres, bridge.length / 32)
     axes.set_xticks(centres[named], [str(zone + 1) for zone in named])
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0 if heights.max() > 0.08 else 1))
     axes.set_ylim(0, 1.2 * heights.max())
     axes.tick_params(axis="x", length=0)
     note = f" (hatched: none up to {1 - bridge.prior.lower:.0%})" if hidden.any() else ""

@@ -71,8 +71,16 @@ def compare(folders: Sequence[str | PathLike[str]], out: str | PathLike[str] | N
     write_text(target / "compare.md", "\n".join([*map(_markdown, sections), note]).rstrip() + "\n")
     _write_csv(sweep, target / "compare.csv")
     console = Console(markup=False, highlight=False, emoji=False)
+    if not console.is_terminal:
+        console.width = 200  # a log file should not get wrapped rows
     for section in sections:
-        console.print(_terminal(section))
+        table = _terminal(section)
+        if (
+            console.measure(table, options=console.options.update_width(1000)).maximum
+            > console.width
+        ):
+            table = _terminal(_stacked(section))
+        console.print(table)
     if note:
         console.print(note)
 
@@ -84,7 +92,7 @@ def compare(folders: Sequence[str | PathLike[str]], out: str | PathLike[str] | N
 
 
 def _sections(sweep: Sweep) -> list[Section]:
-    sections = []
+    sections: list[Section] = []
     for title, wanted in TABLES.items():
         columns = [c for c in wanted if any(s.values(c.metric) for s in sweep.settings)]
         if not columns:
@@ -127,6 +135,13 @@ def _cell(setting: Setting, column: Column) -> str:
     return f"{mean:{column.form}}{spread}"
 
 
+def _stacked(section: Section) -> Section:
+    """A narrower table, broken at places that keep each word and number whole."""
+    header = [heading.replace(".", ".\n").replace(" ", "\n", 1) for heading in section.header]
+    rows = [[cell.replace(" ± ", "\n±") for cell in row] for row in section.rows]
+    return section._replace(header=header, rows=rows)
+
+
 def _terminal(section: Section) -> Table:
     table = Table(
         title=section.title, title_justify="left", box=box.SIMPLE_HEAD, padding=(0, 1, 0, 0)
@@ -151,7 +166,7 @@ def _markdown(section: Section) -> str:
 
 
 def _write_csv(sweep: Sweep, path: Path) -> None:
-    """Every differing key and every metric. `_std` is the spread: `_sd` ends some metrics' names."""
+    """Every differing key and metric. The spread is `_std`, as `_sd` ends some metrics' names."""
     runs = (run for setting in sweep.settings for run in setting.finished)
     metrics = list(dict.fromkeys(metric for run in runs for metric in run.metrics))
     header = [*sweep.keys, "runs", "unfinished"]

@@ -4,10 +4,11 @@ Each corner is one Axes with a unit cell for each panel: thirty Axes would take 
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import seaborn as sns
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
@@ -74,7 +75,7 @@ def corner_figure(
     if len(zones) < len(truth):
         title += f", the {len(zones)} weakest of {len(truth)} zones"
     figure.text(0.015, 0.965, title, va="center", fontsize="large")
-    handles = [Line2D([], [], ls="", marker="*", ms=8, color=INK, label="Truth")]
+    handles: list[Artist] = [Line2D([], [], ls="", marker="*", ms=8, color=INK, label="Truth")]
     handles += [
         Patch(facecolor=shade, label=f"{mass:.0%}")
         for mass, shade in zip(MASSES[::-1], _shades(BLUE)[::-1], strict=True)
@@ -123,14 +124,15 @@ def _corner(
     axes.plot(*np.reshape(stars, (-1, 2)).T, "*", ms=8, mfc=INK, mec="white", mew=0.4, zorder=5)
 
     # Plain text and strokes stand in for ticks, which cost ten times as much.
-    small = {"fontsize": 7, "color": MUTED}
-    step, marks = 0.012 * n, []
+    small: dict[str, Any] = {"fontsize": 7, "color": MUTED}
+    marks: list[tuple[float, float]] = []
+    step = 0.012 * n
     for index, (low, high) in enumerate(windows):
-        values = MaxNLocator(3, steps=[1, 2, 5, 10]).tick_values(low, high)
-        values = np.array([v for v in values if low - 1e-9 <= v <= high + 1e-9])
+        rounded = MaxNLocator(3, steps=[1, 2, 5, 10]).tick_values(low, high)
+        values = np.array([v for v in rounded if low - 1e-9 <= v <= high + 1e-9])
         y, name = n - 1 - index, f"Zone {zones[index] + 1}"
         for value in values[:: 2 if len(values) > 2 else 1]:
-            at = within(index, value)
+            at = float(within(index, value))
             axes.text(
                 index + at, -2 * step, f"{value:g}", ha="center", va="top", rotation=90, **small
             )

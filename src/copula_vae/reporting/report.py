@@ -16,7 +16,7 @@ from copula_vae.inference.changes import SMALLEST_SHIFT, shortest_run
 from copula_vae.inference.diagnosis import Diagnosis
 from copula_vae.reporting import palette
 from copula_vae.reporting.page import history_charts, state_charts, words
-from copula_vae.reporting.page.findings import CALLS, Finding, prior_chance
+from copula_vae.reporting.page.findings import CALLS, Finding, prior_chance, share_of
 from copula_vae.reporting.page.timeline import Timeline
 from copula_vae.reporting.page.verdict import HANDFUL, judge
 
@@ -59,6 +59,7 @@ def _environment() -> Environment:
     environment.filters.update(
         chance=words.chance,
         counted=words.count,
+        loss=words.loss,
         metres=words.metres,
         moment=words.moment,
         severity=palette.severity,
@@ -91,10 +92,10 @@ def _joint(diagnosis: Diagnosis, finding: Finding) -> dict[str, Any] | None:
         "name": words.zones((first, second)),
         "chart": state_charts.joint(diagnosis, finding.row, (first, second)),
         "outcomes": {
-            f"Zone {first + 1} only": (a & ~b).mean(),
-            f"Zone {second + 1} only": (~a & b).mean(),
-            "Both": (a & b).mean(),
-            "Neither": (~a & ~b).mean(),
+            f"Zone {first + 1} only": share_of(a & ~b),
+            f"Zone {second + 1} only": share_of(~a & b),
+            "Both": share_of(a & b),
+            "Neither": share_of(~a & ~b),
         },
     }
 

@@ -13,7 +13,7 @@ from copula_vae.reporting.density import Array
 from copula_vae.reporting.palette import BLUE, ORANGE, STEEL
 
 SPLITS = {"train": ("Training", BLUE), "val": ("Validation", ORANGE)}
-TERM_NAMES = {"loss": "Loss", "mac": "MAC term", "log_q": "log q"}
+TERM_NAMES = {"loss": "Loss", "mac": "MAC term", "l2": "L2 penalty"}
 MAX_POINTS = 500  # of a curve; longer ones are averaged in blocks
 
 
@@ -21,11 +21,14 @@ def loss_figure(history: pd.DataFrame) -> Figure:
     """A panel for the loss and one for each of its terms, from the columns of history.csv."""
     found = [name.removeprefix("train/") for name in history if name.startswith("train/")]
     terms = ["loss", *(term for term in found if term != "loss")]
-    width = WIDTH if len(terms) > 1 else WIDTH / 2
-    figure = Figure((width, 2.3))
-    pitch = (width - 0.15) / len(terms)
+    columns = len(terms) if len(terms) <= 4 else 3
+    rows = -(-len(terms) // columns)
+    width = WIDTH if columns > 1 else WIDTH / 2
+    figure = Figure((width, 2.2 * rows))
+    pitch = (width - 0.15) / columns
     for index, term in enumerate(terms):
-        axes = place(figure, index * pitch + 0.5, 0.5, pitch - 0.5, 1.5)
+        row, column = divmod(index, columns)
+        axes = place(figure, column * pitch + 0.6, 2.2 * (rows - row) - 1.7, pitch - 0.6, 1.4)
         drawn = [np.empty(0)]
         for split, (label, colour) in SPLITS.items():
             if f"{split}/{term}" not in history:
@@ -41,7 +44,7 @@ def loss_figure(history: pd.DataFrame) -> Figure:
             axes.set_yscale("log")
             axes.yaxis.set_minor_locator(NullLocator())
         else:
-            axes.yaxis.set_major_locator(MaxNLocator(4))
+            axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
         axes.yaxis.set_major_formatter(FuncFormatter(_short))
         axes.xaxis.set_major_formatter(FuncFormatter(_short))
         axes.xaxis.set_major_locator(MaxNLocator(3, integer=True, steps=[1, 2, 5, 10]))
@@ -69,9 +72,8 @@ def calibration_figure(levels: Array, curves: Mapping[str, Array]) -> Figure:
             label = ("Refined" if refined else "Network") + (", mean ± k sd" if gaussian else "")
             style = ":" if gaussian else "-"
             axes.plot(levels, curve, style, color=colours[3 * refined], lw=1.2, label=label)
-        note = {"color": "0.5", "rotation": 45, "ha": "center", "va": "center", "size": "small"}
-        axes.text(0.8, 0.2, "overconfident", **note)
-        axes.text(0.3, 0.62, "too cautious", **note)
+        for x, y, note in ((0.8, 0.2, "overconfident"), (0.3, 0.62, "too cautious")):
+            axes.text(x, y, note, color="0.5", rotation=45, ha="center", va="center", size="small")
         axes.set(xlim=(0, 1), ylim=(0, 1), xticks=[0, 0.5, 1], yticks=[0, 0.5, 1], title=title)
         axes.set(xlabel="Nominal coverage", ylabel="Observed coverage")
         axes.legend(loc="upper left", handlelength=1.5)

@@ -61,6 +61,11 @@ def is_likely(p: Array, prior: float) -> NDArray[np.bool_]:
     return (p >= LIKELY) & (_odds(p) >= EVIDENCE * _odds(prior))
 
 
+def share_of(draws: NDArray[np.bool_]) -> float:
+    """A probability from draws. The half draw keeps a few of them from passing for certainty."""
+    return float((draws.sum() + 0.5) / (len(draws) + 1))
+
+
 def examine(diagnosis: Diagnosis, row: int) -> Finding:
     """Judge one measurement. One that failed a check neither reassures nor accuses."""
     if diagnosis.status[row] != "ok":
@@ -93,9 +98,10 @@ def examine(diagnosis: Diagnosis, row: int) -> Finding:
         sentences.append(f"Damage is also likely in {words.zones(rest)}.")
     for group in groups:
         shares = words.listing([words.chance(p[zone]) for zone in group])
+        either = words.chance(share_of(damaged[:, group].any(1)))
         sentences.append(
             f"At least one of {words.zones(group)} is probably damaged (probability "
-            f"{words.chance(damaged[:, group].any(1).mean())}), but these data cannot tell which: "
+            f"{either}), but these data cannot tell which: "
             f"they share the probability, at {shares}. Inspect "
             f"{'both' if len(group) == 2 else 'them all'}."
         )
@@ -107,19 +113,25 @@ def examine(diagnosis: Diagnosis, row: int) -> Finding:
     if borderline:
         sentences.append(
             f"Some stiffness seems lost in {words.zones(borderline)}, too near the threshold of "
-            f"{1 - diagnosis.threshold:.0%} to call."
+            f"{words.loss(diagnosis.threshold)} to call."
         )
     if unknown:
         sentences.append(
-            f"These data cannot tell whether there is damage in {words.zones(unknown)}. That is "
-            "not a sign of good health. More sensors, more modes or repeat measurements would help."
+            f"These data cannot tell whether there is damage in {words.zones(unknown)} "
+            f"(probability {'up to ' * (len(unknown) > 1)}{words.chance(p[unknown].max())}, "
+            f"against {words.chance(prior)} before measuring). That is no all-clear. More "
+            "sensors, more modes or repeat measurements would help."
         )
     if sound:
         where = "any zone" if len(sound) == len(calls) else words.zones(sound)
         sentences.append(
             f"No damage was found in {where}: the probability of a loss of more than "
-            f"{1 - diagnosis.threshold:.0%} is {_at_most(p[sound].max())}"
+            f"{words.loss(diagnosis.threshold)} is {_at_most(p[sound].max())}"
             f"{' in each' * (len(sound) > 1)}."
+        )
+    if diagnosis.method[row] == "network":
+        sentences.append(
+            "These figures are the network's quick estimate, not refined against the physics."
         )
 
     if likely or groups:
@@ -152,7 +164,7 @@ def _at_most(p: float) -> str:
 
 def _groups(damaged: NDArray[np.bool_], free: list[int], prior: float) -> list[tuple[int, ...]]:
     """Small sets of zones, none likely alone, of which nearly every draw has one damaged."""
-    groups, draws = [], len(damaged)
+    groups = []
     free = sorted(free, key=lambda zone: -damaged[:, zone].sum())
     while len(free) > 1:
         group = [free.pop(0)]
@@ -163,8 +175,9 @@ def _groups(damaged: NDArray[np.bool_], free: list[int], prior: float) -> list[t
                 break
             group.append(free[gains.argmax()])
             covered = covered | damaged[:, group[-1]]
-        # The half draw keeps a finite sample from passing for certainty.
-        together = np.array((covered.sum() + 0.5) / (draws + 1))
+        # The best of many sets flatters itself, so take the low end of its Wilson interval.
+        hits, draws = covered.sum(), len(covered)
+        together = (hits + 2 - 2 * np.sqrt(hits * (1 - hits / draws) + 1)) / (draws + 4)
         if len(group) > 1 and is_likely(together, 1 - (1 - prior) ** len(group)):
             groups.append(tuple(sorted(group)))
             free = [zone for zone in free if zone not in group]
@@ -197,5 +210,8 @@ def _untrusted(diagnosis: Diagnosis, row: int) -> Finding:
     else:
         headline = "No conclusion: the calculation is not reliable"
         cause = "The calculation did not settle on an answer for this measurement."
-    advice = "This says neither that the bridge is sound nor that it is damaged. Find the cause."
+    advice = (
+        "This says neither that the bridge is sound nor that it is damaged. The cause should be "
+        "found: the trust checks below give the details."
+    )
     return Finding(row, Level.UNTRUSTED, headline, (cause, advice))

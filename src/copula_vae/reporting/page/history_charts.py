@@ -37,8 +37,8 @@ def damage_map(timeline: Timeline, width: int) -> Drawing:
             columns = list(run)
             cell = box(starts[columns[0]], y, ends[columns[-1]], y + pitch - (pitch > 8))
             cells[int(shade)].append(cell)
-    for shade, boxes in cells.items():
-        drawing.path("".join(boxes), "cells", fill=STEEL if shade < 0 else severity(shade / SHADES))
+    for tone, boxes in cells.items():
+        drawing.path("".join(boxes), "cells", fill=STEEL if tone < 0 else severity(tone / SHADES))
 
     middles = top + (np.arange(n_zones) + 0.5) * pitch
     drawing.text(LEFT - 6, 12, "Zone", "end")

@@ -31,7 +31,8 @@ class Timeline:
     def when(self, row: int) -> str:
         """A measurement's date, or else its label."""
         if self.timed:
-            return words.moment(self.diagnosis.timestamps[row], np.ptp(self.clock) < 14 * 86400)
+            brief = bool(np.ptp(self.clock) < 14 * 86400)  # then the time of day matters
+            return words.moment(self.diagnosis.timestamps[row], brief)
         return f"measurement “{self.diagnosis.labels[row]}”"
 
     @cached_property

@@ -12,6 +12,10 @@ def chance(p: float) -> str:
     return "<1%" if p < 0.01 else ">99%" if p > 0.99 else f"{p:.0%}"
 
 
+def loss(threshold: float) -> str:
+    return f"{100 * (1 - threshold):.3g}%"
+
+
 def count(n: int, noun: str) -> str:
     return f"{n:,} {noun}{'' if n == 1 else 's'}"
 

@@ -1,0 +1,171 @@
+import re
+import shutil
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import copula_vae as cv
+from copula_vae.posterior.encoder import Encoder, EncoderSettings
+from copula_vae.reporting.palette import severity
+
+SCRIPT = "<script>document.title='ran'</script>"
+IMAGE = '"><img src=missing.png onerror="document.title=1">'
+LABELS = (SCRIPT, "=SUM(A1)", IMAGE, "Überführung_{{7*7}}_" + "x" * 120)
+HEALTHY = np.ones(8)
+DAMAGED = np.array([1, 1, 0.7, 1, 1, 1, 1, 1])
+VARIED = {
+    "name": SCRIPT,
+    "supports": [{"x": 0, "type": "fixed"}, {"x": 40, "type": "spring", "vertical": 8e8}],
+    "masses": [{"x": 9, "kg": 1500}],
+    "sensors": [4, 12, 27, {"x": 40, "type": "rotation"}],
+}
+
+
+def monitored(staged, n, zones, **options):
+    factors = np.ones((n, zones))
+    factors[3 * n // 4 :, 2] = 0.75
+    status = tuple("poor_fit" if i % 50 == 7 else "ok" for i in range(n))
+    return staged(factors, draws=8, status=status, messages=(SCRIPT,) * n, **options)
+
+
+@pytest.fixture(scope="module")
+def pages(staged, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("pages")
+    one = staged(DAMAGED)
+    gaps = np.where(np.arange(8) == 1, np.nan, one.measured_shapes)
+    gaps[:, 0] = np.nan
+    cases = {
+        "one": one,
+        "untrusted": staged(DAMAGED, status=("poor_fit",), messages=("Check sensor x=7.",)),
+        "gaps": replace(
+            one,
+            measured_shapes=gaps,
+            measured_frequencies=np.full((1, 4), np.nan),
+            method=("network",),
+            ess=np.array([np.nan]),
+        ),
+        "one zone": staged([0.7]),
+        "handful": staged(
+            [HEALTHY, HEALTHY, DAMAGED, DAMAGED],
+            bridge=VARIED,
+            labels=LABELS,
+            messages=LABELS,
+            notes=LABELS,
+            rejected=dict(zip(LABELS, LABELS, strict=True)),
+            settings=dict(zip(LABELS, LABELS, strict=True)),
+        ),
+        "untimed": monitored(staged, 12, 8, labels=LABELS * 3),
+        "none trusted": staged([HEALTHY] * 9, status=("unreliable",) * 9, hours=np.zeros(9)),
+        "year": monitored(staged, 10_000, 50, hours=np.arange(10_000)),
+    }
+    for name, diagnosis in cases.items():
+        cv.write_report(diagnosis, folder / f"{name}.html")
+    return {name: folder / f"{name}.html" for name in cases}
+
+
+@pytest.fixture(scope="module")
+def browser():
+    playwright = pytest.importorskip("playwright.sync_api")
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if chromium is None:
+        pytest.skip("chromium is not on PATH")
+    with playwright.sync_playwright() as driver:
+        launched = driver.chromium.launch(executable_path=chromium)
+        yield launched
+        launched.close()
+
+
+@pytest.fixture(scope="module")
+def page(browser):
+    return browser.new_page()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("width", [1280, 660, 320])
+def test_every_page_fits_and_asks_for_nothing(page, pages, width):
+    requests, complaints = [], []
+    page.on("request", lambda request: requests.append(request.url))
+    page.on("console", lambda message: complaints.append(message.text))
+    page.set_viewport_size({"width": width, "height": 800})
+    for name, path in pages.items():
+        page.goto(path.as_uri())
+        assert page.evaluate("document.documentElement.scrollWidth") <= width, name
+        assert page.locator("#bridge svg:visible").count() == 1, name
+        assert page.locator("script, img, iframe, a, [src]").count() == 0, name
+        assert "guides an inspection and does not replace one" in page.inner_text("#verdict")
+    assert requests == [path.as_uri() for path in pages.values()]
+    assert complaints == []  # a malformed path, or a blocked request, would be here
+
+
+@pytest.mark.slow
+def test_users_text_stays_text(page, pages):
+    page.goto(pages["handful"].as_uri())
+    assert page.locator("#measurements .label").all_inner_texts() == list(LABELS)
+    assert page.locator("#rejected .label").all_inner_texts() == list(LABELS)
+    assert page.locator("#notes li").all_inner_texts() == list(LABELS)
+    assert page.title() == f"{SCRIPT}: stiffness report"
+
+
+@pytest.mark.slow
+def test_the_page_names_the_zone_and_the_date(page, pages):
+    page.goto(pages["one"].as_uri())
+    first = " ".join(page.locator("#ranking tbody tr").first.inner_text().split())
+    assert first.startswith("3 10–15 m Damage likely >99% 70%")
+    page.goto(pages["year"].as_uri())
+    assert page.locator("#changes tbody td").all_inner_texts() == [
+        "“survey 7501” (9 Nov 2025, 12:00)",
+        "3",
+        "Fell from 100% to 75%",
+    ]
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(shutil.which("pdftotext") is None, reason="pdftotext is not on PATH")
+def test_it_prints_with_the_verdict_and_the_bridge_on_page_one(page, pages, tmp_path):
+    page.goto(pages["one"].as_uri())
+    page.pdf(path=tmp_path / "report.pdf", format="A4")
+    text = subprocess.check_output(["pdftotext", tmp_path / "report.pdf", "-"], text=True)
+    sheets = text.split("\f")[:-1]
+    assert len(sheets) <= 4
+    assert "Damage is likely in zone 3" in sheets[0]
+    assert "Where stiffness stands" in sheets[0]
+
+
+def test_no_page_shows_a_missing_number(pages):
+    for name, path in pages.items():
+        text = path.read_text(encoding="utf-8")
+        assert not {"nan", "inf", "None", "NaT"} & set(re.findall(r"[A-Za-z]+(?! was)\b", text)), (
+            name
+        )
+
+
+def test_an_untrusted_measurement_shows_its_cause_and_no_estimate(pages):
+    text = pages["untrusted"].read_text(encoding="utf-8")
+    assert "Check sensor x=7." in text
+    assert f'fill="{severity(1)}"' in pages["one"].read_text(encoding="utf-8")
+    for estimate in (f'fill="{severity(1)}"', 'id="ranking"', 'id="joint"', 'class="violin"'):
+        assert estimate not in text
+
+
+def test_a_year_of_fifty_zones_stays_small(pages):
+    assert pages["year"].stat().st_size < 500_000
+
+
+@pytest.mark.slow
+def test_a_real_diagnosis_from_frequencies_alone_shares_mirror_zones(staged, tmp_path):
+    span = {"supports": [{"x": x, "type": "pinned"} for x in (0, 40)], "zones": 4}
+    bridge = staged(np.ones(4), bridge=span | {"noise": {"frequency": 0.003, "shape": 0.02}}).bridge
+    frequencies = bridge.modes([0.7, 1, 1, 1]).frequencies.numpy()
+    model = cv.Model(bridge, Encoder(bridge, EncoderSettings()), {"objective": "calibrated"})
+    cv.write_report(model.diagnose(cv.from_arrays(frequencies, None, bridge)), tmp_path / "r.html")
+    assert "Damage is likely in zone 1 or 4" in (tmp_path / "r.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.slow
+def test_the_report_loads_no_plotting_library():
+    code = "import sys, copula_vae.reporting.report; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"matplotlib", "seaborn", "pandas", "scipy"} & set(loaded)
