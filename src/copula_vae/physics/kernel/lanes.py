@@ -9,9 +9,9 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import njit, types
+from numba import extending, njit, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 
 WIDTH = 8  # two AVX2 registers: one works while the other waits on a division
 
@@ -19,10 +19,12 @@ WIDTH = 8  # two AVX2 registers: one works while the other waits on a division
 Lanes = Any
 Mask = Any
 Rows = Any  # a pointer to tuples of Lanes
+intrinsic: Any = extending.intrinsic  # callers leave out an intrinsic's first argument
 
 # Compiled code allocates nothing, so it needs no reference counts for threads to fight over.
-OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-inlined = njit(forceinline=True, no_cpython_wrapper=True, **OPTIONS)
+OPTIONS: Any = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+INLINE = OPTIONS | {"forceinline": True}
+inlined: Any = njit(**INLINE | {"no_cpython_wrapper": True})
 
 
 class VectorType(types.Type):
@@ -70,20 +72,20 @@ def _define(symbols: list[Any], result: Any, emit: Callable[..., Any]) -> None:
         return None
 
     for symbol in symbols:
-        overload(symbol, jit_options={"forceinline": True, **OPTIONS}, strict=False)(choose)
+        overload(symbol, jit_options=INLINE, strict=False)(choose)
 
 
 FUSED = ("contract",)  # allows fused multiply-adds, and no other liberty
-_define([operator.add, operator.iadd], LANES, lambda ir, a, b: ir.fadd(a, b, flags=FUSED))
-_define([operator.sub, operator.isub], LANES, lambda ir, a, b: ir.fsub(a, b, flags=FUSED))
-_define([operator.mul], LANES, lambda ir, a, b: ir.fmul(a, b, flags=FUSED))
-_define([operator.truediv], LANES, lambda ir, a, b: ir.fdiv(a, b))
+_define([operator.add, operator.iadd], LANES, lambda code, a, b: code.fadd(a, b, flags=FUSED))
+_define([operator.sub, operator.isub], LANES, lambda code, a, b: code.fsub(a, b, flags=FUSED))
+_define([operator.mul], LANES, lambda code, a, b: code.fmul(a, b, flags=FUSED))
+_define([operator.truediv], LANES, lambda code, a, b: code.fdiv(a, b))
 # Every comparison with NaN is false.
-_define([operator.lt], MASK, lambda ir, a, b: ir.fcmp_ordered("<", a, b))
-_define([operator.gt], MASK, lambda ir, a, b: ir.fcmp_ordered(">", a, b))
-_define([operator.eq], MASK, lambda ir, a, b: ir.fcmp_ordered("==", a, b))
-_define([operator.and_, operator.iand], MASK, lambda ir, a, b: ir.and_(a, b))
-_define([operator.or_], MASK, lambda ir, a, b: ir.or_(a, b))
+_define([operator.lt], MASK, lambda code, a, b: code.fcmp_ordered("<", a, b))
+_define([operator.gt], MASK, lambda code, a, b: code.fcmp_ordered(">", a, b))
+_define([operator.eq], MASK, lambda code, a, b: code.fcmp_ordered("==", a, b))
+_define([operator.and_, operator.iand], MASK, lambda code, a, b: code.and_(a, b))
+_define([operator.or_], MASK, lambda code, a, b: code.or_(a, b))
 
 
 def _llvm(name: str) -> Callable[..., Any]:
@@ -97,7 +99,7 @@ def _llvm(name: str) -> Callable[..., Any]:
 
 @intrinsic
 def splat(_: Any, number: Any) -> Lanes:
-    return _lanewise(LANES, lambda ir, x: x, number)
+    return _lanewise(LANES, lambda code, x: x, number)
 
 
 @intrinsic
@@ -112,14 +114,14 @@ def magnitude(_: Any, x: Lanes) -> Lanes:
 
 @intrinsic
 def where(_: Any, mask: Mask, a: Lanes, b: Lanes) -> Lanes:
-    return _lanewise(LANES, lambda ir, *operands: ir.select(*operands), mask, a, b)
+    return _lanewise(LANES, lambda code, *operands: code.select(*operands), mask, a, b)
 
 
 @intrinsic
 def every(_: Any, mask: Mask) -> Any:
     bits = ir.IntType(WIDTH)
     return _lanewise(
-        types.boolean, lambda ir, x: ir.icmp_signed("==", ir.bitcast(x, bits), bits(-1)), mask
+        types.boolean, lambda code, x: code.icmp_signed("==", code.bitcast(x, bits), bits(-1)), mask
     )
 
 

@@ -46,8 +46,8 @@ def _launch(kernel: Callable[..., None], band: Band, arrays: tuple, vectors: Arr
     groups = -(-len(arrays[0]) // WIDTH)
     longest = max(4 * len(band.zone), len(band.sensor_element), band.energy.shape[1])
     worthwhile = len(arrays[0]) * len(band.eigenvalues) * len(band.zone) // WORK_PER_CHUNK
-    threads = max(1, min(torch.get_num_threads(), worthwhile, groups))
-    chunks = 1 if threads == 1 else min(threads * CHUNKS_PER_THREAD, worthwhile, groups)
+    threads = max(1, min(torch.get_num_threads(), worthwhile))
+    chunks = 1 if threads == 1 else threads * min(CHUNKS_PER_THREAD, worthwhile // threads)
     # Chunks hold whole groups of lanes, so no result depends on the number of threads.
     queue = iter(range(chunks))
 
