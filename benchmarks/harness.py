@@ -1,0 +1,67 @@
+"""What the benchmarks share: their settings, a stopwatch and a table."""
+
+import sys
+import time
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar
+
+T = TypeVar("T")
+
+COMMAND = (sys.executable, "-m", "copula_vae.cli")  # copula-vae, of this environment
+
+
+@dataclass(frozen=True)
+class Setup:
+    out: Path
+    threads: int
+    quick: bool
+
+    def size(self, full: T, quick: T) -> T:
+        return quick if self.quick else full
+
+    @property
+    def model_file(self) -> Path:
+        return self.out / "model.pt"
+
+    @property
+    def calibrated(self) -> list[str]:
+        """The overrides of the model that the benchmarks share, on the paper's beam."""
+        return ["objective=calibrated", *self.size([], ["trainer.max_steps=200"])]
+
+    def trained_model(self) -> Path:
+        """That model's file. It is trained now unless an earlier benchmark of this run did so."""
+        if not self.model_file.exists():
+            from copula_vae.training.settings import compose
+            from copula_vae.training.trainer import train_model
+
+            train_model(compose(self.calibrated)).save(self.model_file)
+        return self.model_file
+
+
+def timed(work: Callable[[], T]) -> tuple[T, float]:
+    """The result, and the seconds of wall time that it took."""
+    start = time.perf_counter()
+    return work(), time.perf_counter() - start
+
+
+def best_time(work: Callable[[], object], seconds: float) -> float:
+    """The least of at least three timings that fill `seconds`, after one to warm up."""
+    work()
+    times: list[float] = []
+    while len(times) < 3 or sum(times) < seconds:
+        times.append(timed(work)[1])
+    return min(times)
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """Markdown, with floats at three significant figures."""
+
+    def cell(value: object) -> str:
+        if isinstance(value, float):
+            return f"{value:,.0f}" if abs(value) >= 100 else f"{value:#.3g}"
+        return f"{value:,}" if isinstance(value, int) else str(value)
+
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join(f"| {' | '.join(map(cell, line))} |" for line in lines)

@@ -1,0 +1,86 @@
+"""Eigen-solves against batched `torch.linalg.eigh`."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import torch
+from harness import Setup, best_time, table
+from torch import Tensor
+
+from copula_vae.physics.assembly import assemble
+from copula_vae.physics.bridge import Bridge, Support
+from copula_vae.physics.decoder import Decoder
+from copula_vae.physics.paper_beam import paper_beam
+from copula_vae.posterior.priors import make_prior
+
+BATCH = 16_384  # as in simulation
+TRAINING_BATCH = 512
+EIGH_ENTRIES = 2**23  # eigh's time per matrix is level long before its batch is this large
+
+
+def bridges() -> dict[str, Bridge]:
+    ten = paper_beam(10, sensors="vertical")
+    piers = tuple(Support(float(x)) for x in range(0, 11, 2))
+    return {
+        "5 elements": paper_beam(5),
+        "10 elements": ten,
+        "80 elements, 10 zones": replace(ten, elements=80),
+        "the same on 5 spans, 10 modes": replace(
+            ten,
+            elements=80,
+            supports=piers,
+            n_modes=10,
+            sensors=tuple(replace(sensor, x=sensor.x - 0.4) for sensor in ten.sensors),
+        ),
+    }
+
+
+def run(setup: Setup) -> Iterator[str]:
+    torch.manual_seed(0)
+    counts, patience = sorted({1, setup.threads}), setup.size(1.5, 0)
+    speed, rest = [], []
+    for name, bridge in bridges().items():
+        z = make_prior(bridge.prior).sample((setup.size(BATCH, 32), bridge.n_zones))
+        decoder, reference, matrices = Decoder(bridge), Decoder(bridge, "eigh"), prebuilt(bridge, z)
+        ours = []
+        for threads in counts:
+            torch.set_num_threads(threads)
+            ours.append(best_time(partial(decoder, z), patience) / len(z))
+            theirs = best_time(partial(torch.linalg.eigh, matrices), patience) / len(matrices)
+            times = theirs * 1e6, ours[-1] * 1e6
+            speed.append((name, threads, *times, theirs / ours[-1], ours[0] / ours[-1]))
+
+        z = z[:TRAINING_BATCH]
+        theirs, both = (best_time(partial(both_passes, d, z), 0) for d in (reference, decoder))
+        errors = (f"{error:.0e}" for error in largest_errors(decoder, reference, z))
+        rest.append((name, theirs / len(z) * 1e6, both / len(z) * 1e6, theirs / both, *errors))
+
+    times = "eigh (µs)", "ours (µs)", "times faster"
+    yield table(("forward solve", "threads", *times, "gain from threads"), speed)
+    yield table(("forward and backward", *times, "frequency error", "shape error"), rest)
+
+
+def prebuilt(bridge: Bridge, z: Tensor) -> Tensor:
+    """C⁻¹K(z)C⁻ᵀ with M = CCᵀ, for the first scenarios: all that `eigh` needs."""
+    assembly = assemble(bridge)
+    free = assembly.free
+    parts = np.zeros((bridge.n_zones, len(free), len(free)))
+    for e, element in enumerate(assembly.stiffness):
+        parts[assembly.zone[e], 2 * e : 2 * e + 4, 2 * e : 2 * e + 4] += element
+    inverse = np.linalg.inv(np.linalg.cholesky(assembly.mass[np.ix_(free, free)]))
+    parts = inverse @ parts[:, free][:, :, free] @ inverse.T
+    return torch.tensordot(z[: EIGH_ENTRIES // parts[0].size], torch.from_numpy(parts), 1)
+
+
+def both_passes(decoder: Decoder, z: Tensor) -> None:
+    frequencies, shapes = decoder(z.clone().requires_grad_())
+    (frequencies.sum() + shapes.sum()).backward()
+
+
+def largest_errors(decoder: Decoder, reference: Decoder, z: Tensor) -> tuple[float, float]:
+    """As shares of the frequency, and of the shape's peak."""
+    ours, exact = decoder(z), reference(z)
+    shape = (ours.shapes - exact.shapes).abs().amax(-1) / exact.shapes.abs().amax(-1)
+    return float((ours.frequencies / exact.frequencies - 1).abs().max()), float(shape.max())
