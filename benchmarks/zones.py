@@ -19,7 +19,7 @@ from copula_vae.physics.noise import NoiseModel
 from copula_vae.posterior.priors import make_prior
 
 ZONES = (5, 10, 20, 50)
-STEPS = 2000  # fewer than `fit` takes by default, so that four fits stay within minutes
+STEPS = 1500  # fewer than `fit` takes by default, so that four fits stay within minutes
 BRIDGE = {
     "name": "Two-span girder",
     "length": 50,
