@@ -16,13 +16,17 @@ def healthy(kind, n, rng):
         return np.where(rng.random(n) < 0.02, rng.uniform(0.5, 0.9, n), 1 + 0.02 * noise)
     if kind == "skewed":  # as posterior means are under the sparse prior
         return 1.01 - 0.01 * np.exp(noise)
+    if kind == "unrelated":  # a file of separate cases
+        return rng.uniform(0.5, 1, n)
     if kind == "seasonal":
         return 1 + 0.015 * noise + 0.015 * np.sin(np.linspace(0, 4 * np.pi, n))
     return 1 + {"plain": 0.02, "noisier than stated": 0.06}[kind] * noise
 
 
-@pytest.mark.parametrize("kind", ["plain", "outliers", "skewed", "seasonal", "noisier than stated"])
-@pytest.mark.parametrize(("n", "trials"), [(30, 200), (300, 200), (10_000, 10)])
+@pytest.mark.parametrize(
+    "kind", ["plain", "outliers", "skewed", "seasonal", "noisier than stated", "unrelated"]
+)
+@pytest.mark.parametrize(("n", "trials"), [(12, 200), (30, 200), (300, 200), (10_000, 10)])
 def test_false_alarms_are_rare(kind, n, trials):
     rng = np.random.default_rng(n)
     alarms = sum(bool(changes(healthy(kind, n, rng))) for _ in range(trials))

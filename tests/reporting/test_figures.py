@@ -79,7 +79,7 @@ def test_the_reference_suits_the_objective_and_keeps_to_its_budget(
     model.save(run / "model.pt")
     figures = {}
     monkeypatch.setattr(run_figures, "save", lambda f, to, _: figures.update({to.name: f}) or [])
-    monkeypatch.setattr(run_figures, "REFERENCE_BUDGET", 64)
+    monkeypatch.setattr(run_figures, "BUDGET_RANGE", (16, 64))
     make_run_figures(run, reference_points=16)
     text = words(figures["corner_0"])
     assert all(part in text for part in (f"{likelihood} likelihood", "64 points", "do not trust"))

@@ -69,6 +69,7 @@ class _Series:
         self.threshold = np.sqrt(2 * np.log(len(values))) + 2
         # Differences see the scatter but not the steps. 0.954 is their median size at sd 1.
         scatter = np.median(np.abs(np.diff(values))) / 0.954
+        scatter *= 1 + 3 / np.sqrt(len(values))  # a short series can look calm by chance
         noise = np.maximum(self._running_median(sd), max(scatter, 1e-4))
         centre = self._running_median(values)
         self.values = np.where(np.abs(values - centre) > 3 * noise, centre, values)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import torch
 
@@ -12,17 +13,20 @@ from copula_vae.errors import InputError
 from copula_vae.inference.evaluation import Evaluation
 from copula_vae.inference.model import Model, load
 from copula_vae.inference.rqmc import reference_posterior
+from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.mesh import place_nodes
 from copula_vae.physics.noise import Observation
 from copula_vae.posterior.priors import make_prior
 from copula_vae.reporting.canvas import check_formats, paper_style, save
 from copula_vae.reporting.corner_figure import Reference, corner_figure
+from copula_vae.reporting.density import Array
 from copula_vae.reporting.profile_figure import profile_figure
 from copula_vae.reporting.training_figures import calibration_figure, loss_figure
 
 DRAWS = 4096
-# The most points that the reference may grow to on a 5-element beam. Larger problems get fewer.
-REFERENCE_BUDGET = 2**18
+# The reference may grow to so many points a training step, within this range, which keeps it a
+# small share of the run. That is for the paper's beam; a larger bridge gets fewer.
+POINTS_PER_STEP, BUDGET_RANGE = 512, (2**16, 2**21)
 
 
 def make_run_figures(
@@ -49,6 +53,7 @@ def make_run_figures(
             )
     prior = make_prior(model.bridge.prior)
     bounds = (float(prior.lower), float(prior.upper))
+    budget = max(reference_points, _budget(model.bridge, history["step"].fillna(0).to_numpy()))
     out = folder / "figures"
     with paper_style(), torch.no_grad(), torch.random.fork_rng(devices=[]):
         paths = save(loss_figure(history), out / "loss", formats)
@@ -61,7 +66,7 @@ def make_run_figures(
             truth, title = evaluation.truth[scenario].numpy(), f"Test scenario {scenario}"
             figure = profile_figure(model.bridge, estimate, truth, bounds, title)
             paths += save(figure, out / f"profile_{scenario}", formats)
-            reference = _reference(model, observation, reference_points)
+            reference = _reference(model, observation, reference_points, budget)
             figure = corner_figure(reference, estimate, truth, bounds, title)
             paths += save(figure, out / f"corner_{scenario}", formats)
     return paths
@@ -83,16 +88,18 @@ def _read_run(folder: Path) -> tuple[Model, Evaluation, pd.DataFrame]:
     return load(folder / "model.pt"), Evaluation.load(folder / "evaluation.npz"), history
 
 
-def _reference(model: Model, observation: Observation, points: int) -> Reference:
+def _budget(bridge: Bridge, steps: Array) -> int:
+    """In points, not seconds, so that a run always gives the same figure."""
+    cost = max((len(place_nodes(bridge)) - 1) / 5, bridge.n_modes * len(bridge.sensors) / 50, 1)
+    return int(np.clip(POINTS_PER_STEP * steps.max(initial=0), *BUDGET_RANGE) / cost)
+
+
+def _reference(model: Model, observation: Observation, points: int, budget: int) -> Reference:
     # Each objective is held to the posterior that it aims at.
     likelihood = "loss" if model.training["objective"] == "elbo" else "noise"
-    # A budget in points, not seconds, so that a run always gives the same figure.
-    bridge = model.bridge
-    cost = max((len(place_nodes(bridge)) - 1) / 5, bridge.n_modes * len(bridge.sensors) / 50, 1)
-    budget = 2 ** max(int(REFERENCE_BUDGET / cost**1.5).bit_length() - 1, 0)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The reference posterior")  # the figure says so
         found = reference_posterior(
-            model, observation, likelihood, points=points, max_points=max(points, budget)
+            model, observation, likelihood, points=points, max_points=budget
         )
     return Reference(found.z, found.weights, found.ess, found.trusted, likelihood)

@@ -81,4 +81,4 @@ def calibration_figure(levels: Array, curves: Mapping[str, Array]) -> Figure:
 
 
 def _short(value: float, _position: int | None = None) -> str:
-    return f"{value / 1000:g}k" if abs(value) >= 1000 else f"{value:.4g}".replace("-", "−")
+    return f"{value / 1000:g}k" if abs(value) >= 1000 else f"{value:.6g}".replace("-", "−")
