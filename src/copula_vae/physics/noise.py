@@ -57,7 +57,7 @@ class SensorGroups(nn.Module):
 
     def spread(self, values: Tensor) -> Tensor:
         """(..., groups) -> (..., sensors)"""
-        return values.double() @ self.member.T
+        return values.double() @ self.member.T.contiguous()
 
     def total(self, values: Tensor) -> Tensor:
         """(..., sensors) -> the sum over each sensor's group, (..., sensors)"""
@@ -74,17 +74,16 @@ class SensorGroups(nn.Module):
 
         A lone reading, or a group of zeros, has no direction and counts as missing.
         """
-        present = shapes.nan_to_num(0.0)
-        length = self.total(present**2).sqrt()
-        seen = ~shapes.isnan()
-        seen &= (self.total(seen) > 1) & (length > 0)
-        return torch.where(seen, present / length, 0.0), seen
+        present, seen = shapes.nan_to_num(0.0), ~shapes.isnan()
+        squares = self.sum(present**2)
+        scale = self.spread(torch.where((self.sum(seen) > 1) & (squares > 0), squares.rsqrt(), 0.0))
+        return present * scale, seen & (scale > 0)
 
     def overlay(self, shapes: Tensor, target: Tensor) -> Tensor:
         """Shapes with the length and sign of `target` on the sensors seen, and NaN elsewhere."""
         unit, seen = self.unit(shapes)
-        length = self.total((target * seen) ** 2).sqrt()
-        return torch.where(seen, unit * length.copysign(self.total(unit * target)), torch.nan)
+        length = self.sum(target**2 * seen).sqrt().copysign(self.sum(unit * target))
+        return (unit * self.spread(length)).masked_fill_(~seen, torch.nan)
 
 
 class NoiseModel(nn.Module):
