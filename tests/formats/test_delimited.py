@@ -264,3 +264,8 @@ def test_reading_a_csv_imports_no_other_formats_library(reference):
     )
     files = [reference / "two_span_modes.csv", reference / "two_span.yaml"]
     assert subprocess.check_output([sys.executable, "-c", script, *files]).strip() == b""
+
+
+def test_a_row_counter_does_not_split_a_measurement(read):
+    found = read("id,mode,frequency_hz\n1,1,4.4\n2,2,17.6\n")
+    assert_array_equal(found.frequencies, [[4.4, 17.6]])

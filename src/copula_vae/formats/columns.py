@@ -25,7 +25,7 @@ _ROLES = {
     "mode": re.compile(r"modes?(id|no|nr|num|number|order)?"),
     "timestamp": re.compile(r"(timestamp|datetime|date)(utc|local)?"),
     "time": re.compile(r"time(utc|local)?"),
-    "label": re.compile(r"label|survey|id"),
+    "label": re.compile(r"label|survey"),  # not id, which often just counts the rows
 }
 _STANDARD = {
     "measurement": "measurement",
