@@ -32,6 +32,18 @@ def test_model_error_and_gains_cancel(untrained, girder, as_built, measured, sur
     assert any("will read as damage" in note for note in without.notes)
 
 
+@pytest.mark.slow
+def test_coverage_holds_through_a_baseline(untrained, girder, as_built, measured, survey):
+    model, rng, inside = untrained(girder()), np.random.default_rng(0), []
+    for count in [1, 2, 5] * 12:
+        z, gains = model.encoder.prior.sample((3, 6)).numpy(), rng.normal(1, 0.1, 7)
+        surveys = survey(as_built, z), survey(as_built, [HEALTHY] * count)
+        today, baseline = (measured(f, shapes * gains) for f, shapes in surveys)
+        diagnosis = model.diagnose(today, baseline=baseline, ess=200)
+        inside.append((diagnosis.q025 < z) & (z < diagnosis.q975))
+    assert 0.92 < np.mean(inside) < 0.98
+
+
 @pytest.mark.parametrize("count", [1, 4])
 def test_the_baselines_noise_is_counted(girder, measured, survey, count):
     today, baseline = (measured(*survey(girder(), [HEALTHY] * n)) for n in (1, count))

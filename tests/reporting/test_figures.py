@@ -70,9 +70,15 @@ def test_a_saved_run_gives_its_figures_and_leaves_no_trace(run):
     assert not any(b"/Type3" in path.read_bytes() for path in paths[1::2])
 
 
-@pytest.mark.parametrize(("objective", "likelihood"), [("elbo", "loss"), ("calibrated", "noise")])
+@pytest.mark.parametrize(
+    ("objective", "parts"),
+    [
+        ("elbo", ("RQMC, loss likelihood", "64 points", "do not trust")),
+        ("calibrated", ("SMC, noise likelihood", "2,600 points")),
+    ],
+)
 def test_the_reference_suits_the_objective_and_keeps_to_its_budget(
-    run, monkeypatch, objective, likelihood
+    run, monkeypatch, objective, parts
 ):
     model = load(run)
     model.training["objective"] = objective
@@ -82,7 +88,7 @@ def test_the_reference_suits_the_objective_and_keeps_to_its_budget(
     monkeypatch.setattr(run_figures, "BUDGET_RANGE", (16, 64))
     make_run_figures(run, reference_points=16)
     text = words(figures["corner_0"])
-    assert all(part in text for part in (f"{likelihood} likelihood", "64 points", "do not trust"))
+    assert all(part in text for part in parts)
 
 
 @pytest.mark.parametrize(

@@ -31,6 +31,7 @@ class Reference(NamedTuple):
     ess: float
     trusted: bool
     likelihood: str
+    method: str = "RQMC"
 
 
 def telling_zones(estimate: Array, truth: Array) -> list[int]:
@@ -58,7 +59,7 @@ def corner_figure(
     left, right = place(figure, 0.62, 0.6, 2.9, 2.9), place(figure, 4.22, 0.6, 2.9, 2.9)
     _corner(left, points, weights, true, windows, zones, ORANGE if reference.trusted else MUTED)
     _corner(right, draws, None, true, windows, zones, BLUE)
-    left.set_title(f"Reference (RQMC, {reference.likelihood} likelihood)")
+    left.set_title(f"Reference ({reference.method}, {reference.likelihood} likelihood)")
     right.set_title("Network estimate")
     note = f"{len(reference.z):,} points\nESS {reference.ess:,.0f}"
     left.text(1, 1, note, transform=left.transAxes, ha="right", va="top", color=MUTED)

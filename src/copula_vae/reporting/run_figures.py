@@ -13,6 +13,8 @@ from copula_vae.errors import InputError
 from copula_vae.inference.evaluation import Evaluation
 from copula_vae.inference.model import Model, load
 from copula_vae.inference.rqmc import reference_posterior
+from copula_vae.inference.smc import smc
+from copula_vae.inference.target import Target
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.mesh import place_nodes
 from copula_vae.physics.noise import Observation
@@ -24,9 +26,10 @@ from copula_vae.reporting.profile_figure import profile_figure
 from copula_vae.reporting.training_figures import calibration_figure, loss_figure
 
 DRAWS = 4096
+SMC_ESS = 2000
 # The reference may grow to so many points a training step, within this range, which keeps it a
 # small share of the run. That is for the paper's beam; a larger bridge gets fewer.
-POINTS_PER_STEP, BUDGET_RANGE = 512, (2**16, 2**21)
+POINTS_PER_STEP, BUDGET_RANGE = 512, (2**16, 2**20)
 
 
 def make_run_figures(
@@ -97,9 +100,15 @@ def _budget(bridge: Bridge, steps: Array) -> int:
 def _reference(model: Model, observation: Observation, points: int, budget: int) -> Reference:
     # Each objective is held to the posterior that it aims at.
     likelihood = "loss" if model.training["objective"] == "elbo" else "noise"
+    budget = budget if likelihood == "loss" else points
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The reference posterior")  # the figure says so
         found = reference_posterior(
             model, observation, likelihood, points=points, max_points=budget
         )
+    if likelihood == "noise" and not found.trusted:
+        # This posterior is often too small a part of the prior for any budget of Sobol points.
+        target = Target(model.bridge, observation.select(None))
+        draws = smc(target, 0, SMC_ESS, np.random.default_rng(0))
+        return Reference(draws.z, draws.weights, draws.ess, draws.reliable, likelihood, "SMC")
     return Reference(found.z, found.weights, found.ess, found.trusted, likelihood)
