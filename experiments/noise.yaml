@@ -1,9 +1,9 @@
-# Less and more noise than the paper's 2.5% and 5%.
+# The paper's noise of 2.5% and 5%, and less.
 defaults: [sweep, _self_]
 
 hydra:
   sweeper:
     params:
-      noise.frequency: 0.01,0.025,0.05
-      noise.shape: 0.02,0.05,0.1
+      noise.frequency: 0.01,0.025
+      noise.shape: 0.02,0.05
       seed: 0,1,2

@@ -74,7 +74,7 @@ class ProgressDisplay(Callback):
         self.on_train_end()
 
 
-def show_results(name: str, metrics: dict[str, float], folder: Path) -> None:
+def show_results(name: str, metrics: dict[str, float], cases: int, folder: Path) -> None:
     table = Table("simulated test set", box=None, pad_edge=False)
     for heading in SCORES.values():
         table.add_column(heading, justify="right")
@@ -86,6 +86,8 @@ def show_results(name: str, metrics: dict[str, float], folder: Path) -> None:
         f"{metrics['parameters']:,} parameters, {metrics['steps']:,} steps in "
         f"{metrics['train_seconds']:.0f} s"
     ]
+    if metrics.get("refined_cases", cases) < cases:
+        lines.append(f"The refined row covers {metrics['refined_cases']:,} of {cases:,} scenarios")
     if "surrogate_parameters" in metrics:
         lines.append(
             f"Surrogate: {metrics['surrogate_parameters']:,} parameters, frequency error "

@@ -96,7 +96,7 @@ def _complete(
     if settings["figures.enabled"]:
         _draw(settings, folder.path)
     tracker.log_results(metrics, evaluation)
-    show_results(name, metrics, folder.path)
+    show_results(name, metrics, settings["data.test"], folder.path)
 
 
 def _evaluate(
@@ -110,6 +110,8 @@ def _evaluate(
         refine=settings["evaluation.refine"],
         seed=settings["seed"],
         solver=settings["solver"],
+        # A barely trained network is a poor proposal, and each of its cases is slow to refine.
+        max_refined=settings.total_steps,
     )
     last = training.history.rows[-1]
     metrics = evaluation.metrics | {

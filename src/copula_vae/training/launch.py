@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import sys
 from pathlib import Path
 from typing import Any, NoReturn
@@ -37,6 +38,8 @@ def main() -> int:
     except TrainingError as error:
         print(f"Error: {error}", file=sys.stderr)
         return 1
+    except OSError as error:
+        _refuse(InputError(f"{error}. Check the path, its permissions and the free space."))
     return 0
 
 
@@ -75,6 +78,7 @@ class Preflight(Callback):
     def on_run_start(self, config: DictConfig, **kwargs: Any) -> None:
         try:
             with explained():
+                _refuse_any(config, ("hydra/launcher", "hydra.launcher", "hydra.sweep"), "Add -m")
                 RunFolder(Path(config.hydra.run.dir), _settings(config).config).check()
         except InputError as error:
             _refuse(error)
@@ -87,7 +91,14 @@ class Preflight(Callback):
             _refuse(error)
 
 
+def _refuse_any(config: DictConfig, ignored: tuple[str, ...], remedy: str) -> None:
+    for override in config.hydra.overrides.hydra:
+        if key_of(override).startswith(ignored):
+            raise InputError(f"{override} would be ignored. {remedy}.")
+
+
 def _check_sweep(sweep: DictConfig) -> None:
+    _refuse_any(sweep, ("hydra.run.dir",), "A sweep's folder is hydra.sweep.dir")
     if "BasicSweeper" not in sweep.hydra.sweeper._target_:
         return  # other sweepers choose their jobs as they go; each is checked when it starts
     loader = GlobalHydra.instance().config_loader()
@@ -110,6 +121,8 @@ def _check_sweep(sweep: DictConfig) -> None:
             raise InputError(f"{path}: two jobs would share this folder. Set hydra.sweep.subdir.")
         folders.add(path)
         RunFolder(path, settings.config).check()
+    if "Slurm" in sweep.hydra.launcher._target_ and not shutil.which("sbatch"):
+        raise InputError("sbatch is not here. Run on a login node, or use hydra/launcher=local.")
 
 
 def _settings(config: DictConfig) -> Settings:

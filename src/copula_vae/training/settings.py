@@ -26,6 +26,8 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel holds conf/ inside the package; a checkout has it at the top.
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parents[1] / "conf"
 BEAM_KEYS = ("n_elements", "n_modes", "sensors", "noise.frequency", "noise.shape", "prior")
+# conf/experiment/ sets these, and the user may well make them unused with another key.
+SET_BY_EXPERIMENTS = ("prior", "early_stopping.start_epoch")
 
 
 @dataclass(frozen=True)
@@ -82,8 +84,7 @@ def check(
     _check_schedule(values, typed)
     for key, reason in _unused(values).items():
         value = values.pop(key)
-        # experiment=field sets a prior for the paper's beam, and yields to a bridge file's.
-        changed = key != "prior" and value != _defaults()[key]
+        changed = key not in SET_BY_EXPERIMENTS and value != _defaults()[key]
         if changed or key in typed or key.partition(".")[0] in typed:
             raise InputError(f"{key}={spell(value)} would be ignored: {reason}. Leave it out.")
     _check_combinations(values)

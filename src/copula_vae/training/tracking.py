@@ -28,14 +28,15 @@ class Tracker:
         self.settings, self.folder = settings, folder
         self.run: Any = None
         self._next_step = 0
+        self._faults: set[str] = set()
 
     def start(self, name: str, group: str | None) -> None:
         mode = choose_mode(self.settings["wandb.mode"])
         if mode != "disabled":
-            with _survived("start"):
+            with self._survived("start"):
                 self._open(name, group, mode)
         if mode == "online" and self.run is None:
-            with _survived("start offline"):
+            with self._survived("start offline"):
                 self._open(name, group, "offline")
 
     def log_history(self, rows: list[dict[str, float]]) -> None:
@@ -47,7 +48,7 @@ class Tracker:
             first -= 1
         for row in rows[first:]:
             self._next_step = int(row["step"]) + 1
-            with _survived("log the losses"):
+            with self._survived("log the losses"):
                 self.run.log(dict(row), step=int(row["step"]), commit=True)
 
     def log_results(self, metrics: dict[str, float], evaluation: Evaluation) -> None:
@@ -55,16 +56,16 @@ class Tracker:
             return
         import wandb
 
-        with _survived("log the metrics"):
+        with self._survived("log the metrics"):
             self.run.summary.update(metrics)
-        with _survived("log the scenarios"):
+        with self._survived("log the scenarios"):
             columns = [column.tolist() for column in evaluation.table.values()]
             rows = [list(row) for row in zip(*columns, strict=True)]
             self.run.log({"scenarios": wandb.Table(list(evaluation.table), rows)})
-        with _survived("log the figures"):
+        with self._survived("log the figures"):
             pictures = sorted(self.folder.glob("figures/*.png"))
             self.run.log({f"figures/{path.stem}": wandb.Image(str(path)) for path in pictures})
-        with _survived("log the model"):
+        with self._survived("log the model"):
             artifact = wandb.Artifact(f"model-{self.run.id}", type="model")
             artifact.add_file(str(self.folder / "model.pt"))
             self.run.log_artifact(artifact)
@@ -72,12 +73,21 @@ class Tracker:
     def finish(self, status: str, error: str | None = None) -> None:
         if self.run is None:
             return
-        with _survived("log the status"):
+        with self._survived("log the status"):
             self.run.summary.update({"status": status, "error": error})
             if status == "interrupted":
                 self.run.mark_preempting()
-        with _survived("finish"):
+        with self._survived("finish"):
             self.run.finish(exit_code=int(status != "finished"))
+
+    @contextmanager
+    def _survived(self, action: str) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            if action not in self._faults:
+                print(f"Warning: W&B could not {action} ({error}). Going on.", file=sys.stderr)
+            self._faults.add(action)
 
     def _open(self, name: str, group: str | None, mode: str) -> None:
         os.environ.setdefault("WANDB_ERROR_REPORTING", "false")
@@ -137,11 +147,3 @@ def _has_key() -> bool:
         return host in netrc.netrc(os.environ.get("NETRC")).hosts  # where `wandb login` writes
     except (OSError, ValueError, netrc.NetrcParseError):
         return False
-
-
-@contextmanager
-def _survived(action: str) -> Iterator[None]:
-    try:
-        yield
-    except Exception as error:
-        print(f"Warning: W&B could not {action} ({error}). The run goes on.", file=sys.stderr)
