@@ -3,17 +3,17 @@
 objective: calibrated
 
 encoder:
-  hidden: [256, 256, 256]
+  hidden: [160, 160, 160, 160]
   style: smooth
 data:
   train: 200000
   batch_size: 512
   gaps: false
 optimizer:
-  lr: 3e-3
+  lr: 6e-3
   schedule: one_cycle
   l2: 0
 trainer:
-  max_steps: 8000
+  max_steps: 6000
   gradient_clip_val: 5.0
   check_val_every_n_epoch: 1
