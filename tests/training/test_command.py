@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 import zipfile
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -46,7 +47,9 @@ def logged_losses(records):
 def sweep(tmp_path_factory, train, tiny):
     """Three jobs from a built wheel, far from the checkout. The second diverges."""
     folder = tmp_path_factory.mktemp("sweep")
-    build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", folder, ROOT]
+    build = [sys.executable, "-m", "build", "--wheel", "--outdir", folder, ROOT]
+    if find_spec("hatchling"):
+        build.append("--no-isolation")  # spares a download
     subprocess.run(build, check=True, capture_output=True)
     with zipfile.ZipFile(next(folder.glob("*.whl"))) as wheel:
         wheel.extractall(folder / "site")
