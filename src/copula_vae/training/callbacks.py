@@ -23,8 +23,8 @@ from copula_vae.training.stopping import StopSignals, TrainingError
 class History(Callback):
     """Keeps a row of training and validation losses for each validated epoch and for the last.
 
-    Validation is one batch with the same random draws each time, so that its loss moves with
-    the weights alone.
+    Validation is one batch, with new posterior draws each time. The paper's sampling layer draws
+    anew at every pass too, and that noise is part of what its early stopping reacts to.
     """
 
     def __init__(self, data: ScenarioData) -> None:
@@ -46,7 +46,7 @@ class History(Callback):
         epochs = trainer.current_epoch + 1
         stages = {"train": {k: torch.stack([s[k] for s in steps]).mean() for k in steps[0]}}
         if is_last(trainer) or epochs % settings["trainer.check_val_every_n_epoch"] == 0:
-            start_stream(settings["seed"], "validation draws")
+            start_stream(settings["seed"], "validation draws", epochs)
             stages["val"] = module(self.data.validation)
         penalty = {"l2": module.penalty()} if settings["optimizer.l2"] else {}
         losses = {}
