@@ -1,5 +1,5 @@
 # The weight of the density term.
-defaults: [sweep, _self_]
+defaults: [table, _self_]
 
 hydra:
   sweeper:

@@ -1,5 +1,5 @@
 # What the copula adds to independent marginals.
-defaults: [sweep, _self_]
+defaults: [table, _self_]
 
 hydra:
   sweeper:

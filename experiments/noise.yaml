@@ -1,5 +1,5 @@
 # The paper's noise of 2.5% and 5%, and less.
-defaults: [sweep, _self_]
+defaults: [table, _self_]
 
 hydra:
   sweeper:

@@ -1,5 +1,5 @@
 # The physics decoder (PI-GCVAE) against a learned one (GCVAE-NN).
-defaults: [sweep, _self_]
+defaults: [table, _self_]
 
 hydra:
   sweeper:

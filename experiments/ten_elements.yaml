@@ -1,5 +1,5 @@
 # Ten elements, with and without rotation sensors.
-defaults: [sweep, _self_]
+defaults: [table, _self_]
 
 hydra:
   sweeper:
