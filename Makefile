@@ -12,7 +12,7 @@ EXPERIMENTS := $(TABLES) posteriors paper
 export RUNS
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
-.PHONY: help setup demo lint test test-cluster reproduce bench sync $(EXPERIMENTS)
+.PHONY: help setup demo lint test test-cluster reproduce checks bench sync $(EXPERIMENTS)
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z_-]+:.*## / {printf "  make %-13s %s\n", $$1, $$2}' Makefile
@@ -47,6 +47,9 @@ paper: ## The published schedule, to the letter
 $(EXPERIMENTS): setup
 	$(TRAIN) --config-dir experiments --config-name $@ $(ARGS); trained=$$?; \
 	[ $$trained -le 1 ] && $(BIN)/copula-vae compare "$(RUNS)/$@" --out "$(RUNS)/tables/$@" && exit $$trained
+
+checks: setup ## Test refinement and the fit check on the models of `make posteriors`
+	$(BIN)/python experiments/checks.py "$(RUNS)/posteriors"
 
 bench: $(VENV)/.installed-bench ## Time the solver, training and diagnosis against their peers
 	$(BIN)/python benchmarks/run.py $(ARGS)

@@ -1,5 +1,7 @@
 """What the benchmarks share: their settings, a stopwatch and a table."""
 
+import os
+import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
@@ -44,6 +46,16 @@ def timed(work: Callable[[], T]) -> tuple[T, float]:
     """The result, and the seconds of wall time that it took."""
     start = time.perf_counter()
     return work(), time.perf_counter() - start
+
+
+def run_command(*arguments: str | Path) -> tuple[float, float]:
+    """The seconds and the peak megabytes of one `copula-vae` command."""
+    command = [*COMMAND, *arguments]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+        (_, status, usage), seconds = timed(lambda: os.wait4(process.pid, 0))
+    if status:
+        raise subprocess.CalledProcessError(os.waitstatus_to_exitcode(status), command)
+    return seconds, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
 
 
 def best_time(work: Callable[[], object], seconds: float) -> float:

@@ -13,7 +13,7 @@ from harness import Setup
 
 from copula_vae.files import write_text
 
-BENCHMARKS = ("solves", "training", "diagnosis", "cold_start", "zones")
+BENCHMARKS = ("solves", "training", "diagnosis", "cold_start", "monitoring", "zones")
 PACKAGES = ("copula-vae", "torch", "numba", "sbi", "emcee")
 
 

@@ -1,9 +1,6 @@
 """Time, memory and accuracy from 5 to 50 zones."""
 
 import json
-import os
-import subprocess
-import sys
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -11,7 +8,7 @@ from tempfile import TemporaryDirectory
 
 import torch
 import yaml
-from harness import COMMAND, Setup, best_time, table, timed
+from harness import Setup, best_time, run_command, table, timed
 
 import copula_vae as cv
 from copula_vae.physics.mesh import place_nodes
@@ -64,12 +61,7 @@ def fit(zones: int, folder: Path, overrides: list[str]) -> tuple[float, float]:
     """The seconds and the peak megabytes of the whole command."""
     file = folder.with_suffix(".yaml")
     file.write_text(yaml.safe_dump(BRIDGE | {"zones": zones}))
-    command = [*COMMAND, "fit", file, "--out", folder, *overrides]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
-        (_, status, usage), seconds = timed(partial(os.wait4, process.pid, 0))
-    if status:
-        raise subprocess.CalledProcessError(os.waitstatus_to_exitcode(status), command)
-    return seconds, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+    return run_command("fit", file, "--out", folder, *overrides)
 
 
 def time_use(model: cv.Model, setup: Setup) -> tuple[float, float]:

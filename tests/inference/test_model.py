@@ -1,11 +1,12 @@
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
 import torch
 
 import copula_vae as cv
-from copula_vae.physics.noise import NoiseModel
+from copula_vae.physics.noise import NoiseModel, Observation
 from copula_vae.posterior.encoder import POSTERIORS, Encoder, EncoderSettings
 
 
@@ -21,6 +22,16 @@ def test_a_saved_model_opens_whole(tmp_path, girder, posterior):
     loaded = cv.load(tmp_path)
     assert loaded.bridge == bridge
     assert torch.equal(loaded.encoder(observation).log_prob(z), encoder(observation).log_prob(z))
+
+
+@pytest.mark.parametrize("posterior", POSTERIORS)
+def test_a_model_stored_in_format_1_still_gives_its_answer(posterior):
+    """These files stand for users' models. Never write them again: add a migration instead."""
+    folder = Path(__file__).parent / "format_1"
+    model = cv.load(folder / f"{posterior}.pt")
+    stored = torch.load(folder / "answers.pt", weights_only=True)
+    log_q = model.encoder(Observation(*stored["observation"])).log_prob(stored["z"])
+    torch.testing.assert_close(log_q, stored[posterior], rtol=1e-4, atol=1e-3)
 
 
 class Trap:
