@@ -144,7 +144,7 @@ def _correct_shapes(
             "supports, the sensors' positions and the modes' numbers."
         )
     shapes = (shapes / gains).masked_fill(error.isnan(), torch.nan)
-    return groups.overlay(shapes, average.mean.nan_to_num(0.0)) - error, noise, 1 / average.count
+    return groups.overlay(shapes, average.mean.nan_to_num(0.0)) - error, noise, 1 / average.surveys
 
 
 def _gains(groups: SensorGroups, shapes: Tensor, model: Tensor) -> Tensor:

@@ -75,7 +75,7 @@ def _uniforms(counter: np.uint64) -> tuple[float, float]:
     x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     x ^= x >> np.uint64(31)
-    return np.int64(x >> np.uint64(32)) / 2.0**32, np.int64(x & np.uint64(2**32 - 1)) / 2.0**32  # type: ignore[return-value]
+    return np.int64(x >> np.uint64(32)) / 2.0**32, np.int64(x & np.uint64(2**32 - 1)) / 2.0**32
 
 
 @partial(compiled, fastmath={"contract", "reassoc"})

@@ -15,7 +15,7 @@ SHARED, SHARED_WITH_BASELINE = 0.5, 0.25
 
 class Average(NamedTuple):
     mean: Tensor  # (modes,) or (modes, sensors), NaN where never measured
-    count: Tensor  # (modes,): the surveys behind a typical entry
+    surveys: Tensor  # (modes,): how many are behind a typical entry
     scatter: Tensor  # (modes,): the sd of one survey, in the units of the stated noise
     degrees_of_freedom: Tensor  # (modes,)
 
@@ -72,5 +72,5 @@ def pool_repeats(
         stated = (observation[2 + k] ** 2 - common).mean(0).sqrt()
         own, note = noise_in_use(stated, *average[2:], f"the pooled {what}")
         notes += [f"{text} Check that all are of one state." for text in note]
-        levels.append((own**2 * (share + (1 - share) / average.count) + common.mean(0)).sqrt())
+        levels.append((own**2 * (share + (1 - share) / average.surveys) + common.mean(0)).sqrt())
     return Observation(averages[0].mean, averages[1].mean, *levels).select(None), notes

@@ -60,7 +60,7 @@ def _design(temperatures: Array, sloped: bool, bend: float | None) -> Array:
 
 def _fit(values: Array, temperatures: Array, sloped: bool, bend: float | None) -> Trend:
     design = _design(temperatures, sloped, bend)
-    covariance = np.linalg.pinv(design.T @ design)
+    covariance = np.linalg.pinv(design.T @ design).astype(float)
     coefficients = covariance @ design.T @ values
     free = len(values) - design.shape[1]
     scatter = np.sqrt(((values - design @ coefficients) ** 2).sum() / max(free, 1))

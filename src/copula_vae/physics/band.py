@@ -84,7 +84,7 @@ def pack(assembly: Assembly, n_zones: int, n_modes: int, signed_by: tuple[int, .
         restart=blend @ loads,
     )
     # One memory layout, so one compiled kernel, for every bridge.
-    return Band(*(np.array(array, order="C") for array in band))
+    return Band._make(np.array(array, order="C") for array in band)
 
 
 def _healthy(assembly: Assembly, n_zones: int, n_modes: int) -> tuple[Array, Array]:

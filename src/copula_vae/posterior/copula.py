@@ -39,7 +39,7 @@ class GaussianCopula(Distribution):
     """
 
     has_rsample = True
-    arg_constraints: ClassVar[dict[str, constraints.Constraint]] = {}  # type: ignore[misc]
+    arg_constraints: ClassVar[dict[str, constraints.Constraint]] = {}
 
     def __init__(self, marginals: Marginal, root: Tensor) -> None:
         self.marginals, self.root = marginals, root.double()
