@@ -1,5 +1,6 @@
 """What the benchmarks share: their settings, a stopwatch and a table."""
 
+import math
 import os
 import subprocess
 import sys
@@ -12,6 +13,7 @@ from typing import TypeVar
 T = TypeVar("T")
 
 COMMAND = (sys.executable, "-m", "copula_vae.cli")  # copula-vae, of this environment
+TURN = 0.15  # seconds
 
 
 @dataclass(frozen=True)
@@ -58,13 +60,20 @@ def run_command(*arguments: str | Path) -> tuple[float, float]:
     return seconds, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
 
 
-def best_time(work: Callable[[], object], seconds: float) -> float:
-    """The least of at least three timings that fill `seconds`, after one to warm up."""
-    work()
-    times: list[float] = []
-    while len(times) < 3 or sum(times) < seconds:
-        times.append(timed(work)[1])
-    return min(times)
+def best_times(works: Sequence[Callable[[], object]], seconds: float) -> list[float]:
+    """Each work's least time, over at least three rounds that fill `seconds`.
+
+    They take turns, so that a machine whose speed drifts treats them alike. In its turn, a quick
+    work is repeated, which lets the threads of the one before it fall asleep.
+    """
+    best, rounds, start = [math.inf] * len(works), 0, time.perf_counter()
+    while rounds < 3 or time.perf_counter() - start < seconds:
+        rounds += 1
+        for i, work in enumerate(works):
+            end = time.perf_counter() + TURN
+            while time.perf_counter() < end:
+                best[i] = min(best[i], timed(work)[1])
+    return best
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

@@ -1,12 +1,12 @@
 """Eigen-solves against batched `torch.linalg.eigh`."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import torch
-from harness import Setup, best_time, table
+from harness import Setup, best_times, table
 from torch import Tensor
 
 from copula_vae.physics.assembly import assemble
@@ -39,27 +39,30 @@ def bridges() -> dict[str, Bridge]:
 
 def run(setup: Setup) -> Iterator[str]:
     torch.manual_seed(0)
-    counts, patience = sorted({1, setup.threads}), setup.size(1.5, 0)
+    counts, patience = sorted({1, setup.threads}), setup.size(12, 0)
     speed, rest = [], []
     for name, bridge in bridges().items():
         z = make_prior(bridge.prior).sample((setup.size(BATCH, 32), bridge.n_zones))
         decoder, reference, matrices = Decoder(bridge), Decoder(bridge, "eigh"), prebuilt(bridge, z)
-        ours = []
-        for threads in counts:
-            torch.set_num_threads(threads)
-            ours.append(best_time(partial(decoder, z), patience) / len(z))
-            theirs = best_time(partial(torch.linalg.eigh, matrices), patience) / len(matrices)
-            times = theirs * 1e6, ours[-1] * 1e6
-            speed.append((name, threads, *times, theirs / ours[-1], ours[0] / ours[-1]))
+        solves = partial(torch.linalg.eigh, matrices), partial(decoder, z)
+        works = [partial(on_threads, threads, solve) for threads in counts for solve in solves]
+        each = np.reshape(best_times(works, patience), (-1, 2)) / (len(matrices), len(z)) * 1e6
+        for threads, (theirs, ours) in zip(counts, each, strict=True):
+            speed.append((name, threads, theirs, ours, theirs / ours, each[0, 1] / ours))
 
         z = z[:TRAINING_BATCH]
-        theirs, both = (best_time(partial(both_passes, d, z), 0) for d in (reference, decoder))
+        theirs, both = best_times([partial(both_passes, d, z) for d in (reference, decoder)], 0)
         errors = (f"{error:.0e}" for error in largest_errors(decoder, reference, z))
         rest.append((name, theirs / len(z) * 1e6, both / len(z) * 1e6, theirs / both, *errors))
 
     times = "eigh (µs)", "ours (µs)", "times faster"
     yield table(("forward solve", "threads", *times, "gain from threads"), speed)
     yield table(("forward and backward", *times, "frequency error", "shape error"), rest)
+
+
+def on_threads(threads: int, work: Callable[[], object]) -> None:
+    torch.set_num_threads(threads)
+    work()
 
 
 def prebuilt(bridge: Bridge, z: Tensor) -> Tensor:

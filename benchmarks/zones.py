@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 
 import torch
 import yaml
-from harness import Setup, best_time, run_command, table, timed
+from harness import Setup, best_times, run_command, table, timed
 
 import copula_vae as cv
 from copula_vae.physics.mesh import place_nodes
@@ -69,7 +69,7 @@ def time_use(model: cv.Model, setup: Setup) -> tuple[float, float]:
     torch.manual_seed(0)
     bridge = model.bridge
     z = make_prior(bridge.prior).sample((4096, bridge.n_zones))
-    solve = best_time(partial(bridge.modes, z), setup.size(0.5, 0)) / len(z)
+    solve = best_times([partial(bridge.modes, z)], 0)[0] / len(z)
     frequencies, shapes, *_ = NoiseModel(bridge).observe(bridge.modes(z[: setup.size(3, 1)]))
     measurements = cv.from_arrays(frequencies.numpy(), shapes.numpy(), bridge)
     model.diagnose(measurements, refine=False)  # imports

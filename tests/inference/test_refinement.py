@@ -6,7 +6,7 @@ from scipy.special import logsumexp
 
 import copula_vae as cv
 from copula_vae.inference import smc
-from copula_vae.inference.importance import tail_shape
+from copula_vae.inference.importance import pool, tail_shape, weigh
 from copula_vae.inference.metrics import moments
 from copula_vae.inference.rqmc import reference_posterior
 from copula_vae.inference.target import Target, normalise
@@ -47,7 +47,13 @@ def test_smc_and_rqmc_match_a_dense_grid(untrained, prior):
     draws = smc.smc(target, 0, 8000, np.random.default_rng(0))
     assert draws.log_evidence == pytest.approx(log_evidence, abs=0.08)
     sobol = reference_posterior(untrained(bridge), observation.select(0), "noise", min_ess=2000)
-    for sample in (draws, sobol):
+    z = target.prior.sample((4000, 2)).numpy()
+    few = pool([weigh(target, 0, z, target.log_prior(z))])
+    started = smc.smc(target, 0, 8000, np.random.default_rng(0), start=few)
+    assert few.ess < 1000
+    assert started.ess >= 8000
+    assert started.log_evidence == few.log_evidence  # so it did not fall back on the prior
+    for sample in (draws, sobol, started):
         ours = moments(sample.z, sample.weights)
         np.testing.assert_allclose((ours[0] - mean) / sd, 0, atol=0.04)
         np.testing.assert_allclose(ours[1], sd, rtol=0.04)

@@ -13,6 +13,7 @@ from copula_vae.posterior.copula import GaussianCopula
 WIDE_SHARE, WIDE_SCALE = 0.1, 1.5
 MAX_TAIL_SHAPE = 0.7  # past this, weighted means converge too slowly (Vehtari et al., PSIS)
 MAX_DRAWS_PER_ESS = 30  # past this, SMC is the cheaper way
+HEAD_START, MIN_HEAD_START = 1 / 8, 30  # the ESS that SMC may start from: a share, and a floor
 
 
 def propose(q: GaussianCopula, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -51,13 +52,20 @@ def importance_sample(
     more: Callable[[int], tuple[Array, Array]],
     ess: float,
 ) -> Draws | None:
-    """Add draws to the `first` until they are worth `ess`. None if the proposal is too poor."""
+    """Add draws to the `first` until they are worth `ess`. None if the proposal is too poor.
+
+    Where that would cost too much, it settles for fewer, which are a head start for SMC.
+    """
+    budget, head_start = MAX_DRAWS_PER_ESS * ess, max(HEAD_START * ess, MIN_HEAD_START)
     batches = [weigh(target, case, *first)]
     while (draws := pool(batches)).ess < ess:
-        needed = len(draws.z) * ess / draws.ess
-        if needed > MAX_DRAWS_PER_ESS * ess:
+        price = len(draws.z) / draws.ess
+        goal = ess if price * ess <= budget else head_start
+        if draws.ess >= goal:
+            return draws
+        if price * goal > budget:
             return None
-        batches.append(weigh(target, case, *more(math.ceil(1.15 * needed) - len(draws.z))))
+        batches.append(weigh(target, case, *more(math.ceil(1.15 * price * goal) - len(draws.z))))
     return draws if tail_shape(draws.weights) <= MAX_TAIL_SHAPE else None
 
 

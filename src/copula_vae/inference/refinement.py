@@ -30,10 +30,10 @@ def refine(
         # Outside its training a network may miss a whole peak, which no weight would reveal.
         if usable[case]:
             draws = importance_sample(target, case, first, partial(more, case), ess)
-        if draws is None:
+        if draws is None or draws.ess < ess:
             from copula_vae.inference.smc import smc
 
-            draws = smc(target, case, ess, rng)
+            draws = smc(target, case, ess, rng, start=draws)
         yield draws
 
 

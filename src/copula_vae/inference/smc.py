@@ -1,4 +1,4 @@
-"""Tempered sequential Monte Carlo from the prior, for when the network's proposal is poor."""
+"""Tempered sequential Monte Carlo, for when the network's proposal is poor."""
 
 import math
 
@@ -13,43 +13,54 @@ MAX_STAGES = 100
 STAGE_CORRELATION = 0.65  # particles move until they are no more like their start than this
 STAGE_MOVES, FINAL_MOVES = 8, 40
 STEPS_PER_ZONE = 8
+RESAMPLING = 1 / 3  # the variance that one resampling adds, as a share of independent draws'
 
 
-def smc(target: Target, case: int, ess: float, rng: np.random.Generator) -> Draws:
-    """Draws worth `ess`. A run that mixes badly is tried once more, with more particles."""
+def smc(
+    target: Target, case: int, ess: float, rng: np.random.Generator, start: Draws | None = None
+) -> Draws:
+    """Draws worth `ess`, from the prior or from `start`, a smaller sample of the same posterior.
+
+    A run that mixes badly is tried once more, from the prior and with more particles.
+    """
     count = max(math.ceil(1.3 * ess), 8 * target.bridge.n_zones)
-    draws = _anneal(target, case, count, ess, rng)
+    if start is None:
+        draws = _anneal(target, case, count, ess, rng)
+    else:
+        swarm = _Swarm(target, case, start.z[resample(start.weights, count, rng)], rng)
+        draws = _settle(swarm, count / start.ess - 1 + RESAMPLING, start.log_evidence, ess)
     if not draws.reliable:
         draws = _anneal(target, case, math.ceil(count * min(2 * ess / draws.ess, 5)), ess, rng)
     return draws
 
 
 def _anneal(target: Target, case: int, count: int, ess: float, rng: np.random.Generator) -> Draws:
-    swarm = _Swarm(target, case, count, rng)
-    beta = log_evidence = 0.0
-    # The variance of a mean is (1 + excess) / count of the posterior's. Weighting and resampling
-    # add to the excess, and moves that leave a correlation ρ with their start keep ρ² of it.
-    excess = 0.0
+    uniform = torch.from_numpy(rng.random((count, target.bridge.n_zones)))
+    swarm = _Swarm(target, case, target.prior.icdf(uniform).numpy(), rng)
+    beta = log_evidence = excess = 0.0
     for _ in range(MAX_STAGES):
         rise = _next_rise(swarm.log_likelihood, 1 - beta)
-        last = rise == 1 - beta
-        beta += rise
         weights, log_mean = normalise(rise * swarm.log_likelihood)
         log_evidence += log_mean
-        excess += count / effective_size(weights) - 1 + 1 / 3
+        excess += count / effective_size(weights) - 1 + RESAMPLING
         swarm.keep(resample(weights, count, rng))
-        if last:
-            goal = math.sqrt((count / ess - 1) / excess)
-            excess *= swarm.mix(beta, goal, FINAL_MOVES) ** 2
-            break
+        if rise == 1 - beta:
+            return _settle(swarm, excess, log_evidence, ess)
+        beta += rise
         excess *= swarm.mix(beta, STAGE_CORRELATION, STAGE_MOVES) ** 2
-    reached = count / (1 + excess) if last else 1.0
-    z = 1 / swarm.c
-    density = target.log_prior(z) + swarm.log_likelihood
-    weights = np.full(count, 1 / count)
-    return Draws(
-        z, weights, density, swarm.chi_square, log_evidence, reached, "smc", reached >= ess
-    )
+    return swarm.draws(log_evidence, ess=1.0, reliable=False)
+
+
+def _settle(swarm: "_Swarm", excess: float, log_evidence: float, ess: float) -> Draws:
+    """Move particles of the posterior until they are worth `ess`.
+
+    The variance of a mean is (1 + excess) / count of the posterior's. Weighting and resampling
+    add to the excess, and moves that leave a correlation ρ with their start keep ρ² of it.
+    """
+    count = len(swarm.c)
+    excess *= swarm.mix(1.0, math.sqrt((count / ess - 1) / excess), FINAL_MOVES) ** 2
+    reached = count / (1 + excess)
+    return swarm.draws(log_evidence, reached, reliable=reached >= ess)
 
 
 def _next_rise(log_likelihood: Array, room: float) -> float:
@@ -71,13 +82,16 @@ def _next_rise(log_likelihood: Array, room: float) -> float:
 class _Swarm:
     """Particles in compliance c = 1/z, (particles, zones), and their exact fit."""
 
-    def __init__(self, target: Target, case: int, count: int, rng: np.random.Generator) -> None:
+    def __init__(self, target: Target, case: int, z: Array, rng: np.random.Generator) -> None:
         self.target, self.case, self.rng = target, case, rng
-        n = target.bridge.n_zones
-        z = target.prior.icdf(torch.from_numpy(rng.random((count, n)))).numpy()
         self.c = 1 / z
         self.log_likelihood, self.chi_square, _ = target.fit(case, z)
-        self.steps = self.max_steps = STEPS_PER_ZONE * n
+        self.steps = self.max_steps = STEPS_PER_ZONE * target.bridge.n_zones
+
+    def draws(self, log_evidence: float, ess: float, reliable: bool) -> Draws:
+        z, weights = 1 / self.c, np.full(len(self.c), 1 / len(self.c))
+        density = self.target.log_prior(z) + self.log_likelihood
+        return Draws(z, weights, density, self.chi_square, log_evidence, ess, "smc", reliable)
 
     def keep(self, chosen: np.ndarray) -> None:
         self.c, self.chi_square = self.c[chosen], self.chi_square[chosen]
