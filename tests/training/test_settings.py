@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 
 import pytest
+import yaml
 
 from copula_vae.errors import InputError
 from copula_vae.training import job, launch
@@ -104,6 +105,16 @@ def test_the_recorded_config_holds_only_what_decides_the_result(reference):
     assert config["objective"] == "calibrated"
     assert config["posterior"] == "mixture"
     assert config["data.gaps"]
+
+
+def test_a_large_bridge_stores_a_gigabyte_of_scenarios_unless_asked(reference, tmp_path):
+    description = yaml.safe_load((reference / "two_span.yaml").read_text())
+    description |= {"modes": 20, "sensors": [0.05 + 0.2 * i for i in range(199)]}
+    path = tmp_path / "bridge.yaml"
+    path.write_text(yaml.safe_dump(description))
+    assert compose(["experiment=field"], path)["data.train"] == 2**30 // (4 * 20 * 200)
+    assert compose(["experiment=field", "data.train=200000"], path)["data.train"] == 200_000
+    assert compose(["experiment=field"], reference / "two_span.yaml")["data.train"] == 200_000
 
 
 def test_the_paper_experiment_is_the_published_table():

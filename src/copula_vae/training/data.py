@@ -12,9 +12,10 @@ from copula_vae.physics.bridge import Bridge, Modes
 from copula_vae.physics.noise import NoiseModel, Observation
 from copula_vae.posterior.priors import make_prior
 from copula_vae.training.seeds import start_stream, stream_seed
-from copula_vae.training.settings import Settings
+from copula_vae.training.settings import Settings, modal_values
 
 SOLVES_PER_CALL = 16_384
+VALUES_AT_ONCE = 2**23  # 64 MB: a large bridge is worked on in fewer scenarios at a time
 TEST_BLOCK = 1000
 SAMPLE_SIZE = 20_000  # enough scenarios to set the encoder's input scaling
 
@@ -32,8 +33,9 @@ def solve_scenarios(bridge: Bridge, count: int, solver: str) -> tuple[Tensor, Mo
     z = make_prior(bridge.prior).sample((count, bridge.n_zones))
     frequencies = torch.empty(count, bridge.n_modes)
     shapes = torch.empty(count, bridge.n_modes, len(bridge.sensors))
-    for start in range(0, count, SOLVES_PER_CALL):
-        rows = slice(start, start + SOLVES_PER_CALL)
+    size = min(SOLVES_PER_CALL, VALUES_AT_ONCE // modal_values(bridge))
+    for start in range(0, count, size):
+        rows = slice(start, start + size)
         frequencies[rows], shapes[rows] = bridge.modes(z[rows], solver)
     return z, Modes(frequencies, shapes)
 
@@ -66,7 +68,8 @@ class ScenarioData(LightningDataModule):
         self.z, self.modes = solve_scenarios(bridge, settings["data.train"], solver)
         fixed = settings["objective"] == "elbo"
         self.observed = self._observe(self.modes, slice(None)) if fixed else None
-        self.sample = self.batch(slice(SAMPLE_SIZE)).observation
+        size = min(SAMPLE_SIZE, VALUES_AT_ONCE // modal_values(bridge))
+        self.sample = self.batch(slice(size)).observation
 
     def batch(self, rows: Tensor | slice) -> Scenarios:
         if self.observed is None:

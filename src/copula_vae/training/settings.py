@@ -28,6 +28,7 @@ CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parents[1
 BEAM_KEYS = ("n_elements", "n_modes", "sensors", "noise.frequency", "noise.shape", "prior")
 # conf/experiment/ sets these, and the user may well make them unused with another key.
 SET_BY_EXPERIMENTS = ("prior", "early_stopping.start_epoch")
+MAX_STORED_VALUES = 2**28  # 1 GB of training scenarios, unless the user asks for more
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,15 @@ def check(
         if changed or key in typed or key.partition(".")[0] in typed:
             raise InputError(f"{key}={spell(value)} would be ignored: {reason}. Leave it out.")
     _check_combinations(values)
-    return Settings(values, _bridge(values))
+    bridge = _bridge(values)
+    if "data.train" not in typed:
+        values["data.train"] = min(values["data.train"], MAX_STORED_VALUES // modal_values(bridge))
+    return Settings(values, bridge)
+
+
+def modal_values(bridge: Bridge) -> int:
+    """The count of numbers in one scenario's modes."""
+    return bridge.n_modes * (1 + len(bridge.sensors))
 
 
 def key_of(override: str) -> str:
