@@ -12,7 +12,7 @@ EXPERIMENTS := $(TABLES) posteriors paper
 export RUNS
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
-.PHONY: help setup demo lint test test-cluster reproduce checks bench sync $(EXPERIMENTS)
+.PHONY: help setup demo lint test test-cluster reproduce checks field bench sync $(EXPERIMENTS)
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z_-]+:.*## / {printf "  make %-13s %s\n", $$1, $$2}' Makefile
@@ -50,6 +50,12 @@ $(EXPERIMENTS): setup
 
 checks: setup ## Test refinement and the fit check on the models of `make posteriors`
 	$(BIN)/python experiments/checks.py "$(RUNS)/posteriors"
+
+field: setup ## Fit the three reference bridges, and diagnose them
+	for name in two_span cantilever elastic_bearings; do \
+	    $(BIN)/copula-vae fit tests/reference/$$name.yaml --out "$(RUNS)/field/$$name" $(ARGS) || exit; \
+	done
+	$(BIN)/python experiments/field.py "$(RUNS)/field"
 
 bench: $(VENV)/.installed-bench ## Time the solver, training and diagnosis against their peers
 	$(BIN)/python benchmarks/run.py $(ARGS)
