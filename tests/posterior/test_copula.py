@@ -1,4 +1,5 @@
 import doctest
+import gc
 
 import numpy as np
 import pytest
@@ -78,3 +79,15 @@ def test_fast_transport_is_close_and_has_its_own_jacobian(q):
     weights = (q.log_prob(z) - log_normal(noise).sum(-1) + log_det).exp()
     assert weights.mean() == pytest.approx(1, abs=3e-3)
     assert weights.std() < 0.1
+
+
+def test_draws_are_freed_without_the_garbage_collector(q):
+    count = 1013  # no other tensor has a side of this length
+    gc.disable()
+    try:
+        q.log_prob(q.rsample((count,)))
+        q.fast_transport(q.noise((count,)))
+        held = [x.shape for x in gc.get_objects() if type(x) is torch.Tensor and count in x.shape]
+    finally:
+        gc.enable()
+    assert held == []

@@ -2,13 +2,15 @@
 
 import torch
 from torch import Tensor, nn
-from zuko.flows import NSF
-from zuko.transforms import ComposedTransform
+from torch.distributions import Transform
+from zuko.flows import MAF
+from zuko.transforms import ComposedTransform, MonotonicRQSTransform
 
 from copula_vae.posterior.copula import GaussianCopula
 from copula_vae.posterior.marginals import Marginal
 
 CONTEXT = 64
+BINS = 6
 
 
 class FlowPosterior(GaussianCopula):
@@ -33,6 +35,16 @@ class FlowPosterior(GaussianCopula):
         return noise.double(), log_det + bending
 
 
+class _Spline(MonotonicRQSTransform):
+    @property
+    def inv(self) -> Transform:
+        # A cached inverse points back here. That cycle would hold every draw's knots, gigabytes
+        # over a test set, until the garbage collector next ran.
+        inverse: Transform = super().inv
+        self._inv = None
+        return inverse
+
+
 class Splines(nn.Module):
     """Hidden features (..., width) -> a zuko spline transform, the identity before training."""
 
@@ -40,10 +52,11 @@ class Splines(nn.Module):
         super().__init__()
         self.context = nn.Linear(width, CONTEXT)
         # Two passes, rather than one a zone, keep sampling quick.
-        self.flow = NSF(
+        self.flow = MAF(
             n_zones,
             CONTEXT,
-            bins=6,
+            univariate=_Spline,
+            shapes=[(BINS,), (BINS,), (BINS - 1,)],  # widths, heights and slopes
             transforms=2,
             passes=2,
             hidden_features=(96, 96),
