@@ -8,7 +8,8 @@ import numpy as np
 from harness import Setup, table, timed
 
 import copula_vae as cv
-from copula_vae.inference.target import Array, Target
+from copula_vae.arrays import Array
+from copula_vae.sampling.target import Target
 from copula_vae.training.data import held_out_scenarios
 
 WALKERS = 64

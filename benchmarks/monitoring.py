@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 from harness import Setup, run_command, table
 
 import copula_vae as cv
-from copula_vae.formats.tables import write_csv
+from copula_vae.formats.csv_output import write_csv
 from copula_vae.training.data import held_out_scenarios
 
 

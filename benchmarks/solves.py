@@ -9,11 +9,11 @@ import torch
 from harness import Setup, best_times, table
 from torch import Tensor
 
-from copula_vae.physics.assembly import assemble
-from copula_vae.physics.bridge import Bridge, Support
-from copula_vae.physics.decoder import Decoder
-from copula_vae.physics.paper_beam import paper_beam
-from copula_vae.posterior.priors import make_prior
+from copula_vae.bridge import Bridge, Support
+from copula_vae.paper_beam import paper_beam
+from copula_vae.solvers.decoder import Decoder
+from copula_vae.structures.assembly import assemble
+from copula_vae.unknowns.priors import make_prior
 
 BATCH = 16_384  # as in simulation
 TRAINING_BATCH = 512

@@ -11,9 +11,9 @@ import yaml
 from harness import Setup, best_times, run_command, table, timed
 
 import copula_vae as cv
-from copula_vae.physics.mesh import place_nodes
-from copula_vae.physics.noise import NoiseModel
-from copula_vae.posterior.priors import make_prior
+from copula_vae.observation.noise import NoiseModel
+from copula_vae.structures.mesh import place_nodes
+from copula_vae.unknowns.priors import make_prior
 
 ZONES = (5, 10, 20, 50)
 STEPS = 1500  # fewer than `fit` takes by default, so that four fits stay within minutes

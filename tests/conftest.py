@@ -1,11 +1,18 @@
 import os
+from functools import cache
 from pathlib import Path
 
 os.environ.update(WANDB_MODE="offline", WANDB_ERROR_REPORTING="false")
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # one core for each pytest worker
 
+import numpy as np
 import pytest
 import torch
+
+import copula_vae as cv
+from copula_vae.observation.noise import NoiseModel
+from copula_vae.paper_beam import paper_beam
+from copula_vae.posterior.encoder import Encoder, EncoderSettings
 
 
 @pytest.fixture(autouse=True)
@@ -24,3 +31,101 @@ def measured_data():
     if not folder.is_dir():
         pytest.skip("the measured data are not beside this checkout")
     return folder
+
+
+@pytest.fixture(scope="session")
+def untrained():
+    """Builds a model whose network knows nothing, so that refinement does all the work."""
+    return lambda bridge: cv.Model(
+        bridge, Encoder(bridge, EncoderSettings()), {"objective": "calibrated"}
+    )
+
+
+@pytest.fixture(scope="session")
+def trained():
+    """Builds a briefly trained model of the paper's beam."""
+
+    @cache
+    def train(n_elements, sensors):
+        torch.manual_seed(0)
+        bridge = paper_beam(n_elements, sensors=sensors)
+        encoder = Encoder(bridge, EncoderSettings(style="smooth"))
+        z = encoder.prior.sample((40_000, n_elements))
+        observation = NoiseModel(bridge).observe(bridge.modes(z))
+        encoder.features.fit(observation)
+        optimizer = torch.optim.Adam(encoder.parameters())
+        schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, 5e-3, total_steps=600)
+        for rows in torch.randint(len(z), (600, 256)):
+            optimizer.zero_grad()
+            (-encoder(observation.select(rows)).log_prob(z[rows]).mean()).backward()
+            torch.nn.utils.clip_grad_norm_(encoder.parameters(), 5)
+            optimizer.step()
+            schedule.step()
+        return cv.Model(bridge, encoder, {"objective": "calibrated"})
+
+    return train
+
+
+@pytest.fixture(scope="session")
+def measured():
+    """Builds `Measurements` from arrays as they are, with none of a reader's checks."""
+
+    def build(frequencies, shapes, temperatures=np.nan, numbers=None):
+        n, slots = frequencies.shape
+        return cv.Measurements(
+            tuple(map(str, range(n))),
+            numbers or tuple(range(1, slots + 1)),
+            np.asarray(frequencies).copy(),
+            np.asarray(shapes).copy(),
+            np.zeros(n) + temperatures,
+            np.full(n, "NaT", "datetime64[s]"),
+        )
+
+    return build
+
+
+@pytest.fixture(scope="session")
+def survey():
+    """Simulates noisy frequencies and shapes of the states z, (n, zones)."""
+
+    def simulate(bridge, z):
+        modes = bridge.modes(torch.as_tensor(z, dtype=torch.float64))
+        return [part.numpy() for part in NoiseModel(bridge).observe(modes)[:2]]
+
+    return simulate
+
+
+@pytest.fixture(scope="session")
+def girder():
+    """Builds a simply supported girder, with any keys changed."""
+    keys = {
+        "length": 24,
+        "section": {"E": 35e9, "I": 0.6, "A": 3.2, "density": 2500},
+        "supports": [{"x": 0, "type": "pinned"}, {"x": 24, "type": "pinned"}],
+        "zones": 6,
+        "sensors": [3, 6, 9, 12, 15, 18, 21],
+        "modes": 4,
+        "noise": {"frequency": 0.005, "shape": 0.02},
+    }
+    return lambda **changes: cv.Bridge.from_dict(keys | changes)
+
+
+@pytest.fixture(scope="session")
+def beam():
+    """Builds a 10 m simply supported steel beam, with any keys of its bridge file replaced."""
+
+    def build(**keys):
+        return cv.Bridge.from_dict(
+            {
+                "length": 10,
+                "section": {"E": 210e9, "I": 8.33e-6, "A": 0.005, "density": 7850},
+                "supports": [{"x": 0, "type": "pinned"}, {"x": 10, "type": "pinned"}],
+                "zones": 5,
+                "sensors": [0.7, 1.9, 3.1, 4.3, 5.6, 6.9, 8.2, 9.4],
+                "modes": 4,
+                "noise": {"frequency": 0.01, "shape": 0.03},
+            }
+            | keys
+        )
+
+    return build

@@ -10,12 +10,12 @@ from typing import Any
 __version__ = "0.1.0"
 
 _HOMES = {
-    "Bridge": "physics.bridge",
-    "Diagnosis": "inference.diagnosis",
+    "Bridge": "bridge",
+    "Diagnosis": "diagnosis.result",
     "InputError": "errors",
-    "Measurements": "physics.measurements",
-    "Model": "inference.model",
-    "load": "inference.model",
+    "Measurements": "observation.measurements",
+    "Model": "model",
+    "load": "model",
     "read_measurements": "formats.read",
     "from_arrays": "formats.arrays",
     "from_pyoma2": "formats.arrays",

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from copula_vae import Diagnosis, write_results
-from copula_vae.formats.tables import write_csv
+from copula_vae.formats.csv_output import write_csv
 
 
 def rows(path):

@@ -6,8 +6,8 @@ import pytest
 import torch
 from scipy import stats
 
-from copula_vae.physics.noise import NoiseModel
-from copula_vae.physics.paper_beam import paper_beam
+from copula_vae.observation.noise import NoiseModel
+from copula_vae.paper_beam import paper_beam
 from copula_vae.posterior import copula
 from copula_vae.posterior.copula import GaussianCopula, correlation_root
 from copula_vae.posterior.encoder import POSTERIORS, Encoder, EncoderSettings

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from copula_vae.inference.diagnosis import Diagnosis
-from copula_vae.physics.bridge import Bridge
+from copula_vae.bridge import Bridge
+from copula_vae.diagnosis.result import Diagnosis
 
 TWO_SPAN = {
     "name": "Two-span girder",

@@ -9,10 +9,10 @@ from matplotlib.contour import ContourSet
 from matplotlib.text import Text
 
 from copula_vae.errors import InputError
-from copula_vae.inference.evaluation import evaluate
-from copula_vae.inference.model import Model, load
-from copula_vae.physics.noise import NoiseModel
-from copula_vae.physics.paper_beam import paper_beam
+from copula_vae.evaluation.test_set import evaluate
+from copula_vae.model import Model, load
+from copula_vae.observation.noise import NoiseModel
+from copula_vae.paper_beam import paper_beam
 from copula_vae.posterior.encoder import Encoder, EncoderSettings
 from copula_vae.reporting import run_figures
 from copula_vae.reporting.bridge_figure import draw_bridge, healthy_curves

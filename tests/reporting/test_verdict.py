@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from copula_vae.physics.bridge import PriorSettings
-from copula_vae.posterior.priors import make_prior
+from copula_vae.bridge import PriorSettings
 from copula_vae.reporting.page import words
 from copula_vae.reporting.page.findings import Level
 from copula_vae.reporting.page.timeline import Timeline
 from copula_vae.reporting.page.verdict import judge
+from copula_vae.unknowns.priors import make_prior
 
 HEALTHY = np.ones(8)
 DAMAGED = np.array([1, 1, 0.7, 1, 1, 1, 1, 1])

@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 import torch
 
-from copula_vae.inference.evaluation import Evaluation
+from copula_vae.evaluation.test_set import Evaluation
 from copula_vae.training.job import run_job
 from copula_vae.training.settings import compose
 

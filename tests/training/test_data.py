@@ -2,7 +2,7 @@ import pytest
 import torch
 from scipy import stats
 
-from copula_vae.physics.paper_beam import paper_beam
+from copula_vae.paper_beam import paper_beam
 from copula_vae.training.data import Epochs, ScenarioData, held_out_scenarios
 from copula_vae.training.settings import compose
 

@@ -6,7 +6,7 @@ import torch
 
 import copula_vae as cv
 from copula_vae.errors import InputError
-from copula_vae.inference.evaluation import Evaluation
+from copula_vae.evaluation.test_set import Evaluation
 from copula_vae.training import job
 from copula_vae.training.fit import fit
 from copula_vae.training.folder import RunFolder

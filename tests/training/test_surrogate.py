@@ -1,7 +1,7 @@
 import pytest
 import torch
 
-from copula_vae.physics.paper_beam import paper_beam
+from copula_vae.paper_beam import paper_beam
 from copula_vae.training.settings import compose
 from copula_vae.training.surrogate import score_surrogate, smooth_targets, train_surrogate
 from copula_vae.training.trainer import Training

@@ -6,7 +6,7 @@ import torch
 from lightning.pytorch import Callback
 
 from copula_vae.errors import InputError
-from copula_vae.inference.evaluation import evaluate
+from copula_vae.evaluation.test_set import evaluate
 from copula_vae.training.callbacks import AtomicCheckpointIO, DelayedEarlyStopping
 from copula_vae.training.module import one_cycle
 from copula_vae.training.settings import compose

@@ -6,16 +6,16 @@ from pathlib import Path
 import numpy as np
 import torch
 
+from copula_vae.bridge import Bridge
 from copula_vae.commands.arguments import reading_options
 from copula_vae.commands.terminal import say, show_table
+from copula_vae.diagnosis.pairing import pair_modes
+from copula_vae.diagnosis.preparation import by_message
 from copula_vae.formats.read import read_measurements
-from copula_vae.inference.pairing import pair_modes
-from copula_vae.inference.preparation import by_message
-from copula_vae.physics.bridge import Bridge
-from copula_vae.physics.detectability import detectable_loss, layout_warnings, mac
-from copula_vae.physics.measurements import Measurements
-from copula_vae.physics.mesh import place_nodes
+from copula_vae.observation.measurements import Measurements
 from copula_vae.reporting.bridge_figure import draw_bridge
+from copula_vae.structures.mesh import place_nodes
+from copula_vae.survey.detectability import detectable_loss, layout_warnings, mac
 
 SHOWN = 4
 

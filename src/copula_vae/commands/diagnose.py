@@ -7,13 +7,13 @@ from contextlib import contextmanager
 
 from copula_vae.commands.arguments import reading_options
 from copula_vae.commands.terminal import plain, say, show_table
+from copula_vae.diagnosis.preparation import by_message
+from copula_vae.diagnosis.result import Diagnosis
 from copula_vae.errors import InputError
 from copula_vae.files import make_folder
 from copula_vae.formats.read import read_measurements
 from copula_vae.formats.results import write_results
-from copula_vae.inference.diagnosis import Diagnosis
-from copula_vae.inference.model import load
-from copula_vae.inference.preparation import by_message
+from copula_vae.model import load
 from copula_vae.reporting.report import write_report
 
 OUTPUTS = ("zones.csv", "measurements.csv", "report.html")

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from copula_vae.bridge import Bridge
 from copula_vae.errors import InputError
 from copula_vae.formats.cells import BadCell, as_text
 from copula_vae.formats.dates import AmbiguousDate, Dates
@@ -16,9 +17,8 @@ from copula_vae.formats.options import make_options
 from copula_vae.formats.records import ModeRecord, Reading, Survey, refuse_excess
 from copula_vae.formats.sensor_names import SensorNames, UnknownSensor
 from copula_vae.formats.validation import validate
-from copula_vae.physics.bridge import Bridge
-from copula_vae.physics.measurements import Measurements
-from copula_vae.physics.text import quote
+from copula_vae.observation.measurements import Measurements
+from copula_vae.text import quote
 
 Array = NDArray[Any]
 

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable
 from datetime import datetime, time
 
-from copula_vae.physics.text import could_be_thousands, fold, parse_number, quote, tidy
+from copula_vae.text import could_be_thousands, fold, parse_number, quote, tidy
 
 GAPS = frozenset(
     {"", "-", "--", "---", "–", "—", "−", ".", "?", "nan", "-nan", "na", "n/a", "n.a.", "#n/a"}

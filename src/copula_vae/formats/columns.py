@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from copula_vae.errors import InputError
 from copula_vae.formats.sensor_names import SensorNames, UnknownSensor
-from copula_vae.physics.text import fold, listing, nearest, quote
+from copula_vae.text import fold, listing, nearest, quote
 
 # Headings are matched with everything but letters and digits taken out.
 _RADIANS = 1 / (2 * math.pi)

@@ -7,7 +7,7 @@ from datetime import UTC, date, datetime, timedelta
 import numpy as np
 
 from copula_vae.formats.cells import BadCell, is_gap
-from copula_vae.physics.text import fold, parse_number, quote
+from copula_vae.text import fold, parse_number, quote
 
 _MONTHS = (
     *("january", "february", "march", "april", "may", "june"),

@@ -12,7 +12,7 @@ from copula_vae.formats.options import ReadOptions
 from copula_vae.formats.records import Reading
 from copula_vae.formats.sensor_names import SensorNames
 from copula_vae.formats.table import read_table
-from copula_vae.physics.text import decode, is_garbled, quote
+from copula_vae.text import decode, is_garbled, quote
 
 _DELIMITERS = ",;\t| "
 

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from copula_vae.physics.bridge import Bridge
-
-Array = NDArray[np.float64]
+from copula_vae.arrays import Array
+from copula_vae.bridge import Bridge
 
 
 @lru_cache(maxsize=8)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from copula_vae.errors import InputError
-from copula_vae.physics.text import nearest, quote
+from copula_vae.text import nearest, quote
 
 METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "in": 0.0254}
 

@@ -6,6 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from copula_vae.bridge import Bridge
 from copula_vae.errors import InputError
 from copula_vae.formats.delimited import read_delimited
 from copula_vae.formats.matrices import read_mat, read_npz
@@ -15,9 +16,8 @@ from copula_vae.formats.sensor_names import SensorNames
 from copula_vae.formats.uff import read_uff
 from copula_vae.formats.validation import validate
 from copula_vae.formats.workbook import read_workbook
-from copula_vae.physics.bridge import Bridge
-from copula_vae.physics.measurements import Measurements
-from copula_vae.physics.text import read_bytes
+from copula_vae.observation.measurements import Measurements
+from copula_vae.text import read_bytes
 
 _UFF_START = re.compile(rb"(\xef\xbb\xbf)?\s*-1[ \t]*[\r\n]")
 _UNSUPPORTED = {

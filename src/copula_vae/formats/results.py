@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from copula_vae.formats.tables import write_csv
-from copula_vae.inference.diagnosis import Diagnosis
+from copula_vae.diagnosis.result import Diagnosis
+from copula_vae.formats.csv_output import write_csv
 
 _STATISTICS = ("mean", "sd", "q025", "q50", "q975", "p_damaged")
 

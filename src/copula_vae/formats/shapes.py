@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from copula_vae.arrays import Array
+from copula_vae.bridge import Bridge
 from copula_vae.formats.healthy import healthy_modes
-from copula_vae.physics.bridge import Bridge
-
-Array = NDArray[np.float64]
 
 LEAST_COLLINEARITY = 0.8  # below this, a complex shape is far from real
 MOVES = 0.05  # of a healthy shape's peak: a sensor there should not read exactly zero

@@ -17,7 +17,7 @@ from copula_vae.formats.options import ReadOptions
 from copula_vae.formats.records import ModeRecord, Reading, Survey, refuse_excess
 from copula_vae.formats.sensor_names import SensorNames
 from copula_vae.formats.table_body import SUMMARIES, TableBody
-from copula_vae.physics.text import fold, listing, quote
+from copula_vae.text import fold, listing, quote
 
 T = TypeVar("T")
 

@@ -8,7 +8,7 @@ from copula_vae.formats.cells import as_text, is_blank, is_gap
 from copula_vae.formats.columns import Column, lay_out
 from copula_vae.formats.grid import Grid, Row
 from copula_vae.formats.sensor_names import SensorNames
-from copula_vae.physics.text import fold
+from copula_vae.text import fold
 
 SUMMARIES = frozenset({"total", "totals", "sum", "mean", "average", "median", "min", "max", "std"})
 _UNIT = re.compile(r"[(\[]? ?(k?hz|rad/s(ec)?|(°|deg ?)?[cfk]|m?m|m?g|m/s\^?2) ?[)\]]?")

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from copula_vae.errors import InputError
-from copula_vae.physics.text import listing
+from copula_vae.text import listing
 
 Array = NDArray[Any]
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from copula_vae.bridge import Bridge
 from copula_vae.errors import InputError
 from copula_vae.formats.options import METRES, ReadOptions
 from copula_vae.formats.uff_sets import Universal
-from copula_vae.physics.bridge import Bridge
-from copula_vae.physics.text import listing
+from copula_vae.text import listing
 
 Array = NDArray[Any]
 

@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from copula_vae.bridge import Bridge
 from copula_vae.errors import InputError
 from copula_vae.formats import shapes as cleaning
 from copula_vae.formats.healthy import healthy_modes, look_like_radians
 from copula_vae.formats.options import ReadOptions
 from copula_vae.formats.records import MAX_MODE_NUMBER, Reading, Survey, refuse_excess
-from copula_vae.physics.bridge import Bridge
-from copula_vae.physics.measurements import Measurements
-from copula_vae.physics.text import listing, quote
+from copula_vae.observation.measurements import Measurements
+from copula_vae.text import listing, quote
 
 TEMPERATURES = (-70.0, 90.0)  # °C
 

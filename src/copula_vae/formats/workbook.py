@@ -17,7 +17,7 @@ from copula_vae.formats.options import ReadOptions
 from copula_vae.formats.records import Reading
 from copula_vae.formats.sensor_names import SensorNames
 from copula_vae.formats.table import read_table
-from copula_vae.physics.text import fold, listing, quote
+from copula_vae.text import fold, listing, quote
 
 
 def read_workbook(data: bytes, path: Path, names: SensorNames, options: ReadOptions) -> Reading:

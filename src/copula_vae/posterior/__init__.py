@@ -1,1 +1,1 @@
-"""Priors, posterior families, and the encoder that chooses a member."""
+"""Posterior families, and the encoder that chooses a member."""

@@ -6,13 +6,13 @@ from itertools import pairwise
 import torch
 from torch import Tensor, nn
 
+from copula_vae.bridge import Bridge
 from copula_vae.errors import InputError
-from copula_vae.physics.bridge import Bridge
-from copula_vae.physics.noise import Observation
+from copula_vae.observation.noise import Observation
 from copula_vae.posterior.copula import GaussianCopula, correlation_root
 from copula_vae.posterior.features import Features
 from copula_vae.posterior.marginals import Marginal, Mixture, TruncatedNormal
-from copula_vae.posterior.priors import make_prior
+from copula_vae.unknowns.priors import make_prior
 
 POSTERIORS = ("copula", "independent", "mixture", "flow")
 STYLES = ("paper", "smooth")

@@ -3,8 +3,8 @@
 import torch
 from torch import Tensor, nn
 
-from copula_vae.physics.bridge import Bridge
-from copula_vae.physics.noise import NoiseModel, Observation
+from copula_vae.bridge import Bridge
+from copula_vae.observation.noise import NoiseModel, Observation
 
 FIT_CASES = 10_000
 

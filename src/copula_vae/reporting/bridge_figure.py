@@ -12,10 +12,10 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 from numpy.typing import ArrayLike
 
-from copula_vae.physics.bridge import Bridge, Sensor
+from copula_vae.arrays import Array
+from copula_vae.bridge import Bridge, Sensor
 from copula_vae.reporting import canvas
 from copula_vae.reporting.canvas import BEAM_HEIGHT, WIDTH, along, draw_beam, place
-from copula_vae.reporting.density import Array
 from copula_vae.reporting.palette import BLUE, INK, MUTED, RULE, SEVERITY, STEEL
 from copula_vae.reporting.sketch import DEPTH, spaced, zone_centres
 

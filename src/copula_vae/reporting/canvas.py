@@ -15,9 +15,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 
+from copula_vae.bridge import Bridge
 from copula_vae.errors import InputError
 from copula_vae.files import atomic
-from copula_vae.physics.bridge import Bridge
 from copula_vae.reporting.palette import INK, RULE
 from copula_vae.reporting.sketch import BOTTOM, TOP, sketch
 

@@ -13,7 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 from copula_vae.files import make_folder, write_text
-from copula_vae.formats.tables import write_csv
+from copula_vae.formats.csv_output import write_csv
 from copula_vae.reporting.sweep import Run, Setting, Sweep, read_sweep, spell
 
 

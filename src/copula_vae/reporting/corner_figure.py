@@ -16,8 +16,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
+from copula_vae.arrays import Array
 from copula_vae.reporting.canvas import WIDTH, place
-from copula_vae.reporting.density import Array, Interval, kde, mass_levels, quantiles
+from copula_vae.reporting.density import Interval, kde, mass_levels, quantiles
 from copula_vae.reporting.palette import BLUE, INK, MUTED, ORANGE, SEVERITY, STEEL
 
 MAX_ZONES = 5

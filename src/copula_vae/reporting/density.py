@@ -6,9 +6,9 @@ Samples are binned and then smoothed along each axis, so the cost hardly grows w
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from copula_vae.arrays import Array
+
 Interval = tuple[float, float]
 
 

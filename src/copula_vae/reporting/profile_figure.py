@@ -5,9 +5,10 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 
-from copula_vae.physics.bridge import Bridge
+from copula_vae.arrays import Array
+from copula_vae.bridge import Bridge
 from copula_vae.reporting.canvas import BEAM_HEIGHT, WIDTH, along, draw_beam, place
-from copula_vae.reporting.density import Array, Interval, quantiles, violin
+from copula_vae.reporting.density import Interval, quantiles, violin
 from copula_vae.reporting.palette import BLUE, INK, SEVERITY, severity
 from copula_vae.reporting.sketch import spaced, zone_centres
 

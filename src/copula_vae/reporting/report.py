@@ -11,9 +11,9 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from copula_vae import __version__
+from copula_vae.diagnosis.result import Diagnosis
+from copula_vae.diagnosis.steps import SMALLEST_SHIFT, shortest_run
 from copula_vae.files import write_text
-from copula_vae.inference.changes import SMALLEST_SHIFT, shortest_run
-from copula_vae.inference.diagnosis import Diagnosis
 from copula_vae.reporting import palette
 from copula_vae.reporting.page import history_charts, state_charts, words
 from copula_vae.reporting.page.findings import CALLS, Finding, prior_chance, share_of

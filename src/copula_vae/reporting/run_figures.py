@@ -9,21 +9,21 @@ import numpy as np
 import pandas as pd
 import torch
 
+from copula_vae.arrays import Array
+from copula_vae.bridge import Bridge
 from copula_vae.errors import InputError
-from copula_vae.inference.evaluation import Evaluation
-from copula_vae.inference.model import Model, load
-from copula_vae.inference.rqmc import reference_posterior
-from copula_vae.inference.smc import smc
-from copula_vae.inference.target import Target
-from copula_vae.physics.bridge import Bridge
-from copula_vae.physics.mesh import place_nodes
-from copula_vae.physics.noise import Observation
-from copula_vae.posterior.priors import make_prior
+from copula_vae.evaluation.rqmc import reference_posterior
+from copula_vae.evaluation.test_set import Evaluation
+from copula_vae.model import Model, load
+from copula_vae.observation.noise import Observation
 from copula_vae.reporting.canvas import check_formats, paper_style, save
 from copula_vae.reporting.corner_figure import Reference, corner_figure
-from copula_vae.reporting.density import Array
 from copula_vae.reporting.profile_figure import profile_figure
 from copula_vae.reporting.training_figures import calibration_figure, loss_figure
+from copula_vae.sampling.smc import smc
+from copula_vae.sampling.target import Target
+from copula_vae.structures.mesh import place_nodes
+from copula_vae.unknowns.priors import make_prior
 
 DRAWS = 4096
 SMC_ESS = 2000

@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from copula_vae.physics.bridge import Bridge, Support
+from copula_vae.bridge import Bridge, Support
 from copula_vae.reporting.palette import BLUE, INK, MUTED, STEEL
 
 DEPTH = 20.0  # of the stiffest section

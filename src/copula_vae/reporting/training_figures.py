@@ -8,8 +8,8 @@ import seaborn as sns
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
+from copula_vae.arrays import Array
 from copula_vae.reporting.canvas import WIDTH, place
-from copula_vae.reporting.density import Array
 from copula_vae.reporting.palette import BLUE, ORANGE, STEEL
 
 SPLITS = {"train": ("Training", BLUE), "val": ("Validation", ORANGE)}

@@ -14,7 +14,7 @@ from lightning.pytorch.plugins.io import TorchCheckpointIO
 from torch import Tensor
 
 from copula_vae.files import atomic
-from copula_vae.formats.tables import write_csv
+from copula_vae.formats.csv_output import write_csv
 from copula_vae.training.data import ScenarioData
 from copula_vae.training.seeds import start_stream
 from copula_vae.training.stopping import StopSignals, TrainingError

@@ -8,11 +8,11 @@ import torch
 from lightning.pytorch import LightningDataModule
 from torch import Tensor
 
-from copula_vae.physics.bridge import Bridge, Modes
-from copula_vae.physics.noise import NoiseModel, Observation
-from copula_vae.posterior.priors import make_prior
+from copula_vae.bridge import Bridge, Modes
+from copula_vae.observation.noise import NoiseModel, Observation
 from copula_vae.training.seeds import start_stream, stream_seed
 from copula_vae.training.settings import Settings, modal_values
+from copula_vae.unknowns.priors import make_prior
 
 SOLVES_PER_CALL = 16_384
 VALUES_AT_ONCE = 2**23  # 64 MB: a large bridge is worked on in fewer scenarios at a time

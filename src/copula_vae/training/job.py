@@ -9,9 +9,9 @@ from pathlib import Path
 from lightning.pytorch import Callback
 
 from copula_vae.errors import InputError
+from copula_vae.evaluation.test_set import Evaluation, evaluate
 from copula_vae.files import write_text
-from copula_vae.inference.evaluation import Evaluation, evaluate
-from copula_vae.inference.model import Model
+from copula_vae.model import Model
 from copula_vae.training.console import ProgressDisplay, say, show_results
 from copula_vae.training.data import held_out_scenarios
 from copula_vae.training.folder import RunFolder

@@ -3,11 +3,11 @@
 import torch
 from torch import Tensor, nn
 
-from copula_vae.physics.bridge import Bridge
-from copula_vae.physics.discrepancy import Discrepancy
+from copula_vae.bridge import Bridge
+from copula_vae.observation.discrepancy import Discrepancy
 from copula_vae.posterior.encoder import Encoder
-from copula_vae.posterior.priors import make_prior
 from copula_vae.training.data import Scenarios
+from copula_vae.unknowns.priors import make_prior
 
 
 class Elbo(nn.Module):

@@ -17,9 +17,9 @@ from hydra.errors import HydraException, MissingConfigException, OverrideParseEx
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from copula_vae.bridge import Bridge
 from copula_vae.errors import InputError
-from copula_vae.physics.bridge import Bridge
-from copula_vae.physics.paper_beam import paper_beam
+from copula_vae.paper_beam import paper_beam
 from copula_vae.training.keys import OPERATIONAL, check_values, spell, unknown_key
 
 _PACKAGE = Path(__file__).resolve().parents[1]

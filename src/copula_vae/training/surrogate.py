@@ -7,8 +7,8 @@ from pathlib import Path
 import torch
 from torch import Tensor, nn
 
+from copula_vae.bridge import Bridge, Modes, Sensor
 from copula_vae.files import atomic
-from copula_vae.physics.bridge import Bridge, Modes, Sensor
 from copula_vae.training.module import one_cycle
 from copula_vae.training.seeds import start_stream
 from copula_vae.training.settings import Settings

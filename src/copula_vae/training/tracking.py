@@ -12,8 +12,8 @@ from urllib.parse import urlparse
 
 from lightning.pytorch import Callback
 
+from copula_vae.evaluation.test_set import Evaluation
 from copula_vae.files import write_text
-from copula_vae.inference.evaluation import Evaluation
 from copula_vae.training.callbacks import History
 from copula_vae.training.settings import Settings
 

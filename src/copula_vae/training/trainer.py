@@ -13,9 +13,9 @@ from lightning.pytorch.plugins.environments import LightningEnvironment
 from torch import nn
 
 from copula_vae.errors import InputError
-from copula_vae.inference.model import Model
-from copula_vae.physics.decoder import Decoder
+from copula_vae.model import Model
 from copula_vae.posterior.encoder import Encoder, EncoderSettings
+from copula_vae.solvers.decoder import Decoder
 from copula_vae.training.callbacks import (
     AtomicCheckpointIO,
     Checkpoints,

@@ -7,9 +7,10 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from copula_vae.inference.diagnosis import Array, Diagnosis
-from copula_vae.posterior.priors import make_prior
+from copula_vae.arrays import Array
+from copula_vae.diagnosis.result import Diagnosis
 from copula_vae.reporting.page import words
+from copula_vae.unknowns.priors import make_prior
 
 LIKELY, POSSIBLE, UNLIKELY = 0.8, 0.3, 0.1
 # A probability counts only if the data moved its odds this many times from the prior's.

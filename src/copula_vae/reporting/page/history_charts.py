@@ -5,12 +5,12 @@ from itertools import groupby
 
 import numpy as np
 
-from copula_vae.posterior.priors import make_prior
 from copula_vae.reporting.page.state_charts import CARD, LEFT, RIGHT
 from copula_vae.reporting.page.svg import Drawing, Scale, box, through
 from copula_vae.reporting.page.timeline import Timeline
 from copula_vae.reporting.palette import STEEL, severity
 from copula_vae.reporting.sketch import spaced
+from copula_vae.unknowns.priors import make_prior
 
 SHADES = 10
 

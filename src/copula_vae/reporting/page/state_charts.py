@@ -4,14 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from copula_vae.inference.diagnosis import Diagnosis
-from copula_vae.posterior.priors import make_prior
-from copula_vae.reporting.density import Array, violin
+from copula_vae.arrays import Array
+from copula_vae.diagnosis.result import Diagnosis
+from copula_vae.reporting.density import violin
 from copula_vae.reporting.page import words
 from copula_vae.reporting.page.findings import Finding
 from copula_vae.reporting.page.svg import Drawing, Scale, box, through
 from copula_vae.reporting.palette import severity
 from copula_vae.reporting.sketch import BOTTOM, TOP, sketch, spaced, zone_centres
+from copula_vae.unknowns.priors import make_prior
 
 LEFT, RIGHT = 46, 16  # margins, px
 CARD = 330  # the width of a small chart, which suits a phone too

@@ -7,7 +7,7 @@ import numpy as np
 from markupsafe import Markup
 from numpy.typing import ArrayLike
 
-from copula_vae.reporting.density import Array
+from copula_vae.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from copula_vae.inference.changes import Change, find_changes
-from copula_vae.inference.diagnosis import Array, Diagnosis
+from copula_vae.arrays import Array
+from copula_vae.diagnosis.result import Diagnosis
+from copula_vae.diagnosis.steps import Change, find_changes
 from copula_vae.reporting.page import words
 
 COLUMNS = 120  # of a chart; more measurements than this share columns

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from copula_vae.inference.changes import SMALLEST_SHIFT
+from copula_vae.diagnosis.steps import SMALLEST_SHIFT
 from copula_vae.reporting.page import words
 from copula_vae.reporting.page.findings import Finding, Level, examine, is_likely, prior_chance
 from copula_vae.reporting.page.timeline import Timeline

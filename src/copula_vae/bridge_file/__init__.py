@@ -1,0 +1,1 @@
+"""The bridge file: its keys, their checks, and the templates of `copula-vae init`."""

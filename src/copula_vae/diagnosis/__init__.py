@@ -1,0 +1,1 @@
+"""From measurements to findings: pairing, the baseline, pooling and the checks."""

@@ -1,0 +1,173 @@
+"""A model on a test set, between the constant guess and the Bayes limit."""
+
+from __future__ import annotations
+
+import json
+import math
+import zipfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from copula_vae.arrays import Array
+from copula_vae.errors import InputError
+from copula_vae.evaluation.metrics import LEVELS, Scores, coverage_curves, score, summarise
+from copula_vae.files import atomic
+from copula_vae.model import Model
+from copula_vae.observation.noise import Observation
+from copula_vae.posterior.marginals import log_normal
+from copula_vae.sampling import refinement
+from copula_vae.sampling.target import Target
+from copula_vae.unknowns.priors import Prior
+
+NETWORK_DRAWS = 2000
+REFINED_ESS = 300  # the limit's MSE comes out about 1/ESS too high
+# Refinement stops at this many solves × zones × modes, so that a large bridge is evaluated in
+# bounded time. It covers the whole test set of the paper's beams.
+REFINED_WORK = 6e8
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    metrics: dict[str, float]
+    calibration: dict[str, Array]  # coverage at each of `levels`
+    table: dict[str, Array]  # a row for each scenario
+    observation: Observation
+    truth: Tensor  # (scenarios, zones)
+
+    @property
+    def levels(self) -> Array:
+        return LEVELS
+
+    def save(self, path: Path) -> None:
+        groups = {
+            "calibration": self.calibration,
+            "table": self.table,
+            "observation": {
+                name: part.numpy() for name, part in self.observation._asdict().items()
+            },
+        }
+        arrays = {f"{group}.{key}": a for group, part in groups.items() for key, a in part.items()}
+        arrays |= {"metrics": np.array(json.dumps(self.metrics)), "truth": self.truth.numpy()}
+        with atomic(Path(path)) as scratch:
+            np.savez(scratch, allow_pickle=False, **arrays)
+
+    @staticmethod
+    def load(path: Path) -> Evaluation:
+        try:
+            with np.load(path, allow_pickle=False) as file:
+                arrays = dict(file)
+
+            def group(name: str) -> dict[str, Array]:
+                inside = (key for key in arrays if key.startswith(f"{name}."))
+                return {key.partition(".")[2]: arrays[key] for key in inside}
+
+            return Evaluation(
+                json.loads(str(arrays["metrics"])),
+                group("calibration"),
+                group("table"),
+                Observation(**{k: torch.from_numpy(a) for k, a in group("observation").items()}),
+                torch.from_numpy(arrays["truth"]),
+            )
+        except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
+            raise InputError(
+                f"{path}: cannot read this evaluation ({error}). Give a finished run's folder."
+            ) from error
+
+
+def evaluate(
+    model: Model,
+    observation: Observation,
+    truth: Tensor,
+    refine: bool = True,
+    seed: int = 0,
+    solver: str = "auto",
+    max_refined: int | None = None,
+) -> Evaluation:
+    """Score `model` on simulated scenarios whose factors are `truth`, (scenarios, zones).
+
+    With `refine`, the exact posterior is scored too, on up to `max_refined` of the first ones.
+    """
+    observation, truth = observation.to("cpu"), truth.cpu().double()
+    z = truth.numpy()
+    rng = np.random.default_rng(seed)
+    network = Scores.stack(list(_network_scores(model, observation, truth, rng)))
+    curves = coverage_curves(network, z)
+    calibration = {
+        "network": curves["quantiles"],
+        "network_sd": curves["sd"],
+        "network_joint": curves["joint"],
+    }
+    metrics = summarise(network, z)
+    constant = summarise(_constant_scores(model.encoder.prior, truth), z)
+    metrics |= {f"constant_{k}": v for k, v in constant.items() if not k.startswith("joint")}
+    table = {
+        "scenario": np.arange(len(z)),
+        "mse": ((network.mean - z) ** 2).mean(1),
+        "log_density": network.log_density,
+    }
+    for name, values in (("truth", z), ("mean", network.mean), ("sd", network.sd)):
+        table |= {f"{name}_{zone}": column for zone, column in enumerate(values.T, 1)}
+
+    if refine:
+        target = Target(model.bridge, observation.select(slice(max_refined)), solver)
+        rows, methods, reliable = zip(*_refined_scores(model, target, z, rng), strict=True)
+        limit, n = Scores.stack(list(rows)), len(rows)
+        metrics |= {f"refined_{name}": value for name, value in summarise(limit, z[:n]).items()}
+        metrics |= {
+            "refined_cases": n,
+            "refined_smc_share": methods.count("smc") / n,
+            "refined_unreliable_share": reliable.count(False) / n,
+            "mse_ratio": float(table["mse"][:n].mean()) / metrics["refined_mse"],
+            "all_gap": metrics["refined_all"] - float(network.log_density[:n].mean()),
+        }
+        curves = coverage_curves(limit, z[:n])
+        calibration |= {"refined": curves["quantiles"], "refined_joint": curves["joint"]}
+        errors = ((limit.mean - z[:n]) ** 2).mean(1)
+        table["refined_mse"] = np.pad(errors, (0, len(z) - n), constant_values=math.nan)
+    return Evaluation(metrics, calibration, table, observation, truth)
+
+
+@torch.no_grad()
+def _network_scores(
+    model: Model, observation: Observation, truth: Tensor, rng: np.random.Generator
+) -> Iterator[Scores]:
+    weights = np.full(NETWORK_DRAWS, 1 / NETWORK_DRAWS)
+    size = max(1, refinement.VALUES_PER_CHUNK // (NETWORK_DRAWS * truth.shape[1]))
+    for cases in torch.arange(len(truth)).split(size):
+        q = model.encoder(observation.select(cases))
+        noise = torch.from_numpy(rng.standard_normal((NETWORK_DRAWS, *truth[cases].shape)))
+        z, log_det = q.fast_transport(noise)
+        log_q = log_normal(noise).sum(-1) - log_det
+        for i, at_truth in enumerate(q.log_prob(truth[cases]).tolist()):
+            yield score(
+                z[:, i].numpy(), weights, log_q[:, i].numpy(), truth[cases[i]].numpy(), at_truth
+            )
+
+
+def _constant_scores(prior: Prior, truth: Tensor) -> Scores:
+    """The answer that ignores the measurement: the prior."""
+    return Scores(
+        np.full(truth.shape, prior.mean),
+        np.full(truth.shape, float(prior.quantiles.std())),
+        prior.cdf(truth).numpy(),
+        prior.log_prob(truth).sum(-1).numpy(),
+        np.full(len(truth), math.nan),
+    )
+
+
+def _refined_scores(
+    model: Model, target: Target, truth: Array, rng: np.random.Generator
+) -> Iterator[tuple[Scores, str, bool]]:
+    for case, draws in enumerate(refinement.refine(model.encoder, target, REFINED_ESS, rng)):
+        z = truth[case : case + 1]
+        at_truth = (target.log_prior(z) + target.fit(case, z).log_likelihood).item()
+        density = draws.log_density - draws.log_evidence
+        scores = score(draws.z, draws.weights, density, z[0], at_truth - draws.log_evidence)
+        yield scores, draws.method, draws.reliable
+        if target.solves * model.bridge.n_zones * model.bridge.n_modes > REFINED_WORK:
+            return

@@ -1,1 +1,0 @@
-"""From a trained encoder and a measurement to a checked diagnosis."""

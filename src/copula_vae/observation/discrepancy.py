@@ -1,0 +1,33 @@
+"""The two data terms of the paper's loss."""
+
+import torch
+from torch import Tensor, nn
+
+from copula_vae.bridge import Bridge, Modes
+from copula_vae.observation.noise import Observation, SensorGroups
+
+
+class Discrepancy(nn.Module):
+    """The mean over modes of the squared error in standardised log frequency, and of 1 - MAC.
+
+    The MAC terms of the sensor groups add, and a missing value adds nothing. Without the
+    standardising, which is the authors', the frequencies count for almost nothing.
+    """
+
+    log_frequency_sd: Tensor  # (modes,)
+
+    def __init__(self, bridge: Bridge, log_frequency_sd: Tensor) -> None:
+        super().__init__()
+        self.groups = SensorGroups(bridge)
+        self.register_buffer("log_frequency_sd", log_frequency_sd, persistent=False)
+
+    def forward(self, observation: Observation, modes: Modes) -> tuple[Tensor, Tensor]:
+        """Both terms, (...,), for leading axes that broadcast."""
+        measured = ~observation.frequencies.isnan()
+        error = observation.frequencies.nan_to_num(1.0).log() - modes.frequencies.log()
+        frequency_term = (measured * error / self.log_frequency_sd).square().mean(-1)
+
+        unit, seen = self.groups.unit(observation.shapes)
+        length = self.groups.sum(seen * modes.shapes**2).clamp(min=1e-100)
+        mac = self.groups.sum(unit * modes.shapes) ** 2 / length
+        return frequency_term, torch.where(self.groups.sum(seen) > 0, 1 - mac, 0.0).sum(-1).mean(-1)

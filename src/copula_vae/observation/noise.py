@@ -1,0 +1,138 @@
+"""Measurement noise, as the simulator adds it. `likelihood.py` holds the matching density."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import torch
+from torch import Tensor, nn
+
+from copula_vae.bridge import Bridge, Modes
+
+
+class Observation(NamedTuple):
+    """Measured modes in the model's order, in float64, with the noise that they carry.
+
+    NaN marks a missing value. Each mode's shape has its own scale and sign in each sensor group.
+    """
+
+    frequencies: Tensor  # (..., modes), Hz
+    shapes: Tensor  # (..., modes, sensors)
+    frequency_noise: Tensor  # (..., modes), share of the frequency
+    shape_noise: Tensor  # (..., modes), share of the group's largest reading
+
+    @staticmethod
+    def of(modes: Modes, bridge: Bridge) -> Observation:
+        """These modes, taken to carry the noise that the bridge states."""
+        frequencies, shapes = (part.double() for part in modes)
+        return Observation(
+            frequencies,
+            shapes,
+            frequencies.new_tensor(bridge.noise.frequency).expand_as(frequencies),
+            frequencies.new_tensor(bridge.noise.shape).expand_as(frequencies),
+        )
+
+    def select(self, index: Any) -> Observation:
+        return Observation(*(part[index] for part in self))
+
+    def to(self, device: torch.device | str) -> Observation:
+        return Observation(*(part.to(device) for part in self))
+
+
+class SensorGroups(nn.Module):
+    """Reductions over each type of sensor, since displacements and rotations share no unit."""
+
+    member: Tensor  # (sensors, groups), 0 or 1
+
+    def __init__(self, bridge: Bridge) -> None:
+        super().__init__()
+        member = torch.zeros(len(bridge.sensors), len(bridge.sensor_groups), dtype=torch.float64)
+        for g, group in enumerate(bridge.sensor_groups):
+            member[list(group), g] = 1
+        self.register_buffer("member", member, persistent=False)
+
+    def sum(self, values: Tensor) -> Tensor:
+        """(..., sensors) -> (..., groups)"""
+        return values.double() @ self.member
+
+    def spread(self, values: Tensor) -> Tensor:
+        """(..., groups) -> (..., sensors)"""
+        return values.double() @ self.member.T.contiguous()
+
+    def total(self, values: Tensor) -> Tensor:
+        """(..., sensors) -> the sum over each sensor's group, (..., sensors)"""
+        return self.spread(self.sum(values))
+
+    def peak(self, shapes: Tensor) -> Tensor:
+        """(..., sensors) -> the largest magnitude in each sensor's group, (..., sensors)"""
+        size = shapes.abs()
+        peaks = sum(((size * one).amax(-1, keepdim=True) * one for one in self.member.T), 0 * size)
+        return peaks.clamp(min=1e-100)
+
+    def unit(self, shapes: Tensor) -> tuple[Tensor, Tensor]:
+        """Shapes at unit length in each group, with 0 for gaps, and where they were seen.
+
+        A lone reading, or a group of zeros, has no direction and counts as missing.
+        """
+        present, seen = shapes.nan_to_num(0.0), ~shapes.isnan()
+        squares = self.sum(present**2)
+        scale = self.spread(torch.where((self.sum(seen) > 1) & (squares > 0), squares.rsqrt(), 0.0))
+        return present * scale, seen & (scale > 0)
+
+    def overlay(self, shapes: Tensor, target: Tensor) -> Tensor:
+        """Shapes with the length and sign of `target` on the sensors seen, and NaN elsewhere."""
+        unit, seen = self.unit(shapes)
+        length = self.sum(target**2 * seen).sqrt().copysign(self.sum(unit * target))
+        return (unit * self.spread(length)).masked_fill_(~seen, torch.nan)
+
+
+class NoiseModel(nn.Module):
+    """The paper's noise: f(1 + σ_f ε), and φ + σ_φ max|φ| ε in each sensor group."""
+
+    levels: Tensor  # (2, modes): σ_f and σ_φ
+
+    def __init__(self, bridge: Bridge) -> None:
+        super().__init__()
+        self.groups = SensorGroups(bridge)
+        levels = torch.tensor([bridge.noise.frequency, bridge.noise.shape], dtype=torch.float64)
+        self.register_buffer("levels", levels, persistent=False)
+
+    def observe(self, modes: Modes, gaps: bool = False) -> Observation:
+        """Measure `modes`. With `gaps`, as in the field: values missing, and a baseline's noise."""
+        frequencies, shapes = (part.double() for part in modes)
+        excess = torch.ones_like(frequencies)
+        if gaps:
+            # Half the cases get up to 1.5 times the noise; a baseline of one survey gives √2.
+            excess = excess * (0.5 + torch.rand_like(frequencies[..., :1])).clamp(min=1)
+        frequency_noise, shape_noise = (level * excess for level in self.levels)
+        # The floor keeps the logarithm finite at noise levels that could reach zero.
+        frequencies = frequencies * (1 + frequency_noise * _normal(frequencies)).clamp(min=0.01)
+        shapes = shapes + shape_noise[..., None] * self.groups.peak(shapes) * _normal(shapes)
+        if gaps:
+            frequencies, shapes = _lose_values(frequencies, shapes)
+        return Observation(frequencies, shapes, frequency_noise, shape_noise)
+
+
+def _normal(like: Tensor) -> Tensor:
+    # Float32 draws are several times faster, and fine enough for noise.
+    return torch.randn_like(like, dtype=torch.float32)
+
+
+def _lose_values(frequencies: Tensor, shapes: Tensor) -> Modes:
+    """Keep 35% of cases whole; the rest lose sensors, modes, single values, or one kind of data."""
+    *batch, n_modes, n_sensors = shapes.shape
+
+    def uniform(*size: int) -> Tensor:
+        return torch.rand(*batch, *size, device=shapes.device)
+
+    case = uniform(1, 1)
+    # Each kind of loss is off half the time, and otherwise takes up to 30% of its kind.
+    rates = (0.6 * uniform(1, 3) - 0.3) * (case > 0.35)
+    sensor_rate, mode_rate, value_rate = rates.split(1, dim=-1)
+    lost = (uniform(n_modes, 1) < mode_rate) | (uniform(n_modes, 1 + n_sensors) < value_rate)
+    no_frequency = lost[..., :1] | (case > 0.85)
+    no_shape = lost[..., 1:] | (uniform(1, n_sensors) < sensor_rate) | ((case - 0.8).abs() < 0.05)
+    return Modes(
+        frequencies.masked_fill(no_frequency[..., 0], torch.nan),
+        shapes.masked_fill(no_shape, torch.nan),
+    )

@@ -1,1 +1,0 @@
-"""Bridges, their finite-element modes, and the noise of measuring them."""

@@ -1,0 +1,1 @@
+"""Draws from the exact posterior, by importance sampling and sequential Monte Carlo."""

@@ -1,0 +1,73 @@
+"""The exact posterior that refinement aims at, and weighted draws from it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+
+from copula_vae.arrays import Array
+from copula_vae.bridge import Bridge
+from copula_vae.observation.likelihood import Fit, Likelihood
+from copula_vae.observation.noise import Observation
+from copula_vae.solvers.decoder import Decoder
+from copula_vae.unknowns.priors import make_prior
+
+VALUES_PER_SOLVE = 2**20  # shape entries solved at once: 8 MB, which bounds memory
+
+
+class Target:
+    """Prior × noise likelihood, through the exact physics, for `observation` (cases, ...)."""
+
+    def __init__(self, bridge: Bridge, observation: Observation, solver: str = "auto") -> None:
+        self.bridge, self.observation = bridge, observation
+        self.prior = make_prior(bridge.prior)
+        self.decoder = Decoder(bridge, solver)
+        self.likelihood = Likelihood(bridge, observation)
+        self.solves = 0
+
+    def fit(self, case: int, z: Array, residuals: bool = False) -> Fit:
+        """How well the draws z (draws, zones) explain one case; the result has no case axis."""
+        size = max(64, VALUES_PER_SOLVE // (self.bridge.n_modes * (1 + len(self.bridge.sensors))))
+        self.solves += len(z)
+        fits = [
+            self.likelihood(self.decoder(block[None]), slice(case, case + 1), residuals)
+            for block in torch.from_numpy(z).split(size)
+        ]
+        joined = (np.concatenate(parts, axis=1) for parts in zip(*fits, strict=True))
+        return Fit(*(part[0] if len(part) else part for part in joined))
+
+    def log_prior(self, z: Array) -> Array:
+        return self.prior.log_prob(torch.from_numpy(z)).numpy() @ np.ones(z.shape[-1])
+
+
+@dataclass(frozen=True)
+class Draws:
+    """A weighted sample of one measurement's posterior."""
+
+    z: Array  # (draws, zones)
+    weights: Array  # (draws,), summing to 1
+    log_density: Array  # (draws,): log prior + log likelihood
+    chi_square: Array  # (draws,)
+    log_evidence: float  # what normalises `log_density`
+    ess: float
+    method: str
+    reliable: bool = True
+
+
+def normalise(log_weights: Array) -> tuple[Array, float]:
+    """Weights that sum to 1, and the log of the mean of the raw ones."""
+    top = log_weights.max()
+    weights = np.exp(log_weights - top)
+    return weights / weights.sum(), float(top + np.log(weights.mean()))
+
+
+def effective_size(weights: Array) -> float:
+    """Kish's effective sample size."""
+    return float(weights.sum() ** 2 / (weights @ weights))
+
+
+def resample(weights: Array, count: int, rng: np.random.Generator) -> NDArray[np.intp]:
+    """Systematic resampling: `count` indices, in random order."""
+    marks = (np.arange(count) + rng.random()) / count
+    return rng.permutation(np.searchsorted(weights.cumsum()[:-1], marks))

@@ -1,0 +1,1 @@
+"""Eigen-solvers. Each says which systems it accepts."""

@@ -1,0 +1,42 @@
+"""The fast eigen-solver for the CPU, whose cost is linear in the size of the mesh."""
+
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from copula_vae.solvers.band import Band
+
+
+def solve_banded(band: Band, z: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """Float64 z (batch, zones) -> Hz (batch, modes), shapes (batch, modes, sensors), solved.
+
+    Rows where `solved` (batch,) is false failed the solver's own check, and hold nothing of use.
+    """
+    if z.shape[1] != band.energy.shape[1] - 1:  # compiled code checks no bounds
+        raise ValueError(f"z has {z.shape[1]} factors for {band.energy.shape[1] - 1} zones.")
+    return _BandedModes.apply(z.contiguous(), band, z.requires_grad and torch.is_grad_enabled())
+
+
+class _BandedModes(torch.autograd.Function):
+    @staticmethod
+    def forward(ctx: Any, z: Tensor, band: Band, needs_gradient: bool) -> tuple[Tensor, ...]:
+        from copula_vae.solvers.kernel import launch  # Numba is slow to import
+
+        *results, ctx.vectors = launch.solve(band, z.detach().numpy(), needs_gradient)
+        frequencies, shapes, solved = map(torch.from_numpy, results)
+        ctx.band = band
+        ctx.save_for_backward(z, frequencies, solved)
+        ctx.mark_non_differentiable(solved)
+        return frequencies, shapes, solved
+
+    @staticmethod
+    @torch.autograd.function.once_differentiable
+    def backward(ctx: Any, d_frequencies: Tensor, d_shapes: Tensor, _: Tensor) -> Any:
+        from copula_vae.solvers.kernel import launch
+
+        z, frequencies, solved = (tensor.detach().numpy() for tensor in ctx.saved_tensors)
+        gradients = (tensor.detach().contiguous().numpy() for tensor in (d_frequencies, d_shapes))
+        d_z = launch.differentiate(ctx.band, z, frequencies, ctx.vectors, *gradients)
+        d_z[~solved] = 0
+        return torch.from_numpy(d_z), None, None

@@ -1,0 +1,1 @@
+"""What is inferred: each unknown's name, kind, prior and effect on the structure."""
