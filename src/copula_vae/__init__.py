@@ -7,7 +7,7 @@ mistyped command do not wait for PyTorch.
 from importlib import import_module
 from typing import Any
 
-__version__ = "0.1.0"
+from copula_vae.version import __version__ as __version__
 
 _HOMES = {
     "Bridge": "bridge",

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 
 from copula_vae.bridge import Bridge
-from copula_vae.commands.arguments import reading_options
+from copula_vae.commands.flags.reading import reading_options
 from copula_vae.commands.terminal import say, show_table
 from copula_vae.diagnosis.pairing import pair_modes
 from copula_vae.diagnosis.preparation import by_message

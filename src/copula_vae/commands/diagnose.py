@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from copula_vae.commands.arguments import reading_options
+from copula_vae.commands.flags.reading import reading_options
 from copula_vae.commands.terminal import plain, say, show_table
 from copula_vae.diagnosis.preparation import by_message
 from copula_vae.diagnosis.result import Diagnosis

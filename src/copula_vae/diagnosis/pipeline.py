@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 
-from copula_vae import __version__
 from copula_vae.arrays import Array
 from copula_vae.bridge import Bridge
 from copula_vae.diagnosis.fit_check import POOR_FIT, explain_misfit, fit_p_value
@@ -19,6 +18,7 @@ from copula_vae.observation.noise import SensorGroups
 from copula_vae.posterior.encoder import Encoder
 from copula_vae.sampling import refinement
 from copula_vae.sampling.target import Draws, Target, resample
+from copula_vae.version import __version__
 
 QUANTILES = {"q025": 0.025, "q50": 0.5, "q975": 0.975}
 NETWORK_DRAWS = 4000

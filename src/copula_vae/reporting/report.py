@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from copula_vae import __version__
 from copula_vae.diagnosis.result import Diagnosis
 from copula_vae.diagnosis.steps import SMALLEST_SHIFT, shortest_run
 from copula_vae.files import write_text
@@ -19,6 +18,7 @@ from copula_vae.reporting.page import history_charts, state_charts, words
 from copula_vae.reporting.page.findings import CALLS, Finding, prior_chance, share_of
 from copula_vae.reporting.page.timeline import Timeline
 from copula_vae.reporting.page.verdict import HANDFUL, judge
+from copula_vae.version import __version__
 
 WIDTHS = {"wide": 760, "narrow": state_charts.CARD}  # px: a broad chart is drawn once for each
 

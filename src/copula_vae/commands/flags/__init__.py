@@ -1,0 +1,6 @@
+"""Each command's arguments. Nothing heavy is imported here, so that `--help` is instant."""
+
+from argparse import ArgumentParser
+from collections.abc import Callable
+
+NewCommand = Callable[[str, str], ArgumentParser]  # from a name and a purpose

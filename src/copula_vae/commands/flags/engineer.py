@@ -1,0 +1,37 @@
+"""The arguments of `init`, `check`, `fit` and `diagnose`."""
+
+from pathlib import Path
+
+from copula_vae.commands.flags import NewCommand
+from copula_vae.commands.flags.reading import add_reading
+
+
+def add(command: NewCommand) -> None:
+    init = command("init", "write a commented bridge file to edit")
+    init.add_argument("bridge", type=Path, nargs="?", default=Path("bridge.yaml"))
+
+    check = command("check", "show a bridge's healthy modes, and what its sensors can detect")
+    check.add_argument("bridge", type=Path)
+    check.add_argument("files", type=Path, nargs="*", help="measurements to pair with the model")
+    check.add_argument("--out", type=Path, help="the picture, or its folder (BRIDGE-check.png)")
+    add_reading(check)
+
+    fit = command("fit", "train a model for a bridge")
+    fit.add_argument("bridge", type=Path)
+    fit.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help="training settings")
+    fit.add_argument("--out", type=Path, required=True, help="the run's folder")
+
+    diagnose = command("diagnose", "find where stiffness was lost")
+    diagnose.add_argument("model", type=Path, help="a model.pt, or its run's folder")
+    diagnose.add_argument("files", type=Path, nargs="+", help="CSV, TSV, xlsx, UFF, mat or npz")
+    option = diagnose.add_argument
+    option("--out", type=Path, required=True, help="the folder for the tables and the report")
+    option(
+        "--baseline", type=Path, action="append", help="surveys of the healthy state; repeatable"
+    )
+    option("--threshold", type=float, default=0.9, help="a factor under this is damage (0.9)")
+    option("--pool", action="store_true", help="join the measurements, as repeats of one state")
+    option("--no-refine", dest="refine", action="store_false", help="the network's answer alone")
+    option("--ess", type=int, default=1000, help="the effective sample size to reach (1000)")
+    option("--seed", type=int, default=0)
+    add_reading(diagnose)

@@ -1,0 +1,7 @@
+"""The arguments of `identify`."""
+
+from copula_vae.commands.flags import NewCommand
+
+
+def add(command: NewCommand) -> None:
+    pass
