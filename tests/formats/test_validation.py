@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from copula_vae import InputError, from_arrays, read_measurements
-from copula_vae.formats import records
+from copula_vae.formats import surveys
 from copula_vae.formats.options import ReadOptions, make_options
 
 HEADER = "measurement,mode,frequency_hz,x=4.5,A2,x=18\n"
@@ -138,10 +138,10 @@ def test_paths_that_cannot_be_read(tmp_path, bridge):
 
 def test_size_limits(tmp_path, bridge, refusal, monkeypatch):
     with (tmp_path / "large.csv").open("wb") as file:
-        file.truncate(records.MAX_BYTES + 1)
+        file.truncate(surveys.MAX_BYTES + 1)
     with pytest.raises(InputError, match="limit of 100 MB"):
         read_measurements(tmp_path / "large.csv", bridge)
-    monkeypatch.setattr(records, "MAX_MEASUREMENTS", 10)
+    monkeypatch.setattr(surveys, "MAX_MEASUREMENTS", 10)
     assert "limit of 10 measurements" in refusal("f1_hz\n" + "4.4\n" * 11)
 
 

@@ -5,7 +5,7 @@ from io import BytesIO
 from pathlib import Path
 
 from copula_vae.errors import InputError
-from copula_vae.formats.records import MAX_UNPACKED_BYTES
+from copula_vae.formats.surveys import MAX_UNPACKED_BYTES
 
 
 def members(data: bytes, path: Path) -> list[str]:

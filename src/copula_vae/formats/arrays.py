@@ -14,8 +14,8 @@ from copula_vae.formats.cells import BadCell, as_text
 from copula_vae.formats.dates import AmbiguousDate, Dates
 from copula_vae.formats.healthy import agreement, healthy_modes
 from copula_vae.formats.options import make_options
-from copula_vae.formats.records import ModeRecord, Reading, Survey, refuse_excess
 from copula_vae.formats.sensor_names import SensorNames, UnknownSensor
+from copula_vae.formats.surveys import ModeRecord, Reading, Survey, refuse_excess
 from copula_vae.formats.validation import validate
 from copula_vae.observation.measurements import Measurements
 from copula_vae.text import quote

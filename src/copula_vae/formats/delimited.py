@@ -9,8 +9,8 @@ from pathlib import Path
 from copula_vae.errors import InputError
 from copula_vae.formats.grid import Grid, Row, find_header, no_header
 from copula_vae.formats.options import ReadOptions
-from copula_vae.formats.records import Reading
 from copula_vae.formats.sensor_names import SensorNames
+from copula_vae.formats.surveys import Reading
 from copula_vae.formats.table import read_table
 from copula_vae.text import decode, is_garbled, quote
 

@@ -15,8 +15,8 @@ from copula_vae.errors import InputError
 from copula_vae.formats.archive import members, refuse_unpacked_size
 from copula_vae.formats.arrays import read_arrays
 from copula_vae.formats.options import ReadOptions
-from copula_vae.formats.records import Reading
 from copula_vae.formats.sensor_names import SensorNames
+from copula_vae.formats.surveys import Reading
 from copula_vae.text import listing
 
 # The keywords of `from_arrays`, and the variables taken for them, without case or underscores.

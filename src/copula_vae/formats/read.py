@@ -11,8 +11,8 @@ from copula_vae.errors import InputError
 from copula_vae.formats.delimited import read_delimited
 from copula_vae.formats.matrices import read_mat, read_npz
 from copula_vae.formats.options import ReadOptions, make_options
-from copula_vae.formats.records import MAX_BYTES, Reading, refuse_excess
 from copula_vae.formats.sensor_names import SensorNames
+from copula_vae.formats.surveys import MAX_BYTES, Reading, refuse_excess
 from copula_vae.formats.uff import read_uff
 from copula_vae.formats.validation import validate
 from copula_vae.formats.workbook import read_workbook

@@ -14,8 +14,8 @@ from copula_vae.formats.columns import Column
 from copula_vae.formats.dates import AmbiguousDate, Dates
 from copula_vae.formats.grid import Grid, Row
 from copula_vae.formats.options import ReadOptions
-from copula_vae.formats.records import ModeRecord, Reading, Survey, refuse_excess
 from copula_vae.formats.sensor_names import SensorNames
+from copula_vae.formats.surveys import ModeRecord, Reading, Survey, refuse_excess
 from copula_vae.formats.table_body import SUMMARIES, TableBody
 from copula_vae.text import fold, listing, quote
 

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from copula_vae.bridge import Bridge
 from copula_vae.errors import InputError
 from copula_vae.formats.options import ReadOptions
-from copula_vae.formats.records import ModeRecord, Reading, Survey
 from copula_vae.formats.sensor_names import SensorNames
+from copula_vae.formats.surveys import ModeRecord, Reading, Survey
 from copula_vae.formats.uff_sets import UffMode, read_sets
 from copula_vae.formats.uff_stations import locate
 from copula_vae.text import listing

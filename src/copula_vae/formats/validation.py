@@ -14,7 +14,7 @@ from copula_vae.errors import InputError
 from copula_vae.formats import shapes as cleaning
 from copula_vae.formats.healthy import healthy_modes, look_like_radians
 from copula_vae.formats.options import ReadOptions
-from copula_vae.formats.records import MAX_MODE_NUMBER, Reading, Survey, refuse_excess
+from copula_vae.formats.surveys import MAX_MODE_NUMBER, Reading, Survey, refuse_excess
 from copula_vae.observation.measurements import Measurements
 from copula_vae.text import listing, quote
 

@@ -14,8 +14,8 @@ from copula_vae.formats.archive import members
 from copula_vae.formats.cells import is_blank
 from copula_vae.formats.grid import TITLE_ROWS, Grid, Row, find_header, no_header
 from copula_vae.formats.options import ReadOptions
-from copula_vae.formats.records import Reading
 from copula_vae.formats.sensor_names import SensorNames
+from copula_vae.formats.surveys import Reading
 from copula_vae.formats.table import read_table
 from copula_vae.text import fold, listing, quote
 
