@@ -27,10 +27,13 @@ def reference():
 
 @pytest.fixture(scope="session")
 def measured_data():
-    folder = Path(__file__).parents[2] / "shared" / "data"
-    if not folder.is_dir():
-        pytest.skip("the measured data are not beside this checkout")
-    return folder
+    """The folder of measured data, which are kept beside the checkout and never in it."""
+    shared = Path(__file__).parents[2] / "shared"
+    if not shared.is_dir():
+        pytest.skip("needs the measured data in ../shared/data")
+    if not (shared / "data").is_dir():
+        pytest.fail("../shared exists, but the measured data are missing from ../shared/data")
+    return shared / "data"
 
 
 @pytest.fixture(scope="session")
