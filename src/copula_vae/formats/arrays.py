@@ -33,6 +33,8 @@ def from_arrays(
     sensors: Sequence[str | float] | None = None,
     temperatures: ArrayLike | None = None,
     timestamps: Any = None,
+    frequency_sd: ArrayLike | None = None,
+    shape_sd: ArrayLike | None = None,
     **options: Any,
 ) -> Measurements:
     """Measurements from frequencies ([n,] modes) in Hz and shapes ([n,] modes, sensors).
@@ -49,6 +51,8 @@ def from_arrays(
         "sensors": sensors,
         "temperatures": temperatures,
         "timestamps": timestamps,
+        "frequency_sd": frequency_sd,
+        "shape_sd": shape_sd,
     }
     settings = make_options(options)
     reading = read_arrays(arrays, "arrays", "1", SensorNames(bridge), settings.date_order)
@@ -112,6 +116,10 @@ def read_arrays(
         temperatures = _numbers(_per(arrays, "temperatures", n, "measurement"), "temperatures")
         timestamps = _per(arrays, "timestamps", n, "measurement")
         dates = Dates(timestamps, date_order)
+        sds = [
+            np.broadcast_to(_numbers(arrays.get(name), name), (n, n_modes))
+            for name in ("frequency_sd", "shape_sd")
+        ]
         for i, label in enumerate(labels):
             survey = Survey(place=f"measurement {quote(label)}", temperature=temperatures[i])
             reading.surveys[label] = survey
@@ -119,7 +127,8 @@ def read_arrays(
             placed[:, indices] = shapes[i]
             for m, number in enumerate(numbers):
                 place = f"{survey.place}, entry {m + 1}"
-                survey.modes.append(ModeRecord(number, frequencies[i, m], placed[m], place, place))
+                record = number, frequencies[i, m], placed[m], place, place
+                survey.modes.append(ModeRecord(*record, sds[0][i, m], sds[1][i, m]))
             try:
                 survey.timestamp = dates.read(timestamps[i])
             except BadCell as cause:

@@ -21,6 +21,9 @@ _TEMPERATURE = re.compile(
     r"(?:temperature|temp)(?:in)?(?:deg|degrees|o)?(c|celsius|f|k|)(?:deg)?\1?"
 )
 _ROLES = {
+    "frequency_sd": re.compile(r"frequencysd(hz)?|stdfrequency"),
+    "shape_sd": re.compile(r"shapesd"),
+    "damping": re.compile(r"damping"),
     "measurement": re.compile(r"measurement(id|label|name|no|number)?"),
     "mode": re.compile(r"modes?(id|no|nr|num|number|order)?"),
     "timestamp": re.compile(r"(timestamp|datetime|date)(utc|local)?"),

@@ -22,6 +22,8 @@ class ModeRecord(NamedTuple):
     shape: NDArray[Any] | None  # (sensors,) in the bridge's order, real or complex
     place: str  # such as "row 7"
     frequency_place: str  # such as "row 7, column C (frequency_hz)"
+    frequency_sd: float = math.nan
+    shape_sd: float = math.nan
 
 
 @dataclass(slots=True)

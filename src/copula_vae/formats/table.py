@@ -120,7 +120,9 @@ class _TableReader:
         readings = np.array([self._cell(row, c, self.numbers.any) for c in self.layout.sensors])
         shape = np.full(self.n_sensors, np.nan, dtype=readings.dtype)
         shape[self.sensor_indices] = readings
-        survey.modes.append(ModeRecord(mode, frequency, shape, place, where))
+        columns = map(self.single.get, ("frequency_sd", "shape_sd"))
+        sds = [self._quantity(row, column, "") if column else math.nan for column in columns]
+        survey.modes.append(ModeRecord(mode, frequency, shape, place, where, *sds))
 
     def _add_conditions(self, survey: Survey, row: Row) -> None:
         number, cells = row

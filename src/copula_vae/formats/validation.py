@@ -71,7 +71,17 @@ def validate(readings: Sequence[Reading], bridge: Bridge, options: ReadOptions) 
         sources=tuple(_file_name(reading.source) for reading in readings),
         notes=(*notes, *shape_notes, *_gap_notes(frequencies, shapes, bridge)),
         rejected=rejected,
+        frequency_sd=_stated(surveys, numbers, "frequency_sd"),
+        shape_sd=_stated(surveys, numbers, "shape_sd"),
     )
+
+
+def _stated(surveys: Sequence[Survey], numbers: list[int], name: str) -> NDArray[Any] | None:
+    values = np.full((len(surveys), len(numbers)), np.nan)
+    for index, survey in enumerate(surveys):
+        for mode in survey.modes:
+            values[index, numbers.index(mode.number)] = getattr(mode, name)
+    return None if np.isnan(values).all() else values
 
 
 def _select_modes(reading: Reading, wanted: Sequence[int]) -> None:
@@ -111,7 +121,7 @@ def _file_name(source: str) -> str:
 
 def _faults(survey: Survey, bridge: Bridge) -> Iterator[str]:
     places: dict[int, str] = {}
-    for number, frequency, shape, place, frequency_place in survey.modes:
+    for number, frequency, shape, place, frequency_place, *_ in survey.modes:
         if number < 1:
             yield f"{place}: there is no mode {number}. Count modes from 1."
         if number > MAX_MODE_NUMBER:

@@ -22,6 +22,10 @@ class Measurements:
     sources: tuple[str, ...] = ()  # file names
     notes: tuple[str, ...] = ()  # what the reader converted or left out
     rejected: dict[str, str] = field(default_factory=dict)  # label: why it is not among the n
+    # One standard deviation, as stated with the modes: NaN where not stated, None if nowhere.
+    frequency_sd: NDArray[np.float64] | None = None  # (n, slots), Hz
+    shape_sd: NDArray[np.float64] | None = None  # (n, slots), share of the shape's largest reading
+    read_as: tuple[str, ...] = ()  # a line for each file: what was read, and from which columns
 
     def __len__(self) -> int:
         return len(self.labels)
