@@ -27,7 +27,7 @@ def test_a_saved_model_opens_whole(tmp_path, girder, posterior):
 @pytest.mark.parametrize("posterior", POSTERIORS)
 def test_a_model_stored_in_format_1_still_gives_its_answer(posterior):
     """These files stand for users' models. Never write them again: add a migration instead."""
-    folder = Path(__file__).parent / "format_1"
+    folder = Path(__file__).parents[1] / "released" / "format_1"
     model = cv.load(folder / f"{posterior}.pt")
     stored = torch.load(folder / "answers.pt", weights_only=True)
     log_q = model.encoder(Observation(*stored["observation"])).log_prob(stored["z"])
