@@ -7,6 +7,7 @@ import shlex
 import shutil
 import sys
 from importlib.metadata import entry_points
+from importlib.util import find_spec
 from pathlib import Path
 from unittest import mock
 
@@ -55,9 +56,8 @@ def shell():
 
 
 def _run_module(module, *arguments):
-    sys.modules.pop(module, None)  # collecting doctests imported it, and runpy would warn
     with mock.patch.object(sys, "argv", [module, *arguments]):
-        runpy.run_module(module, run_name="__main__")
+        runpy.run_path(find_spec(module).origin, run_name="__main__")
     return 0
 
 
