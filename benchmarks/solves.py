@@ -9,11 +9,10 @@ import torch
 from harness import Setup, best_times, table
 from torch import Tensor
 
-from copula_vae.bridge import Bridge, Support
+from copula_vae.bridge import Bridge
 from copula_vae.paper_beam import paper_beam
 from copula_vae.solvers.decoder import Decoder
-from copula_vae.structures.assembly import assemble
-from copula_vae.unknowns.priors import make_prior
+from copula_vae.structures.girder import Support
 
 BATCH = 16_384  # as in simulation
 TRAINING_BATCH = 512
@@ -42,8 +41,8 @@ def run(setup: Setup) -> Iterator[str]:
     counts, patience = sorted({1, setup.threads}), setup.size(12, 0)
     speed, rest = [], []
     for name, bridge in bridges().items():
-        z = make_prior(bridge.prior).sample((setup.size(BATCH, 32), bridge.n_zones))
-        decoder, reference, matrices = Decoder(bridge), Decoder(bridge, "eigh"), prebuilt(bridge, z)
+        z = bridge.joint_prior.sample(setup.size(BATCH, 32))
+        decoder, reference, matrices = bridge.decoder(), bridge.decoder("eigh"), prebuilt(bridge, z)
         solves = partial(torch.linalg.eigh, matrices), partial(decoder, z)
         works = [partial(on_threads, threads, solve) for threads in counts for solve in solves]
         each = np.reshape(best_times(works, patience), (-1, 2)) / (len(matrices), len(z)) * 1e6
@@ -67,13 +66,11 @@ def on_threads(threads: int, work: Callable[[], object]) -> None:
 
 def prebuilt(bridge: Bridge, z: Tensor) -> Tensor:
     """C⁻¹K(z)C⁻ᵀ with M = CCᵀ, for the first scenarios: all that `eigh` needs."""
-    assembly = assemble(bridge)
-    free = assembly.free
-    parts = np.zeros((bridge.n_zones, len(free), len(free)))
-    for e, element in enumerate(assembly.stiffness):
-        parts[assembly.zone[e], 2 * e : 2 * e + 4, 2 * e : 2 * e + 4] += element
-    inverse = np.linalg.inv(np.linalg.cholesky(assembly.mass[np.ix_(free, free)]))
-    parts = inverse @ parts[:, free][:, :, free] @ inverse.T
+    system = bridge.decoder().solver.task.system
+    free, terms = np.ix_(system.free, system.free), system.stiffness
+    parts = [terms.select(terms.part == k).dense(system.size)[free] for k in range(bridge.n_zones)]
+    inverse = np.linalg.inv(np.linalg.cholesky(system.mass.dense(system.size)[free]))
+    parts = inverse @ np.array(parts) @ inverse.T
     return torch.tensordot(z[: EIGH_ENTRIES // parts[0].size], torch.from_numpy(parts), 1)
 
 

@@ -25,7 +25,6 @@ from copula_vae.posterior.features import Features
 from copula_vae.training.data import Scenarios, held_out_scenarios
 from copula_vae.training.settings import compose
 from copula_vae.training.trainer import Training, train_model
-from copula_vae.unknowns.priors import make_prior
 
 DRAWS = 500  # for each posterior mean, on both sides
 SHORT_SCHEDULES = (50, 100, 200, 400, 800, 1600)  # steps
@@ -122,8 +121,8 @@ def train_sbi(
 ) -> tuple[float, float, bool]:
     """Test MSE, seconds, and whether the cap ended it. sbi gets our solver and our features."""
     torch.manual_seed(0)
-    prior, features = make_prior(bridge.prior), Features(bridge, gaps=False)
-    box = BoxUniform(*(torch.full((bridge.n_zones,), end) for end in (prior.lower, prior.upper)))
+    prior, features = bridge.joint_prior, Features(bridge, gaps=False)
+    box = BoxUniform(prior.lower.float(), prior.upper.float())
     # sbi writes its logs to the working folder, and its progress to the terminal.
     with TemporaryDirectory() as folder, chdir(folder), redirect_stdout(io.StringIO()):
         npe = CappedNPE(box, density_estimator=NSFConfig(), show_progress_bars=False)

@@ -12,8 +12,6 @@ from harness import Setup, best_times, run_command, table, timed
 
 import copula_vae as cv
 from copula_vae.observation.noise import NoiseModel
-from copula_vae.structures.mesh import place_nodes
-from copula_vae.unknowns.priors import make_prior
 
 ZONES = (5, 10, 20, 50)
 STEPS = 1500  # fewer than `fit` takes by default, so that four fits stay within minutes
@@ -47,7 +45,7 @@ def run(setup: Setup) -> Iterator[str]:
         for zones, folder in folders.items():
             metrics = json.loads((folder / "metrics.json").read_text())
             model = cv.load(folder)
-            elements = len(place_nodes(model.bridge)) - 1
+            elements = model.bridge.system.size // 2 - 1
             step = metrics["train_seconds"] / metrics["steps"] * 1e3
             costs.append((zones, elements, step, *usage[zones], *time_use(model, setup)))
             scores.append((zones, *(metrics[key] for key in METRICS.values())))
@@ -68,7 +66,7 @@ def time_use(model: cv.Model, setup: Setup) -> tuple[float, float]:
     """Microseconds a solve, and milliseconds a refined diagnosis."""
     torch.manual_seed(0)
     bridge = model.bridge
-    z = make_prior(bridge.prior).sample((4096, bridge.n_zones))
+    z = bridge.joint_prior.sample(4096)
     solve = best_times([partial(bridge.modes, z)], 0)[0] / len(z)
     frequencies, shapes, *_ = NoiseModel(bridge).observe(bridge.modes(z[: setup.size(3, 1)]))
     measurements = cv.from_arrays(frequencies.numpy(), shapes.numpy(), bridge)

@@ -34,7 +34,7 @@ def against_reference(model: cv.Model, name: str) -> str:
 def poor_fits(model: cv.Model, n: int, sensors: str, fault: str | None) -> str:
     count = FAULTY if fault else SOUND
     bridge = paper_beam(n, 5, sensors, 0.075, 0.15) if fault == "noise" else model.bridge
-    modes = bridge.modes(model.encoder.prior.sample((count, n)))
+    modes = bridge.modes(model.encoder.prior.sample(count))
     frequencies, shapes = (part.numpy() for part in NoiseModel(bridge).observe(modes)[:2])
     if fault == "frequencies":
         frequencies *= 1.5

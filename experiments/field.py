@@ -32,7 +32,7 @@ def against_opensees(model: cv.Model, name: str) -> str:
 
 def with_gaps(model: cv.Model) -> str:
     bridge = model.bridge
-    z = model.encoder.prior.sample((CASES, bridge.n_zones))
+    z = model.encoder.prior.sample(CASES)
     frequencies, shapes = (part.numpy() for part in NoiseModel(bridge).observe(bridge.modes(z))[:2])
     for values in (frequencies, shapes):
         values[torch.rand(values.shape).numpy() < MISSING] = np.nan

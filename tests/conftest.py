@@ -49,11 +49,12 @@ def trained():
     """Builds a briefly trained model of the paper's beam."""
 
     @cache
+    @torch.random.fork_rng()  # or a test's draws would depend on whether it ran first
     def train(n_elements, sensors):
         torch.manual_seed(0)
         bridge = paper_beam(n_elements, sensors=sensors)
         encoder = Encoder(bridge, EncoderSettings(style="smooth"))
-        z = encoder.prior.sample((40_000, n_elements))
+        z = encoder.prior.sample(40_000)
         observation = NoiseModel(bridge).observe(bridge.modes(z))
         encoder.features.fit(observation)
         optimizer = torch.optim.Adam(encoder.parameters())

@@ -1,35 +1,68 @@
 """Where a bridge lost stiffness, how much, and how surely, from its measured modes.
 
 The names in `__all__` are the public API. They load on first use, so that `--help` and a
-mistyped command do not wait for PyTorch.
+mistyped command do not wait for PyTorch. Type checkers read the imports instead.
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING
 
 from copula_vae.version import __version__ as __version__
 
-_HOMES = {
-    "Bridge": "bridge",
-    "Diagnosis": "diagnosis.result",
-    "InputError": "errors",
-    "Measurements": "observation.measurements",
-    "Model": "model",
-    "load": "model",
-    "read_measurements": "formats.read",
-    "from_arrays": "formats.arrays",
-    "from_pyoma2": "formats.arrays",
-    "write_results": "formats.results",
-    "write_report": "reporting.report",
-}
-__all__ = list(_HOMES)
+if TYPE_CHECKING:
+    from copula_vae.bridge import Bridge as Bridge
+    from copula_vae.diagnosis.result import Changes as Changes
+    from copula_vae.diagnosis.result import Diagnosis as Diagnosis
+    from copula_vae.diagnosis.result import Status as Status
+    from copula_vae.errors import InputError as InputError
+    from copula_vae.formats.arrays import from_arrays as from_arrays
+    from copula_vae.formats.arrays import from_pyoma2 as from_pyoma2
+    from copula_vae.formats.read import read_measurements as read_measurements
+    from copula_vae.formats.results import write_results as write_results
+    from copula_vae.model import Model as Model
+    from copula_vae.model import load as load
+    from copula_vae.observation.measurements import Measurements as Measurements
+    from copula_vae.reporting.report import write_report as write_report
+    from copula_vae.structures.sensors import Sensor as Sensor
+    from copula_vae.structures.structure import Part as Part
+    from copula_vae.structures.structure import Structure as Structure
+    from copula_vae.structures.system import System as System
+    from copula_vae.unknowns.effects import Effect as Effect
+    from copula_vae.unknowns.priors import NormalPrior as NormalPrior
+    from copula_vae.unknowns.priors import SparsePrior as SparsePrior
+    from copula_vae.unknowns.priors import UniformPrior as UniformPrior
+    from copula_vae.unknowns.unknown import Unknown as Unknown
+else:
+    _HOMES = {
+        "Bridge": "bridge",
+        "Changes": "diagnosis.result",
+        "Diagnosis": "diagnosis.result",
+        "Status": "diagnosis.result",
+        "InputError": "errors",
+        "from_arrays": "formats.arrays",
+        "from_pyoma2": "formats.arrays",
+        "read_measurements": "formats.read",
+        "write_results": "formats.results",
+        "Model": "model",
+        "load": "model",
+        "Measurements": "observation.measurements",
+        "write_report": "reporting.report",
+        "Sensor": "structures.sensors",
+        "Part": "structures.structure",
+        "Structure": "structures.structure",
+        "System": "structures.system",
+        "Effect": "unknowns.effects",
+        "NormalPrior": "unknowns.priors",
+        "SparsePrior": "unknowns.priors",
+        "UniformPrior": "unknowns.priors",
+        "Unknown": "unknowns.unknown",
+    }
+    __all__ = list(_HOMES)
 
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
-
-
-def __dir__() -> list[str]:
-    return sorted(__all__)
+    def __dir__() -> list[str]:
+        return sorted(__all__)

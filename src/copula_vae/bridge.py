@@ -1,138 +1,179 @@
-"""What a bridge is: a beam, its zones, its sensors and their noise. SI units throughout."""
+"""A bridge: a structure with its sensors, their noise, and what is unknown of it."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
-from typing import TYPE_CHECKING, Any, NamedTuple
+from pathlib import Path
+from typing import Any
 
-if TYPE_CHECKING:
-    from torch import Tensor
+import torch
+from torch import Tensor
 
-    from copula_vae.solvers.decoder import Decoder
+from copula_vae.bridge_file import beliefs, parse
+from copula_vae.bridge_file.fields import Field
+from copula_vae.errors import InputError
+from copula_vae.solvers.decoder import Decoder
+from copula_vae.solvers.solver import Modes
+from copula_vae.structures.sensors import SENSOR_TYPES, NoiseLevels, Sensor
+from copula_vae.structures.structure import Part, Structure
+from copula_vae.structures.system import System
+from copula_vae.unknowns.defaults import PriorSettings, default_unknowns
+from copula_vae.unknowns.factors import unchanged_state
+from copula_vae.unknowns.joint import JointPrior
+from copula_vae.unknowns.unknown import Unknown
 
-
-class Modes(NamedTuple):
-    frequencies: Tensor  # (..., modes), Hz
-    shapes: Tensor  # (..., modes, sensors)
-
-
-@dataclass(frozen=True)
-class Section:
-    to: float  # m; the section starts where the one before it ends
-    E: float  # Pa
-    I: float  # m⁴
-    A: float  # m²
-    density: float  # kg/m³
-
-
-@dataclass(frozen=True)
-class Support:
-    x: float
-    type: str = "pinned"  # pinned, fixed or spring
-    vertical: float = 0.0  # N/m
-    rotational: float = 0.0  # N·m/rad
-
-
-@dataclass(frozen=True)
-class PointMass:
-    x: float
-    kg: float
-
-
-@dataclass(frozen=True)
-class Sensor:
-    x: float
-    type: str = "displacement"  # or rotation
-    name: str | None = None
-
-    @property
-    def label(self) -> str:
-        """The heading of this sensor's column in a measurement file."""
-        return self.name or f"{'rot_x' if self.type == 'rotation' else 'x'}={self.x:.10g}"
-
-
-@dataclass(frozen=True)
-class NoiseLevels:
-    """One standard deviation per mode."""
-
-    frequency: tuple[float, ...]  # share of the frequency
-    shape: tuple[float, ...]  # share of the largest reading among sensors of one type
-
-
-@dataclass(frozen=True)
-class PriorSettings:
-    type: str = "sparse"  # or uniform
-    lower: float = 0.5
-    p_damaged: float = 0.2  # sparse only
+DEFAULT_VERSION = 1
 
 
 @dataclass(frozen=True)
 class Bridge:
-    """A beam whose zones each have one stiffness factor: 1 when healthy, less when damaged.
+    """A structure, the sensors on it, and the unknowns that a diagnosis infers.
 
-    `from_file` and `from_dict` check what they are given; the constructor does not.
+    A *state* has one value for each of `unknowns`. The zones' stiffness factors come first: 1
+    when healthy, less when damaged. Build one with `from_file`, `from_dict` or `from_structure`.
     """
 
     name: str
-    length: float
-    sections: tuple[Section, ...]
-    supports: tuple[Support, ...]
-    zone_edges: tuple[float, ...]  # increasing; beam outside them keeps a factor of 1
+    structure: Structure
     sensors: tuple[Sensor, ...]
     n_modes: int
     noise: NoiseLevels
-    prior: PriorSettings = PriorSettings()
-    masses: tuple[PointMass, ...] = ()
-    rotary_inertia: bool = True
-    elements: int | None = None  # None: fine enough for `n_modes`
+    prior: PriorSettings
+    unknowns: tuple[Unknown, ...]
 
     @staticmethod
-    def from_file(path: str | PathLike[str]) -> Bridge:
-        """Read a bridge file."""
-        from copula_vae.bridge_file.parse import read_bridge
+    def from_file(path: str | PathLike[str], *, version: int = DEFAULT_VERSION) -> Bridge:
+        """Read a bridge file.
 
-        return read_bridge(path)
+        Args:
+            path: The YAML file.
+            version: The format version whose defaults fill in what the file leaves out.
+        """
+        return _described(parse.parse(Field.from_file(Path(path)), Path(path).stem, version))
 
     @staticmethod
-    def from_dict(description: dict[str, Any]) -> Bridge:
-        """Build a bridge from the keys of a bridge file."""
-        from copula_vae.bridge_file.parse import parse_bridge
+    def from_dict(description: dict[str, Any], *, version: int = DEFAULT_VERSION) -> Bridge:
+        """Build a bridge from the keys of a bridge file.
 
-        return parse_bridge(description)
+        Args:
+            description: The keys and their values.
+            version: The format version whose defaults fill in what they leave out.
+        """
+        return _described(parse.parse(Field(description), "Bridge", version))
+
+    @staticmethod
+    def from_structure(
+        structure: Structure,
+        sensors: Sequence[Sensor],
+        modes: int,
+        noise: Mapping[str, Any],
+        unknowns: Sequence[Unknown] = (),
+        **keys: Any,
+    ) -> Bridge:
+        """Build a bridge on a structure of your own.
+
+        Args:
+            structure: What has the modes.
+            sensors: Where they are measured.
+            modes: How many, from the lowest.
+            noise: The bridge file's `noise`.
+            unknowns: Any beside those that the structure's parts get by default.
+            **keys: The bridge file's `name`, `prior`, `changes` and `model_error`.
+        """
+        given = Field(keys).mapping((), ("name", *beliefs.KEYS))
+        name = given["name"].text() if "name" in given else type(structure).__name__
+        levels = parse.read_noise(Field(noise, key="noise"), modes, DEFAULT_VERSION)
+        prior = beliefs.read_beliefs(given, max(len(structure.zones), 1), DEFAULT_VERSION)
+        bridge = _described(
+            parse.Description(name, structure, tuple(sensors), modes, levels, prior)
+        )
+        ordered = sorted([*bridge.unknowns, *unknowns], key=lambda unknown: unknown.kind != "zone")
+        if not ordered or ordered[0].kind != "zone":
+            raise InputError("The structure has no zone. Give it a part of the kind `zone`.")
+        return replace(bridge, unknowns=tuple(ordered))
 
     def to_dict(self) -> dict[str, Any]:
         """The keys of a bridge file, as builtins, from which `from_dict` rebuilds this bridge."""
-        from copula_vae.bridge_file.parse import describe_bridge
+        fields = (getattr(self, name) for name in parse.Description._fields)
+        keys = parse.describe(parse.Description(*fields))
+        if self.unknowns != default_unknowns(self.structure, self.prior):
+            raise InputError(
+                f"{self.name} has unknowns that a bridge file cannot describe, so it cannot be "
+                "saved. Keep the model in memory."
+            )
+        return keys
 
-        return describe_bridge(self)
+    @property
+    def length(self) -> float | None:
+        """In m, or None for a structure with no geometry."""
+        return self.structure.extent
+
+    @cached_property
+    def zones(self) -> tuple[Part, ...]:
+        """Each zone's name and place."""
+        parts = {part.name: part for part in self.structure.zones}
+        names = (unknown.name for unknown in self.unknowns if unknown.kind == "zone")
+        return tuple(parts.get(name, Part("zone", name)) for name in names)
 
     @property
     def n_zones(self) -> int:
-        return len(self.zone_edges) - 1
+        return len(self.zones)
+
+    @property
+    def zone_edges(self) -> tuple[float, ...]:
+        """Where zones start and end along the structure, in m. Zones with no place have none."""
+        edges = {edge for zone in self.zones for edge in (zone.start, zone.end)}
+        return tuple(sorted(edge for edge in edges if edge is not None))
+
+    @cached_property
+    def joint_prior(self) -> JointPrior:
+        return JointPrior([unknown.prior for unknown in self.unknowns])
+
+    @property
+    def unchanged_state(self) -> Tensor:
+        """The healthy bridge's state, (unknowns,)."""
+        return unchanged_state(self.unknowns)
+
+    @cached_property
+    def symmetries(self) -> tuple[tuple[int, ...], ...]:
+        """Orders of the unknowns, each its own inverse, that frequencies may not tell apart."""
+        column = {(u.kind, frozenset(u.parts)): i for i, u in enumerate(self.unknowns)}
+        return tuple(
+            tuple(
+                column.get((u.kind, frozenset(swap.get(part, part) for part in u.parts)), i)
+                for i, u in enumerate(self.unknowns)
+            )
+            for swap in self.structure.symmetries
+        )
 
     @cached_property
     def sensor_groups(self) -> tuple[tuple[int, ...], ...]:
         """Sensor indices by type, displacements first. Each group has its own scale and noise."""
         groups = (
             tuple(i for i, sensor in enumerate(self.sensors) if sensor.type == kind)
-            for kind in ("displacement", "rotation")
+            for kind in SENSOR_TYPES
         )
         return tuple(group for group in groups if group)
 
-    def modes(self, z: Tensor, solver: str = "auto") -> Modes:
-        """Frequencies (..., modes) in Hz and shapes (..., modes, sensors) for z (..., zones).
+    @cached_property
+    def system(self) -> System:
+        return self.structure.assemble(self.sensors, self.n_modes)
 
-        Differentiable, and on the device of `z`. Shapes are mass-normalised, with the largest
-        displacement reading positive. `solver="eigh"` forces `torch.linalg.eigh`.
+    def modes(self, z: Tensor | Sequence[float], solver: str = "auto") -> Modes:
+        """The modes with these factors on the zones, and all else unchanged.
+
+        Args:
+            z: Factors (..., zones). The result is differentiable, and has their device and dtype.
+            solver: `auto`, or `eigh` to force `torch.linalg.eigh`.
+
+        Returns:
+            Frequencies (..., modes) in Hz, and mass-normalised shapes (..., modes, sensors)
+            with the largest displacement reading positive.
         """
-        import torch
-
-        from copula_vae.errors import InputError
-        from copula_vae.solvers.decoder import Decoder
-
-        if not isinstance(z, torch.Tensor) or not z.is_floating_point():
+        if not isinstance(z, Tensor) or not z.is_floating_point():
             z = torch.as_tensor(z, dtype=torch.float64)
         if z.shape[-1:] != (self.n_zones,):
             raise InputError(
@@ -141,15 +182,56 @@ class Bridge:
             )
         if not z.is_meta and not ((z > 0) & z.isfinite()).all():
             raise InputError("Stiffness factors must be positive and finite; 1 is healthy.")
-        key = (solver, str(z.device))
+        others = self.unknowns[self.n_zones :]
+        if others and all(unknown.built is None for unknown in others):
+            return self._zones_alone.modes_at(z, solver)
+        rest = unchanged_state(others).to(z).expand(*z.shape[:-1], -1)
+        return self.modes_at(torch.cat([z, rest], -1) if others else z, solver)
+
+    def modes_at(self, states: Tensor, solver: str = "auto") -> Modes:
+        """Like `modes`, for `states` (..., unknowns) that give every unknown its value."""
+        key = (solver, str(states.device))
         if key not in self._decoders:
-            self._decoders[key] = Decoder(self, solver).to(z.device)
-        return self._decoders[key](z)
+            self._decoders[key] = self.decoder(solver).to(states.device)
+        return self._decoders[key](states)
 
     def healthy_modes(self) -> Modes:
-        """The modes with every factor at 1, in float64."""
-        return self.modes([1.0] * self.n_zones)  # type: ignore[arg-type]
+        """The modes with nothing changed, in float64."""
+        return self.modes([1.0] * self.n_zones)
+
+    def decoder(self, solver: str = "auto") -> Decoder:
+        """A module of one's own that does what `modes_at` does."""
+        signed_by = sum(self.sensor_groups[:1], ())
+        return Decoder(self.system, self.unknowns, self.n_modes, signed_by, solver)
+
+    def with_spare_modes(self, count: int) -> Bridge:
+        """This bridge with up to `count` more modes, which have the noise of its last."""
+        more = min(count, self.system.n_modes - self.n_modes)
+        frequency, shape = self.noise.frequency, self.noise.shape
+        noise = replace(
+            self.noise, frequency=frequency + frequency[-1:] * more, shape=shape + shape[-1:] * more
+        )
+        return replace(self, n_modes=self.n_modes + more, noise=noise)
+
+    @cached_property
+    def peaks(self) -> Tensor:
+        """Each healthy mode's largest value anywhere on the structure, (modes, sensor groups)."""
+        peaks = torch.zeros(self.n_modes, len(self.sensor_groups), dtype=torch.float64)
+        for g, group in enumerate(self.sensor_groups):
+            own = tuple(self.sensors[s] for s in group)
+            everywhere = replace(self, sensors=own + self.structure.probes(own[0].type))
+            peaks[:, g] = everywhere.healthy_modes().shapes.abs().amax(-1)
+        return peaks
+
+    @cached_property
+    def _zones_alone(self) -> Bridge:
+        """Its rigid supports are held exactly, and it solves faster."""
+        return replace(self, unknowns=self.unknowns[: self.n_zones])
 
     @cached_property
     def _decoders(self) -> dict[tuple[str, str], Decoder]:
         return {}
+
+
+def _described(description: parse.Description) -> Bridge:
+    return Bridge(*description, default_unknowns(description.structure, description.prior))

@@ -31,5 +31,6 @@ def paper_beam(
             "modes": n_modes,
             "noise": {"frequency": frequency_noise, "shape": shape_noise},
             "prior": {"type": prior, "lower": 0.5},
-        }
+        },
+        version=1,  # zones alone, and no floor on the noise
     )

@@ -9,15 +9,10 @@ import pytest
 import yaml
 
 from copula_vae import Bridge, InputError
-from copula_vae.bridge import (
-    NoiseLevels,
-    PointMass,
-    PriorSettings,
-    Section,
-    Sensor,
-    Support,
-)
 from copula_vae.paper_beam import paper_beam
+from copula_vae.structures.beam import Beam
+from copula_vae.structures.girder import PointMass, Section, Support
+from copula_vae.structures.sensors import Sensor
 
 CLEAN = """\
 name: Brücke
@@ -32,17 +27,18 @@ sensors: [5, {name: A3, x: 15.5}, {x: 0, type: rotation}]
 modes: 2
 noise: {frequency: 0.01, shape: [0.03, 0.04]}
 """
-EXPECTED = Bridge(
-    name="Brücke",
-    length=40,
-    sections=(Section(40, 35e9, 0.9, 4.5, 2500),),
-    supports=(Support(0), Support(40, "spring", 8e8, 2e8)),
-    masses=(PointMass(20, 1500),),
-    zone_edges=(0, 10, 20, 30, 40),
+EXPECTED = Bridge.from_structure(
+    Beam(
+        length=40,
+        sections=(Section(40, 35e9, 0.9, 4.5, 2500),),
+        supports=(Support(0), Support(40, "spring", 8e8, 2e8)),
+        masses=(PointMass(20, 1500),),
+        zone_edges=(0, 10, 20, 30, 40),
+    ),
     sensors=(Sensor(5), Sensor(15.5, name="A3"), Sensor(0, "rotation")),
-    n_modes=2,
-    noise=NoiseLevels((0.01, 0.01), (0.03, 0.04)),
-    prior=PriorSettings("sparse", 0.5, 0.2),
+    modes=2,
+    noise={"frequency": 0.01, "shape": (0.03, 0.04)},
+    name="Brücke",
 )
 SECTION = "{E: 35e9, I: 0.9, A: 4.5, density: 2500}"
 
@@ -166,7 +162,9 @@ def test_a_name_in_an_unknown_code_page(read):
 
 def test_sections_can_share_values_through_an_anchor(read):
     steps = "[&deck {to: 10, E: 35e9, I: 0.9, A: 4.5, density: 2500}, {<<: *deck, to: 40, I: 0.7}]"
-    assert read(CLEAN.replace(SECTION, steps)).sections[1] == Section(40, 35e9, 0.7, 4.5, 2500)
+    assert read(CLEAN.replace(SECTION, steps)).structure.sections[1] == Section(
+        40, 35e9, 0.7, 4.5, 2500
+    )
 
 
 def with_keys(**changes):
@@ -179,7 +177,9 @@ def test_unusual_but_sound_bridges():
     assert with_keys(sensors=[]).sensors == ()
     assert with_keys(sensors=[0]).sensors == (Sensor(0),)
     assert with_keys(zones=[10, 20]).n_zones == 1
-    assert with_keys(supports=[{"x": 0, "type": "fixed"}]).supports == (Support(0, "fixed"),)
+    assert with_keys(supports=[{"x": 0, "type": "fixed"}]).structure.supports == (
+        Support(0, "fixed"),
+    )
     assert len(with_keys(sensors=[{"x": 5, "name": side} for side in "LR"]).sensors) == 2
     largest = with_keys(zones=100, sensors=np.linspace(0, 40, 500), modes=30)
     assert (largest.n_zones, len(largest.sensors), largest.n_modes) == (100, 500, 30)
@@ -217,7 +217,8 @@ def test_the_template_and_its_commented_alternatives_are_valid(read):
             "\n - ", "\n  - "
         )
     )
-    assert (len(bridge.sections), len(bridge.masses), bridge.supports[1].type) == (2, 1, "spring")
+    beam = bridge.structure
+    assert (len(beam.sections), len(beam.masses), beam.supports[1].type) == (2, 1, "spring")
 
 
 def test_a_damaged_file_is_read_or_refused_but_never_crashes(read):
@@ -241,4 +242,4 @@ def test_the_manuals_example_is_valid(read):
     manual = (Path(__file__).parents[2] / "docs" / "bridge-file.md").read_text(encoding="utf-8")
     whole, steps = re.findall(r"```yaml\n(.*?)```", manual, flags=re.DOTALL)
     assert read(whole).n_zones == 6
-    assert len(read(re.sub(r"section: .*\n", steps, whole)).sections) == 3
+    assert len(read(re.sub(r"section: .*\n", steps, whole)).structure.sections) == 3

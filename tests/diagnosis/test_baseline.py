@@ -35,10 +35,12 @@ def test_model_error_and_gains_cancel(untrained, girder, as_built, measured, sur
 @pytest.mark.slow
 def test_coverage_holds_through_a_baseline(untrained, girder, as_built, measured, survey):
     # Wrong gains and a wrong E cancel in full. A wrong support cancels only to first order.
-    as_built = replace(as_built, supports=girder().supports)
+    as_built = cv.Bridge.from_dict(
+        as_built.to_dict() | {"supports": girder().to_dict()["supports"]}
+    )
     model, rng, inside = untrained(girder()), np.random.default_rng(0), []
     for count in [1, 2, 5] * 40:
-        z, gains = model.encoder.prior.sample((1, 6)).numpy(), rng.normal(1, 0.1, 7)
+        z, gains = model.encoder.prior.sample(1).numpy(), rng.normal(1, 0.1, 7)
         surveys = survey(as_built, z), survey(as_built, [HEALTHY] * count)
         today, baseline = (measured(f, shapes * gains) for f, shapes in surveys)
         diagnosis = model.diagnose(today, baseline=baseline, ess=200)

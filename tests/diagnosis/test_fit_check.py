@@ -11,7 +11,7 @@ SET_UPS = [(5, "nodal"), (10, "vertical")]
 @pytest.mark.parametrize(("n", "sensors"), SET_UPS)
 def test_sound_measurements_pass_and_keep_their_numbers(trained, measured, survey, n, sensors):
     model = trained(n, sensors)
-    measurements = measured(*survey(model.bridge, model.encoder.prior.sample((200, n))))
+    measurements = measured(*survey(model.bridge, model.encoder.prior.sample(200)))
     diagnosis = model.diagnose(measurements, ess=100)
     assert diagnosis.status.count("poor_fit") <= 4
     assert not any("pair" in message for message in diagnosis.messages)
@@ -22,7 +22,7 @@ def test_sound_measurements_pass_and_keep_their_numbers(trained, measured, surve
 def test_faults_are_caught_and_named(trained, measured, survey, n, sensors, fault):
     model = trained(n, sensors)
     bridge = paper_beam(n, 5, sensors, 0.075, 0.15) if fault == "noise" else model.bridge
-    frequencies, shapes = survey(bridge, model.encoder.prior.sample((20, n)))
+    frequencies, shapes = survey(bridge, model.encoder.prior.sample(20))
     expected = ["more noise"] * 20
     if fault == "frequencies":
         frequencies *= 1.5

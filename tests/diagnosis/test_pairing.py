@@ -3,7 +3,6 @@ import pytest
 import torch
 
 from copula_vae.diagnosis.pairing import pair_modes
-from copula_vae.unknowns.priors import make_prior
 
 DAMAGED = [[1, 0.7, 1, 1, 0.9, 1]]
 
@@ -55,7 +54,7 @@ def spans(girder, count, **changes):
 
 def test_close_modes_keep_right_numbers_and_lose_wrong_ones(girder, measured, survey):
     bridge = spans(girder, 4, sensors=list(range(4, 96, 8)), zones=8, modes=5)
-    frequencies, shapes = survey(bridge, make_prior(bridge.prior).sample((100, 8)))
+    frequencies, shapes = survey(bridge, bridge.joint_prior.sample(100))
     assert (pair_modes(bridge, measured(frequencies, shapes)).places == np.arange(5)).all()
     order = [1, 0, 2, 3, 4]
     swapped = pair_modes(bridge, measured(frequencies[:, order], shapes[:, order]))

@@ -14,7 +14,7 @@ from copula_vae.posterior.encoder import POSTERIORS, Encoder, EncoderSettings
 def test_a_saved_model_opens_whole(tmp_path, girder, posterior):
     bridge = girder()
     encoder = Encoder(bridge, EncoderSettings(posterior, (8, 8), "smooth", gaps=True))
-    z = encoder.prior.sample((50, 6))
+    z = encoder.prior.sample(50)
     observation = NoiseModel(bridge).observe(bridge.modes(z), gaps=True)
     encoder.features.fit(observation)
     cv.Model(bridge, encoder, {"objective": "calibrated"}).save(tmp_path / "model.pt")
@@ -67,7 +67,7 @@ def test_a_bad_model_file_gets_one_message(tmp_path, untrained, girder, fault, w
     }
     saved = {
         "foreign": [1, 2],
-        "newer": content | {"format_version": 2},
+        "newer": content | {"format_version": 3},
         "incomplete": content | {"weights": {}},
         "nan": content | {"weights": {k: v * np.nan for k, v in content["weights"].items()}},
     }

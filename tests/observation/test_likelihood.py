@@ -3,11 +3,11 @@ import pytest
 import torch
 from scipy import integrate, stats
 
-from copula_vae.bridge import Modes
 from copula_vae.observation.discrepancy import Discrepancy
 from copula_vae.observation.likelihood import Likelihood
 from copula_vae.observation.noise import NoiseModel
 from copula_vae.paper_beam import paper_beam
+from copula_vae.solvers.solver import Modes
 
 BRIDGE = paper_beam()
 

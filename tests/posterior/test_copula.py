@@ -45,7 +45,7 @@ def q(request):
     with torch.no_grad():
         for parameter in encoder.parameters():
             parameter += 0.06 * torch.randn_like(parameter)
-    observation = NoiseModel(bridge).observe(bridge.modes(encoder.prior.sample((100, 2))))
+    observation = NoiseModel(bridge).observe(bridge.modes(encoder.prior.sample(100)))
     encoder.features.fit(observation)
     return encoder.requires_grad_(False)(observation.select(0))
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from copula_vae.bridge import Bridge
-from copula_vae.diagnosis.result import Diagnosis
+from copula_vae.diagnosis.result import Changes, Diagnosis
 
 TWO_SPAN = {
     "name": "Two-span girder",
@@ -61,6 +61,11 @@ def stage(factors, sd=0.015, draws=400, samples=None, bridge=None, hours=None, *
         notes=(),
         rejected={},
         settings={"model": "model.pt", "baseline": "none"},
+        changes=Changes((), *np.empty((6, n, 0)), samples[..., :0]),
+        p_changed=(samples < 0.9).any(-1).mean(-1),
+        at_bound=q025 < 0.51,
+        has_baseline=True,
+        as_built=(),
     )
     return replace(diagnosis, **fields)
 

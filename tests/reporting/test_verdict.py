@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
+import torch
 
-from copula_vae.bridge import PriorSettings
 from copula_vae.reporting.page import words
 from copula_vae.reporting.page.findings import Level
 from copula_vae.reporting.page.timeline import Timeline
 from copula_vae.reporting.page.verdict import judge
-from copula_vae.unknowns.priors import make_prior
+from copula_vae.unknowns.defaults import PriorSettings
 
 HEALTHY = np.ones(8)
 DAMAGED = np.array([1, 1, 0.7, 1, 1, 1, 1, 1])
@@ -53,7 +53,7 @@ def test_untrusted_measurements_neither_reassure_nor_accuse(verdict, status, fac
 @pytest.mark.parametrize("draws", [50, 2000])
 def test_a_posterior_that_is_the_prior_cannot_tell(verdict, prior, draws):
     """Under the uniform prior that is a probability of 80%, and still no accusation."""
-    samples = make_prior(PriorSettings(prior)).sample((1, draws, 8)).numpy()
+    samples = PriorSettings(prior).zone.icdf(torch.rand(1, draws, 8)).numpy()
     p = np.full((1, 8), {"sparse": 0.16, "uniform": 0.8}[prior])
     result = verdict(HEALTHY, samples=samples, p_damaged=p, bridge={"prior": {"type": prior}})
     assert result.headline == "These data cannot tell whether the bridge is damaged"
@@ -61,7 +61,7 @@ def test_a_posterior_that_is_the_prior_cannot_tell(verdict, prior, draws):
 
 def test_one_unseen_zone_is_no_all_clear(verdict):
     samples = healthy_draws()
-    samples[..., 7] = make_prior(PriorSettings()).sample((1000,))
+    samples[..., 7] = PriorSettings().zone.icdf(torch.rand(1000))
     result = verdict(HEALTHY, samples=samples)
     assert result.headline == "No damage found, but these data cannot tell for zone 8"
 

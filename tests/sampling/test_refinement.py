@@ -5,13 +5,12 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import copula_vae as cv
-from copula_vae.evaluation.metrics import moments
 from copula_vae.evaluation.rqmc import reference_posterior
 from copula_vae.observation.noise import NoiseModel
 from copula_vae.paper_beam import paper_beam
 from copula_vae.sampling import smc
 from copula_vae.sampling.importance import pool, tail_shape, weigh
-from copula_vae.sampling.target import Target, normalise
+from copula_vae.sampling.target import Target, moments, normalise
 
 
 @pytest.mark.slow
@@ -42,12 +41,13 @@ def test_smc_and_rqmc_match_a_dense_grid(untrained, prior):
     observation = NoiseModel(bridge).observe(bridge.modes(torch.tensor([[0.88, 0.97]])))
     target = Target(bridge, observation)
     mean, sd, log_evidence = on_a_grid(
-        lambda z: target.log_prior(z) + target.fit(0, z).log_likelihood, target.prior.upper
+        lambda z: target.log_prior(z) + target.fit(0, z).log_likelihood,
+        float(target.prior.upper[0]),
     )
     draws = smc.smc(target, 0, 8000, np.random.default_rng(0))
     assert draws.log_evidence == pytest.approx(log_evidence, abs=0.08)
     sobol = reference_posterior(untrained(bridge), observation.select(0), "noise", min_ess=2000)
-    z = target.prior.sample((4000, 2)).numpy()
+    z = target.prior.sample(4000).numpy()
     few = pool([weigh(target, 0, z, target.log_prior(z))])
     started = smc.smc(target, 0, 8000, np.random.default_rng(0), start=few)
     assert few.ess < 1000
@@ -120,7 +120,7 @@ def test_mirror_zones_share_the_probability(untrained, girder, measured):
 @pytest.mark.slow
 def test_coverage_holds_with_a_fifth_of_the_data_missing(untrained, girder, measured, survey):
     model = untrained(girder())
-    z = model.encoder.prior.sample((300, 6)).numpy()
+    z = model.encoder.prior.sample(300).numpy()
     frequencies, shapes = survey(model.bridge, z)
     for values in (frequencies, shapes):
         values[torch.rand(values.shape).numpy() < 0.2] = np.nan

@@ -14,8 +14,6 @@ from torch.testing import assert_close
 from copula_vae.errors import InputError
 from copula_vae.paper_beam import paper_beam
 from copula_vae.solvers import dense as dense_solver
-from copula_vae.solvers.decoder import Decoder
-from copula_vae.structures.assembly import assemble
 
 either_solver = pytest.mark.parametrize("solver", ["auto", "eigh"])
 
@@ -35,14 +33,13 @@ def factors(*shape):
 @either_solver
 def test_modes_match_scipy_with_their_mass_normalisation(beam, solver):
     bridge = beam(supports=BEARINGS, zones=[1, 3, 6, 9], masses=[{"x": 4, "kg": 50}])
-    assembly, z = assemble(bridge), factors(9, 3)
-    free = np.ix_(assembly.free, assembly.free)
+    system, z = bridge.system.varying(["zone 1", "zone 2", "zone 3"], np.ones(3)), factors(9, 3)
+    free, terms = np.ix_(system.free, system.free), system.stiffness
     for row, frequencies, shapes in zip(z.tolist(), *bridge.modes(z, solver), strict=True):
-        stiffness = np.diag(assembly.springs)
-        for e, element in enumerate(assembly.stiffness):
-            stiffness[2 * e : 2 * e + 4, 2 * e : 2 * e + 4] += [*row, 1][assembly.zone[e]] * element
-        values, vectors = scipy.linalg.eigh(stiffness[free], assembly.mass[free])
-        expected = (assembly.readout[:, assembly.free] @ vectors[:, :4]).T
+        stiffness = terms._replace(value=terms.value * np.append(row, 1)[terms.part])
+        matrices = (part.dense(system.size)[free] for part in (stiffness, system.mass))
+        values, vectors = scipy.linalg.eigh(*matrices)
+        expected = (system.readout[:, system.free] @ vectors[:, :4]).T
         expected *= np.sign(expected[range(4), abs(expected).argmax(1)])[:, None]
         assert_allclose(frequencies, np.sqrt(values[:4]) / (2 * np.pi), rtol=1e-8)
         assert_allclose(shapes, expected, atol=1e-5 * abs(expected).max())
@@ -53,7 +50,7 @@ def test_modes_match_scipy_with_their_mass_normalisation(beam, solver):
 def test_gradients_match_finite_differences(beam, keys, solver):
     bridge = beam(sensors=[1.9, 4.3, {"x": 8.2, "type": "rotation"}], modes=3, **keys)
     z = factors(9, bridge.n_zones).requires_grad_()
-    assert torch.autograd.gradcheck(Decoder(bridge, solver), z, eps=1e-5, atol=2e-6, rtol=1e-4)
+    assert torch.autograd.gradcheck(bridge.decoder(solver), z, eps=1e-5, atol=2e-6, rtol=1e-4)
 
 
 @either_solver
@@ -100,20 +97,20 @@ def test_any_batch_keeps_its_shape_and_dtype(solver, batch, dtype):
 
 @either_solver
 def test_strided_factors_are_read_as_they_are(solver):
-    decoder, z = Decoder(paper_beam(), solver), factors(5, 40).T[::2]
+    decoder, z = paper_beam().decoder(solver), factors(5, 40).T[::2]
     assert_close(decoder(z), decoder(z.contiguous()))
 
 
 @either_solver
 def test_a_nan_spoils_its_own_scenario_alone(solver):
-    decoder, z = Decoder(paper_beam(), solver), factors(16, 5)
+    decoder, z = paper_beam().decoder(solver), factors(16, 5)
     expected = decoder(z)
     z[3, 2] = expected.frequencies[3] = expected.shapes[3] = torch.nan
     assert_close(decoder(z), expected, equal_nan=True, atol=1e-6, rtol=1e-6)
 
 
 def test_eigh_gives_the_same_in_chunks(monkeypatch):
-    decoder, z = Decoder(paper_beam(), "eigh"), factors(10, 5)
+    decoder, z = paper_beam().decoder("eigh"), factors(10, 5)
     whole = decoder(z)
     monkeypatch.setattr(dense_solver, "MATRICES_PER_CALL", 3)
     assert_close(decoder(z), whole)
@@ -127,7 +124,7 @@ def test_both_passes_stay_on_another_device():
 
 
 def test_fake_tensors_never_reach_compiled_code():
-    decoder = Decoder(paper_beam())
+    decoder = paper_beam().decoder()
     with FakeTensorMode(allow_non_fake_inputs=True):
         assert decoder(torch.empty(64, 5)).shapes.shape == (64, 5, 10)
 
@@ -141,7 +138,7 @@ def test_cuda_agrees_with_the_cpu():
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda x: pickle.loads(pickle.dumps(x))])
 def test_a_used_bridge_and_decoder_can_be_copied(clone):
     bridge, z = paper_beam(), factors(16, 5)
-    decoder = Decoder(bridge)
+    decoder = bridge.decoder()
     assert_close(bridge.modes(z), clone(bridge).modes(z))
     assert_close(decoder(z), clone(decoder)(z))
     assert not decoder.state_dict()
@@ -149,16 +146,16 @@ def test_a_used_bridge_and_decoder_can_be_copied(clone):
 
 def test_the_environment_can_force_eigh(monkeypatch):
     z = factors(16, 5)
-    reference = Decoder(paper_beam(), "eigh")(z).shapes
+    reference = paper_beam().decoder("eigh")(z).shapes
     monkeypatch.delenv("COPULA_VAE_SOLVER", raising=False)
-    assert not Decoder(paper_beam())(z).shapes.equal(reference)
+    assert not paper_beam().decoder()(z).shapes.equal(reference)
     monkeypatch.setenv("COPULA_VAE_SOLVER", "eigh")
-    assert Decoder(paper_beam())(z).shapes.equal(reference)
+    assert paper_beam().decoder()(z).shapes.equal(reference)
 
 
 def test_an_unknown_solver_is_refused_by_the_name_it_came_under(monkeypatch):
     with pytest.raises(InputError, match="solver=lapack"):
-        Decoder(paper_beam(), "lapack")
+        paper_beam().decoder("lapack")
     monkeypatch.setenv("COPULA_VAE_SOLVER", "lapack")
     with pytest.raises(InputError, match="COPULA_VAE_SOLVER=lapack"):
-        Decoder(paper_beam())
+        paper_beam().decoder()

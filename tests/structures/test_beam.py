@@ -7,11 +7,12 @@ import torch
 from numpy.testing import assert_allclose
 from scipy.optimize import brentq
 
-from copula_vae.bridge import Bridge, Sensor
+from copula_vae.bridge import Bridge
 from copula_vae.errors import InputError
 from copula_vae.paper_beam import paper_beam
-from copula_vae.structures.assembly import assemble, readout
+from copula_vae.structures.elements import readout
 from copula_vae.structures.mesh import place_nodes
+from copula_vae.structures.sensors import Sensor
 
 EI, RHO_A, RHO_I, L = 210e9 * 8.33e-6, 7850 * 0.005, 7850 * 8.33e-6, 10
 
@@ -86,9 +87,11 @@ def test_sensors_read_any_cubic_exactly():
 def test_a_stepped_beam_weighs_what_its_parts_do(beam):
     steel = {"E": 210e9, "I": 8.33e-6, "density": 7850}
     steps = [steel | {"to": 3.3, "A": 0.01}, steel | {"to": 10, "A": 0.005}]
-    assembly = assemble(beam(section=steps, masses=[{"x": 7.7, "kg": 40}]))
-    lift = np.tile([1.0, 0.0], len(assembly.nodes))
-    assert lift @ assembly.mass @ lift == pytest.approx(7850 * (0.033 + 0.0335) + 40)
+    system = beam(section=steps, masses=[{"x": 7.7, "kg": 40}]).system
+    lift = np.tile([1.0, 0.0], system.size // 2)
+    assert lift @ system.mass.dense(system.size) @ lift == pytest.approx(
+        7850 * (0.033 + 0.0335) + 40
+    )
 
 
 def test_a_softer_zone_is_a_softer_section_and_the_rest_stays_whole(beam):
@@ -101,22 +104,21 @@ def test_a_softer_zone_is_a_softer_section_and_the_rest_stays_whole(beam):
 
 def test_every_feature_gets_a_node_and_near_ones_share_it(beam):
     supports = [{"x": x, "type": "pinned"} for x in (0.5, 6.1, 10)]
-    nodes = place_nodes(
-        beam(supports=supports, zones=[0, 2.3, 6.1001, 10], masses=[{"x": 8.8, "kg": 9}])
-    )
+    bridge = beam(supports=supports, zones=[0, 2.3, 6.1001, 10], masses=[{"x": 8.8, "kg": 9}])
+    nodes = place_nodes(bridge.structure, 4)
     assert {0, 0.5, 2.3, 6.1, 8.8, 10} <= set(nodes)
     assert np.diff(nodes).min() > 0.1
 
 
 @pytest.mark.parametrize("elements", [5, 7, 80])
 def test_a_fixed_mesh_has_that_many_elements(beam, elements):
-    assert len(place_nodes(beam(elements=elements))) == elements + 1
+    assert len(place_nodes(beam(elements=elements).structure, 4)) == elements + 1
 
 
 @pytest.mark.parametrize("keys", [{"elements": 4}, {"elements": 5, "modes": 11}])
 def test_too_coarse_a_mesh_is_refused(beam, keys):
     with pytest.raises(InputError, match="elements"):
-        assemble(beam(**keys))
+        beam(**keys)
 
 
 @pytest.mark.parametrize("solver", ["auto", "eigh"])

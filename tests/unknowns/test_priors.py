@@ -3,19 +3,20 @@ import pytest
 import torch
 from scipy import stats
 
-from copula_vae.unknowns.priors import SparsePrior, UniformPrior
+from copula_vae.unknowns.defaults import PriorSettings
+from copula_vae.unknowns.priors import UniformPrior
 
 
 def test_uniform_prior():
     prior = UniformPrior(0.5)
     assert prior.mean == pytest.approx(0.75)
     assert prior.log_prob(torch.full((5,), 0.8)).sum() == pytest.approx(5 * np.log(2))
-    assert stats.kstest(prior.sample((5000,)), stats.uniform(0.5, 0.5).cdf).pvalue > 0.01
+    assert stats.kstest(prior.icdf(torch.rand(5000)), stats.uniform(0.5, 0.5).cdf).pvalue > 0.01
 
 
 @pytest.mark.parametrize("lower", [0.4, 0.97])
 def test_sparse_prior_matches_scipy(lower):
-    prior = SparsePrior(lower, 0.2)
+    prior = PriorSettings("sparse", lower, 0.2).zone
     damaged = stats.uniform(lower, 1 - lower)
     healthy = stats.truncnorm((lower - 1) / 0.02, 5, 1, 0.02)
     z = torch.linspace(lower + 1e-6, 1.1 - 1e-6, 99, dtype=torch.float64)

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
-from copula_vae.bridge import Bridge, Section
 from copula_vae.bridge_file.fields import Field
 from copula_vae.errors import InputError
-from copula_vae.structures.assembly import assemble
+from copula_vae.structures.beam import Beam
+from copula_vae.structures.girder import Girder, Section
 from copula_vae.structures.mesh import MERGE_DISTANCE, place_nodes
 
 MAX_ELEMENTS = 400
@@ -66,14 +66,14 @@ def refuse_crowding(positions: Sequence[float], length: float, field: Field, wha
             )
 
 
-def refuse_mechanism(bridge: Bridge, field: Field) -> None:
+def refuse_mechanism(girder: Girder, field: Field) -> None:
     """The supports must resist both rigid motions: dropping and turning."""
-    length = bridge.length
-    softest = SOFTEST_SUPPORT * min(s.E * s.I for s in bridge.sections) / length**3
-    lifts = sum(s.type != "spring" or s.vertical > softest for s in bridge.supports)
-    clamps = sum(s.type == "fixed" or s.rotational > softest * length**2 for s in bridge.supports)
+    length = girder.length
+    softest = SOFTEST_SUPPORT * min(s.E * s.I for s in girder.sections) / length**3
+    lifts = sum(s.type != "spring" or s.vertical > softest for s in girder.supports)
+    clamps = sum(s.type == "fixed" or s.rotational > softest * length**2 for s in girder.supports)
     if lifts < 1 or lifts + clamps < 2:
-        has_springs = any(s.vertical or s.rotational for s in bridge.supports)
+        has_springs = any(s.vertical or s.rotational for s in girder.supports)
         field.refuse(
             f"the beam is a mechanism: it can {'turn' if lifts else 'drop'} without bending. "
             "Give it two supports that carry vertical load, or one fixed support."
@@ -81,14 +81,14 @@ def refuse_mechanism(bridge: Bridge, field: Field) -> None:
         )
 
 
-def refuse_bad_mesh(bridge: Bridge, file: Field) -> None:
+def refuse_bad_mesh(beam: Beam, n_modes: int, file: Field) -> None:
     try:
-        elements = len(place_nodes(bridge)) - 1
+        elements = len(place_nodes(beam, n_modes)) - 1
         if elements > MAX_ELEMENTS:
             raise InputError(
                 f"this bridge needs {elements} elements, more than the limit of {MAX_ELEMENTS}. "
                 "Use fewer modes, zones, supports, sections or masses."
             )
-        assemble(bridge)
+        beam.assemble((), n_modes)
     except InputError as error:
         file.refuse(str(error))

@@ -14,7 +14,6 @@ from copula_vae.diagnosis.preparation import by_message
 from copula_vae.formats.read import read_measurements
 from copula_vae.observation.measurements import Measurements
 from copula_vae.reporting.bridge_figure import draw_bridge
-from copula_vae.structures.mesh import place_nodes
 from copula_vae.survey.detectability import detectable_loss, layout_warnings, mac
 
 SHOWN = 4
@@ -31,7 +30,7 @@ def run(arguments: Namespace) -> None:
     losses = detectable_loss(bridge)
     draw_bridge(bridge, picture, losses)
 
-    say(f"{bridge.name}: {bridge.length:g} m, meshed in {len(place_nodes(bridge)) - 1} elements")
+    say(f"{bridge.name}: {bridge.structure.summary(bridge.n_modes)}")
     frequencies = bridge.healthy_modes().frequencies.tolist()
     rows = [(str(m), f"{f:.4f}") for m, f in enumerate(frequencies, 1)]
     show_table("Healthy modes", ("mode", "frequency (Hz)"), rows)

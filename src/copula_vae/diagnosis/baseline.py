@@ -7,10 +7,11 @@ import torch
 from torch import Tensor
 
 from copula_vae.arrays import Array
-from copula_vae.bridge import Bridge, Modes
+from copula_vae.bridge import Bridge
 from copula_vae.diagnosis.repeats import average_shapes, noise_in_use
 from copula_vae.diagnosis.temperature import Trend, fit_constant, fit_trend
 from copula_vae.observation.noise import Observation, SensorGroups
+from copula_vae.solvers.solver import Modes
 
 GAIN_PRIOR = 0.1  # holds the gain near 1 for a sensor that hardly moves
 MIN_GAIN = 0.2  # below this, a sensor is taken for dead

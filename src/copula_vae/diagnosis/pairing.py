@@ -4,18 +4,17 @@ The file's numbering stands unless a mode plainly matches another place. A mode 
 nothing keeps its place too, so that the fit check sees it rather than have it tidied away.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
 
 from copula_vae.arrays import Array
-from copula_vae.bridge import Bridge, Modes
+from copula_vae.bridge import Bridge
 from copula_vae.observation.measurements import Measurements
 from copula_vae.observation.noise import SensorGroups
-from copula_vae.structures.assembly import assemble
-from copula_vae.unknowns.priors import make_prior
+from copula_vae.solvers.solver import Modes
 
 Places = NDArray[np.intp]  # for each slot of the file, a model mode from 0, or -1 for none
 
@@ -55,11 +54,12 @@ def pair_modes(bridge: Bridge, measurements: Measurements) -> Pairing:
 class _Matcher:
     def __init__(self, bridge: Bridge) -> None:
         self.n_modes, self.groups = bridge.n_modes, SensorGroups(bridge)
-        self.size = min(bridge.n_modes + SPARE_MODES, int(assemble(bridge).free.sum()))
-        u = np.random.default_rng(0).random((STATES, bridge.n_zones))
-        z = make_prior(bridge.prior).icdf(torch.from_numpy(u))
-        z[0] = 1
-        frequencies, shapes = replace(bridge, n_modes=self.size).modes(z)
+        wider = bridge.with_spare_modes(SPARE_MODES)
+        self.size = wider.n_modes
+        u = np.random.default_rng(0).random((STATES, len(bridge.unknowns)))
+        states = bridge.joint_prior.icdf(torch.from_numpy(u))
+        states[0] = bridge.unchanged_state
+        frequencies, shapes = wider.modes_at(states)
         self.log_frequencies = frequencies.log().numpy()  # (states, modes)
         self.shapes = shapes.numpy()  # (states, modes, sensors)
         self.frequency_noise, self.shape_noise = (

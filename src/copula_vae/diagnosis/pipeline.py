@@ -10,14 +10,13 @@ from copula_vae.arrays import Array
 from copula_vae.bridge import Bridge
 from copula_vae.diagnosis.fit_check import POOR_FIT, explain_misfit, fit_p_value
 from copula_vae.diagnosis.preparation import name_of, prepare
-from copula_vae.diagnosis.result import Diagnosis
+from copula_vae.diagnosis.result import Changes, Diagnosis, Status
 from copula_vae.errors import InputError
-from copula_vae.evaluation.metrics import moments
 from copula_vae.observation.measurements import Measurements
 from copula_vae.observation.noise import SensorGroups
 from copula_vae.posterior.encoder import Encoder
 from copula_vae.sampling import refinement
-from copula_vae.sampling.target import Draws, Target, resample
+from copula_vae.sampling.target import Draws, Target, moments, resample
 from copula_vae.version import __version__
 
 QUANTILES = {"q025": 0.025, "q50": 0.5, "q975": 0.975}
@@ -59,13 +58,14 @@ def diagnose(
     target = Target(bridge, prepared.observation)
     rng = np.random.default_rng(options.seed)
 
-    n = len(prepared.labels)
+    n, zones, others = len(prepared.labels), slice(bridge.n_zones), slice(bridge.n_zones, None)
     summary = {
-        name: np.empty((n, bridge.n_zones)) for name in ("mean", "sd", *QUANTILES, "p_damaged")
+        name: np.empty((n, len(bridge.unknowns)))
+        for name in ("mean", "sd", *QUANTILES, "p_damaged")
     }
-    kept = max(1, min(MAX_KEPT_DRAWS, MAX_KEPT_VALUES // (n * bridge.n_zones)))
-    samples = np.empty((n, kept, bridge.n_zones), dtype=np.float32)
-    best, ess, p_values = np.empty((n, bridge.n_zones)), np.empty(n), np.empty(n)
+    kept = max(1, min(MAX_KEPT_DRAWS, MAX_KEPT_VALUES // (n * len(bridge.unknowns))))
+    samples = np.empty((n, kept, len(bridge.unknowns)), dtype=np.float32)
+    best, ess, p_values = np.empty((n, len(bridge.unknowns))), np.empty(n), np.empty(n)
     methods, statuses, messages = [], [], []
     for i, (z, weights, draws) in enumerate(_posteriors(encoder, target, options, rng)):
         for name, values in _summarise(z, weights, options.threshold).items():
@@ -89,8 +89,17 @@ def diagnose(
         timestamps=prepared.timestamps,
         temperatures=prepared.temperatures,
         threshold=options.threshold,
-        **summary,
-        samples=samples,
+        **{name: values[:, zones] for name, values in summary.items()},
+        samples=samples[..., zones],
+        changes=Changes(
+            bridge.unknowns[others],
+            *(values[:, others] for values in summary.values()),
+            samples[..., others],
+        ),
+        p_changed=(samples[..., zones] < options.threshold).any(-1).mean(-1),
+        at_bound=summary["q025"] < bridge.joint_prior.lower.numpy() + 0.01,
+        has_baseline=baseline is not None,
+        as_built=(),
         method=tuple(methods),
         ess=ess,
         fit_p_value=p_values,
@@ -136,21 +145,21 @@ def _summarise(z: Array, weights: Array, threshold: float) -> dict[str, Array]:
 
 def _verdict(
     target: Target, case: int, draws: Draws, best: Array, p_value: float, options: Options
-) -> tuple[str, str]:
+) -> tuple[Status, str]:
     if not draws.reliable and not options.refine:
-        return "unreliable", (
+        return Status.UNRELIABLE, (
             "The measurement has gaps, and this network was trained without any. Leave "
             "refinement on, or train with `copula-vae fit`."
         )
     if p_value < POOR_FIT:
         residuals = target.fit(case, best[None], residuals=True).residuals[0]
-        return "poor_fit", explain_misfit(target.bridge, residuals, p_value)
+        return Status.POOR_FIT, explain_misfit(target.bridge, residuals, p_value)
     if not draws.reliable:
-        return "unreliable", (
+        return Status.UNRELIABLE, (
             f"Sampling reached an effective size of {draws.ess:.0f}, short of {options.ess}, so "
             "the intervals may be off. Try fewer zones, or a lower --ess."
         )
-    return "ok", ""
+    return Status.OK, ""
 
 
 def _settings(

@@ -1,11 +1,13 @@
 """Scores of posteriors against known truth."""
 
+from collections.abc import Sequence
 from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 
-from copula_vae.arrays import Array
+from copula_vae.arrays import Array, Mask
+from copula_vae.sampling.target import moments
 
 LEVELS = np.arange(1, 20) / 20  # nominal coverages, 0.05 to 0.95
 
@@ -13,9 +15,9 @@ LEVELS = np.arange(1, 20) / 20  # nominal coverages, 0.05 to 0.95
 class Scores(NamedTuple):
     """What the metrics need to know of each scenario's posterior."""
 
-    mean: Array  # (scenarios, zones)
-    sd: Array  # (scenarios, zones)
-    rank: Array  # (scenarios, zones): the probability below the truth
+    mean: Array  # (scenarios, unknowns)
+    sd: Array  # (scenarios, unknowns)
+    rank: Array  # (scenarios, unknowns): the probability below the truth
     log_density: Array  # (scenarios,): at the truth
     joint_rank: Array  # (scenarios,): the probability where the density is above the truth's
 
@@ -24,23 +26,21 @@ class Scores(NamedTuple):
         return Scores(*map(np.array, zip(*rows, strict=True)))
 
 
-def moments(z: Array, weights: Array) -> tuple[Array, Array]:
-    """The mean and sd, (zones,), of draws (draws, zones)."""
-    mean = weights @ z
-    return mean, np.sqrt(weights @ (z - mean) ** 2)
-
-
 def score(z: Array, weights: Array, log_density: Array, truth: Array, at_truth: float) -> Scores:
-    """Score one scenario's draws (draws, zones)."""
+    """Score one scenario's draws (draws, unknowns)."""
     above = weights @ (log_density > at_truth)
     return Scores(*moments(z, weights), weights @ (z < truth), np.asarray(at_truth), above)
 
 
-def coverage_curves(scores: Scores, truth: Array) -> dict[str, Array]:
-    """The share of truths inside regions of each nominal level, for three kinds of region."""
+def _check_shapes(scores: Scores, truth: Array) -> None:
     # Broadcasting would score each estimate against other scenarios' truths, with no error.
     if not scores.mean.shape == scores.sd.shape == scores.rank.shape == truth.shape:
         raise ValueError(f"Estimates have shape {scores.mean.shape}, but truths {truth.shape}.")
+
+
+def coverage_curves(scores: Scores, truth: Array) -> dict[str, Array]:
+    """The share of truths inside regions of each nominal level, for three kinds of region."""
+    _check_shapes(scores, truth)
     widths = np.array([NormalDist().inv_cdf((1 + level) / 2) for level in LEVELS])
     return {
         "quantiles": (abs(2 * scores.rank - 1)[..., None] <= LEVELS).mean((0, 1)),
@@ -49,9 +49,25 @@ def coverage_curves(scores: Scores, truth: Array) -> dict[str, Array]:
     }
 
 
-def summarise(scores: Scores, truth: Array) -> dict[str, float]:
-    curves = coverage_curves(scores, truth)
-    error = scores.mean - truth
+def summarise(scores: Scores, truth: Array, kinds: Sequence[str] = ()) -> dict[str, float]:
+    """Errors and coverages of the first of the unknowns' `kinds`, and densities of whole states.
+
+    Each further kind has units of its own, so it gets its own MSE and coverage.
+    """
+    _check_shapes(scores, truth)
+    kinds = kinds or ["zone"] * truth.shape[1]
+    first, *others = dict.fromkeys(kinds)
+    values = _summarise(scores, truth, np.array(kinds) == first)
+    for kind in others:
+        own = _summarise(scores, truth, np.array(kinds) == kind)
+        values |= {f"{name}_{kind}": own[name] for name in ("mse", "coverage95")}
+    return values
+
+
+def _summarise(scores: Scores, truth: Array, columns: Mask) -> dict[str, float]:
+    scores = Scores(*(part[:, columns] if part.ndim > 1 else part for part in scores))
+    curves = coverage_curves(scores, truth[:, columns])
+    error = scores.mean - truth[:, columns]
     values = {
         "mse": (error**2).mean(),
         "mae": abs(error).mean(),

@@ -20,7 +20,7 @@ BLOCK = 8192
 
 @dataclass(frozen=True)
 class ReferencePosterior:
-    z: Array  # (points, zones)
+    z: Array  # (points, unknowns)
     weights: Array  # (points,), summing to 1
     ess: float
     trusted: bool
@@ -42,8 +42,8 @@ def reference_posterior(
     `max_points` is not enough. The paper's setting is 4,096 points and no more.
     """
     log_likelihood = _log_likelihood(model, observation, likelihood)
-    sobol = torch.quasirandom.SobolEngine(model.bridge.n_zones, scramble=True, seed=seed)
-    z, logs = np.empty((0, model.bridge.n_zones)), np.empty(0)
+    sobol = torch.quasirandom.SobolEngine(len(model.bridge.unknowns), scramble=True, seed=seed)
+    z, logs = np.empty((0, len(model.bridge.unknowns))), np.empty(0)
     while True:
         new = model.encoder.prior.icdf(sobol.draw(len(z) or points, dtype=torch.float64))
         z = np.concatenate([z, new.numpy()])

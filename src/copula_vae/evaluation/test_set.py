@@ -22,7 +22,7 @@ from copula_vae.observation.noise import Observation
 from copula_vae.posterior.marginals import log_normal
 from copula_vae.sampling import refinement
 from copula_vae.sampling.target import Target
-from copula_vae.unknowns.priors import Prior
+from copula_vae.unknowns.joint import JointPrior
 
 NETWORK_DRAWS = 2000
 REFINED_ESS = 300  # the limit's MSE comes out about 1/ESS too high
@@ -37,7 +37,7 @@ class Evaluation:
     calibration: dict[str, Array]  # coverage at each of `levels`
     table: dict[str, Array]  # a row for each scenario
     observation: Observation
-    truth: Tensor  # (scenarios, zones)
+    truth: Tensor  # (scenarios, unknowns)
 
     @property
     def levels(self) -> Array:
@@ -88,12 +88,12 @@ def evaluate(
     solver: str = "auto",
     max_refined: int | None = None,
 ) -> Evaluation:
-    """Score `model` on simulated scenarios whose factors are `truth`, (scenarios, zones).
+    """Score `model` on simulated scenarios whose states are `truth`, (scenarios, unknowns).
 
     With `refine`, the exact posterior is scored too, on up to `max_refined` of the first ones.
     """
     observation, truth = observation.to("cpu"), truth.cpu().double()
-    z = truth.numpy()
+    z, zones = truth.numpy(), slice(model.bridge.n_zones)
     rng = np.random.default_rng(seed)
     network = Scores.stack(list(_network_scores(model, observation, truth, rng)))
     curves = coverage_curves(network, z)
@@ -102,12 +102,13 @@ def evaluate(
         "network_sd": curves["sd"],
         "network_joint": curves["joint"],
     }
-    metrics = summarise(network, z)
-    constant = summarise(_constant_scores(model.encoder.prior, truth), z)
+    kinds = [unknown.kind for unknown in model.bridge.unknowns]
+    metrics = summarise(network, z, kinds)
+    constant = summarise(_constant_scores(model.encoder.prior, truth), z, kinds)
     metrics |= {f"constant_{k}": v for k, v in constant.items() if not k.startswith("joint")}
     table = {
         "scenario": np.arange(len(z)),
-        "mse": ((network.mean - z) ** 2).mean(1),
+        "mse": ((network.mean - z)[:, zones] ** 2).mean(1),
         "log_density": network.log_density,
     }
     for name, values in (("truth", z), ("mean", network.mean), ("sd", network.sd)):
@@ -117,7 +118,9 @@ def evaluate(
         target = Target(model.bridge, observation.select(slice(max_refined)), solver)
         rows, methods, reliable = zip(*_refined_scores(model, target, z, rng), strict=True)
         limit, n = Scores.stack(list(rows)), len(rows)
-        metrics |= {f"refined_{name}": value for name, value in summarise(limit, z[:n]).items()}
+        metrics |= {
+            f"refined_{name}": value for name, value in summarise(limit, z[:n], kinds).items()
+        }
         metrics |= {
             "refined_cases": n,
             "refined_smc_share": methods.count("smc") / n,
@@ -127,7 +130,7 @@ def evaluate(
         }
         curves = coverage_curves(limit, z[:n])
         calibration |= {"refined": curves["quantiles"], "refined_joint": curves["joint"]}
-        errors = ((limit.mean - z[:n]) ** 2).mean(1)
+        errors = ((limit.mean - z[:n])[:, zones] ** 2).mean(1)
         table["refined_mse"] = np.pad(errors, (0, len(z) - n), constant_values=math.nan)
     return Evaluation(metrics, calibration, table, observation, truth)
 
@@ -149,13 +152,13 @@ def _network_scores(
             )
 
 
-def _constant_scores(prior: Prior, truth: Tensor) -> Scores:
+def _constant_scores(prior: JointPrior, truth: Tensor) -> Scores:
     """The answer that ignores the measurement: the prior."""
     return Scores(
-        np.full(truth.shape, prior.mean),
-        np.full(truth.shape, float(prior.quantiles.std())),
+        prior.mean.expand_as(truth).numpy(),
+        prior.sd.expand_as(truth).numpy(),
         prior.cdf(truth).numpy(),
-        prior.log_prob(truth).sum(-1).numpy(),
+        prior.log_prob(truth).numpy(),
         np.full(len(truth), math.nan),
     )
 
@@ -169,5 +172,5 @@ def _refined_scores(
         density = draws.log_density - draws.log_evidence
         scores = score(draws.z, draws.weights, density, z[0], at_truth - draws.log_evidence)
         yield scores, draws.method, draws.reliable
-        if target.solves * model.bridge.n_zones * model.bridge.n_modes > REFINED_WORK:
+        if target.solves * truth.shape[1] * model.bridge.n_modes > REFINED_WORK:
             return

@@ -7,18 +7,21 @@ from typing import Any
 import torch
 
 from copula_vae.bridge import Bridge
+from copula_vae.bridge_file.parse import VERSION, in_oldest_version
 from copula_vae.errors import InputError
 from copula_vae.files import atomic
 from copula_vae.posterior.encoder import Encoder, EncoderSettings
 
-FORMAT, FORMAT_VERSION = "copula-vae model", 1
+FORMAT = "copula-vae model"
 
 
 def write_model(path: Path, bridge: Bridge, encoder: Encoder, training: dict[str, Any]) -> None:
+    # An older release can then open every model that needs nothing newer.
+    version, keys = in_oldest_version(bridge.to_dict())
     content = {
         "format": FORMAT,
-        "format_version": FORMAT_VERSION,
-        "bridge": bridge.to_dict(),
+        "format_version": version,
+        "bridge": keys,
         "encoder": asdict(encoder.settings) | {"hidden": list(encoder.settings.hidden)},
         "weights": {name: value.detach().cpu() for name, value in encoder.state_dict().items()},
         "training": training,
@@ -38,15 +41,15 @@ def read_model(path: Path) -> tuple[Bridge, Encoder, dict[str, Any]]:
         raise InputError(f"{path}: this is not a model file, or it is damaged. {remedy}") from error
 
     version = content.get("format_version") if isinstance(content, dict) else None
-    if isinstance(version, int) and version > FORMAT_VERSION:
+    if isinstance(version, int) and version > VERSION:
         raise InputError(
             f"{path}: this model has format version {version}, which is newer than the "
-            f"{FORMAT_VERSION} that this release reads. Upgrade copula-vae."
+            f"{VERSION} that this release reads. Upgrade copula-vae."
         )
-    if version != FORMAT_VERSION or content.get("format") != FORMAT:
+    if version not in range(1, VERSION + 1) or content.get("format") != FORMAT:
         raise InputError(f"{path}: this is a PyTorch file, but not a copula-vae model. {remedy}")
     try:
-        bridge = Bridge.from_dict(content["bridge"])
+        bridge = Bridge.from_dict(content["bridge"], version=content["format_version"])
         settings = content["encoder"] | {"hidden": tuple(content["encoder"]["hidden"])}
         with torch.random.fork_rng([]):  # building layers must not move the caller's RNG
             encoder = Encoder(bridge, EncoderSettings(**settings))

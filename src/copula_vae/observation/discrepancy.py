@@ -1,10 +1,10 @@
 """The two data terms of the paper's loss."""
 
-import torch
 from torch import Tensor, nn
 
-from copula_vae.bridge import Bridge, Modes
+from copula_vae.bridge import Bridge
 from copula_vae.observation.noise import Observation, SensorGroups
+from copula_vae.solvers.solver import Modes
 
 
 class Discrepancy(nn.Module):
@@ -27,7 +27,5 @@ class Discrepancy(nn.Module):
         error = observation.frequencies.nan_to_num(1.0).log() - modes.frequencies.log()
         frequency_term = (measured * error / self.log_frequency_sd).square().mean(-1)
 
-        unit, seen = self.groups.unit(observation.shapes)
-        length = self.groups.sum(seen * modes.shapes**2).clamp(min=1e-100)
-        mac = self.groups.sum(unit * modes.shapes) ** 2 / length
-        return frequency_term, torch.where(self.groups.sum(seen) > 0, 1 - mac, 0.0).sum(-1).mean(-1)
+        macs = self.groups.mac(observation.shapes, modes.shapes, missing=1.0)
+        return frequency_term, (1 - macs).sum(-1).mean(-1)

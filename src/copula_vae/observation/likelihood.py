@@ -15,9 +15,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from copula_vae.arrays import Array
-from copula_vae.bridge import Bridge, Modes
-from copula_vae.observation.noise import Observation, SensorGroups
+from copula_vae.bridge import Bridge
+from copula_vae.observation.noise import Observation, SensorGroups, least_peaks
 from copula_vae.solvers.kernel.cache import compiled
+from copula_vae.solvers.solver import Modes
 
 
 class Fit(NamedTuple):
@@ -36,6 +37,7 @@ class Likelihood:
         unit, seen = groups.unit(observation.shapes)
         self._order = np.array(sum(bridge.sensor_groups, ()), dtype=np.int64)
         self._ends = np.cumsum([0, *map(len, bridge.sensor_groups)], dtype=np.int64)
+        self._floor = least_peaks(bridge).clamp(min=1e-100).numpy()
         noise = observation.frequency_noise, observation.shape_noise
         parts = observation.frequencies, unit, seen.double(), *noise
         self._data = [part.contiguous().numpy() for part in parts]
@@ -44,22 +46,23 @@ class Likelihood:
         self.degrees_of_freedom = (directions + ~observation.frequencies.isnan()).sum(-1).numpy()
 
     def __call__(self, modes: Modes, cases: slice = slice(None), residuals: bool = False) -> Fit:
-        """Judge `modes`, (cases, draws, ...)."""
+        """How well `modes`, (cases, draws, ...), explain these `cases`."""
         frequencies, shapes = (part.contiguous().numpy() for part in modes)
         size = (*frequencies.shape, 1 + shapes.shape[-1]) if residuals else (0, 0, 0, 0)
         fit = Fit(np.empty(shapes.shape[:2]), np.empty(shapes.shape[:2]), np.zeros(size))
         data = tuple(part[cases] for part in self._data)
-        _judge(frequencies, shapes, data, self._order, self._ends, *fit)
+        _compare(frequencies, shapes, data, self._order, self._ends, self._floor, *fit)
         return fit
 
 
 @partial(compiled, fastmath={"contract", "arcp", "reassoc"})
-def _judge(
+def _compare(
     frequencies: Array,
     shapes: Array,
     data: tuple[Array, ...],
     order: NDArray[np.int64],
     ends: NDArray[np.int64],
+    floor: Array,
     log_likelihood: Array,
     chi_square: Array,
     residuals: Array,
@@ -77,7 +80,7 @@ def _judge(
                     if residuals.size:
                         residuals[i, p, m, 0] = miss
                 for g in range(len(ends) - 1):
-                    peak, length, along, d = 1e-100, 0.0, 0.0, 0.0
+                    peak, length, along, d = floor[m, g], 0.0, 0.0, 0.0
                     for k in range(ends[g], ends[g + 1]):
                         s = np.uint64(order[k])
                         value = shapes[i, p, m, s]

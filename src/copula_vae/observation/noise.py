@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor, nn
 
-from copula_vae.bridge import Bridge, Modes
+from copula_vae.bridge import Bridge
+from copula_vae.observation.mac import mac
+from copula_vae.solvers.solver import Modes
 
 
 class Observation(NamedTuple):
@@ -49,6 +51,7 @@ class SensorGroups(nn.Module):
         member = torch.zeros(len(bridge.sensors), len(bridge.sensor_groups), dtype=torch.float64)
         for g, group in enumerate(bridge.sensor_groups):
             member[list(group), g] = 1
+        self.indices = [list(group) for group in bridge.sensor_groups]
         self.register_buffer("member", member, persistent=False)
 
     def sum(self, values: Tensor) -> Tensor:
@@ -69,6 +72,12 @@ class SensorGroups(nn.Module):
         peaks = sum(((size * one).amax(-1, keepdim=True) * one for one in self.member.T), 0 * size)
         return peaks.clamp(min=1e-100)
 
+    def mac(self, measured: Tensor, model: Tensor, missing: float = torch.nan) -> Tensor:
+        """The MAC in each group (..., groups), or `missing` where `measured` has no direction."""
+        macs = [mac(measured[..., group], model[..., group]) for group in self.indices]
+        each = torch.stack(macs, -1) if macs else (measured + model)[..., :0]
+        return each.masked_fill(self.sum(self.unit(measured)[1]) == 0, missing)
+
     def unit(self, shapes: Tensor) -> tuple[Tensor, Tensor]:
         """Shapes at unit length in each group, with 0 for gaps, and where they were seen.
 
@@ -86,16 +95,28 @@ class SensorGroups(nn.Module):
         return (unit * self.spread(length)).masked_fill_(~seen, torch.nan)
 
 
+def least_peaks(bridge: Bridge) -> Tensor:
+    """What a mass-normalised shape's largest reading counts as at least, (modes, groups)."""
+    if bridge.noise.floor:
+        return bridge.noise.floor * bridge.peaks
+    return torch.zeros(bridge.n_modes, len(bridge.sensor_groups), dtype=torch.float64)
+
+
 class NoiseModel(nn.Module):
-    """The paper's noise: f(1 + σ_f ε), and φ + σ_φ max|φ| ε in each sensor group."""
+    """The paper's noise: f(1 + σ_f ε), and φ + σ_φ max|φ| ε in each sensor group.
+
+    max|φ| is held above the bridge's floor, so shapes must be mass-normalised.
+    """
 
     levels: Tensor  # (2, modes): σ_f and σ_φ
+    floor: Tensor  # (modes, sensors)
 
     def __init__(self, bridge: Bridge) -> None:
         super().__init__()
         self.groups = SensorGroups(bridge)
         levels = torch.tensor([bridge.noise.frequency, bridge.noise.shape], dtype=torch.float64)
         self.register_buffer("levels", levels, persistent=False)
+        self.register_buffer("floor", self.groups.spread(least_peaks(bridge)), persistent=False)
 
     def observe(self, modes: Modes, gaps: bool = False) -> Observation:
         """Measure `modes`. With `gaps`, as in the field: values missing, and a baseline's noise."""
@@ -107,7 +128,8 @@ class NoiseModel(nn.Module):
         frequency_noise, shape_noise = (level * excess for level in self.levels)
         # The floor keeps the logarithm finite at noise levels that could reach zero.
         frequencies = frequencies * (1 + frequency_noise * _normal(frequencies)).clamp(min=0.01)
-        shapes = shapes + shape_noise[..., None] * self.groups.peak(shapes) * _normal(shapes)
+        peaks = self.groups.peak(shapes).maximum(self.floor)
+        shapes = shapes + shape_noise[..., None] * peaks * _normal(shapes)
         if gaps:
             frequencies, shapes = _lose_values(frequencies, shapes)
         return Observation(frequencies, shapes, frequency_noise, shape_noise)

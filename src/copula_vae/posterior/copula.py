@@ -29,7 +29,7 @@ def correlation_root(entries: Tensor, n: int) -> Tensor:
 class GaussianCopula(Distribution):
     """q(z) = N(y; 0, LLᵀ) ∏ qₑ(zₑ) / φ(yₑ), with scores yₑ = Φ⁻¹(Fₑ(zₑ)), in float64.
 
-    `marginals` has shape (..., zones), and `root` is L, (..., zones, zones).
+    `marginals` has shape (..., unknowns), and `root` is L, (..., unknowns, unknowns).
 
     >>> from copula_vae.posterior.marginals import TruncatedNormal
     >>> marginals = TruncatedNormal(torch.tensor([0.7, 0.9]), torch.tensor(0.1), 0.5, 1.0)
@@ -68,14 +68,14 @@ class GaussianCopula(Distribution):
         return z, (log_normal(noise) - self._log_slope(y, z)).sum(-1) - log_det
 
     def noise(self, sample_shape: Sequence[int]) -> Tensor:
-        """Standard normal draws, (*sample_shape, ..., zones)."""
+        """Standard normal draws, (*sample_shape, ..., unknowns)."""
         return torch.randn(
             self._extended_shape(tuple(sample_shape)), device=self.root.device
         ).double()
 
     @torch.no_grad()
     def fast_transport(self, noise: Tensor) -> tuple[Tensor, Tensor]:
-        """Map normal noise (draws, ..., zones) to z, through tabulated marginals.
+        """Map normal noise (draws, ..., unknowns) to z, through tabulated marginals.
 
         Returns z and log |dz/dnoise|. The map is within a few thousandths of a standard
         deviation of `rsample`'s, and the Jacobian is its own, so importance weights stay exact.
@@ -91,7 +91,7 @@ class GaussianCopula(Distribution):
 
     @cached_property
     def _table(self) -> tuple[Tensor, Tensor, Tensor]:
-        """Each cell's first z, its rise and its log slope, all (cells, ..., zones)."""
+        """Each cell's first z, its rise and its log slope, all (cells, ..., unknowns)."""
         cells = 2 * TABLE_REACH * TABLE_DENSITY
         scores = torch.linspace(-TABLE_REACH, TABLE_REACH, cells + 1).to(self.root)
         knots = self.marginals.tabulate(scores).movedim(-1, 0).contiguous()

@@ -1,5 +1,6 @@
 """The network that turns a measurement into a posterior."""
 
+import math
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -12,11 +13,12 @@ from copula_vae.observation.noise import Observation
 from copula_vae.posterior.copula import GaussianCopula, correlation_root
 from copula_vae.posterior.features import Features
 from copula_vae.posterior.marginals import Marginal, Mixture, TruncatedNormal
-from copula_vae.unknowns.priors import make_prior
+from copula_vae.unknowns.priors import Prior, SparsePrior
 
 POSTERIORS = ("copula", "independent", "mixture", "flow")
 STYLES = ("paper", "smooth")
 MIN_SCALE = 1e-4
+SCALE_SHIFT = 2.5  # a smooth network starts with scales of 0.08
 
 
 @dataclass(frozen=True)
@@ -37,12 +39,17 @@ class EncoderSettings:
 
 
 class Encoder(nn.Module):
-    """`Observation` (...) -> a distribution over factors, with batch shape (...)."""
+    """`Observation` (...) -> a distribution over states, with batch shape (...)."""
+
+    lower: Tensor  # (unknowns,)
+    upper: Tensor
 
     def __init__(self, bridge: Bridge, settings: EncoderSettings) -> None:
         super().__init__()
-        self.settings, self.n_zones = settings, bridge.n_zones
-        self.prior = make_prior(bridge.prior)
+        self.settings, self.n_unknowns = settings, len(bridge.unknowns)
+        self.prior = bridge.joint_prior
+        self.register_buffer("lower", self.prior.lower, persistent=False)
+        self.register_buffer("upper", self.prior.upper, persistent=False)
         self.features = Features(bridge, settings.gaps)
         paper = settings.style == "paper"
 
@@ -55,17 +62,16 @@ class Encoder(nn.Module):
             layers += [layer, nn.ReLU() if paper else nn.SiLU()]
         self.trunk = nn.Sequential(*layers)
 
-        # Per zone: a location and a scale, or three components that each add a weight.
-        n = self.n_zones
-        per_zone = 9 if settings.posterior == "mixture" else 2
+        # For each unknown: a location and a scale, or three components that each add a weight.
+        n = self.n_unknowns
+        each = 9 if settings.posterior == "mixture" else 2
         n_pairs = 0 if settings.posterior == "independent" else n * (n - 1) // 2
-        self.splits = [n * per_zone, n_pairs]
+        self.splits = [n * each, n_pairs]
         self.head = nn.Linear(settings.hidden[-1], sum(self.splits))
         nn.init.zeros_(self.head.bias)
         if settings.posterior == "mixture":
-            # Components start apart, with a narrow one near the healthy state.
-            start = [[-1.0, 0.0, 0.0], [0.3, 0.0, 0.0], [1.4, -1.5, 0.0]]
-            self.head.bias.data[: n * per_zone] = torch.tensor(start).flatten().repeat(n)
+            starts = [_mixture_start(unknown.prior) for unknown in bridge.unknowns]
+            self.head.bias.data[: n * each] = torch.tensor(starts).flatten()
         if settings.posterior == "flow":
             from copula_vae.posterior.flow import Splines  # zuko is slow to import
 
@@ -73,11 +79,11 @@ class Encoder(nn.Module):
 
     def forward(self, observation: Observation) -> GaussianCopula:
         hidden = self.trunk(self.features(observation))
-        per_zone, pairs = self.head(hidden).double().split(self.splits, dim=-1)
-        marginals = self._marginals(per_zone.unflatten(-1, (self.n_zones, -1)))
+        each, pairs = self.head(hidden).double().split(self.splits, dim=-1)
+        marginals = self._marginals(each.unflatten(-1, (self.n_unknowns, -1)))
         if self.settings.posterior == "independent":
             return GaussianCopula(marginals, torch.diag_embed(pairs.new_ones(marginals.shape)))
-        root = correlation_root(pairs, self.n_zones)
+        root = correlation_root(pairs, self.n_unknowns)
         if self.settings.posterior == "flow":
             from copula_vae.posterior.flow import FlowPosterior
 
@@ -86,14 +92,29 @@ class Encoder(nn.Module):
 
     def _marginals(self, outputs: Tensor) -> Marginal:
         if self.settings.posterior != "mixture":
-            return self._truncated_normal(*outputs.unbind(-1))
+            return self._truncated_normal(outputs[..., 0], outputs[..., 1], self.lower, self.upper)
         loc, scale, logits = outputs.unflatten(-1, (3, 3)).unbind(-1)
-        return Mixture(logits, self._truncated_normal(loc, scale))
+        bounds = self.lower[:, None], self.upper[:, None]
+        return Mixture(logits, self._truncated_normal(loc, scale, *bounds))
 
-    def _truncated_normal(self, loc: Tensor, scale: Tensor) -> TruncatedNormal:
-        lower, upper = self.prior.lower, self.prior.upper
+    def _truncated_normal(
+        self, loc: Tensor, scale: Tensor, lower: Tensor, upper: Tensor
+    ) -> TruncatedNormal:
         if self.settings.style == "paper":
             share, scale = loc.sigmoid(), scale.sigmoid()
         else:
-            share, scale = 0.5 + loc / 4, (scale - 2.5).sigmoid()
+            share, scale = 0.5 + loc / 4, (scale - SCALE_SHIFT).sigmoid()
         return TruncatedNormal(lower + (upper - lower) * share, scale + MIN_SCALE, lower, upper)
+
+
+def _mixture_start(prior: Prior) -> list[list[float]]:
+    """The first outputs for three components: apart, with a narrow one at the usual value."""
+    if not isinstance(prior, SparsePrior):
+        return [[-1.0, 0.0, 0.0], [0.3, 0.0, 0.0], [1.4, -1.5, 0.0]]
+
+    def place(value: float) -> float:
+        return 4 * ((value - prior.lower) / (prior.upper - prior.lower) - 0.5)
+
+    changed, usual = prior.changed, prior.usual
+    wide = [[place(changed.mean + side * changed.sd), 0.0, -1.0] for side in (-1, 1)]
+    return [*wide, [place(usual.mean), math.log(usual.sd) + SCALE_SHIFT, 1.0]]

@@ -48,12 +48,12 @@ class _Spline(MonotonicRQSTransform):
 class Splines(nn.Module):
     """Hidden features (..., width) -> a zuko spline transform, the identity before training."""
 
-    def __init__(self, width: int, n_zones: int) -> None:
+    def __init__(self, width: int, n_unknowns: int) -> None:
         super().__init__()
         self.context = nn.Linear(width, CONTEXT)
-        # Two passes, rather than one a zone, keep sampling quick.
+        # Two passes, rather than one for each unknown, keep sampling quick.
         self.flow = MAF(
-            n_zones,
+            n_unknowns,
             CONTEXT,
             univariate=_Spline,
             shapes=[(BINS,), (BINS,), (BINS - 1,)],  # widths, heights and slopes

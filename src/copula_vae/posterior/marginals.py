@@ -1,4 +1,4 @@
-"""Bounded distributions of one stiffness factor, in float64.
+"""Bounded distributions of one unknown, in float64.
 
 A copula meets them through the Gaussian score y = Φ⁻¹(F(z)). Probabilities stay in logs and in
 the nearer tail, since Φ rounds to 1 at 8 standard deviations and to 0 at -38.
@@ -39,8 +39,8 @@ def _log_minus(large: Tensor, small: Tensor) -> Tensor:
 class Marginal(ABC):
     """A batch of distributions on [lower, upper]. Every method acts on each entry alone."""
 
-    lower: float
-    upper: float
+    lower: Tensor  # both broadcast to `shape`
+    upper: Tensor
     shape: torch.Size
 
     @abstractmethod
@@ -66,8 +66,11 @@ class Marginal(ABC):
 class TruncatedNormal(Marginal):
     """N(loc, scale²) cut to [lower, upper]. `loc` may lie outside."""
 
-    def __init__(self, loc: Tensor, scale: Tensor, lower: float, upper: float) -> None:
+    def __init__(
+        self, loc: Tensor, scale: Tensor, lower: Tensor | float, upper: Tensor | float
+    ) -> None:
         self.loc, self.scale = torch.broadcast_tensors(loc.double(), scale.double())
+        lower, upper = (torch.as_tensor(end, dtype=torch.float64) for end in (lower, upper))
         self.lower, self.upper, self.shape = lower, upper, self.loc.shape
         a, b = (lower - self.loc) / self.scale, (upper - self.loc) / self.scale
         self.log_cut_below, self.log_cut_above = log_ndtr(a), log_ndtr(-b)
@@ -97,11 +100,15 @@ class TruncatedNormal(Marginal):
 
 
 class Mixture(Marginal):
-    """A weighted sum of truncated normals, which lie along the last axis of `components`."""
+    """A weighted sum of truncated normals, which lie along the last axis of `components`.
+
+    The components of one entry share their bounds.
+    """
 
     def __init__(self, logits: Tensor, components: TruncatedNormal) -> None:
         self.log_weights, self.components = logits.double().log_softmax(-1), components
-        self.lower, self.upper = components.lower, components.upper
+        ends = components.lower, components.upper
+        self.lower, self.upper = (end[..., 0] if end.dim() else end for end in ends)
         self.shape = components.shape[:-1]
 
     def _mix(self, logs: Tensor) -> Tensor:

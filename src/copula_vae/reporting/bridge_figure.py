@@ -13,11 +13,12 @@ from matplotlib.ticker import PercentFormatter
 from numpy.typing import ArrayLike
 
 from copula_vae.arrays import Array
-from copula_vae.bridge import Bridge, Sensor
+from copula_vae.bridge import Bridge
 from copula_vae.reporting import canvas
 from copula_vae.reporting.canvas import BEAM_HEIGHT, WIDTH, along, draw_beam, place
 from copula_vae.reporting.palette import BLUE, INK, MUTED, RULE, SEVERITY, STEEL
 from copula_vae.reporting.sketch import DEPTH, spaced, zone_centres
+from copula_vae.structures.sensors import Sensor
 
 CURVE_POINTS = 241
 LEFT, SPAN = 0.75, WIDTH - 0.95  # inches
@@ -75,7 +76,7 @@ def _elevation(axes: Axes, bridge: Bridge) -> None:
     keys = [
         ("displacement" in kinds, "v", BLUE, BLUE, "Displacement sensor"),
         ("rotation" in kinds, "o", "white", BLUE, "Rotation sensor"),
-        (bridge.masses, "s", MUTED, INK, "Point mass"),
+        (bridge.structure.masses, "s", MUTED, INK, "Point mass"),
         (True, "s", SEVERITY[0], MUTED, "Zone"),
     ]
     handles = [
@@ -116,7 +117,7 @@ def _mode(axes: Axes, bridge: Bridge, x: Array, curve: Array) -> None:
     axes.fill_between(x, curve, color=RULE, alpha=0.5, lw=0)
     axes.plot(x[[0, -1]], [0, 0], color=STEEL, lw=0.6)
     axes.plot(x, curve, color=INK, lw=1.1)
-    supports = [support.x for support in bridge.supports]
+    supports = [support.x for support in bridge.structure.supports]
     axes.plot(supports, np.zeros(len(supports)), ls="", marker=6, color=MUTED)
     size = 4 if len(bridge.sensors) <= 40 else 2
     for kind, marker, fill in (("rotation", "o", "white"), ("displacement", "v", BLUE)):

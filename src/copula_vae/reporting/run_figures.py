@@ -22,8 +22,6 @@ from copula_vae.reporting.profile_figure import profile_figure
 from copula_vae.reporting.training_figures import calibration_figure, loss_figure
 from copula_vae.sampling.smc import smc
 from copula_vae.sampling.target import Target
-from copula_vae.structures.mesh import place_nodes
-from copula_vae.unknowns.priors import make_prior
 
 DRAWS = 4096
 SMC_ESS = 2000
@@ -54,7 +52,7 @@ def make_run_figures(
             raise InputError(
                 f"{folder}: there is no test scenario {scenario!r}. Choose from 0 to {count - 1}."
             )
-    prior = make_prior(model.bridge.prior)
+    prior = model.bridge.prior.zone
     bounds = (float(prior.lower), float(prior.upper))
     budget = max(reference_points, _budget(model.bridge, history["step"].fillna(0).to_numpy()))
     out = folder / "figures"
@@ -93,7 +91,7 @@ def _read_run(folder: Path) -> tuple[Model, Evaluation, pd.DataFrame]:
 
 def _budget(bridge: Bridge, steps: Array) -> int:
     """In points, not seconds, so that a run always gives the same figure."""
-    cost = max((len(place_nodes(bridge)) - 1) / 5, bridge.n_modes * len(bridge.sensors) / 50, 1)
+    cost = max((bridge.system.size / 2 - 1) / 5, bridge.n_modes * len(bridge.sensors) / 50, 1)
     return int(np.clip(POINTS_PER_STEP * steps.max(initial=0), *BUDGET_RANGE) / cost)
 
 

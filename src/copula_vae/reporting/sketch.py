@@ -10,8 +10,9 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from copula_vae.bridge import Bridge, Support
+from copula_vae.bridge import Bridge
 from copula_vae.reporting.palette import BLUE, INK, MUTED, STEEL
+from copula_vae.structures.girder import Support
 
 DEPTH = 20.0  # of the stiffest section
 TOP, BOTTOM = 26.0, -DEPTH - 24.0  # nothing is drawn beyond these
@@ -32,9 +33,9 @@ def sketch(bridge: Bridge, width: float, zone_colours: Sequence[str]) -> list[Ou
         outlines.append(Outline(_deck(bridge, start, end, scale), colour, MUTED))
     whole = _deck(bridge, 0, bridge.length, scale)
     outlines.append(Outline(np.vstack([whole, whole[:1]])))
-    for support in bridge.supports:
+    for support in bridge.structure.supports:
         outlines += _support(bridge, support, support.x * scale)
-    for mass in bridge.masses:
+    for mass in bridge.structure.masses:
         block = _at(mass.x * scale, 0, [(-7, 0), (7, 0), (5, 9), (-5, 9)])
         outlines.append(Outline(block, MUTED))
     size = float(np.clip(width / (3 * max(len(bridge.sensors), 1)), 1.2, 4))
@@ -66,13 +67,13 @@ def spaced(positions: ArrayLike, gap: float) -> list[int]:
 
 def _depths(bridge: Bridge) -> NDArray[np.float64]:
     # A rectangle's depth goes as the cube root of its stiffness.
-    stiffness = np.array([section.E * section.I for section in bridge.sections])
+    stiffness = np.array([section.E * section.I for section in bridge.structure.sections])
     return DEPTH * np.maximum((stiffness / stiffness.max()) ** (1 / 3), 0.4)
 
 
 def _deck(bridge: Bridge, start: float, end: float, scale: float) -> NDArray[np.float64]:
     points = [(end, 0.0), (start, 0.0)]
-    ends = pairwise([0.0, *(section.to for section in bridge.sections)])
+    ends = pairwise([0.0, *(section.to for section in bridge.structure.sections)])
     for (left, right), depth in zip(ends, _depths(bridge), strict=True):
         if right > start and left < end:
             points += [(max(left, start), -depth), (min(right, end), -depth)]
@@ -80,7 +81,7 @@ def _deck(bridge: Bridge, start: float, end: float, scale: float) -> NDArray[np.
 
 
 def _support(bridge: Bridge, support: Support, x: float) -> Iterator[Outline]:
-    ends = np.array([section.to for section in bridge.sections])
+    ends = np.array([section.to for section in bridge.structure.sections])
     starts = np.array([0, *ends[:-1]])
     y = -_depths(bridge)[(starts <= support.x) & (support.x <= ends)].max(initial=0.4 * DEPTH)
     if support.type == "fixed" and not 0 < support.x < bridge.length:

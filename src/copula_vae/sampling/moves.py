@@ -14,9 +14,8 @@ import torch
 from numba import njit
 
 from copula_vae.arrays import Array
-from copula_vae.bridge import PriorSettings
 from copula_vae.solvers.kernel.cache import compiled
-from copula_vae.unknowns.priors import make_prior
+from copula_vae.unknowns.defaults import PriorSettings
 
 CELLS = 4096
 
@@ -42,7 +41,7 @@ class Geometry(NamedTuple):
 
 @cache
 def prior_table(settings: PriorSettings) -> PriorTable:
-    prior = make_prior(settings)
+    prior = settings.zone
     low, high = 1 / prior.upper, 1 / prior.lower
     edges = torch.linspace(low, high, CELLS + 1, dtype=torch.float64)
     mass = -prior.cdf(1 / edges).diff()

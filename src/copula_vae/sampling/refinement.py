@@ -61,7 +61,7 @@ def within_training(encoder: Encoder, target: Target) -> list[bool]:
 def _proposals(
     encoder: Encoder, target: Target, cases: range, count: int, rng: np.random.Generator
 ) -> Iterator[tuple[Array, Array]]:
-    size = max(1, VALUES_PER_CHUNK // (count * encoder.n_zones))
+    size = max(1, VALUES_PER_CHUNK // (count * encoder.n_unknowns))
     for start in cases[::size]:
         with torch.no_grad():
             q = encoder(target.observation.select(slice(start, min(start + size, cases.stop))))

@@ -10,8 +10,6 @@ from copula_vae.arrays import Array
 from copula_vae.bridge import Bridge
 from copula_vae.observation.likelihood import Fit, Likelihood
 from copula_vae.observation.noise import Observation
-from copula_vae.solvers.decoder import Decoder
-from copula_vae.unknowns.priors import make_prior
 
 VALUES_PER_SOLVE = 2**20  # shape entries solved at once: 8 MB, which bounds memory
 
@@ -21,13 +19,13 @@ class Target:
 
     def __init__(self, bridge: Bridge, observation: Observation, solver: str = "auto") -> None:
         self.bridge, self.observation = bridge, observation
-        self.prior = make_prior(bridge.prior)
-        self.decoder = Decoder(bridge, solver)
+        self.prior = bridge.joint_prior
+        self.decoder = bridge.decoder(solver)
         self.likelihood = Likelihood(bridge, observation)
         self.solves = 0
 
     def fit(self, case: int, z: Array, residuals: bool = False) -> Fit:
-        """How well the draws z (draws, zones) explain one case; the result has no case axis."""
+        """How well the draws z (draws, unknowns) explain one case; the result has no case axis."""
         size = max(64, VALUES_PER_SOLVE // (self.bridge.n_modes * (1 + len(self.bridge.sensors))))
         self.solves += len(z)
         fits = [
@@ -38,14 +36,14 @@ class Target:
         return Fit(*(part[0] if len(part) else part for part in joined))
 
     def log_prior(self, z: Array) -> Array:
-        return self.prior.log_prob(torch.from_numpy(z)).numpy() @ np.ones(z.shape[-1])
+        return self.prior.log_prob(torch.from_numpy(z)).numpy()
 
 
 @dataclass(frozen=True)
 class Draws:
     """A weighted sample of one measurement's posterior."""
 
-    z: Array  # (draws, zones)
+    z: Array  # (draws, unknowns)
     weights: Array  # (draws,), summing to 1
     log_density: Array  # (draws,): log prior + log likelihood
     chi_square: Array  # (draws,)
@@ -60,6 +58,12 @@ def normalise(log_weights: Array) -> tuple[Array, float]:
     top = log_weights.max()
     weights = np.exp(log_weights - top)
     return weights / weights.sum(), float(top + np.log(weights.mean()))
+
+
+def moments(z: Array, weights: Array) -> tuple[Array, Array]:
+    """The mean and sd, (unknowns,), of draws (draws, unknowns)."""
+    mean = weights @ z
+    return mean, np.sqrt(weights @ (z - mean) ** 2)
 
 
 def effective_size(weights: Array) -> float:

@@ -1,4 +1,4 @@
-"""A beam's matrices in the layout of the banded solver, with its starting guesses."""
+"""A chain of nodes with two dofs each, laid out for the banded solver, with its first guesses."""
 
 import math
 from dataclasses import replace
@@ -8,88 +8,114 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from copula_vae.arrays import Array
+from copula_vae.arrays import Array, Mask
 from copula_vae.solvers.dense import DenseSolver
-from copula_vae.structures.assembly import Assembly
+from copula_vae.solvers.solver import Task
+from copula_vae.structures.system import System, Terms
 
 NEIGHBOURS = 3  # healthy modes on each side that make up a restart vector
+# A node's four 2×2 blocks, in order: K on itself, K to the next node, and the same of M.
+STIFFNESS, COUPLING, MASS, MASS_COUPLING, BLOCKS = range(5)
+
+Unsigned = NDArray[np.uintp]  # compiled code indexes with these without a check for negatives
 
 
 class Band(NamedTuple):
-    """2×2 blocks are flattened, and element i joins node i to the next; the last is empty.
+    """K and M as terms: a part's factor times a flattened 2×2 block, added at one place.
 
     Degrees of freedom are scaled to give the healthy K a unit diagonal. A held one keeps its
-    place, with unit stiffness and no mass.
+    place, with unit stiffness and no mass. One more part than the system's is always at 1.
     """
 
-    zone: NDArray[np.uintp]  # (nodes,): each element's
-    near: Array  # (nodes, 4): element stiffness at its first node
-    across: Array  # (nodes, 4): between its nodes
-    far: Array  # (nodes, 4): at its second node
-    supports: Array  # (nodes, 4): the stiffness that z does not scale
-    mass: Array  # (nodes, 4)
-    mass_across: Array  # (nodes, 4)
-    sensor_element: NDArray[np.uintp]  # (sensors,)
-    sensor_weights: Array  # (sensors, 4), on that element's degrees of freedom
-    signed_by: NDArray[np.uintp]  # the sensors that decide a shape's sign
+    nodes: int
+    place: Unsigned  # (terms,): BLOCKS · node + which block
+    part: Unsigned  # (terms,)
+    block: Array  # (terms, 4)
+    fixed: Array  # (BLOCKS · nodes, 4): what no factor scales
+    varied: Unsigned  # the places that have terms
+    in_stiffness: Mask  # (parts,)
+    in_mass: Mask  # (parts,)
+    sensor_node: Unsigned  # (sensors,)
+    sensor_weights: Array  # (sensors, 4), on the dofs of that node and the next
+    signed_by: Unsigned  # the sensors that decide a shape's sign
     eigenvalues: Array  # (modes,): healthy ω²
     gaps: Array  # (modes,): to the nearest other healthy ω², as a share
-    energy: Array  # (modes, zones + 1): shares of strain energy; the last is outside the zones
+    energy: Array  # (modes, parts + 1): shares of strain energy
+    inertia: Array  # (modes, parts + 1): shares of kinetic energy
     start: Array  # (modes, dofs): Mφ of the healthy mode
     restart: Array  # (modes, dofs): Mx for a unit blend of the modes around it
 
 
-def pack(assembly: Assembly, n_zones: int, n_modes: int, signed_by: tuple[int, ...]) -> Band:
-    free, nodes = assembly.free, len(assembly.nodes)
-    element_dofs = 2 * np.arange(nodes - 1)[:, None] + np.arange(4)
-    diagonal = assembly.springs.copy()
-    np.add.at(diagonal, element_dofs, assembly.stiffness.diagonal(axis1=1, axis2=2))
-    scale = free / np.sqrt(diagonal)
+def is_banded(system: System) -> bool:
+    """Whether dofs come in pairs that touch the next pair alone, in K, M and each sensor's row."""
+    if system.size % 2 or system.size < 4:
+        return False
+    if any((abs(t.row // 2 - t.column // 2) > 1).any() for t in (system.stiffness, system.mass)):
+        return False
+    sensor, dof = np.nonzero(system.readout)
+    return bool((dof // 2 - _sensor_nodes(system)[sensor] <= 1).all())
 
-    stiffness = np.zeros((nodes, 4, 4))
-    stiffness[:-1] = assembly.stiffness * scale[element_dofs, None] * scale[element_dofs][:, None]
-    supports = np.where(free, assembly.springs / diagonal, 1).reshape(nodes, 2, 1) * np.eye(2)
-    mass = np.pad(assembly.mass * np.outer(scale, scale), (0, 2)).reshape(nodes + 1, 2, -1, 2)
-    node = np.arange(nodes)
-    sensor_element = np.minimum((assembly.readout != 0).argmax(1) // 2, nodes - 2)
 
-    eigenvalues, shapes = _healthy(assembly, n_zones, min(n_modes + NEIGHBOURS, int(free.sum())))
-    ends = shapes[:n_modes, element_dofs]
-    energy = np.einsum("mei,eij,mej->me", ends, assembly.stiffness, ends)
-    energy = energy @ np.eye(n_zones + 1)[assembly.zone] / eigenvalues[:n_modes, None]
-    energy[:, -1] = 1 - energy[:, :-1].sum(1)
+def pack(task: Task) -> Band:
+    system, n_modes = task.system, task.n_modes
+    nodes, n_parts = system.size // 2, len(system.parts)
+    scale = system.free / np.sqrt(np.where(system.free, system.stiffness.diagonal(system.size), 1))
+    blocks = np.zeros((BLOCKS * nodes, n_parts + 1, 2, 2))
+    blocks[STIFFNESS::BLOCKS, -1] = ~system.free.reshape(nodes, 2, 1) * np.eye(2)
+    for first, terms in ((STIFFNESS, system.stiffness), (MASS, system.mass)):
+        part, row, column, value = terms.select(terms.column // 2 >= terms.row // 2)
+        place = BLOCKS * (row // 2) + first + column // 2 - row // 2
+        np.add.at(blocks, (place, part, row % 2, column % 2), value * scale[row] * scale[column])
+    place, part = np.nonzero(blocks[:, :-1].any((2, 3)))
+    sensor_node = _sensor_nodes(system)
+
+    eigenvalues, shapes = _healthy(task, min(n_modes + NEIGHBOURS, system.n_modes))
     steps = np.diff(eigenvalues, prepend=0, append=np.inf)
-    loads = shapes @ assembly.mass * scale
+    loads = shapes @ system.mass.dense(system.size) * scale
     # Irregular weights, so that no symmetry of the bridge hides a mode from the blend.
     offset = np.arange(len(eigenvalues)) - np.arange(n_modes)[:, None]
     blend = (abs(offset) <= NEIGHBOURS) * (1 + 0.4 * np.sin(1 + offset)) / (1 + abs(offset))
     blend /= np.linalg.norm(blend, axis=1, keepdims=True)
 
     band = Band(
-        zone=np.append(assembly.zone, n_zones).astype(np.uintp),
-        near=stiffness[:, :2, :2].reshape(nodes, 4),
-        across=stiffness[:, :2, 2:].reshape(nodes, 4),
-        far=stiffness[:, 2:, 2:].reshape(nodes, 4),
-        supports=supports.reshape(nodes, 4),
-        mass=mass[node, :, node].reshape(nodes, 4),
-        mass_across=mass[node, :, node + 1].reshape(nodes, 4),
-        sensor_element=sensor_element.astype(np.uintp),
+        nodes=nodes,
+        place=place.astype(np.uintp),
+        part=part.astype(np.uintp),
+        block=blocks[place, part].reshape(-1, 4),
+        fixed=blocks[:, -1].reshape(-1, 4),
+        varied=np.unique(place).astype(np.uintp),
+        in_stiffness=np.isin(np.arange(n_parts), system.stiffness.part),
+        in_mass=np.isin(np.arange(n_parts), system.mass.part),
+        sensor_node=sensor_node.astype(np.uintp),
         sensor_weights=np.take_along_axis(
-            assembly.readout * scale, element_dofs[sensor_element], axis=1
+            system.readout * scale, 2 * sensor_node[:, None] + np.arange(4), axis=1
         ),
-        signed_by=np.array(signed_by, dtype=np.uintp),
+        signed_by=np.array(task.signed_by, dtype=np.uintp),
         eigenvalues=eigenvalues[:n_modes],
         gaps=(np.minimum(steps[:-1], steps[1:]) / eigenvalues)[:n_modes],
-        energy=energy,
+        energy=_shares(system.stiffness, shapes[:n_modes], n_parts),
+        inertia=_shares(system.mass, shapes[:n_modes], n_parts),
         start=loads[:n_modes],
         restart=blend @ loads,
     )
     # One memory layout, so one compiled kernel, for every bridge.
-    return Band._make(np.array(array, order="C") for array in band)
+    return Band._make([nodes, *(np.array(array, order="C") for array in band[1:])])
 
 
-def _healthy(assembly: Assembly, n_zones: int, n_modes: int) -> tuple[Array, Array]:
+def _sensor_nodes(system: System) -> NDArray[np.intp]:
+    return np.minimum((system.readout != 0).argmax(1) // 2, system.size // 2 - 2)
+
+
+def _shares(terms: Terms, shapes: Array, n_parts: int) -> Array:
+    """Each part's share of φᵀAφ, (modes, parts + 1)."""
+    products = shapes[:, terms.row] * terms.value * shapes[:, terms.column]
+    sums = np.array([np.bincount(terms.part, row, n_parts + 1) for row in products])
+    return sums / sums.sum(1, keepdims=True)
+
+
+def _healthy(task: Task, n_modes: int) -> tuple[Array, Array]:
     """ω² (modes,) and mass-normalised shapes (modes, dofs)."""
-    solver = DenseSolver(replace(assembly, readout=np.eye(len(assembly.free))), n_modes)
-    frequencies, shapes = solver(torch.ones(1, n_zones, dtype=torch.float64))
+    system = replace(task.system, readout=np.eye(task.system.size))
+    solver = DenseSolver(replace(task, system=system, n_modes=n_modes, signed_by=()))
+    frequencies, shapes = solver(torch.ones(1, len(system.parts), dtype=torch.float64))
     return (2 * math.pi * frequencies[0].numpy()) ** 2, shapes[0].numpy()

@@ -1,20 +1,54 @@
 """The fast eigen-solver for the CPU, whose cost is linear in the size of the mesh."""
 
+from functools import cached_property
 from typing import Any
 
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
-from copula_vae.solvers.band import Band
+from copula_vae.solvers.band import Band, is_banded, pack
+from copula_vae.solvers.dense import DenseSolver
+from copula_vae.solvers.solver import Modes, Solver, Task
+from copula_vae.structures.system import System
+
+SMALLEST_BATCH = 8  # fewer solves than this are not worth importing Numba for
+
+
+class BandedSolver(Solver):
+    """For a beam. Small batches, other devices and the rare failed solve go to `eigh`."""
+
+    @staticmethod
+    def accepts(system: System) -> bool:
+        return DenseSolver.accepts(system) and is_banded(system)
+
+    def __init__(self, task: Task) -> None:
+        super().__init__()
+        self.task, self.dense = task, DenseSolver(task)
+
+    @cached_property
+    def band(self) -> Band:
+        return pack(self.task)
+
+    def forward(self, factors: Tensor) -> Modes:
+        # Subclasses, such as fake tensors, may have no memory for compiled code to read.
+        plain = factors.is_cpu and type(factors) in (Tensor, nn.Parameter)
+        if not plain or len(factors) < SMALLEST_BATCH:
+            return self.dense(factors)
+        frequencies, shapes, solved = solve_banded(self.band, factors)
+        if solved.numpy().all():
+            return Modes(frequencies, shapes)
+        failed = (~solved).nonzero(as_tuple=True)
+        redone = self.dense(factors[failed])
+        return Modes(frequencies.index_put(failed, redone[0]), shapes.index_put(failed, redone[1]))
 
 
 def solve_banded(band: Band, z: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-    """Float64 z (batch, zones) -> Hz (batch, modes), shapes (batch, modes, sensors), solved.
+    """Factors z (batch, parts) -> Hz (batch, modes), shapes (batch, modes, sensors), solved.
 
     Rows where `solved` (batch,) is false failed the solver's own check, and hold nothing of use.
     """
-    if z.shape[1] != band.energy.shape[1] - 1:  # compiled code checks no bounds
-        raise ValueError(f"z has {z.shape[1]} factors for {band.energy.shape[1] - 1} zones.")
+    if z.shape[1] != len(band.in_mass):  # compiled code checks no bounds
+        raise ValueError(f"z has {z.shape[1]} factors for {len(band.in_mass)} parts.")
     return _BandedModes.apply(z.contiguous(), band, z.requires_grad and torch.is_grad_enabled())
 
 

@@ -1,71 +1,66 @@
-"""The physics decoder: stiffness factors to modes."""
+"""The physics decoder: the unknowns' values to modes."""
 
 import os
-from functools import cached_property
+from collections.abc import Sequence
+from functools import partial
 
 import torch
 from torch import Tensor, nn
 
-from copula_vae.bridge import Bridge, Modes
 from copula_vae.errors import InputError
-from copula_vae.solvers.band import Band, pack
-from copula_vae.solvers.banded import solve_banded
-from copula_vae.solvers.dense import DenseSolver, signed
-from copula_vae.structures.assembly import assemble
+from copula_vae.solvers.banded import BandedSolver
+from copula_vae.solvers.dense import DenseSolver
+from copula_vae.solvers.solver import Modes, Solver, Task
+from copula_vae.structures.system import System
+from copula_vae.unknowns.factors import Factors
+from copula_vae.unknowns.joint import JointPrior
+from copula_vae.unknowns.unknown import Unknown
 
-SOLVERS = ("auto", "eigh")
+# For each value of `solver`, the first of these that accepts a system solves it.
+SOLVERS: dict[str, tuple[type[Solver], ...]] = {
+    "auto": (BandedSolver, DenseSolver),
+    "eigh": (DenseSolver,),
+}
 SOLVER_VARIABLE = "COPULA_VAE_SOLVER"  # decides what "auto" means
-SMALLEST_BANDED_BATCH = 8  # fewer solves than this are not worth importing Numba for
 
 
 class Decoder(nn.Module):
-    """z (..., zones) -> `Modes`, in the dtype of z. It has no parameters and no saved state.
+    """States (..., unknowns) -> `Modes`, in their dtype. It has no weights to train or save."""
 
-    `auto` takes the banded solver for batches on the CPU, and `eigh` for everything else.
-    """
-
-    signed_by: Tensor  # the sensors whose largest reading is made positive
-
-    def __init__(self, bridge: Bridge, solver: str = "auto") -> None:
+    def __init__(
+        self,
+        system: System,
+        unknowns: Sequence[Unknown],
+        n_modes: int,
+        signed_by: tuple[int, ...],
+        solver: str = "auto",
+    ) -> None:
         super().__init__()
-        setting = "solver"
-        if solver == "auto":
-            setting, solver = SOLVER_VARIABLE, os.environ.get(SOLVER_VARIABLE) or solver
-        if solver not in SOLVERS:
-            raise InputError(f"{setting}={solver} is unknown. Use {' or '.join(SOLVERS)}.")
-        self.solver = solver
-        self.n_zones = bridge.n_zones
-        self.assembly = assemble(bridge)
-        self.dense = DenseSolver(self.assembly, bridge.n_modes)
-        signed_by = torch.tensor(sum(bridge.sensor_groups[:1], ()), dtype=torch.long)
-        self.register_buffer("signed_by", signed_by, persistent=False)
+        self.factors = Factors(unknowns)
+        prior = JointPrior([unknown.prior for unknown in unknowns])
+        typical_factors = partial(_typical_factors, prior, self.factors)
+        system = system.varying(self.factors.parts, self.factors.reference)
+        chosen = next(kind for kind in _candidates(solver) if kind.accepts(system))
+        self.solver = chosen(Task(system, n_modes, signed_by, typical_factors))
 
-    def forward(self, z: Tensor) -> Modes:
-        batch = z.reshape(-1, z.shape[-1]).double()
-        # Subclasses, such as fake tensors, may have no memory for compiled code to read.
-        plain = batch.is_cpu and type(batch) in (Tensor, nn.Parameter)
-        if self.solver == "auto" and plain and len(batch) >= SMALLEST_BANDED_BATCH:
-            frequencies, shapes = self._solve_banded(batch)
-        else:
-            frequencies, shapes = self._solve_dense(batch)
-        return Modes(
-            frequencies.to(z.dtype).reshape(*z.shape[:-1], *frequencies.shape[1:]),
-            shapes.to(z.dtype).reshape(*z.shape[:-1], *shapes.shape[1:]),
-        )
+    def forward(self, states: Tensor) -> Modes:
+        *batch, width = states.shape
+        if width != len(self.factors.start):
+            raise ValueError(f"A state has {width} values for {len(self.factors.start)} unknowns.")
+        modes = self.solver(self.factors(states.reshape(-1, width).double()))
+        return Modes(*(part.to(states.dtype).reshape(*batch, *part.shape[1:]) for part in modes))
 
-    @cached_property
-    def band(self) -> Band:
-        signed_by = tuple(self.signed_by.tolist())
-        return pack(self.assembly, self.n_zones, self.dense.n_modes, signed_by)
 
-    def _solve_dense(self, z: Tensor) -> tuple[Tensor, Tensor]:
-        frequencies, shapes = self.dense(z)
-        return frequencies, signed(shapes, self.signed_by)
+def _typical_factors(prior: JointPrior, factors: Factors, count: int, seed: int) -> Tensor:
+    generator = torch.Generator().manual_seed(seed)
+    uniform = torch.rand(count, len(prior), dtype=torch.float64, generator=generator)
+    return factors(prior.icdf(uniform))
 
-    def _solve_banded(self, z: Tensor) -> tuple[Tensor, Tensor]:
-        frequencies, shapes, solved = solve_banded(self.band, z)
-        if solved.numpy().all():
-            return frequencies, shapes
-        failed = (~solved).nonzero(as_tuple=True)
-        redone = self._solve_dense(z[failed])
-        return frequencies.index_put(failed, redone[0]), shapes.index_put(failed, redone[1])
+
+def _candidates(solver: str) -> tuple[type[Solver], ...]:
+    setting = "solver"
+    if solver == "auto":
+        setting, solver = SOLVER_VARIABLE, os.environ.get(SOLVER_VARIABLE) or solver
+    if solver not in SOLVERS:
+        raise InputError(f"{setting}={solver} is unknown. Use {' or '.join(SOLVERS)}.")
+    return SOLVERS[solver]

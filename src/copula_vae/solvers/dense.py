@@ -7,70 +7,74 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from copula_vae.structures.assembly import Assembly
+from copula_vae.arrays import Mask
+from copula_vae.solvers.solver import Modes, Solver, Task, signed
+from copula_vae.structures.system import System, Terms
 
+MAX_DOFS = 2000
 MATRICES_PER_CALL = 16_384  # CUDA's eigh is reported to fail past about 32,000
 ENTRIES_PER_CALL = 2**22  # bounds memory on fine meshes
-PEAK_TIE = 1e-6  # readings within this share of the peak tie with it
 
 
-class DenseSolver(nn.Module):
-    """Solves K(z)φ = ω²Mφ as (CᵀK⁻¹C)v = v/ω², with M = CCᵀ and φ = C⁻ᵀv, in float64.
+class DenseSolver(Solver):
+    """Solves Kφ = ω²Mφ as (L⁻¹ML⁻ᵀ)v = v/ω², with K = LLᵀ and φ = ωL⁻ᵀv.
 
-    In this flexibility form the wanted eigenvalues are the largest, so rounding spares them.
+    In this flexibility form the wanted eigenvalues are the largest, so rounding spares them,
+    and a dof may have no mass.
     """
 
-    entry: Tensor  # (entries,): the place of each element stiffness in the flattened K
-    value: Tensor  # (entries,)
-    zone: Tensor  # (entries,)
-    springs: Tensor  # (dofs · dofs,)
-    mass_root: Tensor  # (dofs, dofs): C
-    readout: Tensor  # (sensors, dofs), of v
+    readout: Tensor  # (sensors, free dofs)
+    signed_by: Tensor
 
-    def __init__(self, assembly: Assembly, n_modes: int) -> None:
+    @staticmethod
+    def accepts(system: System) -> bool:
+        return system.size <= MAX_DOFS
+
+    def __init__(self, task: Task) -> None:
         super().__init__()
-        self.n_modes = n_modes
-        free = assembly.free
-        number = np.cumsum(free) - 1
-        element, i, j = np.indices(assembly.stiffness.shape).reshape(3, -1)
-        row, column = 2 * element + i, 2 * element + j
-        kept = free[row] & free[column]
-        root = np.linalg.cholesky(assembly.mass[np.ix_(free, free)])
-        arrays = {
-            "entry": (number[row] * free.sum() + number[column])[kept],
-            "value": assembly.stiffness.ravel()[kept],
-            "zone": assembly.zone[element[kept]],
-            "springs": np.diag(assembly.springs[free]).ravel(),
-            "mass_root": root,
-            "readout": np.linalg.solve(root, assembly.readout[:, free].T).T,
-        }
-        for name, array in arrays.items():
+        system, self.n_modes = task.system, task.n_modes
+        self.stiffness = _Assembler(system.stiffness, system.free)
+        self.mass = _Assembler(system.mass, system.free)
+        readout = torch.tensor(system.readout[:, system.free])
+        self.register_buffer("readout", readout, persistent=False)
+        signed_by = torch.tensor(task.signed_by, dtype=torch.long)
+        self.register_buffer("signed_by", signed_by, persistent=False)
+
+    def forward(self, factors: Tensor) -> Modes:
+        size = max(1, min(MATRICES_PER_CALL, ENTRIES_PER_CALL // self.mass.size**2))
+        frequencies, shapes = zip(*map(self._solve, factors.split(size)), strict=True)
+        return Modes(torch.cat(frequencies), signed(torch.cat(shapes), self.signed_by))
+
+    def _solve(self, factors: Tensor) -> tuple[Tensor, Tensor]:
+        factors = nn.functional.pad(factors, (0, 1), value=1.0)
+        # The _ex form does not wait for the GPU; K is positive definite for positive factors.
+        root = torch.linalg.cholesky_ex(self.stiffness(factors)).L
+        half = torch.linalg.solve_triangular(root, self.mass(factors), upper=False)
+        whole = torch.linalg.solve_triangular(root, half.mT, upper=False)
+        flexibility, vectors = LargestEigenpairs.apply(whole, self.n_modes)
+        omega = flexibility.rsqrt()
+        shapes = torch.linalg.solve_triangular(root.mT, vectors, upper=True).mT @ self.readout.T
+        return omega / (2 * math.pi), shapes * omega[..., None]
+
+
+class _Assembler(nn.Module):
+    """Factors (batch, parts + 1) -> a matrix on the free dofs, (batch, size, size)."""
+
+    entry: Tensor  # (entries,): each one's place in the flattened matrix
+    part: Tensor
+    value: Tensor
+
+    def __init__(self, terms: Terms, free: Mask) -> None:
+        super().__init__()
+        self.size, number = int(free.sum()), np.cumsum(free) - 1
+        entry = number[terms.row] * self.size + number[terms.column]
+        for name, array in (("entry", entry), ("part", terms.part), ("value", terms.value)):
             self.register_buffer(name, torch.tensor(array), persistent=False)
 
-    def forward(self, z: Tensor) -> tuple[Tensor, Tensor]:
-        """z (batch, zones) -> Hz (batch, modes) and shapes (batch, modes, sensors), any sign."""
-        size = max(1, min(MATRICES_PER_CALL, ENTRIES_PER_CALL // len(self.springs)))
-        frequencies, shapes = zip(*map(self._solve, z.split(size)), strict=True)
-        return torch.cat(frequencies), torch.cat(shapes)
-
-    def _solve(self, z: Tensor) -> tuple[Tensor, Tensor]:
-        factors = nn.functional.pad(z, (0, 1), value=1.0)[:, self.zone]
-        stiffness = self.springs.expand(len(z), -1).index_add(1, self.entry, factors * self.value)
-        # The _ex form does not wait for the GPU; K is positive definite for positive z.
-        root = torch.linalg.cholesky_ex(stiffness.unflatten(1, self.mass_root.shape)).L
-        half = torch.linalg.solve_triangular(root, self.mass_root, upper=False)
-        flexibility, vectors = LargestEigenpairs.apply(half.mT @ half, self.n_modes)
-        return flexibility.rsqrt() / (2 * math.pi), vectors.mT @ self.readout.T
-
-
-def signed(shapes: Tensor, sensors: Tensor) -> Tensor:
-    """Makes the largest reading among `sensors` positive; of several that tie, the first."""
-    if not len(sensors):
-        return shapes
-    readings = shapes.detach()[..., sensors]
-    at_peak = readings.abs() >= (1 - PEAK_TIE) * readings.abs().amax(-1, keepdim=True)
-    leader = readings.gather(-1, at_peak.byte().argmax(-1, keepdim=True))
-    return torch.where(leader < 0, -shapes, shapes)
+    def forward(self, factors: Tensor) -> Tensor:
+        empty = factors.new_zeros(len(factors), self.size**2)
+        flat = empty.index_add(1, self.entry, factors[:, self.part] * self.value)
+        return flat.unflatten(1, (self.size, self.size))
 
 
 class LargestEigenpairs(torch.autograd.Function):

@@ -1,10 +1,10 @@
 """Where the nodes go."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from copula_vae.bridge import Bridge
+from copula_vae.arrays import Array, Indices
 from copula_vae.errors import InputError
+from copula_vae.structures.girder import Girder
 
 # Features nearer than this share of the length share a node: a sliver ruins the conditioning.
 MERGE_DISTANCE = 1e-3
@@ -12,49 +12,49 @@ MERGE_DISTANCE = 1e-3
 PHASE_PER_ELEMENT = 0.6
 
 
-def place_nodes(bridge: Bridge) -> NDArray[np.float64]:
+def place_nodes(girder: Girder, n_modes: int) -> Array:
     """Node positions (nodes,) in m, with one at every support, step, mass and zone edge."""
-    corners = _corners(bridge)
+    corners = _corners(girder)
     lengths = np.diff(corners)
-    sections = [bridge.sections[i] for i in section_at(bridge, corners[:-1] + lengths / 2)]
+    sections = [girder.sections[i] for i in section_at(girder, corners[:-1] + lengths / 2)]
     # A bending wave's phase grows as (ρA/EI)^¼ per metre.
     phase = lengths * np.array([(s.density * s.A / (s.E * s.I)) ** 0.25 for s in sections])
-    if bridge.elements is None:
+    if girder.elements is None:
         # Each inner support can add a half-wave to the highest mode.
-        inner = sum(0 < support.x < bridge.length for support in bridge.supports)
-        total = np.pi * (bridge.n_modes + inner + 0.5)
+        inner = sum(0 < support.x < girder.length for support in girder.supports)
+        total = np.pi * (n_modes + inner + 0.5)
         counts = np.ceil(total * phase / phase.sum() / PHASE_PER_ELEMENT).astype(int)
-    elif bridge.elements < len(lengths):
+    elif girder.elements < len(lengths):
         raise InputError(
-            f"elements: {bridge.elements} is too few, because the supports, steps, masses and "
+            f"elements: {girder.elements} is too few, because the supports, steps, masses and "
             f"zones cut the beam into {len(lengths)} pieces. Raise it, or leave it out."
         )
     else:
         counts = np.ones(len(lengths), dtype=int)
-        for _ in range(bridge.elements - len(lengths)):
+        for _ in range(girder.elements - len(lengths)):
             counts[np.argmax(phase / counts)] += 1
     pieces = [
         np.linspace(start, end, count, endpoint=False)
         for start, end, count in zip(corners[:-1], corners[1:], counts, strict=True)
     ]
-    return np.concatenate([*pieces, [bridge.length]])
+    return np.concatenate([*pieces, [girder.length]])
 
 
-def section_at(bridge: Bridge, x: NDArray[np.float64]) -> NDArray[np.intp]:
+def section_at(girder: Girder, x: Array) -> Indices:
     """The index of the section that holds each x."""
-    return np.searchsorted([section.to for section in bridge.sections[:-1]], x)
+    return np.searchsorted([section.to for section in girder.sections[:-1]], x)
 
 
-def _corners(bridge: Bridge) -> NDArray[np.float64]:
+def _corners(girder: Girder) -> Array:
     # In order of how much a small shift would matter; an earlier point absorbs a later one.
     wanted = [
-        *(support.x for support in bridge.supports),
-        *bridge.zone_edges,
-        *(section.to for section in bridge.sections),
-        *(mass.x for mass in bridge.masses),
+        *(support.x for support in girder.supports),
+        *girder.zone_edges,
+        *(section.to for section in girder.sections),
+        *(mass.x for mass in girder.masses),
     ]
-    kept = [0.0, bridge.length]
+    kept = [0.0, girder.length]
     for x in wanted:
-        if min(abs(x - other) for other in kept) >= MERGE_DISTANCE * bridge.length:
+        if min(abs(x - other) for other in kept) >= MERGE_DISTANCE * girder.length:
             kept.append(x)
     return np.sort(kept)

@@ -1,16 +1,15 @@
 """What a bridge's sensors can and cannot tell, before any training."""
 
-from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from copula_vae.bridge import Bridge, Modes, Sensor
+from copula_vae.bridge import Bridge
 from copula_vae.observation.likelihood import Likelihood
 from copula_vae.observation.noise import Observation, SensorGroups
-from copula_vae.structures.assembly import assemble
+from copula_vae.solvers.solver import Modes
 
 # A shift of 3 sd is found 9 times in 10 by a test that raises 1 false alarm in 20.
 DETECTABLE_SHIFT = 3.0
@@ -36,9 +35,7 @@ def detectable_loss(bridge: Bridge) -> NDArray[np.float64]:
 
 def mac(bridge: Bridge, measured: torch.Tensor, model: torch.Tensor) -> torch.Tensor:
     """The modal assurance criterion (...,), averaged over sensor groups; NaN with no shape."""
-    groups = SensorGroups(bridge)
-    unit, seen = groups.unit(measured)
-    return (groups.sum(unit * model) ** 2 / groups.sum(seen * model**2)).nanmean(-1)
+    return SensorGroups(bridge).mac(measured, model).nanmean(-1)
 
 
 def layout_warnings(bridge: Bridge) -> list[str]:
@@ -50,16 +47,13 @@ def layout_warnings(bridge: Bridge) -> list[str]:
             "bridge they cannot tell a zone from its mirror image."
         )
     # The first mode left out can be mistaken for the last one kept.
-    count = min(bridge.n_modes + 1, int(assemble(bridge).free.sum()))
-    return found + _close_modes(bridge, replace(bridge, n_modes=count).healthy_modes())
+    return found + _close_modes(bridge, bridge.with_spare_modes(1).healthy_modes())
 
 
 def _faint_modes(bridge: Bridge) -> list[str]:
     shapes, found = bridge.healthy_modes().shapes, []
-    for group in bridge.sensor_groups:
+    for group, peaks in zip(bridge.sensor_groups, bridge.peaks.T, strict=True):
         kind = bridge.sensors[group[0]].type
-        everywhere = tuple(Sensor(x, kind) for x in np.linspace(0, bridge.length, 401))
-        peaks = replace(bridge, sensors=everywhere).healthy_modes().shapes.abs().amax(-1)
         shares = (shapes[:, group].abs().amax(-1) / peaks).tolist()
         found += [
             f"The {kind} sensors can hardly see mode {m}: they read at most {share:.0%} of its "

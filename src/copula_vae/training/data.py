@@ -8,11 +8,11 @@ import torch
 from lightning.pytorch import LightningDataModule
 from torch import Tensor
 
-from copula_vae.bridge import Bridge, Modes
+from copula_vae.bridge import Bridge
 from copula_vae.observation.noise import NoiseModel, Observation
+from copula_vae.solvers.solver import Modes
 from copula_vae.training.seeds import start_stream, stream_seed
 from copula_vae.training.settings import Settings, modal_values
-from copula_vae.unknowns.priors import make_prior
 
 SOLVES_PER_CALL = 16_384
 VALUES_AT_ONCE = 2**23  # 64 MB: a large bridge is worked on in fewer scenarios at a time
@@ -21,7 +21,7 @@ SAMPLE_SIZE = 20_000  # enough scenarios to set the encoder's input scaling
 
 
 class Scenarios(NamedTuple):
-    z: Tensor  # (scenarios, zones): the true stiffness factors
+    z: Tensor  # (scenarios, unknowns): the true states
     observation: Observation
 
     def to(self, device: torch.device) -> "Scenarios":
@@ -29,14 +29,14 @@ class Scenarios(NamedTuple):
 
 
 def solve_scenarios(bridge: Bridge, count: int, solver: str) -> tuple[Tensor, Modes]:
-    """Factors from the prior, and their modes in float32, which halves the largest array."""
-    z = make_prior(bridge.prior).sample((count, bridge.n_zones))
+    """States from the prior, and their modes in float32, which halves the largest array."""
+    z = bridge.joint_prior.sample(count)
     frequencies = torch.empty(count, bridge.n_modes)
     shapes = torch.empty(count, bridge.n_modes, len(bridge.sensors))
     size = min(SOLVES_PER_CALL, VALUES_AT_ONCE // modal_values(bridge))
     for start in range(0, count, size):
         rows = slice(start, start + size)
-        frequencies[rows], shapes[rows] = bridge.modes(z[rows], solver)
+        frequencies[rows], shapes[rows] = bridge.modes_at(z[rows], solver)
     return z, Modes(frequencies, shapes)
 
 
@@ -45,8 +45,8 @@ def held_out_scenarios(bridge: Bridge, seed: int, count: int) -> Scenarios:
     blocks = []
     for start in range(0, count, TEST_BLOCK):
         start_stream(seed, "test", start)
-        z = make_prior(bridge.prior).sample((TEST_BLOCK, bridge.n_zones))
-        blocks.append((z, *NoiseModel(bridge).observe(bridge.modes(z, "eigh"))))
+        z = bridge.joint_prior.sample(TEST_BLOCK)
+        blocks.append((z, *NoiseModel(bridge).observe(bridge.modes_at(z, "eigh"))))
     z, *observed = (torch.cat(parts)[:count] for parts in zip(*blocks, strict=True))
     return Scenarios(z, Observation(*observed))
 

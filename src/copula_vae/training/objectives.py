@@ -7,7 +7,7 @@ from copula_vae.bridge import Bridge
 from copula_vae.observation.discrepancy import Discrepancy
 from copula_vae.posterior.encoder import Encoder
 from copula_vae.training.data import Scenarios
-from copula_vae.unknowns.priors import make_prior
+from copula_vae.unknowns.priors import UniformPrior
 
 
 class Elbo(nn.Module):
@@ -15,6 +15,8 @@ class Elbo(nn.Module):
 
     It never sees the true factors. A prior that is not flat adds -γ² log p.
     """
+
+    unchanged: Tensor  # (unknowns,)
 
     def __init__(
         self,
@@ -28,15 +30,17 @@ class Elbo(nn.Module):
         super().__init__()
         self.decoder = decoder
         self.discrepancy = Discrepancy(bridge, log_frequency_sd)
-        self.prior = None if bridge.prior.type == "uniform" else make_prior(bridge.prior)
+        flat = all(isinstance(unknown.prior, UniformPrior) for unknown in bridge.unknowns)
+        self.register_buffer("unchanged", bridge.unchanged_state, persistent=False)
+        self.prior = None if flat else bridge.joint_prior
         self.gamma, self.mac_weight, self.samples = gamma, mac_weight, samples
 
     def forward(self, encoder: Encoder, batch: Scenarios) -> dict[str, Tensor]:
         z, log_q = encoder(batch.observation).rsample_and_log_prob((self.samples,))
         if self.prior is not None:
-            log_q = log_q - self.prior.log_prob(z).sum(-1)
+            log_q = log_q - self.prior.log_prob(z)
         # A diverged encoder should show as a non-finite loss, not as a fault of the eigen-solver.
-        modes = self.decoder(torch.where(z.isfinite(), z, 1.0))
+        modes = self.decoder(torch.where(z.isfinite(), z, self.unchanged))
         frequency, mac = self.discrepancy(batch.observation, modes)
         return {
             "frequency": frequency.mean(),

@@ -18,6 +18,7 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from copula_vae.bridge import Bridge
+from copula_vae.bridge_file.parse import in_oldest_version
 from copula_vae.errors import InputError
 from copula_vae.paper_beam import paper_beam
 from copula_vae.training.keys import OPERATIONAL, check_values, spell, unknown_key
@@ -46,8 +47,7 @@ class Settings:
         """What decides the result, as recorded in run.json and W&B."""
         config = {k: v for k, v in self.values.items() if not k.startswith(OPERATIONAL)}
         if self["bridge_file"]:
-            description = json.dumps(self.bridge.to_dict(), sort_keys=True)
-            config["bridge_digest"] = hashlib.sha256(description.encode()).hexdigest()[:12]
+            config["bridge_digest"] = _digest(self.bridge)
         return config
 
     @property
@@ -98,6 +98,11 @@ def check(
 def modal_values(bridge: Bridge) -> int:
     """The count of numbers in one scenario's modes."""
     return bridge.n_modes * (1 + len(bridge.sensors))
+
+
+def _digest(bridge: Bridge) -> str:
+    description = json.dumps(in_oldest_version(bridge.to_dict())[1], sort_keys=True)
+    return hashlib.sha256(description.encode()).hexdigest()[:12]
 
 
 def key_of(override: str) -> str:

@@ -7,20 +7,23 @@ from pathlib import Path
 import torch
 from torch import Tensor, nn
 
-from copula_vae.bridge import Bridge, Modes, Sensor
+from copula_vae.bridge import Bridge
 from copula_vae.files import atomic
+from copula_vae.observation.noise import SensorGroups
+from copula_vae.solvers.solver import Modes
 from copula_vae.training.module import one_cycle
 from copula_vae.training.seeds import start_stream
 from copula_vae.training.settings import Settings
 
 BATCH_SIZE = 128
 LEARNING_RATE = 5e-3
+PROBES = 60
 
 
 class Surrogate(nn.Module):
-    """z (..., zones) -> `Modes`, by a ReLU network between standardised inputs and outputs."""
+    """z (..., unknowns) -> `Modes`, by a ReLU network between standardised inputs and outputs."""
 
-    z_mean: Tensor  # (zones,)
+    z_mean: Tensor  # (unknowns,)
     z_sd: Tensor
     mean: Tensor  # (modes, 1 + sensors): the log frequency, then the shape
     sd: Tensor
@@ -74,11 +77,12 @@ def smooth_targets(bridge: Bridge, z: Tensor, solver: str = "auto") -> Tensor:
     """Log frequencies and shapes (scenarios, modes, 1 + sensors), with no jump of sign in z.
 
     Each shape takes the sign that agrees with the healthy mode. The bridge's own sensors may
-    all sit on that mode's nodes, so rotations at the zone edges help to tell.
+    all sit on that mode's nodes, so probes all over the structure help to tell.
     """
-    probes = tuple(Sensor(x, "rotation") for x in bridge.zone_edges)
+    probes = bridge.structure.probes("displacement")
+    probes = probes[:: len(probes) // PROBES + 1]
     probed = dataclasses.replace(bridge, sensors=bridge.sensors + probes)
-    frequencies, shapes = probed.modes(z, solver)
+    frequencies, shapes = probed.modes_at(z, solver)
     agreement = (shapes * probed.healthy_modes().shapes).sum(-1, keepdim=True)
     aligned = torch.where(agreement < 0, -shapes, shapes)[..., : len(bridge.sensors)]
     return torch.cat([frequencies.log()[..., None], aligned], -1)
@@ -86,15 +90,12 @@ def smooth_targets(bridge: Bridge, z: Tensor, solver: str = "auto") -> Tensor:
 
 def score_surrogate(surrogate: Surrogate, bridge: Bridge, z: Tensor) -> dict[str, float]:
     """Its error against the physics: relative in frequency, and MAC within each sensor group."""
-    exact, learned = bridge.modes(z, "eigh"), surrogate(z)
+    exact, learned = bridge.modes_at(z, "eigh"), surrogate(z)
     error = learned.frequencies / exact.frequencies - 1
     scores = {
         "surrogate_parameters": sum(p.numel() for p in surrogate.parameters()),
         "surrogate_frequency_error": error.square().mean().sqrt().item(),
         "surrogate_frequency_error_max": error.abs().max().item(),
     }
-    macs = [
-        torch.cosine_similarity(exact.shapes[..., g], learned.shapes[..., g], -1, 1e-30).square()
-        for g in map(list, bridge.sensor_groups)
-    ]
-    return scores | {"surrogate_mac": torch.stack(macs).mean().item() if macs else 1.0}
+    macs = SensorGroups(bridge).mac(exact.shapes, learned.shapes)
+    return scores | {"surrogate_mac": macs.nanmean().nan_to_num(1.0).item()}

@@ -15,7 +15,6 @@ from torch import nn
 from copula_vae.errors import InputError
 from copula_vae.model import Model
 from copula_vae.posterior.encoder import Encoder, EncoderSettings
-from copula_vae.solvers.decoder import Decoder
 from copula_vae.training.callbacks import (
     AtomicCheckpointIO,
     Checkpoints,
@@ -94,7 +93,7 @@ class Training:
             return Calibrated()
         return Elbo(
             settings.bridge,
-            self.surrogate or Decoder(settings.bridge, settings["solver"]),
+            self.surrogate or settings.bridge.decoder(settings["solver"]),
             encoder.features.log_frequency_sd,
             settings["gamma"],
             settings["mac_weight"],

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from copula_vae.arrays import Array
 from copula_vae.diagnosis.result import Diagnosis
 from copula_vae.reporting.page import words
-from copula_vae.unknowns.priors import make_prior
 
 LIKELY, POSSIBLE, UNLIKELY = 0.8, 0.3, 0.1
 # A probability counts only if the data moved its odds this many times from the prior's.
@@ -55,7 +54,7 @@ class Finding:
 def prior_chance(diagnosis: Diagnosis) -> float:
     """A zone's `p_damaged` before anything is measured."""
     threshold = torch.tensor(diagnosis.threshold, dtype=torch.float64)
-    return float(make_prior(diagnosis.bridge.prior).cdf(threshold))
+    return float(diagnosis.bridge.prior.zone.cdf(threshold))
 
 
 def is_likely(p: Array, prior: float) -> NDArray[np.bool_]:

@@ -10,7 +10,6 @@ from copula_vae.reporting.page.svg import Drawing, Scale, box, through
 from copula_vae.reporting.page.timeline import Timeline
 from copula_vae.reporting.palette import STEEL, severity
 from copula_vae.reporting.sketch import spaced
-from copula_vae.unknowns.priors import make_prior
 
 SHADES = 10
 
@@ -60,7 +59,7 @@ def damage_map(timeline: Timeline, width: int) -> Drawing:
 def zone_histories(timeline: Timeline) -> list[Drawing]:
     """Each zone's stiffness over time, with its 95% interval and its lasting changes."""
     diagnosis = timeline.diagnosis
-    prior = make_prior(diagnosis.bridge.prior)
+    prior = diagnosis.bridge.prior.zone
     x, y = Scale(0, 1, LEFT, CARD - RIGHT), Scale(prior.lower, prior.upper, 96, 6)
     low, middle, high = (
         y(timeline.by_column(q)) for q in (diagnosis.q025, diagnosis.q50, diagnosis.q975)

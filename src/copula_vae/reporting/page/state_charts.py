@@ -12,7 +12,6 @@ from copula_vae.reporting.page.findings import Finding
 from copula_vae.reporting.page.svg import Drawing, Scale, box, through
 from copula_vae.reporting.palette import severity
 from copula_vae.reporting.sketch import BOTTOM, TOP, sketch, spaced, zone_centres
-from copula_vae.unknowns.priors import make_prior
 
 LEFT, RIGHT = 46, 16  # margins, px
 CARD = 330  # the width of a small chart, which suits a phone too
@@ -67,7 +66,7 @@ def _violins(
     drawing: Drawing, diagnosis: Diagnosis, row: int, x: Scale, bottom: float, colours: list[str]
 ) -> None:
     bridge = diagnosis.bridge
-    prior = make_prior(bridge.prior)
+    prior = bridge.prior.zone
     y = Scale(prior.lower, prior.upper, bottom, 26)
     drawing.text(0, 12, "Stiffness, as a share of the healthy value")
     drawing.path(box(x.start, y(max(diagnosis.threshold, y.low)), x.end, bottom), "danger")
@@ -90,7 +89,7 @@ def _violins(
 
 def joint(diagnosis: Diagnosis, row: int, pair: tuple[int, int]) -> Drawing:
     """Posterior draws of two zones' factors, against the threshold."""
-    prior, threshold = make_prior(diagnosis.bridge.prior), diagnosis.threshold
+    prior, threshold = diagnosis.bridge.prior.zone, diagnosis.threshold
     drawing = Drawing(CARD, 322, f"The stiffness of {words.zones(pair)} together")
     x = Scale(prior.lower, prior.upper, LEFT, CARD - RIGHT)
     y = Scale(prior.lower, prior.upper, 282, 26)
@@ -144,12 +143,12 @@ def _shape(diagnosis: Diagnosis, kind: str, at: Array, measured: Array, fitted: 
     peak = 1.1 * float(np.nanmax(np.abs([*measured, *fitted, 1])))
     x, y = Scale(0, bridge.length, 8, CARD - 8), Scale(-peak, peak, 90, 2)
     drawing.line(x.start, y(0), x.end, y(0), "axis")
-    for support in bridge.supports:
+    for support in bridge.structure.supports:
         drawing.path(
             through(x(support.x) + np.array([0, 5, -5]), y(0) + np.array([0, 8, 8]), True), "prop"
         )
     holding = ("pinned", "fixed") if kind == "displacement" else ("fixed",)
-    still = [support.x for support in bridge.supports if support.type in holding]
+    still = [support.x for support in bridge.structure.supports if support.type in holding]
     places, values = np.r_[at, still], np.r_[fitted, np.zeros(len(still))]
     order = np.argsort(places)
     if np.isfinite(values).all():

@@ -1,25 +1,24 @@
 """The gradient of a loss on the modes, at one banded solve a mode.
 
-With Kₖ = ∂K/∂zₖ and g = ∂loss/∂φ, a mode adds (φ ∂loss/∂λ - a)ᵀKₖφ to ∂loss/∂zₖ, where a is
-M-orthogonal to φ and solves (K - λM)a = g - Mφ(φᵀg).
+With Kₖ = ∂K/∂zₖ, Mₖ = ∂M/∂zₖ and g = ∂loss/∂φ, a mode adds yᵀ(Kₖ - λMₖ)φ - (gᵀφ) φᵀMₖφ/2 to
+∂loss/∂zₖ. Here y = φ ∂loss/∂λ - a, and a is M-orthogonal to φ with (K - λM)a = g - Mφ(φᵀg).
 """
 
 import math
 from typing import Any
 
-from copula_vae.solvers.band import Band
+import numpy as np
+
+from copula_vae.solvers.band import BLOCKS, MASS, Band
 from copula_vae.solvers.kernel.lanes import WIDTH, Lanes, Rows, inlined, rows, splat
 from copula_vae.solvers.kernel.pencil import (
-    Work,
     assemble,
     block,
     carve,
     dot,
     eliminate,
-    plus_times,
     substitute,
     times,
-    transposed,
     weigh,
 )
 
@@ -36,8 +35,8 @@ def differentiate(
     d_z: Any,
     vectors: Any,
 ) -> None:
-    """Fills d_z (batch, zones), given what `solve` wrote and the gradients of its results."""
-    work = carve(scratch)
+    """Fills d_z (batch, parts), given what `solve` wrote and the gradients of its results."""
+    work = carve(band, scratch)
     d_readings, spill = rows(scratch[6], 1), rows(scratch[7], 1)
     inertia, gradient = rows(scratch[8], 2), rows(scratch[9], 1)
     n_modes, n_sensors = d_shapes.shape[1:]
@@ -57,12 +56,13 @@ def differentiate(
             shape = rows(vectors[first // WIDTH, j], 2)
 
             _spread(band, d_readings, work.load)
-            weigh(band, shape, inertia)
-            _add(band, work.load, 0 - _inner(band, shape, work.load), inertia)
+            weigh(band, work, shape, inertia)
+            stretch = _inner(band, shape, work.load)
+            _add(band, work.load, 0 - stretch, inertia)
             eliminate(band, work, omega * omega * (1 + DETUNING), splat(-1))
             substitute(band, work)
             _add(band, work.solution, d_value - _inner(band, inertia, work.solution), shape)
-            _accumulate(band, work, shape, gradient)
+            _accumulate(band, work.solution, shape, omega * omega, stretch, gradient)
         for lane in range(min(WIDTH, len(z) - first)):
             for k in range(z.shape[1]):
                 d_z[first + lane, k] = scratch[9, k * WIDTH + lane]
@@ -71,11 +71,11 @@ def differentiate(
 @inlined
 def _spread(band: Band, d_readings: Rows, g: Rows) -> None:
     """The transpose of reading the sensors."""
-    for i in range(len(band.zone)):
+    for i in range(band.nodes):
         g[i] = splat(0), splat(0)
     weights = band.sensor_weights
     for s in range(len(weights)):
-        e, d = int(band.sensor_element[s]), d_readings[s]
+        e, d = int(band.sensor_node[s]), d_readings[s]
         g[e] = g[e][0] + weights[s, 0] * d, g[e][1] + weights[s, 1] * d
         g[e + 1] = g[e + 1][0] + weights[s, 2] * d, g[e + 1][1] + weights[s, 3] * d
 
@@ -83,22 +83,35 @@ def _spread(band: Band, d_readings: Rows, g: Rows) -> None:
 @inlined
 def _inner(band: Band, x: Rows, y: Rows) -> Lanes:
     total = splat(0)
-    for i in range(len(band.zone)):
+    for i in range(band.nodes):
         total += dot(x[i], y[i])
     return total
 
 
 @inlined
 def _add(band: Band, y: Rows, scale: Lanes, x: Rows) -> None:
-    for i in range(len(band.zone)):
+    for i in range(band.nodes):
         y[i] = y[i][0] + scale * x[i][0], y[i][1] + scale * x[i][1]
 
 
 @inlined
-def _accumulate(band: Band, work: Work, shape: Rows, gradient: Rows) -> None:
-    """Adds solutionᵀKₖφ to each zone's gradient, element by element."""
-    for e in range(len(band.zone) - 1):
-        across = block(band.across, e)
-        near = plus_times(times(block(band.near, e), shape[e]), across, shape[e + 1])
-        far = plus_times(times(transposed(across), shape[e]), block(band.far, e), shape[e + 1])
-        gradient[band.zone[e]] += dot(work.solution[e], near) + dot(work.solution[e + 1], far)
+def _accumulate(
+    band: Band, y: Rows, shape: Rows, value: Lanes, stretch: Lanes, gradient: Rows
+) -> None:
+    """Adds one mode's share to each part's gradient, term by term. `stretch` is gᵀφ."""
+    for term in range(len(band.place)):
+        i, which = divmod(np.intp(band.place[term]), BLOCKS)
+        matrix, across = block(band.block, term), which % 2
+        share = _product(y, matrix, shape, i, across)
+        if which >= MASS:
+            share = 0 - value * share - 0.5 * stretch * _product(shape, matrix, shape, i, across)
+        gradient[band.part[term]] += share
+
+
+@inlined
+def _product(x: Rows, matrix: Any, y: Rows, i: int, across: int) -> Lanes:
+    """xᵀAy, where A is `matrix` on node i, or `across` to the next node and back."""
+    total = dot(x[i], times(matrix, y[i + across]))
+    if across:
+        total += dot(y[i], times(matrix, x[i + 1]))
+    return total

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 
 from copula_vae.arrays import Array
-from copula_vae.solvers.band import Band
+from copula_vae.solvers.band import BLOCKS, Band
 from copula_vae.solvers.kernel import adjoint, modes
 from copula_vae.solvers.kernel.cache import compiled
 from copula_vae.solvers.kernel.lanes import WIDTH
@@ -27,7 +27,7 @@ def solve(band: Band, z: Array, keep_vectors: bool) -> tuple[Array, Array, Any, 
     """Frequencies, shapes, which scenarios passed the check, and what `differentiate` needs."""
     n_modes, dofs = band.start.shape
     frequencies = np.empty((len(z), n_modes))
-    shapes = np.empty((len(z), n_modes, len(band.sensor_element)))
+    shapes = np.empty((len(z), n_modes, len(band.sensor_node)))
     solved = np.empty(len(z), dtype=bool)
     vectors = _aligned(-(-len(z) // WIDTH) if keep_vectors else 0, n_modes, dofs * WIDTH)
     _launch(_solve, band, (z, frequencies, shapes, solved), vectors)
@@ -44,8 +44,8 @@ def differentiate(
 
 def _launch(kernel: Callable[..., None], band: Band, arrays: tuple, vectors: Array) -> None:
     groups = -(-len(arrays[0]) // WIDTH)
-    longest = max(4 * len(band.zone), len(band.sensor_element), band.energy.shape[1])
-    worthwhile = len(arrays[0]) * len(band.eigenvalues) * len(band.zone) // WORK_PER_CHUNK
+    longest = max(2 * BLOCKS * band.nodes, len(band.sensor_node), band.energy.shape[1])
+    worthwhile = len(arrays[0]) * len(band.eigenvalues) * band.nodes // WORK_PER_CHUNK
     threads = max(1, min(torch.get_num_threads(), worthwhile))
     chunks = 1 if threads == 1 else threads * min(CHUNKS_PER_THREAD, worthwhile // threads)
     # Chunks hold whole groups of lanes, so no result depends on the number of threads.

@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 from copula_vae.solvers.band import Band
-from copula_vae.solvers.dense import PEAK_TIE
 from copula_vae.solvers.kernel.lanes import (
     WIDTH,
     Lanes,
@@ -29,6 +28,7 @@ from copula_vae.solvers.kernel.pencil import (
     substitute,
     weigh,
 )
+from copula_vae.solvers.solver import PEAK_TIE
 
 MAX_ANGLE = 4e-6  # the bound on a shape's error, in radians under the mass norm
 MIN_GAP = 1e-5  # eigenvalues closer than this share count as tied, and go to the dense solver
@@ -45,18 +45,19 @@ def solve(
 
     `vectors` (groups, modes, dofs · WIDTH) takes the whole modes, unless it has no rows.
     """
-    work = carve(scratch)
+    work = carve(band, scratch)
     readings, spill = rows(scratch[6], 1), rows(scratch[7], 1)
     n_modes, n_sensors = shapes.shape[1:]
     for first in range(0, len(z), WIDTH):
         used = min(WIDTH, len(z) - first)
         assemble(band, work, scratch, z, first)
-        softest = stiffest = splat(1)
-        for k in range(z.shape[1]):
-            softest, stiffest = smaller(softest, work.z[k]), larger(stiffest, work.z[k])
+        softest, stiffest = _extremes(band.in_stiffness, work.z)
+        lightest, heaviest = _extremes(band.in_mass, work.z)
+        valid = (softest > 0) & (lightest > 0)
+        softest, stiffest = softest / heaviest, stiffest / lightest
 
         for tolerance in TOLERANCES:
-            sound = softest > 0
+            sound = valid
             value = clearance = splat(0)
             for j in range(n_modes):
                 previous, previous_clearance = value, clearance
@@ -74,7 +75,7 @@ def solve(
                         out[s] = scratch[6, s * WIDTH + lane] * lane_scale
                 if len(vectors):
                     kept = rows(vectors[first // WIDTH, j], 2)
-                    for i in range(len(band.zone)):
+                    for i in range(band.nodes):
                         kept[i] = work.solution[i][0] * scale, work.solution[i][1] * scale
             # Distinct eigenvalues, and no others up to just past the last: they are the lowest.
             sound &= eliminate(band, work, value + clearance, splat(0))[0] == n_modes
@@ -86,18 +87,29 @@ def solve(
 
 
 @inlined
+def _extremes(counted: Any, z: Rows) -> tuple[Lanes, Lanes]:
+    """The least and the greatest of 1 and the `counted` factors, which bound ω²'s change."""
+    least = greatest = splat(1)
+    for k in range(len(counted)):
+        if counted[k]:
+            least, greatest = smaller(least, z[k]), larger(greatest, z[k])
+    return least, greatest
+
+
+@inlined
 def _iterate(
     band: Band, work: Work, j: int, softest: Lanes, stiffest: Lanes, tolerance: float
 ) -> tuple[Lanes, Lanes, Lanes]:
     """Leaves mode j in `solution`. Returns ω², the residual's norm, and the normalising scale."""
     healthy = band.eigenvalues[j]
     low, high = softest * (0.999 * healthy), stiffest * (1.001 * healthy)
-    # Zones bend in series, so their flexibilities add.
-    flexibility = splat(0)
+    # Parts bend in series, so their flexibilities add.
+    flexibility = weight = splat(0)
     for k in range(band.energy.shape[1]):
         flexibility += band.energy[j, k] / work.z[k]
-    shift = healthy / flexibility
-    for i in range(len(band.zone)):
+        weight += band.inertia[j, k] * work.z[k]
+    shift = healthy / (flexibility * weight)
+    for i in range(band.nodes):
         work.load[i] = splat(band.start[j, 2 * i]), splat(band.start[j, 2 * i + 1])
     value = residual = scale = load_scale = splat(1)
     tolerance *= max(band.gaps[j], 0.01)
@@ -105,7 +117,7 @@ def _iterate(
     for _ in range(MAX_ITERATIONS):
         below, overlap = eliminate(band, work, shift, load_scale)
         substitute(band, work)
-        scale = 1 / sqrt(weigh(band, work.solution, work.load))
+        scale = 1 / sqrt(weigh(band, work, work.solution, work.load))
         cosine = overlap * scale  # of the angle from the last iterate
         value = shift + cosine * scale
         residual = sqrt(magnitude(1 - cosine * cosine) + 1e-15) * scale
@@ -118,7 +130,7 @@ def _iterate(
         past = below > j
         low, high = where(past, low, shift), where(past, shift, high)
         on_course &= done | ((value > low * (1 - MIN_GAP)) & (value < high * (1 + MIN_GAP)))
-        shift = where(done, shift, where(on_course, value, (low + high) * 0.5))
+        shift = where(done, shift, where(on_course, value, sqrt(low * high)))
         load_scale = where(on_course, scale, 1)
         if not every(on_course):
             _restart(band, work.load, j, on_course)
@@ -128,7 +140,7 @@ def _iterate(
 @inlined
 def _restart(band: Band, load: Rows, j: int, keep: Mask) -> None:
     """A lane that was heading for another mode has lost most of this one, so it starts anew."""
-    for i in range(len(band.zone)):
+    for i in range(band.nodes):
         load[i] = (
             where(keep, load[i][0], band.restart[j, 2 * i]),
             where(keep, load[i][1], band.restart[j, 2 * i + 1]),
@@ -137,10 +149,10 @@ def _restart(band: Band, load: Rows, j: int, keep: Mask) -> None:
 
 @inlined
 def _read_sensors(band: Band, shape: Rows, readings: Rows) -> Lanes:
-    """Fills `readings`, and returns the sign that `dense_solver.signed` would give them."""
+    """Fills `readings`, and returns the sign that `solver.signed` would give them."""
     weights = band.sensor_weights
     for s in range(len(weights)):
-        e = int(band.sensor_element[s])
+        e = int(band.sensor_node[s])
         (a, b), (c, d) = shape[e], shape[e + 1]
         readings[s] = weights[s, 0] * a + weights[s, 1] * b + weights[s, 2] * c + weights[s, 3] * d
     peak = leader = splat(0)

@@ -1,11 +1,11 @@
-"""The block-tridiagonal matrix K(z) - σM: its assembly, and solves by block LDLᵀ.
+"""The block-tridiagonal matrix K - σM: its assembly, and solves by block LDLᵀ.
 
 A pair is one node's (displacement, rotation), and a block is a 2×2 matrix in row order.
 """
 
 from typing import Any, NamedTuple
 
-from copula_vae.solvers.band import Band
+from copula_vae.solvers.band import BLOCKS, COUPLING, MASS, MASS_COUPLING, STIFFNESS, Band
 from copula_vae.solvers.kernel.lanes import (
     WIDTH,
     Lanes,
@@ -27,27 +27,33 @@ UNIT_ROUNDOFF = 2.0**-53
 
 
 class Work(NamedTuple):
-    """One thread's memory. All but `z` have a row for each node."""
+    """One thread's memory."""
 
-    z: Rows  # the zones' factors, then a 1
-    diagonal: Rows  # blocks of K(z)
-    coupling: Rows  # blocks of K(z), to the next node
-    multiplier: Rows  # blocks of Lᵀ
-    load: Rows  # pairs: the right-hand side
+    z: Rows  # the parts' factors, then a 1
+    blocks: Rows  # each node's blocks of K and M
+    multiplier: Rows  # each node's block of Lᵀ
+    load: Rows  # each node's pair of the right-hand side
     solution: Rows  # pairs
 
 
 @inlined
-def carve(scratch: Any) -> Work:
-    """Lays `Work` over the first six rows of `scratch`."""
-    return Work(
+def carve(band: Band, scratch: Any) -> Work:
+    """Lays `Work` over the first six rows of `scratch`, with the blocks that never change."""
+    work = Work(
         rows(scratch[0], 1),
-        rows(scratch[1], 4),
-        rows(scratch[2], 4),
+        rows(scratch[1], 4),  # and the row after it
         rows(scratch[3], 4),
         rows(scratch[4], 2),
         rows(scratch[5], 2),
     )
+    for place in range(len(band.fixed)):
+        work.blocks[place] = _spread(block(band.fixed, place))
+    return work
+
+
+@inlined
+def _spread(a: Block) -> Block:
+    return splat(a[0]), splat(a[1]), splat(a[2]), splat(a[3])
 
 
 @inlined
@@ -87,21 +93,18 @@ def plus_scaled(a: Block, s: Lanes, b: Block) -> Block:
 
 @inlined
 def assemble(band: Band, work: Work, scratch: Any, z: Any, first: int) -> None:
-    """Builds K for the scenarios from row `first` of z; spare lanes repeat the last one."""
-    zones = z.shape[1]
+    """Builds K and M for the scenarios from row `first` of z; spare lanes repeat the last one."""
+    parts = z.shape[1]
     for lane in range(WIDTH):
         row = min(first + lane, len(z) - 1)
-        for k in range(zones):
+        for k in range(parts):
             scratch[0, k * WIDTH + lane] = z[row, k]
-    work.z[zones] = splat(1)
-    zero = splat(0)
-    carried = nothing = (zero, zero, zero, zero)
-    for i in range(len(band.zone)):
-        factor = work.z[band.zone[i]]
-        diagonal = plus_scaled(carried, 1.0, block(band.supports, i))
-        work.diagonal[i] = plus_scaled(diagonal, factor, block(band.near, i))
-        work.coupling[i] = plus_scaled(nothing, factor, block(band.across, i))
-        carried = plus_scaled(nothing, factor, block(band.far, i))
+    work.z[parts] = splat(1)
+    for place in band.varied:
+        work.blocks[place] = _spread(block(band.fixed, place))
+    for term in range(len(band.place)):
+        place, factor = band.place[term], work.z[band.part[term]]
+        work.blocks[place] = plus_scaled(work.blocks[place], factor, block(band.block, term))
 
 
 @inlined
@@ -115,8 +118,9 @@ def eliminate(band: Band, work: Work, shift: Lanes, scale: Lanes) -> tuple[Lanes
     coupling = multiplier = (zero, zero, zero, zero)
     force = (zero, zero)
     minus_shift = 0 - shift
-    for i in range(len(band.zone)):
-        pivot = plus_scaled(work.diagonal[i], minus_shift, block(band.mass, i))
+    for i in range(band.nodes):
+        at = BLOCKS * i
+        pivot = plus_scaled(work.blocks[at + STIFFNESS], minus_shift, work.blocks[at + MASS])
         a, b = minus_times(pivot[:2], transposed(coupling), (multiplier[0], multiplier[2]))
         d = pivot[3] - coupling[1] * multiplier[1] - coupling[3] * multiplier[3]
         load = work.load[i]
@@ -128,7 +132,9 @@ def eliminate(band: Band, work: Work, shift: Lanes, scale: Lanes) -> tuple[Lanes
         cross = (0 - b) * reciprocal
         inverse = (d * reciprocal, cross, cross, a * reciprocal)
 
-        coupling = plus_scaled(work.coupling[i], minus_shift, block(band.mass_across, i))
+        coupling = plus_scaled(
+            work.blocks[at + COUPLING], minus_shift, work.blocks[at + MASS_COUPLING]
+        )
         left = times(inverse, (coupling[0], coupling[2]))
         right = times(inverse, (coupling[1], coupling[3]))
         multiplier = (left[0], right[0], left[1], right[1])
@@ -147,7 +153,7 @@ def eliminate(band: Band, work: Work, shift: Lanes, scale: Lanes) -> tuple[Lanes
 def substitute(band: Band, work: Work) -> None:
     """The backward half, which leaves y in `solution`."""
     y = (splat(0), splat(0))
-    for i in range(len(band.zone) - 1, -1, -1):
+    for i in range(band.nodes - 1, -1, -1):
         y = minus_times(work.solution[i], work.multiplier[i], y)
         work.solution[i] = y
 
@@ -159,7 +165,7 @@ def rounding(band: Band, work: Work) -> Lanes:
     It is tiny unless a pivot was nearly singular, which inflates the next by its multiplier.
     """
     worst = splat(0)
-    for i in range(len(band.zone) - 1):
+    for i in range(band.nodes - 1):
         a, b, c, d = work.multiplier[i]
         y = work.solution[i + 1]
         growth = magnitude(a) + magnitude(b) + magnitude(c) + magnitude(d)
@@ -168,14 +174,16 @@ def rounding(band: Band, work: Work) -> Lanes:
 
 
 @inlined
-def weigh(band: Band, x: Rows, out: Rows) -> Lanes:
+def weigh(band: Band, work: Work, x: Rows, out: Rows) -> Lanes:
     """Writes Mx to `out`, and returns xᵀMx."""
-    last = len(band.zone) - 1
+    last = band.nodes - 1
     total = splat(0)
     here, carried = x[0], (total, total)
     for i in range(last + 1):
-        after, across = x[min(i + 1, last)], block(band.mass_across, i)
-        product = plus_times(plus_times(carried, block(band.mass, i), here), across, after)
+        after, across = x[min(i + 1, last)], work.blocks[BLOCKS * i + MASS_COUPLING]
+        product = plus_times(
+            plus_times(carried, work.blocks[BLOCKS * i + MASS], here), across, after
+        )
         out[i] = product
         total += dot(here, product)
         here, carried = after, times(transposed(across), here)

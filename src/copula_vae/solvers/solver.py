@@ -1,0 +1,50 @@
+"""What every eigen-solver offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import torch
+from torch import Tensor, nn
+
+from copula_vae.structures.system import System
+
+PEAK_TIE = 1e-6  # readings within this share of the peak tie with it
+
+
+class Modes(NamedTuple):
+    """Natural frequencies, and mode shapes at the sensors."""
+
+    frequencies: Tensor  # (..., modes), Hz
+    shapes: Tensor  # (..., modes, sensors)
+
+
+@dataclass(frozen=True)
+class Task:
+    """What a solver is built for."""
+
+    system: System
+    n_modes: int
+    signed_by: tuple[int, ...]  # the sensors whose largest reading is made positive
+    # Factors (count, parts) like those that it will be given, from a count and a seed.
+    typical_factors: Callable[[int, int], Tensor]
+
+
+class Solver(nn.Module, ABC):
+    """Float64 factors (batch, parts) -> the lowest `Modes`, mass-normalised and differentiable."""
+
+    @staticmethod
+    @abstractmethod
+    def accepts(system: System) -> bool:
+        """Whether it can solve this system, and should."""
+
+
+def signed(shapes: Tensor, sensors: Tensor) -> Tensor:
+    """Makes the largest reading among `sensors` positive; of several that tie, the first."""
+    if not len(sensors):
+        return shapes
+    readings = shapes.detach()[..., sensors]
+    at_peak = readings.abs() >= (1 - PEAK_TIE) * readings.abs().amax(-1, keepdim=True)
+    leader = readings.gather(-1, at_peak.byte().argmax(-1, keepdim=True))
+    return torch.where(leader < 0, -shapes, shapes)

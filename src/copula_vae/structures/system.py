@@ -1,0 +1,127 @@
+"""A structure's matrices as sums of parts: K = Σ fₚ Kₚ and M = Σ fₚ Mₚ, for factors f."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from copula_vae.arrays import Array, Indices, Mask
+from copula_vae.errors import InputError
+
+
+class Terms(NamedTuple):
+    """A symmetric matrix as a list of entries, each of one part. Entries at one place add up."""
+
+    part: Indices  # (entries,): into `System.parts`; their count marks what no factor scales
+    row: Indices
+    column: Indices
+    value: Array
+
+    @staticmethod
+    def of_blocks(part: Indices, dofs: Indices, blocks: Array) -> Terms:
+        """From `blocks` (elements, d, d), on `dofs` (elements, d), of `part` (elements,)."""
+        indices = part[:, None, None], dofs[:, :, None], dofs[:, None, :]
+        part, row, column = (np.broadcast_to(index, blocks.shape).ravel() for index in indices)
+        return Terms(part, row, column, blocks.ravel())
+
+    @staticmethod
+    def of_matrix(part: int, matrix: Any) -> Terms:
+        """From a dense matrix, or a sparse one of SciPy's."""
+        if hasattr(matrix, "tocoo"):
+            entries = matrix.tocoo()
+            row, column, value = entries.row, entries.col, entries.data
+        else:
+            row, column = np.nonzero(matrix)
+            value = np.asarray(matrix)[row, column]
+        row, column = row.astype(np.intp), column.astype(np.intp)
+        return Terms(np.full(len(row), part), row, column, value.astype(float))
+
+    @staticmethod
+    def join(pieces: Sequence[Terms]) -> Terms:
+        return Terms(*map(np.concatenate, zip(*pieces, strict=True)))
+
+    def select(self, kept: Mask) -> Terms:
+        return Terms(*(array[kept] for array in self))
+
+    def diagonal(self, size: int) -> Array:
+        """The diagonal (size,) of the sum, with every factor at 1."""
+        return np.bincount(self.row, self.value * (self.row == self.column), size)
+
+    def dense(self, size: int) -> Array:
+        """The sum (size, size), with every factor at 1."""
+        return np.bincount(self.row * size + self.column, self.value, size**2).reshape(size, size)
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """The eigenproblem Kφ = ω²Mφ of a structure, and what its sensors read of φ."""
+
+    parts: tuple[str, ...]  # names, in the order of a solver's factors
+    stiffness: Terms  # N/m, and N·m/rad for rotations
+    mass: Terms  # kg, and kg·m²
+    readout: Array  # (sensors, dofs)
+    free: Mask  # (dofs,): false where a support holds it
+    # Parts that are springs in place of rigid supports, with the dofs that they hold until an
+    # unknown softens them.
+    rigid: Mapping[str, Sequence[int]] = field(default_factory=dict)
+    idle: tuple[str, ...] = ()  # parts that are absent until an unknown brings them in
+
+    @staticmethod
+    def of(stiffness: Mapping[str, Any], mass: Mapping[str, Any], readout: Any) -> System:
+        """A system from whole matrices, dense or sparse.
+
+        Args:
+            stiffness: Each part's name and its matrix (dofs, dofs). K is their sum.
+            mass: The same for M.
+            readout: What each sensor reads of a mode, (sensors, dofs).
+
+        >>> System.of({"spring": [[4.0]]}, {"block": [[1.0]]}, [[1.0]]).parts
+        ('spring', 'block')
+        """
+        names = tuple({**stiffness, **mass})
+        k, m = (
+            Terms.join([Terms.of_matrix(names.index(name), part) for name, part in parts.items()])
+            for parts in (stiffness, mass)
+        )
+        rows = np.asarray(readout, dtype=float)
+        return System(names, k, m, rows, np.ones(rows.shape[1], dtype=bool))
+
+    @property
+    def size(self) -> int:
+        return len(self.free)
+
+    @property
+    def n_modes(self) -> int:
+        """How many modes it has: one for each free dof with mass."""
+        held = [dof for dofs in self.rigid.values() for dof in dofs]
+        return int(np.delete(self.free & (self.mass.diagonal(self.size) > 0), held).sum())
+
+    def varying(self, names: Sequence[str], reference: Array) -> System:
+        """The system whose parts are `names` alone, with factors relative to `reference` (names,).
+
+        Other parts stay as drawn: rigid supports are held, and idle parts are left out.
+        """
+        if strangers := [name for name in names if name not in self.parts]:
+            raise InputError(
+                f"An unknown acts on the part {strangers[0]!r}, which the structure does not "
+                f"have. Its parts are: {', '.join(self.parts)}."
+            )
+        place = {name: i for i, name in enumerate(names)}
+        renumber = np.array([*(place.get(name, len(names)) for name in self.parts), len(names)])
+        scale = np.append(reference, 1.0)
+        free = self.free.copy()
+        for name, dofs in self.rigid.items():
+            free[list(dofs)] &= name in place
+
+        present = np.array([*(name in place or name not in self.idle for name in self.parts), True])
+
+        def regroup(terms: Terms) -> Terms:
+            kept = present[terms.part] & free[terms.row] & free[terms.column]
+            terms = terms.select(kept & (terms.value != 0))
+            part = renumber[terms.part]
+            return terms._replace(part=part, value=terms.value * scale[part])
+
+        return System(tuple(names), regroup(self.stiffness), regroup(self.mass), self.readout, free)

@@ -1,0 +1,55 @@
+"""How an unknown's value becomes a factor on parts of K or M."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from torch import Tensor
+
+# Keep a rigid support's spring finite, and a free bearing's above zero. Each moves a frequency
+# by under 0.01%.
+LEAST_GIVE, LEAST_FIXITY = 1e-5, 1e-5
+
+
+@dataclass(frozen=True)
+class Effect:
+    """The value is the factor itself, as for a mass. Subclass it for another law."""
+
+    unchanged: ClassVar[float] = 1.0  # the value of a bridge as drawn
+    # Whether modes follow 1/value more nearly linearly than the value. It only speeds up sampling.
+    reciprocal: ClassVar[bool] = False
+
+    def factor(self, value: Tensor) -> Tensor:
+        """The positive factor on the unknown's parts, entry by entry."""
+        return value
+
+    def after(self, built: Tensor, value: Tensor) -> Tensor:
+        """The value against the drawings, of a change by `value` to a bridge `built` otherwise."""
+        return built * value
+
+
+@dataclass(frozen=True)
+class Stiffness(Effect):
+    """A factor on stiffness. Parts bend in series, so it is their flexibilities that add."""
+
+    reciprocal: ClassVar[bool] = True
+
+
+@dataclass(frozen=True)
+class Yielding(Stiffness):
+    """A support that was rigid at 1. Its flexibility is 1/value - 1 times its spring's."""
+
+    def factor(self, value: Tensor) -> Tensor:
+        return value / ((1 - value).clamp(min=0) + LEAST_GIVE)
+
+
+@dataclass(frozen=True)
+class Fixity(Effect):
+    """A bearing's added restraint: it turns freely at 0, and is clamped at 1."""
+
+    unchanged: ClassVar[float] = 0.0
+
+    def factor(self, value: Tensor) -> Tensor:
+        return (value.clamp(min=0) + LEAST_FIXITY) / (1 - value)
+
+    def after(self, built: Tensor, value: Tensor) -> Tensor:
+        return 1 - (1 - built) * (1 - value)

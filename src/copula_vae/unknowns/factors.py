@@ -1,0 +1,65 @@
+"""From the unknowns' values to the factors on a structure's parts."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor, nn
+
+from copula_vae.unknowns.effects import Effect
+from copula_vae.unknowns.joint import Columns
+from copula_vae.unknowns.unknown import Unknown
+
+
+def unchanged_state(unknowns: Sequence[Unknown]) -> Tensor:
+    """The state (unknowns,) of a bridge in which nothing has changed."""
+    return torch.tensor([unknown.effect.unchanged for unknown in unknowns], dtype=torch.float64)
+
+
+class Factors(nn.Module):
+    """States (..., unknowns) -> factors (..., parts), which are 1 for the unchanged state.
+
+    The factors of unknowns that share a part multiply. `reference` (parts,) holds the unchanged
+    state's own factors on the structure as drawn.
+    """
+
+    acting: Tensor  # (layers, parts): the unknowns on each part; their count stands for none
+    built: Tensor  # (unknowns,)
+    start: Tensor  # (unknowns,): each one's factor when unchanged
+
+    def __init__(self, unknowns: Sequence[Unknown]) -> None:
+        super().__init__()
+        on_part: dict[str, list[int]] = {}
+        for column, unknown in enumerate(unknowns):
+            for part in unknown.parts:
+                on_part.setdefault(part, []).append(column)
+        self.parts = tuple(on_part)
+        self.effects = Columns([unknown.effect for unknown in unknowns])
+        layers = max(map(len, on_part.values()))
+        acting = [row + [len(unknowns)] * (layers - len(row)) for row in on_part.values()]
+        self.is_one_to_one = acting == [[column] for column in range(len(unknowns))]
+        self.is_as_drawn = all(unknown.built is None for unknown in unknowns)
+        built = [u.effect.unchanged if u.built is None else u.built for u in unknowns]
+        self.register_buffer("acting", torch.tensor(acting).T.contiguous(), persistent=False)
+        self.register_buffer("built", torch.tensor(built, dtype=torch.float64), persistent=False)
+        self.register_buffer("start", self._own(unchanged_state(unknowns)), persistent=False)
+        self.reference = self._multiply(self.start).numpy()
+
+    def forward(self, states: Tensor) -> Tensor:
+        return self._multiply(self._own(states) / self.start)
+
+    def _own(self, states: Tensor) -> Tensor:
+        def factor(effect: Effect, values: Tensor) -> Tensor:
+            if not self.is_as_drawn:
+                values = effect.after(self.built[self.effects.groups[effect]], values)
+            return effect.factor(values)
+
+        return self.effects.map(factor, states)
+
+    def _multiply(self, own: Tensor) -> Tensor:
+        if self.is_one_to_one:
+            return own
+        own = nn.functional.pad(own, (0, 1), value=1.0)
+        product = own[..., self.acting[0]]
+        for layer in self.acting[1:]:
+            product = product * own[..., layer]
+        return product
