@@ -1,5 +1,7 @@
+import errno
 import json
 import shutil
+import sys
 
 import pytest
 import torch
@@ -83,6 +85,34 @@ def test_two_jobs_cannot_share_a_folder(tiny, tmp_path):
     settings = compose(tiny())
     with RunFolder(tmp_path, settings.config).claimed(), pytest.raises(InputError, match="running"):
         job.run_job(settings, tmp_path)
+
+
+def test_the_lock_is_taken_whatever_the_platform_is_called(tmp_path, monkeypatch):
+    """Windows's own lock is filelock's work, and cannot run elsewhere."""
+    folder = RunFolder(tmp_path, {})
+    monkeypatch.setattr(sys, "platform", "win32")
+    with folder.claimed(), pytest.raises(InputError, match="running"), folder.claimed():
+        pass
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="every Windows file system has locks")
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK])
+def test_a_file_system_without_locks_never_refuses_a_job(tmp_path, monkeypatch, code):
+    def flock(*_):
+        raise OSError(code, "no locks here")
+
+    monkeypatch.setattr("fcntl.flock", flock)
+    entered = []
+    with RunFolder(tmp_path, {}).claimed(), RunFolder(tmp_path, {}).claimed():
+        entered.append(True)  # as after a job that was killed, and so released nothing
+    assert entered
+
+
+def test_the_two_names_of_ddp_are_one_run(tiny, tmp_path):
+    auto, ddp = (tiny("trainer.devices=2", f"trainer.strategy={name}") for name in ("auto", "ddp"))
+    RunFolder(tmp_path, compose(auto).config).mark("interrupted")
+    with RunFolder(tmp_path, compose(ddp).config).claimed():
+        assert (tmp_path / ".lock").exists()
 
 
 def test_reuse_copies_only_a_run_with_the_same_settings(tiny, finished, tmp_path, results):

@@ -1,4 +1,6 @@
+import os
 import signal
+import threading
 from types import SimpleNamespace
 
 import pytest
@@ -76,6 +78,11 @@ def test_a_missing_gpu_and_several_tasks_are_refused(monkeypatch):
     with pytest.raises(InputError, match="PyTorch sees 0"):
         choose_accelerator(compose(["trainer.accelerator=gpu"]))
     monkeypatch.setattr(torch.cuda, "device_count", lambda: 1)
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: False)  # the driver is too old
+    assert choose_accelerator(compose()) == "cpu"
+    with pytest.raises(InputError, match="PyTorch sees 0"):
+        choose_accelerator(compose(["trainer.accelerator=cuda"]))
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
     assert choose_accelerator(compose()) == "cuda"
     monkeypatch.setenv("SLURM_STEP_NUM_TASKS", "2")
     with pytest.raises(InputError, match="one task"):
@@ -175,15 +182,30 @@ def test_a_run_that_is_stopped_after_every_epoch_ends_the_same(tiny, tmp_path, s
     assert resumed.history.rows == straight.history.rows
 
 
-def test_the_launcher_requeues_only_after_the_checkpoint(tiny, tmp_path):
+@pytest.mark.parametrize("order", ["USR2", "TERM USR2", "USR2 TERM"])
+def test_the_launcher_requeues_only_after_the_checkpoint(tiny, tmp_path, order):
+    senders = [SignalAt(2, signal.Signals[f"SIG{name}"]) for name in order.split()]
     last, saved = tmp_path / "checkpoints" / "last.ckpt", []
     before = signal.signal(signal.SIGUSR2, lambda *_: saved.append(last.exists()))
     try:
         with pytest.raises(Interrupted), StopSignals() as signals:
-            Training(compose(tiny()), last.parent).run([SignalAt(2, signal.SIGUSR2)], signals)
+            Training(compose(tiny()), last.parent).run(senders, signals)
     finally:
         signal.signal(signal.SIGUSR2, before)
     assert saved == [True]
+
+
+def test_a_requeue_signal_that_trails_sigterm_is_waited_for():
+    requeued, late = [], threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGUSR2))
+    before = signal.signal(signal.SIGUSR2, lambda *_: requeued.append(True))
+    try:
+        late.start()
+        with pytest.raises(Interrupted, match="143"), StopSignals():
+            signal.raise_signal(signal.SIGTERM)
+        assert requeued
+    finally:
+        late.join()
+        signal.signal(signal.SIGUSR2, before)
 
 
 def test_a_failed_save_keeps_the_older_checkpoint(tmp_path):

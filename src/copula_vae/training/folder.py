@@ -2,18 +2,21 @@
 
 import json
 import shutil
-import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+from filelock import FileLock, Timeout
 
 from copula_vae.errors import InputError
 from copula_vae.files import make_folder, write_text
 from copula_vae.training.keys import spell
 
 RESULTS = ("model.pt", "metrics.json", "evaluation.npz", "history.csv")
+# A bridge is known by its content, so its file may move. Every strategy is the same DDP.
+MAY_DIFFER = ("bridge_file", "trainer.strategy")
 
 
 @dataclass(frozen=True)
@@ -55,19 +58,18 @@ class RunFolder:
         """Keep other jobs out. The system drops the lock of a job that is killed."""
         self.check()
         make_folder(self.path)
-        with (self.path / ".lock").open("w") as lock:
-            if sys.platform != "win32":
-                import fcntl
-
-                try:
-                    fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                except BlockingIOError:
-                    raise InputError(
-                        f"{self.path}: another job is running in this folder. Wait for it, or "
-                        "choose another folder."
-                    ) from None
-                except OSError:
-                    pass  # some cluster file systems have no locks
+        # A marker file in place of the lock would outlive a killed job, and refuse its requeue.
+        lock = FileLock(self.path / ".lock", blocking=False, fallback_to_soft=False)
+        with ExitStack() as held:
+            try:
+                held.enter_context(lock)
+            except Timeout:
+                raise InputError(
+                    f"{self.path}: another job is running in this folder. Wait for it, or "
+                    "choose another folder."
+                ) from None
+            except (OSError, NotImplementedError):
+                pass  # some cluster file systems have no locks
             self.check()  # another job may have come and gone since the first look
             yield
 
@@ -95,8 +97,7 @@ class RunFolder:
         return record if type(record) is dict and type(record.get("config")) is dict else None
 
     def _changes(self, theirs: dict[str, Any]) -> list[str]:
-        # A bridge is known by its content, so its file may move.
-        keys = [key for key in self.config | theirs if key != "bridge_file"]
+        keys = [key for key in self.config | theirs if key not in MAY_DIFFER]
         return [
             "another bridge"
             if key == "bridge_digest"

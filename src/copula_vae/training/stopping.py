@@ -1,10 +1,16 @@
 """The ways in which a job ends before it is done."""
 
+import os
 import signal
 import sys
 import threading
+import time
+from collections.abc import Callable
 from types import FrameType
 from typing import Any, Self
+
+# Some clusters pre-empt with SIGTERM, and send the requeue signal a moment later.
+REQUEUE_WAIT_SECONDS = 5
 
 
 class TrainingError(RuntimeError):
@@ -22,29 +28,34 @@ class Interrupted(SystemExit):
 class StopSignals:
     """Turns a stop signal into `Interrupted`: at once, or after `defer` when `stop` is called.
 
-    Requeueing stays with the launcher. submitit asks for it with SIGUSR2, whose handler is
-    therefore called once the job has stopped.
+    Requeueing stays with the launcher. submitit asks for it with a signal of its own, whose
+    handler is therefore called once the job has stopped, whichever signal came first.
     """
 
     def __init__(self) -> None:
-        self.received: int | None = None
+        self.received: int | None = None  # the first one
         self._deferring = False
         self._previous: dict[int, Any] = {}
+        name = os.environ.get("SUBMITIT_PREEMPT_SIGNAL", "USR2")
+        self._requeue_signal: int | None = getattr(signal, f"SIG{name}", None)
+        self._requeue_asked = False
 
     def __enter__(self) -> Self:
         if threading.current_thread() is threading.main_thread():
-            names = ("SIGINT", "SIGTERM", "SIGUSR2")
-            numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
-            self._previous = {number: signal.signal(number, self._handle) for number in numbers}
+            numbers = {signal.SIGINT, signal.SIGTERM, self._requeue_signal}
+            self._previous = {n: signal.signal(n, self._handle) for n in numbers if n}
         return self
 
     def __exit__(self, *_: object) -> None:
+        requeue = self._launcher_handler()
+        if requeue and self.received == signal.SIGTERM:
+            deadline = time.monotonic() + REQUEUE_WAIT_SECONDS
+            while not self._requeue_asked and time.monotonic() < deadline:
+                time.sleep(0.05)
         for number, handler in self._previous.items():
             signal.signal(number, handler)
-        if self.received not in (None, signal.SIGINT, signal.SIGTERM):
-            requeue = self._previous.get(self.received)
-            if callable(requeue):
-                requeue(self.received, None)
+        if requeue and self._requeue_asked:
+            requeue(self._requeue_signal, None)
 
     def defer(self) -> None:
         """Only note signals from now on. This also takes SIGTERM back from Lightning."""
@@ -65,5 +76,12 @@ class StopSignals:
     def _handle(self, number: int, frame: FrameType | None) -> None:
         insists = number == self.received == signal.SIGINT
         self.received = self.received or number
+        self._requeue_asked |= number == self._requeue_signal
         if insists or not self._deferring:
             self.stop()
+
+    def _launcher_handler(self) -> Callable[..., object] | None:
+        """What took the requeue signal before, unless that is nothing or an outer `StopSignals`."""
+        handler = self._previous.get(self._requeue_signal or 0)
+        is_ours = isinstance(getattr(handler, "__self__", None), StopSignals)
+        return handler if callable(handler) and not is_ours else None

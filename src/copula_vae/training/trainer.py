@@ -29,6 +29,9 @@ from copula_vae.training.settings import Settings
 from copula_vae.training.stopping import StopSignals
 from copula_vae.training.surrogate import Surrogate, train_surrogate
 
+# In scenarios × weights. Under this, waking a thread for each operation costs what it gains.
+WORK_PER_THREAD = 1e8
+
 
 def train_model(settings: Settings) -> Model:
     """Simulate and train in memory, as in `train_model(compose(["objective=calibrated"]))`."""
@@ -48,6 +51,12 @@ class Training:
             self.surrogate = train_surrogate(settings, self.data.z, saved)
         encoder = self._encoder()
         self.module = CopulaVAE(encoder, self._objective(encoder), settings)
+
+    @property
+    def useful_threads(self) -> int:
+        """How many threads a training step on the CPU can keep busy."""
+        weights = sum(parameter.numel() for parameter in self.module.encoder.parameters())
+        return math.ceil(self.settings["data.batch_size"] * weights / WORK_PER_THREAD)
 
     def run(self, observers: Sequence[Callback] = (), signals: StopSignals | None = None) -> Model:
         """Train to the end, and return the model on the CPU."""
@@ -105,7 +114,7 @@ class Training:
         return Trainer(
             accelerator=choose_accelerator(settings),
             devices=settings["trainer.devices"],
-            strategy="ddp" if settings["trainer.devices"] > 1 else "auto",
+            strategy=settings.values.get("trainer.strategy", "auto"),  # DDP on several devices
             # Given max_steps, Lightning would resume as if in mid-epoch and shift the batches.
             max_epochs=math.ceil(settings.total_steps / settings.steps_per_epoch),
             gradient_clip_val=settings["trainer.gradient_clip_val"],
@@ -127,8 +136,9 @@ def choose_accelerator(settings: Settings) -> str:
             "srun started several tasks, which would all train the same run. Ask for one task "
             "on one node, and set trainer.devices to its number of GPUs."
         )
-    gpus = torch.cuda.device_count()
-    if asked == "cpu" or (asked == "auto" and not gpus):
+    # The count includes a card whose driver is too old to use.
+    gpus = torch.cuda.device_count() if asked != "cpu" and torch.cuda.is_available() else 0
+    if asked in ("cpu", "auto") and not gpus:
         return "cpu"
     if devices > gpus:
         raise InputError(
