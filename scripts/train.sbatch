@@ -15,7 +15,7 @@
 
 folder=${1:?"usage: sbatch train.sbatch FOLDER [KEY=VALUE ...]"}
 shift
-export OMP_NUM_THREADS=${SLURM_CPUS_PER_TASK:-1}
+export OMP_NUM_THREADS=${OMP_NUM_THREADS:-${SLURM_CPUS_PER_TASK:-1}}
 "${PYTHON:-.venv/bin/python}" -m copula_vae.train "hydra.run.dir=$folder" "$@" &
 job=$!
 

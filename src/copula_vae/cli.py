@@ -6,14 +6,18 @@ from importlib import import_module
 
 from copula_vae.commands.arguments import parse
 from copula_vae.errors import InputError
+from copula_vae.process import let_idle_threads_sleep, loading_libraries
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = parse(argv)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")  # a label must not crash a legacy terminal
+    let_idle_threads_sleep()
     try:
-        import_module(f"copula_vae.commands.{arguments.command}").run(arguments)
+        with loading_libraries():
+            command = import_module(f"copula_vae.commands.{arguments.command}")
+        command.run(arguments)
     except InputError as error:
         print(f"copula-vae: {error}", file=sys.stderr)
         return 2

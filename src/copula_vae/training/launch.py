@@ -18,6 +18,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig
 
 from copula_vae.errors import InputError
+from copula_vae.process import loading_libraries
 from copula_vae.training.folder import RunFolder
 from copula_vae.training.keys import OPERATIONAL
 from copula_vae.training.settings import CONF, Settings, check, explained, key_of
@@ -45,7 +46,8 @@ def main() -> int:
 
 def task(config: DictConfig) -> None:
     """One job, in whichever process the launcher put it."""
-    from copula_vae.training.job import run_job  # PyTorch and Lightning take seconds to load
+    with loading_libraries():
+        from copula_vae.training.job import run_job  # PyTorch and Lightning take seconds to load
 
     launch = HydraConfig.get()
     overrides = list(launch.overrides.task)
