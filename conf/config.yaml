@@ -41,7 +41,7 @@ trainer:
   max_epochs: null
   accelerator: auto  # CUDA when present, else the CPU
   devices: 1
-  strategy: auto  # DDP when there are several devices
+  strategy: auto  # or ddp, which is the same: several devices always use DDP
   enable_progress_bar: true
 
 evaluation:
@@ -54,7 +54,7 @@ figures:
   formats: [png, pdf]
 
 wandb:
-  mode: auto  # online with a key, else offline; or online, offline, disabled
+  mode: auto  # W&B's own mode, and offline with no key; or online, offline, disabled
   project: copula-vae
   entity: null
   group: null  # null: the sweep's folder

@@ -7,6 +7,8 @@ from pathlib import Path
 import pytest
 from wandb.proto.wandb_internal_pb2 import Record
 
+from copula_vae.training.tracking.files import latest_attempts
+
 TINY = {
     "data.train": 200,
     "data.validation": 50,
@@ -80,7 +82,7 @@ def wandb_records():
     """The records of a job's latest offline run, by type."""
 
     def read(folder):
-        (path,) = Path(folder, "wandb", "latest-run").glob("*.wandb")
+        (path,) = latest_attempts(Path(folder))
         records = {}
         for payload in leveldb_log(path.read_bytes()):
             record = Record.FromString(payload)

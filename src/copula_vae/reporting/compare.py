@@ -1,11 +1,12 @@
 """`copula-vae compare`: a sweep's table, in the terminal, Markdown and CSV, and its plots."""
 
+import json
 import math
 import re
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from rich import box
 from rich.console import Console
@@ -57,7 +58,19 @@ class Section(NamedTuple):
     words: int  # the leading columns that hold text, not numbers
 
 
-def compare(folders: Sequence[str | PathLike[str]], out: str | PathLike[str] | None = None) -> None:
+class Comparison(NamedTuple):
+    """What `compare` wrote."""
+
+    sweep: Sweep
+    folder: Path
+    header: list[str]  # with `rows`, the table of compare.csv
+    rows: list[list[Any]]
+    plots: list[Path]  # the PNG files
+
+
+def compare(
+    folders: Sequence[str | PathLike[str]], out: str | PathLike[str] | None = None
+) -> Comparison:
     """Print the table, and write compare.md, compare.csv and the plots to `out`.
 
     `out` defaults to the first folder. Runs that did not finish are listed, and left out of means.
@@ -69,26 +82,24 @@ def compare(folders: Sequence[str | PathLike[str]], out: str | PathLike[str] | N
     others = [key for key in sweep.keys if key not in sweep.shown]
     note = f"These keys differ too (see compare.csv): {', '.join(others)}." if others else ""
     write_text(target / "compare.md", "\n".join([*map(_markdown, sections), note]).rstrip() + "\n")
-    _write_csv(sweep, target / "compare.csv")
+    header, rows = _full_table(sweep)
+    write_csv(target / "compare.csv", header, rows)
     console = Console(markup=False, highlight=False, emoji=False)
     if not console.is_terminal:
         console.width = 200  # a log file should not get wrapped rows
     for section in sections:
         table = _terminal(section)
-        if (
-            console.measure(table, options=console.options.update_width(1000)).maximum
-            > console.width
-        ):
-            table = _terminal(_stacked(section))
-        console.print(table)
+        width = console.measure(table, options=console.options.update_width(1000)).maximum
+        console.print(table if width <= console.width else _terminal(_stacked(section)))
     if note:
         console.print(note)
 
     from copula_vae.reporting.sweep_figures import draw_sweep  # seaborn is slow to load
 
-    plots = [path.name for path in draw_sweep(sweep, target) if path.suffix == ".png"]
-    written = ", ".join(["compare.md", "compare.csv", *plots])
+    plots = [path for path in draw_sweep(sweep, target) if path.suffix == ".png"]
+    written = ", ".join(["compare.md", "compare.csv", *(path.name for path in plots)])
     console.print(f"Wrote {written} to {target}", soft_wrap=True)
+    return Comparison(sweep, target, header, rows, plots)
 
 
 def _sections(sweep: Sweep) -> list[Section]:
@@ -165,19 +176,26 @@ def _markdown(section: Section) -> str:
     return f"**{section.title}**\n\n" + "".join(map(line, [section.header, rule, *section.rows]))
 
 
-def _write_csv(sweep: Sweep, path: Path) -> None:
+def _full_table(sweep: Sweep) -> tuple[list[str], list[list[Any]]]:
     """Every differing key and metric. The spread is `_std`, as `_sd` ends some metrics' names."""
     runs = (run for setting in sweep.settings for run in setting.finished)
     metrics = list(dict.fromkeys(metric for run in runs for metric in run.metrics))
     header = [*sweep.keys, "runs", "unfinished"]
     header += [f"{metric}_{part}" for metric in metrics for part in ("mean", "std")]
-    rows = [
+    rows: list[list[Any]] = [
         [
-            *(None if s.config.get(key) is None else spell(s.config[key]) for key in sweep.keys),
+            *(_key_cell(s.config.get(key)) for key in sweep.keys),
             len(s.finished),
             s.unfinished,
             *(part for metric in metrics for part in s.summary(metric)),
         ]
         for s in sweep.settings
     ]
-    write_csv(path, header, rows)
+    return header, rows
+
+
+def _key_cell(value: Any) -> Any:
+    """A number stays one, so that a table can be sorted by it."""
+    if type(value) in (int, float):
+        return json.loads(spell(value))
+    return None if value is None else spell(value)

@@ -11,8 +11,9 @@ from typing import Any
 
 from copula_vae.errors import InputError
 
+METRICS = {"mse": "MSE", "mae": "MAE", "coverage95": "95% coverage", "mace": "MACE", "all": "ALL"}
 # Keys that leave a run's metrics as they are.
-IGNORED = ("seed", "figures.", "evaluation.", "wandb.", "hydra.")
+IGNORED = ("seed", "figures.", "evaluation.", "wandb.", "hydra.", "trainer.strategy")
 # What people sweep. The other keys mostly follow from these, as a schedule does from `objective`.
 LEADING = (
     *("bridge_file", "n_elements", "n_modes", "sensors", "prior", "noise.frequency", "noise.shape"),
@@ -54,6 +55,11 @@ class Sweep:
     keys: list[str]  # all that differ
     shown: list[str]  # those of them that name a setting
     left_out: list[Run]
+
+    @property
+    def runs(self) -> list[Run]:
+        """Every run, whether or not it enters a mean."""
+        return [run for setting in self.settings for run in setting.finished] + self.left_out
 
 
 def read_sweep(folders: Sequence[Path]) -> Sweep:
@@ -113,12 +119,18 @@ def _walk(folder: Path, seen: set[Path], in_sweep: bool = False) -> Iterator[Run
     if "run.json" in names:
         yield _read(folder)
         return
-    children = [folder / name for name in names if name[0] != "." and (folder / name).is_dir()]
+    inner = [folder / name for name in names if name[0] != "." and not _is_wandb(folder / name)]
+    children = [path for path in inner if path.is_dir()]
     below = [run for child in children for run in _walk(child, seen, "multirun.yaml" in names)]
     is_job = ".hydra" in names or (in_sweep and "compare.md" not in names)
     if is_job and not below:
         yield Run(folder, "not started", "the job wrote no run.json")
     yield from below
+
+
+def _is_wandb(path: Path) -> bool:
+    """Whether this is where `compare` or `dashboard` keeps its W&B files."""
+    return path.name == "wandb" and any((path / name).exists() for name in ("compare-id", "view"))
 
 
 def _read(folder: Path) -> Run:

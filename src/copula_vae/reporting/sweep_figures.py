@@ -13,9 +13,8 @@ from matplotlib.ticker import MaxNLocator
 
 from copula_vae.reporting.canvas import WIDTH, paper_style, save
 from copula_vae.reporting.palette import BLUE, MUTED
-from copula_vae.reporting.sweep import Setting, Sweep, spell
+from copula_vae.reporting.sweep import METRICS, Setting, Sweep, spell
 
-METRICS = {"mse": "MSE", "mae": "MAE", "coverage95": "95% coverage", "mace": "MACE", "all": "ALL"}
 AXES = {"gamma": "γ", "noise.frequency": "Frequency noise", "noise.shape": "Shape noise"}
 LIMITED = ("mse", "mae", "all")  # the metrics whose best value depends on the problem
 

@@ -15,10 +15,10 @@ from rich.progress import (
 )
 from rich.table import Table
 
+from copula_vae.reporting.sweep import METRICS
 from copula_vae.training.callbacks import History, is_last
 
 SECONDS_PER_LINE = 30
-SCORES = {"mse": "MSE", "mae": "MAE", "coverage95": "95% coverage", "mace": "MACE", "all": "ALL"}
 ANSWERS = {"": "network", "refined_": "refined (the limit)", "constant_": "constant guess"}
 
 
@@ -76,11 +76,11 @@ class ProgressDisplay(Callback):
 
 def show_results(name: str, metrics: dict[str, float], cases: int, folder: Path) -> None:
     table = Table("simulated test set", box=None, pad_edge=False)
-    for heading in SCORES.values():
+    for heading in METRICS.values():
         table.add_column(heading, justify="right")
     for prefix, answer in ANSWERS.items():
         if f"{prefix}mse" in metrics:
-            scores = (metrics.get(prefix + key) for key in SCORES)
+            scores = (metrics.get(prefix + key) for key in METRICS)
             table.add_row(answer, *("" if s is None else f"{s:#.3g}" for s in scores))
     lines = [
         f"{metrics['parameters']:,} parameters, {metrics['steps']:,} steps in "

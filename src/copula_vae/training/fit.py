@@ -1,20 +1,35 @@
 """Training for `copula-vae fit`: the field set-up on a bridge file, with ordinary paths."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
+from copula_vae.process import loading_libraries
 from copula_vae.training.folder import RunFolder
-from copula_vae.training.settings import compose
+from copula_vae.training.settings import Settings, compose, key_of
 
 
 def fit(
     bridge_file: str | PathLike[str], out: str | PathLike[str], overrides: Sequence[str] = ()
 ) -> None:
     """Train `experiment=field` into the folder `out`, or resume it there."""
-    settings = compose(["experiment=field", *overrides], bridge_file)
+    settings = _private(compose(["experiment=field", *overrides], bridge_file), overrides)
     RunFolder(Path(out), settings.config).check()
 
-    from copula_vae.training.job import run_job  # after the checks: it takes seconds to load
+    with loading_libraries():  # after the checks, since it takes seconds
+        from copula_vae.training.job import run_job
 
     run_job(settings, Path(out), name=Path(bridge_file).stem)
+
+
+def _private(settings: Settings, overrides: Sequence[str]) -> Settings:
+    """An engineer's bridge goes to W&B only with wandb.mode=online, whatever key is at hand.
+
+    Without a `wandb.` key there is no offline run either, which a later sync would upload.
+    """
+    if settings["wandb.mode"] != "auto":
+        return settings
+    wanted = any(key_of(override).startswith("wandb.") for override in overrides)
+    mode = "offline" if wanted else "disabled"
+    return replace(settings, values=settings.values | {"wandb.mode": mode})

@@ -12,13 +12,15 @@ from copula_vae.errors import InputError
 from copula_vae.evaluation.test_set import Evaluation, evaluate
 from copula_vae.files import write_text
 from copula_vae.model import Model
+from copula_vae.process import at_most_threads
 from copula_vae.training.console import ProgressDisplay, say, show_results
 from copula_vae.training.data import held_out_scenarios
 from copula_vae.training.folder import RunFolder
 from copula_vae.training.settings import Settings
 from copula_vae.training.stopping import Interrupted, StopSignals, TrainingError
 from copula_vae.training.surrogate import score_surrogate
-from copula_vae.training.tracking import LogLosses, Tracker
+from copula_vae.training.tracking.files import share_link
+from copula_vae.training.tracking.tracker import LogLosses, Tracker
 from copula_vae.training.trainer import Training, choose_accelerator
 
 
@@ -43,6 +45,7 @@ def run_job(
             say(f"{name}: already finished in {path}")
             return
         if settings["reuse"] and (twin := folder.copy_twin(Path(settings["reuse"]))):
+            share_link(twin, path)
             say(f"{name}: copied from {twin}, which has the same settings")
             return
         folder.mark("running")
@@ -82,7 +85,8 @@ def _complete(
     observers: list[Callback] = [LogLosses(tracker, training.history)]
     if settings["trainer.enable_progress_bar"]:
         observers.append(ProgressDisplay(training.history, name, shares_terminal))
-    model = training.run(observers, signals)
+    with at_most_threads(training.useful_threads):
+        model = training.run(observers, signals)
     model.save(folder.path / "model.pt")
     training.history.write(folder.path / "history.csv")
     tracker.log_history(training.history.rows)

@@ -1,24 +1,17 @@
-"""Weights & Biases: one run a job. A fault here costs a warning, never the training."""
+"""One W&B run for each job. A fault here costs a warning, never the training."""
 
-import netrc
-import os
-import sys
-import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlparse
 
 from lightning.pytorch import Callback
 
 from copula_vae.evaluation.test_set import Evaluation
-from copula_vae.files import write_text
 from copula_vae.training.callbacks import History
 from copula_vae.training.settings import Settings
-
-CONNECT_SECONDS = 30
-UPLOAD_SECONDS = 300
+from copula_vae.training.tracking.client import close_run, load_wandb, open_run, warn
+from copula_vae.training.tracking.files import Link, Place, write_link
 
 
 class Tracker:
@@ -27,23 +20,22 @@ class Tracker:
     def __init__(self, settings: Settings, folder: Path) -> None:
         self.settings, self.folder = settings, folder
         self.run: Any = None
-        self._next_step = 0
+        self._name, self._place, self._next_step = "", Place(), 0
+        self._rows: list[dict[str, float]] = []
+        self._results: tuple[dict[str, float], Evaluation] | None = None
         self._faults: set[str] = set()
 
     def start(self, name: str, group: str | None) -> None:
-        mode = choose_mode(self.settings["wandb.mode"])
-        if mode != "disabled":
-            with self._survived("start"):
-                self._open(name, group, mode)
-        if mode == "online" and self.run is None:
-            with self._survived("start offline"):
-                self._open(name, group, "offline")
+        given = {key: self.settings.values.get(f"wandb.{key}") for key in Place._fields}
+        self._place = Place(group=group)._replace(**{k: v for k, v in given.items() if v})
+        self._name = name
+        self._open(self.settings["wandb.mode"])
 
     def log_history(self, rows: list[dict[str, float]]) -> None:
         """Send the rows that the run lacks: offline, each attempt's file gets them all."""
         if self.run is None:
             return
-        first = len(rows)
+        self._rows, first = rows, len(rows)
         while first and rows[first - 1]["step"] >= self._next_step:
             first -= 1
         for row in rows[first:]:
@@ -54,8 +46,7 @@ class Tracker:
     def log_results(self, metrics: dict[str, float], evaluation: Evaluation) -> None:
         if self.run is None:
             return
-        import wandb
-
+        wandb, self._results = load_wandb(), (metrics, evaluation)
         with self._survived("log the metrics"):
             self.run.summary.update(metrics)
         with self._survived("log the scenarios"):
@@ -71,14 +62,36 @@ class Tracker:
             self.run.log_artifact(artifact)
 
     def finish(self, status: str, error: str | None = None) -> None:
+        """End the run. If the server lacks any of it, keep all of it offline for a later sync."""
         if self.run is None:
             return
+        online = not self.run.offline
+        if not self._close(status, error) and online:
+            self._open("offline")
+            self.log_history(self._rows)
+            if self._results:
+                self.log_results(*self._results)
+            self._close(status, error)
+
+    def _open(self, mode: str) -> None:
+        self.run = None
+        with self._survived("start"):
+            name, config = self._name, self.settings.config
+            self.run = open_run(self.folder, mode, self._place, name=name, config=config)
+            if self.run is not None:
+                self._next_step = self.run.starting_step
+                self._place = self._place._replace(entity=self.run.entity or None)
+                write_link(self.folder, Link(self.run.id, self._place))
+
+    def _close(self, status: str, error: str | None) -> bool:
+        """Whether the run is whole."""
         with self._survived("log the status"):
             self.run.summary.update({"status": status, "error": error})
             if status == "interrupted":
                 self.run.mark_preempting()
         with self._survived("finish"):
-            self.run.finish(exit_code=int(status != "finished"))
+            return close_run(self.run, exit_code=int(status != "finished")) and not self._faults
+        return False
 
     @contextmanager
     def _survived(self, action: str) -> Iterator[None]:
@@ -86,64 +99,15 @@ class Tracker:
             yield
         except Exception as error:
             if action not in self._faults:
-                print(f"Warning: W&B could not {action} ({error}). Going on.", file=sys.stderr)
+                warn(f"could not {action} ({error}). Going on.")
             self._faults.add(action)
-
-    def _open(self, name: str, group: str | None, mode: str) -> None:
-        os.environ.setdefault("WANDB_ERROR_REPORTING", "false")
-        import wandb
-
-        id_file = self.folder / "wandb" / "id"
-        if not id_file.exists():
-            write_text(id_file, uuid.uuid4().hex[:12])
-        options: dict[str, Any] = {"init_timeout": CONNECT_SECONDS, "console": "off"}
-        if "finish_timeout" in wandb.Settings.model_fields:
-            options["finish_timeout"] = UPLOAD_SECONDS
-        self.run = wandb.init(
-            id=id_file.read_text(encoding="utf-8").strip(),
-            resume="allow" if mode == "online" else None,
-            mode="online" if mode == "online" else "offline",
-            dir=self.folder,
-            project=self.settings["wandb.project"],
-            entity=self.settings["wandb.entity"],
-            group=self.settings["wandb.group"] or group,
-            name=name,
-            config=self.settings.config,
-            reinit="create_new",
-            settings=wandb.Settings(silent=True, **options),
-        )
-        self._next_step = self.run.step
-        if mode == "online":
-            print(f"{name}: {self.run.url}", flush=True)
 
 
 class LogLosses(Callback):
+    """Hands each epoch's losses to the tracker."""
+
     def __init__(self, tracker: Tracker, history: History) -> None:
         self.tracker, self.history = tracker, history
 
     def on_train_epoch_end(self, *_: Any) -> None:
         self.tracker.log_history(self.history.rows)
-
-
-def choose_mode(asked: str) -> str:
-    """Online only with a key, so that W&B never prompts. `auto` follows WANDB_MODE."""
-    mode = os.environ.get("WANDB_MODE", asked) if asked == "auto" else asked
-    if mode == "disabled":
-        return mode
-    if mode in ("offline", "dryrun"):
-        return "offline"
-    if _has_key():
-        return "online"
-    if mode == "online":
-        print("Warning: W&B has no key, so it runs offline. See `wandb login`.", file=sys.stderr)
-    return "offline"
-
-
-def _has_key() -> bool:
-    if os.environ.get("WANDB_API_KEY") or os.environ.get("WANDB_IDENTITY_TOKEN_FILE"):
-        return True
-    host = urlparse(os.environ.get("WANDB_BASE_URL", "https://api.wandb.ai")).netloc
-    try:
-        return host in netrc.netrc(os.environ.get("NETRC")).hosts  # where `wandb login` writes
-    except (OSError, ValueError, netrc.NetrcParseError):
-        return False

@@ -1,0 +1,36 @@
+"""`copula-vae dashboard`"""
+
+from argparse import Namespace
+
+from copula_vae.commands.terminal import say
+from copula_vae.errors import InputError
+from copula_vae.reporting.sweep import read_sweep
+from copula_vae.training.tracking.client import ServiceError, require_key
+from copula_vae.training.tracking.sweep_run import common_place, links_of
+from copula_vae.training.tracking.sync import unsent_attempts
+
+
+def run(arguments: Namespace) -> None:
+    folders = arguments.folders
+    sweep = read_sweep(folders)
+    if not (links := links_of(sweep)):
+        raise InputError(
+            f"{folders[0]}: no job here has a W&B run. Train without wandb.mode=disabled, or use "
+            "`copula-vae compare --wandb` to log the sweep's table."
+        )
+    place = common_place(links, arguments.project, arguments.entity)
+    require_key()
+    if waiting := len(unsent_attempts(folders)):
+        say(f"{waiting} of these runs will show only after `copula-vae sync`.", "yellow")
+
+    # Only now, since this imports the client, which `require_key` has made quiet.
+    from copula_vae.training.tracking.dashboard import save_dashboard
+
+    name = arguments.name or place.group or folders[0].resolve().name
+    try:
+        say(f"Saved the view at {save_dashboard(sweep, links, place, name, folders[0])}")
+    except ServiceError as error:
+        raise SystemExit(
+            f"copula-vae: W&B did not save the view ({error}). Check the network and `wandb "
+            f"login`, and that the project {place.project} has runs."
+        ) from error
