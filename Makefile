@@ -2,6 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 RUNS ?= runs
 ARGS ?=
+LOWEST ?= .venv-lowest
+KEEP ?=
 
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
@@ -12,7 +14,7 @@ EXPERIMENTS := $(TABLES) posteriors paper
 export RUNS
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
-.PHONY: help setup demo lint test test-cluster reproduce checks field bench sync $(EXPERIMENTS)
+.PHONY: help setup demo lint test test-lowest test-cluster reproduce checks field bench sync $(EXPERIMENTS)
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z_-]+:.*## / {printf "  make %-13s %s\n", $$1, $$2}' Makefile
@@ -31,6 +33,12 @@ lint: $(VENV)/.installed-test ## Check style, types and the order of imports
 
 test: lint ## Lint, then run the tests on two workers
 	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 $(ARGS)
+
+test-lowest: ## Run the fast tests on the lowest versions allowed; KEEP=torch spares its download
+	$(PYTHON) -m venv "$(LOWEST)"
+	$(PYTHON) scripts/lowest_versions.py $(KEEP) > "$(LOWEST)/lowest.txt"
+	"$(LOWEST)/bin/python" -m pip install --quiet --constraint "$(LOWEST)/lowest.txt" --editable '.[test]'
+	OMP_NUM_THREADS=1 "$(LOWEST)/bin/python" -m pytest -m 'not slow and not cluster' $(ARGS)
 
 test-cluster: $(VENV)/.installed-test ## Run and requeue jobs in a Slurm on loopback (needs root)
 	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -m cluster tests/cluster $(ARGS)
@@ -61,7 +69,8 @@ bench: $(VENV)/.installed-bench ## Time the solver, training and diagnosis again
 	$(BIN)/python benchmarks/run.py $(ARGS)
 
 sync: setup ## Upload offline W&B runs, from a machine with a network and a key
-	scripts/sync_wandb.sh $(BIN)/wandb "$(RUNS)" outputs multirun
+	set --; for folder in "$(RUNS)" outputs multirun; do [ ! -d "$$folder" ] || set -- "$$@" "$$folder"; done; \
+	$(BIN)/copula-vae sync "$$@"
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
