@@ -6,6 +6,7 @@ point by the exact physics, so the quadratic sets the speed and never the answer
 transition method).
 """
 
+from collections.abc import Sequence
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -15,9 +16,10 @@ from numba import njit
 
 from copula_vae.arrays import Array
 from copula_vae.solvers.kernel.cache import compiled
-from copula_vae.unknowns.defaults import PriorSettings
+from copula_vae.unknowns.joint import JointPrior
+from copula_vae.unknowns.unknown import Unknown
 
-CELLS = 4096
+CELLS = 16384
 
 
 class PriorTable(NamedTuple):
@@ -25,9 +27,9 @@ class PriorTable(NamedTuple):
 
     quantiles: Array  # at equal steps of probability
     log_density: Array  # on equal cells from `low` to `high`, and -inf in one more at each end
-    low: float
-    high: float
-    precision: float
+    low: Array
+    high: Array
+    precision: Array
 
 
 class Geometry(NamedTuple):
@@ -39,19 +41,32 @@ class Geometry(NamedTuple):
     response: Array  # [i, j]: the change of zone j that best makes up for a unit one of zone i
 
 
+def flip(values: Array, unknowns: Sequence[Unknown]) -> Array:
+    """States to the coordinates in which modes are nearly linear, or back."""
+    reciprocal = [unknown.effect.reciprocal for unknown in unknowns]
+    return np.reciprocal(values, where=reciprocal, out=values.copy())
+
+
 @cache
-def prior_table(settings: PriorSettings) -> PriorTable:
-    prior = settings.zone
-    low, high = 1 / prior.upper, 1 / prior.lower
-    edges = torch.linspace(low, high, CELLS + 1, dtype=torch.float64)
-    mass = -prior.cdf(1 / edges).diff()
-    quantiles = 1 / prior.quantiles.numpy()
-    log_density = np.pad(mass.log().numpy(), 1, constant_values=-np.inf)
-    return PriorTable(quantiles, log_density, low, high, float(1 / quantiles.var()))
+def prior_table(unknowns: tuple[Unknown, ...]) -> PriorTable:
+    bounds = np.array([[u.prior.lower, u.prior.upper] for u in unknowns]).T
+    low, high = np.sort(flip(bounds, unknowns), 0)
+    edges = torch.from_numpy(flip(np.linspace(low, high, CELLS + 1), unknowns))
+    prior = JointPrior([unknown.prior for unknown in unknowns])
+    mass = prior.cdf(edges).diff(dim=0).abs().T
+    quantiles = flip(np.stack([u.prior.quantiles.numpy() for u in unknowns], 1), unknowns).T.copy()
+    log_density = np.pad(mass.log().numpy(), [(0, 0), (1, 1)], constant_values=-np.inf).copy()
+    return PriorTable(quantiles, log_density, low, high, 1 / quantiles.var(1))
 
 
 def wander(
-    c: Array, hessian: Array, gradient: Array, prior: PriorTable, steps: int, seed: int
+    c: Array,
+    hessian: Array,
+    gradient: Array,
+    prior: PriorTable,
+    image: Array,
+    steps: int,
+    seed: int,
 ) -> Array:
     """Move each row of c, (particles, zones), by `steps` Metropolis steps."""
     precision = hessian + prior.precision * np.eye(len(hessian))
@@ -63,7 +78,16 @@ def wander(
         -precision / precision.diagonal(),
     )
     moved, scratch = c.copy(), np.empty((2, len(hessian)))
-    _wander(moved, c @ hessian + gradient, *geometry, *prior[:4], steps, np.uint64(seed), *scratch)
+    _wander(
+        moved,
+        c @ hessian + gradient,
+        *geometry,
+        *prior[:4],
+        image,
+        steps,
+        np.uint64(seed),
+        *scratch,
+    )
     return moved
 
 
@@ -87,8 +111,9 @@ def _wander(
     response: Array,
     quantiles: Array,
     log_density: Array,
-    low: float,
-    high: float,
+    low: Array,
+    high: Array,
+    image: Array,
     steps: int,
     counter: np.uint64,
     change: Array,  # scratch, like `push`
@@ -96,10 +121,10 @@ def _wander(
 ) -> None:
     n = c.shape[1]
     whole = min(0.2, 1 / n)  # the share of steps that move every zone, at O(n²)
-    cells_per_unit = CELLS / (high - low)
 
-    def cell(value: float) -> np.uint64:
-        return np.uint64(int(min(max((value - low) * cells_per_unit + 1, 0.0), CELLS + 1.0)))
+    def prior(k: int, value: float) -> float:
+        place = (value - low[k]) * CELLS / (high[k] - low[k]) + 1
+        return log_density[k, int(min(max(place, 0.0), CELLS + 1.0))]
 
     for _ in range(steps):
         # All particles take the same kind of step, which keeps the branches predictable.
@@ -118,8 +143,8 @@ def _wander(
             gain = 0.0
             if kind < whole:
                 for k in range(n):
-                    change[k] = c[p, n - 1 - k] - c[p, k] if mirror else 7 * (u - 0.5) * axes[i, k]
-                    gain += log_density[cell(c[p, k] + change[k])] - log_density[cell(c[p, k])]
+                    change[k] = c[p, image[k]] - c[p, k] if mirror else 7 * (u - 0.5) * axes[i, k]
+                    gain += prior(k, c[p, k] + change[k]) - prior(k, c[p, k])
                 if gain > -np.inf:
                     for k in range(n):
                         total = 0.0
@@ -136,24 +161,29 @@ def _wander(
             j = i
             if share > 0.45:  # with a partner: the mirror image, the next zone, or any other
                 hop = 1 if pick < 0.4 else n - 1 if pick < 0.6 else int((pick - 0.6) * 2.5 * n)
-                j = n - 1 - i if pick < 0.2 else (i + hop) % n
+                j = image[i] if pick < 0.2 else (i + hop) % n
                 if j == i:
                     continue
             d_j = 0.0
-            if swap:  # which the prior does not notice
+            if swap:
                 d_i = c[p, j] - c[p, i]
                 d_j = -d_i
+                gain = prior(i, c[p, j]) + prior(j, c[p, i]) - prior(i, c[p, i]) - prior(j, c[p, j])
             else:
                 if share < 0.25 or share > 0.65:  # redraw from the prior, which cancels
-                    place = u * (len(quantiles) - 1)
-                    left = quantiles[int(place)]
-                    d_i = left + (place - int(place)) * (quantiles[int(place) + 1] - left) - c[p, i]
+                    place = u * (quantiles.shape[1] - 1)
+                    left = quantiles[i, int(place)]
+                    d_i = (
+                        left
+                        + (place - int(place)) * (quantiles[i, int(place) + 1] - left)
+                        - c[p, i]
+                    )
                 else:
                     d_i = (2 * u - 1) * abs(2 * u - 1) * reach[i] * (1 if j == i else 2)
-                    gain = log_density[cell(c[p, i] + d_i)] - log_density[cell(c[p, i])]
+                    gain = prior(i, c[p, i] + d_i) - prior(i, c[p, i])
                 if j != i:
                     d_j = d_i * response[i, j]
-                    gain += log_density[cell(c[p, j] + d_j)] - log_density[cell(c[p, j])]
+                    gain += prior(j, c[p, j] + d_j) - prior(j, c[p, j])
             gain -= d_i * (slope[p, i] + hessian[i, i] * d_i / 2 + hessian[i, j] * d_j)
             gain -= d_j * (slope[p, j] + hessian[j, j] * d_j / 2)
             # 1 + x ≤ eˣ ≤ 1/(1 - x + x²/2) for x < 0 settles most steps without the exponential.

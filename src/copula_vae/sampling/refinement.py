@@ -17,9 +17,15 @@ VALUES_PER_CHUNK = 2**18  # factors drawn at once; they stay in cache
 
 
 def refine(
-    encoder: Encoder, target: Target, ess: float, rng: np.random.Generator
+    encoder: Encoder | None, target: Target, ess: float, rng: np.random.Generator
 ) -> Iterator[Draws]:
     """Each case's exact posterior: by importance sampling or, where that fails, by SMC."""
+    from copula_vae.sampling.smc import smc
+
+    if encoder is None or encoder.prior.priors != target.prior.priors:
+        cases = range(len(target.observation.frequencies))
+        yield from (smc(target, case, ess, rng) for case in cases)
+        return
 
     def more(case: int, count: int) -> tuple[Array, Array]:
         return next(_proposals(encoder, target, range(case, case + 1), count, rng))
@@ -32,8 +38,6 @@ def refine(
         if usable[case]:
             draws = importance_sample(target, case, first, partial(more, case), ess)
         if draws is None or draws.ess < ess:
-            from copula_vae.sampling.smc import smc
-
             draws = smc(target, case, ess, rng, start=draws)
         yield draws
 
@@ -48,7 +52,7 @@ def network_alone(
             q = encoder(target.observation.select(case))
         z, _ = q.fast_transport(torch.from_numpy(rng.standard_normal(first[0].shape)))
         checked = pool([weigh(target, case, *first)])
-        yield z.numpy(), replace(checked, method="network", ess=np.nan, reliable=usable[case])
+        yield z.numpy(), replace(checked, method="network", reliable=usable[case])
 
 
 def within_training(encoder: Encoder, target: Target) -> list[bool]:

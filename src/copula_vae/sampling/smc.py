@@ -6,7 +6,7 @@ import numpy as np
 import torch
 
 from copula_vae.arrays import Array
-from copula_vae.sampling.moves import prior_table, wander
+from copula_vae.sampling.moves import flip, prior_table, wander
 from copula_vae.sampling.target import Draws, Target, effective_size, normalise, resample
 
 KEPT_SHARE = 0.4  # each rise in temperature keeps this share of the ESS
@@ -24,7 +24,7 @@ def smc(
 
     A run that mixes badly is tried once more, from the prior and with more particles.
     """
-    count = max(math.ceil(1.3 * ess), 8 * target.bridge.n_zones)
+    count = max(math.ceil(1.3 * ess), 8 * len(target.prior))
     if start is None:
         draws = _anneal(target, case, count, ess, rng)
     else:
@@ -36,7 +36,7 @@ def smc(
 
 
 def _anneal(target: Target, case: int, count: int, ess: float, rng: np.random.Generator) -> Draws:
-    uniform = torch.from_numpy(rng.random((count, target.bridge.n_zones)))
+    uniform = torch.from_numpy(rng.random((count, len(target.prior))))
     swarm = _Swarm(target, case, target.prior.icdf(uniform).numpy(), rng)
     beta = log_evidence = excess = 0.0
     for _ in range(MAX_STAGES):
@@ -85,12 +85,13 @@ class _Swarm:
 
     def __init__(self, target: Target, case: int, z: Array, rng: np.random.Generator) -> None:
         self.target, self.case, self.rng = target, case, rng
-        self.c = 1 / z
+        self.unknowns = target.bridge.unknowns
+        self.c = flip(z, self.unknowns)
         self.log_likelihood, self.chi_square, _ = target.fit(case, z)
-        self.steps = self.max_steps = STEPS_PER_ZONE * target.bridge.n_zones
+        self.steps = self.max_steps = STEPS_PER_ZONE * len(target.prior)
 
     def draws(self, log_evidence: float, ess: float, reliable: bool) -> Draws:
-        z, weights = 1 / self.c, np.full(len(self.c), 1 / len(self.c))
+        z, weights = flip(self.c, self.unknowns), np.full(len(self.c), 1 / len(self.c))
         density = self.target.log_prior(z) + self.log_likelihood
         return Draws(z, weights, density, self.chi_square, log_evidence, ess, "smc", reliable)
 
@@ -119,7 +120,7 @@ class _Swarm:
         A regression holds across the swarm's whole width, where a derivative might not.
         """
         c = self.c[: 6 * self.c.shape[1] + 34]
-        fit = self.target.fit(self.case, 1 / c, residuals=True)
+        fit = self.target.fit(self.case, flip(c, self.unknowns), residuals=True)
         residuals = fit.residuals.reshape(len(c), -1)
         centre = c.mean(0)
         offsets = c - centre
@@ -131,9 +132,12 @@ class _Swarm:
         return hessian, gradient - hessian @ centre
 
     def _move(self, beta: float, hessian: Array, gradient: Array) -> None:
-        table = prior_table(self.target.bridge.prior)
-        c = wander(self.c, hessian, gradient, table, self.steps, int(self.rng.integers(2**62)))
-        fit = self.target.fit(self.case, 1 / c)
+        table = prior_table(self.unknowns)
+        image = np.array([*self.target.bridge.symmetries, range(len(hessian))][0])
+        c = wander(
+            self.c, hessian, gradient, table, image, self.steps, int(self.rng.integers(2**62))
+        )
+        fit = self.target.fit(self.case, flip(c, self.unknowns))
         # The quadratic's change in log likelihood, which the wandering has paid for already.
         expected = -np.einsum("pz,pz->p", c - self.c, (c + self.c) / 2 @ hessian + gradient)
         surprise = beta * (fit.log_likelihood - self.log_likelihood) - expected

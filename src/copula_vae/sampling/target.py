@@ -1,6 +1,7 @@
 """The exact posterior that refinement aims at, and weighted draws from it."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import torch
@@ -17,11 +18,17 @@ VALUES_PER_SOLVE = 2**20  # shape entries solved at once: 8 MB, which bounds mem
 class Target:
     """Prior × noise likelihood, through the exact physics, for `observation` (cases, ...)."""
 
-    def __init__(self, bridge: Bridge, observation: Observation, solver: str = "auto") -> None:
+    def __init__(
+        self,
+        bridge: Bridge,
+        observation: Observation,
+        solver: str = "auto",
+        likelihood: Likelihood | None = None,
+    ) -> None:
         self.bridge, self.observation = bridge, observation
         self.prior = bridge.joint_prior
-        self.decoder = bridge.decoder(solver)
-        self.likelihood = Likelihood(bridge, observation)
+        self.decoder = partial(bridge.modes_at, solver=solver)
+        self.likelihood = likelihood or Likelihood(bridge, observation)
         self.solves = 0
 
     def fit(self, case: int, z: Array, residuals: bool = False) -> Fit:
