@@ -37,7 +37,7 @@ test: lint ## Lint, then run the tests on two workers
 test-lowest: ## Run the fast tests on the lowest versions allowed; KEEP=torch spares its download
 	$(PYTHON) -m venv "$(LOWEST)"
 	$(PYTHON) scripts/lowest_versions.py $(KEEP) > "$(LOWEST)/lowest.txt"
-	"$(LOWEST)/bin/python" -m pip install --quiet --constraint "$(LOWEST)/lowest.txt" --editable '.[test]'
+	"$(LOWEST)/bin/python" -m pip install --quiet --constraint "$(LOWEST)/lowest.txt" --editable . pytest
 	OMP_NUM_THREADS=1 "$(LOWEST)/bin/python" -m pytest -m 'not slow and not cluster' $(ARGS)
 
 test-cluster: $(VENV)/.installed-test ## Run and requeue jobs in a Slurm on loopback (needs root)
