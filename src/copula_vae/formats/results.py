@@ -9,14 +9,43 @@ import numpy as np
 from copula_vae.diagnosis.result import Diagnosis
 from copula_vae.formats.csv_output import write_csv
 
-_STATISTICS = ("mean", "sd", "q025", "q50", "q975", "p_damaged")
+_STATISTICS = ("mean", "sd", "q025", "q50", "q975")
 
 
 def write_results(diagnosis: Diagnosis, folder: str | PathLike[str]) -> None:
-    """Write zones.csv (a row a measurement and zone) and measurements.csv (a row a measurement)."""
-    header = ("measurement", "zone", "x_start", "x_end", *_STATISTICS)
-    write_csv(Path(folder, "zones.csv"), header, _zone_rows(diagnosis))
+    """Write a diagnosis as zones.csv, changes.csv and measurements.csv.
 
+    Args:
+        diagnosis: What to write.
+        folder: Where. It is made if need be, and earlier tables in it are replaced.
+    """
+    header: tuple[str, ...]
+    header = ("measurement", "zone", "x_start", "x_end", *_STATISTICS, "p_damaged", "name")
+    write_csv(Path(folder, "zones.csv"), header, _zone_rows(diagnosis))
+    header = ("measurement", "kind", "name", "x", *_STATISTICS, "p_changed")
+    write_csv(Path(folder, "changes.csv"), header, _change_rows(diagnosis))
+    columns = _measurement_columns(diagnosis)
+    write_csv(Path(folder, "measurements.csv"), list(columns), zip(*columns.values(), strict=True))
+
+
+def _zone_rows(diagnosis: Diagnosis) -> Iterator[tuple[object, ...]]:
+    zones = [(_tidy(zone.start), _tidy(zone.end), zone.name) for zone in diagnosis.bridge.zones]
+    table = np.stack([getattr(diagnosis, name) for name in (*_STATISTICS, "p_damaged")], axis=-1)
+    for label, rows in zip(diagnosis.labels, table, strict=True):
+        for number, ((start, end, name), row) in enumerate(zip(zones, rows, strict=True), 1):
+            yield label, number, start, end, *row.tolist(), name
+
+
+def _change_rows(diagnosis: Diagnosis) -> Iterator[tuple[object, ...]]:
+    changes = diagnosis.changes
+    causes = [(unknown.kind, unknown.name, _tidy(unknown.x)) for unknown in changes.unknowns]
+    table = np.stack([getattr(changes, name) for name in (*_STATISTICS, "p_changed")], axis=-1)
+    for label, rows in zip(diagnosis.labels, table, strict=True):
+        for cause, row in zip(causes, rows.tolist(), strict=True):
+            yield label, *cause, *row
+
+
+def _measurement_columns(diagnosis: Diagnosis) -> dict[str, list[object]]:
     columns: dict[str, list[object]] = {
         "measurement": list(diagnosis.labels),
         "method": list(diagnosis.method),
@@ -30,16 +59,14 @@ def write_results(diagnosis: Diagnosis, folder: str | PathLike[str]) -> None:
         columns["timestamp"] = [moment and moment.isoformat() for moment in moments]
     if not np.isnan(diagnosis.temperatures).all():
         columns["temperature_c"] = diagnosis.temperatures.tolist()
+    columns["p_changed"] = diagnosis.p_changed.tolist()
     for label, reason in diagnosis.rejected.items():
         row = {"measurement": label, "method": "none", "status": "unreliable", "message": reason}
         for name, column in columns.items():
             column.append(row.get(name))
-    write_csv(Path(folder, "measurements.csv"), list(columns), zip(*columns.values(), strict=True))
+    return columns
 
 
-def _zone_rows(diagnosis: Diagnosis) -> Iterator[tuple[object, ...]]:
-    edges = [float(f"{edge:.12g}") for edge in diagnosis.bridge.zone_edges]
-    statistics = np.stack([getattr(diagnosis, name) for name in _STATISTICS], axis=-1)
-    for label, zones in zip(diagnosis.labels, statistics, strict=True):
-        for zone, values in enumerate(zones.tolist()):
-            yield label, zone + 1, edges[zone], edges[zone + 1], *values
+def _tidy(x: float | None) -> float | None:
+    """A position without the last digits' rounding error."""
+    return None if x is None else float(f"{x:.12g}")

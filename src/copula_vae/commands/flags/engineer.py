@@ -21,8 +21,8 @@ def add(command: NewCommand) -> None:
     fit.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help="training settings")
     fit.add_argument("--out", type=Path, required=True, help="the run's folder")
 
-    diagnose = command("diagnose", "find where stiffness was lost")
-    diagnose.add_argument("model", type=Path, help="a model.pt, or its run's folder")
+    diagnose = command("diagnose", "find what has changed in a bridge, where, and how surely")
+    diagnose.add_argument("model", type=Path, help="a bridge file; or a model.pt, or its folder")
     diagnose.add_argument("files", type=Path, nargs="+", help="CSV, TSV, xlsx, UFF, mat or npz")
     option = diagnose.add_argument
     option("--out", type=Path, required=True, help="the folder for the tables and the report")
