@@ -111,8 +111,9 @@ def evaluate(
         "mse": ((network.mean - z)[:, zones] ** 2).mean(1),
         "log_density": network.log_density,
     }
+    labels = [i if u.kind == "zone" else u.name for i, u in enumerate(model.bridge.unknowns, 1)]
     for name, values in (("truth", z), ("mean", network.mean), ("sd", network.sd)):
-        table |= {f"{name}_{zone}": column for zone, column in enumerate(values.T, 1)}
+        table |= {f"{name}_{label}": column for label, column in zip(labels, values.T, strict=True)}
 
     if refine:
         target = Target(model.bridge, observation.select(slice(max_refined)), solver)

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import torch
+from matplotlib.figure import Figure
 
 from copula_vae.arrays import Array
 from copula_vae.bridge import Bridge
@@ -52,25 +53,37 @@ def make_run_figures(
             raise InputError(
                 f"{folder}: there is no test scenario {scenario!r}. Choose from 0 to {count - 1}."
             )
-    prior = model.bridge.prior.zone
-    bounds = (float(prior.lower), float(prior.upper))
-    budget = max(reference_points, _budget(model.bridge, history["step"].fillna(0).to_numpy()))
-    out = folder / "figures"
+    bridge, out = model.bridge, folder / "figures"
+    budget = max(reference_points, _budget(bridge, history["step"].fillna(0).to_numpy()))
+    subject = "zone" if bridge.n_zones == len(bridge.unknowns) else "unknown"
     with paper_style(), torch.no_grad(), torch.random.fork_rng(devices=[]):
         paths = save(loss_figure(history), out / "loss", formats)
-        figure = calibration_figure(evaluation.levels, evaluation.calibration)
+        figure = calibration_figure(evaluation.levels, evaluation.calibration, subject)
         paths += save(figure, out / "calibration", formats)
         for scenario in dict.fromkeys(map(int, scenarios)):
-            torch.default_generator.manual_seed(scenario)
-            observation = evaluation.observation.select(scenario)
-            estimate = model.encoder(observation).rsample((DRAWS,)).numpy()
-            truth, title = evaluation.truth[scenario].numpy(), f"Test scenario {scenario}"
-            figure = profile_figure(model.bridge, estimate, truth, bounds, title)
-            paths += save(figure, out / f"profile_{scenario}", formats)
-            reference = _reference(model, observation, reference_points, budget)
-            figure = corner_figure(reference, estimate, truth, bounds, title)
-            paths += save(figure, out / f"corner_{scenario}", formats)
+            figures = _scenario_figures(model, evaluation, scenario, reference_points, budget)
+            for name, figure in figures.items():
+                paths += save(figure, out / f"{name}_{scenario}", formats)
     return paths
+
+
+def _scenario_figures(
+    model: Model, evaluation: Evaluation, scenario: int, points: int, budget: int
+) -> dict[str, Figure]:
+    """The zones' posterior in one test scenario, over all values of any other unknowns."""
+    bridge, title = model.bridge, f"Test scenario {scenario}"
+    zones, prior = slice(bridge.n_zones), bridge.joint_prior
+    bounds = (float(prior.lower[zones].min()), float(prior.upper[zones].max()))
+    torch.default_generator.manual_seed(scenario)
+    observation = evaluation.observation.select(scenario)
+    estimate = model.encoder(observation).rsample((DRAWS,))[:, zones].numpy()
+    truth = evaluation.truth[scenario, zones].numpy()
+    reference = _reference(model, observation, points, budget)
+    reference = reference._replace(z=reference.z[:, zones])
+    return {
+        "profile": profile_figure(bridge, estimate, truth, bounds, title),
+        "corner": corner_figure(reference, estimate, truth, bounds, title),
+    }
 
 
 def _read_run(folder: Path) -> tuple[Model, Evaluation, pd.DataFrame]:

@@ -55,11 +55,12 @@ def loss_figure(history: pd.DataFrame) -> Figure:
     return figure
 
 
-def calibration_figure(levels: Array, curves: Mapping[str, Array]) -> Figure:
-    """Observed against nominal coverage, for single zones and for all zones at once."""
+def calibration_figure(levels: Array, curves: Mapping[str, Array], subject: str = "zone") -> Figure:
+    """Observed against nominal coverage, for each `subject` alone and for all at once."""
+    joint = {name: curve for name, curve in curves.items() if "joint" in name}
     panels = {
-        "Each zone: central intervals": {k: v for k, v in curves.items() if "joint" not in k},
-        "All zones: highest-density regions": {k: v for k, v in curves.items() if "joint" in k},
+        f"Each {subject}: central intervals": {k: v for k, v in curves.items() if k not in joint},
+        f"All {subject}s: highest-density regions": joint,
     }
     panels = {title: group for title, group in panels.items() if group}
     figure = Figure((WIDTH / 2 * len(panels), 3.3))
