@@ -1,4 +1,5 @@
 import shutil
+from types import SimpleNamespace
 
 import matplotlib as mpl
 import matplotlib.pyplot as plt
@@ -19,6 +20,7 @@ from copula_vae.reporting.bridge_figure import draw_bridge, healthy_curves
 from copula_vae.reporting.corner_figure import CELL, Reference, corner_figure
 from copula_vae.reporting.profile_figure import profile_figure
 from copula_vae.reporting.run_figures import make_run_figures
+from copula_vae.structures.structure import Part
 
 HISTORY = "step,epoch,train/loss,val/loss,train/mac\n1,0,2.0,,900\n2,0,-1.0,-0.5,1\n3,1,inf,,\n"
 
@@ -165,3 +167,37 @@ def test_the_bridge_s_picture(staged, tmp_path):
     assert all(f"<!-- {part} -->" in text for part in ("12%", "none", "Point mass", varied["name"]))
     with pytest.raises(InputError, match="docx"):
         draw_bridge(bridge, tmp_path / "bridge.docx")
+
+
+def test_a_run_with_unknowns_beside_its_zones_shows_the_zones(girder, tmp_path, monkeypatch):
+    bridge = girder(zones=2, changes={"support": 0.2, "modulus": 0.1})
+    truth = bridge.joint_prior.sample(3)
+    observation = NoiseModel(bridge).observe(bridge.modes_at(truth))
+    encoder = Encoder(bridge, EncoderSettings())
+    model = Model(bridge, encoder, {"objective": "elbo", "gamma": 0.3, "mac_weight": 10.0})
+    model.save(tmp_path / "model.pt")
+    evaluation = evaluate(model, observation, truth, refine=False)
+    evaluation.save(tmp_path / "evaluation.npz")
+    (tmp_path / "history.csv").write_text(HISTORY)
+    assert evaluation.table["truth_modulus"] == pytest.approx(truth[:, -1])
+
+    figures = {}
+    monkeypatch.setattr(run_figures, "save", lambda f, to, _: figures.update({to.name: f}) or [])
+    monkeypatch.setattr(run_figures, "BUDGET_RANGE", (16, 64))
+    make_run_figures(tmp_path, reference_points=16)
+    (stars,) = (line for line in figures["profile_0"].axes[0].lines if line.get_label() == "Truth")
+    assert stars.get_ydata() == pytest.approx(truth[0, :2])
+    assert "Zone 2" in words(figures["corner_0"])
+    assert "Zone 3" not in words(figures["corner_0"])
+    assert "Each unknown" in words(figures["calibration"])
+
+
+@pytest.mark.parametrize("places", [[(None, None)] * 4, [(0, 5), (5, 10)] * 2])
+def test_zones_with_no_place_or_side_by_side_go_by_number(places):
+    zones = [Part("zone", f"zone {i}", *place) for i, place in enumerate(places)]
+    bridge = SimpleNamespace(zones=zones, n_zones=4, length=places[-1][1])
+    truth = np.array([0.6, 0.7, 0.8, 0.9])
+    draws = np.random.default_rng(0).normal(truth, 0.02, (200, 4))
+    axes = profile_figure(bridge, draws, truth, (0.5, 1), "").axes[0]
+    (stars,) = (line for line in axes.lines if line.get_label() == "Truth")
+    assert stars.get_xydata() == pytest.approx(np.c_[[1, 2, 3, 4], truth])

@@ -119,7 +119,7 @@ def signal_midway(process, folder, number):
 
 
 def test_a_terminated_then_killed_run_ends_as_an_undisturbed_one(
-    train, tiny, tmp_path, results, wandb_records
+    train, tiny, tmp_path, results, wandb_records, capsys
 ):
     overrides = tiny("objective=calibrated", "trainer.max_steps=160", "solver=eigh")
     run_job(compose(overrides), tmp_path / "undisturbed")
@@ -135,9 +135,8 @@ def test_a_terminated_then_killed_run_ends_as_an_undisturbed_one(
     step = saved_step(folder)
     assert 0 < step < 160
 
-    status, output = ended(train(tmp_path, *arguments))
-    assert status == 0, output
-    assert f"resuming from step {step}" in output
+    run_job(compose([*overrides, "wandb.mode=offline"]), folder)  # a process takes seconds to start
+    assert f"resuming from step {step}" in capsys.readouterr().out
     assert results(folder) == results(tmp_path / "undisturbed")
     assert history(folder) == history(tmp_path / "undisturbed")
     records = wandb_records(folder)
