@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
-from copula_vae.diagnosis.steps import MAX_CHANGES, find_changes
+from copula_vae.diagnosis.steps import MAX_CHANGES, WANDERS, _Fit, find_changes
 
 
 def changes(values, sd=0.02, trusted=None):
@@ -18,14 +19,21 @@ def healthy(kind, n, rng):
         return 1.01 - 0.01 * np.exp(noise)
     if kind == "unrelated":  # a file of separate cases
         return rng.uniform(0.5, 1, n)
-    if kind == "seasonal":
-        return 1 + 0.015 * noise + 0.015 * np.sin(np.linspace(0, 4 * np.pi, n))
+    if kind == "correlated":  # AR(1) at 0.9
+        noise[1:] *= np.sqrt(1 - 0.9**2)
+        return 1 + 0.02 * lfilter([1], [1, -0.9], noise)
+    if "seasonal" in kind:  # up to three years, from any month; each swing is above the floor
+        years = rng.uniform(0, 1) + np.linspace(0, rng.uniform(0.5, min(3, n / 12)), n)
+        amplitude = 0.04 if kind == "seasonal" else 0.08
+        return 1 + 0.015 * noise + amplitude * np.sin(2 * np.pi * years)
     return 1 + {"plain": 0.02, "noisier than stated": 0.06}[kind] * noise
 
 
-@pytest.mark.parametrize(
-    "kind", ["plain", "outliers", "skewed", "seasonal", "noisier than stated", "unrelated"]
-)
+INDEPENDENT = ["plain", "outliers", "skewed", "noisier than stated", "unrelated"]
+WANDERING = ["correlated", "seasonal", "strongly seasonal"]
+
+
+@pytest.mark.parametrize("kind", INDEPENDENT + WANDERING)
 @pytest.mark.parametrize(("n", "trials"), [(12, 200), (30, 200), (300, 200), (10_000, 10)])
 def test_false_alarms_are_rare(kind, n, trials):
     rng = np.random.default_rng(n)
@@ -41,6 +49,29 @@ def test_a_step_is_dated_and_sized(n):
         (change,) = changes(healthy("outliers", n, rng) - 0.15 * (np.arange(n) >= start))
         assert abs(change.row - start) <= 2
         assert (change.before, change.after) == pytest.approx((1, 0.85), abs=0.025)
+
+
+@pytest.mark.parametrize("kind", WANDERING)
+@pytest.mark.parametrize("n", [100, 1000])
+def test_a_step_shows_through_weather_and_seasons(kind, n):
+    rng, found = np.random.default_rng(n), 0
+    for _ in range(40):
+        start = rng.integers(n // 4, 3 * n // 4)
+        steps = changes(healthy(kind, n, rng) - 0.15 * (np.arange(n) >= start))
+        found += [(step.row, step.after < step.before - 0.08) for step in steps] == [(start, True)]
+    assert found >= 37
+
+
+def test_the_fit_is_generalised_least_squares():
+    values = healthy("correlated", 30, np.random.default_rng(0))
+    fit = _Fit(values, 0.02)
+    fit.add_step(9)
+    fit.add_step(20)
+    design = (np.arange(30)[:, None] >= [0, 10, 21]).astype(float)
+    walk = np.minimum.outer(np.arange(30), np.arange(30))
+    for wander, misfit in zip(WANDERS[:, 0], fit.misfit[:, 0], strict=True):
+        whiten = np.linalg.inv(np.linalg.cholesky(wander * walk + np.eye(30)))
+        assert misfit == pytest.approx(np.linalg.lstsq(whiten @ design, whiten @ values)[1][0])
 
 
 def test_a_short_episode_shows_in_a_long_record():
@@ -68,9 +99,10 @@ def test_untrusted_rows_neither_make_nor_date_a_change():
 
 
 def test_a_slow_decline_ends_near_its_last_level():
-    found = changes(np.linspace(1, 0.7, 2000))
-    assert found[0].before > 0.94
-    assert found[-1].after < 0.76
+    decline = np.linspace(0, 0.3, 2000)
+    (change,) = changes(healthy("correlated", 2000, np.random.default_rng(0)) - decline)
+    assert change.is_gradual
+    assert (change.before, change.after) == pytest.approx((1, 0.7), abs=0.03)
 
 
 def test_a_series_that_keeps_changing_gets_a_bounded_list():

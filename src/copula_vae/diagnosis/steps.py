@@ -1,32 +1,40 @@
-"""Lasting changes in the series of one zone's estimates."""
+"""Lasting changes in the series of one unknown's estimates.
 
-from itertools import pairwise
+Weather and seasons make a sound bridge's estimates wander, so their errors are not independent.
+The series is therefore modelled as a random walk plus independent noise, in whichever proportion
+fits best, and a step counts only if it explains the series far better than more wandering would.
+"""
+
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from copula_vae.arrays import Array
+from copula_vae.arrays import Array, Mask
 
-# Smaller shifts of the factor are within what weather and a beam model's error can cause, and
-# a long enough series would find any of them significant.
+# Smaller steps of a zone's factor are within what the model's error can cause, and a long enough
+# series would find any of them significant.
 SMALLEST_SHIFT = 0.05
+SMALLEST_DRIFT = 0.2  # a gradual change under this may be a season
 MAX_CHANGES = 12
+# The walk's variance in one step, as a multiple of the noise's: from none to all that there is.
+WANDERS = np.r_[0, np.logspace(-5, 2, 15)][:, None]
+MARGIN = 9.0  # in -2 log likelihood, above the 2 ln n that the best of n places gains by chance
+LOOK_AHEAD = 2  # steps tried past the last that paid: an episode pays only once both ends are in
 
 
 class Change(NamedTuple):
-    row: int  # the first trusted measurement at the new level
-    before: float  # the mean factor since the previous change
-    after: float  # and until the next
+    row: int  # the first trusted measurement at the new level, or half way through a drift
+    before: float  # the level just before
+    after: float  # and just after
+    is_gradual: bool = False
 
 
-def find_changes(mean: Array, sd: Array, trusted: NDArray[np.bool_]) -> list[Change]:
-    """The steps in a zone's posterior means (n,), in time order, with posterior `sd` (n,).
-
-    Outliers give way to a running median. The series is then cut where the means on either
-    side differ most surely, looking over five window lengths so that a short episode shows in a
-    long record. Cuts and windows are bounded in number, so the time is linear.
+def find_changes(
+    mean: Array, sd: Array, trusted: Mask, smallest: float = SMALLEST_SHIFT
+) -> list[Change]:
+    """The lasting changes of at least `smallest` in posterior means (n,) that are in time order.
 
     >>> mean = np.array([1.0, 1.0, 0.6, 1.0, 1.0, 1.0, 0.8, 0.8, 0.8, 0.8])
     >>> [change.row for change in find_changes(mean, np.full(10, 0.01), np.full(10, True))]
@@ -34,25 +42,22 @@ def find_changes(mean: Array, sd: Array, trusted: NDArray[np.bool_]) -> list[Cha
     """
     rows = np.flatnonzero(trusted & np.isfinite(mean) & np.isfinite(sd))
     run = shortest_run(len(rows))
-    if len(rows) < 2 * run:
+    if len(rows) < 2 * run or np.ptp(mean[rows]) < smallest:
         return []
-    series = _Series(mean[rows], sd[rows], run)
-    cuts = [0, len(rows)]
-    while len(cuts) - 2 < MAX_CHANGES and (cut := series.best_cut(np.array(cuts))) is not None:
-        cuts = sorted([*cuts, cut])
+    values = mean[rows]
+    centre = _running_median(values, run)
+    if np.ptp(centre) < smallest / 2:
+        return []
+    # Differences see the scatter but not the steps. 0.954 is their median size at sd 1.
+    scatter = np.median(np.abs(np.diff(values))) / 0.954
+    stated = max(float(np.median(sd[rows])), 1e-3)
+    noise = max(float(scatter), stated)
+    values = np.where(np.abs(values - centre) > 3 * noise, centre, values)
 
-    # Each cut was chosen before its neighbours were known: place it again, and drop the weakest
-    # until all stand.
-    while len(cuts) > 2:
-        for i in range(1, len(cuts) - 1):
-            cuts[i] = series.place(cuts[i - 1], cuts[i + 1])
-        scores = series.score(np.array(cuts[:-2]), np.array(cuts[1:-1]), np.array(cuts[2:]))
-        if scores.min() >= series.threshold:
-            break
-        del cuts[1 + int(scores.argmin())]
-    levels = [float(series.level(start, end)) for start, end in pairwise(cuts)]
-    steps = zip(cuts[1:-1], pairwise(levels), strict=True)
-    return [Change(int(rows[cut]), *step) for cut, step in steps]
+    steps = _levels(values, _cuts(values, run, smallest, stated), run)
+    found = [step for step in steps if abs(step.after - step.before) >= smallest]
+    found = sorted([*found, *_drift(values, found, run, noise)])[:MAX_CHANGES]
+    return [change._replace(row=int(rows[change.row])) for change in found]
 
 
 def shortest_run(n: int) -> int:
@@ -60,54 +65,100 @@ def shortest_run(n: int) -> int:
     return max(3, int(np.log2(max(n, 1))))
 
 
-class _Series:
-    """Running sums, which give any stretch's mean and its variance in constant time."""
+def _running_median(values: Array, run: int) -> Array:
+    medians = np.median(sliding_window_view(values, 2 * run - 1), axis=-1)
+    return np.pad(medians, run - 1, mode="edge")
 
-    def __init__(self, values: Array, sd: Array, run: int) -> None:
-        self.run = run
-        # The largest of n Gaussian scores is near sqrt(2 ln n); the rest is a margin.
-        self.threshold = np.sqrt(2 * np.log(len(values))) + 2
-        # Differences see the scatter but not the steps. 0.954 is their median size at sd 1.
-        scatter = np.median(np.abs(np.diff(values))) / 0.954
-        scatter *= 1 + 3 / np.sqrt(len(values))  # a short series can look calm by chance
-        noise = np.maximum(self._running_median(sd), max(scatter, 1e-4))
-        centre = self._running_median(values)
-        self.values = np.where(np.abs(values - centre) > 3 * noise, centre, values)
-        self.sums = np.concatenate([[0], np.cumsum(self.values)])
-        self.variances = np.concatenate([[0], np.cumsum(noise**2)])
 
-    def level(self, start: NDArray[np.intp] | int, end: NDArray[np.intp] | int) -> Array:
-        return (self.sums[end] - self.sums[start]) / (end - start)
+def _cuts(values: Array, run: int, smallest: float, stated: float) -> list[int]:
+    """Add the likeliest step, again and again, and keep those up to the best penalised fit."""
+    fit, n = _Fit(values, stated), len(values)
+    penalty = 2 * np.log(n) + MARGIN
+    at = np.arange(1, n)
+    free = (at >= run) & (at <= n - run)
+    cuts: list[int] = []
+    costs = [fit.cost(fit.misfit).min()]
+    while len(cuts) < min(MAX_CHANGES, int(np.argmin(costs)) + LOOK_AHEAD):
+        place = fit.likeliest_step(free, smallest)
+        if place is None:
+            break
+        fit.add_step(place)
+        cuts.append(place + 1)
+        free &= np.abs(at - cuts[-1]) >= run
+        costs.append(fit.cost(fit.misfit).min() + penalty * len(cuts))
+    return sorted(cuts[: np.argmin(costs)])
 
-    def score(self, start: NDArray[np.intp], cut: NDArray[np.intp], end: NDArray[np.intp]) -> Array:
-        """The shift at each cut in standard errors, or 0 where it is too small to matter."""
-        shift = np.abs(self.level(cut, end) - self.level(start, cut))
-        variance = sum(
-            (self.variances[b] - self.variances[a]) / (b - a) ** 2
-            for a, b in ((start, cut), (cut, end))
+
+def _levels(values: Array, cuts: list[int], reach: int) -> list[Change]:
+    """Each step's levels, from near it, so that a season does not enter its size."""
+    edges = [0, *cuts, len(values)]
+    return [
+        Change(
+            cut,
+            float(values[max(start, cut - reach) : cut].mean()),
+            float(values[cut : min(end, cut + reach)].mean()),
         )
-        return np.where(shift >= SMALLEST_SHIFT, shift / np.sqrt(variance), 0)
+        for start, cut, end in zip(edges, cuts, edges[2:], strict=False)
+    ]
 
-    def best_cut(self, cuts: NDArray[np.intp]) -> int | None:
-        at = np.arange(len(self.values))
-        segment = np.searchsorted(cuts, at, side="right")
-        start, end = cuts[segment - 1], cuts[segment]
-        free = (at - start >= self.run) & (end - at >= self.run)
-        if not free.any():
-            return None
-        at, start, end = at[free], start[free], end[free]
-        windows = [*(self.run * 4**power for power in range(4)), len(self.values)]
-        scores = np.max(
-            [self.score(np.maximum(start, at - w), at, np.minimum(end, at + w)) for w in windows], 0
-        )
-        return int(at[scores.argmax()]) if scores.max() >= self.threshold else None
 
-    def place(self, start: int, end: int) -> int:
-        """The least-squares position of one step between `start` and `end`."""
-        at = np.arange(start + self.run, end - self.run + 1)
-        gain = (self.level(at, end) - self.level(start, at)) ** 2 * (at - start) * (end - at)
-        return int(at[gain.argmax()])
+def _drift(values: Array, steps: list[Change], run: int, noise: float) -> list[Change]:
+    """A change from the start to the end that the steps do not account for, if it is large."""
+    rest = values.copy()
+    for step in steps:
+        rest[step.row :] -= step.after - step.before
+    reach = max(run, len(values) // 16)
+    first, last = float(rest[:reach].mean()), float(rest[-reach:].mean())
+    if abs(last - first) < max(SMALLEST_DRIFT, 6 * noise * np.sqrt(2 / reach)):
+        return []
+    half_way = int(((rest - first) / (last - first) < 0.5).sum())
+    return [Change(min(half_way, len(values) - 1), first, last, is_gradual=True)]
 
-    def _running_median(self, values: Array) -> Array:
-        medians = np.median(sliding_window_view(values, 2 * self.run - 1), axis=-1)
-        return np.pad(medians, self.run - 1, mode="edge")
+
+class _Fit:
+    """Generalised least squares of steps, for each of WANDERS at once.
+
+    A step is one outlier among the series' differences d, whose covariance is proportional to
+    wander·I + tridiag(-1, 2, -1). Sines diagonalise that, so its inverse P comes from FFTs.
+    Arrays are (wanders, n - 1), or (wanders, 1).
+    """
+
+    def __init__(self, values: Array, stated: float) -> None:
+        differences, n = np.diff(values), len(values)
+        spectrum = WANDERS + 2 - 2 * np.cos(np.pi * np.arange(1, n) / n)
+        inverse = np.pad(1 / spectrum, ((0, 0), (1, 1)))
+        odd = np.r_[0, differences, 0, -differences[::-1]]
+        self.places = np.arange(1, n)
+        self.kernel = np.fft.irfft(inverse)  # P[s, t] = kernel[|s - t|] - kernel[s + t]
+        self.pull = np.fft.irfft(inverse * np.fft.rfft(odd))[:, 1:n]  # P d
+        self.precision = self.kernel[:, :1] - self.kernel[:, 2 * self.places]  # P's diagonal
+        self.misfit = (self.pull * differences).sum(1, keepdims=True)  # dᵀ P d
+        self.log_determinant = np.log(spectrum).sum(1, keepdims=True)
+        # A short series can look calm by chance, but not far calmer than its posteriors state.
+        self.least_variance = (stated / 3) ** 2 / (1 + WANDERS)
+        self.taken: list[Array] = []
+
+    def cost(self, misfit: Array) -> Array:
+        """-2 log likelihood, at the variance that suits each wander best."""
+        count = len(self.places)
+        variance = np.maximum(misfit / count, self.least_variance)
+        return count * np.log(variance) + misfit / variance + self.log_determinant
+
+    def likeliest_step(self, free: NDArray[np.bool_], smallest: float) -> int | None:
+        size = self.pull / np.maximum(self.precision, 1e-12)
+        gain = np.where(free & (np.abs(size) >= smallest), size * self.pull, 0)
+        best = gain.max(1, keepdims=True)
+        costs = np.where(best > 0, self.cost(self.misfit - best), np.inf)
+        return int(gain[costs.argmin()].argmax()) if best.any() else None
+
+    def add_step(self, place: int) -> None:
+        """Take a step at this difference out of P: one column of a Cholesky factorisation."""
+        at = self.places[place]
+        column = self.kernel[:, np.abs(self.places - at)] - self.kernel[:, self.places + at]
+        column = column - sum(earlier * earlier[:, [place]] for earlier in self.taken)
+        root = np.sqrt(column[:, [place]])
+        column, score = column / root, self.pull[:, [place]] / root
+        self.pull = self.pull - column * score
+        self.precision = self.precision - column**2
+        self.misfit = self.misfit - score**2
+        self.taken.append(column)
