@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -15,8 +15,10 @@ from torch import Tensor
 from copula_vae.bridge_file import beliefs, parse
 from copula_vae.bridge_file.fields import Field
 from copula_vae.errors import InputError
-from copula_vae.solvers.decoder import Decoder
-from copula_vae.solvers.solver import Modes
+from copula_vae.solvers.decoder import Decoder, ReducedDecoder, is_large
+from copula_vae.solvers.family import Family
+from copula_vae.solvers.reduction import Noise, Reduction, reduce
+from copula_vae.solvers.solver import Modes, Task, has_values
 from copula_vae.structures.sensors import SENSOR_TYPES, NoiseLevels, Sensor
 from copula_vae.structures.structure import Part, Structure
 from copula_vae.structures.system import System
@@ -26,6 +28,7 @@ from copula_vae.unknowns.joint import JointPrior
 from copula_vae.unknowns.unknown import Unknown
 
 DEFAULT_VERSION = 1
+FEW_STATES = 8  # `modes` solves fewer than this exactly, since they would not repay a basis
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,12 @@ class Bridge:
     noise: NoiseLevels
     prior: PriorSettings
     unknowns: tuple[Unknown, ...]
+    # `replace` hands this on, so that a bridge's variants share its reduced basis.
+    family: Family | None = field(default=None, compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        if self.family is None:
+            object.__setattr__(self, "family", Family.of(self.unknowns, self.n_modes))
 
     @staticmethod
     def from_file(path: str | PathLike[str], *, version: int = DEFAULT_VERSION) -> Bridge:
@@ -93,7 +102,7 @@ class Bridge:
         ordered = sorted([*bridge.unknowns, *unknowns], key=lambda unknown: unknown.kind != "zone")
         if not ordered or ordered[0].kind != "zone":
             raise InputError("The structure has no zone. Give it a part of the kind `zone`.")
-        return replace(bridge, unknowns=tuple(ordered))
+        return replace(bridge, unknowns=tuple(ordered), family=None)
 
     def to_dict(self) -> dict[str, Any]:
         """The keys of a bridge file, as builtins, from which `from_dict` rebuilds this bridge."""
@@ -184,16 +193,14 @@ class Bridge:
             raise InputError("Stiffness factors must be positive and finite; 1 is healthy.")
         others = self.unknowns[self.n_zones :]
         if others and all(unknown.built is None for unknown in others):
-            return self._zones_alone.modes_at(z, solver)
+            return self._zones_alone.modes(z, solver)
         rest = unchanged_state(others).to(z).expand(*z.shape[:-1], -1)
-        return self.modes_at(torch.cat([z, rest], -1) if others else z, solver)
+        is_few = z.numel() < FEW_STATES * self.n_zones and has_values(z)
+        return self._kept_decoder(solver, z.device, is_few)(torch.cat([z, rest], -1))
 
     def modes_at(self, states: Tensor, solver: str = "auto") -> Modes:
         """Like `modes`, for `states` (..., unknowns) that give every unknown its value."""
-        key = (solver, str(states.device))
-        if key not in self._decoders:
-            self._decoders[key] = self.decoder(solver).to(states.device)
-        return self._decoders[key](states)
+        return self._kept_decoder(solver, states.device, whole=False)(states)
 
     def healthy_modes(self) -> Modes:
         """The modes with nothing changed, in float64."""
@@ -201,8 +208,29 @@ class Bridge:
 
     def decoder(self, solver: str = "auto") -> Decoder:
         """A module of one's own that does what `modes_at` does."""
-        signed_by = sum(self.sensor_groups[:1], ())
-        return Decoder(self.system, self.unknowns, self.n_modes, signed_by, solver)
+        if self.reduction is None:
+            return Decoder(self._task, self.unknowns, solver)
+        return ReducedDecoder(self._task, self.unknowns, solver, self.reduction)
+
+    @cached_property
+    def reduction(self) -> Reduction | None:
+        """The small system that is solved in place of a large one, and its measured error."""
+        if not self._is_large:
+            return None
+        family = self.family
+        if not (
+            family
+            and family.covers(self.unknowns, self.n_modes)
+            and set(family.factors.parts) <= set(self.system.parts)
+        ):
+            family = Family.of(self.unknowns, self.n_modes)
+        levels = (levels[: self.n_modes] for levels in (self.noise.frequency, self.noise.shape))
+        return reduce(self.system, family, Noise(*levels, self.sensor_groups))
+
+    @property
+    def solver_note(self) -> str:
+        """The reduced solver's measured error in words, or nothing where solves are exact."""
+        return self.reduction.note if self.reduction else ""
 
     def with_spare_modes(self, count: int) -> Bridge:
         """This bridge with up to `count` more modes, which have the noise of its last."""
@@ -229,8 +257,24 @@ class Bridge:
         return replace(self, unknowns=self.unknowns[: self.n_zones])
 
     @cached_property
-    def _decoders(self) -> dict[tuple[str, str], Decoder]:
+    def _is_large(self) -> bool:
+        return is_large(self.system)
+
+    @property
+    def _task(self) -> Task:
+        return Task(self.system, self.n_modes, signed_by=sum(self.sensor_groups[:1], ()))
+
+    @cached_property
+    def _decoders(self) -> dict[tuple[str, torch.device, bool], Decoder]:
         return {}
+
+    def _kept_decoder(self, solver: str, device: torch.device, whole: bool) -> Decoder:
+        """One that is made once. With `whole`, it is exact and builds no basis."""
+        whole &= self._is_large
+        if (key := (solver, device, whole)) not in self._decoders:
+            decoder = Decoder(self._task, self.unknowns, solver) if whole else self.decoder(solver)
+            self._decoders[key] = decoder.to(device)
+        return self._decoders[key]
 
 
 def _described(description: parse.Description) -> Bridge:

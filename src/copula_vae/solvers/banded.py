@@ -4,11 +4,11 @@ from functools import cached_property
 from typing import Any
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from copula_vae.solvers.band import Band, is_banded, pack
 from copula_vae.solvers.dense import DenseSolver
-from copula_vae.solvers.solver import Modes, Solver, Task
+from copula_vae.solvers.solver import Modes, Solver, Task, has_values, with_rows
 from copula_vae.structures.system import System
 
 SMALLEST_BATCH = 8  # fewer solves than this are not worth importing Numba for
@@ -30,16 +30,12 @@ class BandedSolver(Solver):
         return pack(self.task)
 
     def forward(self, factors: Tensor) -> Modes:
-        # Subclasses, such as fake tensors, may have no memory for compiled code to read.
-        plain = factors.is_cpu and type(factors) in (Tensor, nn.Parameter)
-        if not plain or len(factors) < SMALLEST_BATCH:
+        if not (factors.is_cpu and has_values(factors)) or len(factors) < SMALLEST_BATCH:
             return self.dense(factors)
         frequencies, shapes, solved = solve_banded(self.band, factors)
         if solved.numpy().all():
             return Modes(frequencies, shapes)
-        failed = (~solved).nonzero(as_tuple=True)
-        redone = self.dense(factors[failed])
-        return Modes(frequencies.index_put(failed, redone[0]), shapes.index_put(failed, redone[1]))
+        return with_rows(Modes(frequencies, shapes), ~solved, self.dense(factors[~solved]))
 
 
 def solve_banded(band: Band, z: Tensor) -> tuple[Tensor, Tensor, Tensor]:

@@ -2,18 +2,19 @@
 
 import os
 from collections.abc import Sequence
-from functools import partial
+from dataclasses import replace
+from functools import cached_property
 
-import torch
 from torch import Tensor, nn
 
 from copula_vae.errors import InputError
 from copula_vae.solvers.banded import BandedSolver
 from copula_vae.solvers.dense import DenseSolver
-from copula_vae.solvers.solver import Modes, Solver, Task
+from copula_vae.solvers.reduction import Reduction
+from copula_vae.solvers.solver import Modes, Solver, Task, has_values, with_rows
+from copula_vae.solvers.sparse import SparseSolver
 from copula_vae.structures.system import System
 from copula_vae.unknowns.factors import Factors
-from copula_vae.unknowns.joint import JointPrior
 from copula_vae.unknowns.unknown import Unknown
 
 # For each value of `solver`, the first of these that accepts a system solves it.
@@ -22,39 +23,79 @@ SOLVERS: dict[str, tuple[type[Solver], ...]] = {
     "eigh": (DenseSolver,),
 }
 SOLVER_VARIABLE = "COPULA_VAE_SOLVER"  # decides what "auto" means
+SMALL = 64  # free dofs: a basis would save too little to be worth its error
+
+
+def is_large(system: System) -> bool:
+    """Whether solving it whole is too slow for anything but a few states."""
+    return int(system.free.sum()) > SMALL and not BandedSolver.accepts(system)
 
 
 class Decoder(nn.Module):
-    """States (..., unknowns) -> `Modes`, in their dtype. It has no weights to train or save."""
+    """States (..., unknowns) -> `Modes`, in their dtype. It has no weights to train or save.
 
-    def __init__(
-        self,
-        system: System,
-        unknowns: Sequence[Unknown],
-        n_modes: int,
-        signed_by: tuple[int, ...],
-        solver: str = "auto",
-    ) -> None:
+    It solves the task's system whole.
+    """
+
+    def __init__(self, task: Task, unknowns: Sequence[Unknown], solver: str = "auto") -> None:
         super().__init__()
         self.factors = Factors(unknowns)
-        prior = JointPrior([unknown.prior for unknown in unknowns])
-        typical_factors = partial(_typical_factors, prior, self.factors)
-        system = system.varying(self.factors.parts, self.factors.reference)
-        chosen = next(kind for kind in _candidates(solver) if kind.accepts(system))
-        self.solver = chosen(Task(system, n_modes, signed_by, typical_factors))
+        self.solver = self._choose(task, _candidates(solver))
 
     def forward(self, states: Tensor) -> Modes:
         *batch, width = states.shape
         if width != len(self.factors.start):
             raise ValueError(f"A state has {width} values for {len(self.factors.start)} unknowns.")
-        modes = self.solver(self.factors(states.reshape(-1, width).double()))
+        modes = self._solve(states.reshape(-1, width).double())
         return Modes(*(part.to(states.dtype).reshape(*batch, *part.shape[1:]) for part in modes))
 
+    def _choose(self, task: Task, candidates: Sequence[type[Solver]]) -> Solver:
+        varied = self._varied(task, task.system)
+        return SparseSolver(varied) if is_large(task.system) else _first(candidates, varied)
 
-def _typical_factors(prior: JointPrior, factors: Factors, count: int, seed: int) -> Tensor:
-    generator = torch.Generator().manual_seed(seed)
-    uniform = torch.rand(count, len(prior), dtype=torch.float64, generator=generator)
-    return factors(prior.icdf(uniform))
+    def _varied(self, task: Task, source: System | Reduction) -> Task:
+        return replace(task, system=source.varying(self.factors.parts, self.factors.reference))
+
+    def _solve(self, states: Tensor) -> Modes:
+        return self.solver(self.factors(states))
+
+
+class ReducedDecoder(Decoder):
+    """Solves a reduction of the task's system, and the whole for states beyond its reach."""
+
+    reach: Tensor  # (2, unknowns): the least and the greatest values
+
+    def __init__(
+        self, task: Task, unknowns: Sequence[Unknown], solver: str, reduction: Reduction
+    ) -> None:
+        self.task, self.reduction = task, reduction
+        super().__init__(task, unknowns, solver)
+        lowest, highest = reach = reduction.family.reach(unknowns)
+        # Rounding, as to float32, must not take a state on a bound beyond it.
+        reach = reach + 1e-6 * (highest - lowest) * reach.new_tensor([[-1], [1]])
+        self.register_buffer("reach", reach, persistent=False)
+
+    @cached_property
+    def whole(self) -> Solver:
+        return SparseSolver(self._varied(self.task, self.task.system))
+
+    def _choose(self, task: Task, candidates: Sequence[type[Solver]]) -> Solver:
+        return _first(candidates, self._varied(task, self.reduction))
+
+    def _solve(self, states: Tensor) -> Modes:
+        factors = self.factors(states)
+        modes = self.solver(factors)
+        if not has_values(states):
+            return modes
+        is_beyond = ((states < self.reach[0]) | (states > self.reach[1])).any(1)
+        if not is_beyond.any():
+            return modes
+        is_beyond &= ((factors > 0) & factors.isfinite()).all(1)
+        return with_rows(modes, is_beyond, self.whole(factors[is_beyond]))
+
+
+def _first(candidates: Sequence[type[Solver]], task: Task) -> Solver:
+    return next(kind for kind in candidates if kind.accepts(task.system))(task)
 
 
 def _candidates(solver: str) -> tuple[type[Solver], ...]:

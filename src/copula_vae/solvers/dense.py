@@ -7,13 +7,14 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from copula_vae.arrays import Mask
+from copula_vae.arrays import Array, Mask
 from copula_vae.solvers.solver import Modes, Solver, Task, signed
 from copula_vae.structures.system import System, Terms
 
 MAX_DOFS = 2000
 MATRICES_PER_CALL = 16_384  # CUDA's eigh is reported to fail past about 32,000
 ENTRIES_PER_CALL = 2**22  # bounds memory on fine meshes
+FULL = 1.5  # terms for each entry of a matrix, beyond which a matrix product adds them faster
 
 
 class DenseSolver(Solver):
@@ -33,8 +34,8 @@ class DenseSolver(Solver):
     def __init__(self, task: Task) -> None:
         super().__init__()
         system, self.n_modes = task.system, task.n_modes
-        self.stiffness = _Assembler(system.stiffness, system.free)
-        self.mass = _Assembler(system.mass, system.free)
+        self.stiffness = _assembler(system.stiffness, system)
+        self.mass = _assembler(system.mass, system)
         readout = torch.tensor(system.readout[:, system.free])
         self.register_buffer("readout", readout, persistent=False)
         signed_by = torch.tensor(task.signed_by, dtype=torch.long)
@@ -57,7 +58,34 @@ class DenseSolver(Solver):
         return omega / (2 * math.pi), shapes * omega[..., None]
 
 
-class _Assembler(nn.Module):
+def stacked(terms: Terms, system: System) -> Array:
+    """Each part's matrix on the free dofs, and the unscaled rest: (parts + 1, size, size)."""
+    size, number = int(system.free.sum()), np.cumsum(system.free) - 1
+    shape = len(system.parts) + 1, size, size
+    entry = np.ravel_multi_index((terms.part, number[terms.row], number[terms.column]), shape)
+    return np.bincount(entry, terms.value, math.prod(shape)).reshape(shape)
+
+
+def _assembler(terms: Terms, system: System) -> "_StackedSum | _ScatteredSum":
+    is_full = len(terms.value) > FULL * system.free.sum() ** 2
+    return _StackedSum(stacked(terms, system)) if is_full else _ScatteredSum(terms, system.free)
+
+
+class _StackedSum(nn.Module):
+    """`_ScatteredSum` for parts that fill the matrix, as those of a reduced system do."""
+
+    parts: Tensor  # (parts + 1, size²)
+
+    def __init__(self, parts: Array) -> None:
+        super().__init__()
+        self.size = parts.shape[1]
+        self.register_buffer("parts", torch.from_numpy(parts).flatten(1), persistent=False)
+
+    def forward(self, factors: Tensor) -> Tensor:
+        return (factors @ self.parts).unflatten(1, (self.size, self.size))
+
+
+class _ScatteredSum(nn.Module):
     """Factors (batch, parts + 1) -> a matrix on the free dofs, (batch, size, size)."""
 
     entry: Tensor  # (entries,): each one's place in the flattened matrix

@@ -1,7 +1,6 @@
 """What every eigen-solver offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -27,8 +26,6 @@ class Task:
     system: System
     n_modes: int
     signed_by: tuple[int, ...]  # the sensors whose largest reading is made positive
-    # Factors (count, parts) like those that it will be given, from a count and a seed.
-    typical_factors: Callable[[int, int], Tensor]
 
 
 class Solver(nn.Module, ABC):
@@ -38,6 +35,16 @@ class Solver(nn.Module, ABC):
     @abstractmethod
     def accepts(system: System) -> bool:
         """Whether it can solve this system, and should."""
+
+
+def has_values(tensor: Tensor) -> bool:
+    """Whether it can be read. Meta tensors, and subclasses such as fake ones, have no memory."""
+    return not tensor.is_meta and type(tensor) in (Tensor, nn.Parameter)
+
+
+def with_rows(modes: Modes, rows: Tensor, others: Modes) -> Modes:
+    """`modes`, with `others` in place of those where `rows` (batch,) is true."""
+    return Modes(*(part.index_put((rows,), new) for part, new in zip(modes, others, strict=True)))
 
 
 def signed(shapes: Tensor, sensors: Tensor) -> Tensor:

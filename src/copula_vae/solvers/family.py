@@ -1,0 +1,93 @@
+"""The states of a bridge that a reduced basis is built from, and checked on."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import torch
+from torch import Tensor
+
+from copula_vae.arrays import Array
+from copula_vae.unknowns.factors import Factors, unchanged_state
+from copula_vae.unknowns.joint import JointPrior
+from copula_vae.unknowns.unknown import Unknown
+
+SPARE_MODES = 2  # that a variant may ask for beyond the family's
+# What a typical state adds to a draw from the prior, in turn: so many changes, each anywhere in
+# its range. The turn with none wears every zone instead, by up to `WEAR` of its range.
+CHANGES, WEAR = (1, 3, 1, 0), 0.6
+
+
+@dataclass(frozen=True)
+class Family:
+    """A bridge's unknowns and number of modes as first described. Its variants share a basis."""
+
+    unknowns: tuple[Unknown, ...]
+    n_modes: int
+
+    @staticmethod
+    def of(unknowns: Sequence[Unknown], n_modes: int) -> Family:
+        return Family(tuple(replace(unknown, built=None) for unknown in unknowns), n_modes)
+
+    @cached_property
+    def factors(self) -> Factors:
+        return Factors(self.unknowns)
+
+    def covers(self, unknowns: Sequence[Unknown], n_modes: int) -> bool:
+        """Whether a variant's unknowns are among the family's, with priors within their reach."""
+        lowest, highest = self.reach(unknowns).tolist()
+        return n_modes <= self.n_modes + SPARE_MODES and all(
+            low <= unknown.prior.lower and unknown.prior.upper <= high
+            for unknown, low, high in zip(unknowns, lowest, highest, strict=True)
+        )
+
+    def reach(self, unknowns: Sequence[Unknown]) -> Tensor:
+        """The least and greatest value (2, unknowns) in the family's states; NaN for a stranger."""
+        own = {(unknown.parts, unknown.effect): _reach(unknown) for unknown in self.unknowns}
+        found = [own.get((u.parts, u.effect), (torch.nan, torch.nan)) for u in unknowns]
+        return torch.tensor(found, dtype=torch.float64).T
+
+    def extremes(self) -> Array:
+        """Factors (unknowns, parts): each unknown alone at the far end of its range."""
+        prior, unchanged = self._prior, unchanged_state(self.unknowns)
+        is_down = unchanged - prior.lower > prior.upper - unchanged
+        far = torch.where(is_down, prior.lower, prior.upper)
+        states = torch.where(torch.eye(len(far), dtype=torch.bool), far, unchanged)
+        return self._as_built(states, torch.Generator().manual_seed(0))
+
+    def typical(self, count: int, seed: int) -> Array:
+        """Factors (count, parts), with more and deeper changes than the prior would often draw."""
+        generator, prior = torch.Generator().manual_seed(seed), self._prior
+        draws, depth, order = torch.rand(
+            3, count, len(prior), dtype=torch.float64, generator=generator
+        )
+        changes = torch.tensor(CHANGES)[torch.arange(count) % len(CHANGES), None]
+        anywhere, unchanged = prior.lower.lerp(prior.upper, depth), unchanged_state(self.unknowns)
+        states = torch.where(order.argsort(1) < changes, anywhere, prior.icdf(draws))
+        is_worn = (changes == 0) & torch.tensor([u.kind == "zone" for u in self.unknowns])
+        states = torch.where(is_worn, unchanged.lerp(anywhere, WEAR), states)
+        return self._as_built(states, generator)
+
+    @cached_property
+    def _prior(self) -> JointPrior:
+        return JointPrior([unknown.prior for unknown in self.unknowns])
+
+    def _as_built(self, states: Tensor, generator: torch.Generator) -> Array:
+        """The factors of these changes, each on a bridge that was built in its own way."""
+        uniform = torch.rand(states.shape, dtype=torch.float64, generator=generator)
+        for i, unknown in enumerate(self.unknowns):
+            if unknown.as_built is not None:
+                built = unknown.as_built.icdf(uniform[:, i])
+                states[:, i] = unknown.effect.after(built, states[:, i])
+        return self.factors(states).numpy()
+
+
+def _reach(unknown: Unknown) -> tuple[float, float]:
+    ends = [unknown.prior.lower, unknown.prior.upper]
+    if unknown.as_built is not None:
+        built = [[unknown.as_built.lower], [unknown.as_built.upper]]
+        corners = (torch.tensor(values, dtype=torch.float64) for values in (built, ends))
+        ends += unknown.effect.after(*corners).flatten().tolist()
+    return min(ends), max(ends)

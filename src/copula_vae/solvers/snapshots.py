@@ -1,0 +1,79 @@
+"""Exact modes at a family's states, kept as coordinates in the space that they span."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from copula_vae.arrays import Array
+from copula_vae.solvers.family import SPARE_MODES, Family
+from copula_vae.solvers.sparse import Pencil
+from copula_vae.structures.system import System
+
+STATES_PER_ROUND = 32
+STATES_PER_STEP = 8  # whose whole modes are in memory at once
+NEGLIGIBLE = 1e-8  # a direction with less than this share of a mode's energy is dropped
+
+
+class Solved(NamedTuple):
+    """States and their exact modes."""
+
+    factors: Array  # (states, parts)
+    values: Array  # (states, modes): ω²
+    coordinates: Array  # (states, modes, directions): mass-normalised shapes
+
+    def select(self, kept: slice | np.ndarray) -> "Solved":
+        return Solved(*(array[kept] for array in self))
+
+
+class Snapshots:
+    """A family's states, solved in rounds as they are asked for.
+
+    Round 0 is the unchanged state and then each unknown at its extreme. Later ones are random.
+    """
+
+    def __init__(self, system: System, family: Family) -> None:
+        self.system = system.varying(family.factors.parts, family.factors.reference)
+        self.family, self.pencil = family, Pencil(self.system)
+        # One more than any variant has, to see what its last mode is close to.
+        self.n_modes = min(family.n_modes + SPARE_MODES + 1, system.n_modes)
+        self._energy = self.pencil.stiffness(np.ones(len(self.system.parts)))
+        self._directions = np.empty((self.pencil.size, 0))  # orthonormal in the unchanged K
+        self._rounds: list[list[Solved]] = []
+
+    def up_to(self, last: int) -> tuple[Solved, Array]:
+        """The states of rounds 0 to `last`, and their modes' directions (dofs, directions)."""
+        while len(self._rounds) <= last:
+            factors = self._factors(len(self._rounds))
+            steps = np.split(factors, range(1, len(factors), STATES_PER_STEP))
+            self._rounds.append([self._solve(step) for step in steps])
+        steps = [step for round_ in self._rounds[: last + 1] for step in round_]
+        width = steps[-1].coordinates.shape[-1]
+        padded = (step._replace(coordinates=_widened(step.coordinates, width)) for step in steps)
+        return Solved(*map(np.concatenate, zip(*padded, strict=True))), self._directions[:, :width]
+
+    def _factors(self, round_: int) -> Array:
+        if round_:
+            return self.family.typical(STATES_PER_ROUND, seed=round_)
+        return np.vstack([np.ones(len(self.system.parts)), self.family.extremes()])
+
+    def _solve(self, factors: Array) -> Solved:
+        modes = (self.pencil.lowest_modes(row, self.n_modes) for row in factors)
+        values, shapes = (np.concatenate(part, -1) for part in zip(*modes, strict=True))
+        self._extend(shapes / np.sqrt(values))
+        coordinates = (self._energy @ shapes).T @ self._directions
+        shape = len(factors), self.n_modes
+        return Solved(factors, values.reshape(shape), coordinates.reshape(*shape, -1))
+
+    def _extend(self, shapes: Array) -> None:
+        """Adds the directions that these shapes (dofs, count), each of unit energy, need."""
+        # The second pass mends the rounding of the first, and drops what was only rounding.
+        for least in (NEGLIGIBLE, 0.5):
+            shapes = shapes - self._directions @ (self._directions.T @ (self._energy @ shapes))
+            energies, mixes = np.linalg.eigh(shapes.T @ (self._energy @ shapes))
+            kept = energies > least
+            shapes = shapes @ (mixes[:, kept] / np.sqrt(energies[kept]))
+        self._directions = np.hstack([self._directions, shapes])
+
+
+def _widened(coordinates: Array, width: int) -> Array:
+    return np.pad(coordinates, ((0, 0), (0, 0), (0, width - coordinates.shape[-1])))
