@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
 from copula_vae.arrays import Array, Mask
 
@@ -54,7 +53,10 @@ def find_changes(
     noise = max(float(scatter), stated)
     values = np.where(np.abs(values - centre) > 3 * noise, centre, values)
 
-    steps = _levels(values, _cuts(values, run, smallest, stated), run)
+    cuts, wander = _cuts(values, run, smallest, stated)
+    # The walk outgrows the noise in about this many measurements.
+    reach = int(np.clip(1 / np.sqrt(wander + 1e-12), 2, 4 * run))
+    steps = _levels(values, cuts, reach)
     found = [step for step in steps if abs(step.after - step.before) >= smallest]
     found = sorted([*found, *_drift(values, found, run, noise)])[:MAX_CHANGES]
     return [change._replace(row=int(rows[change.row])) for change in found]
@@ -70,23 +72,24 @@ def _running_median(values: Array, run: int) -> Array:
     return np.pad(medians, run - 1, mode="edge")
 
 
-def _cuts(values: Array, run: int, smallest: float, stated: float) -> list[int]:
-    """Add the likeliest step, again and again, and keep those up to the best penalised fit."""
+def _cuts(values: Array, run: int, smallest: float, stated: float) -> tuple[list[int], float]:
+    """The places of the steps, and the wander: add the likeliest, and keep those that pay."""
     fit, n = _Fit(values, stated), len(values)
     penalty = 2 * np.log(n) + MARGIN
     at = np.arange(1, n)
     free = (at >= run) & (at <= n - run)
     cuts: list[int] = []
-    costs = [fit.cost(fit.misfit).min()]
-    while len(cuts) < min(MAX_CHANGES, int(np.argmin(costs)) + LOOK_AHEAD):
+    costs, kept, wander = [fit.cost(fit.misfit)], 0, 0
+    while len(cuts) < min(MAX_CHANGES, kept + LOOK_AHEAD):
         place = fit.likeliest_step(free, smallest)
         if place is None:
             break
         fit.add_step(place)
         cuts.append(place + 1)
         free &= np.abs(at - cuts[-1]) >= run
-        costs.append(fit.cost(fit.misfit).min() + penalty * len(cuts))
-    return sorted(cuts[: np.argmin(costs)])
+        costs.append(fit.cost(fit.misfit) + penalty * len(cuts))
+        kept, wander = divmod(int(np.argmin(costs)), len(WANDERS))
+    return sorted(cuts[:kept]), float(WANDERS[wander, 0])
 
 
 def _levels(values: Array, cuts: list[int], reach: int) -> list[Change]:
@@ -144,7 +147,7 @@ class _Fit:
         variance = np.maximum(misfit / count, self.least_variance)
         return count * np.log(variance) + misfit / variance + self.log_determinant
 
-    def likeliest_step(self, free: NDArray[np.bool_], smallest: float) -> int | None:
+    def likeliest_step(self, free: Mask, smallest: float) -> int | None:
         size = self.pull / np.maximum(self.precision, 1e-12)
         gain = np.where(free & (np.abs(size) >= smallest), size * self.pull, 0)
         best = gain.max(1, keepdims=True)
