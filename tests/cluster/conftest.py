@@ -31,7 +31,7 @@ SlurmdLogFile={folder}/slurmd.log
 SlurmctldPidFile={folder}/slurmctld.pid
 SlurmdPidFile={folder}/slurmd.pid
 GresTypes=gpu
-NodeName=localhost NodeAddr=127.0.0.1 CPUs=8 RealMemory=16384 Gres=gpu:2
+NodeName=localhost NodeAddr=127.0.0.1 CPUs=12 RealMemory=24576 Gres=gpu:3
 PartitionName=test Nodes=localhost Default=YES State=UP
 """
 
@@ -69,10 +69,10 @@ def slurm(tmp_path_factory):
         pytest.fail("This needs root and Slurm: apt-get install slurmctld slurmd slurm-client")
     folder = tmp_path_factory.mktemp("slurm")
     (folder / "slurm.conf").write_text(CONFIGURATION.format(folder=folder, ports=free_ports()))
-    # Two plain files stand for GPUs, so that the default requests are granted as they are.
-    for name in ("gpu0", "gpu1"):
+    # Plain files stand for GPUs, so that the default requests are granted as they are.
+    for name in ("gpu0", "gpu1", "gpu2"):
         (folder / name).touch()
-    (folder / "gres.conf").write_text(f"Name=gpu File={folder}/gpu[0-1]\n")
+    (folder / "gres.conf").write_text(f"Name=gpu File={folder}/gpu[0-2]\n")
     for name in ("state", "spool"):
         (folder / name).mkdir()
     slurm = Slurm()

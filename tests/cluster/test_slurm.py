@@ -47,10 +47,13 @@ def undisturbed(tmp_path_factory):
 
 
 def test_a_sweep_survives_a_requeue_and_a_time_out(slurm, tmp_path, undisturbed):
-    """Job 0 is requeued, as on pre-emption. Job 1 gets the signal that precedes the time limit."""
+    """Job 0 is requeued, as on pre-emption. Job 1 gets the signal that precedes the time limit.
+
+    Job 2 gets SIGTERM before that signal, which is how some clusters pre-empt.
+    """
     launcher = ["hydra/launcher=slurm", "hydra.launcher.partition=test", "hydra.sweep.dir=sweep"]
-    command = [sys.executable, "-m", "copula_vae.train", *SETTINGS, *launcher, "seed=0,1", "-m"]
-    jobs = [tmp_path / "sweep" / name for name in "01"]
+    command = [sys.executable, "-m", "copula_vae.train", *SETTINGS, *launcher, "seed=0,1,2", "-m"]
+    jobs = [tmp_path / "sweep" / name for name in "012"]
     with (tmp_path / "log").open("w") as log:
         sweep = subprocess.Popen([*command, "checkpoint_seconds=0"], cwd=tmp_path, stderr=log)
     try:
@@ -58,22 +61,27 @@ def test_a_sweep_survives_a_requeue_and_a_time_out(slurm, tmp_path, undisturbed)
         assert sweep.poll() is None, (tmp_path / "log").read_text()
         array = slurm("squeue", "--noheader", "--format=%F").split()[0]
         assert "gpu:1" in slurm("scontrol", "show", "job", f"{array}_0")
-        stops = {0: ("scontrol", "requeue"), 1: ("scancel", "--signal=USR2")}
+        stops = {
+            0: ["scontrol requeue"],
+            1: ["scancel --signal=USR2"],
+            2: ["scancel --signal=TERM", "scancel --signal=USR2"],
+        }
 
         def stop_each_in_mid_training():
             for task in [n for n in stops if (jobs[n] / "checkpoints" / "last.ckpt").exists()]:
-                slurm(*stops.pop(task), f"{array}_{task}")
+                for stop in stops.pop(task):
+                    slurm(*stop.split(), f"{array}_{task}")
             return not stops
 
         slurm.wait(stop_each_in_mid_training)
-        for task in (0, 1):
+        for task in range(3):
             slurm.restart_now(f"{array}_{task}")
         assert sweep.wait(600) == 0, (tmp_path / "log").read_text()
     finally:
         sweep.kill()
 
     assert metrics(jobs[0]) == undisturbed
-    assert metrics(jobs[1])["steps"] == 1500
+    assert [metrics(job)["steps"] for job in jobs[1:]] == [1500, 1500]
     for task, job in enumerate(jobs):
         (log,) = tmp_path.glob(f"sweep/.submitit/{array}_{task}/*.out")
         assert_resumed_midway(log.read_text())
