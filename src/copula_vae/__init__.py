@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from copula_vae.formats.read import read_measurements as read_measurements
     from copula_vae.formats.results import write_results as write_results
     from copula_vae.model import Model as Model
+    from copula_vae.model import diagnose as diagnose
     from copula_vae.model import load as load
     from copula_vae.observation.measurements import Measurements as Measurements
     from copula_vae.reporting.report import write_report as write_report
@@ -44,6 +45,7 @@ else:
         "read_measurements": "formats.read",
         "write_results": "formats.results",
         "Model": "model",
+        "diagnose": "model",
         "load": "model",
         "Measurements": "observation.measurements",
         "write_report": "reporting.report",

@@ -1,32 +1,36 @@
-"""A trained model, as users hold it."""
+"""Diagnosing, with a trained model or with none."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from copula_vae.bridge import Bridge
 from copula_vae.diagnosis.result import Diagnosis
+from copula_vae.errors import InputError
 from copula_vae.formats.model_file import read_model, write_model
 from copula_vae.observation.measurements import Measurements
 from copula_vae.posterior.encoder import Encoder
 
+Surveys = Measurements | str | PathLike[str] | Iterable[str | PathLike[str]]
+
 
 class Model:
-    """An encoder and the bridge that it was trained for. `load` opens one."""
+    """An encoder and the `bridge` that it was trained for. `load` opens one; `fit` makes one."""
 
     def __init__(self, bridge: Bridge, encoder: Encoder, training: dict[str, Any]) -> None:
         self.bridge, self.encoder, self.training = bridge, encoder.cpu().eval(), training
         self.source: str | None = None  # the file that it came from
 
     def save(self, path: str | PathLike[str]) -> None:
+        """Write the model, with its bridge, to the file `path`."""
         write_model(Path(path), self.bridge, self.encoder, self.training)
 
     def diagnose(
         self,
-        measurements: Measurements,
+        measurements: Surveys,
         *,
-        baseline: Measurements | None = None,
+        baseline: Surveys | None = None,
         threshold: float = 0.9,
         refine: bool = True,
         pool: bool = False,
@@ -34,19 +38,20 @@ class Model:
         seed: int = 0,
         progress: Callable[[], object] | None = None,
     ) -> Diagnosis:
-        """The posterior of each zone's stiffness factor, for each measurement.
+        """Like the function `diagnose`, with the network to guide the sampling.
 
-        `baseline` holds surveys of the healthy bridge, against which model error cancels.
-        `threshold` is the factor under which a zone counts as damaged. `refine` corrects the
-        network's answer through the exact physics, to an effective sample size of `ess`. `pool`
-        joins the measurements, as repeats of one state. `progress` is called after each one.
+        Args:
+            measurements: What `read_measurements` gave, or the files to read.
+            baseline: Surveys of the healthy bridge, likewise.
+            threshold: The factor under which a zone counts as damaged.
+            refine: Whether to correct the network's answer through the exact physics.
+            pool: Whether to join the measurements, as repeats of one state.
+            ess: The effective sample size to reach.
+            seed: The same seed and data give the same result.
+            progress: Called after each measurement.
         """
-        from copula_vae.diagnosis.pipeline import Options, diagnose
-
-        options = Options(threshold, refine, pool, ess, seed)
-        return diagnose(
-            self.encoder, self.bridge, self._describe(), measurements, baseline, options, progress
-        )
+        options = threshold, refine, pool, ess, seed
+        return _run(self, self.bridge, measurements, baseline, options, progress)
 
     def _describe(self) -> str:
         method = (
@@ -56,8 +61,69 @@ class Model:
 
 
 def load(path: str | PathLike[str]) -> Model:
-    """Open a `model.pt`, or the one in a run's folder."""
+    """Open the `model.pt` at `path`, or the one in that run's folder."""
     file = Path(path) / "model.pt" if Path(path).is_dir() else Path(path)
     model = Model(*read_model(file))
     model.source = str(Path(*file.parts[-2:]))
     return model
+
+
+def diagnose(
+    bridge: Bridge | str | PathLike[str],
+    measurements: Surveys,
+    *,
+    baseline: Surveys | None = None,
+    threshold: float = 0.9,
+    refine: bool = True,
+    pool: bool = False,
+    ess: int = 1000,
+    seed: int = 0,
+    progress: Callable[[], object] | None = None,
+) -> Diagnosis:
+    """What has changed in a bridge, for each measurement, by sampling alone.
+
+    Args:
+        bridge: A bridge, or its file.
+        measurements: What `read_measurements` gave, or the files to read.
+        baseline: Surveys of the healthy bridge, likewise. Changes are then changes from it.
+        threshold: The factor under which a zone counts as damaged.
+        refine: Must be true, as only a trained model has an answer without it.
+        pool: Whether to join the measurements, as repeats of one state.
+        ess: The effective sample size to reach.
+        seed: The same seed and data give the same result.
+        progress: Called after each measurement.
+    """
+    if not refine:
+        raise InputError("Only a trained model has an answer without refinement. Leave it on.")
+    if not isinstance(bridge, Bridge):
+        bridge = Bridge.from_file(bridge)
+    return _run(None, bridge, measurements, baseline, (threshold, True, pool, ess, seed), progress)
+
+
+def _run(
+    model: Model | None,
+    bridge: Bridge,
+    measurements: Surveys,
+    baseline: Surveys | None,
+    options: tuple[float, bool, bool, int, int],
+    progress: Callable[[], object] | None,
+) -> Diagnosis:
+    from copula_vae.diagnosis.pipeline import Options, run_diagnosis  # Numba is slow to import
+
+    return run_diagnosis(
+        model.encoder if model else None,
+        bridge,
+        model._describe() if model else "none: sampling alone",
+        _read(measurements, bridge),
+        None if baseline is None else _read(baseline, bridge),
+        Options(*options),
+        progress,
+    )
+
+
+def _read(surveys: Surveys, bridge: Bridge) -> Measurements:
+    if isinstance(surveys, Measurements):
+        return surveys
+    from copula_vae.formats.read import read_measurements
+
+    return read_measurements(surveys, bridge)

@@ -1,176 +1,167 @@
 """Cancelling model error, sensor gains and temperature against surveys of the healthy bridge."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
 import torch
 from torch import Tensor
 
 from copula_vae.arrays import Array
 from copula_vae.bridge import Bridge
-from copula_vae.diagnosis.repeats import average_shapes, noise_in_use
-from copula_vae.diagnosis.temperature import Trend, fit_constant, fit_trend
-from copula_vae.observation.noise import Observation, SensorGroups
+from copula_vae.diagnosis.as_built import AsBuilt, fit_as_built
+from copula_vae.diagnosis.gains import MIN_GAIN, find_signs, fit_gains, healthy_shapes
+from copula_vae.diagnosis.pairing import pair_modes
+from copula_vae.diagnosis.repeats import average_frequencies, average_shapes, noise_in_use
+from copula_vae.diagnosis.temperature import healthy_frequencies
+from copula_vae.observation.close_modes import CloseModes, Turn, clusters, sort_clusters
+from copula_vae.observation.measurements import Measurements
+from copula_vae.observation.noise import Observation, SensorGroups, noise_peaks
 from copula_vae.solvers.solver import Modes
 
-GAIN_PRIOR = 0.1  # holds the gain near 1 for a sensor that hardly moves
-MIN_GAIN = 0.2  # below this, a sensor is taken for dead
-RANGE_SLACK = 0.5  # °C
+# However many surveys there are, the fit takes their mean to miss the model by this share of the
+# noise's variance, as no model follows a bridge in every detail.
+UNMODELLED = 0.05
+FAR_FREQUENCY, FAR_SHAPE = 0.2, 0.2  # a log ratio, and a share of the shape's squared length
+GROSS_GAIN = 0.3  # a log gain beyond this is removed before the fit, which allows for small ones
 
 
 class Corrected(NamedTuple):
     observation: Observation  # as the model would have measured it, with the baseline's noise
     shared: tuple[Tensor, Tensor]  # (n, modes): the baseline's part of both noise variances
-    messages: list[str]  # (n,)
-    notes: list[str]
+    joined: Tensor  # (n, modes - 1)
 
 
-def correct(
-    bridge: Bridge,
-    modes: Modes,
-    temperatures: Array,
-    baseline: Modes,
-    baseline_temperatures: Array,
-) -> Corrected:
-    """Carry each measurement's change from the `baseline` over to the healthy model.
+class Baseline:
+    """What surveys of the healthy bridge say of it. `notes` gathers what the user should know."""
 
-    Frequencies are multiplied by model / baseline. Shapes lose each sensor's gain, and then get
-    model - baseline added. What the baseline lacks cannot be corrected, and becomes a gap.
+    def __init__(self, drawn: Bridge, surveys: Measurements) -> None:
+        self.notes: list[str] = []
+        self.groups, self.temperatures = SensorGroups(drawn), surveys.temperatures
+        self.signs = find_signs(drawn, surveys)
+        surveys = replace(surveys, shapes=surveys.shapes * self.signs)
+        pairing = pair_modes(drawn, surveys)
+        self.messages, self.healthy = pairing.messages, pairing.observation
+        self.joined = CloseModes(drawn)(self.healthy.frequencies.nanmedian(0).values)
+        self._compare_with(drawn)
+
+        self.as_built: AsBuilt | None = None
+        self.bridge = drawn
+        if any(unknown.as_built for unknown in drawn.unknowns):
+            self.as_built = fit_as_built(drawn, self._mean(drawn), self.joined[None])
+            self.bridge = self.as_built.bridge
+            self.joined = self.joined | CloseModes(self.bridge).in_model
+        self.gains = self._gains(self.bridge)
+        turned = self.gains * torch.from_numpy(self.signs) < 0
+        for flagged, text in (
+            (turned, "reads with the opposite sign to the model, and is turned round"),
+            (self.gains.isnan(), "hardly moves in the baseline, and is left out as dead"),
+        ):
+            labels = (drawn.sensors[s].label for s in flagged.nonzero()[:, 0])
+            self.notes += [f"Sensor {label} {text}." for label in labels]
+
+    def upright(self, measurements: Measurements) -> Measurements:
+        """With reversed sensors turned round, ready to be paired."""
+        return replace(measurements, shapes=measurements.shapes * self.signs)
+
+    def correct(self, observation: Observation, temperatures: Array) -> Corrected:
+        """Carry each measurement's change from the baseline over to the healthy model.
+
+        What the baseline lacks cannot be corrected, and becomes a gap.
+        """
+        model, stated = self.bridge.healthy_modes(), self._stated_noise()
+        joined = self.joined | CloseModes(self.bridge)(observation.frequencies)
+        in_order = sort_clusters(self.healthy.frequencies, self.joined)
+        frequencies, frequency_noise, frequency_share = healthy_frequencies(
+            stated[0], in_order, self.temperatures, temperatures, self.notes
+        )
+        unit_peak = model.shapes / noise_peaks(self.bridge, model.shapes)
+        shapes = average_shapes(
+            self.groups, self.healthy.shapes / self.gains, unit_peak, self.joined
+        )
+        shape_noise, note = noise_in_use(stated[1], *shapes[2:], "the baseline's shapes")
+        self.notes += note
+
+        today = Modes(observation.frequencies, observation.shapes / self.gains)
+        source = Modes(frequencies, shapes.mean)
+        carried = carry(self.groups, today, source, model._replace(shapes=unit_peak), joined)
+        lost = (carried.frequencies.isnan() & ~today.frequencies.isnan()).sum()
+        lost += (carried.shapes.isnan() & self.groups.unit(observation.shapes)[1]).sum()
+        if lost:
+            self.notes.append(
+                f"{int(lost)} measured values have no counterpart in the baseline, and are left "
+                "out, since their model error would read as damage."
+            )
+
+        shared = frequency_noise**2 * frequency_share, shape_noise**2 / shapes.surveys
+        shared = shared[0], shared[1].expand_as(frequencies)
+        # Scatter that the baseline showed is taken to be in every survey.
+        pairs = zip(observation[2:], (frequency_noise, shape_noise), stated, strict=True)
+        own = [torch.where(used > said, today.maximum(used), today) for today, used, said in pairs]
+        noise = ((level**2 + part).sqrt() for level, part in zip(own, shared, strict=True))
+        return Corrected(Observation(*carried, *noise), shared, joined)
+
+    def _stated_noise(self) -> list[Tensor]:
+        """Of one survey's frequencies and shapes, each (modes,)."""
+        return [noise.square().mean(0).sqrt() for noise in self.healthy[2:]]
+
+    def _gains(self, bridge: Bridge) -> Tensor:
+        """Beside the signs, and NaN for a dead sensor."""
+        gains = fit_gains(self.groups, *healthy_shapes(bridge, self.healthy))
+        return torch.where(gains.abs() < MIN_GAIN, torch.nan, gains)
+
+    def _mean(self, drawn: Bridge) -> Observation:
+        """One observation (1, ...) that carries the evidence of all the surveys."""
+        gains = self._gains(drawn)
+        gains = torch.where(gains.log().abs() < GROSS_GAIN, 1.0, gains)
+        model = drawn.healthy_modes().shapes
+        averages = (
+            average_frequencies(sort_clusters(self.healthy.frequencies, self.joined)),
+            average_shapes(self.groups, self.healthy.shapes / gains, model, self.joined),
+        )
+        noise = (
+            stated * (1 / average.surveys + UNMODELLED).sqrt()
+            for stated, average in zip(self._stated_noise(), averages, strict=True)
+        )
+        return Observation(averages[0].mean, averages[1].mean, *noise).select(None)
+
+    def _compare_with(self, drawn: Bridge) -> None:
+        ratios = self.healthy.frequencies.nanmedian(0).values / drawn.healthy_modes().frequencies
+        if far := _listed(ratios.log().abs() > FAR_FREQUENCY):
+            self.notes.append(
+                f"The baseline's frequency is over 20% from the model's in mode {far}. The "
+                "difference is cancelled, but check the bridge file and the modes' numbers."
+            )
+        mean, model = healthy_shapes(drawn, self.healthy)
+        error = self.groups.overlay(mean / self._gains(drawn), model) - model
+        if far := _listed(error.square().nansum(-1) > FAR_SHAPE * model.square().sum(-1)):
+            self.notes.append(
+                f"The baseline's shape is unlike the model's in mode {far}. Check the supports, "
+                "the sensors' positions and the modes' numbers."
+            )
+
+
+def carry(
+    groups: SensorGroups, modes: Modes, source: Modes, target: Modes, joined: Tensor
+) -> Modes:
+    """`modes` (n, ...), moved so that they differ from `target` as they did from `source`.
+
+    Frequencies are multiplied by target / source, and shapes get target - source added. Within
+    a cluster, that difference is turned as each measured shape has turned.
     """
-    notes: list[str] = []
-    frequencies, frequency_noise, frequency_share = _correct_frequencies(
-        bridge, modes.frequencies, temperatures, baseline.frequencies, baseline_temperatures, notes
+    found = clusters(joined)
+    start = groups.overlay(source.shapes, target.shapes)
+    goal = Turn(groups, target.shapes, start, found)(target.shapes)
+    start = groups.overlay(start, goal)
+    unmeasured = start.isnan().all(-1, keepdim=True)
+    start = torch.where(unmeasured, goal, start)
+    turn = Turn(groups, start, modes.shapes, found)
+    start, goal = turn(start), turn(goal)
+    shapes = modes.shapes.masked_fill(start.isnan() | unmeasured, torch.nan)
+    return Modes(
+        sort_clusters(modes.frequencies, joined) * target.frequencies / source.frequencies,
+        groups.overlay(shapes, start.nan_to_num(0.0)) + goal - start,
     )
-    shapes, shape_noise, shape_share = _correct_shapes(bridge, modes.shapes, baseline.shapes, notes)
-    shape_noise, shape_share = (part.expand_as(frequencies) for part in (shape_noise, shape_share))
-
-    _, usable = SensorGroups(bridge).unit(modes.shapes)
-    lost = (frequencies.isnan() & ~modes.frequencies.isnan()).sum() + (
-        shapes.isnan() & usable
-    ).sum()
-    if lost:
-        notes.append(
-            f"{int(lost)} measured values have no counterpart in the baseline, and are left out, "
-            "since their model error would read as damage."
-        )
-    observation = Observation(
-        frequencies,
-        shapes,
-        frequency_noise * (1 + frequency_share).sqrt(),
-        shape_noise * (1 + shape_share).sqrt(),
-    )
-    shared = frequency_noise**2 * frequency_share, shape_noise**2 * shape_share
-    messages = _range_warnings(temperatures, baseline_temperatures)
-    return Corrected(observation, shared, messages, notes)
 
 
-def _correct_frequencies(
-    bridge: Bridge,
-    frequencies: Tensor,
-    temperatures: Array,
-    baseline: Tensor,
-    baseline_temperatures: Array,
-    notes: list[str],
-) -> tuple[Tensor, Tensor, Tensor]:
-    """Frequencies, one survey's noise, and the baseline's variance over that; all (n, modes)."""
-    model, logs = bridge.healthy_modes().frequencies, baseline.log().numpy().T
-    constants = [fit_constant(values) for values in logs]
-    trends = [fit_trend(values, baseline_temperatures) for values in logs]
-    known = ~np.isnan(temperatures)
-    healthy = np.full(frequencies.shape, np.nan)
-    share, noise = np.zeros_like(healthy), np.zeros_like(healthy)
-    warm = [trend or constant for trend, constant in zip(trends, constants, strict=True)]
-    for rows, fits in ((known, warm), (~known, constants)):
-        if rows.any():
-            noise[rows] = _frequency_noise(bridge, fits, notes)
-            for m, fit in enumerate(fits):
-                if fit:
-                    healthy[rows, m], share[rows, m] = fit.predict(temperatures[rows])
-
-    if known.any() and any(trends):
-        bends = [trend.bend for trend in trends if trend and trend.bend is not None]
-        form = "bends near freezing" if bends else "is a line, as it has too little frost to bend"
-        notes.append(f"Frequencies are corrected for temperature. The baseline's trend {form}.")
-    elif known.any() and any(constants):
-        notes.append(
-            "Frequencies are not corrected for temperature: that needs a baseline of at least "
-            "3 surveys with temperature_c, spread over 2 °C or more."
-        )
-    if not known.all() and any(trends):
-        notes.append(f"{(~known).sum()} measurements have no temperature_c to be corrected for.")
-
-    ratios = np.array([np.exp(fit.coefficients[0]) if fit else np.nan for fit in constants])
-    if far := [str(m + 1) for m in np.flatnonzero(abs(np.log(ratios / model.numpy())) > 0.2)]:
-        notes.append(
-            f"The baseline's frequency is over 20% from the model's in mode {', '.join(far)}. The "
-            "difference is cancelled, but check the bridge file and the modes' numbers."
-        )
-    corrected = frequencies * model / torch.from_numpy(healthy).exp()
-    return corrected, torch.from_numpy(noise), torch.from_numpy(share)
-
-
-def _frequency_noise(bridge: Bridge, fits: list[Trend | None], notes: list[str]) -> Array:
-    rows = [(fit.scatter, fit.degrees_of_freedom) if fit else (0, 0) for fit in fits]
-    scatter, free = torch.tensor(rows, dtype=torch.float64).T
-    stated = scatter.new_tensor(bridge.noise.frequency)
-    noise, note = noise_in_use(stated, scatter, free, "the baseline's frequencies")
-    notes += [text for text in note if text not in notes]
-    return noise.numpy()
-
-
-def _correct_shapes(
-    bridge: Bridge, shapes: Tensor, baseline: Tensor, notes: list[str]
-) -> tuple[Tensor, Tensor, Tensor]:
-    """Shapes (n, modes, sensors), one survey's noise and the baseline's variance over that."""
-    groups = SensorGroups(bridge)
-    model = bridge.healthy_modes().shapes
-    model = model / groups.peak(model)
-    first = average_shapes(groups, baseline, model).mean
-    gains = _gains(groups, first, model)
-    for flagged, text in (
-        (gains <= -MIN_GAIN, "reads with the opposite sign to the model, and is turned round"),
-        (gains.abs() < MIN_GAIN, "hardly moves in the baseline, and is left out as dead"),
-    ):
-        notes += [f"Sensor {bridge.sensors[s].label} {text}." for s in flagged.nonzero()[:, 0]]
-    gains = torch.where(gains.abs() < MIN_GAIN, torch.nan, gains)
-
-    average = average_shapes(groups, baseline / gains, model)
-    stated = model.new_tensor(bridge.noise.shape)
-    noise, note = noise_in_use(stated, *average[2:], "the baseline's shapes")
-    notes += note
-    error = average.mean - model
-    unlike = error.square().nansum(-1) > 0.2 * model.square().sum(-1)
-    if far := [str(m + 1) for m in unlike.nonzero()[:, 0].tolist()]:
-        notes.append(
-            f"The baseline's shape is unlike the model's in mode {', '.join(far)}. Check the "
-            "supports, the sensors' positions and the modes' numbers."
-        )
-    shapes = (shapes / gains).masked_fill(error.isnan(), torch.nan)
-    return groups.overlay(shapes, average.mean.nan_to_num(0.0)) - error, noise, 1 / average.surveys
-
-
-def _gains(groups: SensorGroups, shapes: Tensor, model: Tensor) -> Tensor:
-    """Each sensor's gain, (sensors,), fitted in turn with each mode's scale."""
-    gains = model.new_ones(model.shape[-1])
-    for _ in range(8):
-        aligned = groups.overlay(shapes, gains * model)
-        weight = (model**2 * ~aligned.isnan()).sum(0)
-        overlap = (aligned * model).nansum(0)
-        # Only a sensor that moves enough can show that it is reversed.
-        usual = torch.where((overlap < 0) & (weight > GAIN_PRIOR), -1.0, 1.0)
-        gains = (overlap + GAIN_PRIOR * usual) / (weight + GAIN_PRIOR)
-        gains = gains / (groups.total(gains.abs()) / groups.total(torch.ones_like(gains)))
-    return gains
-
-
-def _range_warnings(temperatures: Array, baseline: Array) -> list[str]:
-    if np.isnan(baseline).all():
-        return [""] * len(temperatures)
-    low, high = np.nanmin(baseline), np.nanmax(baseline)
-    return [
-        f"The temperature, {value:.1f} °C, is outside the baseline's range of {low:.1f} to "
-        f"{high:.1f} °C, so its effect may read as damage, or hide it."
-        if value < low - RANGE_SLACK or value > high + RANGE_SLACK
-        else ""
-        for value in temperatures
-    ]
+def _listed(flagged: Tensor) -> str:
+    return ", ".join(str(mode + 1) for mode in flagged.nonzero()[:, 0].tolist())

@@ -1,27 +1,48 @@
 """Whether this model, within this prior and this noise, explains a measurement."""
 
+from typing import NamedTuple
+
 import numpy as np
 import torch
 
 from copula_vae.arrays import Array
 from copula_vae.bridge import Bridge
-from copula_vae.sampling.target import Draws
+from copula_vae.sampling.target import Draws, Target
 
 POOR_FIT = 0.01
 
 
-def fit_p_value(draws: Draws, degrees_of_freedom: float) -> float:
-    """The posterior predictive chance that fresh noise would leave larger residuals than these.
+class FitCheck(NamedTuple):
+    """How well one measurement is explained. The last two fields are filled for a poor fit."""
 
-    It errs towards 0.5, so sound measurements fall under a level less often than the level says.
-    """
-    chi_square = torch.from_numpy(draws.chi_square)
-    tail = torch.special.gammaincc(chi_square.new_tensor(degrees_of_freedom / 2), chi_square / 2)
-    return min(float(draws.weights @ tail.numpy()), 1.0)
+    # The posterior predictive chance that fresh noise would leave larger residuals than these.
+    # It errs towards 0.5, so sound measurements fall under a level less often than the level says.
+    p_value: float
+    best: Array  # (unknowns,): the most probable of the draws
+    residuals: Array = np.zeros((0, 0))  # (modes, 1 + sensors): that draw's, in sds
+    excess_noise: tuple[float, float] = (1.0, 1.0)  # factors on σ_f and σ_φ that would explain them
 
 
-def explain_misfit(bridge: Bridge, residuals: Array, p_value: float) -> str:
-    """Name the worst mode and sensor of the best fit's residuals, (modes, 1 + sensors), in sd."""
+def check_fit(target: Target, case: int, draws: Draws) -> FitCheck:
+    chi_square = torch.from_numpy(draws.chi_square).clamp(min=0)
+    free = chi_square.new_tensor(max(target.likelihood.degrees_of_freedom[case], 1))
+    p_value = min(
+        float(draws.weights @ torch.special.gammaincc(free / 2, chi_square / 2).numpy()), 1
+    )
+    best = draws.z[draws.log_density.argmax()]
+    if p_value >= POOR_FIT:
+        return FitCheck(p_value, best)
+    residuals = target.fit(case, best[None], residuals=True).residuals[0]
+    squares = np.array([(residuals[:, 0] ** 2).sum(), (residuals[:, 1:] ** 2).sum()])
+    counts = target.likelihood.counts[case].sum(0).clip(min=1)
+    # The fit can pass one kind's error on to the other, so neither gets less than both together.
+    frequency, shape = np.sqrt(np.maximum(squares / counts, max(squares.sum() / counts.sum(), 1)))
+    return FitCheck(p_value, best, residuals, (float(frequency), float(shape)))
+
+
+def explain_misfit(bridge: Bridge, check: FitCheck) -> str:
+    """Name the worst mode and sensor of the best fit."""
+    residuals, p_value = check.residuals, check.p_value
     frequency, shape = residuals[:, 0], residuals[:, 1:]
     text = f"No state of this bridge explains the measurement (p = {p_value:.1g})."
     if shape.any() and abs(shape).max() > abs(frequency).max():
@@ -43,5 +64,5 @@ def explain_misfit(bridge: Bridge, residuals: Array, p_value: float) -> str:
     noise = f" (about {spread:.1f} times)" if spread > 1.5 else ""
     return (
         f"{text} Likely causes: {causes}; more noise than the bridge file states{noise}; a mode "
-        "that is not vertical bending; or model error, which a baseline cancels."
+        "that the model does not have; or model error, which a baseline cancels."
     )

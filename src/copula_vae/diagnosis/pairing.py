@@ -5,70 +5,122 @@ nothing keeps its place too, so that the fit check sees it rather than have it t
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
+from torch import Tensor
 
-from copula_vae.arrays import Array
+from copula_vae.arrays import Array, Indices, Mask
 from copula_vae.bridge import Bridge
+from copula_vae.observation.close_modes import SPARE_MODES, near_spares
+from copula_vae.observation.mac import mac
 from copula_vae.observation.measurements import Measurements
-from copula_vae.observation.noise import SensorGroups
+from copula_vae.observation.noise import Observation, SensorGroups
 from copula_vae.solvers.solver import Modes
 
-Places = NDArray[np.intp]  # for each slot of the file, a model mode from 0, or -1 for none
+Places = Indices  # for each slot of the file, a model mode from 0, or -1 for none
 
 STATES = 128  # damage states whose modes a measured mode is compared with
-SPARE_MODES = 2  # above the model's, so that a skipped mode does not pass the next off as itself
-FREQUENCY_ERROR, MAC_ERROR = 0.05, 0.03  # what a beam model may miss by, beyond the noise
+FREQUENCY_ERROR, MAC_ERROR = 0.05, 0.03  # what a model may miss by, beyond the noise
 # Costs are like χ². A match costs less than PLAUSIBLE, and overruling the file costs MARGIN.
 PLAUSIBLE, MARGIN = 9.0, 1.5
 FORBIDDEN = 1e6
+# A mode plainly is a healthy one if, at this many sensors, its MAC with it is this high, and
+# leads by this much over that with any other whose log frequency is within reach.
+PLAIN_SENSORS, PLAIN_MAC, PLAIN_LEAD, PLAIN_REACH = 4, 0.85, 0.4, 0.35
+VALUES_AT_ONCE = 2**17
 
 
 @dataclass(frozen=True)
 class Pairing:
-    modes: Modes  # (n, ...) in the model's order, NaN where there is none
+    observation: Observation  # (n, ...) in the model's order, NaN where there is none
     places: Places  # (n, slots)
     messages: list[str]  # (n,)
 
+    @property
+    def modes(self) -> Modes:
+        return Modes(*self.observation[:2])
+
 
 def pair_modes(bridge: Bridge, measurements: Measurements) -> Pairing:
+    """Put each measurement's modes in the model's order, with the noise that they carry."""
     matcher = _Matcher(bridge)
-    n, numbers = len(measurements), np.array(measurements.mode_numbers)
-    frequencies = np.full((n, bridge.n_modes), np.nan)
-    shapes = np.full((n, bridge.n_modes, len(bridge.sensors)), np.nan)
-    places = np.full((n, len(numbers)), -1)
-    messages = []
-    for i in range(n):
-        f, phi = measurements.frequencies[i], measurements.shapes[i]
-        slots = np.flatnonzero(~np.isnan(f) | ~np.isnan(phi).all(-1))
-        found, message = matcher.match(numbers[slots], f[slots], phi[slots])
-        used = (found >= 0) & (found < bridge.n_modes)
-        frequencies[i, found[used]], shapes[i, found[used]] = f[slots[used]], phi[slots[used]]
-        places[i, slots[used]] = found[used]
-        messages.append(message)
-    return Pairing(Modes(torch.from_numpy(frequencies), torch.from_numpy(shapes)), places, messages)
+    frequencies, shapes = measurements.frequencies, measurements.shapes
+    numbers = np.array(measurements.mode_numbers)
+    present = ~np.isnan(frequencies) | ~np.isnan(shapes).all(-1)
+    places, messages = np.full(present.shape, -1), []
+    for i, plain in enumerate(matcher.plain_matches(frequencies, shapes)):
+        slots = np.flatnonzero(present[i])
+        found, doubtful = plain[slots], np.zeros(len(slots), dtype=bool)
+        if (found < 0).any() or len(set(found.tolist())) < len(found):
+            found, doubtful = matcher.match(numbers[slots], frequencies[i, slots], shapes[i, slots])
+        found = matcher.without_spares(numbers[slots], found)
+        places[i, slots] = found
+        messages.append(_explain(bridge.n_modes, numbers[slots], found, doubtful))
+    return Pairing(arrange(bridge, measurements, places), places, messages)
+
+
+def arrange(bridge: Bridge, measurements: Measurements, places: Places) -> Observation:
+    """The modes at their `places`. Any uncertainty that they state counts above the bridge's."""
+    rows, slots = np.nonzero(places >= 0)
+
+    def moved(values: Array) -> Tensor:
+        arranged = np.full((len(places), bridge.n_modes, *values.shape[2:]), np.nan)
+        arranged[rows, places[rows, slots]] = values[rows, slots]
+        return torch.from_numpy(arranged)
+
+    found = Observation.of(
+        Modes(moved(measurements.frequencies), moved(measurements.shapes)), bridge
+    )
+    if measurements.frequency_sd is not None:
+        stated = moved(measurements.frequency_sd) / found.frequencies
+        found = found._replace(frequency_noise=found.frequency_noise.fmax(stated))
+    if measurements.shape_sd is not None:
+        found = found._replace(shape_noise=found.shape_noise.fmax(moved(measurements.shape_sd)))
+    return found
 
 
 class _Matcher:
     def __init__(self, bridge: Bridge) -> None:
         self.n_modes, self.groups = bridge.n_modes, SensorGroups(bridge)
-        wider = bridge.with_spare_modes(SPARE_MODES)
-        self.size = wider.n_modes
-        u = np.random.default_rng(0).random((STATES, len(bridge.unknowns)))
-        states = bridge.joint_prior.icdf(torch.from_numpy(u))
-        states[0] = bridge.unchanged_state
-        frequencies, shapes = wider.modes_at(states)
-        self.log_frequencies = frequencies.log().numpy()  # (states, modes)
-        self.shapes = shapes.numpy()  # (states, modes, sensors)
-        self.frequency_noise, self.shape_noise = (
-            np.pad(level, (0, self.size - self.n_modes), mode="edge")
-            for level in (bridge.noise.frequency, bridge.noise.shape)
-        )
+        self.wider = bridge.with_spare_modes(SPARE_MODES)
+        self.size, self.crossing = self.wider.n_modes, bridge.n_modes + near_spares(bridge)
+        self.frequency_noise = np.array(self.wider.noise.frequency)
+        self.shape_noise = np.array(self.wider.noise.shape)
 
-    def match(self, numbers: Places, frequencies: Array, shapes: Array) -> tuple[Places, str]:
-        """Place one measurement's modes, and say what the user should know of it."""
+    @cached_property
+    def possible(self) -> tuple[Array, Array]:
+        """Log frequencies (states, modes) and shapes (states, modes, sensors), healthy first."""
+        uniform = np.random.default_rng(0).random((STATES, len(self.wider.unknowns)))
+        states = self.wider.joint_prior.icdf(torch.from_numpy(uniform))
+        states[0] = self.wider.unchanged_state
+        frequencies, shapes = self.wider.modes_at(states)
+        return frequencies.log().numpy(), shapes.numpy()
+
+    def plain_matches(self, frequencies: Array, shapes: Array) -> Places:
+        """For each mode (n, slots), the one healthy mode that it plainly is, or else -1."""
+        healthy = self.wider.healthy_modes()
+        far = abs(np.log(frequencies[..., None] / healthy.frequencies.numpy())) > PLAIN_REACH
+        blocks = torch.from_numpy(shapes).split(max(1, VALUES_AT_ONCE // (shapes[:1].size + 1)))
+        macs = [self.groups.mac(block[:, :, None], healthy.shapes).nanmean(-1) for block in blocks]
+        agreement = np.where(far, 0, torch.cat(macs).nan_to_num(0.0).numpy())
+        best = agreement.max(-1)
+        alone = (agreement > best[..., None] - PLAIN_LEAD).sum(-1) == 1
+        telling = (~np.isnan(shapes)).sum(-1) >= PLAIN_SENSORS
+        return np.where((best > PLAIN_MAC) & alone & telling, agreement.argmax(-1), -1)
+
+    def without_spares(self, numbers: Places, places: Places) -> Places:
+        """Modes above the model's are left out, unless they have only crossed its last."""
+        last = self.n_modes - 1
+        crossed = (places > last) & (places < self.crossing) & (numbers <= self.n_modes)
+        places = places.copy()
+        if crossed.any() and last not in places:
+            places[crossed.argmax()] = last
+        return np.where(places <= last, places, -1)
+
+    def match(self, numbers: Places, frequencies: Array, shapes: Array) -> tuple[Places, Mask]:
+        """Place one measurement's modes, and say which of them might as well be elsewhere."""
         own = np.where((numbers >= 1) & (numbers <= self.size), numbers - 1, -1)
         costs = self._costs(frequencies, shapes)
         nearest = costs.min(1)
@@ -101,46 +153,46 @@ class _Matcher:
             for other_cost, other in others:
                 if other_cost < cost + MARGIN + 0.5:
                     doubtful |= (other != best) & (np.minimum(other, best) < self.n_modes)
-        return best, self._explain(numbers, best, doubtful)
+        return best, doubtful
 
     def _costs(self, frequencies: Array, shapes: Array) -> Array:
         """(slots, states, modes): how unlike each measured mode is to each possible one."""
-        miss = np.log(frequencies)[:, None, None] - self.log_frequencies
+        log_frequencies, possible = self.possible
+        miss = np.log(frequencies)[:, None, None] - log_frequencies
         by_frequency = np.nan_to_num(miss**2 / (self.frequency_noise**2 + FREQUENCY_ERROR**2))
         by_shape, groups_seen = np.zeros_like(miss), np.zeros((len(miss), 1, 1))
-        for member in self.groups.member.numpy().T:
-            seen = ~np.isnan(shapes) * member
-            measured = np.nan_to_num(shapes) * member
-            usable = ((seen.sum(-1) > 1) & measured.any(-1))[:, None, None]
-            lengths = (measured**2).sum(-1) * (self.shapes**2 @ seen.T)
-            mac = np.moveaxis((self.shapes @ measured.T) ** 2 / (lengths + 1e-300), -1, 0)
-            by_shape += usable * (1 - mac) / (MAC_ERROR + 3 * self.shape_noise**2)
+        for group in self.groups.indices:
+            measured = shapes[:, None, None, group]
+            usable = ((~np.isnan(measured)).sum(-1) > 1) & np.nan_to_num(measured).any(-1)
+            mismatch = 1 - mac(measured, possible[..., group])
+            by_shape += usable * mismatch / (MAC_ERROR + 3 * self.shape_noise**2)
             groups_seen += usable
         # Drawings miss frequencies by more than shapes, so a shape may outvote its frequency.
         telling = ((~np.isnan(shapes)).sum(-1) > 2)[:, None, None]
         by_frequency = np.where(telling, np.minimum(by_frequency, 6), by_frequency)
         return by_frequency + by_shape / np.maximum(groups_seen, 1)
 
-    def _explain(self, numbers: Places, places: Places, doubtful: NDArray[np.bool_]) -> str:
-        used = (places >= 0) & (places < self.n_modes)
-        moved = used & (places != numbers - 1)
-        parts = []
-        if moved.any():
-            pairs = zip(numbers[moved], places[moved] + 1, strict=True)
-            listed = ", ".join(f"file mode {a} as model mode {b}" for a, b in pairs)
-            parts.append(f"Modes were paired by frequency and shape: {listed}.")
-        if not used.all():
-            parts.append(
-                f"Left out, as none of the model's {self.n_modes} modes: "
-                f"file mode {', '.join(map(str, numbers[~used]))}."
-            )
-        if doubtful.any():
-            parts.append(
-                f"The pairing of file mode {', '.join(map(str, numbers[doubtful]))} is ambiguous: "
-                "another fits about as well. Check the numbering, or add sensors that tell "
-                "these modes apart."
-            )
-        return " ".join(parts)
+
+def _explain(n_modes: int, numbers: Places, places: Places, doubtful: Mask) -> str:
+    used = places >= 0
+    moved = used & (places != numbers - 1)
+    parts = []
+    if moved.any():
+        pairs = zip(numbers[moved], places[moved] + 1, strict=True)
+        listed = ", ".join(f"file mode {a} as model mode {b}" for a, b in pairs)
+        parts.append(f"Modes were paired by frequency and shape: {listed}.")
+    if not used.all():
+        parts.append(
+            f"Left out, as none of the model's {n_modes} modes: "
+            f"file mode {', '.join(map(str, numbers[~used]))}."
+        )
+    if doubtful.any():
+        parts.append(
+            f"The pairing of file mode {', '.join(map(str, numbers[doubtful]))} is ambiguous: "
+            "another fits about as well. Check the numbering, or add sensors that tell "
+            "these modes apart."
+        )
+    return " ".join(parts)
 
 
 def _assign(table: Array) -> Places:
@@ -155,7 +207,7 @@ def _assign(table: Array) -> Places:
     return np.where(columns < size, columns, -1)
 
 
-def _neighbours(places: Places, allowed: NDArray[np.bool_]) -> list[Places]:
+def _neighbours(places: Places, allowed: Mask) -> list[Places]:
     """Every pairing one allowed move or swap away."""
     found = []
     for slot, mode in zip(*np.nonzero(allowed), strict=True):

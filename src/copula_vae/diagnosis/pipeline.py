@@ -1,27 +1,24 @@
 """The steps of a diagnosis, in order."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-import torch
 
-from copula_vae.arrays import Array
 from copula_vae.bridge import Bridge
-from copula_vae.diagnosis.fit_check import POOR_FIT, explain_misfit, fit_p_value
+from copula_vae.diagnosis.inference import Inference
+from copula_vae.diagnosis.pooling import FALSE_ALARMS
 from copula_vae.diagnosis.preparation import name_of, prepare
 from copula_vae.diagnosis.result import Changes, Diagnosis, Status
+from copula_vae.diagnosis.status import bound_warning, judge
+from copula_vae.diagnosis.summary import Summary
 from copula_vae.errors import InputError
+from copula_vae.observation.close_modes import sort_clusters
 from copula_vae.observation.measurements import Measurements
 from copula_vae.observation.noise import SensorGroups
 from copula_vae.posterior.encoder import Encoder
-from copula_vae.sampling import refinement
-from copula_vae.sampling.target import Draws, Target, moments, resample
 from copula_vae.version import __version__
 
-QUANTILES = {"q025": 0.025, "q50": 0.5, "q975": 0.975}
-NETWORK_DRAWS = 4000
-MAX_KEPT_DRAWS, MAX_KEPT_VALUES = 2000, 25_000_000  # for each measurement, and 100 MB in all
 MIN_ESS, MAX_ESS = 50, 100_000
 
 
@@ -40,8 +37,8 @@ class Options:
             raise InputError(f"The seed is {self.seed}. Choose 0 or more.")
 
 
-def diagnose(
-    encoder: Encoder,
+def run_diagnosis(
+    encoder: Encoder | None,
     bridge: Bridge,
     model_name: str,
     measurements: Measurements,
@@ -49,117 +46,71 @@ def diagnose(
     options: Options,
     progress: Callable[[], object] | None,
 ) -> Diagnosis:
+    """Prepare the measurements, draw from each one's posterior, and sum up and judge the draws."""
     if not bridge.prior.lower < options.threshold <= 1:
         raise InputError(
             f"The threshold is {options.threshold:g}, but must be above the prior's lower bound of "
             f"{bridge.prior.lower:g}, and at most 1. For a loss of 10%, give 0.9."
         )
     prepared = prepare(bridge, measurements, baseline, options.pool)
-    target = Target(bridge, prepared.observation)
-    rng = np.random.default_rng(options.seed)
+    inference, rng = Inference(prepared, bridge, encoder), np.random.default_rng(options.seed)
+    bridge, ess = prepared.bridge, options.ess if options.refine else None
+    summary = Summary(bridge, len(prepared.labels), options.threshold)
 
-    n, zones, others = len(prepared.labels), slice(bridge.n_zones), slice(bridge.n_zones, None)
-    summary = {
-        name: np.empty((n, len(bridge.unknowns)))
-        for name in ("mean", "sd", *QUANTILES, "p_damaged")
-    }
-    kept = max(1, min(MAX_KEPT_DRAWS, MAX_KEPT_VALUES // (n * len(bridge.unknowns))))
-    samples = np.empty((n, kept, len(bridge.unknowns)), dtype=np.float32)
-    best, ess, p_values = np.empty((n, len(bridge.unknowns))), np.empty(n), np.empty(n)
-    methods, statuses, messages = [], [], []
-    for i, (z, weights, draws) in enumerate(_posteriors(encoder, target, options, rng)):
-        for name, values in _summarise(z, weights, options.threshold).items():
-            summary[name][i] = values
-        samples[i] = z[resample(weights, kept, rng)]
-        best[i], ess[i] = draws.z[draws.log_density.argmax()], draws.ess
-        p_values[i] = fit_p_value(draws, target.likelihood.degrees_of_freedom[i])
-        status, message = _verdict(target, i, draws, best[i], p_values[i], options)
-        methods.append(draws.method)
-        statuses.append(status)
-        messages.append(f"{message} {prepared.messages[i]}".strip())
+    rows = []
+    for i, posterior in enumerate(inference.posteriors(ess, rng)):
+        summary.add(i, posterior.states, posterior.weights, rng)
+        status, message = judge(bridge, posterior, ess)
+        if status != Status.OK and baseline is not None:
+            summary.p_any[i] = max(summary.p_any[i], inference.p_differs(i))
+        if prepared.is_mixed:  # whichever of them is healthy, the others are not
+            status, summary.p_any[i] = Status.UNRELIABLE, max(summary.p_any[i], 1 - FALSE_ALARMS)
+        told = message, bound_warning(bridge, summary.at_bound(i)), prepared.messages[i]
+        reached = posterior.exact.ess if options.refine else np.nan
+        check, message = posterior.check, " ".join(filter(None, told))
+        rows.append((posterior.exact.method, reached, check.p_value, check.best, status, message))
         if progress:
             progress()
+    methods, reached, p_values, best, statuses, messages = zip(*rows, strict=True)
 
-    groups = SensorGroups(bridge)
-    fitted_frequencies, fitted_shapes = target.decoder(torch.from_numpy(best))
-    fitted_shapes /= groups.peak(fitted_shapes)
+    groups, fitted = SensorGroups(bridge), inference.fitted(np.array(best))
+    shapes = fitted.shapes / groups.peak(fitted.shapes)
+    zones, others = slice(bridge.n_zones), slice(bridge.n_zones, None)
+    as_built = prepared.baseline and prepared.baseline.as_built
     return Diagnosis(
         bridge=bridge,
         labels=tuple(prepared.labels),
         timestamps=prepared.timestamps,
         temperatures=prepared.temperatures,
         threshold=options.threshold,
-        **{name: values[:, zones] for name, values in summary.items()},
-        samples=samples[..., zones],
-        changes=Changes(
-            bridge.unknowns[others],
-            *(values[:, others] for values in summary.values()),
-            samples[..., others],
-        ),
-        p_changed=(samples[..., zones] < options.threshold).any(-1).mean(-1),
-        at_bound=summary["q025"] < bridge.joint_prior.lower.numpy() + 0.01,
-        has_baseline=baseline is not None,
-        as_built=(),
-        method=tuple(methods),
-        ess=ess,
-        fit_p_value=p_values,
-        status=tuple(statuses),
-        messages=tuple(messages),
-        measured_frequencies=prepared.observation.frequencies.numpy(),
-        measured_shapes=groups.overlay(prepared.observation.shapes, fitted_shapes).numpy(),
-        fitted_frequencies=fitted_frequencies.numpy(),
-        fitted_shapes=fitted_shapes.numpy(),
+        **{name: values[:, zones] for name, values in summary.statistics.items()},
+        p_damaged=summary.p_each[:, zones],
+        samples=summary.samples[..., zones],
+        method=methods,
+        ess=np.array(reached),
+        fit_p_value=np.array(p_values),
+        status=statuses,
+        messages=messages,
+        measured_frequencies=sort_clusters(
+            prepared.observation.frequencies, prepared.joined
+        ).numpy(),
+        measured_shapes=groups.overlay(prepared.observation.shapes, shapes).numpy(),
+        fitted_frequencies=fitted.frequencies.numpy(),
+        fitted_shapes=shapes.numpy(),
         notes=tuple(prepared.notes),
         rejected=prepared.rejected,
         settings=_settings(model_name, measurements, baseline, options),
+        changes=Changes(
+            bridge.unknowns[others],
+            **{name: values[:, others] for name, values in summary.statistics.items()},
+            p_changed=summary.p_each[:, others],
+            samples=summary.samples[..., others],
+        ),
+        p_changed=summary.p_any,
+        at_bound=summary.at_bound(),
+        has_baseline=baseline is not None,
+        as_built=as_built.differences if as_built else (),
     )
-
-
-def _posteriors(
-    encoder: Encoder, target: Target, options: Options, rng: np.random.Generator
-) -> Iterator[tuple[Array, Array, Draws]]:
-    """The answer's draws and weights, and the exact draws that the checks use."""
-    if options.refine:
-        for draws in refinement.refine(encoder, target, options.ess, rng):
-            yield draws.z, draws.weights, draws
-    else:
-        for z, draws in refinement.network_alone(encoder, target, NETWORK_DRAWS, rng):
-            yield z, np.full(len(z), 1 / len(z)), draws
-
-
-def _summarise(z: Array, weights: Array, threshold: float) -> dict[str, Array]:
-    mean, sd = moments(z, weights)
-    order = np.argsort(z.T, axis=1)
-    reached = weights[order].cumsum(1)
-    zones = np.arange(z.shape[1])
-    quantiles = {
-        name: z[order[zones, (reached < level).sum(1)], zones] for name, level in QUANTILES.items()
-    }
-    return {
-        "mean": mean,
-        "sd": sd,
-        **quantiles,
-        "p_damaged": (weights @ (z < threshold)).clip(0, 1),
-    }
-
-
-def _verdict(
-    target: Target, case: int, draws: Draws, best: Array, p_value: float, options: Options
-) -> tuple[Status, str]:
-    if not draws.reliable and not options.refine:
-        return Status.UNRELIABLE, (
-            "The measurement has gaps, and this network was trained without any. Leave "
-            "refinement on, or train with `copula-vae fit`."
-        )
-    if p_value < POOR_FIT:
-        residuals = target.fit(case, best[None], residuals=True).residuals[0]
-        return Status.POOR_FIT, explain_misfit(target.bridge, residuals, p_value)
-    if not draws.reliable:
-        return Status.UNRELIABLE, (
-            f"Sampling reached an effective size of {draws.ess:.0f}, short of {options.ess}, so "
-            "the intervals may be off. Try fewer zones, or a lower --ess."
-        )
-    return Status.OK, ""
 
 
 def _settings(

@@ -1,34 +1,40 @@
 """From measurements as read to the observation that the likelihood sees."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-import torch
 from numpy.typing import NDArray
+from torch import Tensor
 
+from copula_vae.arrays import Array, Indices
 from copula_vae.bridge import Bridge
-from copula_vae.diagnosis.baseline import correct
+from copula_vae.diagnosis.baseline import Baseline
+from copula_vae.diagnosis.model_error import AS_DAMAGE, ASSUMED, without_baseline
 from copula_vae.diagnosis.pairing import pair_modes
-from copula_vae.diagnosis.repeats import pool_repeats
+from copula_vae.diagnosis.pooling import pool_repeats
+from copula_vae.diagnosis.temperature import range_warnings
 from copula_vae.errors import InputError
+from copula_vae.observation.close_modes import CloseModes
 from copula_vae.observation.measurements import Measurements
 from copula_vae.observation.noise import Observation, SensorGroups
-
-NO_BASELINE = (
-    "No baseline was given, so any difference between the model and the healthy bridge will read "
-    "as damage. Give a survey of the healthy state with --baseline."
-)
+from copula_vae.text import listing
 
 
 @dataclass(frozen=True)
 class Prepared:
-    observation: Observation  # (n, ...)
+    """n measurements, ready for the likelihood."""
+
+    bridge: Bridge  # as built, or with the wider priors that stand in for a baseline
+    observation: Observation  # (n, ...), as that bridge would have given it
+    joined: Tensor  # (n, modes - 1): the modes that are compared by the space that they span
+    baseline: Baseline | None
     labels: list[str]
     timestamps: NDArray[np.datetime64]
-    temperatures: NDArray[np.float64]
+    temperatures: Array
     messages: list[str]
     notes: list[str]
     rejected: dict[str, str]
+    is_mixed: bool = False  # pooled from more than one state
 
 
 def prepare(
@@ -41,42 +47,76 @@ def prepare(
                 f"{name_of(given)} was read for a bridge with {given.shapes.shape[-1]} sensors, "
                 f"but the model has {len(bridge.sensors)}. Read it with model.bridge."
             )
-    pairing = pair_modes(bridge, measurements)
-    messages, notes = pairing.messages, list(measurements.notes)
+    notes, healthy, shared = list(measurements.notes), None, None
     if baseline is None:
-        observation, shared = Observation.of(pairing.modes, bridge), None
-        notes.append(NO_BASELINE)
+        widened = without_baseline(bridge)
+        notes.append(AS_DAMAGE if widened is bridge else ASSUMED)
+        bridge, pairing = widened, pair_modes(widened, measurements)
+        observation, messages = pairing.observation, pairing.messages
+        joined = CloseModes(bridge)(observation.frequencies)
     else:
-        healthy = pair_modes(bridge, baseline)
+        healthy = Baseline(bridge, baseline)
+        bridge = healthy.bridge
+        pairing = pair_modes(bridge, healthy.upright(measurements))
+        observation, shared, joined = healthy.correct(
+            pairing.observation, measurements.temperatures
+        )
+        warnings = range_warnings(measurements.temperatures, baseline.temperatures)
+        messages = [f"{a} {b}".strip() for a, b in zip(pairing.messages, warnings, strict=True)]
         told = [*baseline.notes, *by_message(baseline.labels, healthy.messages)]
         told += [f"{label} is left out. {why}" for label, why in baseline.rejected.items()]
-        notes += [f"Baseline: {text}" for text in told]
-        observation, shared, warnings, more = correct(
-            bridge, pairing.modes, measurements.temperatures, healthy.modes, baseline.temperatures
-        )
-        messages = [f"{a} {b}".strip() for a, b in zip(messages, warnings, strict=True)]
-        notes += more
+        notes += [*(f"Baseline: {text}" for text in told), *healthy.notes]
 
+    kept, rejected = _usable(bridge, observation, measurements, baseline is not None)
+    prepared = Prepared(
+        bridge,
+        observation.select(kept),
+        joined[kept],
+        healthy,
+        [measurements.labels[i] for i in kept],
+        measurements.timestamps[kept],
+        measurements.temperatures[kept],
+        [messages[i] for i in kept],
+        notes,
+        rejected,
+    )
+    if not pool:
+        return prepared
+    return _pooled(prepared, (shared[0][kept], shared[1][kept]) if shared else None)
+
+
+def _usable(
+    bridge: Bridge, observation: Observation, measurements: Measurements, has_baseline: bool
+) -> tuple[Indices, dict[str, str]]:
+    """The measurements that hold anything, and the reasons against all others."""
     _, seen = SensorGroups(bridge).unit(observation.shapes)
     useful = (seen.flatten(1).any(1) | ~observation.frequencies.isnan().all(1)).numpy()
     why = "It has no frequency, and no shape at two sensors, in a mode of the model"
-    why += "." if baseline is None else " that the baseline has too."
+    why += " that the baseline has too." if has_baseline else "."
     if not useful.any():
         raise InputError(f"{name_of(measurements)}: there is nothing to diagnose. {why}")
-    labels = np.array(measurements.labels, dtype=object)
-    rejected = measurements.rejected | dict.fromkeys(labels[~useful], why)
+    empty = [measurements.labels[i] for i in np.flatnonzero(~useful)]
+    return np.flatnonzero(useful), measurements.rejected | dict.fromkeys(empty, why)
 
-    kept = np.flatnonzero(useful)
-    observation = observation.select(torch.from_numpy(kept))
-    names, messages = list(labels[kept]), [messages[i] for i in kept]
-    timestamps, temperatures = measurements.timestamps[kept], measurements.temperatures[kept]
-    if pool:
-        common = (shared[0][kept], shared[1][kept]) if shared else None
-        observation, more = pool_repeats(bridge, observation, common)
-        notes += [*by_message(names, messages), *more]
-        names, messages = ["pooled"], [""]
-        timestamps, temperatures = np.fmax.reduce(timestamps, keepdims=True), np.full(1, np.nan)
-    return Prepared(observation, names, timestamps, temperatures, messages, notes, rejected)
+
+def _pooled(prepared: Prepared, shared: tuple[Tensor, Tensor] | None) -> Prepared:
+    joined = prepared.joined.any(0)
+    observation, notes, apart = pool_repeats(prepared.bridge, prepared.observation, joined, shared)
+    message = (
+        "The pooled measurements are not of one state, so their mean is no state of the bridge. "
+        f"Leave out --pool. These stand apart: {listing(prepared.labels[i] for i in apart)}."
+    )
+    return replace(
+        prepared,
+        observation=observation,
+        joined=joined[None],
+        labels=["pooled"],
+        timestamps=np.fmax.reduce(prepared.timestamps, keepdims=True),
+        temperatures=np.full(1, np.nan),
+        messages=[message if apart else ""],
+        notes=[*prepared.notes, *by_message(prepared.labels, prepared.messages), *notes],
+        is_mixed=bool(apart),
+    )
 
 
 def name_of(measurements: Measurements) -> str:

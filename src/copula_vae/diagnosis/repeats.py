@@ -1,16 +1,12 @@
-"""Repeated surveys of one state: their mean, their scatter, and what they are worth together."""
+"""Repeated surveys of one state: their mean and their scatter."""
 
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
-from copula_vae.bridge import Bridge
-from copula_vae.observation.noise import Observation, SensorGroups
-
-# The share of the stated variance that repeats are taken to have in common, so that averaging
-# cannot shrink it. A baseline cancels much of the model's error, but not all.
-SHARED, SHARED_WITH_BASELINE = 0.5, 0.25
+from copula_vae.observation.close_modes import face
+from copula_vae.observation.noise import SensorGroups
 
 
 class Average(NamedTuple):
@@ -20,9 +16,24 @@ class Average(NamedTuple):
     degrees_of_freedom: Tensor  # (modes,)
 
 
-def average_shapes(groups: SensorGroups, shapes: Tensor, start: Tensor) -> Average:
-    """Average shapes (surveys, modes, sensors) of any scale and sign, at those of `start`."""
-    mean = start
+def average_frequencies(frequencies: Tensor) -> Average:
+    """The geometric mean of frequencies (surveys, modes)."""
+    logs = frequencies.log()
+    count = (~logs.isnan()).sum(0).double()
+    free = (count - 1).clamp(min=0)
+    scatter = ((logs - logs.nanmean(0)).square().nansum(0) / free.clamp(min=1)).sqrt()
+    return Average(logs.nanmean(0).exp(), count.clamp(min=1), scatter, free)
+
+
+def average_shapes(groups: SensorGroups, shapes: Tensor, start: Tensor, joined: Tensor) -> Average:
+    """Average shapes (surveys, modes, sensors) of any scale and sign, at those of `start`.
+
+    Modes that are `joined` are first turned alike, as each survey may mix them its own way.
+    """
+    shapes = face(groups, shapes, start, joined)
+    # Surveys are made to agree with each other, not with `start`, which may be unlike them all.
+    fullest = (~shapes.isnan()).sum(-1).argmax(0)
+    mean = groups.overlay(shapes[fullest, torch.arange(len(fullest))], start)
     for _ in range(3):  # surveys with different gaps agree on a scale only through their mean
         aligned = groups.overlay(shapes, torch.where(mean.isnan(), start, mean))
         mean = aligned.nanmean(0)
@@ -47,30 +58,3 @@ def noise_in_use(
     )
     note = f"The scatter of {what} is above the stated noise ({listed}), and is used in its place."
     return torch.where(above, scatter, stated), [note] if listed else []
-
-
-def pool_repeats(
-    bridge: Bridge, observation: Observation, shared: tuple[Tensor, Tensor] | None
-) -> tuple[Observation, list[str]]:
-    """One observation that carries the evidence of all. `shared` is a baseline's variance."""
-    logs = observation.frequencies.log()
-    count = (~logs.isnan()).sum(0).double()
-    free = (count - 1).clamp(min=0)
-    scatter = ((logs - logs.nanmean(0)).square().nansum(0) / free.clamp(min=1)).sqrt()
-    averages = (
-        Average(logs.nanmean(0).exp(), count.clamp(min=1), scatter, free),
-        average_shapes(SensorGroups(bridge), observation.shapes, bridge.healthy_modes().shapes),
-    )
-    share = SHARED if shared is None else SHARED_WITH_BASELINE
-    notes = [
-        f"{len(logs)} measurements were pooled as repeats of one state. {share:.0%} of the noise "
-        "variance is taken to be common to all, so more repeats cannot bring certainty."
-    ]
-    levels = []
-    for k, (average, what) in enumerate(zip(averages, ("frequencies", "shapes"), strict=True)):
-        common = torch.zeros_like(logs) if shared is None else shared[k]
-        stated = (observation[2 + k] ** 2 - common).mean(0).sqrt()
-        own, note = noise_in_use(stated, *average[2:], f"the pooled {what}")
-        notes += [f"{text} Check that all are of one state." for text in note]
-        levels.append((own**2 * (share + (1 - share) / average.surveys) + common.mean(0)).sqrt())
-    return Observation(averages[0].mean, averages[1].mean, *levels).select(None), notes

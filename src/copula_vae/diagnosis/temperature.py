@@ -3,9 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
+import torch
+from torch import Tensor
 
 from copula_vae.arrays import Array
+from copula_vae.diagnosis.repeats import noise_in_use
 
+RANGE_SLACK = 0.5  # °C beyond the baseline's range, before a warning
 MIN_SPAN = 2.0  # °C of spread that a slope needs
 MIN_PER_SIDE = 5  # surveys on each side of a bend
 BENDS = np.arange(-3, 3.25, 0.5)  # °C; a thermometer seldom reads what the asphalt feels
@@ -26,6 +30,66 @@ class Trend:
         """The healthy log frequency, and its variance per unit variance of a survey."""
         design = _design(temperatures, self.sloped, self.bend)
         return design @ self.coefficients, ((design @ self.covariance) * design).sum(-1)
+
+
+def healthy_frequencies(
+    stated: Tensor,
+    baseline: Tensor,
+    baseline_temperatures: Array,
+    temperatures: Array,
+    notes: list[str],
+) -> tuple[Tensor, Tensor, Tensor]:
+    """The `baseline`'s frequencies at each of `temperatures`, one survey's noise, and their
+    variance over that; all (n, modes). `stated` (modes,) is the noise that the baseline states.
+    """
+    logs = baseline.log().numpy().T
+    constants = [fit_constant(values) for values in logs]
+    trends = [fit_trend(values, baseline_temperatures) for values in logs]
+    known = ~np.isnan(temperatures)
+    healthy = np.full((len(temperatures), len(logs)), np.nan)
+    share, noise = np.zeros_like(healthy), np.zeros_like(healthy)
+    warm = [trend or constant for trend, constant in zip(trends, constants, strict=True)]
+    for rows, fits in ((known, warm), (~known, constants)):
+        if rows.any():
+            noise[rows] = _frequency_noise(stated, fits, notes)
+            for m, fit in enumerate(fits):
+                if fit:
+                    healthy[rows, m], share[rows, m] = fit.predict(temperatures[rows])
+
+    if known.any() and any(trends):
+        bends = [trend.bend for trend in trends if trend and trend.bend is not None]
+        form = "bends near freezing" if bends else "is a line, as it has too little frost to bend"
+        notes.append(f"Frequencies are corrected for temperature. The baseline's trend {form}.")
+    elif known.any() and any(constants):
+        notes.append(
+            "Frequencies are not corrected for temperature: that needs a baseline of at least "
+            "3 surveys with temperature_c, spread over 2 °C or more."
+        )
+    if not known.all() and any(trends):
+        notes.append(f"{(~known).sum()} measurements have no temperature_c to be corrected for.")
+
+    return torch.from_numpy(healthy).exp(), torch.from_numpy(noise), torch.from_numpy(share)
+
+
+def _frequency_noise(stated: Tensor, fits: list[Trend | None], notes: list[str]) -> Array:
+    rows = [(fit.scatter, fit.degrees_of_freedom) if fit else (0, 0) for fit in fits]
+    scatter, free = torch.tensor(rows, dtype=torch.float64).T
+    noise, note = noise_in_use(stated, scatter, free, "the baseline's frequencies")
+    notes += [text for text in note if text not in notes]
+    return noise.numpy()
+
+
+def range_warnings(temperatures: Array, baseline: Array) -> list[str]:
+    if np.isnan(baseline).all():
+        return [""] * len(temperatures)
+    low, high = np.nanmin(baseline), np.nanmax(baseline)
+    return [
+        f"The temperature, {value:.1f} °C, is outside the baseline's range of {low:.1f} to "
+        f"{high:.1f} °C, so its effect may read as damage, or hide it."
+        if value < low - RANGE_SLACK or value > high + RANGE_SLACK
+        else ""
+        for value in temperatures
+    ]
 
 
 def fit_constant(values: Array) -> Trend | None:

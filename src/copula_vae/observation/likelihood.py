@@ -5,20 +5,27 @@ is a projected normal. With μ = φ / (σ_φ max|φ|) and t = u·μ, up to a con
 
     log p = -(|μ|² - t²)/2 + log E|N(t, 1)|^(d-1) ≈ -(|μ|² - t²)/2 + (d-1)/2 · log(t² + d - 2)
 
-The peak is taken over all the group's sensors; the rest, over those that were read.
+The peak is taken over all the group's sensors, and held above the noise's floor. The rest is
+taken over the sensors that were read.
 """
 
+from copy import copy
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import torch
 from numpy.typing import NDArray
+from torch import Tensor
 
-from copula_vae.arrays import Array
+from copula_vae.arrays import Array, Indices
 from copula_vae.bridge import Bridge
+from copula_vae.observation.close_modes import CloseModes, Turn, clusters, sort_clusters
 from copula_vae.observation.noise import Observation, SensorGroups, least_peaks
 from copula_vae.solvers.kernel.cache import compiled
 from copula_vae.solvers.solver import Modes
+
+NEGLIGIBLE = 0.01  # an error with less variance than this share of the noise's is left out
 
 
 class Fit(NamedTuple):
@@ -30,29 +37,86 @@ class Fit(NamedTuple):
 
 
 class Likelihood:
-    """The likelihood of the measurements in `observation`, (cases, ...), on the CPU."""
+    """The likelihood of the measurements in `observation`, (cases, ...), on the CPU.
 
-    def __init__(self, bridge: Bridge, observation: Observation) -> None:
-        groups = SensorGroups(bridge)
-        unit, seen = groups.unit(observation.shapes)
+    Modes that are `joined`, (cases, modes - 1), are compared by the space that they span. By
+    default those are the modes that are close.
+    """
+
+    def __init__(
+        self, bridge: Bridge, observation: Observation, joined: Tensor | None = None
+    ) -> None:
+        self._groups = groups = SensorGroups(bridge)
         self._order = np.array(sum(bridge.sensor_groups, ()), dtype=np.int64)
         self._ends = np.cumsum([0, *map(len, bridge.sensor_groups)], dtype=np.int64)
         self._floor = least_peaks(bridge).clamp(min=1e-100).numpy()
+        joined = CloseModes(bridge)(observation.frequencies) if joined is None else joined
+        frequencies = sort_clusters(observation.frequencies, joined)
+        unit, seen = groups.unit(observation.shapes)
         noise = observation.frequency_noise, observation.shape_noise
-        parts = observation.frequencies, unit, seen.double(), *noise
+        parts = frequencies, unit, seen.double(), *noise
         self._data = [part.contiguous().numpy() for part in parts]
-        # A direction among d sensors has d - 1 degrees of freedom.
-        directions = (groups.sum(seen) - 1).clamp(min=0).sum(-1)
-        self.degrees_of_freedom = (directions + ~observation.frequencies.isnan()).sum(-1).numpy()
+        self._errors: tuple[Array, Array] | None = None
 
-    def __call__(self, modes: Modes, cases: slice = slice(None), residuals: bool = False) -> Fit:
+        self._clusters, self._measured = clusters(joined), unit.masked_fill(~seen, torch.nan)
+        # Where a cluster was measured in part, only a mode's shape tells which of them it is.
+        self._by_shape = torch.zeros_like(frequencies, dtype=torch.bool)
+        spanned = torch.ones_like(frequencies)
+        for modes, where in self._clusters:
+            self._by_shape[where & frequencies[:, modes].isnan().any(-1), modes] = True
+            spanned[where, modes] = modes.stop - modes.start
+        # A direction among d sensors has d - 1 degrees of freedom, and fewer within a cluster.
+        directions = (groups.sum(seen) - spanned[..., None]).clamp(min=0).sum(-1)
+        measured = torch.stack([~frequencies.isnan(), directions], -1)
+        self.counts: Array = measured.numpy()  # (cases, modes, 2): of frequencies, and of shapes
+        self.degrees_of_freedom: Array = self.counts.sum((1, 2))
+
+    def allowing(self, errors: Array) -> "Likelihood":
+        """This likelihood, with errors that shift many residuals together integrated out.
+
+        `errors` (cases, count, modes, 1 + sensors) are the shifts by one sd of each independent
+        error. Residuals are then whitened, so they shrink along those directions.
+        """
+        flat = errors.reshape(*errors.shape[:2], -1)
+        variances, mixes = np.linalg.eigh(flat @ flat.swapaxes(1, 2))
+        kept = (variances > NEGLIGIBLE).any(0)
+        if not kept.any():
+            return self
+        variances = variances[:, kept, None].clip(min=NEGLIGIBLE)
+        directions = mixes[..., kept].swapaxes(1, 2) @ flat / np.sqrt(variances)
+        wider = copy(self)
+        wider._errors = directions, (1 - (1 + variances) ** -0.5).swapaxes(1, 2)
+        return wider
+
+    def __call__(
+        self, modes: Modes, cases: slice | Indices = slice(None), residuals: bool = False
+    ) -> Fit:
         """How well `modes`, (cases, draws, ...), explain these `cases`."""
-        frequencies, shapes = (part.contiguous().numpy() for part in modes)
-        size = (*frequencies.shape, 1 + shapes.shape[-1]) if residuals else (0, 0, 0, 0)
+        frequencies, shapes = (part.contiguous().numpy() for part in self.turned(modes, cases))
+        needed = residuals or self._errors is not None
+        size = (*frequencies.shape, 1 + shapes.shape[-1]) if needed else (0, 0, 0, 0)
         fit = Fit(np.empty(shapes.shape[:2]), np.empty(shapes.shape[:2]), np.zeros(size))
         data = tuple(part[cases] for part in self._data)
         _compare(frequencies, shapes, data, self._order, self._ends, self._floor, *fit)
-        return fit
+        if self._errors is None:
+            return fit
+        directions, shrink = (part[cases] for part in self._errors)
+        flat = fit.residuals.reshape(*size[:2], -1)
+        along = flat @ directions.swapaxes(1, 2)
+        explained = (along**2 @ (shrink * (2 - shrink)).swapaxes(1, 2))[..., 0]
+        left = (
+            (flat - along * shrink @ directions).reshape(size) if residuals else np.zeros((0,) * 4)
+        )
+        return Fit(fit.log_likelihood + explained / 2, fit.chi_square - explained, left)
+
+    def turned(self, modes: Modes, cases: slice | Indices = slice(None)) -> Modes:
+        """`modes` (cases, draws, ...), with each cluster turned to face the measured shapes."""
+        found = [(run, where[cases, None]) for run, where in self._clusters if where[cases].any()]
+        if not found:
+            return modes
+        turn = Turn(self._groups, modes.shapes, self._measured[cases, None], found)
+        frequencies = turn.frequencies(modes.frequencies, self._by_shape[cases, None])
+        return Modes(frequencies, turn(modes.shapes))
 
 
 @partial(compiled, fastmath={"contract", "arcp", "reassoc"})

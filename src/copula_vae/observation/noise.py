@@ -34,6 +34,21 @@ class Observation(NamedTuple):
             frequencies.new_tensor(bridge.noise.shape).expand_as(frequencies),
         )
 
+    def padded(self, n_modes: int) -> Observation:
+        """With further modes that were not measured, up to `n_modes`."""
+        more = n_modes - self.frequencies.shape[-1]
+        return Observation(
+            nn.functional.pad(self.frequencies, (0, more), value=torch.nan),
+            nn.functional.pad(self.shapes, (0, 0, 0, more), value=torch.nan),
+            *(nn.functional.pad(noise, (0, more), value=1.0) for noise in self[2:]),
+        )
+
+    def widened(self, frequency: Tensor | float, shape: Tensor | float) -> Observation:
+        """With its noise multiplied by these factors."""
+        return self._replace(
+            frequency_noise=self.frequency_noise * frequency, shape_noise=self.shape_noise * shape
+        )
+
     def select(self, index: Any) -> Observation:
         return Observation(*(part[index] for part in self))
 
@@ -53,6 +68,11 @@ class SensorGroups(nn.Module):
             member[list(group), g] = 1
         self.indices = [list(group) for group in bridge.sensor_groups]
         self.register_buffer("member", member, persistent=False)
+
+    @property
+    def together(self) -> Tensor:
+        """(sensors, sensors): 1 for two of one group, else 0."""
+        return self.member @ self.member.T
 
     def sum(self, values: Tensor) -> Tensor:
         """(..., sensors) -> (..., groups)"""
@@ -100,6 +120,12 @@ def least_peaks(bridge: Bridge) -> Tensor:
     if bridge.noise.floor:
         return bridge.noise.floor * bridge.peaks
     return torch.zeros(bridge.n_modes, len(bridge.sensor_groups), dtype=torch.float64)
+
+
+def noise_peaks(bridge: Bridge, shapes: Tensor) -> Tensor:
+    """What the noise on mass-normalised `shapes` (..., modes, sensors) is a share of."""
+    groups = SensorGroups(bridge)
+    return groups.peak(shapes).maximum(groups.spread(least_peaks(bridge)))
 
 
 class NoiseModel(nn.Module):

@@ -1,0 +1,114 @@
+"""From prepared measurements to their posteriors, a batch at a time."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from copula_vae.arrays import Array
+from copula_vae.bridge import Bridge
+from copula_vae.diagnosis.baseline import carry
+from copula_vae.diagnosis.carried_doubt import CarriedDoubt
+from copula_vae.diagnosis.change_test import p_differs
+from copula_vae.diagnosis.fit_check import POOR_FIT, FitCheck, check_fit
+from copula_vae.diagnosis.model_error import drawing_errors
+from copula_vae.diagnosis.preparation import Prepared
+from copula_vae.observation.close_modes import near_spares
+from copula_vae.observation.likelihood import Likelihood
+from copula_vae.observation.noise import Observation, SensorGroups
+from copula_vae.posterior.encoder import Encoder
+from copula_vae.sampling import refinement
+from copula_vae.sampling.target import Draws, Target
+from copula_vae.solvers.solver import Modes
+
+NETWORK_DRAWS = 4000
+VALUES_PER_BATCH = 2**23  # of the errors that a batch's likelihood allows for: 64 MB
+MAX_BATCH = 1024
+
+
+class Posterior(NamedTuple):
+    """One measurement's answer."""
+
+    states: Array  # (draws, unknowns)
+    weights: Array  # (draws,)
+    exact: Draws  # the same, unless the answer is the network's alone
+    check: FitCheck
+    widening: float = 1.0  # the most that the noise was raised by, for want of a fit
+
+
+class Inference:
+    """Draws for each of the `prepared` measurements. `encoder` was trained for `drawn`."""
+
+    def __init__(self, prepared: Prepared, drawn: Bridge, encoder: Encoder | None) -> None:
+        self.prepared, self.drawn, self.encoder = prepared, drawn, encoder
+        self.bridge = prepared.bridge
+        if spares := near_spares(self.bridge):
+            self.bridge = self.bridge.with_spare_modes(spares)
+        self.observation = prepared.observation.padded(self.bridge.n_modes)
+        self.joined = torch.nn.functional.pad(prepared.joined, (0, spares), value=True)
+
+    def posteriors(self, ess: int | None, rng: np.random.Generator) -> Iterator[Posterior]:
+        """Refined to `ess`, or with None the network's alone."""
+        sensors, unknowns = len(self.bridge.sensors), len(self.bridge.unknowns)
+        values = max(sensors, unknowns) * self.bridge.n_modes * (1 + sensors)
+        size = min(max(1, VALUES_PER_BATCH // values), MAX_BATCH)
+        for rows in torch.arange(len(self.joined)).split(size):
+            target = self._target(rows, self.observation.select(rows))
+            if ess is None:
+                assert self.encoder is not None
+                answers = refinement.network_alone(self.encoder, target, NETWORK_DRAWS, rng)
+                for case, (z, draws) in enumerate(answers):
+                    weights = np.full(len(z), 1 / len(z))
+                    yield Posterior(z, weights, draws, check_fit(target, case, draws))
+                continue
+            for case, draws in enumerate(refinement.refine(self.encoder, target, ess, rng)):
+                found = Posterior(draws.z, draws.weights, draws, check_fit(target, case, draws))
+                if found.check.p_value < POOR_FIT and self.bridge.prior.model_error:
+                    found = self._widen(found, rows[case : case + 1], ess, rng)
+                yield found
+
+    def p_differs(self, row: int) -> float:
+        """The probability that a measurement differs from the baseline, whatever the cause."""
+        rows = slice(row, row + 1)
+        likelihood = Likelihood(self.bridge, self.observation.select(rows), self.joined[rows])
+        return float(p_differs(self.bridge, likelihood)[0])
+
+    def fitted(self, states: Array) -> Modes:
+        """The modes (n, ...) of each measurement's state, with close ones turned to face it."""
+        likelihood = Likelihood(self.bridge, self.observation, self.joined)
+        modes = likelihood.turned(self.bridge.modes_at(torch.from_numpy(states)[:, None]))
+        return Modes(*(part[:, 0, : self.drawn.n_modes] for part in modes))
+
+    def _widen(
+        self, found: Posterior, row: Tensor, ess: int, rng: np.random.Generator
+    ) -> Posterior:
+        """Sample again with the noise as large as the misfit, which the fit check still reports."""
+        factors = found.check.excess_noise
+        target = self._target(row, self.observation.select(row).widened(*factors))
+        draws = next(refinement.refine(None, target, ess, rng))
+        return Posterior(draws.z, draws.weights, draws, found.check, max(factors))
+
+    def _target(self, rows: Tensor, observation: Observation) -> Target:
+        likelihood = Likelihood(self.bridge, observation, self.joined[rows])
+        if self.prepared.baseline is None and self.bridge.prior.model_error:
+            likelihood = likelihood.allowing(drawing_errors(self.bridge, observation))
+        elif self._doubt:
+            likelihood = likelihood.allowing(self._doubt.errors(likelihood))
+        return Target(self.bridge, self._for_network(rows), likelihood=likelihood)
+
+    @cached_property
+    def _doubt(self) -> CarriedDoubt | None:
+        as_built = self.prepared.baseline and self.prepared.baseline.as_built
+        return CarriedDoubt(as_built, self.bridge) if as_built else None
+
+    def _for_network(self, rows: Tensor) -> Observation:
+        """The network knows the bridge as drawn, so the same change is carried over to that."""
+        observation = self.prepared.observation.select(rows)
+        if self.encoder is None or not self._doubt:
+            return observation
+        ends = self.prepared.bridge.healthy_modes(), self.drawn.healthy_modes()
+        groups, joined = SensorGroups(self.drawn), self.prepared.joined[rows]
+        return Observation(*carry(groups, Modes(*observation[:2]), *ends, joined), *observation[2:])

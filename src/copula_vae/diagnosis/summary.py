@@ -1,0 +1,51 @@
+"""Statistics of each measurement's posterior draws."""
+
+import numpy as np
+
+from copula_vae.arrays import Array, Mask
+from copula_vae.bridge import Bridge
+from copula_vae.sampling.target import moments, resample
+
+QUANTILES = {"q025": 0.025, "q50": 0.5, "q975": 0.975}
+MAX_KEPT_DRAWS, MAX_KEPT_VALUES = 2000, 25_000_000  # for each measurement, and 100 MB in all
+AT_BOUND = 0.01  # a 95% interval that ends this near a bound is pressed against it
+
+
+class Summary:
+    """Statistics (n, unknowns) and equally weighted `samples`, filled a measurement at a time."""
+
+    def __init__(self, bridge: Bridge, n: int, threshold: float) -> None:
+        width = len(bridge.unknowns)
+        self.statistics = {name: np.empty((n, width)) for name in ("mean", "sd", *QUANTILES)}
+        self.p_each = np.empty((n, width))  # that a zone is damaged, or that another has changed
+        self.p_any = np.empty(n)
+        kept = max(1, min(MAX_KEPT_DRAWS, MAX_KEPT_VALUES // (n * width)))
+        self.samples = np.empty((n, kept, width), dtype=np.float32)
+        self._bounds = bridge.joint_prior.lower.numpy(), bridge.joint_prior.upper.numpy()
+        self._least, self._most = np.array([unknown.unchanged for unknown in bridge.unknowns]).T
+        self._threshold = self._least.copy()
+        self._threshold[: bridge.n_zones] = threshold
+
+    def add(self, row: int, states: Array, weights: Array, rng: np.random.Generator) -> None:
+        """Take in one measurement's draws (draws, unknowns)."""
+        order, columns = np.argsort(states.T, axis=1), np.arange(states.shape[1])
+        reached = weights[order].cumsum(1)
+        quantiles = (
+            states[order[columns, (reached < q).sum(1)], columns] for q in QUANTILES.values()
+        )
+        found = *moments(states, weights), *quantiles
+        for values, own in zip(self.statistics.values(), found, strict=True):
+            values[row] = own
+        above = states > self._most
+        self.p_each[row] = (weights @ ((states < self._threshold) | above)).clip(0, 1)
+        # A zone has changed before it reaches a threshold that the user has set low.
+        changed = (states < np.maximum(self._threshold, self._least)) | above
+        self.p_any[row] = min(weights @ changed.any(1), 1)
+        self.samples[row] = states[resample(weights, self.samples.shape[1], rng)]
+
+    def at_bound(self, rows: int | slice = slice(None)) -> Mask:
+        """Which unknowns have probably changed, and by as much as their priors allow."""
+        lower, upper = self._bounds
+        low = (self.statistics["q025"][rows] < lower + AT_BOUND) & (lower < self._threshold)
+        high = (self.statistics["q975"][rows] > upper - AT_BOUND) & (upper > self._most)
+        return (low | high) & (self.p_each[rows] > 0.5)
