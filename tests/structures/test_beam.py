@@ -10,7 +10,6 @@ from scipy.optimize import brentq
 from copula_vae.bridge import Bridge
 from copula_vae.errors import InputError
 from copula_vae.paper_beam import paper_beam
-from copula_vae.structures.elements import readout
 from copula_vae.structures.mesh import place_nodes
 from copula_vae.structures.sensors import Sensor
 
@@ -74,14 +73,15 @@ def test_shapes_are_mass_normalised_sines_between_the_nodes(beam):
     assert_allclose(shapes * shapes[:, :1].sign(), exact, atol=1e-5)
 
 
-def test_sensors_read_any_cubic_exactly():
+def test_sensors_read_any_cubic_exactly(beam):
     rng = np.random.default_rng(0)
     nodes = np.cumsum([0, *rng.uniform(0.2, 2, 6)])
     x = np.concatenate([nodes, rng.uniform(0, nodes[-1], 20)])
     cubic = np.polynomial.Polynomial(rng.normal(size=4))
     field = np.column_stack([cubic(nodes), cubic.deriv()(nodes)]).ravel()
     for kind, exact in (("displacement", cubic), ("rotation", cubic.deriv())):
-        assert_allclose(readout(nodes, [Sensor(at, kind) for at in x]) @ field, exact(x))
+        system = beam().structure.system_on(nodes, [Sensor(at, kind) for at in x])
+        assert_allclose(system.readout @ field, exact(x))
 
 
 def test_a_stepped_beam_weighs_what_its_parts_do(beam):

@@ -6,10 +6,12 @@ from itertools import pairwise
 from copula_vae.bridge_file.fields import Field
 from copula_vae.errors import InputError
 from copula_vae.structures.beam import Beam
+from copula_vae.structures.deck import Deck
 from copula_vae.structures.girder import Girder, Section
-from copula_vae.structures.mesh import MERGE_DISTANCE, place_nodes
+from copula_vae.structures.mesh import MERGE_DISTANCE
 
-MAX_ELEMENTS = 400
+MAX_ELEMENTS = 400  # along a girder
+MAX_ZONES = 300  # in all
 
 # Each range holds laboratory strips and long viaducts, but not the usual slips of unit.
 LENGTH = (0.01, 5000.0)  # m
@@ -17,6 +19,8 @@ MODULUS = (5e8, 2e12)  # Pa: soft plastic to beyond diamond
 DENSITY = (100.0, 2e5)  # kg/m³, with room for a deck's mass counted in its girder's density
 LARGEST_AREA = 500.0  # m²
 SLENDERNESS = (4.0, 5e4)  # length over radius of gyration
+STIFFEST_TWIST = 100.0  # J over I; a solid section's is 4 at most
+LEAST_SHEAR_AREA = 1e-3  # of the area
 # Springs softer than this, in units of the beam's own EI/L³, hold it up in name only.
 SOFTEST_SUPPORT = 1e-4
 
@@ -53,6 +57,16 @@ def refuse_wrong_units(section: Section, length: float, keys: dict[str, Field]) 
             f"m deep, on a beam {length:g} m long. Give I in m⁴ (1 cm⁴ is 1e-8, 1 mm⁴ is 1e-12), "
             "A in m² and the length in m."
         )
+    if section.J and section.J > STIFFEST_TWIST * section.I:
+        keys["J"].refuse(
+            f"{section.J:g} is over {STIFFEST_TWIST:g} times I. "
+            "Give it in m⁴: 1 cm⁴ is 1e-8, 1 mm⁴ is 1e-12."
+        )
+    if section.shear_area and not LEAST_SHEAR_AREA <= section.shear_area / section.A <= 1:
+        keys["shear_area"].refuse(
+            f"{section.shear_area:g} cannot be part of an area of {section.A:g}. Give it in m²: "
+            "about the webs' area, or 5/6 of a rectangle's. Leave it out to ignore shear."
+        )
 
 
 def refuse_crowding(positions: Sequence[float], length: float, field: Field, what: str) -> None:
@@ -81,14 +95,12 @@ def refuse_mechanism(girder: Girder, field: Field) -> None:
         )
 
 
-def refuse_bad_mesh(beam: Beam, n_modes: int, file: Field) -> None:
-    try:
-        elements = len(place_nodes(beam, n_modes)) - 1
+def refuse_bad_mesh(structure: Beam | Deck, n_modes: int, file: Field) -> None:
+    with file.blamed():
+        elements = len(structure.nodes(n_modes)) - 1
         if elements > MAX_ELEMENTS:
             raise InputError(
                 f"this bridge needs {elements} elements, more than the limit of {MAX_ELEMENTS}. "
                 "Use fewer modes, zones, supports, sections or masses."
             )
-        beam.assemble((), n_modes)
-    except InputError as error:
-        file.refuse(str(error))
+        structure.assemble((), n_modes)

@@ -8,7 +8,8 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import pairwise
 from numbers import Real
@@ -66,6 +67,14 @@ class Field:
             place += f", line {self.value.start_mark.line + 1}"
         raise InputError(": ".join(part for part in (place, self.key, message) if part))
 
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Puts this field's place before any `InputError` from the block."""
+        try:
+            yield
+        except InputError as error:
+            self.refuse(str(error))
+
     @property
     def is_mapping(self) -> bool:
         return isinstance(self.value, yaml.MappingNode | Mapping)
@@ -118,6 +127,14 @@ class Field:
             else:
                 key.refuse(_unknown_key(name, list(known.values())))
         return [*inherited, *own.items()]
+
+    def pairs(self, most: int, what: str) -> list[tuple[Field, Field]]:
+        """The keys and values of a mapping whose keys are the user's own names."""
+        pairs = self.value.value if isinstance(self.value, yaml.Node) else self.value.items()
+        if len(pairs) > most:
+            self.refuse(f"{len(pairs)} {what} are more than the limit of {most}. Use fewer.")
+        keys = [(Field(key, self.file, self.key), value) for key, value in pairs]
+        return [(key, Field(value, self.file, f"{self.key}.{key.text()}")) for key, value in keys]
 
     def items(self, most: int, what: str) -> list[Field]:
         if not self.is_list:
@@ -191,6 +208,22 @@ class Field:
         if number <= 0:
             self.refuse(f"{number:g} is impossible. Give a value above zero.")
         return number
+
+    def not_negative(self) -> float:
+        number = self.number()
+        if number < 0:
+            self.refuse(f"{number:g} is impossible. Give a value of 0 or more.")
+        return number
+
+    def ordinal(self, count: int, what: str) -> int:
+        """The number, from 1, of one of `count` things."""
+        number = self.number()
+        if not 1 <= number <= count or not number.is_integer():
+            self.refuse(
+                f"{number:.10g} is out of range, as there are {count:,} {what}. "
+                f"Give a whole number from 1 to {count}."
+            )
+        return int(number)
 
     def count(self, most: int) -> int:
         number = self.number()

@@ -2,12 +2,14 @@
 
 import re
 from dataclasses import asdict, replace
+from types import ModuleType
 from typing import Any, NamedTuple
 
 from copula_vae.bridge_file import beam as beam_keys
 from copula_vae.bridge_file import beliefs
+from copula_vae.bridge_file import deck as deck_keys
+from copula_vae.bridge_file import matrices as matrix_keys
 from copula_vae.bridge_file.fields import Field
-from copula_vae.structures.beam import Beam
 from copula_vae.structures.sensors import NoiseLevels, Sensor
 from copula_vae.structures.structure import Structure
 from copula_vae.text import fold, quote
@@ -19,10 +21,12 @@ VERSION = 2
 MAX_SENSORS = 500
 MAX_MODES = 30
 NOISE_FLOOR = 0.5
+REQUIRED = ("sensors", "modes", "noise")
+OPTIONAL = ("name", *beliefs.KEYS)
 
 # Headings of a measurement file, which a sensor's name would be mistaken for.
 _RESERVED_NAME = re.compile(
-    r"measurement|mode|frequency(_hz)?|timestamp|temperature(_c)?|(rot_)?x ?=.*"
+    r"measurement|mode|frequency(_hz)?|timestamp|temperature(_c)?|((rot_)?x|dof) ?=.*"
 )
 
 
@@ -37,19 +41,17 @@ class Description(NamedTuple):
 
 def parse(root: Field, default_name: str, version: int) -> Description:
     """What the keys under `root` describe, with the defaults of this format `version`."""
-    keys = root.mapping(
-        required=(*beam_keys.REQUIRED, "sensors", "modes", "noise"),
-        optional=("name", *beam_keys.OPTIONAL, *beliefs.KEYS),
-    )
+    kind = _kind(root)
+    keys = root.mapping((*kind.REQUIRED, *REQUIRED), (*OPTIONAL, *kind.OPTIONAL))
     n_modes = keys["modes"].count(MAX_MODES)
-    beam = beam_keys.read_beam(keys, n_modes, Field(None, root.file))
+    structure = kind.read_structure(keys, n_modes, Field(None, root.file))
     return Description(
         name=keys["name"].text() if "name" in keys else default_name,
-        structure=beam,
-        sensors=_sensors(keys["sensors"], beam),
+        structure=structure,
+        sensors=_sensors(keys["sensors"], kind, structure),
         n_modes=n_modes,
         noise=read_noise(keys["noise"], n_modes, version),
-        prior=beliefs.read_beliefs(keys, len(beam.zones), version),
+        prior=beliefs.read_beliefs(keys, len(structure.zones), version),
     )
 
 
@@ -81,8 +83,11 @@ def in_oldest_version(keys: dict[str, Any]) -> tuple[int, dict[str, Any]]:
     """The oldest format version that holds what `describe` gave, and the keys in it."""
     old = keys | {"noise": dict(keys["noise"])}
     added = [old.pop("changes"), old.pop("model_error"), old["noise"].pop("floor")]
-    known = {"name", "sensors", "modes", "noise", "prior", *beam_keys.REQUIRED, *beam_keys.OPTIONAL}
-    if any(added) or old.keys() - known:
+    added += [key in old for key in ("deck", "matrices")]
+    added += [
+        section.keys() - {"to", *beam_keys.SECTION_KEYS} for section in old.get("section", ())
+    ]
+    if any(added):
         return VERSION, keys
     return 1, old
 
@@ -97,11 +102,26 @@ def read_noise(field: Field, n_modes: int, version: int = VERSION) -> NoiseLevel
     )
 
 
-def _sensors(field: Field, beam: Beam) -> tuple[Sensor, ...]:
+def _kind(root: Field) -> ModuleType:
+    """The module that reads this kind of structure, and its sensors."""
+    of_girders = (*deck_keys.REQUIRED, *deck_keys.OPTIONAL)
+    keys = root.mapping((), (*of_girders, *matrix_keys.REQUIRED, *REQUIRED, *OPTIONAL))
+    if "matrices" not in keys:
+        return deck_keys if "deck" in keys else beam_keys
+    for key in of_girders:
+        if key in keys:
+            keys[key].refuse(
+                "is for a beam or a deck, but `matrices` gives the whole structure, with its own "
+                "zones and supports under it. Remove one of the two."
+            )
+    return matrix_keys
+
+
+def _sensors(field: Field, kind: ModuleType, structure: Structure) -> tuple[Sensor, ...]:
     by_label: dict[str, Sensor] = {}
     by_place: dict[str, Sensor] = {}
     for item in field.items(MAX_SENSORS, "sensors"):
-        place, keys = beam_keys.read_sensor(item, beam)
+        place, keys = kind.read_sensor(item, structure)
         sensor = replace(place, name=(keys["name"].text() or None) if "name" in keys else None)
         if sensor.name and _RESERVED_NAME.fullmatch(fold(sensor.name)):
             keys["name"].refuse(
@@ -111,7 +131,7 @@ def _sensors(field: Field, beam: Beam) -> tuple[Sensor, ...]:
         twin = by_place.setdefault(place.label, sensor)
         if twin is not sensor and not (twin.name and sensor.name):
             item.refuse(
-                f"a second {sensor.type} sensor at {sensor.x:g}. "
+                f"a second {sensor.type} sensor at {re.sub('^(rot_)?x=', '', place.label)}. "
                 "Remove one or, if there really are two, give each a name."
             )
         if by_label.setdefault(fold(sensor.label), sensor) is not sensor:

@@ -4,10 +4,10 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
 from pathlib import Path
 
-from copula_vae.commands.flags import engineer, identify, place, research
+from copula_vae.commands.flags import engineer, identify, init, place, research
 from copula_vae.version import __version__
 
-GROUPS = (engineer, identify, place, research)
+GROUPS = (init, engineer, identify, place, research)
 
 
 def parse(argv: Sequence[str] | None) -> Namespace:

@@ -8,17 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from copula_vae.arrays import Array
+from copula_vae.arrays import Array, Indices
 from copula_vae.errors import InputError
-from copula_vae.structures.elements import element_matrices, readout
+from copula_vae.structures.elements import element_matrices, shape_functions, shear_ratio
 from copula_vae.structures.girder import Girder, Support
-from copula_vae.structures.mesh import place_nodes, section_at
-from copula_vae.structures.sensors import Sensor
-from copula_vae.structures.structure import BEARING, RIGID_SUPPORT, Part, Structure
-from copula_vae.structures.system import System, Terms
+from copula_vae.structures.mesh import nearest_node, place_nodes
+from copula_vae.structures.sensors import SENSOR_TYPES, Sensor
+from copula_vae.structures.structure import BEARING, OUTSIDE, RIGID_SUPPORT, Part, Structure, stated
+from copula_vae.structures.system import System, Terms, readout_of
 
 PROBES = 401
-OUTSIDE = "outside the zones"
 
 
 @dataclass(frozen=True)
@@ -50,34 +49,46 @@ class Beam(Girder, Structure):
     def probes(self, sensor_type: str) -> tuple[Sensor, ...]:
         return tuple(Sensor(x, sensor_type) for x in np.linspace(0, self.length, PROBES).tolist())
 
+    def sensor_entry(self, sensor: Sensor) -> Any:
+        return sensor.x if sensor == Sensor(sensor.x) else super().sensor_entry(sensor)
+
     def summary(self, n_modes: int) -> str:
-        return f"{self.length:g} m, meshed in {len(place_nodes(self, n_modes)) - 1} elements"
+        return f"{self.length:g} m, meshed in {len(self.nodes(n_modes)) - 1} elements"
 
     def describe(self) -> dict[str, Any]:
         return {
             "length": self.length,
-            "section": [asdict(section) for section in self.sections],
+            "section": [stated(section) for section in self.sections],
             "rotary_inertia": self.rotary_inertia,
             "supports": [asdict(support) for support in self.supports],
-            "masses": [asdict(mass) for mass in self.masses],
+            "masses": [stated(mass) for mass in self.masses],
             "zones": list(self.zone_edges),
             "elements": self.elements,
         }
 
+    def nodes(self, n_modes: int) -> Array:
+        return place_nodes(self, n_modes)
+
     def assemble(self, sensors: Sequence[Sensor], n_modes: int) -> System:
-        nodes = place_nodes(self, n_modes)
+        nodes = self.nodes(n_modes)
+        system = self.system_on(nodes, sensors)
+        refuse_too_few_modes(system, n_modes, nodes)
+        return system
+
+    def system_on(self, nodes: Array, sensors: Sequence[Sensor] = ()) -> System:
+        """Its system on this mesh. Node i has dofs 2i (displacement) and 2i + 1 (rotation)."""
         names = tuple(part.name for part in self.parts)
 
         def dof_at(x: float) -> int:
-            return 2 * int(np.abs(nodes - x).argmin())
+            return 2 * nearest_node(nodes, x)
 
         def point(part: int, dof: int, value: float) -> Terms:
             return Terms(*(np.array([entry]) for entry in (part, dof, dof, float(value))))
 
         first_span = names.index("span 1")
         stiffness, mass = ([terms] for terms in self._elements(nodes, first_span))
-        for lump in self.masses:
-            span = int(np.searchsorted(self.span_edges[1:-1], lump.x))
+        spans = self.span_at(np.array([lump.x for lump in self.masses]))
+        for lump, span in zip(self.masses, spans, strict=True):
             mass.append(point(first_span + span, dof_at(lump.x), lump.kg))
         free, rigid = np.ones(2 * len(nodes), dtype=bool), {}
         for support in self.supports:
@@ -89,32 +100,33 @@ class Beam(Girder, Structure):
             if part.kind == "rigid":
                 rigid[part.name] = [dof]
 
-        matrices = Terms.join(stiffness), Terms.join(mass)
+        dofs, shapes = self.shapes_at(nodes, np.array([sensor.x for sensor in sensors]))
+        field = [SENSOR_TYPES.index(sensor.type) for sensor in sensors]
+        readout = readout_of(dofs, shapes[np.arange(len(sensors)), field], len(free))
         idle = tuple(part.name for part in self.parts if part.kind == "bearing")
-        system = System(names, *matrices, readout(nodes, sensors), free, rigid, idle)
-        if n_modes > system.n_modes:
-            raise InputError(
-                f"modes: {n_modes} is more than the {system.n_modes} that a mesh of "
-                f"{len(nodes) - 1} elements has. Ask for fewer modes or more elements."
-            )
-        return system
+        return System(names, Terms.join(stiffness), Terms.join(mass), readout, free, rigid, idle)
+
+    def shapes_at(self, nodes: Array, x: Array) -> tuple[Indices, Array]:
+        """The dofs (x, 4) around each x, and displacement and rotation (x, 2, 4) from them."""
+        element = np.searchsorted(nodes[1:-1], x, side="right")
+        start, h = nodes[element], np.diff(nodes)[element]
+        rows = zip(self.sections_at(start + h / 2), h, (x - start) / h, strict=True)
+        shapes = [shape_functions(h, s, shear_ratio(section, h)) for section, h, s in rows]
+        return 2 * element[:, None] + np.arange(4), np.reshape(shapes, (len(x), 2, 4))
 
     def _elements(self, nodes: Array, first_span: int) -> tuple[Terms, Terms]:
         lengths = np.diff(nodes)
         middles = nodes[:-1] + lengths / 2
         matrices = np.array(
             [
-                element_matrices(self.sections[index], h, self.rotary_inertia)
-                for index, h in zip(section_at(self, middles), lengths, strict=True)
+                element_matrices(section, h, self.rotary_inertia)
+                for section, h in zip(self.sections_at(middles), lengths, strict=True)
             ]
         )
         dofs = 2 * np.arange(len(lengths))[:, None] + np.arange(4)
-        # What lies before the first zone joins what lies after the last, in the next part.
-        zone = (np.searchsorted(self.zone_edges, middles) - 1) % len(self.zone_edges)
-        span = first_span + np.searchsorted(self.span_edges[1:-1], middles)
         return (
-            Terms.of_blocks(zone, dofs, matrices[:, 0]),
-            Terms.of_blocks(span, dofs, matrices[:, 1]),
+            Terms.of_blocks(self.zone_at(middles), dofs, matrices[:, 0]),
+            Terms.of_blocks(first_span + self.span_at(middles), dofs, matrices[:, 1]),
         )
 
     @cached_property
@@ -126,7 +138,7 @@ class Beam(Girder, Structure):
             x = support.x
             beside = [b - a for a, b in pairwise(self.span_edges) if a <= x <= b]
             span = sum(beside) / len(beside)
-            section = self.sections[section_at(self, np.array([x]))[0]]
+            section = self.sections_at(np.array([x]))[0]
             bending = section.E * section.I
             if support.type != "spring":
                 spring = RIGID_SUPPORT * bending / span**3
@@ -137,3 +149,11 @@ class Beam(Girder, Structure):
                 spring = BEARING * bending / span
                 turning.append((Part("bearing", f"bearing {k}", x, x), support, spring))
         return vertical + turning
+
+
+def refuse_too_few_modes(system: System, n_modes: int, nodes: Array) -> None:
+    if n_modes > system.n_modes:
+        raise InputError(
+            f"modes: {n_modes} is more than the {system.n_modes} that a mesh of "
+            f"{len(nodes) - 1} elements has. Ask for fewer modes or more elements."
+        )

@@ -1,52 +1,61 @@
-"""Euler–Bernoulli beam elements with cubic Hermite shape functions.
+"""Beam elements: Timoshenko's, which are Euler–Bernoulli's where shear does not deform them.
 
-Node i has degrees of freedom 2i (displacement w) and 2i + 1 (rotation dw/dx).
+An element's dofs are the displacement and the rotation at its start, then those at its end.
 """
-
-from collections.abc import Sequence
 
 import numpy as np
 
 from copula_vae.arrays import Array
 from copula_vae.structures.girder import Section
-from copula_vae.structures.sensors import Sensor
 
-# ∫ N''ᵀN'', ∫ NᵀN and ∫ N'ᵀN' over an element of unit length.
-BENDING = np.array([[12, 6, -12, 6], [6, 4, -6, 2], [-12, -6, 12, -6], [6, 2, -6, 4]], float)
-TRANSLATION = (
-    np.array([[156, 22, 54, -13], [22, 4, 13, -3], [54, 13, 156, -22], [-13, -3, -22, 4]]) / 420
+# An element of unit length is a blend of one that only bends and one that only shears, with
+# weights 1 and its `shear_ratio`. These are their stiffnesses, for EI = 1.
+BENDING = np.array([[12, 6, -12, 6], [6, 4, -6, 2], [-12, -6, 12, -6], [6, 2, -6, 4]])
+SHEARING = np.array([[0, 0, 0, 0], [0, 1, 0, -1], [0, 0, 0, 0], [0, -1, 0, 1]])
+# And their shape functions: (displacement or rotation, dofs, coefficients of 1, s, s² and s³).
+BENT = np.array(
+    [
+        [[1, 0, -3, 2], [0, 1, -2, 1], [0, 0, 3, -2], [0, 0, -1, 1]],
+        [[0, -6, 6, 0], [1, -4, 3, 0], [0, 6, -6, 0], [0, -2, 3, 0]],
+    ]
 )
-ROTATION = np.array([[36, 3, -36, 3], [3, 4, -3, -1], [-36, -3, 36, -3], [3, -1, -3, 4]]) / 30
+SHEARED = np.array(
+    [
+        [[1, -1, 0, 0], [0, 0.5, -0.5, 0], [0, 1, 0, 0], [0, -0.5, 0.5, 0]],
+        [[0, 0, 0, 0], [1, -1, 0, 0], [0, 0, 0, 0], [0, 1, 0, 0]],
+    ]
+)
+POWERS = np.arange(4)
+INTEGRALS = 1 / (1 + POWERS + POWERS[:, None])  # of sⁱsʲ from 0 to 1
+TWISTING = np.array([[1, -1], [-1, 1]])  # on the twist at each end, for GJ/h = 1
+
+
+def shear_ratio(section: Section, h: float) -> float:
+    """The flexibility in shear over that in bending, of an element that is `h` m long."""
+    if section.shear_area is None:
+        return 0.0
+    return 12 * section.E * section.I / (section.shear_modulus * section.shear_area * h**2)
+
+
+def bending_stiffness(h: float, shear: float = 0.0) -> Array:
+    """The stiffness (4, 4) for EI = 1."""
+    units = np.outer([1, h, 1, h], [1, h, 1, h])
+    return (BENDING + shear * SHEARING) * units / ((1 + shear) * h**3)
 
 
 def element_matrices(section: Section, h: float, rotary_inertia: bool) -> tuple[Array, Array]:
     """The stiffness and the mass, both (4, 4), of an element that is `h` m long."""
-    units = np.outer([1, h, 1, h], [1, h, 1, h])
-    inertia = section.A * h * TRANSLATION + rotary_inertia * section.I / h * ROTATION
-    return section.E * section.I / h**3 * BENDING * units, section.density * inertia * units
+    shear = shear_ratio(section, h)
+    moving, turning = (shape @ INTEGRALS @ shape.T for shape in _polynomials(h, shear))
+    mass = section.density * h * (section.A * moving + rotary_inertia * section.I * turning)
+    return section.E * section.I * bending_stiffness(h, shear), (mass + mass.T) / 2
 
 
-def readout(nodes: Array, sensors: Sequence[Sensor]) -> Array:
-    """The shape functions, or their slopes, at each sensor: (sensors, dofs)."""
-    rows = np.zeros((len(sensors), 2 * len(nodes)))
-    for row, sensor in zip(rows, sensors, strict=True):
-        assert sensor.x is not None
-        e = np.searchsorted(nodes[1:-1], sensor.x, side="right")
-        h = nodes[e + 1] - nodes[e]
-        s = (sensor.x - nodes[e]) / h
-        if sensor.type == "rotation":
-            values = (
-                6 * s * (s - 1) / h,
-                (1 - s) * (1 - 3 * s),
-                6 * s * (1 - s) / h,
-                s * (3 * s - 2),
-            )
-        else:
-            values = (
-                (1 - s) ** 2 * (1 + 2 * s),
-                h * s * (1 - s) ** 2,
-                s**2 * (3 - 2 * s),
-                h * s**2 * (s - 1),
-            )
-        row[2 * e : 2 * e + 4] = values
-    return rows
+def shape_functions(h: float, s: float, shear: float = 0.0) -> Array:
+    """The displacement and the rotation (2, 4) that each dof gives, a share `s` along."""
+    return _polynomials(h, shear) @ s**POWERS
+
+
+def _polynomials(h: float, shear: float) -> Array:
+    units = np.array([[1, h, 1, h], [1 / h, 1, 1 / h, 1]])
+    return (BENT + shear * SHEARED) / (1 + shear) * units[..., None]

@@ -1,8 +1,10 @@
 """Where the nodes go."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from copula_vae.arrays import Array, Indices
+from copula_vae.arrays import Array
 from copula_vae.errors import InputError
 from copula_vae.structures.girder import Girder
 
@@ -10,20 +12,23 @@ from copula_vae.structures.girder import Girder
 MERGE_DISTANCE = 1e-3
 # A Hermite element's frequency error is (kh)⁴/1440 at wavenumber k: 0.009% at this kh.
 PHASE_PER_ELEMENT = 0.6
+# Shear strain is constant along an element, which adds up to (kh)²/24 of its share of the energy.
+PHASE_WITH_SHEAR = 0.25
 
 
-def place_nodes(girder: Girder, n_modes: int) -> Array:
-    """Node positions (nodes,) in m, with one at every support, step, mass and zone edge."""
-    corners = _corners(girder)
+def place_nodes(girder: Girder, n_modes: int, also: Sequence[float] = ()) -> Array:
+    """Node positions (nodes,) in m, with one at every support, step, mass, zone edge and `also`."""
+    corners = _corners(girder, also)
     lengths = np.diff(corners)
-    sections = [girder.sections[i] for i in section_at(girder, corners[:-1] + lengths / 2)]
+    sections = girder.sections_at(corners[:-1] + lengths / 2)
     # A bending wave's phase grows as (ρA/EI)^¼ per metre.
     phase = lengths * np.array([(s.density * s.A / (s.E * s.I)) ** 0.25 for s in sections])
     if girder.elements is None:
         # Each inner support can add a half-wave to the highest mode.
         inner = sum(0 < support.x < girder.length for support in girder.supports)
         total = np.pi * (n_modes + inner + 0.5)
-        counts = np.ceil(total * phase / phase.sum() / PHASE_PER_ELEMENT).astype(int)
+        each = [PHASE_WITH_SHEAR if s.shear_area else PHASE_PER_ELEMENT for s in sections]
+        counts = np.ceil(total * phase / phase.sum() / each).astype(int)
     elif girder.elements < len(lengths):
         raise InputError(
             f"elements: {girder.elements} is too few, because the supports, steps, masses and "
@@ -40,17 +45,17 @@ def place_nodes(girder: Girder, n_modes: int) -> Array:
     return np.concatenate([*pieces, [girder.length]])
 
 
-def section_at(girder: Girder, x: Array) -> Indices:
-    """The index of the section that holds each x."""
-    return np.searchsorted([section.to for section in girder.sections[:-1]], x)
+def nearest_node(nodes: Array, x: float) -> int:
+    return int(np.abs(nodes - x).argmin())
 
 
-def _corners(girder: Girder) -> Array:
+def _corners(girder: Girder, also: Sequence[float]) -> Array:
     # In order of how much a small shift would matter; an earlier point absorbs a later one.
     wanted = [
         *(support.x for support in girder.supports),
         *girder.zone_edges,
         *(section.to for section in girder.sections),
+        *also,
         *(mass.x for mass in girder.masses),
     ]
     kept = [0.0, girder.length]

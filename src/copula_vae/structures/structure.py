@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 from copula_vae.errors import InputError
@@ -13,6 +13,7 @@ from copula_vae.structures.system import System
 RIGID_SUPPORT = 300.0
 # A bearing's spring, in EI/L: the span's own stiffness at that end, which gives a fixity of 0.5.
 BEARING = 3.0
+OUTSIDE = "outside the zones"  # the part that holds the rest of the stiffness
 
 
 @dataclass(frozen=True)
@@ -26,12 +27,14 @@ class Part:
         name: Its key in the structure's `System`.
         start: Where it starts along the structure, in m, if it has a place.
         end: Where it ends, which is its start for a point.
+        y: Where it lies across a deck, in m, if it is on one girder.
     """
 
     kind: str
     name: str
     start: float | None = None
     end: float | None = None
+    y: float | None = None
 
     @property
     def middle(self) -> float | None:
@@ -68,6 +71,11 @@ class Structure(ABC):
         """Sensors of this type all over it, close enough together to find a mode's peak."""
         return ()
 
+    def sensor_entry(self, sensor: Sensor) -> Any:
+        """The shortest way to write this sensor in a bridge file's `sensors`, as builtins."""
+        keys = stated(sensor)
+        return {"name": keys.pop("name"), **keys} if sensor.name else keys
+
     def summary(self, n_modes: int) -> str:
         """A few words on its size, for `copula-vae check`."""
         return f"{len(self.zones)} zones"
@@ -78,3 +86,9 @@ class Structure(ABC):
             f"A {type(self).__name__} has no form in a bridge file, so it cannot be saved. Keep "
             "the model in memory, or describe the structure by its matrices."
         )
+
+
+def stated(record: Any) -> dict[str, Any]:
+    """A dataclass's fields, without those that are at their defaults."""
+    values = ((field, getattr(record, field.name)) for field in fields(record))
+    return {field.name: value for field, value in values if value != field.default}

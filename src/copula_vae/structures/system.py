@@ -11,6 +11,8 @@ import numpy as np
 from copula_vae.arrays import Array, Indices, Mask
 from copula_vae.errors import InputError
 
+DENSE_READOUT = 2000  # dofs; a larger system's readout is sparse
+
 
 class Terms(NamedTuple):
     """A symmetric matrix as a list of entries, each of one part. Entries at one place add up."""
@@ -62,7 +64,7 @@ class System:
     parts: tuple[str, ...]  # names, in the order of a solver's factors
     stiffness: Terms  # N/m, and N·m/rad for rotations
     mass: Terms  # kg, and kg·m²
-    readout: Array  # (sensors, dofs)
+    readout: Any  # (sensors, dofs): an array, or SciPy's `csr_array` from `readout_of`
     free: Mask  # (dofs,): false where a support holds it
     # Parts that are springs in place of rigid supports, with the dofs that they hold until an
     # unknown softens them.
@@ -125,3 +127,15 @@ class System:
             return terms._replace(part=part, value=terms.value * scale[part])
 
         return System(tuple(names), regroup(self.stiffness), regroup(self.mass), self.readout, free)
+
+
+def readout_of(dofs: Indices, weights: Array, size: int) -> Any:
+    """Rows (sensors, size), from the `dofs` that each sensor reads and its `weights` on them."""
+    sensors = np.broadcast_to(np.arange(len(dofs))[:, None], dofs.shape)
+    if size > DENSE_READOUT:
+        from scipy.sparse import csr_array
+
+        return csr_array((weights.ravel(), (sensors.ravel(), dofs.ravel())), (len(dofs), size))
+    rows = np.zeros((len(dofs), size))
+    np.add.at(rows, (sensors, dofs), weights)
+    return rows

@@ -1,4 +1,4 @@
-"""The arguments of `init`, `check`, `fit` and `diagnose`."""
+"""The arguments of `check`, `fit` and `diagnose`."""
 
 from pathlib import Path
 
@@ -7,9 +7,6 @@ from copula_vae.commands.flags.reading import add_reading
 
 
 def add(command: NewCommand) -> None:
-    init = command("init", "write a commented bridge file to edit")
-    init.add_argument("bridge", type=Path, nargs="?", default=Path("bridge.yaml"))
-
     check = command("check", "show a bridge's healthy modes, and what its sensors can detect")
     check.add_argument("bridge", type=Path)
     check.add_argument("files", type=Path, nargs="*", help="measurements to pair with the model")

@@ -1,0 +1,159 @@
+"""A key's matrix or array: named in a file, written out, or given from Python."""
+
+import base64
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+
+from copula_vae import text
+from copula_vae.bridge_file.fields import Field
+from copula_vae.bridge_file.matrix_files import (
+    MARKET_SUFFIXES,
+    MAX_DOFS,
+    SUFFIXES,
+    Variables,
+    refuse_size,
+    variables_in,
+)
+from copula_vae.structures.symmetric import ENTRY, Symmetric
+
+# Of the diagonal. Text with five significant digits may round two mirrored entries apart so far.
+ASYMMETRY = 1e-4
+
+
+class Source:
+    """Where the values under `matrices` come from. Paths start at the bridge file's folder."""
+
+    def __init__(self, matrices: Field, file: Field | None) -> None:
+        self.folder, self.file = Path(matrices.file).parent, file
+        if file and (self.folder / _path(file)).is_dir():
+            self.folder, self.file = self.folder / _path(file), None
+        self.all_packed = True  # whether every matrix so far came from `Bridge.to_dict`
+
+    @cached_property
+    def variables(self) -> Variables:
+        if self.file is None:
+            return {}
+        with self.file.blamed():
+            return variables_in(self.folder / _path(self.file))
+
+    def members(self, field: Field) -> list[Field]:
+        """The cells or fields of the cell array or struct that `field` names, if it names one."""
+        names = [name for name in self.variables if name.startswith(f"{field.text()}.")]
+        return [Field(name, field.file, f"{field.key}[{k}]") for k, name in enumerate(names, 1)]
+
+    def array(self, field: Field) -> Any:
+        """Finite real numbers, as a NumPy array or a sparse one."""
+        value = self._named(field) if is_name(field) else _written(field)
+        if not hasattr(value, "tocoo"):
+            try:
+                value = np.asarray(value)
+            except (ValueError, TypeError, RuntimeError):
+                field.refuse("is not an array of numbers. Give rows of equal length.")
+        if value.dtype.kind not in "iuf":
+            field.refuse(f"holds {value.dtype.name} values. Give real numbers.")
+        with field.blamed():
+            refuse_size(value.shape, value.size)
+        value = value.tocoo() if hasattr(value, "tocoo") else value
+        if not np.isfinite(value.data if hasattr(value, "tocoo") else value).all():
+            field.refuse("holds NaN or infinity. Export it again, with finite numbers alone.")
+        return value
+
+    def matrix(self, field: Field, size: int | None = None) -> Symmetric:
+        """A symmetric matrix, of the stiffness's `size` once that is known."""
+        if field.is_mapping and not hasattr(field.value, "tocoo"):
+            matrix = _unpacked(field)
+        else:
+            self.all_packed = False
+            matrix = Symmetric.of(_symmetric(field, self.array(field), size))
+        if size not in (None, matrix.size):
+            field.refuse(
+                f"is {matrix.size:,} × {matrix.size:,}, but the stiffness is {size:,} × {size:,}. "
+                "Export every matrix at the same size, with the same dofs in the same order."
+            )
+        if not matrix.packed:
+            field.refuse("is all zeros. Check that it is the right matrix, and export it again.")
+        return matrix
+
+    def _named(self, field: Field) -> Any:
+        name = field.text()
+        variables = self.variables
+        with field.blamed():
+            if name in variables:
+                return variables[name]()
+            if name.lower().endswith(SUFFIXES):
+                variables = variables_in(self.folder / _path(field))
+                if len(variables) == 1:
+                    return next(iter(variables.values()))()
+            elif self.file is None and (path := self.folder / f"{name}.mtx").is_file():
+                return variables_in(path)[""]()
+        if name.lower().endswith(SUFFIXES):
+            field.refuse(f"{name} holds {len(variables)} arrays. Give it as file, and name one.")
+        if self.file is None or "" in variables:
+            field.refuse(
+                f"no file holds {text.quote(name)}. Give matrices.file, a .mat or .npz with named "
+                f"matrices, or name a file for each matrix, as in {name}{MARKET_SUFFIXES[0]}."
+            )
+        guess = text.nearest(name, variables)
+        advice = f"Did you mean {guess}?" if guess else f"Name one of: {text.listing(variables)}."
+        field.refuse(f"{self.file.text()} has no {text.quote(name)}. {advice}")
+
+
+def is_name(field: Field) -> bool:
+    return isinstance(field.value, str | Path | yaml.ScalarNode)
+
+
+def _path(field: Field) -> Path:
+    return Path(field.text().replace("\\", "/")).expanduser()
+
+
+def _written(field: Field) -> Any:
+    if not isinstance(field.value, yaml.Node):
+        return field.value
+    if not field.is_list:
+        return field.number()
+    return [_written(item) for item in field.items(MAX_DOFS, "numbers")]
+
+
+def _symmetric(field: Field, array: Any, size: int | None) -> Any:
+    from scipy import sparse
+
+    if not sparse.issparse(array) and array.ndim in (1, 2) and array.size == size:
+        return sparse.diags_array(array.ravel().astype(float))  # lumped, so its diagonal alone
+    if array.ndim != 2 or array.shape[0] != array.shape[1] or not array.shape[0]:
+        shape = " × ".join(f"{count:,}" for count in array.shape) or "one number"
+        field.refuse(f"is {shape}. Give a square matrix, with a row and a column for each dof.")
+    matrix = sparse.csr_array(array.astype(float))
+    gaps, root = (matrix - matrix.T).tocoo(), np.sqrt(abs(matrix.diagonal()))
+    noise = np.finfo(float).eps * abs(matrix.data).max(initial=0)
+    excess = abs(gaps.data) - ASYMMETRY * root[gaps.row] * root[gaps.col] - noise
+    if (excess > 0).any():
+        if not (sparse.triu(matrix, 1).count_nonzero() and sparse.tril(matrix, -1).count_nonzero()):
+            field.refuse(
+                "is not symmetric: it holds one triangle alone. Export the whole matrix, or write "
+                "`symmetric` for `general` in the first line of a Matrix Market file."
+            )
+        i, j = gaps.row[excess.argmax()], gaps.col[excess.argmax()]
+        field.refuse(
+            f"is not symmetric: entry ({i + 1}, {j + 1}) is {matrix[i, j]:.6g}, but ({j + 1}, "
+            f"{i + 1}) is {matrix[j, i]:.6g}. Export it from a linear elastic model, in full "
+            "precision."
+        )
+    return matrix
+
+
+def _unpacked(field: Field) -> Symmetric:
+    keys = field.mapping(("size", "packed"))
+    size = keys["size"].count(MAX_DOFS)
+    try:
+        packed = base64.b64decode(keys["packed"].text(), validate=True)
+        row, column, value = (np.frombuffer(packed, ENTRY)[key] for key in ENTRY.names or ())
+        is_whole = ((row >= 0) & (row <= column) & (column < size) & np.isfinite(value)).all()
+    except ValueError:
+        is_whole = False
+    if not is_whole:
+        keys["packed"].refuse("is damaged. Give the matrix itself, or the file that holds it.")
+    return Symmetric(size, packed)
