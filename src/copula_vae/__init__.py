@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from copula_vae.structures.structure import Part as Part
     from copula_vae.structures.structure import Structure as Structure
     from copula_vae.structures.system import System as System
+    from copula_vae.training.fit import fit as fit
     from copula_vae.unknowns.effects import Effect as Effect
     from copula_vae.unknowns.priors import NormalPrior as NormalPrior
     from copula_vae.unknowns.priors import SparsePrior as SparsePrior
@@ -53,6 +54,7 @@ else:
         "Part": "structures.structure",
         "Structure": "structures.structure",
         "System": "structures.system",
+        "fit": "training.fit",
         "Effect": "unknowns.effects",
         "NormalPrior": "unknowns.priors",
         "SparsePrior": "unknowns.priors",

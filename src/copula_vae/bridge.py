@@ -27,7 +27,6 @@ from copula_vae.unknowns.factors import unchanged_state
 from copula_vae.unknowns.joint import JointPrior
 from copula_vae.unknowns.unknown import Unknown
 
-DEFAULT_VERSION = 1
 FEW_STATES = 8  # `modes` solves fewer than this exactly, since they would not repay a basis
 
 
@@ -54,7 +53,7 @@ class Bridge:
             object.__setattr__(self, "family", Family.of(self.unknowns, self.n_modes))
 
     @staticmethod
-    def from_file(path: str | PathLike[str], *, version: int = DEFAULT_VERSION) -> Bridge:
+    def from_file(path: str | PathLike[str], *, version: int = parse.VERSION) -> Bridge:
         """Read a bridge file.
 
         Args:
@@ -64,7 +63,7 @@ class Bridge:
         return _described(parse.parse(Field.from_file(Path(path)), Path(path).stem, version))
 
     @staticmethod
-    def from_dict(description: dict[str, Any], *, version: int = DEFAULT_VERSION) -> Bridge:
+    def from_dict(description: dict[str, Any], *, version: int = parse.VERSION) -> Bridge:
         """Build a bridge from the keys of a bridge file.
 
         Args:
@@ -94,8 +93,8 @@ class Bridge:
         """
         given = Field(keys).mapping((), ("name", *beliefs.KEYS))
         name = given["name"].text() if "name" in given else type(structure).__name__
-        levels = parse.read_noise(Field(noise, key="noise"), modes, DEFAULT_VERSION)
-        prior = beliefs.read_beliefs(given, max(len(structure.zones), 1), DEFAULT_VERSION)
+        levels = parse.read_noise(Field(noise, key="noise"), modes)
+        prior = beliefs.read_beliefs(given, max(len(structure.zones), 1), parse.VERSION)
         bridge = _described(
             parse.Description(name, structure, tuple(sensors), modes, levels, prior)
         )

@@ -10,7 +10,7 @@ import copula_vae as cv
 from copula_vae.errors import InputError
 from copula_vae.evaluation.test_set import Evaluation
 from copula_vae.training import job
-from copula_vae.training.fit import fit
+from copula_vae.training.fit import fit_into_folder
 from copula_vae.training.folder import RunFolder
 from copula_vae.training.settings import compose
 
@@ -136,20 +136,20 @@ def test_a_fault_after_training_is_recorded_and_keeps_the_model(tiny, tmp_path, 
 def test_fit_takes_any_path_and_knows_a_bridge_by_its_content(tiny, reference, tmp_path, capsys):
     bridge = shutil.copy(reference / "two_span.yaml", tmp_path / "Pont d'été, ${nord}.yaml")
     out = tmp_path / "modèle, 1"
-    fit(bridge, out, tiny())
+    fit_into_folder(bridge, out, tiny())
     model = cv.load(out / "model.pt")
     assert model.bridge == cv.Bridge.from_file(bridge)
     assert (model.encoder.settings.posterior, model.encoder.settings.gaps) == ("mixture", True)
 
-    fit(reference / "two_span.yaml", out, tiny())
+    fit_into_folder(reference / "two_span.yaml", out, tiny())
     assert "already finished" in capsys.readouterr().out
     shutil.copy(reference / "cantilever.yaml", bridge)
     with pytest.raises(InputError, match="another bridge"):
-        fit(bridge, out, tiny())
+        fit_into_folder(bridge, out, tiny())
 
 
 @pytest.mark.parametrize("override", ["hydra.run.dir=x", "bridge_file=x", "gamma=1", "seed=1,2"])
 def test_fit_refuses_what_it_would_ignore(reference, tmp_path, override):
     with pytest.raises(InputError, match=override.partition("=")[0]):
-        fit(reference / "two_span.yaml", tmp_path / "out", [override])
+        fit_into_folder(reference / "two_span.yaml", tmp_path / "out", [override])
     assert not (tmp_path / "out").exists()

@@ -5,16 +5,31 @@ from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
+from copula_vae.model import Model
 from copula_vae.process import loading_libraries
 from copula_vae.training.folder import RunFolder
-from copula_vae.training.settings import Settings, compose, key_of
+from copula_vae.training.settings import GivenBridge, Settings, compose, key_of
 
 
-def fit(
+def fit(bridge: GivenBridge, overrides: Sequence[str] = ()) -> Model:
+    """Train a model in memory, as `copula-vae fit` does, with no files, figures or evaluation.
+
+    Args:
+        bridge: A bridge, or its file.
+        overrides: Training settings, each as `"key=value"`.
+    """
+    settings = compose(["experiment=field", *overrides], bridge)
+    from copula_vae.training.trainer import train_model  # after the checks: it loads slowly
+
+    return train_model(settings)
+
+
+def fit_into_folder(
     bridge_file: str | PathLike[str], out: str | PathLike[str], overrides: Sequence[str] = ()
 ) -> None:
     """Train `experiment=field` into the folder `out`, or resume it there."""
     settings = _private(compose(["experiment=field", *overrides], bridge_file), overrides)
+    settings = settings.continuing(Path(out))
     RunFolder(Path(out), settings.config).check()
 
     with loading_libraries():  # after the checks, since it takes seconds

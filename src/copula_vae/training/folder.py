@@ -44,6 +44,10 @@ class RunFolder:
                 f"{self.path}: holds a run with other settings ({'; '.join(changes[:4])}). {remedy}"
             )
 
+    def recorded(self, key: str) -> Any:
+        """A setting of the run that is in the folder, or None."""
+        return (self._record() or {}).get("config", {}).get(key)
+
     def is_finished(self) -> bool:
         record = self._record()
         return (

@@ -51,10 +51,11 @@ def task(config: DictConfig) -> None:
 
     launch = HydraConfig.get()
     overrides = list(launch.overrides.task)
+    folder = Path(launch.runtime.output_dir)
     in_sweep = launch.mode == RunMode.MULTIRUN
     run_job(
-        check(config, overrides),
-        Path(launch.runtime.output_dir),
+        check(config, overrides).continuing(folder),
+        folder,
         name=run_name(overrides),
         group="/".join(Path(launch.sweep.dir).parts[-2:]).lstrip("/") if in_sweep else None,
         shares_terminal="joblib" in launch.launcher._target_ and in_sweep,
@@ -81,7 +82,8 @@ class Preflight(Callback):
         try:
             with explained():
                 _refuse_any(config, ("hydra/launcher", "hydra.launcher", "hydra.sweep"), "Add -m")
-                RunFolder(Path(config.hydra.run.dir), _settings(config).config).check()
+                path = Path(config.hydra.run.dir)
+                RunFolder(path, _settings(config).continuing(path).config).check()
         except InputError as error:
             _refuse(error)
 
@@ -122,7 +124,7 @@ def _check_sweep(sweep: DictConfig) -> None:
         if path in folders:
             raise InputError(f"{path}: two jobs would share this folder. Set hydra.sweep.subdir.")
         folders.add(path)
-        RunFolder(path, settings.config).check()
+        RunFolder(path, settings.continuing(path).config).check()
     if "Slurm" in sweep.hydra.launcher._target_ and not shutil.which("sbatch"):
         raise InputError("sbatch is not here. Run on a login node, or use hydra/launcher=local.")
 

@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from os import PathLike
 from pathlib import Path
@@ -21,6 +21,7 @@ from copula_vae.bridge import Bridge
 from copula_vae.bridge_file.parse import in_oldest_version
 from copula_vae.errors import InputError
 from copula_vae.paper_beam import paper_beam
+from copula_vae.training.folder import RunFolder
 from copula_vae.training.keys import OPERATIONAL, check_values, spell, unknown_key
 
 _PACKAGE = Path(__file__).resolve().parents[1]
@@ -30,6 +31,8 @@ BEAM_KEYS = ("n_elements", "n_modes", "sensors", "noise.frequency", "noise.shape
 # conf/experiment/ sets these, and the user may well make them unused with another key.
 SET_BY_EXPERIMENTS = ("prior", "early_stopping.start_epoch")
 MAX_STORED_VALUES = 2**28  # 1 GB of training scenarios, unless the user asks for more
+
+GivenBridge = Bridge | str | PathLike[str]
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,14 @@ class Settings:
             config["bridge_digest"] = _digest(self.bridge)
         return config
 
+    def continuing(self, folder: Path) -> "Settings":
+        """These settings, with the unknowns of format version 1 if the run in `folder` has them."""
+        recorded = RunFolder(folder, {}).recorded("bridge_digest")
+        if not self["bridge_file"] or recorded in (None, _digest(self.bridge)):
+            return self
+        old = Bridge.from_file(Path(self["bridge_file"]).expanduser(), version=1)
+        return replace(self, bridge=old) if _digest(old) == recorded else self
+
     @property
     def steps_per_epoch(self) -> int:
         return _steps_per_epoch(self.values)
@@ -59,9 +70,7 @@ class Settings:
         return min(_step_limits(self.values).values())
 
 
-def compose(
-    overrides: Sequence[str] = (), bridge_file: str | PathLike[str] | None = None
-) -> Settings:
+def compose(overrides: Sequence[str] = (), bridge_file: GivenBridge | None = None) -> Settings:
     """Settings from overrides. A `bridge_file` given here never meets Hydra's grammar."""
     for key in map(key_of, overrides):
         if key.startswith(("hydra.", "hydra/")):
@@ -73,13 +82,13 @@ def compose(
 
 
 def check(
-    config: DictConfig, overrides: Sequence[str], bridge_file: str | PathLike[str] | None = None
+    config: DictConfig, overrides: Sequence[str], bridge_file: GivenBridge | None = None
 ) -> Settings:
     """Refuse what is impossible or would be ignored; `overrides` are what the user typed."""
     task = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
     values = _flatten(OmegaConf.to_container(task, resolve=True))
     if bridge_file is not None:
-        values["bridge_file"] = str(bridge_file)
+        values["bridge_file"] = "in memory" if isinstance(bridge_file, Bridge) else str(bridge_file)
     check_values(values)
     typed = set(map(key_of, overrides))
     _check_schedule(values, typed)
@@ -89,7 +98,7 @@ def check(
         if changed or key in typed or key.partition(".")[0] in typed:
             raise InputError(f"{key}={spell(value)} would be ignored: {reason}. Leave it out.")
     _check_combinations(values)
-    bridge = _bridge(values)
+    bridge = bridge_file if isinstance(bridge_file, Bridge) else _bridge(values)
     if "data.train" not in typed:
         values["data.train"] = min(values["data.train"], MAX_STORED_VALUES // modal_values(bridge))
     return Settings(values, bridge)
@@ -100,8 +109,11 @@ def modal_values(bridge: Bridge) -> int:
     return bridge.n_modes * (1 + len(bridge.sensors))
 
 
-def _digest(bridge: Bridge) -> str:
-    description = json.dumps(in_oldest_version(bridge.to_dict())[1], sort_keys=True)
+def _digest(bridge: Bridge) -> str | None:
+    try:
+        description = json.dumps(in_oldest_version(bridge.to_dict())[1], sort_keys=True)
+    except InputError:  # one of the user's own, which stays in memory
+        return None
     return hashlib.sha256(description.encode()).hexdigest()[:12]
 
 

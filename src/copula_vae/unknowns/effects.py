@@ -24,7 +24,7 @@ class Effect:
 
     def after(self, built: Tensor, value: Tensor) -> Tensor:
         """The value against the drawings, of a change by `value` to a bridge `built` otherwise."""
-        return built * value
+        return built * value / self.unchanged if self.unchanged else built + value
 
 
 @dataclass(frozen=True)
