@@ -8,10 +8,8 @@ from torch import Tensor
 
 from copula_vae.solvers.band import Band, is_banded, pack
 from copula_vae.solvers.dense import DenseSolver
-from copula_vae.solvers.solver import Modes, Solver, Task, has_values, with_rows
+from copula_vae.solvers.solver import Modes, Solver, Task, suits_kernel, with_rows
 from copula_vae.structures.system import System
-
-SMALLEST_BATCH = 8  # fewer solves than this are not worth importing Numba for
 
 
 class BandedSolver(Solver):
@@ -30,7 +28,7 @@ class BandedSolver(Solver):
         return pack(self.task)
 
     def forward(self, factors: Tensor) -> Modes:
-        if not (factors.is_cpu and has_values(factors)) or len(factors) < SMALLEST_BATCH:
+        if not suits_kernel(factors):
             return self.dense(factors)
         frequencies, shapes, solved = solve_banded(self.band, factors)
         if solved.numpy().all():

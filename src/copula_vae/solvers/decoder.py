@@ -10,6 +10,7 @@ from torch import Tensor, nn
 from copula_vae.errors import InputError
 from copula_vae.solvers.banded import BandedSolver
 from copula_vae.solvers.dense import DenseSolver
+from copula_vae.solvers.lanczos import LanczosSolver
 from copula_vae.solvers.reduction import Reduction
 from copula_vae.solvers.solver import Modes, Solver, Task, has_values, with_rows
 from copula_vae.solvers.sparse import SparseSolver
@@ -19,7 +20,7 @@ from copula_vae.unknowns.unknown import Unknown
 
 # For each value of `solver`, the first of these that accepts a system solves it.
 SOLVERS: dict[str, tuple[type[Solver], ...]] = {
-    "auto": (BandedSolver, DenseSolver),
+    "auto": (BandedSolver, LanczosSolver, DenseSolver),
     "eigh": (DenseSolver,),
 }
 SOLVER_VARIABLE = "COPULA_VAE_SOLVER"  # decides what "auto" means

@@ -10,6 +10,7 @@ from torch import Tensor, nn
 from copula_vae.structures.system import System
 
 PEAK_TIE = 1e-6  # readings within this share of the peak tie with it
+SMALLEST_BATCH = 8  # fewer solves than this are not worth importing Numba for
 
 
 class Modes(NamedTuple):
@@ -40,6 +41,11 @@ class Solver(nn.Module, ABC):
 def has_values(tensor: Tensor) -> bool:
     """Whether it can be read. Meta tensors, and subclasses such as fake ones, have no memory."""
     return not tensor.is_meta and type(tensor) in (Tensor, nn.Parameter)
+
+
+def suits_kernel(factors: Tensor) -> bool:
+    """Whether compiled code can solve this batch, and should."""
+    return factors.is_cpu and has_values(factors) and len(factors) >= SMALLEST_BATCH
 
 
 def with_rows(modes: Modes, rows: Tensor, others: Modes) -> Modes:

@@ -32,6 +32,11 @@ def _digest() -> str:
     for each processor keeps a cluster's unlike nodes from racing to write one.
     """
     solvers = files("copula_vae.solvers")
-    sources = [solvers / "band.py", solvers / "dense.py", *(solvers / "kernel").iterdir()]
+    sources = [
+        solvers / "band.py",
+        solvers / "packed.py",
+        solvers / "solver.py",
+        *(solvers / "kernel").iterdir(),
+    ]
     texts = sorted(source.read_bytes() for source in sources if source.name.endswith(".py"))
     return hashlib.sha256(b"".join(texts) + get_host_cpu_name().encode()).hexdigest()
