@@ -68,7 +68,8 @@ class Baseline:
 
         What the baseline lacks cannot be corrected, and becomes a gap.
         """
-        model, stated = self.bridge.healthy_modes(), self._stated_noise()
+        # As the sampler will solve it, so that a reduced solver's own error cancels too.
+        model, stated = self.bridge.modes_at(self.bridge.unchanged_state), self._stated_noise()
         joined = self.joined | CloseModes(self.bridge)(observation.frequencies)
         in_order = sort_clusters(self.healthy.frequencies, self.joined)
         frequencies, frequency_noise, frequency_share = healthy_frequencies(

@@ -12,6 +12,7 @@ LOWEST = 0.1  # the factor that a loss of stiffness reaches down to
 HEALTHY_SD, HEALTHY_MOST = 0.02, 1.1  # of a sound zone's factor
 # The chance of a change of each kind somewhere on the bridge; its places share it equally.
 CHANCES = {"support": 0.1, "bearing": 0.06, "modulus": 0.06, "weight": 0.08}
+MATERIALS_SHARE = 0.3  # of the modulus's chance, for parts outside the zones on their own
 SPANS_SHARE = 0.25  # of the weight's chance, for spans on their own
 
 
@@ -88,6 +89,12 @@ _MODULUS = _Cause(
     unchanged=(0.98, 1.02),
     as_built=NormalPrior(1.0, 0.15, 0.4, 1.8),
 )
+_MATERIAL = replace(
+    _SPRING,
+    kind="material",
+    unchanged=(0.9, 1.1),
+    as_built=NormalPrior(1.0, 0.2, 0.3, 2.5),
+)
 _WEIGHT = _Cause(
     "weight",
     Effect(),
@@ -101,7 +108,7 @@ _OF_PART = {"spring": _SPRING, "rigid": _RIGID, "bearing": _BEARING}
 
 
 def default_unknowns(structure: Structure, settings: PriorSettings) -> tuple[Unknown, ...]:
-    """The zones, then the supports, the bearings, the modulus and the weight."""
+    """The zones, then the supports, the bearings, the modulus, other parts and the weight."""
     prior, chances = settings.zone, dict(settings.changes)
     found = [
         Unknown(zone.name, "zone", prior, (zone.name,), x=zone.middle, as_built=_ZONE_AS_BUILT)
@@ -117,6 +124,11 @@ def default_unknowns(structure: Structure, settings: PriorSettings) -> tuple[Unk
             found.append(_OF_PART[part.kind].unknown(part.name, [part.name], part.middle, chance))
     if "modulus" in chances and (material := [part.name for part in parts("zone", "material")]):
         found.append(_MODULUS.unknown("modulus", material, None, chances["modulus"]))
+    # A slab, say, which is built and wears otherwise than the girders.
+    others = parts("material")
+    for part in others if "modulus" in chances and len(others) > 1 else ():
+        chance = MATERIALS_SHARE * chances["modulus"] / len(others)
+        found.append(_MATERIAL.unknown(part.name, [part.name], None, chance))
     if "weight" in chances:
         found += _weights(parts("mass"), chances["weight"])
     if not settings.model_error:
