@@ -1,0 +1,1 @@
+"""From records of accelerations to modes. `pipeline.identify` is the way in."""

@@ -1,0 +1,68 @@
+"""Taking offsets, drift, spikes and dropouts out of a stretch of a record."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from copula_vae.arrays import Array, Indices, Mask
+
+Signals = NDArray[np.float32]  # (channels, samples)
+
+WINDOW_SECONDS, LEAST_WINDOW = 1.0, 64  # over which a channel's level and spread are taken
+STUCK_SHARE = 0.25  # of a window: a value repeated for this long is a dropout
+SPIKE = 7.0  # standard deviations of the motion around it
+QUARTILES_APART = 1.349  # standard deviations, in a normal distribution
+
+
+@dataclass(frozen=True)
+class Cleaned:
+    signals: Signals  # about zero, and zero where `present` is false
+    present: Mask  # (channels, samples)
+    spikes: Indices  # (channels,), how many were taken out
+    at_limits: Indices  # (channels,), how many samples repeat the highest or the lowest value
+
+
+def clean(samples: Array, rate: float) -> Cleaned:
+    """`samples` is (samples, channels), with NaN where one is missing."""
+    window = min(max(LEAST_WINDOW, round(WINDOW_SECONDS * rate)), len(samples))
+    signals = np.zeros(samples.shape[::-1], np.float32)
+    present = np.zeros(signals.shape, bool)
+    spikes, at_limits = np.zeros((2, len(signals)), np.intp)
+    for i, values in enumerate(np.ascontiguousarray(samples.T)):
+        live = np.isfinite(values) & ~_stuck(values, round(STUCK_SHARE * window))
+        level, spread = _level_and_spread(np.where(live, values, np.nan), window)
+        present[i] = live & (np.abs(values - level) <= SPIKE * spread)
+        spikes[i] = live.sum() - present[i].sum()
+        if len(kept := values[present[i]]):
+            at_limits[i] = (kept == kept.max()).sum() + (kept == kept.min()).sum()
+            # The ends are made to meet, since a Fourier transform joins them.
+            trend = np.linspace(level[0], level[-1], len(values))
+            signals[i] = np.where(present[i], values, level) - trend
+    return Cleaned(signals, present, spikes, at_limits)
+
+
+def _stuck(values: Array, length: int) -> Mask:
+    """Where a value is repeated `length` times or more."""
+    repeats = np.append(values[1:] == values[:-1], False)
+    if repeats.sum() < length:
+        return np.zeros(len(values), bool)
+    centres = ndimage.minimum_filter1d(repeats, length | 1)
+    return ndimage.maximum_filter1d(centres, (length | 1) + 2)
+
+
+def _level_and_spread(values: Array, window: int) -> tuple[Array, Array]:
+    """The local median and standard deviation at each sample, by quartiles, which spikes spare."""
+    ordered = np.sort(values[: len(values) // window * window].reshape(-1, window))  # NaN last
+    counts = np.isfinite(ordered).sum(1)
+    full = np.flatnonzero(counts > window // 2)
+    if not len(full):
+        return np.full((2, len(values)), np.nan)  # type: ignore[return-value]
+    lower, median, upper = (ordered[full, counts[full] * k // 4] for k in (1, 2, 3))
+    # The onset of a vehicle is judged by the louder side of it.
+    spread = ndimage.maximum_filter1d(upper - lower, 3) / QUARTILES_APART
+    # A coarse converter at rest gives one value, and so no spread.
+    spread = np.maximum(spread, np.median(spread) or np.nanstd(values))
+    centres, every = (full + 0.5) * window, np.arange(len(values))
+    return np.interp(every, centres, median), np.interp(every, centres, spread)

@@ -1,0 +1,102 @@
+"""Which poles are modes. The bridge's model has no say here, so it cannot bias them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from copula_vae.arrays import Array, Mask
+from copula_vae.survey.identification.clustering import cluster_centres, follow
+from copula_vae.survey.identification.peaks import prominence
+from copula_vae.survey.identification.poles import REWEIGHTING, Poles, Subspace
+from copula_vae.survey.identification.shapes import collinearity, nearest_real, share_within
+
+LEAST_PROMINENCE = 1.5
+LEAST_COLLINEARITY = 0.25
+LEAST_REPLICATED = 0.8  # share of the replicates that must find a pole again
+LARGEST_FREQUENCY_SD = 0.015  # share of the frequency
+# A tone has less damping than the first, or less than the second and none that is certain.
+LEAST_DAMPING, LIGHT_DAMPING, CERTAIN = 0.001, 0.003, 2.0
+ECHO = 0.8  # share of a shape that modes beside it explain, from which it is no mode of its own
+
+
+@dataclass(frozen=True)
+class Pick:
+    """A mode as measured. Its shape has the largest reading at +1, and NaN for a gap."""
+
+    frequency: float  # Hz
+    frequency_sd: float
+    damping: float  # ratio
+    damping_sd: float
+    shape: Array  # (channels,)
+    shape_sd: Array
+
+    @property
+    def is_tone(self) -> bool:
+        return self.damping < np.clip(CERTAIN * self.damping_sd, LEAST_DAMPING, LIGHT_DAMPING)
+
+    @property
+    def reach(self) -> float:
+        """Hz on each side within which another pole may be this one over again."""
+        return max(self.damping, LIGHT_DAMPING) * self.frequency + 2 * self.frequency_sd
+
+
+def pick(subspace: Subspace, poles: Poles, stable: Mask) -> list[Pick]:
+    """The clusters of a band's poles that are real: modes, and tones."""
+    peaked = [
+        (centre, members)
+        for centre in cluster_centres(poles[stable])
+        if _has_peak(subspace, centre, members := follow(centre, poles))
+    ]
+    replicates = subspace.replicates() if peaked else []
+    picks = []
+    for centre, members in peaked:
+        again = [found for other in replicates if len(found := follow(centre, other))]
+        if len(again) >= LEAST_REPLICATED * len(replicates):
+            picks.append(_measure(subspace, centre, members, again))
+    return [one for one in picks if one.frequency_sd < LARGEST_FREQUENCY_SD * one.frequency]
+
+
+def distinct(picks: list[Pick], rms: Array) -> list[Pick]:
+    """By frequency, without those that repeat surer ones: split poles, and bands' overlaps.
+
+    `rms` (channels,) is each channel's size, so that shapes are compared whatever their units.
+    """
+    used = np.isfinite(rms)
+    kept: list[Pick] = []
+    for one in sorted(picks, key=lambda one: one.frequency_sd / one.frequency):
+        beside = [
+            (other.shape / rms)[used]
+            for other in kept
+            if abs(one.frequency - other.frequency) < one.reach + other.reach
+        ]
+        if not beside or share_within((one.shape / rms)[used], np.array(beside)) < ECHO:
+            kept.append(one)
+    return sorted(kept, key=lambda one: one.frequency)
+
+
+def _has_peak(subspace: Subspace, centre: Poles, members: Poles) -> bool:
+    frequency, damping = (float(np.median(v)) for v in (members.frequency, members.damping))
+    return (
+        collinearity(centre.shape[0]) > LEAST_COLLINEARITY
+        and prominence(subspace, frequency, damping, centre.shape[0]) > LEAST_PROMINENCE
+    )
+
+
+def _measure(subspace: Subspace, centre: Poles, members: Poles, again: list[Poles]) -> Pick:
+    like = nearest_real(centre.shape[0])
+    estimate = _medians(members, like)
+    replicated = np.array([_medians(found, like) for found in again])
+    sd = np.sqrt(((replicated - estimate) ** 2).mean(0)) / REWEIGHTING
+    shape, shape_sd = np.full((2, subspace.band.cross.shape[1]), np.nan)
+    shape[subspace.used], shape_sd[subspace.used] = (v[2:] * subspace.rms for v in (estimate, sd))
+    peak = shape[np.nanargmax(np.abs(shape))]
+    return Pick(estimate[0], sd[0], estimate[1], sd[1], shape / peak, shape_sd / abs(peak))
+
+
+def _medians(poles: Poles, like: Array) -> Array:
+    """Frequency, damping and a unit shape, in a row: each the median over the orders."""
+    shapes = nearest_real(poles.shape)
+    shapes *= np.copysign(1, shapes @ like)[:, None]
+    row = np.median(np.column_stack([poles.frequency, poles.damping, shapes]), 0)
+    row[2:] /= np.linalg.norm(row[2:])
+    return row

@@ -1,0 +1,60 @@
+"""Finding and subtracting the steady tones of machines and mains.
+
+A tone is one sinusoid from end to end, so one line of the spectrum holds it. A mode forgets its
+phase within seconds, and spreads over many lines. A tone that wanders is left for the picking,
+which knows it by its lack of damping.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft, ndimage
+
+from copula_vae.arrays import Array, Indices
+from copula_vae.survey.identification.cleaning import Signals
+
+NEIGHBOURS = 12  # lines on each side, with which a line is compared
+SUSPECT, CERTAIN = 10.0, 30.0  # times the neighbours' power: before the fit, and after it
+MOST_SUSPECTS = 24
+
+
+def remove_tones(signals: Signals, rate: float, low: float, high: float) -> list[float]:
+    """Subtract in place the tones from `low` to `high` Hz, and return their frequencies."""
+    n = signals.shape[1]
+    size = fft.next_fast_len(n, real=True)
+    spectrum = fft.rfft(signals / (signals.std(1, keepdims=True) + 1e-30), size)
+    tones = []
+    for line in _suspects(spectrum, round(low / rate * size), round(high / rate * size)):
+        near = np.arange(line - NEIGHBOURS, line + NEIGHBOURS + 1)
+        position, contrast = _fit_line(spectrum[:, near], near, n / size)
+        if contrast > CERTAIN:
+            phase = 2 * np.pi * position / size * np.arange(n)
+            waves = np.stack([np.cos(phase), np.sin(phase)]).astype(np.float32)
+            signals -= (2 / n * signals @ waves.T) @ waves
+            tones.append(position / size * rate)
+    return sorted(tones)
+
+
+def _suspects(spectrum: NDArray[np.complex64], first: int, last: int) -> Indices:
+    """The lines that stand highest above their neighbours."""
+    width = 2 * NEIGHBOURS + 1
+    power = (spectrum.real**2 + spectrum.imag**2).sum(0) + 1e-30
+    contrast = power / np.exp(ndimage.uniform_filter1d(np.log(power), width))
+    lines = np.flatnonzero((power == ndimage.maximum_filter1d(power, width)) & (contrast > SUSPECT))
+    lines = lines[(lines >= max(first, width)) & (lines <= min(last, len(power) - width))]
+    return lines[np.argsort(-contrast[lines])[:MOST_SUSPECTS]]
+
+
+def _fit_line(values: NDArray[np.complex64], lines: Indices, filled: float) -> tuple[float, float]:
+    """The best sinusoid's position among `lines`, and its power over the mean of what is left.
+
+    `filled` is the share of the transform's length that the signal takes up.
+    """
+    position, power = float(lines.mean()), 0.0
+    for reach in (1.0, 0.05, 0.0025):
+        trials: Array = position + reach * np.linspace(-1, 1, 41)
+        offsets = (lines - trials[:, None]) * filled
+        leakage = np.sinc(offsets) * np.exp(-1j * np.pi * offsets)
+        explained = (np.abs(values @ leakage.conj().T) ** 2).sum(0) / (np.abs(leakage) ** 2).sum(1)
+        position, power = trials[explained.argmax()], explained.max()
+    left = max(float((np.abs(values) ** 2).sum() - power), 1e-9 * power)
+    return position, power / left * len(lines)
