@@ -1,0 +1,95 @@
+"""A record's column of times: its rate, its start, and the rows that it skips."""
+
+import numpy as np
+
+from copula_vae.arrays import Array
+from copula_vae.formats.records.source import NO_TIME, BadRecord
+
+DAY = 86_400.0  # s
+JITTER = 0.15  # of a step, rms: stamps that stray no further are of evenly spaced samples
+RATE_CHANGE = 1e-3  # share by which the rate may differ from one piece to another
+LONGEST_FILL = 60.0  # s: a longer pause is shortened to this
+_UNIX = (3e8, 3e9)  # s since 1970: 1979 to 2065
+_DAY_COUNTS = ((25_000, 80_000, 25_569), (719_529, 780_000, 719_529))  # from, to, and at 1970
+_LONGEST_STEP_IN_DAYS = 1e-5  # in seconds, this would be a rate above 100 kHz
+_REMEDY = "Export it at an even rate or, if only the stamps are wrong, remove them and pass --rate."
+
+
+class Clock:
+    """Is set by the first piece's times, and holds later pieces to the same rate."""
+
+    def __init__(self, times: Array, unit: float) -> None:
+        """`unit` is the seconds in one unit of `times`, unless they are plainly dates."""
+        times = times[np.isfinite(times)]
+        if len(times) < 2 or times[-1] == times[0]:
+            raise BadRecord(f"its times do not advance, or it is too short to tell. {_REMEDY}")
+        self._origin = times[0]
+        self._unit, since_1970 = _date_count(times) or (unit, None)
+        self.start = NO_TIME if since_1970 is None else np.datetime64(round(since_1970), "s")
+        self.rate = 1 / _grid((times - self._origin) * self._unit)[0]
+        self._last = -1 / self.rate
+
+    def fill(self, times: Array, rows: Array) -> Array:
+        """The rows on an even grid, with NaN where the clock skipped."""
+        rows, times = rows[np.isfinite(times)], times[np.isfinite(times)]
+        if not len(times):
+            return rows
+        seconds = np.append(self._last, (times - self._origin) * self._unit)
+        self._last = seconds[-1]
+        step, strides, doubt = _grid(seconds)
+        if abs(step * self.rate - 1) > RATE_CHANGE + doubt:
+            raise BadRecord(
+                f"its clock is uneven: the rate goes from {self.rate:.5g} Hz to {1 / step:.5g} Hz "
+                f"after {seconds[0]:.0f} s. Split it there."
+            )
+        if (strides == 1).all():
+            return rows
+        places = np.minimum(strides, round(LONGEST_FILL * self.rate) + 1).cumsum().astype(int) - 1
+        filled = np.full((places[-1] + 1, rows.shape[1]), np.nan)
+        filled[places] = rows
+        return filled
+
+
+def _date_count(times: Array) -> tuple[float, float] | None:
+    """If the times count from a known epoch: the seconds in a unit, and the first one's date."""
+    for unit in (1.0, 1e-3, 1e-6, 1e-9):
+        if _UNIX[0] < times[0] * unit < _UNIX[1]:
+            return unit, times[0] * unit
+    for first, last, at_1970 in _DAY_COUNTS:  # a spreadsheet's, and MATLAB's
+        if first < times[0] < last and np.median(np.diff(times)) < _LONGEST_STEP_IN_DAYS:
+            return DAY, (times[0] - at_1970) * DAY
+    return None
+
+
+def _grid(seconds: Array) -> tuple[float, Array, float]:
+    """The even step that fits the times, how many steps each lies after the one before, and the
+    share of the step that their rounding and jitter leave in doubt.
+    """
+    steps = np.diff(seconds)
+    if (steps < 0).any():
+        at = seconds[(steps < 0).argmax()]
+        raise BadRecord(f"its clock is uneven: it goes back after {at:.6g} s. {_REMEDY}")
+    if not steps.any():
+        return 0.0, np.ones(len(steps)), np.inf
+    usual = np.quantile(steps[steps > 0], 0.9, method="lower")
+    plain = steps < 1.5 * usual
+    step = steps[plain].mean()
+    strides = np.where(plain, 1, np.round(steps / step))
+    # Each run between skips is fitted from its own middle, as a pause need not be whole steps.
+    runs, counts = np.append(0, (~plain).cumsum()), np.arange(len(seconds), dtype=float)
+    counts, times = (v - (np.bincount(runs, v) / np.bincount(runs))[runs] for v in (counts, seconds))
+    step = float(counts @ times / (counts @ counts))
+    stray = float(np.std(times - step * counts))
+    if stray > JITTER * step + _rounding(steps[plain]) / 2:
+        low, high = 1e3 * np.quantile(steps, (0.01, 0.99))
+        raise BadRecord(
+            f"its clock is uneven, with steps from {low:.3g} to {high:.3g} ms. {_REMEDY}"
+        )
+    return step, strides, 4 * float(np.ptp(steps[plain])) / (step * len(steps))
+
+
+def _rounding(steps: Array) -> float:
+    """The last digit of the stamps, if their rounding shows: the steps then take two values."""
+    low, spread = steps.min(), np.ptp(steps)
+    between = (steps > low + 0.1 * spread) & (steps < low + 0.9 * spread)
+    return 0.0 if between.any() else float(spread)

@@ -1,0 +1,79 @@
+"""Dates and times of day, in a record's rows, in its preamble and in its file's name."""
+
+import re
+from contextlib import suppress
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from copula_vae.arrays import Array
+from copula_vae.formats.cells import BadCell
+from copula_vae.formats.dates import AmbiguousDate, Dates
+from copula_vae.formats.records.clock import DAY
+from copula_vae.formats.records.source import NO_TIME
+
+TIME_OF_DAY = re.compile(r"\d{1,2}:\d\d(:\d\d)?([.,]\d+)?( ?[AaPp][Mm])?")
+DATE = re.compile(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}")
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[ T][\d:.]+(Z|[+-][\d:]+)?")
+_AROUND_SECONDS = r"^(.*?\d:\d\d):(\d\d(?:[.,]\d+)?)(.*)$"
+_IN_NAME = re.compile(
+    r"(?<!\d)((?:19|20)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)"
+    r"(?:[-_T ]{0,2}(\d\d)(?:[-_.:h]?(\d\d)(?:[-_.:m]?(\d\d))?)?)?(?!\d)"
+)
+_EPOCH = np.datetime64(0, "s")
+
+
+class Stamps:
+    """Turns a column of dates, or of times of day, into seconds since 1970."""
+
+    def __init__(self, examples: list[str], date_order: str | None) -> None:
+        self._iso = bool(_ISO.fullmatch(examples[0]))
+        self._undated = bool(TIME_OF_DAY.fullmatch(examples[0]))
+        self._dates = Dates(examples, date_order)
+        self._last = 0.0
+
+    def read(self, cells: "pd.Series[Any]") -> Array:
+        """NaN where a cell is no time."""
+        if self._iso:
+            moments = pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce")
+            return since_1970(moments.dt.tz_localize(None).to_numpy())
+        parts = cells.astype(str).str.strip().str.extract(_AROUND_SECONDS)
+        minutes = "1970-01-01 " * self._undated + parts[0] + parts[2]
+        starts = {minute: self._minute(minute) for minute in minutes.dropna().unique()}
+        within = pd.to_numeric(parts[1].str.replace(",", "."))
+        seconds = np.array(minutes.map(starts) + within, float)
+        if self._undated and (known := np.isfinite(seconds)).any():
+            seconds[known] = np.unwrap([self._last or seconds[known][0], *seconds[known]], period=DAY)[1:]
+            self._last = seconds[known][-1]
+        return seconds
+
+    def _minute(self, text: str) -> float:
+        try:
+            return float(since_1970(self._dates.read(text)))
+        except BadCell:
+            return np.nan
+
+
+def since_1970(moments: Any) -> Array:
+    """Seconds, from NumPy's dates; NaN for NaT."""
+    return (moments - _EPOCH) / np.timedelta64(1, "s")
+
+
+def moment(cell: object, date_order: str | None) -> np.datetime64:
+    """The date that a remark gives, or NaT if it gives none for certain."""
+    try:
+        found = Dates([cell], date_order).read(cell)
+    except (BadCell, AmbiguousDate):
+        return NO_TIME
+    return NO_TIME if found is None else found
+
+
+def moment_in_name(name: str) -> np.datetime64:
+    """The date in a name such as deck_2025-05-31_1400, with the year first; or NaT."""
+    if match := _IN_NAME.search(name):
+        year, month, day, hour, minute, second = map(int, match.groups("0"))
+        with suppress(ValueError):
+            return np.datetime64(datetime(year, month, day, hour, minute, second), "s")
+    return NO_TIME
