@@ -5,8 +5,8 @@ from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.spatial.distance import squareform
 
 from copula_vae.arrays import Array, Mask
+from copula_vae.observation.mac import mac
 from copula_vae.survey.identification.poles import ORDER_STEP, Poles
-from copula_vae.survey.identification.shapes import mac
 
 # Either of these puts two poles at a distance of 1.
 FREQUENCY_APART, MAC_APART = 0.015, 0.1
@@ -47,4 +47,7 @@ def follow(centre: Poles, poles: Poles) -> Poles:
 
 def _distances(these: Poles, those: Poles) -> Array:
     apart = np.abs(np.log(these.frequency[:, None] / those.frequency))
-    return apart / FREQUENCY_APART + (1 - mac(these.shape, those.shape)) / MAC_APART
+    distances = apart / FREQUENCY_APART
+    i, j = np.nonzero(distances < 2 * SAME)  # for the others, the shapes make no difference
+    distances[i, j] += (1 - mac(these.shape[i], those.shape[j])) / MAC_APART
+    return distances

@@ -1,6 +1,7 @@
 """Which poles are modes. The bridge's model has no say here, so it cannot bias them."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from copula_vae.survey.identification.peaks import prominence
 from copula_vae.survey.identification.poles import REWEIGHTING, Poles, Subspace
 from copula_vae.survey.identification.shapes import collinearity, nearest_real, share_within
 
-LEAST_PROMINENCE = 1.5
+LEAST_PROMINENCE = 1.35
 LEAST_COLLINEARITY = 0.25
 LEAST_REPLICATED = 0.8  # share of the replicates that must find a pole again
 LARGEST_FREQUENCY_SD = 0.015  # share of the frequency
@@ -38,6 +39,15 @@ class Pick:
     def reach(self) -> float:
         """Hz on each side within which another pole may be this one over again."""
         return max(self.damping, LIGHT_DAMPING) * self.frequency + 2 * self.frequency_sd
+
+    def without_shape(self) -> "Pick":
+        return replace(self, shape=self.shape * np.nan, shape_sd=self.shape_sd * np.nan)
+
+    def on(self, own: Sequence[str], channels: Sequence[str]) -> "Pick":
+        """With its readings, which are of the channels `own`, laid out on `channels`."""
+        places = [own.index(name) if name in own else -1 for name in channels]
+        shape, sd = (np.append(values, np.nan)[places] for values in (self.shape, self.shape_sd))
+        return replace(self, shape=shape, shape_sd=sd)
 
 
 def pick(subspace: Subspace, poles: Poles, stable: Mask) -> list[Pick]:

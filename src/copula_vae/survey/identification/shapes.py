@@ -8,12 +8,6 @@ from copula_vae.arrays import Array
 Complex = NDArray[np.complex128]
 
 
-def mac(a, b):
-    a = a / np.linalg.norm(a, axis=-1, keepdims=True)
-    b = b / np.linalg.norm(b, axis=-1, keepdims=True)
-    return np.abs(a.conj() @ b.T) ** 2
-
-
 def nearest_real(shapes: Complex) -> Array:
     """Each shape (..., channels) turned to lie along the real axis, at unit length."""
     turned = shapes * np.exp(-0.5j * np.angle((shapes**2).sum(-1, keepdims=True)))
