@@ -1,7 +1,35 @@
 """The arguments of `identify`."""
 
+from argparse import BooleanOptionalAction
+from pathlib import Path
+
 from copula_vae.commands.flags import NewCommand
 
 
 def add(command: NewCommand) -> None:
-    pass
+    identify = command("identify", "find the modes in records of accelerations")
+    identify.usage = "%(prog)s [bridge.yaml] RECORD... --out DIR [options]"
+    option = identify.add_argument
+    option(
+        "files",
+        type=Path,
+        nargs="+",
+        metavar="RECORD",
+        help="CSV or text, npz, mat, TDMS or UFF 58, or a folder of them; any bridge file first",
+    )
+    option("--out", type=Path, required=True, metavar="DIR", help="for modes.csv and the page")
+    option("--rate", type=float, metavar="HZ", help="of records that have no times")
+    option(
+        "--channels",
+        metavar="LIST",
+        help="names for the channels in order, such as x=3,x=7,-,x=11; - leaves one out",
+    )
+    option(
+        "--merge",
+        action=BooleanOptionalAction,
+        help="the records are set-ups of one survey (by default, if each has sensors of its own)",
+    )
+    option("--conditions", type=Path, metavar="CSV", help="the records' times and temperatures")
+    option("--jobs", type=int, metavar="N", help="processes to use (one for each core)")
+    option("--encoding", metavar="NAME", help="of a text file, such as cp1250 or shift_jis")
+    option("--date-order", choices=("dmy", "mdy"), help="how to read 01/02/2025")

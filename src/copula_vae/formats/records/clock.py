@@ -77,7 +77,9 @@ def _grid(seconds: Array) -> tuple[float, Array, float]:
     strides = np.where(plain, 1, np.round(steps / step))
     # Each run between skips is fitted from its own middle, as a pause need not be whole steps.
     runs, counts = np.append(0, (~plain).cumsum()), np.arange(len(seconds), dtype=float)
-    counts, times = (v - (np.bincount(runs, v) / np.bincount(runs))[runs] for v in (counts, seconds))
+    counts, times = (
+        v - (np.bincount(runs, v) / np.bincount(runs))[runs] for v in (counts, seconds)
+    )
     step = float(counts @ times / (counts @ counts))
     stray = float(np.std(times - step * counts))
     if stray > JITTER * step + _rounding(steps[plain]) / 2:

@@ -55,7 +55,9 @@ def read_conditions(path: Path, options: RecordOptions) -> Conditions:
     times, temperatures = np.full(count, NO_TIME), np.full(count, np.nan)
     try:
         if stamps:  # a date and a time of day may have a column each
-            cells = [" ".join(row).strip() for row in zip(*map(columns.get, stamps[:2]), strict=True)]
+            cells = [
+                " ".join(row).strip() for row in zip(*map(columns.get, stamps[:2]), strict=True)
+            ]
             times[:] = list(map(Dates(cells, options.date_order).read, cells))
         if degrees:
             scale, offset = headings.to_celsius(*parts[degrees]) or (1.0, 0.0)
@@ -65,7 +67,9 @@ def read_conditions(path: Path, options: RecordOptions) -> Conditions:
         raise InputError(f"{path}: {error}") from None
     names = [PureWindowsPath(cell) for cell in columns[name]] if name else []
     rows = {fold(file.name): i for i, file in enumerate(names)}
-    return Conditions(rows | {fold(f.as_posix()): i for i, f in enumerate(names)}, times, temperatures)
+    return Conditions(
+        rows | {fold(f.as_posix()): i for i, f in enumerate(names)}, times, temperatures
+    )
 
 
 def _columns(text: str) -> dict[str, list[str]]:

@@ -55,7 +55,9 @@ def records_in(folder: Path) -> list[Path]:
 
 
 @contextmanager
-def open_records(given: Any, bridge: Bridge | None, options: RecordOptions) -> Iterator[list[Record]]:
+def open_records(
+    given: Any, bridge: Bridge | None, options: RecordOptions
+) -> Iterator[list[Record]]:
     """The set-ups of a file or of arrays; most hold one. `BadRecord` is raised for a fault."""
     with ExitStack() as files:
         with _naming_faults():
@@ -117,9 +119,11 @@ def _naming_faults() -> Iterator[None]:
     except FileNotFoundError:
         raise BadRecord("there is no such file. Check the name and folder.") from None
     except MemoryError:
-        raise BadRecord("it does not fit in memory. Split it, or save it as TDMS or .npz.") from None
+        raise BadRecord(
+            "it does not fit in memory. Split it, or save it as TDMS or .npz."
+        ) from None
     except Exception as error:  # each format's library has its own
         cause = getattr(error, "strerror", None) or str(error).strip() or type(error).__name__
         raise BadRecord(
-            f"it cannot be read ({cause}), and may be damaged or cut short. Copy or export it again."
+            f"it cannot be read ({cause}), and may be damaged or cut short. Export it again."
         ) from error

@@ -22,7 +22,9 @@ def take_remarks(source: Source, remarks: Iterable[tuple[str, object]], order: s
             source.start = moment(str(value), order)
         elif quantity := _QUANTITY.fullmatch(str(value).strip()):
             with suppress(ZeroDivisionError):
-                _take_number(source, name, float(quantity[1].replace(",", ".")), quantity[2] or unit)
+                _take_number(
+                    source, name, float(quantity[1].replace(",", ".")), quantity[2] or unit
+                )
 
 
 def _take_number(source: Source, name: str, number: float, unit: str) -> None:

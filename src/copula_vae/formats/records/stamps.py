@@ -45,7 +45,9 @@ class Stamps:
         within = pd.to_numeric(parts[1].str.replace(",", "."))
         seconds = np.array(minutes.map(starts) + within, float)
         if self._undated and (known := np.isfinite(seconds)).any():
-            seconds[known] = np.unwrap([self._last or seconds[known][0], *seconds[known]], period=DAY)[1:]
+            seconds[known] = np.unwrap(
+                [self._last or seconds[known][0], *seconds[known]], period=DAY
+            )[1:]
             self._last = seconds[known][-1]
         return seconds
 

@@ -94,7 +94,9 @@ def _names(
         choices.append([r["id1"], r["id2"], *of_node])
     names = SensorNames(bridge) if bridge else None
     every = [name for own in choices for name in set(own)]
-    usable = [[n for n in own if n.lower() not in _UNNAMED and every.count(n) == 1] for own in choices]
+    usable = [
+        [n for n in own if n.lower() not in _UNNAMED and every.count(n) == 1] for own in choices
+    ]
     return [max(own, key=lambda name: _is_sensor(name, names), default="") for own in usable]
 
 

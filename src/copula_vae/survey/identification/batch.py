@@ -42,7 +42,9 @@ class Job:
         except (BadRecord, InputError) as error:
             return str(error).removeprefix(f"{given}: " if isinstance(given, Path) else "")
         except (np.linalg.LinAlgError, ValueError) as error:
-            return f"its samples could not be analysed ({error}). Check that they are accelerations."
+            return (
+                f"its samples could not be analysed ({error}). Check that they are accelerations."
+            )
 
 
 def label_records(records: Any, passed_over: list[Path]) -> dict[str, Any]:

@@ -27,13 +27,18 @@ class Cache:
             return None
         name = hashlib.sha256(bytes(given.resolve())).hexdigest()[:24]
         status = given.stat()
-        return self._folder / f"{name}.json", f"{status.st_size} {status.st_mtime_ns} {self._settings}"
+        return (
+            self._folder / f"{name}.json",
+            f"{status.st_size} {status.st_mtime_ns} {self._settings}",
+        )
 
 
 def recall(key: tuple[Path, str]) -> list[Setup] | None:
     try:
         entry = json.loads(key[0].read_text(encoding="utf-8"))
-        return [_setup(**fields) for fields in entry["setups"]] if entry["stamp"] == key[1] else None
+        return (
+            [_setup(**fields) for fields in entry["setups"]] if entry["stamp"] == key[1] else None
+        )
     except (OSError, ValueError, KeyError, TypeError):
         return None  # none yet, or a damaged one: the record is done again
 

@@ -30,7 +30,9 @@ def make_diagram(solved: list[tuple[Subspace, Poles, Mask]]) -> Diagram:
         cross = band.cross[shown][:, used[:, None], used] / band.averages
         spectra = np.linalg.eigvalsh(cross)[:, ::-1][:, :CURVES]
         own = (poles.frequency >= low) & (poles.frequency < high)
-        parts.append((band.lines[shown], spectra, poles.frequency[own], poles.order[own], stable[own]))
+        parts.append(
+            (band.lines[shown], spectra, poles.frequency[own], poles.order[own], stable[own])
+        )
     lines, spectra, frequencies, *rest = map(np.concatenate, zip(*parts[::-1], strict=True))
     decibels = 10 * np.log10(np.maximum(spectra / spectra.max(), 1e-12))
     return Diagram(lines.round(4), decibels.round(1), frequencies.round(4), *rest)

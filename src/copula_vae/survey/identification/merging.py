@@ -115,5 +115,7 @@ def _link(shape: Array, sd: Array, other: Pick) -> tuple[float, float]:
     a, b = shape[shared], other.shape[shared]
     if not a.any() or not b.any() or shape is other.shape:
         return 1.0, 0.0
-    variance = a**2 @ sd[shared] ** 2 / (a @ a) ** 2 + b**2 @ other.shape_sd[shared] ** 2 / (b @ b) ** 2
+    variance = (
+        a**2 @ sd[shared] ** 2 / (a @ a) ** 2 + b**2 @ other.shape_sd[shared] ** 2 / (b @ b) ** 2
+    )
     return float(a @ b / (b @ b)), float(1 / np.sqrt(variance + 1e-12))

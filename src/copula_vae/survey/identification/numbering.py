@@ -57,7 +57,9 @@ class Numbering:
             scale, state = np.unravel_index(flat, priors.shape)
             table = gains[scale, state]  # (picks, modes)
             pairs = [p for p in zip(*linear_sum_assignment(-table), strict=True) if table[p] > 0]
-            outcomes.append((sum(table[p] for p in pairs) - priors[scale, state], int(state), pairs))
+            outcomes.append(
+                (sum(table[p] for p in pairs) - priors[scale, state], int(state), pairs)
+            )
         _, best, pairs = max(outcomes)
         numbers = self._healthy_numbers(best)
         return {int(numbers[m]): picks[k] for k, m in pairs if numbers[m] < self._n_modes}

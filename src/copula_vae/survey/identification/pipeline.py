@@ -23,6 +23,16 @@ from copula_vae.text import quote
 MOST_CAUSES = 5  # that one error lists
 
 
+class NoModes(InputError):
+    """No record gave a mode. The spectra in `found` may show why."""
+
+    def __init__(self, found: Identification) -> None:
+        causes = list(found.rejected.values())
+        more = [f"And {len(causes) - MOST_CAUSES:,} more."] * (len(causes) > MOST_CAUSES)
+        super().__init__("\n".join(causes[:MOST_CAUSES] + more))
+        self.found = found
+
+
 def identify(
     records: Any,
     bridge: Bridge | None = None,
@@ -79,11 +89,11 @@ def identify(
     surveys = _surveys(_merged(groups, merge), sensors, numbering, failures)
 
     rejected = {label: f"{_source(label, given)}: {why}" for label, why in failures.items()}
-    if not any(survey.modes for survey in surveys):
-        more = [f"And {len(rejected) - MOST_CAUSES:,} more."] * (len(rejected) > MOST_CAUSES)
-        raise InputError("\n".join([*rejected.values()][:MOST_CAUSES] + more))
     sources = tuple(item.name for item in given.values() if isinstance(item, Path))
-    return collect(surveys, sensors, bridge, rejected=rejected, reused=reused, sources=sources)
+    found = collect(surveys, sensors, bridge, rejected=rejected, reused=reused, sources=sources)
+    if not found.labels:
+        raise NoModes(found)
+    return found
 
 
 def _check(records: Any, bridge: Any, jobs: Any) -> None:

@@ -1,0 +1,47 @@
+"""modes.csv and identify.html."""
+
+from collections.abc import Iterator
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from copula_vae.formats.csv_output import write_csv
+from copula_vae.reporting.identification.page import write_page
+from copula_vae.survey.identification.result import Identification
+
+MODES, PAGE = "modes.csv", "identify.html"
+
+
+def write_identification(identification: Identification, folder: str | PathLike[str]) -> None:
+    """Write modes.csv, an ordinary measurement file, and identify.html, the page of checks.
+
+    Args:
+        identification: What `identify` returned.
+        folder: Where to. It is made if need be.
+    """
+    times, degrees = identification.timestamps, identification.temperatures
+    conditions: dict[str, list[object]] = {}
+    if not np.isnat(times).all():
+        conditions["timestamp"] = [None if np.isnat(time) else time for time in times]
+    if not np.isnan(degrees).all():
+        conditions["temperature_c"] = degrees.round(2).tolist()
+    header = ["measurement", "mode", "frequency_hz", *identification.sensors]
+    header += ["frequency_sd_hz", "shape_sd", "damping", *conditions]
+    write_csv(Path(folder, MODES), header, _rows(identification, list(conditions.values())))
+    write_page(identification, Path(folder, PAGE))
+
+
+def _rows(found: Identification, conditions: list[list[object]]) -> Iterator[list[object]]:
+    assert found.frequency_sd is not None
+    assert found.shape_sd is not None
+    for i, m in np.argwhere(np.isfinite(found.frequencies)):
+        values = (found.frequencies[i, m], *found.shapes[i, m])
+        doubts = (found.frequency_sd[i, m], found.shape_sd[i, m], found.damping[i, m])
+        yield [
+            found.labels[i],
+            found.mode_numbers[m],
+            *(float(f"{value:.6g}") for value in values),
+            *(float(f"{value:.3g}") for value in doubts),
+            *(column[i] for column in conditions),
+        ]
