@@ -9,6 +9,7 @@ DAY = 86_400.0  # s
 JITTER = 0.15  # of a step, rms: stamps that stray no further are of evenly spaced samples
 RATE_CHANGE = 1e-3  # share by which the rate may differ from one piece to another
 LONGEST_FILL = 60.0  # s: a longer pause is shortened to this
+CONTEXT = 1000  # times of the piece before, without which a short piece could not be judged
 _UNIX = (3e8, 3e9)  # s since 1970: 1979 to 2065
 _DAY_COUNTS = ((25_000, 80_000, 25_569), (719_529, 780_000, 719_529))  # from, to, and at 1970
 _LONGEST_STEP_IN_DAYS = 1e-5  # in seconds, this would be a rate above 100 kHz
@@ -27,21 +28,22 @@ class Clock:
         self._unit, since_1970 = _date_count(times) or (unit, None)
         self.start = NO_TIME if since_1970 is None else np.datetime64(round(since_1970), "s")
         self.rate = 1 / _grid((times - self._origin) * self._unit)[0]
-        self._last = -1 / self.rate
+        self._before = np.empty(0)
 
     def fill(self, times: Array, rows: Array) -> Array:
         """The rows on an even grid, with NaN where the clock skipped."""
         rows, times = rows[np.isfinite(times)], times[np.isfinite(times)]
         if not len(times):
             return rows
-        seconds = np.append(self._last, (times - self._origin) * self._unit)
-        self._last = seconds[-1]
+        seconds = np.append(self._before, (times - self._origin) * self._unit)
+        self._before = seconds[-CONTEXT:]
         step, strides, doubt = _grid(seconds)
         if abs(step * self.rate - 1) > RATE_CHANGE + doubt:
             raise BadRecord(
                 f"its clock is uneven: the rate goes from {self.rate:.5g} Hz to {1 / step:.5g} Hz "
                 f"after {seconds[0]:.0f} s. Split it there."
             )
+        strides = np.append(1, strides)[-len(rows) :]
         if (strides == 1).all():
             return rows
         places = np.minimum(strides, round(LONGEST_FILL * self.rate) + 1).cumsum().astype(int) - 1

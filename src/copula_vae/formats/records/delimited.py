@@ -92,7 +92,8 @@ def _frames(file: TextIO, head: Head) -> Iterator[pd.DataFrame]:
         if frame is None:
             return
         # A logger that loses power cuts its last row anywhere, even within the time.
-        yield frame.iloc[:-1] if len(frame) < PIECE and frame.iloc[-1].isna().any() else frame
+        gaps = frame.iloc[-2:].isna().sum(axis=1).to_numpy()
+        yield frame.iloc[:-1] if len(frame) < PIECE and np.diff(gaps).sum() > 0 else frame
 
 
 def _numbers(cells: "pd.Series[Any]") -> Array:

@@ -35,6 +35,8 @@ def lay_out(
     source: Source, first: Array, bridge: Bridge | None, renamed: tuple[str, ...] | None
 ) -> Layout:
     """Sort the columns by their headings, and by their `first` piece where those do not tell."""
+    if {"mode", "frequencyhz"} <= set(map(headings.bare, source.headings)):
+        raise BadRecord("it holds modes, not accelerations. Give it to `copula-vae diagnose`.")
     layout = _by_role(source, first, {fold(s.label) for s in bridge.sensors} if bridge else set())
     if renamed is not None:
         layout.channels = _renamed(layout.channels, renamed)

@@ -60,7 +60,7 @@ def open_records(
 ) -> Iterator[list[Record]]:
     """The set-ups of a file or of arrays; most hold one. `BadRecord` is raised for a fault."""
     with ExitStack() as files:
-        with _naming_faults():
+        with _naming_faults(given):
             is_file = isinstance(given, Path)
             sources = _read(given, bridge, options, files) if is_file else _wrap(given, options)
         for source in sources:
@@ -109,11 +109,13 @@ def _guarded(pieces: Iterator[Array]) -> Iterator[Array]:
 
 
 @contextmanager
-def _naming_faults() -> Iterator[None]:
+def _naming_faults(given: object = None) -> Iterator[None]:
     try:
         yield
-    except (BadRecord, InputError):
+    except BadRecord:
         raise
+    except InputError as error:  # of decoding, which names the file itself
+        raise BadRecord(str(error).removeprefix(str(given)).lstrip(":, ")) from None
     except AmbiguousDate as error:
         raise BadRecord(str(error)) from None
     except FileNotFoundError:

@@ -40,8 +40,9 @@ def read_head(lines: list[str]) -> Head:
         raise BadRecord(
             "no rows of numbers were found. A record has a time_s column, then one for each sensor."
         )
-    rows = [row for row in rows if tuple(map(_is_value, row)) == pattern]
     start = next(i for i, line in enumerate(lines) if _is_sample(_cut(line, delimiter), pattern))
+    rows = [_cut(lines[start], delimiter), *rows]
+    rows = [row for row in rows if tuple(map(_is_value, row)) == pattern]
     above = [line.lstrip("#%!/ ") for line in lines[:start] if not line.startswith('"TOA5"')]
     names, units = _headings([_cut(line, delimiter) for line in above], rows[0])
     commas = any("," in cell and _is_number(cell) for row in rows for cell in row)

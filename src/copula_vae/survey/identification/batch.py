@@ -39,8 +39,8 @@ class Job:
             # The matrices are small, and threads would only get in each other's way.
             with threadpool_limits(1), open_records(given, self.bridge, self.options) as records:
                 return [analyse(record, self.expected) for record in records]
-        except (BadRecord, InputError) as error:
-            return str(error).removeprefix(f"{given}: " if isinstance(given, Path) else "")
+        except BadRecord as error:
+            return str(error)
         except (np.linalg.LinAlgError, ValueError) as error:
             return (
                 f"its samples could not be analysed ({error}). Check that they are accelerations."
