@@ -42,7 +42,9 @@ def assert_modes(exact):
     """Checks a survey against the truth: within 0.6% and a MAC of 0.99, with just these gaps."""
 
     def check(found, modes=None, gaps=(), row=0):
-        frequencies, shapes = (part[: len(found.mode_numbers)] for part in modes or exact("healthy"))
+        frequencies, shapes = (
+            part[: len(found.mode_numbers)] for part in modes or exact("healthy")
+        )
         due = ~np.isin(found.mode_numbers, gaps)
         expected = np.where(due, frequencies, np.nan)
         assert found.frequencies[row] == pytest.approx(expected, rel=0.006, nan_ok=True)

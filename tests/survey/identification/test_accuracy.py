@@ -23,7 +23,9 @@ def test_scipys_response_to_point_loads(events, exact, assert_modes):
     """Another simulator: the modes share their forces, and differ in size and damping."""
     (frequencies, shapes), random = exact("healthy"), np.random.default_rng(0)
     damping = np.array([0.025, 0.02, 0.01, 0.005, 0.01, 0.01])
-    forces = random.standard_normal((60_000, 10)) * (0.1 + (np.arange(60_000) % 3000 < 300))[:, None]
+    forces = (
+        random.standard_normal((60_000, 10)) * (0.1 + (np.arange(60_000) % 3000 < 300))[:, None]
+    )
     motion = 0
     for omega, zeta, shape in zip(2 * np.pi * frequencies, damping, shapes, strict=True):
         b, a, _ = signal.cont2discrete(([1, 0, 0], [1, 2 * zeta * omega, omega**2]), 1 / 200)

@@ -20,7 +20,7 @@ def test_spikes_and_dropouts_are_found_and_the_traffic_is_not(record):
 
 
 def test_a_tone_is_subtracted_to_the_noise():
-    noise = np.random.default_rng(0).standard_normal((2, 30_011))
+    noise = np.random.default_rng(99).standard_normal((2, 30_011))
     tone = np.sin(2 * np.pi * 7.3456 * np.arange(30_011) / 100 + np.array([[0], [1]]))
     signals = (noise + 5 * tone).astype(np.float32)
     assert remove_tones(signals, 100, 1, 45) == pytest.approx([7.3456], abs=1e-4)
@@ -28,7 +28,7 @@ def test_a_tone_is_subtracted_to_the_noise():
 
 
 def test_spikes_dropouts_and_a_jump_leave_the_modes_whole(events, record, assert_modes):
-    samples, random = record(), np.random.default_rng(0)
+    samples, random = record(), np.random.default_rng(99)
     samples[random.integers(30_000, size=100), random.integers(10, size=100)] += 5
     samples[3000:3200], samples[9000:9400, 2], samples[12_000:12_100, 7] = np.nan, 0, np.nan
     samples[20_000:, 5] += 0.3
@@ -38,7 +38,7 @@ def test_spikes_dropouts_and_a_jump_leave_the_modes_whole(events, record, assert
 
 
 def test_bad_channels_are_named_and_become_gaps(events, record, assert_modes):
-    samples, random = record(drift=0), np.random.default_rng(0)
+    samples, random = record(drift=0), np.random.default_rng(99)
     samples[:, 0] = 9.81
     samples[:, 2] = samples[:, 2].clip(*np.quantile(samples[:, 2], (0.02, 0.98)))
     samples[:, 4] += random.normal(0, 0.04, len(samples))

@@ -35,9 +35,11 @@ class Conditions:
 
     def _logged_at(self, time: np.datetime64) -> float:
         later = since_1970(self.times) - since_1970(time)
-        near = np.flatnonzero((np.abs(later) <= FURTHEST_READING) & ~np.isnan(self.temperatures))
-        near = near[np.argsort(later[near])]
-        return float(np.interp(0, later[near], self.temperatures[near])) if len(near) else math.nan
+        known = np.flatnonzero(np.isfinite(later + self.temperatures))
+        if not (np.abs(later[known]) <= FURTHEST_READING).any():
+            return math.nan
+        known = known[np.argsort(later[known])]
+        return float(np.interp(0, later[known], self.temperatures[known]))
 
 
 def read_conditions(path: Path, options: RecordOptions) -> Conditions:

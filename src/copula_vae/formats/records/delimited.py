@@ -31,6 +31,8 @@ def read_delimited(path: Path, options: RecordOptions) -> list[Source]:
 
     stamps = _stamp_columns(head.rows[0])
     names = ["timestamp" if i in stamps else name for i, name in enumerate(head.headings)]
+    if not names[-1] and not head.rows[0][-1]:  # each row ends with a delimiter
+        names.pop()
     source = Source(names, _pieces(path, codec, head, stamps, options.date_order), head.units)
     take_remarks(source, head.remarks, options.date_order)
     return [source]

@@ -72,7 +72,7 @@ def _by_role(source: Source, first: Array, sensors: set[str]) -> Layout:
             temperatures.append(column)
         elif len(values) > 2 and values[-1] > values[0] and (np.diff(values) >= 0).all():
             rising += [column] if (values % 1).any() else []  # whole numbers count the rows
-        elif not headings.is_housekeeping(name) and (name or len(values)):
+        elif not headings.is_housekeeping(name):
             layout.channels.append(column)
     layout.time = next(iter(times + rising), None)
     # Campbell's PTemp is that of the logger's own panel.

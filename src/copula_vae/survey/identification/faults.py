@@ -49,7 +49,7 @@ def find_faults(tally: Tally, bands: list[Band]) -> dict[int, str]:
             faults[i] = f"is dead for {missing:.0%} of the record"
     live = np.array([i for i in range(len(power)) if i not in faults], np.intp)
     if len(live) >= FEWEST_TO_COMPARE:
-        silent = "shares no motion with the others: it is dead, loose or on a support"
+        silent = "shares no motion with the others (it is dead, loose or on a support)"
         faults |= dict.fromkeys(live[_is_silent(bands, live)].tolist(), silent)
         noisy = "is much noisier than the others"
         faults |= dict.fromkeys(live[_is_noisy(bands[0], live)].tolist(), noisy)

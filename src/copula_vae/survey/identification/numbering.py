@@ -26,7 +26,9 @@ LEAST_MAC = 0.7
 CLOSE = 0.08  # modes this near in frequency may mix their shapes
 # Costs are like χ².
 MATCH, SINGLE_DAMAGE, MIXED_DAMAGE, MIXING = 12.0, 3.0, 5.0, 1.5
-CROSSED = 0.6  # the gain in MAC for which a state's mode takes another healthy mode's number
+# A state's mode takes another healthy mode's number if its MAC with that is above the first, and
+# gains the second.
+PLAINLY, CROSSED = 0.9, 0.6
 SHORTLIST = 8
 
 
@@ -88,7 +90,7 @@ class Numbering:
         """The healthy mode that each of a state's modes is, where damage has made them cross."""
         alike = mac(self._shapes[state][:, None], self._shapes[0])
         apart = np.abs(self._log_frequencies[state][:, None] - self._log_frequencies[state])
-        crossing = np.where(apart < 3 * CLOSE, CROSSED, np.inf)
+        crossing = np.where((apart < 3 * CLOSE) & (alike > PLAINLY), CROSSED, np.inf)
         np.fill_diagonal(crossing, 0)
         return linear_sum_assignment(crossing - alike)[1]
 

@@ -135,8 +135,9 @@ def _usable(channels: tuple[str, ...], faults: dict[int, str]) -> Indices:
 
 
 def _remarks(channels: tuple[str, ...], faults: dict[int, str], tally: Tally) -> Iterator[str]:
-    for i, fault in faults.items():
-        yield f"Channel {channels[i]} {fault}. Its readings are gaps."
+    if faults:
+        named = (f"channel {channels[i]} {fault}" for i, fault in faults.items())
+        yield f"Left as gaps: {'; '.join(named)}."
     missing = 1 - (tally.present + tally.spikes).max() / tally.samples
     if missing > NOTABLE_DROPOUTS:
         yield f"Its clock is uneven or its samples drop out: {missing:.0%} of it is missing."
