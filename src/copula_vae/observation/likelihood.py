@@ -9,6 +9,7 @@ The peak is taken over all the group's sensors, and held above the noise's floor
 taken over the sensors that were read.
 """
 
+import math
 from copy import copy
 from functools import partial
 from typing import NamedTuple
@@ -77,7 +78,7 @@ class Likelihood:
         `errors` (cases, count, modes, 1 + sensors) are the shifts by one sd of each independent
         error. Residuals are then whitened, so they shrink along those directions.
         """
-        flat = errors.reshape(*errors.shape[:2], -1)
+        flat = errors.reshape(*errors.shape[:2], math.prod(errors.shape[2:]))
         variances, mixes = np.linalg.eigh(flat @ flat.swapaxes(1, 2))
         kept = (variances > NEGLIGIBLE).any(0)
         if not kept.any():

@@ -11,8 +11,9 @@ from copula_vae.unknowns.unknown import Unknown
 LOWEST = 0.1  # the factor that a loss of stiffness reaches down to
 HEALTHY_SD, HEALTHY_MOST = 0.02, 1.1  # of a sound zone's factor
 # The chance of a change of each kind somewhere on the bridge; its places share it equally.
-CHANCES = {"support": 0.1, "bearing": 0.06, "modulus": 0.06, "weight": 0.08}
-MATERIALS_SHARE = 0.3  # of the modulus's chance, for parts outside the zones on their own
+# Changes of the whole, by weather or new surfacing, are mostly small and are not rare.
+CHANCES = {"support": 0.1, "bearing": 0.06, "modulus": 0.1, "weight": 0.1}
+MATERIALS_SHARE = 0.2  # of the modulus's chance, for parts outside the zones on their own
 SPANS_SHARE = 0.25  # of the weight's chance, for spans on their own
 
 
@@ -85,7 +86,7 @@ _MODULUS = _Cause(
     "modulus",
     Stiffness(),
     usual=NormalPrior(1.0, 0.005, 0.975, 1.025),
-    changed=NormalPrior(1.0, 0.12, 0.6, 1.4),
+    changed=NormalPrior(1.0, 0.08, 0.6, 1.4),
     unchanged=(0.98, 1.02),
     as_built=NormalPrior(1.0, 0.15, 0.4, 1.8),
 )
@@ -99,7 +100,7 @@ _WEIGHT = _Cause(
     "weight",
     Effect(),
     usual=NormalPrior(1.0, 0.003, 0.985, 1.015),
-    changed=NormalPrior(1.02, 0.12, 0.65, 1.5),
+    changed=NormalPrior(1.02, 0.08, 0.65, 1.5),
     unchanged=(0.98, 1.02),
     as_built=NormalPrior(1.0, 0.04, 0.6, 1.5),
 )
