@@ -16,7 +16,7 @@ from copula_vae.bridge_file import beliefs, parse
 from copula_vae.bridge_file.fields import Field
 from copula_vae.errors import InputError
 from copula_vae.solvers.decoder import Decoder, ReducedDecoder, is_large
-from copula_vae.solvers.family import Family
+from copula_vae.solvers.family import SPARE_MODES, Family
 from copula_vae.solvers.reduction import Noise, Reduction, reduce
 from copula_vae.solvers.solver import Modes, Task, has_values
 from copula_vae.structures.sensors import SENSOR_TYPES, NoiseLevels, Sensor
@@ -168,6 +168,12 @@ class Bridge:
 
     @cached_property
     def system(self) -> System:
+        first = self.family.n_modes if self.family else self.n_modes
+        if first < self.n_modes <= first + SPARE_MODES:
+            # A large structure keeps its mesh for spare modes, and so the exact solves made on it.
+            system = self.structure.assemble(self.sensors, first)
+            if is_large(system) and system.n_modes >= self.n_modes:
+                return system
         return self.structure.assemble(self.sensors, self.n_modes)
 
     def modes(self, z: Tensor | Sequence[float], solver: str = "auto") -> Modes:

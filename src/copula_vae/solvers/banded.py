@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from copula_vae.solvers.band import Band, is_banded, pack
-from copula_vae.solvers.dense import DenseSolver
+from copula_vae.solvers.dense import MAX_DOFS, DenseSolver
 from copula_vae.solvers.solver import Modes, Solver, Task, suits_kernel, with_rows
 from copula_vae.structures.system import System
 
@@ -17,7 +17,7 @@ class BandedSolver(Solver):
 
     @staticmethod
     def accepts(system: System) -> bool:
-        return DenseSolver.accepts(system) and is_banded(system)
+        return system.size <= MAX_DOFS and is_banded(system)
 
     def __init__(self, task: Task) -> None:
         super().__init__()

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from copula_vae.arrays import Array, Mask
-from copula_vae.solvers.solver import Modes, Solver, Task, signed
+from copula_vae.solvers.solver import Modes, Solver, Task, compact, signed
 from copula_vae.structures.system import System, Terms
 
 MAX_DOFS = 2000
@@ -29,14 +29,15 @@ class DenseSolver(Solver):
 
     @staticmethod
     def accepts(system: System) -> bool:
-        return system.size <= MAX_DOFS
+        return int(system.free.sum()) <= MAX_DOFS
 
     def __init__(self, task: Task) -> None:
         super().__init__()
         system, self.n_modes = task.system, task.n_modes
         self.stiffness = _assembler(system.stiffness, system)
         self.mass = _assembler(system.mass, system)
-        readout = torch.tensor(system.readout[:, system.free])
+        read, weights = map(torch.from_numpy, compact(system))
+        readout = weights.new_zeros(len(weights), self.mass.size).index_copy(1, read, weights)
         self.register_buffer("readout", readout, persistent=False)
         signed_by = torch.tensor(task.signed_by, dtype=torch.long)
         self.register_buffer("signed_by", signed_by, persistent=False)

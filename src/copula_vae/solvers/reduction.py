@@ -13,14 +13,14 @@ from copula_vae.arrays import Array
 from copula_vae.solvers.dense import DenseSolver
 from copula_vae.solvers.family import Family
 from copula_vae.solvers.snapshots import STATES_PER_ROUND, Snapshots, Solved
-from copula_vae.solvers.solver import Task
+from copula_vae.solvers.solver import Task, compact
 from copula_vae.structures.system import System, Terms
 
 SHARE_OF_NOISE = 0.2  # the most error that is allowed
 MARGIN = 0.5  # of that, on the states that a basis is made from, so that fresh ones may pass
 MAX_VECTORS, MAX_ROUNDS = 400, 8
 GROWTH, STRIDE = 1.1, 4  # of the basis, whose size is a multiple of the kernel's panel
-CLOSE = 0.05  # modes within this share in frequency are compared by the space that they span
+CLOSE = 0.04  # modes within this share in frequency are compared by the space that they span
 FAINT = 0.1  # a mode's largest reading counts as at least this share of any other mode's
 UNCHANGED_WEIGHT = 1e3  # keeps the unchanged state's modes exact
 NEXT_MODE_WEIGHT = 0.3  # of the mode above the last, which may cross it
@@ -84,7 +84,7 @@ def reduce(system: System, family: Family, noise: Noise) -> Reduction:
         snapshots = _recall(_snapshots, matrices, lambda: Snapshots(system, family), KEPT_SNAPSHOTS)
         return _grow(snapshots, system.readout[:, snapshots.system.free], noise)
 
-    return _recall(_reductions, (matrices, _digest(system.readout), noise), grow, KEPT_REDUCTIONS)
+    return _recall(_reductions, (matrices, _digest(*compact(system)), noise), grow, KEPT_REDUCTIONS)
 
 
 def _grow(snapshots: Snapshots, readout: Array, noise: Noise) -> Reduction:

@@ -4,9 +4,11 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
+from copula_vae.arrays import Array, Indices
 from copula_vae.structures.system import System
 
 PEAK_TIE = 1e-6  # readings within this share of the peak tie with it
@@ -36,6 +38,14 @@ class Solver(nn.Module, ABC):
     @abstractmethod
     def accepts(system: System) -> bool:
         """Whether it can solve this system, and should."""
+
+
+def compact(system: System) -> tuple[Indices, Array]:
+    """The free dofs that sensors read, numbered among the free, and the readout on those alone."""
+    is_read = system.free & (abs(system.readout).sum(0) > 0)
+    weights = system.readout[:, is_read]
+    dense = weights if isinstance(weights, np.ndarray) else weights.toarray()
+    return np.flatnonzero(is_read[system.free]), dense
 
 
 def has_values(tensor: Tensor) -> bool:

@@ -10,7 +10,7 @@ from torch import Tensor
 
 from copula_vae.arrays import Array
 from copula_vae.solvers.adjoint import SHIFT, Eigenpairs, adjoint_vectors
-from copula_vae.solvers.solver import Modes, Solver, Task, signed
+from copula_vae.solvers.solver import Modes, Solver, Task, compact, signed
 from copula_vae.structures.system import System, Terms
 
 Sparse = Any  # a matrix of SciPy's, which is imported only when a large system needs it
@@ -105,12 +105,12 @@ class SparseSolver(Solver):
 
     def forward(self, factors: Tensor) -> Modes:
         system = self.task.system
-        readout = torch.from_numpy(system.readout[:, system.free])
+        read, weights = map(torch.from_numpy, compact(system))
         values = torch.empty(len(factors), self.task.n_modes, dtype=torch.float64)
-        shapes = values.new_empty(*values.shape, len(readout))
+        shapes = values.new_empty(*values.shape, len(weights))
         for i, row in enumerate(factors.cpu()):
             values[i], vectors = _SparseModes.apply(row, self.pencil, self.task.n_modes)
-            shapes[i] = vectors @ readout.T
+            shapes[i] = vectors[:, read] @ weights.T
         shapes = signed(shapes, torch.tensor(self.task.signed_by, dtype=torch.long))
         return Modes((values.sqrt() / (2 * math.pi)).to(factors), shapes.to(factors))
 
