@@ -19,7 +19,7 @@ from copula_vae.structures.system import System, Terms
 SHARE_OF_NOISE = 0.2  # the most error that is allowed
 MARGIN = 0.5  # of that, on the states that a basis is made from, so that fresh ones may pass
 MAX_VECTORS, MAX_ROUNDS = 400, 8
-GROWTH, STRIDE = 1.1, 4  # of the basis, whose size is a multiple of the kernel's panel
+GROWTH, STRIDE = 1.06, 4  # of the basis, whose size is a multiple of the kernel's panel
 CLOSE = 0.04  # modes within this share in frequency are compared by the space that they span
 FAINT = 0.1  # a mode's largest reading counts as at least this share of any other mode's
 UNCHANGED_WEIGHT = 1e3  # keeps the unchanged state's modes exact
