@@ -23,11 +23,16 @@ if TYPE_CHECKING:
     from copula_vae.model import diagnose as diagnose
     from copula_vae.model import load as load
     from copula_vae.observation.measurements import Measurements as Measurements
+    from copula_vae.reporting.identification.output import (
+        write_identification as write_identification,
+    )
     from copula_vae.reporting.report import write_report as write_report
     from copula_vae.structures.sensors import Sensor as Sensor
     from copula_vae.structures.structure import Part as Part
     from copula_vae.structures.structure import Structure as Structure
     from copula_vae.structures.system import System as System
+    from copula_vae.survey.identification.pipeline import identify as identify
+    from copula_vae.survey.identification.result import Identification as Identification
     from copula_vae.training.fit import fit as fit
     from copula_vae.unknowns.effects import Effect as Effect
     from copula_vae.unknowns.priors import NormalPrior as NormalPrior
@@ -49,11 +54,14 @@ else:
         "diagnose": "model",
         "load": "model",
         "Measurements": "observation.measurements",
+        "write_identification": "reporting.identification.output",
         "write_report": "reporting.report",
         "Sensor": "structures.sensors",
         "Part": "structures.structure",
         "Structure": "structures.structure",
         "System": "structures.system",
+        "identify": "survey.identification.pipeline",
+        "Identification": "survey.identification.result",
         "fit": "training.fit",
         "Effect": "unknowns.effects",
         "NormalPrior": "unknowns.priors",
