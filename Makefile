@@ -69,7 +69,7 @@ bench: $(VENV)/.installed-bench ## Time the solver, training and diagnosis again
 	$(BIN)/python benchmarks/run.py $(ARGS)
 
 sync: setup ## Upload offline W&B runs, from a machine with a network and a key
-	set --; for folder in "$(RUNS)" outputs multirun; do [ ! -d "$$folder" ] || set -- "$$@" "$$folder"; done; \
+	@set --; for folder in "$(RUNS)" outputs multirun; do [ ! -d "$$folder" ] || set -- "$$@" "$$folder"; done; \
 	$(BIN)/copula-vae sync "$$@"
 
 $(BIN)/python:
