@@ -23,7 +23,9 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([ '’_,.])\d{3}(\1\d{3})*(?!\d)")
 _THOUSANDS_OR_DECIMAL = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
-def read_bytes(path: Path, limit: int) -> bytes:
+def read_bytes(
+    path: Path, limit: int, remedy: str = "Check that it is the right file, or split it."
+) -> bytes:
     """The content of a file of at most `limit` bytes."""
     try:
         with path.open("rb") as file:
@@ -35,10 +37,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
         cause = "it is a folder" if path.is_dir() else error.strerror
         raise InputError(f"{path}: cannot be read ({cause}). Name a readable file.") from None
     if too_large:
-        raise InputError(
-            f"{path}: larger than the limit of {limit / 1e6:g} MB. "
-            "Check that it is the right file, or split it."
-        )
+        raise InputError(f"{path}: larger than the limit of {limit / 1e6:g} MB. {remedy}")
     if not data:
         raise InputError(f"{path}: the file is empty. Save or export it again.")
     return data

@@ -1,6 +1,11 @@
+from pathlib import Path
+
+import numpy as np
 import pytest
 
 from copula_vae import Bridge, InputError, read_measurements
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
 @pytest.fixture(scope="session")
@@ -53,3 +58,17 @@ def refusal(read):
         return str(caught.value)
 
     return refusal
+
+
+@pytest.fixture(scope="session")
+def two_span():
+    return Bridge.from_file(EXAMPLES / "two_span.yaml")
+
+
+@pytest.fixture(scope="session")
+def today():
+    """The example survey's frequencies (4,), shapes (4, 10) and sensor positions (10,)."""
+    path = EXAMPLES / "two_span_today.csv"
+    values = np.loadtxt(path, delimiter=",", skiprows=1, usecols=range(2, 13))
+    headings = path.read_text().splitlines()[0].split(",")[3:]
+    return values[:, 0], values[:, 1:], np.array([float(heading[2:]) for heading in headings])

@@ -1,3 +1,4 @@
+import struct
 from io import BytesIO
 
 import numpy as np
@@ -124,3 +125,107 @@ def test_bad_matrix_files(refusal):
 def test_a_pyoma2_result_without_modes(bridge):
     with pytest.raises(InputError, match="mpe"):
         from_pyoma2({"Fn": None}, bridge)
+
+
+OMEGA = 2 * np.pi * FREQUENCIES
+POLES = OMEGA * (-0.02 + 1j * np.sqrt(1 - 0.02**2))
+
+
+@pytest.mark.parametrize("save", [npz, mat])
+@pytest.mark.parametrize(
+    "arrays",
+    [
+        {"omega": OMEGA, "Psi": SHAPES.T, "zeta": [0.01, 0.02]},
+        {"wn": OMEGA, "f": FREQUENCIES, "modes": SHAPES.T, "fs": 100},
+        {"lambd": POLES, "ms": SHAPES},
+        {"lambdaExp": OMEGA**2, "lambdaFEM": 1.1 * OMEGA**2, "V": SHAPES.T},
+        {"T": 1 / FREQUENCIES, "phi": SHAPES.T, "phi_model": SHAPES.T.round(1)},
+        {"arr_0": FREQUENCIES, "arr_1": SHAPES},
+        {"f": FREQUENCIES, "phi_abs": abs(SHAPES), "phi_phase": 180 * (SHAPES < 0)},
+        {"f": FREQUENCIES, "phi_re": SHAPES, "phi_im": 0 * SHAPES},
+        {"f": FREQUENCIES, "phi": SHAPES.T, "acc": np.sin(np.arange(3000)).reshape(-1, 3)},
+    ],
+    ids=lambda arrays: ",".join(arrays),
+)
+def test_values_confirm_what_a_variable_holds(read, save, arrays):
+    found = read(*save(**arrays))
+    assert_allclose(found.frequencies, [FREQUENCIES])
+    assert_allclose(found.shapes, [SHAPES])
+
+
+@pytest.mark.parametrize(
+    ("arrays", "words", "columns"),
+    [
+        ({"june": FREQUENCIES * 0.98}, "both be the frequencies", {"june": "ignore"}),
+        ({"june": SHAPES * 0.98}, "both be the shapes", {"june": "ignore"}),
+    ],
+)
+def test_a_second_survey_among_the_variables(read, refusal, arrays, words, columns):
+    saved = npz(f=FREQUENCIES, shapes=SHAPES, **arrays)
+    assert words in refusal(*saved)
+    assert_allclose(read(*saved, columns=columns).shapes, [SHAPES])
+
+
+def test_an_array_that_may_be_shapes_is_not_dropped(read, refusal):
+    saved = npz(f=FREQUENCIES, m=[[1, -1, 1], [0.2, -1, 0.9]])
+    assert "--columns m=shapes" in refusal(*saved)
+    assert read(*saved, columns="m=shapes").shapes[0, 0, 1] == -1
+
+
+def test_a_struct_for_each_mode(read):
+    modes = np.array(list(zip(FREQUENCIES, SHAPES, strict=True)), dtype=[("f", "O"), ("phi", "O")])
+    found = read(*mat(modes=modes))
+    assert_allclose(found.frequencies, [FREQUENCIES])
+    assert_allclose(found.shapes, [SHAPES])
+
+
+@pytest.mark.parametrize("shapes", [None, (3, 1, 3), (3, 3)])
+def test_three_surveys_of_one_mode_stay_three(read, shapes):
+    arrays = {"frequencies": [[4.4], [4.41], [4.39]]}
+    if shapes:
+        arrays["shapes"] = np.tile(SHAPES[0], 3).reshape(shapes)
+    found = read(*mat(**arrays))
+    assert_array_equal(found.frequencies[:, 0], [4.4, 4.41, 4.39])
+    assert_array_equal(found.shapes[:, 0], [SHAPES[0] if shapes else [np.nan] * 3] * 3)
+
+
+def matlab_object(name, kind):
+    """A variable as MATLAB saves a string or a datetime: three names, and a reference."""
+
+    def element(data_type, content):
+        return struct.pack("<II", data_type, len(content)) + content + bytes(-len(content) % 8)
+
+    names = b"".join(element(1, text.encode()) for text in (name, "MCOS", kind))
+    reference = mat(a=np.arange(6, dtype=np.uint32))[0][128:]
+    return element(14, element(6, struct.pack("<II", 17, 0)) + names + reference)
+
+
+def test_a_matlab_object_does_not_cost_the_modes(read, refusal):
+    data, name = mat(f=FREQUENCIES, shapes=SHAPES)
+    found = read(data + matlab_object("when", "datetime"), name)
+    assert_allclose(found.shapes, [SHAPES])
+    assert "when is a MATLAB object" in found.notes[0]
+    assert "cellstr" in refusal(data + matlab_object("sensors", "string"), name)
+
+
+def test_a_compressed_matlab_file_is_measured_before_it_is_unpacked(refusal, monkeypatch):
+    monkeypatch.setattr("copula_vae.formats.archive.MAX_UNPACKED_BYTES", 1e6)
+    savemat(saved := BytesIO(), {"f": np.zeros(200_000)}, do_compression=True)
+    assert "unpacks to more" in refusal(saved.getvalue(), "may.mat")
+
+
+@pytest.mark.parametrize("save", [npz, mat])
+def test_a_long_array_is_sent_to_identify(refusal, save):
+    record = np.random.default_rng(0).normal(size=(2000, 3))
+    assert "copula-vae identify" in refusal(*save(data=record, fs=100, t=np.arange(2000) / 100))
+
+
+def test_uncertainties(bridge, read):
+    found = from_arrays(
+        [FREQUENCIES] * 3, [SHAPES] * 3, bridge, frequency_sd=[0.01, None], shape_sd=0.03
+    )
+    assert_array_equal(found.frequency_sd, [[0.01, np.nan]] * 3)
+    assert_array_equal(found.shape_sd, np.full((3, 2), 0.03))
+    assert_allclose(read(*mat(Fn=FREQUENCIES, Fn_std=[0.01, 0.02])).frequency_sd, [[0.01, 0.02]])
+    with pytest.raises(InputError, match=r"frequency_sd has shape \(3,\)"):
+        from_arrays(FREQUENCIES, SHAPES, bridge, frequency_sd=[1, 2, 3])

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import pyuff
 from numpy.testing import assert_allclose
+from scipy.spatial.transform import Rotation
 
 from copula_vae import InputError, read_measurements
 
@@ -244,3 +245,110 @@ def test_a_damaged_file_is_read_or_refused_but_never_crashes(read):
         except InputError:
             refused += 1
     assert 0 < refused < 200
+
+
+def turned(degrees, axis="z"):
+    """Local axes as rows."""
+    return Rotation.from_euler(axis, degrees, degrees=True).as_matrix().T
+
+
+def system_2420(axes, kind=0):
+    rows = ("".join(f"{v:25.16E}".replace("E", "D") for v in row) for row in (*axes, (0, 0, 0)))
+    return dataset(2420, integers(1), "Part", integers(7, kind, 8), "CS7", *rows)
+
+
+def system_18(label, axes, origin=(0, 0, 0), parent=0):
+    points = reals(*origin, *(origin + axes[0])), reals(*(origin + axes[2]))
+    return dataset(18, integers(label, 0, parent, 8, 1), "SYS", *points)
+
+
+def modes_in(axes):
+    """The motion of every node, along these axes."""
+    pairs = enumerate(zip(FREQUENCIES, SHAPES, strict=True), 1)
+    return "".join(mode_set(n, f, along(shape, 2) @ axes.T) for n, (f, shape) in pairs)
+
+
+def placed_in(label, points):
+    return dataset(
+        15, *(integers(n, label, 0, 1) + reals(*p) for n, p in zip(NODES, points, strict=True))
+    )
+
+
+LOCAL = node_table(along(X, 0), systems=[7] * 5)
+TILT = turned(30, "x") @ turned(70, "y")
+BINARY = (
+    b"    -1\n    58b     1     2          11           8\n"
+    + b"NONE\n" * 11
+    + b"\n\r\xff -1\x00\x01    -1\n"
+)
+OFF_THE_BOOK = {
+    "placed in a reversed system": (
+        system_18(7, turned(180), (24, 0, 0)) + placed_in(7, along(24 - X, 0)) + modes()
+    ),
+    "a tilted system in 2420": system_2420(TILT) + LOCAL + modes_in(TILT),
+    "a system within a system": (
+        system_18(3, turned(70, "y"))
+        + system_18(7, turned(30, "x"), parent=3)
+        + LOCAL
+        + modes_in(TILT)
+    ),
+    "lines padded to 80": "".join(
+        line.ljust(80) + "\n" for line in (GEOMETRY + modes()).splitlines()
+    ),
+    "fields that touch": re.sub(
+        r" ([ -])(\d\.\d{5})E",
+        lambda m: f"{m[1]}{m[2]}0E".replace(" ", "0"),
+        GEOMETRY + modes(kind=2414),
+    ),
+    "Fortran's exponents": (GEOMETRY + modes())
+    .replace("E+", "D+")
+    .replace("1.22465E-16", "1.22465-116"),
+    "result type 95": GEOMETRY + modes(kind=2414).replace(integers(2, 8, 2), integers(2, 95, 2)),
+    "a binary set between": GEOMETRY.encode() + BINARY + modes().encode() + BINARY,
+    **{
+        f"{degrees}° off, far from the origin": node_table(
+            along(X, 0) @ turned(degrees) + (500, 300, 20)
+        )
+        + modes()
+        for degrees in (3, 25, 45, 100, 200)
+    },
+}
+
+
+@pytest.mark.parametrize("content", OFF_THE_BOOK.values(), ids=OFF_THE_BOOK)
+def test_other_systems_and_field_widths(read, content):
+    assert_clean(read(content, "may.unv"))
+
+
+def test_both_edges_of_a_skew_deck_are_found(read):
+    nodes = np.arange(1, 11)
+    content = node_table(np.array([(x, y, 0) for y in (-3, 3) for x in X]) @ turned(4), nodes)
+    for number, shape in enumerate(SHAPES, 1):
+        motion = along(np.outer([0.9, 1.1], shape), 2)
+        content += mode_set(number, FREQUENCIES[number - 1], motion, nodes)
+    assert_clean(read(content, "may.unv"))
+
+
+def test_complex_shapes_with_rotations_fill_two_lines(read):
+    motion = np.hstack([along(SHAPES[0], 2), along(SHAPES[1], 1)]) * np.exp(0.7j)
+    content = re.sub(r"(?m)^(.{78})(.{78})$", r"\1\n\2", mode_set(1, 4.4, motion))
+    assert_allclose(read(GEOMETRY + content, "may.unv").shapes[0, 0], SHAPES[0, 1:4], atol=1e-5)
+
+
+def test_a_cylindrical_system_is_refused_only_if_shapes_are_needed(read, refusal, make_bridge):
+    content = system_2420(np.eye(3), kind=1) + LOCAL + modes()
+    assert "not Cartesian" in refusal(content, "may.unv")
+    assert_allclose(read(content, bridge=make_bridge(sensors=[])).frequencies, [FREQUENCIES])
+
+
+def test_one_geometry_serves_several_files(tmp_path, bridge):
+    files = {"may.unv": modes(), "nodes.unv": GEOMETRY, "june.unv": modes()}
+    for name, content in files.items():
+        (tmp_path / name).write_text(content)
+    found = read_measurements([tmp_path / name for name in files], bridge)
+    assert found.labels == ("may", "june")
+    assert_allclose(found.shapes, [SHAPES[:, 1:4]] * 2, atol=1e-5)
+
+
+def test_time_series_are_sent_to_identify(refusal):
+    assert "copula-vae identify" in refusal(GEOMETRY.encode() + BINARY, "may.unv")

@@ -110,7 +110,8 @@ def test_a_shape_far_from_real_is_named(read):
 
 def test_an_impossible_temperature_rejects_its_measurement(read):
     found = read("measurement,f1_hz,temperature_c\na,4.4,12\nb,4.4,285\nc,4.4,-999\n")
-    assert (found.labels, list(found.rejected)) == (("a",), ["b", "c"])
+    assert (found.labels, list(found.rejected)) == (("a", "c"), ["b"])
+    assert_array_equal(found.temperatures, [12, np.nan])
 
 
 def test_labels_stay_distinct_across_files(tmp_path, bridge):

@@ -3,9 +3,14 @@
 import cmath
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import datetime, time
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from copula_vae.arrays import Array
+from copula_vae.formats.surveys import Values
 from copula_vae.text import could_be_thousands, fold, parse_number, quote, tidy
 
 GAPS = frozenset(
@@ -14,6 +19,19 @@ GAPS = frozenset(
 )
 # The sign that starts the imaginary part is the last one that is not an exponent's.
 _COMPLEX = re.compile(r"\(?(?:(.*[\d.])(?=[+-]))?([+-]?[\d.,]+(?:e[+-]?\d+)?)\*?[ij]\)?")
+_PLUS_MINUS = re.compile(r"±|\+/-|\+/−")
+_NUMERIC = re.compile(
+    r"[\s'(]*[+\-−–]?[.,]?\d([\d.,'’_ed+\-−/:*ij)%]|\s*[±+\-−]\s*|\s(?=\d{3}))*\s*(hz|°c|%)?\s*",
+    re.IGNORECASE,
+)
+
+
+class Parsed(NamedTuple):
+    """A column's numbers."""
+
+    values: Values  # (cells,), NaN for a gap or a fault
+    sd: Array | None  # (cells,), if any cell is written as 4.18 ± 0.02
+    faults: dict[int, str]  # by cell: the cause and the remedy
 
 
 class BadCell(Exception):
@@ -30,7 +48,15 @@ def as_text(cell: object) -> str:
         cell = cell.date()
     if isinstance(cell, float) and cell.is_integer():
         cell = int(cell)
-    return "" if cell is None else tidy(str(cell))
+    text = "" if cell is None else tidy(str(cell))
+    return text if text.isascii() else re.sub(r"[^\S\n\t]", " ", text)  # no-break spaces
+
+
+def is_numeric(cell: object) -> bool:
+    """Whether a cell is made of digits, as a number or a date is. It may yet be a faulty one."""
+    if isinstance(cell, str):
+        return bool(_NUMERIC.fullmatch(cell))
+    return isinstance(cell, int | float | complex) and not isinstance(cell, bool)
 
 
 def is_gap(cell: object) -> bool:
@@ -66,14 +92,43 @@ class Numbers:
         self._decimal = max(sorted(proven or uses, reverse=True), key=uses.__getitem__)
         self._certain &= len(proven) == 1
 
-    def real(self, cell: object, unit: str = "") -> float:
-        """NaN for a gap. The name of the column's `unit` may follow the number."""
-        if unit and isinstance(cell, str) and fold(cell).endswith(unit):
-            cell = fold(cell).removesuffix(unit) or cell
-        value = self.any(cell)
-        if isinstance(value, complex):
-            raise BadCell(f"{quote(cell)} is complex. Give a real number.")
-        return value
+    def column(self, cells: Sequence[object], unit: str = "") -> Parsed:
+        """The name of the column's `unit` may follow each number."""
+        if (values := self._plain(cells)) is not None:
+            return Parsed(values, None, {})
+        numbers: list[float | complex] = [math.nan] * len(cells)
+        sd, faults = np.full(len(cells), np.nan), {}
+        for index, cell in enumerate(cells):
+            try:
+                numbers[index] = self.any(cell)
+            except BadCell as fault:
+                try:
+                    numbers[index], sd[index] = self._annotated(str(cell), unit, fault)
+                except BadCell as cause:
+                    faults[index] = str(cause)
+        return Parsed(np.array(numbers), None if np.isnan(sd).all() else sd, faults)
+
+    def _plain(self, cells: Sequence[Any]) -> Array | None:
+        """The quick way, for a column with nothing but plain numbers."""
+        try:
+            text = "\0".join(cells)
+            if "_" in text or self._other in text:
+                return None
+            values = np.array([*map(float, text.replace(",", ".").split("\0"))])
+        except (TypeError, ValueError):
+            return None
+        return values if np.isfinite(values).all() else None
+
+    def _annotated(self, text: str, unit: str, fault: BadCell) -> tuple[float | complex, float]:
+        """A number with its unit or its sd, or else the `fault` stands."""
+        parts = [part.removesuffix(unit).strip() for part in _PLUS_MINUS.split(fold(text))]
+        if len(parts) > 2 or not all(parts) or parts == [fold(text)]:
+            raise fault
+        value = self.any(parts[0].strip("() "))
+        if len(parts) == 1:
+            return value, math.nan
+        sd = self.any(parts[1].strip("()% ")).real
+        return value, sd * abs(value) / 100 if parts[1].endswith("%") else sd
 
     def any(self, cell: object) -> float | complex:
         """A real or complex number; NaN for a gap."""
@@ -89,8 +144,8 @@ class Numbers:
         value: float | complex | None = None
         if isinstance(cell, str):
             value = self._parse(cell)
-        elif isinstance(cell, int | float) and not isinstance(cell, bool):
-            value = float(cell)
+        elif isinstance(cell, int | float | complex) and not isinstance(cell, bool):
+            value = cell * 1.0
         if value is None or cmath.isinf(value):
             raise BadCell(
                 f"{quote(cell)} is not a finite number. "

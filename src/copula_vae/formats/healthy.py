@@ -1,32 +1,70 @@
-"""The healthy bridge's modes, as a yardstick for what a file holds."""
+"""The healthy bridge's modes, as a yardstick for what a file holds.
+
+The yardstick is coarse on purpose: a model misses its bridge by 20%, and a failing one by 40%.
+"""
 
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from copula_vae.arrays import Array
+from copula_vae.arrays import Array, Indices, Mask
 from copula_vae.bridge import Bridge
+from copula_vae.formats.surveys import Values
+from copula_vae.formats.units import Quantity
+from copula_vae.observation.mac import mac
+
+# Logarithms of the ratio between measured frequencies and the model's.
+OFFSET = 0.65  # common to all modes
+SCATTER = 0.3  # of one mode about that
+REACH = np.log(2.5)  # beyond which it is no frequency of this bridge
+LIKE = 0.7  # the mean MAC from which shapes pass for this bridge's
 
 
 @lru_cache(maxsize=8)
 def healthy_modes(bridge: Bridge) -> tuple[Array, Array]:
     """Frequencies (modes,) in Hz and shapes (modes, sensors)."""
-    import torch
-
     # One solve does not repay the start-up of the compiled solver.
-    modes = bridge.modes(torch.ones(bridge.n_zones, dtype=torch.float64), solver="eigh")
+    modes = bridge.modes([1.0] * bridge.n_zones, solver="eigh")
     return modes.frequencies.numpy(), modes.shapes.numpy()
 
 
-def look_like_radians(frequencies: Array, healthy: Array) -> NDArray[np.bool_]:
+def fit_the_model(frequencies: Array, numbers: Indices, bridge: Bridge) -> bool:
+    """Whether two or more `frequencies` (modes,) rise as the model's of those `numbers` do."""
+    modelled = (numbers >= 1) & (numbers <= bridge.n_modes)
+    if len(frequencies) < 2 or not modelled.any() or not (frequencies > 0).all():
+        return False
+    excess = np.log(frequencies[modelled] / healthy_modes(bridge)[0][numbers[modelled] - 1])
+    offset = np.median(excess)
+    is_near = abs(offset) < OFFSET and abs(excess - offset).max() < SCATTER
+    return bool(is_near and frequencies[-1] > 1.01 * frequencies[0])
+
+
+def could_be_frequencies(frequencies: Array, numbers: Indices, bridge: Bridge) -> bool:
+    """A looser test, which allows for modes that the model lacks or numbers otherwise."""
+    if not len(frequencies) or not (frequencies > 0).all():
+        return False
+    healthy = np.log(healthy_modes(bridge)[0])
+    top = healthy[-1] + 2 * np.log(max(numbers[0] / len(healthy), 1))  # as in a beam
+    # Two modes may have changed places, but no more than neighbours do.
+    swapped = len(frequencies) == 2 and 0.85 < frequencies[1] / frequencies[0] < 1
+    rise = len(frequencies) == 1 or frequencies[-1] > frequencies[0] or swapped
+    return bool(rise and healthy[0] - REACH < np.log(frequencies[0]) < top + REACH)
+
+
+def repeat_one_mode(frequencies: Array, bridge: Bridge) -> bool:
+    """Whether `frequencies` (n,) are too alike to be the bridge's first n modes."""
+    steps = abs(np.diff(np.log(frequencies[frequencies > 0])))
+    gaps = np.diff(np.log(healthy_modes(bridge)[0][: len(frequencies)]))
+    return bool(len(steps) and np.median(steps) < (0.2 * np.median(gaps) if len(gaps) else 0.03))
+
+
+def look_like_radians(frequencies: Array, healthy: Array) -> Mask:
     """Which rows of `frequencies` (n, modes) fit `healthy` (modes,) in rad/s, and not in Hz.
 
     Mode numbers may be wrong, so each frequency is also compared with the nearest healthy one.
     """
     excess = np.ma.masked_invalid(np.log(frequencies / healthy))
-    suspect = (np.ma.median(excess, axis=1) > np.log(2.5)).filled(False)
+    suspect = (np.ma.median(excess, axis=1) > REACH).filled(False)
     if not suspect.any():
         return suspect
     excess = excess[suspect] - np.log(2 * np.pi)
@@ -47,9 +85,33 @@ def _distance_to_nearest(frequencies: Array, healthy: Array) -> np.ma.MaskedArra
     return np.ma.masked_invalid(distance)
 
 
-def agreement(shapes: NDArray[Any], healthy: Array) -> float:
+def look_like(quantity: Quantity, values: Array, healthy: Array) -> Mask:
+    """Which rows of `values` (n, modes) fit `healthy` (modes,) as `quantity`, and not as Hz."""
+
+    def fit(frequencies: Array) -> Mask:
+        excess = np.ma.masked_invalid(np.log(frequencies / healthy))
+        is_near = (abs(excess.mean(axis=1)) < OFFSET) & (excess.std(axis=1) < SCATTER / 2)
+        return np.asarray((is_near & (excess.count(axis=1) > 1)).filled(False))
+
+    return fit(quantity.to_hz(values)) & ~fit(values)
+
+
+def look_like_magnitudes(shapes: Values, bridge: Bridge) -> Mask:
+    """Which surveys' shapes (n, modes, sensors) are the model's without their signs."""
+    unsigned = ~((shapes.real < 0) | (abs(shapes.imag) > 0)).any(axis=(1, 2))
+    unsigned &= (shapes.real > 0).any(axis=2).sum(axis=1) > 1
+    if unsigned.any():
+        healthy, measured = healthy_modes(bridge)[1], shapes[unsigned].real[:, :, None]
+        with np.errstate(all="ignore"):
+            signed, bare = (mac(measured, m).max(axis=2) for m in (healthy, abs(healthy)))
+        unsigned[unsigned] = ((bare > 0.95) & (1 - signed > 0.05 + 4 * (1 - bare))).any(axis=1)
+    return np.asarray(unsigned)
+
+
+def agreement(shapes: Values, healthy: Array) -> float:
     """The mean, over shapes (..., sensors), of each one's best MAC with a healthy shape."""
-    shapes = np.nan_to_num(shapes.reshape(-1, shapes.shape[-1]), posinf=0, neginf=0)
-    norms = np.outer((abs(shapes) ** 2).sum(axis=1), (healthy**2).sum(axis=1))
-    mac = abs(shapes @ healthy.T) ** 2 / np.maximum(norms, np.finfo(float).tiny)
-    return float(mac.max(axis=1).mean())
+    shapes = shapes.reshape(-1, shapes.shape[-1])
+    shapes = np.where(np.isinf(shapes), np.nan, shapes)[:1000]
+    shapes = shapes[~np.isnan(shapes).all(axis=1)]
+    with np.errstate(all="ignore"):
+        return float(mac(shapes[:, None], healthy).max(axis=1).mean()) if len(shapes) else 0.0

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -26,6 +27,12 @@ class ReadOptions:
     modes: tuple[int, ...] | None = _option(
         "the file's modes to use, such as 1,2,3,5,8; they are renumbered from 1 in that order",
         metavar="LIST",
+    )
+    columns: tuple[str, ...] | None = _option(
+        "what a column or variable holds, as in 'C=frequency_hz', 'ch1=x=3.5' or "
+        "'Old (Hz)=ignore'; repeat it for each",
+        action="append",
+        metavar="NAME=MEANING",
     )
     frequency_unit: str | None = _option(
         "the unit of the frequencies, whatever they look like", choices=("hz", "rad/s")
@@ -58,6 +65,8 @@ def make_options(given: dict[str, Any]) -> ReadOptions:
             continue
         if name == "modes":
             values[name] = _mode_list(value)
+        elif name == "columns":
+            values[name] = _instructions(value)
         elif name == "origin":
             values[name] = _coordinate(value)
         elif choices := known[name].get("choices"):
@@ -81,6 +90,12 @@ def _mode_list(value: Any) -> tuple[int, ...]:
             f"--modes cannot be {quote(value)}. List different mode numbers from 1, as in 1,2,3,5."
         )
     return numbers
+
+
+def _instructions(value: Any) -> tuple[str, ...]:
+    if isinstance(value, Mapping):
+        return tuple(f"{name}={meaning}" for name, meaning in value.items())
+    return tuple(map(str, value)) if isinstance(value, list | tuple) else (str(value),)
 
 
 def _coordinate(value: Any) -> float:

@@ -8,7 +8,12 @@ from copula_vae.formats.options import METRES
 from copula_vae.text import fold, listing, nearest, parse_number
 
 _UNIT = re.compile(r"(.*?) ?[(\[]([^()\[\]]*)[)\]]")
-_POSITION = re.compile(rf"(rot[ _]?)?x ?= ?(.*?)[ _]?({'|'.join(METRES)})?")
+_LENGTH = "|".join(METRES)
+_POSITION = re.compile(
+    rf"(?P<rotation>rot[ _]?)?x ?= ?(?P<x>.*?)[ _]?(?P<x_unit>{_LENGTH})?"
+    rf"(?:[,; _]*y ?= ?(?P<y>.+?)[ _]?(?P<y_unit>{_LENGTH})?)?"
+)
+_FILLER = re.compile(r"^((mode |modal )?(shape|phi|φ|sensor|channel|displacement|at)[ _:]+)+")
 _TYPICAL_NAME = re.compile(
     r"(rot_?)?(a|acc|accel|ch|channel|dof|n|node|p|phi|s|sensor|shape|x|z|)[ _-]?\d+([.,]\d+)? ?m?"
 )
@@ -26,29 +31,52 @@ class Match(NamedTuple):
 class SensorNames:
     def __init__(self, bridge: Bridge) -> None:
         self.bridge = bridge
-        self._names = {fold(s.name): i for i, s in enumerate(bridge.sensors) if s.name}
+        self._names = {
+            fold(sensor.label): index
+            for index, sensor in enumerate(bridge.sensors)
+            if sensor.name or sensor.x is None
+        }
         self._stems = {_stem(name) for name in self._names if re.search(r"\d", name)}
 
     def by_name(self, heading: str) -> int | None:
         return self._names.get(fold(heading))
 
+    def knows(self, cell: str, unit: str = "") -> bool:
+        """Whether a cell is a sensor's heading, or its position as a bare number in `unit`."""
+        if self.by_name(cell) is not None:
+            return True
+        try:
+            position = _POSITION.fullmatch(fold(cell)) or _POSITION.fullmatch(f"x={fold(cell)}")
+            return position is not None and self._at(position, unit or "m") is not None
+        except UnknownSensor:
+            return True
+
+    def mentioned_in(self, heading: str) -> bool:
+        """Whether a sensor's label is among a heading's words."""
+        labels = "|".join(re.escape(fold(sensor.label)) for sensor in self.bridge.sensors)
+        return bool(labels and re.search(rf"(?<![^\W_])({labels})(?![^\W_])", fold(heading)))
+
     def resembles_a_name(self, heading: str) -> bool:
         """Whether it is a sensor's name but for its unit or its digits."""
-        return _stem(_split_unit(heading)[0]) in self._stems
+        return _stem(split_unit(heading)[0]) in self._stems
 
     def find(self, heading: str) -> Match | None:
         """The sensor meant, or None if the heading is not a sensor's at all."""
-        name, unit = _split_unit(heading)
+        name, unit = split_unit(heading)
         if name in self._names:
             return Match(self._names[name], unit)
-        if position := _POSITION.fullmatch(name):
-            kind = "rotation" if position[1] else "displacement"
-            index = self._at(position[2], METRES[position[3] or "m"], kind)
+        if (bare := _FILLER.sub("", name)) in self._names:
+            return Match(self._names[bare], unit)
+        if position := _POSITION.fullmatch(bare):
+            index = self._at(position, "m")
             # In "x=2000 (mm)" the unit may be the position's, not the reading's.
-            if index is None and unit in METRES and not position[3]:
-                index = self._at(position[2], METRES[unit], kind)
+            if index is None and unit in METRES:
+                index = self._at(position, unit)
             if index is not None:
                 return Match(index, unit)
+        bare_position = _POSITION.fullmatch(f"x={bare}")
+        if bare_position and (index := self._at(bare_position, "m")) is not None:
+            return Match(index, unit)
         guess = nearest(name, self._names, cutoff=0.8)
         if position or guess or self.resembles_a_name(name) or _TYPICAL_NAME.fullmatch(name):
             raise UnknownSensor(self.explain_unknown(guess))
@@ -56,33 +84,41 @@ class SensorNames:
 
     def explain_unknown(self, guess: str | None = None) -> str:
         sensors = self.bridge.sensors
-        hint = f" Did you mean {sensors[self._names[guess]].name}?" if guess else ""
+        hint = f" Did you mean {sensors[self._names[guess]].label}?" if guess else ""
         return (
             f"unknown sensor.{hint} The bridge's sensors are: "
-            f"{listing((sensor.label for sensor in sensors), 12) or 'none'}. "
+            f"{self.listed()}. "
             "Rename or remove this one, or add it to the bridge file and fit again."
         )
 
-    def _at(self, written: str, metres: float, kind: str) -> int | None:
-        """The sensor whose position is the written one, to the digits written."""
-        x = parse_number(written.replace(",", "."))
-        if x is None:
-            return None
-        decimals = len(re.split("[.,]", written + ".")[1])
-        rounding = 0.5 * 10.0**-decimals * metres if decimals else 0.0
-        length = self.bridge.length
-        tolerance = min(max(rounding * 1.001, 1e-5 * length), 1e-3 * length)
-        distances = {
-            index: abs(sensor.x - x * metres)
-            for index, sensor in enumerate(self.bridge.sensors)
-            if sensor.type == kind
-        }
-        least = min(distances.values(), default=length)
-        near = [index for index, distance in distances.items() if distance == least <= tolerance]
+    def listed(self) -> str:
+        return listing((sensor.label for sensor in self.bridge.sensors), 12) or "none"
+
+    def _at(self, position: re.Match[str], unit: str) -> int | None:
+        """The sensor at a written position. `unit` is for a coordinate that names none."""
+        kind = "rotation" if position["rotation"] else "displacement"
+        sensors = self.bridge.sensors
+        near = [index for index, sensor in enumerate(sensors) if sensor.type == kind]
+        for axis in "xy" if position["y"] else "x":
+            places = {i: at for i in near if (at := getattr(sensors[i], axis)) is not None}
+            metres = METRES[position[f"{axis}_unit"] or unit]
+            near = self._nearest(position[axis], metres, places)
         if len(near) > 1:
-            labels = listing(self.bridge.sensors[index].label for index in near)
+            labels = listing(sensors[index].label for index in near)
             raise UnknownSensor(f"several sensors are here ({labels}). Use the sensor's name.")
         return near[0] if near else None
+
+    def _nearest(self, written: str, metres: float, places: dict[int, float]) -> list[int]:
+        """Those of the `places` that are the written one, to the digits written."""
+        if (place := parse_number(written.replace(",", "."))) is None or not places:
+            return []
+        decimals = len(re.split("[.,]", written + ".")[1])
+        rounding = 0.5 * 10.0**-decimals * metres if decimals else 0.0
+        length = self.bridge.length or max(map(abs, places.values()))
+        tolerance = min(max(rounding * 1.001, 1e-5 * length), 1e-3 * length)
+        distances = {index: abs(at - place * metres) for index, at in places.items()}
+        least = min(distances.values())
+        return [index for index, distance in distances.items() if distance == least <= tolerance]
 
     def example_header(self) -> str:
         labels = [sensor.label for sensor in self.bridge.sensors]
@@ -90,7 +126,8 @@ class SensorNames:
         return ",".join(["measurement", "mode", "frequency_hz", *shown])
 
 
-def _split_unit(heading: str) -> tuple[str, str]:
+def split_unit(heading: str) -> tuple[str, str]:
+    """A heading, folded, as its name and the unit in brackets after it."""
     name = fold(heading)
     match = _UNIT.fullmatch(name)
     return (match[1], match[2].strip()) if match else (name, "")

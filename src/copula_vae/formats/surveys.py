@@ -1,7 +1,8 @@
-"""What a reader found in one file, before validation."""
+"""What a reader found in a file, before validation."""
 
 import math
 from dataclasses import dataclass, field
+from pathlib import PurePath
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,36 +16,68 @@ MAX_MEASUREMENTS = 100_000  # in one call
 MAX_MODE_NUMBER = 200
 MAX_VALUES = 50_000_000  # measurements × modes × sensors, in one call
 
+USE_IDENTIFY = (
+    "Identify its modes with `copula-vae identify`, and pass the modes.csv that it writes."
+)
 
-class ModeRecord(NamedTuple):
+Values = NDArray[Any]  # real or complex
+
+
+class NoModes(InputError):
+    """A file, sheet or block that holds something other than modes."""
+
+
+class Mode(NamedTuple):
     number: int
-    frequency: float  # in the file's unit; NaN when missing
-    shape: NDArray[Any] | None  # (sensors,) in the bridge's order, real or complex
+    frequency: float  # Hz; NaN when missing
+    shape: Values | None  # (sensors,), in the bridge's order
     place: str  # such as "row 7"
     frequency_place: str  # such as "row 7, column C (frequency_hz)"
-    frequency_sd: float = math.nan
-    shape_sd: float = math.nan
+    frequency_sd: float = math.nan  # Hz
+    shape_sd: float = math.nan  # share of the shape's largest reading
 
 
 @dataclass(slots=True)
 class Survey:
     """One measurement."""
 
-    modes: list[ModeRecord] = field(default_factory=list)
+    modes: list[Mode] = field(default_factory=list)
     temperature: float = math.nan  # °C
     timestamp: np.datetime64 | None = None
     fault: str | None = None  # the place, the cause and the remedy, if it cannot be used
     place: str = ""
 
 
-@dataclass
+@dataclass(eq=False)
 class Reading:
-    """One file."""
+    """The surveys of one table, or of one file of another format."""
 
-    source: str  # how messages name it
+    file: str
+    part: str = ""  # such as "sheet 'May'", if the file has several
     surveys: dict[str, Survey] = field(default_factory=dict)  # by label
+    origins: dict[str, str] = field(default_factory=dict)  # such as "frequencies": "column C (f)"
     notes: list[str] = field(default_factory=list)
-    converted: bool = False  # whether the file named a unit other than Hz, now converted to Hz
+    labelled: bool = False  # whether the labels are the file's own
+    numbered: bool = True  # whether the mode numbers are
+    joined: str = ""  # the name of the reading whose frequencies were moved into this one
+
+    @property
+    def source(self) -> str:
+        """How messages name it."""
+        return f"{self.file}, {self.part}" if self.part else self.file
+
+    @property
+    def file_name(self) -> str:
+        return PurePath(self.file).name
+
+    @property
+    def name(self) -> str:
+        """Like `source`, without the folder."""
+        return f"{self.file_name}, {self.part}" if self.part else self.file_name
+
+
+def refuse_record(source: str) -> NoModes:
+    return NoModes(f"{source}: this is a record of accelerations, not modes. {USE_IDENTIFY}")
 
 
 def refuse_excess(source: str, measurements: int, values: int = 0) -> None:

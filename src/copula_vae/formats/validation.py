@@ -1,24 +1,29 @@
 """The one validation, in which every reader ends."""
 
 import math
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterator, Sequence
-from pathlib import PurePath
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from copula_vae.arrays import Array, Mask
 from copula_vae.bridge import Bridge
 from copula_vae.errors import InputError
-from copula_vae.formats import shapes as cleaning
-from copula_vae.formats.healthy import healthy_modes, look_like_radians
+from copula_vae.formats import notes
+from copula_vae.formats.cleaning import clean
+from copula_vae.formats.healthy import (
+    healthy_modes,
+    look_like,
+    look_like_magnitudes,
+    look_like_radians,
+)
+from copula_vae.formats.joining import join
 from copula_vae.formats.options import ReadOptions
-from copula_vae.formats.surveys import MAX_MODE_NUMBER, Reading, Survey, refuse_excess
+from copula_vae.formats.surveys import MAX_MODE_NUMBER, Reading, Survey, Values, refuse_excess
+from copula_vae.formats.units import TEMPERATURES, Quantity
 from copula_vae.observation.measurements import Measurements
-from copula_vae.text import listing, quote
-
-TEMPERATURES = (-70.0, 90.0)  # °C
+from copula_vae.text import listing
 
 
 class _Entry(NamedTuple):
@@ -27,61 +32,59 @@ class _Entry(NamedTuple):
     reading: Reading
 
 
+class _Stack(NamedTuple):
+    frequencies: Array  # (n, slots)
+    shapes: Values  # (n, slots, sensors)
+    frequency_sd: Array  # (n, slots)
+    shape_sd: Array  # (n, slots)
+
+
 def validate(readings: Sequence[Reading], bridge: Bridge, options: ReadOptions) -> Measurements:
     """The sound measurements of all the files, with the others named in `rejected`."""
-    for reading in readings:
-        if not reading.surveys:
-            raise InputError(f"{reading.source}: holds no measurements. Add a row for each mode.")
-        if options.modes:
-            _select_modes(reading, options.modes)
+    join(readings)
+    for reading in readings if options.modes else ():
+        _select_modes(reading, options.modes or ())
     everything = _label(readings)
     for _, survey, _ in everything:
-        survey.fault = survey.fault or next(_faults(survey, bridge), None)
+        survey.fault = survey.fault or next(_faults(survey), None)
     entries = [entry for entry in everything if not entry.survey.fault]
 
     found = {mode.number for entry in entries for mode in entry.survey.modes}
     numbers = sorted(found.union(range(1, bridge.n_modes + 1)))
     values = len(entries) * len(numbers) * len(bridge.sensors)
     refuse_excess(listing((r.source for r in readings), 3), len(everything), values)
-    frequencies, raw_shapes = _stack(entries, numbers, bridge)
-    notes = _file_notes(readings)
-    notes += _settle_unit(frequencies, entries, bridge, options)
-    labels = np.array([entry.label for entry in entries], dtype=object)
-    shapes, shape_notes = _clean_shapes(raw_shapes, labels, numbers, bridge)
+    stack = _stack(entries, numbers, bridge)
+    _fault_infinite_shapes(stack.shapes, entries, numbers, bridge)
+    if not options.frequency_unit:
+        _fault_other_units(stack.frequencies[:, : bridge.n_modes], entries, bridge)
+    _fault_magnitudes(stack.shapes[:, : bridge.n_modes], entries, bridge)
+    labels = [entry.label for entry in entries]
+    shapes, cleaning_notes = clean(stack.frequencies, stack.shapes, labels, numbers, bridge)
+    _fault_empty(stack.frequencies, shapes, entries)
 
-    empty = np.isnan(frequencies).all(axis=1) & np.isnan(shapes).all(axis=(1, 2))
-    for index in np.flatnonzero(empty):
-        survey = entries[index].survey
-        survey.fault = f"{survey.place}: holds no frequency and no shape. Fill it in, or remove it."
     rejected = {label: f"{r.source}, {s.fault}" for label, s, r in everything if s.fault}
     sound = np.array([not entry.survey.fault for entry in entries], dtype=bool)
     if not sound.any():
         others = f" All {len(rejected)} measurements have a fault." if len(rejected) > 1 else ""
         raise InputError(next(iter(rejected.values())) + others)
 
-    surveys = [entry.survey for entry in entries if not entry.survey.fault]
-    frequencies, shapes = frequencies[sound], shapes[sound]
+    kept = [entry for entry in entries if not entry.survey.fault]
+    frequencies, shapes = stack.frequencies[sound], shapes[sound]
+    gap_notes = notes.on_gaps(frequencies, shapes, bridge)
     return Measurements(
-        labels=tuple(labels[sound]),
+        labels=tuple(entry.label for entry in kept),
         mode_numbers=tuple(numbers),
         frequencies=frequencies,
         shapes=shapes,
-        temperatures=np.array([survey.temperature for survey in surveys]),
-        timestamps=np.array([survey.timestamp for survey in surveys], dtype="datetime64[s]"),
-        sources=tuple(_file_name(reading.source) for reading in readings),
-        notes=(*notes, *shape_notes, *_gap_notes(frequencies, shapes, bridge)),
+        temperatures=np.array([entry.survey.temperature for entry in kept]),
+        timestamps=np.array([entry.survey.timestamp for entry in kept], dtype="datetime64[s]"),
+        sources=tuple({reading.file: reading.file_name for reading in readings}.values()),
+        notes=(*notes.on_files(readings), *cleaning_notes, *gap_notes),
         rejected=rejected,
-        frequency_sd=_stated(surveys, numbers, "frequency_sd"),
-        shape_sd=_stated(surveys, numbers, "shape_sd"),
+        frequency_sd=_stated(stack.frequency_sd[sound], ~np.isnan(frequencies)),
+        shape_sd=_stated(stack.shape_sd[sound], ~np.isnan(shapes).all(axis=2)),
+        read_as=tuple(notes.on_origins(readings)),
     )
-
-
-def _stated(surveys: Sequence[Survey], numbers: list[int], name: str) -> NDArray[Any] | None:
-    values = np.full((len(surveys), len(numbers)), np.nan)
-    for index, survey in enumerate(surveys):
-        for mode in survey.modes:
-            values[index, numbers.index(mode.number)] = getattr(mode, name)
-    return None if np.isnan(values).all() else values
 
 
 def _select_modes(reading: Reading, wanted: Sequence[int]) -> None:
@@ -100,12 +103,11 @@ def _select_modes(reading: Reading, wanted: Sequence[int]) -> None:
 def _label(readings: Sequence[Reading]) -> list[_Entry]:
     """Labels as written, but with the file's name before one that several files use."""
     uses = Counter(label for reading in readings for label in reading.surveys)
-    names = Counter(_file_name(reading.source) for reading in readings)
+    names = Counter(reading.name for reading in readings)
     taken = set(uses)
     entries = []
     for reading in readings:
-        name = _file_name(reading.source)
-        prefix = name if names[name] == 1 else reading.source
+        prefix = reading.name if names[reading.name] == 1 else reading.source
         for written, survey in reading.surveys.items():
             label = written
             while uses[written] > 1 and label in taken:
@@ -115,13 +117,9 @@ def _label(readings: Sequence[Reading]) -> list[_Entry]:
     return entries
 
 
-def _file_name(source: str) -> str:
-    return PurePath(source).name
-
-
-def _faults(survey: Survey, bridge: Bridge) -> Iterator[str]:
+def _faults(survey: Survey) -> Iterator[str]:
     places: dict[int, str] = {}
-    for number, frequency, shape, place, frequency_place, *_ in survey.modes:
+    for number, frequency, _, place, frequency_place, frequency_sd, shape_sd in survey.modes:
         if number < 1:
             yield f"{place}: there is no mode {number}. Count modes from 1."
         if number > MAX_MODE_NUMBER:
@@ -140,9 +138,11 @@ def _faults(survey: Survey, bridge: Bridge) -> Iterator[str]:
                 f"{frequency_place}: a frequency of {frequency:g} is impossible. "
                 "Correct it, or leave it empty if the mode was not identified."
             )
-        if shape is not None and np.isinf(shape).any():
-            sensor = bridge.sensors[np.isinf(shape).argmax()].label
-            yield f"{place}: the shape is infinite at {sensor}. Correct it, or make it NaN."
+        if frequency_sd < 0 or shape_sd < 0 or math.inf in (frequency_sd, shape_sd):
+            yield (
+                f"{place}: a standard deviation is negative or infinite. "
+                "Correct it, or leave it empty if it is not known."
+            )
     if survey.temperature < TEMPERATURES[0] or survey.temperature > TEMPERATURES[1]:
         yield (
             f"{survey.place}: a temperature of {survey.temperature:g} °C is impossible. "
@@ -150,102 +150,82 @@ def _faults(survey: Survey, bridge: Bridge) -> Iterator[str]:
         )
 
 
-def _stack(
-    entries: Sequence[_Entry], numbers: Sequence[int], bridge: Bridge
-) -> tuple[NDArray[np.float64], NDArray[Any]]:
-    slot = {number: index for index, number in enumerate(numbers)}
-    given = (mode.shape for entry in entries for mode in entry.survey.modes)
-    is_complex = any(np.iscomplexobj(shape) for shape in given if shape is not None)
-    frequencies = np.full((len(entries), len(numbers)), np.nan)
-    size = (*frequencies.shape, len(bridge.sensors))
-    shapes = np.full(size, np.nan, dtype=complex if is_complex else float)
-    for index, entry in enumerate(entries):
-        for mode in entry.survey.modes:
-            frequencies[index, slot[mode.number]] = mode.frequency
-            if mode.shape is not None:
-                shapes[index, slot[mode.number]] = mode.shape
-    return frequencies, shapes
+def _stack(entries: Sequence[_Entry], numbers: Sequence[int], bridge: Bridge) -> _Stack:
+    modes = [mode for entry in entries for mode in entry.survey.modes]
+    rows = np.repeat(np.arange(len(entries)), [len(entry.survey.modes) for entry in entries])
+    slots = np.searchsorted(numbers, [mode.number for mode in modes])
+    scalars = np.full((3, len(entries), len(numbers)), np.nan)
+    for values, name in zip(scalars, ("frequency", "frequency_sd", "shape_sd"), strict=True):
+        values[rows, slots] = [getattr(mode, name) for mode in modes]
+    has_shape = np.array([mode.shape is not None for mode in modes], dtype=bool)
+    given = np.array([mode.shape for mode in modes if mode.shape is not None])
+    shapes = np.full((len(entries), len(numbers), len(bridge.sensors)), np.nan, dtype=given.dtype)
+    if len(given):
+        shapes[rows[has_shape], slots[has_shape]] = given
+    return _Stack(scalars[0], shapes, scalars[1], scalars[2])
 
 
-def _settle_unit(
-    frequencies: NDArray[np.float64],
-    entries: Sequence[_Entry],
-    bridge: Bridge,
-    options: ReadOptions,
-) -> list[str]:
-    """Convert from rad/s if told to. If told nothing, fault what looks like rad/s."""
-    if options.frequency_unit == "rad/s":
-        frequencies[[not entry.reading.converted for entry in entries]] /= 2 * np.pi
-        return ["Frequencies were converted from rad/s to Hz."]
-    modelled = frequencies[:, : bridge.n_modes]
-    if options.frequency_unit or np.isnan(modelled).all():
-        return []
+def _stated(sd: Array, is_measured: Mask) -> Array | None:
+    sd = np.where(is_measured, sd, np.nan)
+    return None if np.isnan(sd).all() else sd
+
+
+def _fault_infinite_shapes(
+    shapes: Values, entries: Sequence[_Entry], numbers: Sequence[int], bridge: Bridge
+) -> None:
+    for index, slot, sensor in np.argwhere(np.isinf(shapes)):
+        survey = entries[index].survey
+        place = next(mode.place for mode in survey.modes if mode.number == numbers[slot])
+        survey.fault = survey.fault or (
+            f"{place}: the shape is infinite at {bridge.sensors[sensor].label}. "
+            "Correct it, or make it NaN."
+        )
+        shapes[index, slot, sensor] = np.nan
+
+
+def _fault_other_units(frequencies: Array, entries: Sequence[_Entry], bridge: Bridge) -> None:
+    """Frequencies (n, modes) that were taken for Hz, but fit the model only in another form."""
+    if np.isnan(frequencies).all():
+        return
     healthy = healthy_modes(bridge)[0]
-    suspects = np.flatnonzero(look_like_radians(modelled, healthy)).tolist()
-    per_file = Counter(entries[index].reading.source for index in suspects)
-    for index in suspects:
-        _, survey, reading = entries[index]
-        usable = (mode for mode in survey.modes if mode.frequency > 0)
-        mode = min(usable, key=lambda mode: mode.number)
-        survey.fault = (
-            f"{mode.frequency_place}: the frequencies look like rad/s, as they are about 2π times "
-            f"the model's ({mode.frequency:.4g} against {healthy[mode.number - 1]:.4g} Hz for "
-            f"mode {mode.number}). Give them in Hz, or pass --frequency-unit rad/s. "
-            "If they are in Hz already, pass --frequency-unit hz."
+    for quantity, remedy in (
+        (Quantity.RADIANS, "--frequency-unit rad/s"),
+        (Quantity.PERIOD, "--columns NAME=period"),
+        (Quantity.EIGENVALUE, "--columns NAME=eigenvalue"),
+    ):
+        if quantity is Quantity.RADIANS:
+            suspects = np.flatnonzero(look_like_radians(frequencies, healthy))
+        else:
+            suspects = np.flatnonzero(look_like(quantity, frequencies, healthy))
+        per_reading = Counter(entries[index].reading for index in suspects)
+        for index in suspects:
+            _, survey, reading = entries[index]
+            usable = (mode for mode in survey.modes if mode.frequency > 0)
+            mode = min(usable, key=lambda mode: mode.number)
+            survey.fault = (
+                f"{mode.frequency_place}: the frequencies look like {quantity.words} "
+                f"({mode.frequency:.4g}, where the model has {healthy[mode.number - 1]:.4g} Hz for "
+                f"mode {mode.number}). Give them in Hz, or pass {remedy}. "
+                "If they are in Hz already, pass --frequency-unit hz."
+            )
+            # The unit is then the whole file's, and what looks right in it is not to be trusted.
+            if per_reading[reading] > max(1, len(reading.surveys) / 2):
+                raise InputError(f"{reading.source}, {survey.fault}")
+
+
+def _fault_magnitudes(shapes: Values, entries: Sequence[_Entry], bridge: Bridge) -> None:
+    for index in np.flatnonzero(look_like_magnitudes(shapes, bridge)):
+        survey = entries[index].survey
+        survey.fault = survey.fault or (
+            f"{survey.place}: no reading is negative, though the model's shapes change sign, so "
+            "these look like magnitudes. Give signed shapes, or a phase beside each magnitude."
         )
-        # The unit is then the whole file's, and what looks right in it is not to be trusted.
-        if per_file[reading.source] > max(1, len(reading.surveys) / 2):
-            raise InputError(f"{reading.source}, {survey.fault}")
-    return []
 
 
-def _clean_shapes(
-    raw: NDArray[Any], labels: NDArray[Any], numbers: Sequence[int], bridge: Bridge
-) -> tuple[NDArray[np.float64], list[str]]:
-    def name_modes(which: NDArray[np.bool_]) -> str:
-        return listing(
-            (f"mode {numbers[m]} of {quote(labels[n])}" for n, m in np.argwhere(which)), 4
+def _fault_empty(frequencies: Array, shapes: Array, entries: Sequence[_Entry]) -> None:
+    empty = np.isnan(frequencies).all(axis=1) & np.isnan(shapes).all(axis=(1, 2))
+    for index in np.flatnonzero(empty):
+        survey = entries[index].survey
+        survey.fault = survey.fault or (
+            f"{survey.place}: holds no frequency and no shape. Fill it in, or remove it."
         )
-
-    notes = []
-    shapes, collinearity = cleaning.make_real(raw, bridge)
-    if (collinearity < 1 - 1e-9).any():
-        notes.append("Complex shapes were rotated to real.")
-    if (far := collinearity < cleaning.LEAST_COLLINEARITY).any():
-        notes.append(
-            f"Some shapes are far from real (phase collinearity down to {collinearity.min():.2f}), "
-            f"and may be poorly identified: {name_modes(far)}."
-        )
-    if (empty := cleaning.blank_empty_shapes(shapes, bridge)).any():
-        notes.append(f"A shape that is zero everywhere counts as missing: {name_modes(empty)}.")
-    if (dead := cleaning.blank_dead_sensors(shapes, numbers, bridge)).any():
-        sensors = listing(bridge.sensors[s].label for s in np.flatnonzero(dead.any(axis=0)))
-        notes.append(
-            f"A sensor that should move but reads exactly 0 in every mode counts as missing: "
-            f"{sensors}, in {listing(map(quote, labels[dead.any(axis=1)]), 4)}."
-        )
-    return shapes, notes
-
-
-def _file_notes(readings: Sequence[Reading]) -> list[str]:
-    """The readers' notes, each said once however many files it holds for."""
-    files = defaultdict(list)
-    for reading in readings:
-        for note in dict.fromkeys(reading.notes):
-            files[note].append(_file_name(reading.source))
-    return [f"{listing(names, 3)}: {note}" for note, names in files.items()]
-
-
-def _gap_notes(
-    frequencies: NDArray[np.float64], shapes: NDArray[np.float64], bridge: Bridge
-) -> Iterator[str]:
-    has_frequency, has_shape = ~np.isnan(frequencies), ~np.isnan(shapes)
-    if not has_frequency.any():
-        yield "There are no frequencies, so shapes alone are used."
-    if bridge.sensors and not has_shape.any():
-        yield "There are no shapes, so frequencies alone are used."
-    elif len(silent := np.flatnonzero(~has_shape.any(axis=(0, 1)))):
-        yield f"There are no readings for {listing(bridge.sensors[s].label for s in silent)}."
-    present = (has_frequency | has_shape.any(axis=2))[:, : bridge.n_modes]
-    if len(absent := np.flatnonzero(~present.any(axis=0))):
-        yield f"Nothing is listed as mode {listing(absent + 1)}."

@@ -3,24 +3,54 @@
 import re
 import warnings
 from collections.abc import Iterator
-from functools import cached_property, partial
+from functools import cached_property
 from io import BytesIO
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from copula_vae.errors import InputError
 from copula_vae.formats.archive import members
 from copula_vae.formats.cells import is_blank
-from copula_vae.formats.grid import TITLE_ROWS, Grid, Row, find_header, no_header
-from copula_vae.formats.options import ReadOptions
-from copula_vae.formats.sensor_names import SensorNames
-from copula_vae.formats.surveys import Reading
-from copula_vae.formats.table import read_table
+from copula_vae.formats.headings import Vocabulary
+from copula_vae.formats.joining import join
+from copula_vae.formats.surveys import NoModes, Reading
+from copula_vae.formats.tables.blocks import Grid, Row
+from copula_vae.formats.tables.read import no_header, read_grid
 from copula_vae.text import fold, listing, quote
 
 
-def read_workbook(data: bytes, path: Path, names: SensorNames, options: ReadOptions) -> Reading:
+def read_workbook(data: bytes, path: Path, vocabulary: Vocabulary) -> list[Reading]:
+    """The one sheet that holds modes, or the two that hold frequencies and their shapes."""
+    titles, grids = _load(data, path, vocabulary.options.sheet)
+    sheets: dict[str, list[Reading]] = {}
+    refusals: list[InputError] = []
+    for title, grid in grids.items():
+        part = f"sheet {quote(title)}" if len(titles) > 1 else ""
+        try:
+            sheets[title] = read_grid(grid, path, part, vocabulary)
+        except NoModes as refusal:
+            refusals.append(refusal)
+        except InputError as error:
+            advice = " If the modes are on another sheet, name it with --sheet."
+            raise InputError(f"{error}{advice * (len(grids) > 1)}") from None
+    if not sheets:
+        raise refusals[0] if refusals else no_header(str(path), vocabulary)
+
+    readings = [reading for found in sheets.values() for reading in found]
+    join(readings)
+    if sum(any(reading.surveys for reading in found) for found in sheets.values()) > 1:
+        raise InputError(
+            f"{path}: several sheets hold modes ({listing(map(quote, sheets), 20)}). "
+            "Choose one with --sheet."
+        )
+    if others := [title for title in titles if title not in sheets]:
+        read, unread = (listing(map(quote, names)) for names in (sheets, others))
+        readings[0].notes.insert(0, f"read sheet {read}, and not {unread}.")
+    return readings
+
+
+def _load(data: bytes, path: Path, wanted: str | None) -> tuple[list[str], dict[str, Grid]]:
+    """The titles of all the sheets, and the cells of the `wanted` one or of all visible ones."""
     if "xl/workbook.xml" not in members(data, path):
         raise InputError(
             f"{path}: this archive is not an .xlsx workbook. Unpack it, or save it as .xlsx or CSV."
@@ -29,23 +59,12 @@ def read_workbook(data: bytes, path: Path, names: SensorNames, options: ReadOpti
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # openpyxl warns of every style that it does not keep
             book = _Book(data, path)
-            title = book.choose_sheet(names, options.sheet)
-            rows = list(book.rows(title))
+            chosen = book.choose_sheets(wanted)
+            return book.titles, {t: Grid(list(book.rows(t)), ragged=True) for t in chosen}
     except InputError:
         raise
     except Exception as error:  # openpyxl lets through whatever its parsers raise
         raise InputError(f"{path}: the workbook is damaged ({error}). Save it again.") from error
-
-    others = [other for other in book.titles if other != title]
-    source = f"{path}, sheet {quote(title)}" if others else str(path)
-    grid = Grid(source, partial(iter, rows), ragged=True)
-    if not (header := find_header(grid, names)):
-        raise no_header(source, names)
-    reading = read_table(grid, header.row, path.stem, names, options)
-    reading.source = str(path)
-    if others:
-        reading.notes.append(f"read sheet {quote(title)}, and not {listing(map(quote, others))}.")
-    return reading
 
 
 class _Book:
@@ -69,32 +88,15 @@ class _Book:
         """The same workbook, with each formula's saved result in its place."""
         return self._open(data_only=True)
 
-    def choose_sheet(self, names: SensorNames, wanted: str | None) -> str:
-        everything = listing(map(quote, self.titles), 20)
-        if wanted is not None:
-            for title in self.titles:
-                if fold(title) == fold(wanted):
-                    return str(title)
-            raise InputError(
-                f"{self.path}: there is no sheet {quote(wanted)}. Pass --sheet one of {everything}."
-            )
-        tables = []
-        for title in self.titles:
-            top = list(islice(self.rows(title), TITLE_ROWS + 1))
-            header = find_header(Grid("", partial(iter, top)), names)
-            if header and self.formulas[title].sheet_state == "visible":
-                tables.append((title, header.score))
-        # One known word in a sheet of notes does not make it a table.
-        best = max((score for _, score in tables), default=0)
-        titles = [title for title, score in tables if score >= min(best, 4)]
-        if len(titles) > 1:
-            raise InputError(
-                f"{self.path}: several sheets hold modes ({listing(map(quote, titles), 20)}). "
-                "Choose one with --sheet."
-            )
-        if not titles:
-            raise no_header(str(self.path), names)
-        return str(titles[0])
+    def choose_sheets(self, wanted: str | None) -> list[str]:
+        if wanted is None:
+            return [t for t in self.titles if self.formulas[t].sheet_state == "visible"]
+        if chosen := [title for title in self.titles if fold(title) == fold(wanted)]:
+            return chosen[:1]
+        raise InputError(
+            f"{self.path}: there is no sheet {quote(wanted)}. "
+            f"Pass --sheet one of {listing(map(quote, self.titles), 20)}."
+        )
 
     def rows(self, title: str) -> Iterator[Row]:
         results = None
@@ -105,7 +107,7 @@ class _Book:
                 saved = next(row for index, row in results if index == number)
                 values = list(map(_result, cells, saved))
             if not all(map(is_blank, values)):
-                yield number, values
+                yield Row(number, values)
 
 
 def _value(cell: Any) -> object:

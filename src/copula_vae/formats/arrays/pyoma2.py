@@ -1,0 +1,121 @@
+"""Measurements from pyOMA2's results."""
+
+from collections.abc import Mapping, Sequence
+from itertools import permutations
+from typing import Any
+
+import numpy as np
+
+from copula_vae.arrays import Array
+from copula_vae.bridge import Bridge
+from copula_vae.errors import InputError
+from copula_vae.formats.arrays.axes import Arrays
+from copula_vae.formats.arrays.read import read_arrays
+from copula_vae.formats.healthy import agreement, healthy_modes
+from copula_vae.formats.options import make_options
+from copula_vae.formats.surveys import Reading
+from copula_vae.formats.validation import validate
+from copula_vae.observation.measurements import Measurements
+from copula_vae.text import listing
+
+# Channels are out of order if 1 - MAC is above the least, and another order cuts it by GAIN.
+LEAST_MISFIT, LEAST_MISFIT_MERGED, GAIN = 0.1, 0.01, 4
+
+
+def from_pyoma2(
+    result: Any,
+    bridge: Bridge,
+    *,
+    label: str = "1",
+    sensors: Sequence[str | float] | None = None,
+    temperature: float | None = None,
+    timestamp: Any = None,
+    **options: Any,
+) -> Measurements:
+    """One measurement from pyOMA2, once `mpe` has picked the modes.
+
+    Args:
+        result: An algorithm or its result, or what a PoSER's `merge_results` returns.
+        bridge: The bridge that was measured.
+        label: The measurement's name.
+        sensors: Each row of `Phi`, by heading or by position in metres, if the rows are not the
+            bridge's sensors in order. A result of several set-ups has the reference channels
+            first, and then the others of each set-up in turn.
+        temperature: In °C.
+        timestamp: A date, or text.
+        **options: The reading options `modes`, `frequency_unit` and `date_order`.
+    """
+    is_merged = type(result).__name__.endswith("_MS")
+    result = _only_result(result)
+    is_merged |= type(result).__name__ == "MsPoserResult"
+    frequencies, shapes, sd = (_field(result, name) for name in ("Fn", "Phi", "Fn_std"))
+    if frequencies is None or shapes is None:
+        raise InputError(
+            "pyOMA2: this result has no Fn and Phi. Run the algorithm and pick its modes with "
+            "`mpe`, then pass the algorithm or its `result`."
+        )
+    arrays = Arrays(
+        frequencies, shapes, None, None, sensors, temperature, timestamp, by_column=True
+    )
+    if np.shape(sd) == np.shape(frequencies):
+        arrays.frequency_sd = sd
+    settings = make_options(options)
+    reading = read_arrays(arrays, Reading("pyOMA2"), label, bridge, settings)
+    measurements = validate([reading], bridge, settings)
+    if sensors is None and _are_out_of_order(measurements.shapes[0], bridge, is_merged):
+        raise InputError(
+            "pyOMA2: the shapes do not fit the bridge with the channels in the order of its "
+            "sensors. Name each row of Phi in `sensors`. PoSER and PreGER put the reference "
+            "channels first, and then the other channels of each set-up in turn."
+        )
+    return measurements
+
+
+def _field(result: Any, name: str) -> Any:
+    return result.get(name) if isinstance(result, Mapping) else getattr(result, name, None)
+
+
+def _only_result(given: Any) -> Any:
+    """A PoSER keeps a result for each group of algorithms, by name."""
+    try:
+        result = getattr(given, "result", given)
+    except ValueError:
+        raise InputError("pyOMA2: the set-ups are not merged. Call `merge_results`.") from None
+    if not isinstance(result, Mapping) or not any(hasattr(r, "Fn") for r in result.values()):
+        return result
+    if len(result) > 1:
+        raise InputError(
+            f"pyOMA2: there are several results ({listing(result)}). "
+            f"Pass one, as in result[{next(iter(result))!r}]."
+        )
+    return next(iter(result.values()))
+
+
+def _are_out_of_order(shapes: Array, bridge: Bridge, is_merged: bool) -> bool:
+    """Whether moving channels about, one at a time, fits shapes (modes, sensors) far better."""
+    shapes = shapes[~np.isnan(shapes).all(axis=1)][: bridge.n_modes]
+    if len(shapes) < (1 if is_merged else 2):
+        return False
+    healthy = healthy_modes(bridge)[1]
+
+    def misfit(order: list[int]) -> float:
+        return 1 - agreement(shapes[:, order], healthy)
+
+    order = list(range(len(bridge.sensors)))
+    given = least = misfit(order)
+    if given < (LEAST_MISFIT_MERGED if is_merged else LEAST_MISFIT):
+        return False
+    if is_merged and given > 2 * LEAST_MISFIT:
+        return True
+    while least > given / GAIN:
+        moves = [_moved(order, *move) for move in permutations(range(len(order)), 2)]
+        order = min(moves, key=misfit, default=order)
+        if misfit(order) >= least:
+            return False
+        least = misfit(order)
+    return True
+
+
+def _moved(order: list[int], source: int, target: int) -> list[int]:
+    rest = order[:source] + order[source + 1 :]
+    return [*rest[:target], order[source], *rest[target:]]

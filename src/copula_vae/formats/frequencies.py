@@ -1,0 +1,118 @@
+"""Which column or variable holds the frequencies, and in what form."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from copula_vae.arrays import Array, Indices
+from copula_vae.bridge import Bridge
+from copula_vae.formats.cells import BadCell
+from copula_vae.formats.headings import Heading, Role, Vocabulary
+from copula_vae.formats.healthy import could_be_frequencies, fit_the_model
+from copula_vae.formats.options import ReadOptions
+from copula_vae.formats.units import Quantity
+
+ROLES = (Role.FREQUENCY, Role.MODEL, Role.OTHER)  # of the headings that may stand over frequencies
+UNSTATED = (Quantity.HZ, Quantity.RADIANS, Quantity.PERIOD, Quantity.EIGENVALUE)
+SAME = 2e-3  # beyond rounding; damping of 5% lowers a frequency by less
+
+
+class Candidate(NamedTuple):
+    name: str
+    heading: Heading
+    numbers: Indices  # of modes, increasing
+    values: Array  # one survey's, as written
+
+
+class Choice(NamedTuple):
+    candidate: Candidate
+    quantity: Quantity
+
+
+def choose(candidates: Sequence[Candidate], vocabulary: Vocabulary) -> Choice | None:
+    """The frequencies, or None if there are none. `BadCell` if it is not clear which they are."""
+    bridge = vocabulary.bridge
+    choices = [Choice(c, q) for c in candidates if (q := _quantity(c, bridge))]
+    if not choices:
+        for candidate in candidates:
+            if _is_suspect(candidate, bridge):
+                raise BadCell(
+                    f"{candidate.name} may hold frequencies, but its name and the bridge's model "
+                    "do not settle it. Say what it is with --columns NAME=MEANING, where the "
+                    "meaning is frequency_hz, omega, period, eigenvalue or ignore."
+                )
+        return None
+    best = min(choices, key=_rank)
+    for other in choices:
+        is_overruled = best.candidate.heading.told and not other.candidate.heading.told
+        if other is not best and not is_overruled and not _agree(best, other):
+            raise BadCell(
+                f"{best.candidate.name} and {other.candidate.name} could both be the frequencies, "
+                "and they differ. Leave one out with --columns NAME=ignore, or give each survey "
+                "its own label."
+            )
+    return best._replace(quantity=as_told(best.quantity, vocabulary.options))
+
+
+def as_told(quantity: Quantity, options: ReadOptions) -> Quantity:
+    """--frequency-unit applies to what would otherwise pass for Hz."""
+    is_told = quantity is Quantity.HZ and options.frequency_unit == "rad/s"
+    return Quantity.RADIANS if is_told else quantity
+
+
+def _quantity(candidate: Candidate, bridge: Bridge) -> Quantity | None:
+    """The form in which it holds frequencies, if heading and values agree that it does."""
+    _, heading, numbers, values = candidate
+    if heading.role is Role.MODEL:
+        return None
+    if heading.told or (heading.sure and heading.quantity is Quantity.HZ):
+        return heading.quantity
+    fitting = [q for q in UNSTATED if fit_the_model(q.to_hz(values), numbers, bridge)]
+    if heading.quantity is None:
+        return fitting[0] if len(fitting) == 1 else None
+    if could_be_frequencies(heading.quantity.to_hz(values), numbers, bridge):
+        return heading.quantity
+    # Validation names the cause if what is headed as Hz has another form.
+    if heading.quantity is Quantity.HZ:
+        return Quantity.HZ if fitting else None
+    return heading.quantity if heading.sure and not fitting else None
+
+
+def _is_suspect(candidate: Candidate, bridge: Bridge) -> bool:
+    _, heading, numbers, values = candidate
+    if heading.role is Role.FREQUENCY and len(values) > 1 and (np.diff(values) > 0).all():
+        return True
+    forms = UNSTATED if heading.quantity or len(values) > 1 else (Quantity.HZ,)
+    return any(could_be_frequencies(q.to_hz(values), numbers, bridge) for q in forms)
+
+
+def _rank(choice: Choice) -> tuple[bool, ...]:
+    heading = choice.candidate.heading
+    return (
+        not heading.told,
+        not len(choice.candidate.values),
+        not heading.sure,
+        choice.quantity is not Quantity.HZ,
+        heading.role is not Role.FREQUENCY,
+    )
+
+
+def _agree(first: Choice, second: Choice) -> bool:
+    """Whether they state the same frequencies, to the digits written."""
+    _, *shared = np.intersect1d(
+        first.candidate.numbers, second.candidate.numbers, return_indices=True
+    )
+    hz, slack = [], []
+    for (candidate, quantity), indices in zip((first, second), shared, strict=True):
+        values = candidate.values[indices]
+        hz.append(quantity.to_hz(values))
+        slack.append(quantity.sd_to_hz(_last_digit(values) / 2, values))
+    return bool((abs(hz[0] - hz[1]) <= slack[0] + slack[1] + SAME * hz[0]).all())
+
+
+def _last_digit(values: Array) -> Array:
+    """The worth of the last decimal of each value, which is at most a tenth."""
+    steps = 10.0 ** -np.arange(1, 9)
+    is_rounded = np.isclose(values[:, None], (values[:, None] / steps).round() * steps, 1e-12, 0)
+    return np.asarray((is_rounded * steps).max(axis=1))

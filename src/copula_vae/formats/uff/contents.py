@@ -1,0 +1,78 @@
+"""What a universal file holds, and the geometry that it borrows from another."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from copula_vae.errors import InputError
+from copula_vae.formats.surveys import USE_IDENTIFY
+from copula_vae.formats.uff.datasets import split_datasets
+from copula_vae.formats.uff.geometry import GEOMETRY_KINDS, Geometry
+from copula_vae.formats.uff.modes import MODE_KINDS, NodalMode, read_mode
+from copula_vae.text import listing
+
+_FUNCTION = 58  # the dataset of a time series or a spectrum
+
+
+@dataclass
+class Universal:
+    path: Path
+    geometry: Geometry
+    modes: list[NodalMode] = field(default_factory=list)
+    kinds: list[int] = field(default_factory=list)  # of all its datasets
+    notes: list[str] = field(default_factory=list)
+
+
+def read_contents(data: bytes, path: Path) -> Universal:
+    file = Universal(path, Geometry())
+    for dataset in split_datasets(data, path):
+        file.kinds.append(dataset.kind)
+        try:
+            if dataset.kind in GEOMETRY_KINDS:
+                file.geometry.add(dataset)
+            elif dataset.kind in MODE_KINDS and (mode := read_mode(dataset)):
+                file.modes.append(mode)
+        except (ValueError, IndexError, OverflowError):
+            raise InputError(
+                f"{path}, line {dataset.line}: dataset {dataset.kind} is malformed. "
+                "Export the file again."
+            ) from None
+    if others := sum(kind in MODE_KINDS for kind in file.kinds) - len(file.modes):
+        file.notes.append(f"left out {others} result sets that are not mode shapes.")
+    return file
+
+
+def share_geometry(files: Sequence[Universal]) -> None:
+    """Give the files that have modes but no nodes the geometry of those that have no modes."""
+    lenders = [file for file in files if not file.modes]
+    borrowers = [file for file in files if file.modes and not file.geometry.nodes]
+    shared = Geometry()
+    for lender in lenders:
+        given = lender.geometry
+        if len(lenders) == len(files) or not (given.nodes or given.systems):
+            raise _no_modes(lender)
+        if any(shared.nodes.get(label, node) != node for label, node in given.nodes.items()):
+            raise InputError(
+                f"{lender.path}: it puts nodes elsewhere than {lenders[0].path} does. "
+                "Pass one geometry, with the modes that belong to it."
+            )
+        shared.nodes |= given.nodes
+        shared.systems |= given.systems
+        shared.metres = given.metres or shared.metres
+    for file in borrowers if lenders else ():
+        own = file.geometry
+        file.geometry = Geometry(
+            shared.nodes, own.systems | shared.systems, shared.metres or own.metres
+        )
+        file.notes.append(f"the nodes are those of {listing(f.path.name for f in lenders)}.")
+
+
+def _no_modes(file: Universal) -> InputError:
+    remedy = "Export the mode shapes as dataset 55 or 2414"
+    if _FUNCTION in file.kinds:
+        remedy = f"Dataset 58 is a record of responses, or a spectrum. {USE_IDENTIFY[:-1]}"
+    elif file.geometry.nodes:
+        remedy += ", or pass the file that has them together with this one"
+    other = " (its results are of another kind)" * bool(file.notes)
+    kinds = listing(dict.fromkeys(file.kinds), 12)
+    return InputError(f"{file.path}: holds no modes, only datasets {kinds}{other}. {remedy}.")

@@ -1,0 +1,78 @@
+"""A universal file's datasets, and the numbers on their lines.
+
+The format has fixed columns, but programs pad lines, widen fields and let them touch. pyuff
+misreads some of these without a word, so the few datasets that hold modes are read here.
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+from itertools import accumulate, pairwise
+from pathlib import Path
+from typing import NamedTuple
+
+from copula_vae.errors import InputError
+
+INTEGER, SINGLE, DOUBLE = 10, 13, 25  # the widths of fields
+
+_DELIMITER = re.compile(rb"^ {0,4}-1[ \t]*$\n?", re.MULTILINE)
+# No line end parts a binary dataset's last byte from its closing line.
+_BINARY_END = re.compile(rb" {4}-1[ \t]*(\n|\Z)(?=\s*(-1\s|\Z))")
+_TYPE = re.compile(rb" *(\d{1,6})(b?)")
+_FIELD = re.compile(r"[+-]?[\d.]+(?:e[+-]?\d+)?|\S+")
+
+
+class Dataset(NamedTuple):
+    kind: int
+    line: int  # of the -1 that opens it
+    lines: list[str]  # after the one that gives its type; none for a binary dataset
+
+
+def split_datasets(data: bytes, path: Path) -> Iterator[Dataset]:
+    data = re.sub(rb"\r+\n|\r", b"\n", data.removeprefix(b"\xef\xbb\xbf"))
+    if not _DELIMITER.search(data):
+        raise InputError(
+            f"{path}: not a universal file, as no line holds just -1. Export it again."
+        )
+    position, counted, line = 0, 0, 1
+    while opening := _DELIMITER.search(data, position):
+        line, counted = line + data.count(b"\n", counted, opening.start()), opening.start()
+        kind = _TYPE.match(data, opening.end())
+        closing = kind and (_BINARY_END if kind[2] else _DELIMITER).search(data, kind.end())
+        if not kind or not closing:
+            raise InputError(
+                f"{path}, line {line}: the dataset here is cut short or has no type. "
+                "Copy or export the file again."
+            )
+        text = "" if kind[2] else data[kind.end() : closing.start()].decode("latin-1")
+        yield Dataset(int(kind[1]), line, text.split("\n")[1:-1])
+        position = closing.end()
+
+
+def numbers(line: str, widths: Sequence[int]) -> list[float]:
+    """By the standard's columns if the line keeps to them, and else by spaces and signs."""
+    text = line.rstrip().lower().replace("d", "e")
+    edges = [0, *accumulate(widths)]
+    if len(text) in edges:
+        try:
+            return [float(text[a:b]) for a, b in pairwise(edges) if a < len(text)]
+        except ValueError:
+            pass
+    # Fortran drops the letter from an exponent of three digits.
+    return [*map(float, _FIELD.findall(re.sub(r"(\.\d+)([+-]\d{3})(?![\d.])", r"\1e\2", text)))]
+
+
+def integers(line: str) -> list[int]:
+    values = numbers(line, [INTEGER] * 8)
+    if not all(value.is_integer() for value in values):
+        raise ValueError(line)
+    return [int(value) for value in values]
+
+
+def reals(lines: Iterator[str], count: int, width: int = SINGLE) -> list[float]:
+    """The next `count` numbers, from as many lines as they fill."""
+    values: list[float] = []
+    while len(values) < count and (line := next(lines, None)) is not None:
+        values += numbers(line, [width] * 6)
+    if len(values) != count:
+        raise ValueError(values)
+    return values

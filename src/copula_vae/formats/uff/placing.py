@@ -1,0 +1,239 @@
+"""Which nodes of a universal file stand at which of the bridge's sensors."""
+
+import re
+from collections.abc import Iterator
+from itertools import product
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from copula_vae.arrays import Array, Indices
+from copula_vae.bridge import Bridge
+from copula_vae.errors import InputError
+from copula_vae.formats.options import METRES, ReadOptions
+from copula_vae.formats.uff.directions import commonest_direction, describe, positive, stated_axis
+from copula_vae.text import listing
+
+# Both are shares of the bridge's length.
+REACH = 0.005  # how far a node may lie from its sensor
+STATION = 0.001  # nodes this close along the beam stand side by side
+
+# A sensor named by its node, and perhaps its axis: 101, or 101+z.
+NODE_NAME = re.compile(r"(\d{1,10})(?:[ :._]?([+-]?)([xyz])([+-]?))?", re.IGNORECASE)
+
+
+class Placement(NamedTuple):
+    members: list[Indices]  # for each sensor, its nodes as indices
+    along: Array | None  # (3,), a unit vector toward the bridge's right end
+    note: str = ""
+
+
+class _Trial(NamedTuple):
+    along: Array  # (3,)
+    origin: float  # m, along it
+    places: Array  # (nodes, 1 or 2), in the bridge's own coordinates
+
+
+def place_by_name(nodes: Indices, bridge: Bridge, options: ReadOptions, path: Path) -> Placement:
+    members = [np.flatnonzero(nodes == _node_number(sensor.name)) for sensor in bridge.sensors]
+    if not any(map(len, members)):
+        cause = "there is no node table (dataset 15 or 2411)"
+        remedy = "Pass the file with the geometry too, or name"
+        if any(sensor.x is None for sensor in bridge.sensors):
+            cause, remedy = "the bridge's sensors have no positions", "Name"
+        raise InputError(
+            f"{path}: {cause}, so nodes {listing(nodes)} cannot be placed. {remedy} each sensor "
+            f"in the bridge file by the number of its node, as in name: {nodes[0]}."
+        )
+    return Placement(members, stated_axis(options))
+
+
+class Site:
+    """The nodes' positions, and the ways in which the bridge may lie among them."""
+
+    def __init__(
+        self, points: Array, metres: float | None, bridge: Bridge, options: ReadOptions, path: Path
+    ) -> None:
+        """`points` (nodes, 3) are in the file's unit, which is `metres` if the file states it."""
+        named = (unit for unit, size in METRES.items() if np.isclose(size, metres or 1))
+        self.unit = options.units or next(named, "")
+        self.metres = METRES[self.unit] if self.unit else metres or 1.0
+        self.points = points * self.metres
+        self.bridge, self.options, self.path = bridge, options, path
+        self.in_plan = any(sensor.y is not None for sensor in bridge.sensors)
+        places = [(sensor.x or 0.0, sensor.y or 0.0) for sensor in bridge.sensors]
+        self.sensors = np.array(places)[:, : 1 + self.in_plan]
+        self.length = bridge.length or float(np.ptp(self.sensors, axis=0).max())
+
+    def place(self, nodes: Indices, up: int | None) -> Placement:
+        """`up` is the vertical axis, which a match in plan needs."""
+        axes = self._axes()
+        trials = list(self._on_beam(axes) if up is None else self._on_deck(axes, up))
+        if not trials:
+            raise self._unplaced(axes[0])
+        # The first of the best is taken, so the file's own axes and origin win a tie.
+        best = max(trials, key=self._score)
+        members = self._members(best.places, nodes)
+        stations = len(nodes) if self.in_plan else self._stations(best.places[:, 0])
+        if 2 * sum(len(found) > 0 for found in members) < min(len(members), stations):
+            found = listing(f"{x:g}" for x in np.unique(best.places[:, 0].round(3)))
+            raise InputError(
+                f"{self.path}: the nodes, at {found} m from the bridge's left end, miss the "
+                f"sensors at {listing(f'{x:g}' for x in np.unique(self.sensors[:, 0]))} m. "
+                "Check --axis, --origin and --units, and the sensors in the bridge file."
+            )
+        self._refuse_shared(members, nodes)
+        return Placement(members, best.along, self._note(best))
+
+    def _axes(self) -> list[Array]:
+        """The directions in which the bridge may run: an axis of the file's, and the nodes' own."""
+        stated, lined_up = stated_axis(self.options), commonest_direction(self.points)
+        extents = np.ptp(self.points, axis=0)
+        axis = np.eye(3)[extents.argmax()] if stated is None else stated
+        is_skew = 1 - 1e-7 > abs(lined_up @ axis) > 0.5
+        skew = [lined_up * np.sign(lined_up @ axis)] * bool(is_skew)
+        if stated is not None or self.in_plan:
+            return [axis, *skew]
+        second, first = np.argsort(extents)[1:]
+        sideways = np.ptp(self.points - np.outer(self.points @ lined_up, lined_up), axis=0).max()
+        if extents[first] > 1.5 * extents[second]:
+            return [axis, *skew]
+        if skew and np.ptp(self.points @ lined_up) > 1.5 * sideways:
+            return skew
+        raise InputError(
+            f"{self.path}: the nodes spread about as far along {'xyz'[first]} as along "
+            f"{'xyz'[second]}. Say which way the beam runs with --axis."
+        )
+
+    def _on_beam(self, axes: list[Array]) -> Iterator[_Trial]:
+        is_free = self.options.axis is None and self.options.origin is None
+        for index, along in enumerate([*axes, *(-axis for axis in axes if is_free)]):
+            x = self.points @ along
+            origin = self._stated_origin(along)
+            if origin is None and np.ptp(x) <= 1.5 * self.length:
+                origin = self._left_end(x)
+            if origin is None:
+                continue
+            trial = _Trial(along, origin, (x - origin)[:, None])
+            # A mirror image is believed only if it finds every sensor.
+            if index < len(axes) or self._score(trial)[0] == len(self.sensors):
+                yield trial
+
+    def _on_deck(self, axes: list[Array], up: int) -> Iterator[_Trial]:
+        vertical = np.eye(3)[up]
+        if self.options.axis is None:  # a deck may be wider than it is long
+            axes = [*axes, *(positive(np.cross(vertical, axis)) for axis in axes)]
+            axes += [-axis for axis in axes]
+        for along, side in product(axes, (1, -1)):
+            across = np.cross(vertical, along)
+            if np.linalg.norm(across) < 0.5:
+                continue
+            is_turned = abs(along).max() < 1 - 1e-7 or along.sum() < 0
+            y = self.points @ (side * (across if is_turned else positive(across)))
+            low, high = self.sensors[:, 1].min(), self.sensors[:, 1].max()
+            for shift in (0, y.min() - low, (y.min() + y.max() - low - high) / 2):
+                yield from self._along_girders(along, y - shift)
+
+    def _along_girders(self, along: Array, y: Array) -> Iterator[_Trial]:
+        """A sensor's x runs from its own girder's end, which skew supports stagger."""
+        x, stated = self.points @ along, self._stated_origin(along)
+        slope = self._leading_edge(x, y)
+        for skew in (0, slope, slope - self._leading_edge(*self.sensors.T)):
+            square = x - skew * y
+            free = (0.0, square.min(), square.min() - self.sensors[:, 0].min())
+            for origin in free if stated is None else (stated,):
+                yield _Trial(along, float(origin), np.column_stack([square - origin, y]))
+
+    def _leading_edge(self, x: Array, y: Array) -> float:
+        """dx/dy between the first points of the two outermost lines."""
+        near, far = (abs(y - edge) <= REACH * self.length for edge in (y.min(), y.max()))
+        return float((x[far].min() - x[near].min()) / np.ptp(y)) if np.ptp(y) else 0.0
+
+    def _stated_origin(self, along: Array) -> float | None:
+        """--origin is a coordinate on the file's axis that is nearest to the bridge's."""
+        if self.options.origin is None:
+            return None
+        axis, centre = abs(along).argmax(), self.points.mean(axis=0)
+        offset = self.options.origin * self.metres - centre[axis]
+        return float(centre @ along + offset / along[axis])
+
+    def _left_end(self, x: Array) -> float | None:
+        """At 0, at the first node, or where the first node meets the first sensor."""
+        sensors, reach = self.sensors[:, 0], REACH * self.length
+
+        def hits(origin: float) -> int:
+            return int((abs(x - origin - sensors[:, None]).min(axis=1) <= reach).sum())
+
+        on_beam = x.min() >= -reach and x.max() <= self.length + reach
+        # Nodes that all stand at sensors, or cover them all, need no shift.
+        if on_beam and hits(0.0) >= min(len(set(sensors)), self._stations(x)):
+            return 0.0
+        if abs(np.ptp(x) - self.length) <= 2 * reach:
+            return float(x.min())
+        shift = float(x.min() - sensors.min())
+        if abs(np.ptp(x) - np.ptp(sensors)) <= reach and hits(shift) == len(sensors):
+            return shift
+        return 0.0 if on_beam else None
+
+    def _stations(self, x: Array) -> int:
+        return 1 + int((np.diff(np.sort(x)) > STATION * self.length).sum())
+
+    def _near(self, places: Array) -> Iterator[Indices]:
+        """For each sensor, the nearest nodes within reach."""
+        for sensor in self.sensors:
+            distance = np.linalg.norm(places - sensor, axis=1)
+            limit = min(distance.min() + STATION * self.length, REACH * self.length)
+            yield np.flatnonzero(distance <= limit)
+
+    def _score(self, trial: _Trial) -> tuple[int, int]:
+        sizes = [len(found) for found in self._near(trial.places)]
+        is_forward = positive(trial.along) @ trial.along > 0
+        return int(np.count_nonzero(sizes)), sum(sizes) * bool(is_forward and not self.in_plan)
+
+    def _members(self, places: Array, nodes: Indices) -> list[Indices]:
+        members = []
+        for sensor, near in zip(self.bridge.sensors, self._near(places), strict=True):
+            named = near[nodes[near] == _node_number(sensor.name)]
+            members.append(named if len(named) else near)
+        return members
+
+    def _refuse_shared(self, members: list[Indices], nodes: Indices) -> None:
+        sensors = self.bridge.sensors
+        for group in self.bridge.sensor_groups:
+            unnamed = [members[i] for i in group if _node_number(sensors[i].name) not in nodes]
+            shared = np.bincount(np.concatenate([np.empty(0, np.intp), *unnamed])) > 1
+            if shared.any():
+                raise InputError(
+                    f"{self.path}: node {nodes[shared.argmax()]} stands at two sensors of one "
+                    "type. In the bridge file, name each of them by the number of its node."
+                )
+
+    def _unplaced(self, along: Array) -> InputError:
+        x = self.points @ positive(along) / self.metres
+        span = (
+            f"{self.path}: its nodes run from {x.min():g} to {x.max():g} {self.unit} along "
+            f"{describe(positive(along))}, and the beam is {self.length:g} m long"
+        )
+        if np.ptp(x) * self.metres > 1.5 * self.length:
+            return InputError(
+                f"{span}. Give the file's unit with --units ({', '.join(METRES)}), "
+                "or the beam's left end with --origin if the file covers more than the beam."
+            )
+        return InputError(
+            f"{span}, so it is not clear where the beam starts. Give the coordinate of "
+            "its left end with --origin, and check --units and --axis."
+        )
+
+    def _note(self, trial: _Trial) -> str:
+        sign = np.sign(positive(trial.along) @ trial.along)
+        return (
+            f"the bridge was taken to run along {describe(trial.along)}, from its left end at "
+            f"{sign * trial.origin / self.metres + 0:g} {self.unit} "
+            "(see --axis, --origin and --units)."
+        )
+
+
+def _node_number(name: str | None) -> int:
+    match = NODE_NAME.fullmatch(name or "")
+    return int(match[1]) if match else -1
