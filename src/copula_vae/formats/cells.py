@@ -130,6 +130,13 @@ class Numbers:
         sd = self.any(parts[1].strip("()% ")).real
         return value, sd * abs(value) / 100 if parts[1].endswith("%") else sd
 
+    def real(self, cell: object) -> float:
+        """NaN for a gap."""
+        value = self.any(cell)
+        if isinstance(value, complex):
+            raise BadCell(f"{quote(cell)} is complex. Give a real number.")
+        return value
+
     def any(self, cell: object) -> float | complex:
         """A real or complex number; NaN for a gap."""
         # Nearly every cell is a plain number, and `float` is far quicker than `_parse`.

@@ -165,7 +165,8 @@ def _classify(text: str, names: SensorNames) -> Heading:
     if re.search(_SD, unit if is_named else words):
         return _deviation(words)._replace(number=number)
     try:
-        if found := names.find(text):
+        is_position = names.knows(text) and text[:1].isdigit()
+        if found := names.find(f"x={text}" if is_position else text):
             return Heading(Role.SENSOR, True, sensor=found.sensor, unit=found.unit)
     except UnknownSensor as error:
         return Heading(Role.UNKNOWN_SENSOR, number=number, problem=str(error))

@@ -74,9 +74,6 @@ class SensorNames:
                 index = self._at(position, unit)
             if index is not None:
                 return Match(index, unit)
-        bare_position = _POSITION.fullmatch(f"x={bare}")
-        if bare_position and (index := self._at(bare_position, "m")) is not None:
-            return Match(index, unit)
         guess = nearest(name, self._names, cutoff=0.8)
         if position or guess or self.resembles_a_name(name) or _TYPICAL_NAME.fullmatch(name):
             raise UnknownSensor(self.explain_unknown(guess))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from copula_vae.arrays import Array
-from copula_vae.formats.cells import BadCell, is_gap
+from copula_vae.formats.cells import BadCell, is_blank, is_gap
 from copula_vae.formats.dates import AmbiguousDate, Dates
 from copula_vae.formats.headings import Heading, Role, names_an_axis
 from copula_vae.formats.sentinels import blank_sentinels
@@ -77,7 +77,7 @@ def _single_columns(table: Table) -> dict[Role, Column]:
             raise table.refusal(column, f"a duplicate of {first.name}. Remove or rename one.")
     if stand_ins := table.having(Role.LABEL):
         single.setdefault(Role.MEASUREMENT, stand_ins[0])
-    if Role.MEASUREMENT in single and single[Role.MEASUREMENT].is_empty:
+    if Role.MEASUREMENT in single and all(map(is_blank, single[Role.MEASUREMENT].cells)):
         del single[Role.MEASUREMENT]
     # A column headed time holds the time of day beside a date, or else whole timestamps.
     if time := single.pop(Role.TIME, None):

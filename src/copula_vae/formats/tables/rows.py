@@ -236,9 +236,11 @@ class _RowReader:
             ("shapes", layout.sensors),
             ("labels", layout.labels),
         ):
+            if all(column.is_empty for column in columns):
+                continue
             if len(columns) > 2:
                 yield what, f"{columns[0].name} to {columns[-1].name}"
-            elif columns:
+            else:
                 yield what, " and ".join(column.name for column in columns)
         for what, role in (("times", Role.TIMESTAMP), ("temperatures", Role.TEMPERATURE)):
             if role in self.single and self.single[role] not in layout.labels:
@@ -255,7 +257,7 @@ class _RowReader:
             yield "there is no mode column, so modes are numbered in the order of the file."
         for found in layout.frequencies[:1]:
             if found.quantity is not Quantity.HZ:
-                columns = self.reading.origins["frequencies"]
+                columns = listing(found.column.name for found in layout.frequencies)
                 yield f"converted from {found.quantity.words} to Hz: {columns}."
         yield from self.notes
 

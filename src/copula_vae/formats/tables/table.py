@@ -9,7 +9,7 @@ import numpy as np
 
 from copula_vae.arrays import Array
 from copula_vae.errors import InputError
-from copula_vae.formats.cells import Numbers, Parsed, is_blank, is_gap, is_numeric
+from copula_vae.formats.cells import Numbers, Parsed, is_gap, is_numeric
 from copula_vae.formats.headings import Heading, Role, Vocabulary
 from copula_vae.text import quote
 
@@ -63,7 +63,7 @@ class Column:
 
     @cached_property
     def is_empty(self) -> bool:
-        return all(map(is_blank, self.cells))
+        return all(map(is_gap, self.cells))
 
     def recast(self, heading: Heading) -> "Column":
         return Column(self.name, self.text, heading, self.cells, self.numbers)
