@@ -33,6 +33,7 @@ class _Trial(NamedTuple):
     along: Array  # (3,)
     origin: float  # m, along it
     places: Array  # (nodes, 1 or 2), in the bridge's own coordinates
+    across: Array | None = None  # (3,), toward a deck's greater y
 
 
 def place_by_name(nodes: Indices, bridge: Bridge, options: ReadOptions, path: Path) -> Placement:
@@ -125,15 +126,15 @@ class Site:
         if self.options.axis is None:  # a deck may be wider than it is long
             axes = [*axes, *(positive(np.cross(vertical, axis)) for axis in axes)]
             axes += [-axis for axis in axes]
-        for along, side in product(axes, (1, -1)):
-            across = np.cross(vertical, along)
-            if np.linalg.norm(across) < 0.5:
-                continue
-            is_turned = abs(along).max() < 1 - 1e-7 or along.sum() < 0
-            y = self.points @ (side * (across if is_turned else positive(across)))
-            low, high = self.sensors[:, 1].min(), self.sensors[:, 1].max()
-            for shift in (0, y.min() - low, (y.min() + y.max() - low - high) / 2):
-                yield from self._along_girders(along, y - shift)
+        low, high = self.sensors[:, 1].min(), self.sensors[:, 1].max()
+        # The file's own y is tried first, then its edge on the sensors' edge, then their middles.
+        for along, match, side in product(axes, range(3), (1, -1)):
+            across = side * np.cross(vertical, along)
+            if np.linalg.norm(across) > 0.5:
+                y = self.points @ across
+                shift = (0, y.min() - low, (y.min() + y.max() - low - high) / 2)[match]
+                for trial in self._along_girders(along, y - shift):
+                    yield trial._replace(across=across)
 
     def _along_girders(self, along: Array, y: Array) -> Iterator[_Trial]:
         """A sensor's x runs from its own girder's end, which skew supports stagger."""
@@ -227,8 +228,9 @@ class Site:
 
     def _note(self, trial: _Trial) -> str:
         sign = np.sign(positive(trial.along) @ trial.along)
+        across = "" if trial.across is None else f", with its y along {describe(trial.across)}"
         return (
-            f"the bridge was taken to run along {describe(trial.along)}, from its left end at "
+            f"the bridge was taken to run along {describe(trial.along)}{across}, from its left end at "
             f"{sign * trial.origin / self.metres + 0:g} {self.unit} "
             "(see --axis, --origin and --units)."
         )
