@@ -15,9 +15,10 @@ from torch import Tensor
 from copula_vae.bridge_file import beliefs, parse
 from copula_vae.bridge_file.fields import Field
 from copula_vae.errors import InputError
+from copula_vae.solvers.basis import Noise
 from copula_vae.solvers.decoder import Decoder, ReducedDecoder, is_large
 from copula_vae.solvers.family import SPARE_MODES, Family
-from copula_vae.solvers.reduction import Noise, Reduction, reduce
+from copula_vae.solvers.reduction import Reduction, reduce
 from copula_vae.solvers.solver import Modes, Task, has_values
 from copula_vae.structures.sensors import SENSOR_TYPES, NoiseLevels, Sensor
 from copula_vae.structures.structure import Part, Structure
@@ -209,7 +210,7 @@ class Bridge:
 
     def healthy_modes(self) -> Modes:
         """The modes with nothing changed, in float64."""
-        return self.modes([1.0] * self.n_zones)
+        return Modes(*(part.clone() for part in self._healthy))
 
     def decoder(self, solver: str = "auto") -> Decoder:
         """A module of one's own that does what `modes_at` does."""
@@ -260,6 +261,10 @@ class Bridge:
     def _zones_alone(self) -> Bridge:
         """Its rigid supports are held exactly, and it solves faster."""
         return replace(self, unknowns=self.unknowns[: self.n_zones])
+
+    @cached_property
+    def _healthy(self) -> Modes:
+        return self.modes([1.0] * self.n_zones)
 
     @cached_property
     def _is_large(self) -> bool:

@@ -11,10 +11,19 @@ from torch import Tensor, nn
 from copula_vae.solvers.adjoint import SHIFT, Eigenpairs, adjoint_vectors
 from copula_vae.solvers.dense import DenseSolver, stacked
 from copula_vae.solvers.packed import Packed, pack
-from copula_vae.solvers.solver import Modes, Solver, Task, signed, suits_kernel, with_rows
+from copula_vae.solvers.solver import (
+    SMALLEST_BATCH,
+    Modes,
+    Solver,
+    Task,
+    signed,
+    suits_kernel,
+    with_rows,
+)
 from copula_vae.structures.system import System
 
 MAX_DOFS = 400
+ENTRIES_PER_CALL = 2**24  # of all scenarios' matrices, which bounds memory
 TRIALS, SCATTER = 32, 0.3  # the factors that the number of steps is tuned on, and their log's sd
 TUNED = 0.95  # the share of those that ever pass which must pass at once
 
@@ -65,6 +74,12 @@ class LanczosSolver(Solver):
             return self.dense(factors)
         if factors.shape[1] != len(self.task.system.parts):  # compiled code checks no bounds
             raise ValueError(f"{factors.shape[1]} factors for {len(self.task.system.parts)} parts.")
+        size = max(SMALLEST_BATCH, ENTRIES_PER_CALL // self.packed.size**2)
+        if len(factors) <= size:
+            return self._solve(factors)
+        return Modes(*map(torch.cat, zip(*map(self._solve, factors.split(size)), strict=True)))
+
+    def _solve(self, factors: Tensor) -> Modes:
         values, vectors, solved = _LanczosModes.apply(factors.contiguous(), self)
         shapes = signed(vectors @ self.dense.readout.T, self.dense.signed_by)
         modes = Modes(values.sqrt() / (2 * math.pi), shapes)

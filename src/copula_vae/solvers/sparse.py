@@ -15,6 +15,7 @@ from copula_vae.structures.system import System, Terms
 
 Sparse = Any  # a matrix of SciPy's, which is imported only when a large system needs it
 EXTRA_MODES = 2  # solved for and dropped, which gives Lanczos the time to find a repeated mode
+NO_MASS = 1e-15  # of the largest 1/ω²: what rounding leaves of a mode that M's rank lacks
 TOLERANCE = 1e-11  # of ARPACK's residuals
 
 
@@ -81,7 +82,7 @@ class Pencil:
             scale * mass, wanted, stiffness, Minv=inverse, which="LA", v0=bent, tol=TOLERANCE
         )
         kept = np.argsort(-flexibility)[:count]
-        values = scale / flexibility[kept]
+        values = scale / flexibility[kept].clip(NO_MASS * flexibility.max())
         return values, shapes[:, kept] * np.sqrt(values)
 
 
