@@ -240,6 +240,6 @@ def test_a_damaged_file_is_read_or_refused_but_never_crashes(read):
 
 def test_the_manuals_example_is_valid(read):
     manual = (Path(__file__).parents[2] / "docs" / "bridge-file.md").read_text(encoding="utf-8")
-    whole, steps = re.findall(r"```yaml\n(.*?)```", manual, flags=re.DOTALL)
+    whole, steps, *_ = re.findall(r"```yaml\n(.*?)```", manual, flags=re.DOTALL)
     assert read(whole).n_zones == 6
     assert len(read(re.sub(r"section: .*\n", steps, whole)).structure.sections) == 3

@@ -13,7 +13,6 @@ from copula_vae.structures.grillage import CrossBeam, Slab
 from copula_vae.structures.sensors import Sensor
 
 REQUIRED = (*beam_keys.REQUIRED, "deck")
-OPTIONAL = beam_keys.OPTIONAL
 MAX_GIRDERS = 40
 MAX_SKEW = 70.0  # degrees
 SPACING = (0.001, 2.0)  # between girders, as a share of their length

@@ -18,12 +18,11 @@ from copula_vae.structures.structure import OUTSIDE, Part
 from copula_vae.text import fold, quote
 
 REQUIRED = ("matrices",)
-OPTIONAL = ()
-_OWN_OPTIONAL = ("file", "supports", "bearings", "held", "coordinates", "directions")
+_OPTIONAL = ("file", "supports", "bearings", "held", "coordinates", "directions")
 
 
 def read_structure(keys: dict[str, Field], n_modes: int, file: Field) -> Matrices:
-    own = keys["matrices"].mapping(("stiffness", "mass", "zones"), _OWN_OPTIONAL)
+    own = keys["matrices"].mapping(("stiffness", "mass", "zones"), _OPTIONAL)
     source = Source(keys["matrices"], own.get("file"))
     stiffness = source.matrix(own["stiffness"])
     size = stiffness.size

@@ -43,6 +43,13 @@ def variables_in(path: Path) -> Variables:
     return {name: _reading(path)(load) for name, load in loaders.items()}
 
 
+def only_array_in(path: Path) -> Any:
+    loaders = list(variables_in(path).values())
+    if len(loaders) != 1:
+        raise InputError(f"{path}: holds {len(loaders)} arrays. Give it as `file`, and name one.")
+    return loaders[0]()
+
+
 def refuse_size(shape: Sequence[int], entries: int) -> None:
     if len(shape) == 2 and min(shape) > MAX_DOFS:
         raise InputError(

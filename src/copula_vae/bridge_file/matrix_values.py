@@ -11,10 +11,10 @@ import yaml
 from copula_vae import text
 from copula_vae.bridge_file.fields import Field
 from copula_vae.bridge_file.matrix_files import (
-    MARKET_SUFFIXES,
     MAX_DOFS,
     SUFFIXES,
     Variables,
+    only_array_in,
     refuse_size,
     variables_in,
 )
@@ -25,7 +25,10 @@ ASYMMETRY = 1e-4
 
 
 class Source:
-    """Where the values under `matrices` come from. Paths start at the bridge file's folder."""
+    """Where the values under `matrices` come from.
+
+    Paths start at the bridge file's folder, or at `file` if that is a folder.
+    """
 
     def __init__(self, matrices: Field, file: Field | None) -> None:
         self.folder, self.file = Path(matrices.file).parent, file
@@ -85,17 +88,13 @@ class Source:
             if name in variables:
                 return variables[name]()
             if name.lower().endswith(SUFFIXES):
-                variables = variables_in(self.folder / _path(field))
-                if len(variables) == 1:
-                    return next(iter(variables.values()))()
-            elif self.file is None and (path := self.folder / f"{name}.mtx").is_file():
-                return variables_in(path)[""]()
-        if name.lower().endswith(SUFFIXES):
-            field.refuse(f"{name} holds {len(variables)} arrays. Give it as file, and name one.")
+                return only_array_in(self.folder / _path(field))
+            if (path := self.folder / f"{name}.mtx").is_file():
+                return only_array_in(path)
         if self.file is None or "" in variables:
             field.refuse(
                 f"no file holds {text.quote(name)}. Give matrices.file, a .mat or .npz with named "
-                f"matrices, or name a file for each matrix, as in {name}{MARKET_SUFFIXES[0]}."
+                f"matrices, or name a file for each matrix, as in {name}.mtx."
             )
         guess = text.nearest(name, variables)
         advice = f"Did you mean {guess}?" if guess else f"Name one of: {text.listing(variables)}."

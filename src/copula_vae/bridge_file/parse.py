@@ -22,7 +22,8 @@ MAX_SENSORS = 500
 MAX_MODES = 30
 NOISE_FLOOR = 0.5
 REQUIRED = ("sensors", "modes", "noise")
-OPTIONAL = ("name", *beliefs.KEYS)
+_GIRDER_KEYS = (*deck_keys.REQUIRED, *beam_keys.OPTIONAL)
+_KEYS = ("name", *_GIRDER_KEYS, *matrix_keys.REQUIRED, *REQUIRED, *beliefs.KEYS)
 
 # Headings of a measurement file, which a sensor's name would be mistaken for.
 _RESERVED_NAME = re.compile(
@@ -41,8 +42,8 @@ class Description(NamedTuple):
 
 def parse(root: Field, default_name: str, version: int) -> Description:
     """What the keys under `root` describe, with the defaults of this format `version`."""
-    kind = _kind(root)
-    keys = root.mapping((*kind.REQUIRED, *REQUIRED), (*OPTIONAL, *kind.OPTIONAL))
+    kind = _kind(root.mapping((), _KEYS))
+    keys = root.mapping((*kind.REQUIRED, *REQUIRED), _KEYS)
     n_modes = keys["modes"].count(MAX_MODES)
     structure = kind.read_structure(keys, n_modes, Field(None, root.file))
     return Description(
@@ -102,13 +103,11 @@ def read_noise(field: Field, n_modes: int, version: int = VERSION) -> NoiseLevel
     )
 
 
-def _kind(root: Field) -> ModuleType:
+def _kind(keys: dict[str, Field]) -> ModuleType:
     """The module that reads this kind of structure, and its sensors."""
-    of_girders = (*deck_keys.REQUIRED, *deck_keys.OPTIONAL)
-    keys = root.mapping((), (*of_girders, *matrix_keys.REQUIRED, *REQUIRED, *OPTIONAL))
     if "matrices" not in keys:
         return deck_keys if "deck" in keys else beam_keys
-    for key in of_girders:
+    for key in _GIRDER_KEYS:
         if key in keys:
             keys[key].refuse(
                 "is for a beam or a deck, but `matrices` gives the whole structure, with its own "

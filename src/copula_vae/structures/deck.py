@@ -11,9 +11,17 @@ import numpy as np
 
 from copula_vae.arrays import Array
 from copula_vae.structures.beam import refuse_too_few_modes
-from copula_vae.structures.grillage import CROSS_BEAMS, SLAB, Grillage, Layout
+from copula_vae.structures.grillage import (
+    CROSS_BEAMS,
+    LIFT,
+    NODE_DOFS,
+    SLAB,
+    TORSION,
+    Grillage,
+    Layout,
+)
 from copula_vae.structures.sensors import Sensor
-from copula_vae.structures.structure import Part, Structure, stated
+from copula_vae.structures.structure import OUTSIDE, Part, Structure, stated
 from copula_vae.structures.system import System
 from copula_vae.structures.zone_names import stretch_names
 
@@ -37,11 +45,17 @@ class Deck(Layout, Structure):
             for g, y in enumerate(self.girders, 1)
             for zone, name in stretches
         )
-        across = ((SLAB, self.slab), (CROSS_BEAMS, self.cross_beams))
+        edges = self.beam.zone_edges
+        materials = {
+            OUTSIDE: edges[0] > 0 or edges[-1] < self.beam.length,
+            TORSION: True,
+            SLAB: self.slab,
+            CROSS_BEAMS: self.cross_beams,
+        }
         return (
             *zones,
-            *self.beam.parts[len(stretches) :],
-            *(Part("material", name) for name, present in across if present),
+            *(Part("material", name) for name, present in materials.items() if present),
+            *(part for part in self.beam.parts if part.kind not in ("zone", "material")),
         )
 
     @property
@@ -74,10 +88,10 @@ class Deck(Layout, Structure):
 
     def summary(self, n_modes: int) -> str:
         system = self.assemble((), n_modes)
-        lift = np.arange(system.size) % 3 == 0
+        lift = np.arange(system.size) % NODE_DOFS == LIFT
         kg = system.mass.value[lift[system.mass.row] & lift[system.mass.column]].sum()
         return (
-            f"{len(self.girders)} girders of {self.beam.length:g} m, {kg / 1000:,.4g} t in all, "
+            f"{len(self.girders)} girders of {self.beam.length:g} m, {kg:,.0f} kg in all, "
             f"each meshed in {len(self.nodes(n_modes)) - 1} elements"
         )
 

@@ -18,10 +18,9 @@ from copula_vae.structures.elements import TWISTING, bending_stiffness, shape_fu
 from copula_vae.structures.girder import PointMass
 from copula_vae.structures.mesh import nearest_node, place_nodes
 from copula_vae.structures.sensors import Sensor
-from copula_vae.structures.structure import OUTSIDE
 from copula_vae.structures.system import System, Terms, readout_of
 
-SLAB, CROSS_BEAMS = "slab", "cross-beams"  # the names of their parts
+TORSION, SLAB, CROSS_BEAMS = "girders' torsion", "slab", "cross-beams"  # the names of their parts
 LIFT, TURN, TWIST, NODE_DOFS = range(4)
 
 
@@ -57,10 +56,7 @@ class Layout:
 
 
 class Grillage:
-    """The matrices of a `layout` on a mesh, in the parts `names`.
-
-    Those are each girder's zones, then the rest of the beam's parts, then the members across.
-    """
+    """The matrices of a `layout` on a mesh, in the parts `names`, which start with the zones."""
 
     def __init__(self, layout: Layout, nodes: Array, names: Sequence[str]) -> None:
         self.layout, self.beam, self.nodes, self.names = layout, layout.beam, nodes, tuple(names)
@@ -69,7 +65,8 @@ class Grillage:
         # For each girder, the deck's numbers for the beam's dofs and for its parts.
         self.beam_dofs = self.dofs[..., :TWIST].transpose(1, 0, 2).reshape(count, -1)
         zones = len(self.beam.zones)
-        shared = [*(self.names.index(part.name) for part in self.beam.parts[zones:]), len(names)]
+        number = {name: k for k, name in enumerate(names)}
+        shared = [*(number.get(p.name, len(names)) for p in self.beam.parts[zones:]), len(names)]
         own = np.arange(count * zones).reshape(count, zones)
         self.beam_parts = np.hstack([own, np.tile(shared, (count, 1))])
         # From a node's dofs to the displacement, rotation and twist of a member across the deck.
@@ -103,7 +100,7 @@ class Grillage:
         middles = self.nodes[:-1] + lengths / 2
         rigidity = [s.shear_modulus * (s.J or 0) for s in self.beam.sections_at(middles)]
         blocks = np.multiply.outer(rigidity / lengths, TWISTING)
-        part = np.full(len(lengths), self.names.index(OUTSIDE))  # a zone's factor is on bending
+        part = np.full(len(lengths), self.names.index(TORSION))  # a zone's factor is on bending
         pairs = (np.column_stack([dofs[:-1], dofs[1:]]) for dofs in self.dofs[..., TWIST].T)
         return Terms.join([Terms.of_blocks(part, dofs, blocks) for dofs in pairs])
 

@@ -1,6 +1,7 @@
 # A bridge for copula-vae: one beam, bending vertically. Replace the values with your own.
 # Units are SI (m, kg, N, Pa), and x runs from the left end.
 # Then run `copula-vae check` on this file to see its modes and what its sensors can detect.
+# For several girders, or for your own FE model, see `copula-vae init --kind`.
 
 name: Concrete girder, 24 m
 length: 24
@@ -11,6 +12,7 @@ section:
   I: 0.6         # second moment of area in m^4, for vertical bending
   A: 3.2         # area in m^2
   density: 2500  # kg/m^3; raise it to count surfacing and parapets
+# shear_area: 0.9  # m^2, about the webs' area; give it if a span is under about 15 depths
 # If the section changes along the beam, list each one with the x where it ends:
 # section:
 #   - {to: 6, E: 35e9, I: 0.8, A: 3.8, density: 2500}
@@ -45,6 +47,10 @@ noise:
   frequency: 0.005  # share of the frequency: 0.005 is 0.5%
   shape: 0.02       # share of the shape's largest reading
 
+# Beside the zones, a diagnosis weighs a support that has given way, a seized bearing, and a change
+# in the whole bridge's modulus or weight. To rule some out, list the others:
+# changes: [support, bearing]
+
 # What you believe before measuring: each zone is damaged with probability p_damaged, and then
-# has a factor between lower and 1. {type: uniform, lower: 0.5} expects damage everywhere.
-prior: {type: sparse, lower: 0.5, p_damaged: 0.2}
+# has a factor between lower and 1. The default suits most bridges.
+# prior: {lower: 0.1, p_damaged: 0.05}
