@@ -244,5 +244,5 @@ def test_a_bad_file_is_named(read, tmp_path):
 def test_a_pickled_matrix_is_never_opened(read, tmp_path, monkeypatch):
     np.savez(tmp_path / "a.npz", **SPARSE)
     monkeypatch.delattr(pickle, "load")
-    with pytest.raises(InputError, match="K is a pickled Python object.*K_data, K_indices"):
+    with pytest.raises(InputError, match=r"K is a pickled Python object.*K_data, K_indices"):
         read(file="a.npz")

@@ -20,6 +20,17 @@ MAX_DOFS = 250_000
 MAX_ENTRIES = 100_000_000  # stored in one matrix, so a dense one has up to 10,000 dofs
 MARKET_SUFFIXES = (".mtx", ".mtx.gz", ".mm")
 SUFFIXES = (".mat", ".npz", *MARKET_SUFFIXES)
+_SPARSE_PIECES = (
+    "data",
+    "indices",
+    "indptr",
+    "row",
+    "col",
+    "offsets",
+    "shape",
+    "format",
+    "_is_array",
+)
 
 Variables = dict[str, Callable[[], Any]]  # each one's loader, which gives an array or a sparse one
 
@@ -91,8 +102,7 @@ def _npz(path: Path) -> Variables:
         names = [name.removesuffix(".npy") for name in archive.namelist()]
     loaders: Variables = {name: partial(_npy, path, name) for name in names}
     for prefix in [name.removesuffix("data") for name in names if name.endswith("data")]:
-        pieces = ("data", "indices", "indptr", "row", "col", "offsets", "shape", "format")
-        own = {piece: prefix + piece for piece in pieces if prefix + piece in names}
+        own = {piece: prefix + piece for piece in _SPARSE_PIECES if prefix + piece in names}
         if {"indices", "indptr"} <= own.keys() or {"row", "col"} <= own.keys() or "format" in own:
             arrays = {piece: loaders.pop(name) for piece, name in own.items()}
             loaders[prefix.rstrip("_./")] = partial(_sparse, arrays)
