@@ -5,7 +5,7 @@ section: {E: 34e9, I: 0.26, J: 0.016, A: 1.25, density: 2700}  # one girder, wit
 deck:
   girders: [0, 3, 6]
   slab: {thickness: 0.24}
-  cross_beams: [{x: 13.5, I: 0.012, J: 0.003, A: 0.2}]
+  cross_beams: [{x: 0, I: 0.012, J: 0.003}, {x: 27, I: 0.012, J: 0.003}]
   skew: 10
 supports:
   - {x: 0, type: pinned}

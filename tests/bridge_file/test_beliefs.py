@@ -1,11 +1,13 @@
 """The keys `prior`, `changes`, `model_error` and `noise.floor`."""
 
 import re
+from pathlib import Path
 
 import pytest
 
 from copula_vae import Bridge, InputError
 from copula_vae.bridge_file.parse import in_oldest_version
+from copula_vae.unknowns.defaults import CHANCES
 
 NOISE = {"frequency": 0.005, "shape": 0.02}
 
@@ -24,7 +26,7 @@ def test_the_defaults(girder, zones, chance):
     )
     assert kinds(bridge) == {"support", "bearing", "modulus", "weight"}
     assert all(unknown.as_built for unknown in bridge.unknowns)
-    assert bridge.noise.floor == 0.5
+    assert bridge.noise.floor == 0.75
     assert girder(zones=zones, prior="uniform").prior.lower == 0.5
 
 
@@ -77,3 +79,9 @@ def test_any_of_these_keys_needs_the_second_format_version(girder, newer):
 def test_a_fault_is_named_with_its_key_and_remedy(girder, keys, message):
     with pytest.raises(InputError, match=re.escape(message)):
         girder(**keys)
+
+
+def test_the_manual_gives_each_kinds_default_chance():
+    manual = (Path(__file__).parents[2] / "docs" / "bridge-file.md").read_text(encoding="utf-8")
+    rows = re.findall(r"(?m)^\| `(\w+)` \|.*\| (0\.\d+) \|$", manual.partition("### Changes")[2])
+    assert {kind: float(chance) for kind, chance in rows} == CHANCES

@@ -1,10 +1,8 @@
 import json
 import random
 import re
-from dataclasses import replace
 
 import pytest
-import yaml
 
 from copula_vae import Bridge, InputError
 from copula_vae.structures.grillage import CrossBeam, Slab
@@ -50,14 +48,6 @@ def test_the_description_is_builtins_that_rebuild_the_deck_exactly(read):
     again = Bridge.from_dict(json.loads(json.dumps(bridge.to_dict())))
     assert again == bridge
     assert hash(again) == hash(bridge)
-
-
-def test_a_sensors_entry_reads_back_as_that_sensor(read, girder):
-    for bridge in (read(CLEAN), girder(sensors=[3, {"x": 0, "type": "rotation"}])):
-        sensors = (*bridge.sensors, replace(bridge.structure.probes("displacement")[7], name="P"))
-        entries = yaml.safe_dump([bridge.structure.sensor_entry(sensor) for sensor in sensors])
-        keys = bridge.to_dict() | {"sensors": yaml.safe_load(entries)}
-        assert Bridge.from_dict(keys).sensors == sensors
 
 
 @pytest.mark.parametrize(

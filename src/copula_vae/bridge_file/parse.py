@@ -20,7 +20,7 @@ from copula_vae.unknowns.defaults import PriorSettings
 VERSION = 2
 MAX_SENSORS = 500
 MAX_MODES = 30
-NOISE_FLOOR = 0.5
+NOISE_FLOOR = 0.75  # with less, a layout still gains by moving its sensors toward nodes
 REQUIRED = ("sensors", "modes", "noise")
 _GIRDER_KEYS = (*deck_keys.REQUIRED, *beam_keys.OPTIONAL)
 _KEYS = ("name", *_GIRDER_KEYS, *matrix_keys.REQUIRED, *REQUIRED, *beliefs.KEYS)

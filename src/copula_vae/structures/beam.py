@@ -49,9 +49,6 @@ class Beam(Girder, Structure):
     def probes(self, sensor_type: str) -> tuple[Sensor, ...]:
         return tuple(Sensor(x, sensor_type) for x in np.linspace(0, self.length, PROBES).tolist())
 
-    def sensor_entry(self, sensor: Sensor) -> Any:
-        return sensor.x if sensor == Sensor(sensor.x) else super().sensor_entry(sensor)
-
     def summary(self, n_modes: int) -> str:
         return f"{self.length:g} m, meshed in {len(self.nodes(n_modes)) - 1} elements"
 

@@ -71,11 +71,6 @@ class Structure(ABC):
         """Sensors of this type all over it, close enough together to find a mode's peak."""
         return ()
 
-    def sensor_entry(self, sensor: Sensor) -> Any:
-        """The shortest way to write this sensor in a bridge file's `sensors`, as builtins."""
-        keys = stated(sensor)
-        return {"name": keys.pop("name"), **keys} if sensor.name else keys
-
     def summary(self, n_modes: int) -> str:
         """A few words on its size, for `copula-vae check`."""
         return f"{len(self.zones)} zones"
