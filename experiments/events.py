@@ -1,6 +1,6 @@
 """How often `diagnose` names exactly what changed, on simulated bridges unlike their drawings.
 
-    python experiments/events.py [NAME ...] [--ess 1000]
+python experiments/events.py [NAME ...] [--ess 1000]
 """
 
 import argparse
@@ -107,7 +107,9 @@ def coinciding_deck() -> Case:
     keys = yaml.safe_load((REFERENCE / "deck" / "bridge.yaml").read_text())
 
     def deck(slab: float) -> cv.Bridge:
-        return cv.Bridge.from_dict(keys | {"deck": keys["deck"] | {"slab": {"I": slab, "J": 0.0026}}})
+        return cv.Bridge.from_dict(
+            keys | {"deck": keys["deck"] | {"slab": {"I": slab, "J": 0.0026}}}
+        )
 
     def gap(slab: float) -> float:
         return float(deck(slab).healthy_modes().frequencies[2:4].diff())

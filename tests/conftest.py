@@ -90,10 +90,11 @@ def measured():
 
 @pytest.fixture(scope="session")
 def survey():
-    """Simulates noisy frequencies and shapes of the states z, (n, zones)."""
+    """Simulates noisy frequencies and shapes of factors z (n, zones), or of whole states."""
 
     def simulate(bridge, z):
-        modes = bridge.modes(torch.as_tensor(z, dtype=torch.float64))
+        z = torch.as_tensor(z, dtype=torch.float64)
+        modes = bridge.modes(z) if z.shape[-1] == bridge.n_zones else bridge.modes_at(z)
         return [part.numpy() for part in NoiseModel(bridge).observe(modes)[:2]]
 
     return simulate

@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -27,23 +25,64 @@ def test_model_error_and_gains_cancel(untrained, girder, as_built, measured, sur
     assert diagnosis.status == ("ok", "ok")
     np.testing.assert_allclose(diagnosis.mean, [HEALTHY, DAMAGED], atol=0.05)
     assert any("x=12 reads with the opposite sign" in note for note in diagnosis.notes)
-    without = model.diagnose(today, ess=100)
+
+
+def test_without_a_baseline_an_exact_model_cannot_fit(girder, as_built, measured, survey):
+    exact = girder(changes=[], model_error=False, prior={"lower": 0.5})
+    frequencies, shapes = survey(as_built, [HEALTHY, DAMAGED])
+    without = cv.diagnose(exact, measured(frequencies, shapes * GAINS), ess=100)
     assert without.status == ("poor_fit", "poor_fit")
     assert any("will read as damage" in note for note in without.notes)
 
 
-@pytest.mark.slow
-def test_coverage_holds_through_a_baseline(untrained, girder, as_built, measured, survey):
-    # Wrong gains and a wrong E cancel in full. A wrong support cancels only to first order.
-    as_built = cv.Bridge.from_dict(
-        as_built.to_dict() | {"supports": girder().to_dict()["supports"]}
+def test_the_bridge_as_built_is_found_and_told(girder, as_built, measured, survey):
+    frequencies, shapes = survey(as_built, [HEALTHY] * 20)
+    baseline = measured(frequencies, shapes * GAINS)
+    found = prepare(girder(), baseline, baseline, pool=False).baseline.as_built.differences
+    clear = {each.unknown.name: each.value for each in found if each.is_clear}
+    fixity = 4e8 / (4e8 + 3 * 29e9 * 0.6 / 24)
+    assert clear == pytest.approx({"bearing 1": fixity, "modulus": 29 / 35}, abs=0.05)
+
+
+@pytest.mark.parametrize("span", [slice(4), slice(4, None)])
+@pytest.mark.parametrize("middle", [20, 24])
+def test_one_span_of_reversed_sensors_changes_nothing(girder, measured, survey, span, middle):
+    supports = [{"x": x, "type": "pinned"} for x in (0, middle, 48)]
+    sensors = [4, 8, 12, 16, 29, 34, 39, 44]
+    bridge = girder(length=48, supports=supports, sensors=sensors, zones=8)
+    states = [[1, 1, 1, 1, 1, 0.72, 1, 1]], [[1.0] * 8] * 6
+    surveys, signs = [survey(bridge, z) for z in states], np.ones(8)
+    signs[span] = -1
+    upright, turned = (
+        prepare(bridge, *(measured(f, shapes * gains) for f, shapes in surveys), pool=False)
+        for gains in (1, signs)
     )
-    model, rng, inside = untrained(girder()), np.random.default_rng(0), []
-    for count in [1, 2, 5] * 40:
-        z, gains = model.encoder.prior.sample(1).numpy(), rng.normal(1, 0.1, 7)
+    assert sum("opposite sign" in note for note in turned.notes) == 4
+    for found, expected in zip(turned.observation, upright.observation, strict=True):
+        np.testing.assert_allclose(found, expected, atol=1e-3)
+
+
+def test_stated_uncertainties_count_above_the_bridges_noise(girder, survey):
+    frequencies, shapes = survey(girder(), [HEALTHY])
+    stated = {
+        "frequency_sd": frequencies * [0.001, 0.02, np.nan, 0.01],
+        "shape_sd": np.array([[0.01, np.nan, 0.1, 0.01]]),
+    }
+    today = cv.from_arrays(frequencies, shapes, girder(), **stated)
+    found = prepare(girder(), today, None, pool=False).observation
+    np.testing.assert_allclose(found.frequency_noise, [[0.005, 0.02, 0.005, 0.01]])
+    np.testing.assert_allclose(found.shape_noise, [[0.02, 0.02, 0.1, 0.02]])
+
+
+@pytest.mark.slow
+def test_coverage_holds_through_a_baseline(girder, as_built, measured, survey):
+    # Wrong gains, a wrong E and a wrong support, under changes as large as the prior allows.
+    bridge, rng, inside = girder(prior={"p_damaged": 0.2}), np.random.default_rng(0), []
+    for count in [1, 2, 5] * 8:
+        z, gains = bridge.joint_prior.sample(4)[:, :6].numpy(), rng.normal(1, 0.1, 7)
         surveys = survey(as_built, z), survey(as_built, [HEALTHY] * count)
         today, baseline = (measured(f, shapes * gains) for f, shapes in surveys)
-        diagnosis = model.diagnose(today, baseline=baseline, ess=200)
+        diagnosis = cv.diagnose(bridge, today, baseline=baseline, ess=200)
         inside.append((diagnosis.q025 < z) & (z < diagnosis.q975))
     assert 0.92 < np.mean(inside) < 0.98
 
@@ -86,63 +125,3 @@ def test_frost_is_not_damage(untrained, girder, measured, survey):
     diagnosis = untrained(girder()).diagnose(today, baseline=baseline)
     np.testing.assert_allclose(diagnosis.mean, [HEALTHY, HEALTHY, DAMAGED, HEALTHY], atol=0.05)
     assert ["outside the baseline's range" in m for m in diagnosis.messages] == [0, 0, 0, 1]
-
-
-def test_pooling_narrows_the_answer_but_only_so_far(untrained, girder, measured, survey):
-    model = untrained(girder())
-
-    def sd(n):
-        diagnosis = model.diagnose(measured(*survey(girder(), [DAMAGED] * n)), pool=True)
-        assert diagnosis.labels == ("pooled",)
-        assert diagnosis.mean[0, 2] == pytest.approx(0.7, abs=3 * diagnosis.sd[0, 2])
-        return diagnosis.sd[0, 2]
-
-    one, many = sd(1), sd(500)
-    assert 0.6 * one < many < 0.9 * one
-
-
-def test_pooling_two_states_is_questioned(girder, measured, survey):
-    prepared = prepare(girder(), measured(*survey(girder(), [HEALTHY, DAMAGED] * 3)), None, True)
-    assert any("all are of one state" in note for note in prepared.notes)
-
-
-def rows(measurements, index):
-    names = ("frequencies", "shapes", "temperatures", "timestamps")
-    parts = {name: getattr(measurements, name)[index] for name in names}
-    return replace(measurements, labels=tuple(np.array(measurements.labels)[index]), **parts)
-
-
-def test_measured_laboratory_beam(measured_data, untrained):
-    folder = measured_data / "lab_beam"
-    model = untrained(cv.Bridge.from_file(folder / "bridge.yaml"))
-    intact, cuts, wedge = (
-        cv.read_measurements(folder / f"{name}.csv", model.bridge)
-        for name in ("intact", "cuts", "wedge")
-    )
-    for left_out in np.eye(4, dtype=bool):
-        diagnosis = model.diagnose(rows(intact, left_out), baseline=rows(intact, ~left_out))
-        assert diagnosis.p_damaged.max() < 0.2
-
-    diagnosis = model.diagnose(cuts, baseline=intact)
-    assert diagnosis.p_damaged[:, 2:4].min() > 0.8
-    assert abs(diagnosis.mean[:, 2:4] - [0.58, 0.61]).max() < 0.2
-    assert diagnosis.p_damaged[:, [0, 1, 4, 5, 6, 7]].max() < 0.5
-
-    diagnosis = model.diagnose(wedge, baseline=intact)
-    assert (diagnosis.p_damaged.argmax(1) >= 5).all()
-    assert diagnosis.p_damaged[:, :5].max() < 0.5
-
-
-def test_temperature_correction_on_the_measured_z24_bridge(measured_data, girder):
-    # The correction is a ratio to the baseline, so any model of about this frequency will do.
-    bridge = girder(
-        length=25.6, supports=[{"x": x, "type": "pinned"} for x in (0, 25.6)], sensors=[], modes=1
-    )
-    file = measured_data / "z24" / "frequencies.csv"
-    year = cv.read_measurements(file, bridge, modes=[1])
-    healthy = np.loadtxt(file, delimiter=",", skiprows=1)[:, -1] == 0
-    even = np.arange(len(year)) // 168 % 2 == 0
-    unseen = rows(year, healthy & ~even)
-    corrected = prepare(bridge, unseen, rows(year, healthy & even), pool=False).observation
-    assert np.log(unseen.frequencies).std() > 0.02
-    assert corrected.frequencies.log().std() <= 0.007

@@ -13,7 +13,7 @@ from torch import Tensor
 
 from copula_vae.arrays import Array, Indices, Mask
 from copula_vae.bridge import Bridge
-from copula_vae.observation.close_modes import SPARE_MODES, near_spares
+from copula_vae.observation.close_modes import SPARE_MODES, has_close_neighbour, near_spares
 from copula_vae.observation.mac import mac
 from copula_vae.observation.measurements import Measurements
 from copula_vae.observation.noise import Observation, SensorGroups
@@ -55,6 +55,9 @@ def pair_modes(bridge: Bridge, measurements: Measurements) -> Pairing:
         found, doubtful = plain[slots], np.zeros(len(slots), dtype=bool)
         if (found < 0).any() or len(set(found.tolist())) < len(found):
             found, doubtful = matcher.match(numbers[slots], frequencies[i, slots], shapes[i, slots])
+            # Close modes are compared by their common space, so their order hardly matters.
+            if bridge.prior.model_error:
+                doubtful &= ~has_close_neighbour(frequencies[i, slots])
         found = matcher.without_spares(numbers[slots], found)
         places[i, slots] = found
         messages.append(_explain(bridge.n_modes, numbers[slots], found, doubtful))

@@ -10,7 +10,7 @@ from copula_vae.diagnosis.inference import Inference
 from copula_vae.diagnosis.pooling import FALSE_ALARMS
 from copula_vae.diagnosis.preparation import name_of, prepare
 from copula_vae.diagnosis.result import Changes, Diagnosis, Status
-from copula_vae.diagnosis.status import bound_warning, judge
+from copula_vae.diagnosis.status import LEAST_ESS, bound_warning, judge
 from copula_vae.diagnosis.summary import Summary
 from copula_vae.errors import InputError
 from copula_vae.observation.close_modes import sort_clusters
@@ -62,7 +62,8 @@ def run_diagnosis(
         summary.add(i, posterior.states, posterior.weights, rng)
         status, message = judge(bridge, posterior, ess)
         if status != Status.OK and baseline is not None:
-            summary.p_any[i] = max(summary.p_any[i], inference.p_differs(i))
+            by_draws = summary.p_any[i] if posterior.exact.ess >= LEAST_ESS else 0
+            summary.p_any[i] = max(by_draws, inference.p_differs(i))
         if prepared.is_mixed:  # whichever of them is healthy, the others are not
             status, summary.p_any[i] = Status.UNRELIABLE, max(summary.p_any[i], 1 - FALSE_ALARMS)
         told = message, bound_warning(bridge, summary.at_bound(i)), prepared.messages[i]

@@ -5,8 +5,11 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from copula_vae.observation.close_modes import face
+from copula_vae.observation.close_modes import clusters, face
 from copula_vae.observation.noise import SensorGroups
+
+# Turning blends the noise of shapes with unlike peaks, which can raise its share by about this.
+TURNED_SCATTER = 1.2
 
 
 class Average(NamedTuple):
@@ -43,7 +46,10 @@ def average_shapes(groups: SensorGroups, shapes: Tensor, start: Tensor, joined: 
     free = directions - (groups.sum(counts > 0) - 1).clamp(min=0).sum(-1)
     squares = ((aligned - mean) / groups.peak(start)).square().nansum((0, 2))
     count = 1 / torch.where(counts > 0, 1 / counts, torch.nan).nanmean(-1)
-    return Average(mean, count.nan_to_num(1.0), (squares / free.clamp(min=1)).sqrt(), free)
+    scatter = (squares / free.clamp(min=1)).sqrt()
+    for modes, _ in clusters(joined):
+        scatter[modes] /= TURNED_SCATTER
+    return Average(mean, count.nan_to_num(1.0), scatter, free)
 
 
 def noise_in_use(

@@ -9,9 +9,9 @@ from copula_vae.diagnosis.inference import Posterior
 from copula_vae.diagnosis.result import Status
 from copula_vae.text import listing
 
-# The network alone is trusted only if its draws, weighted by the physics, are worth this many.
-# An untrained network's are worth one or two.
-LEAST_NETWORK_ESS = 10
+# Draws that are worth fewer than this, weighted by the physics, say nothing. An untrained
+# network's are worth one or two.
+LEAST_ESS = 10
 
 
 def judge(bridge: Bridge, posterior: Posterior, ess: int | None) -> tuple[Status, str]:
@@ -23,7 +23,7 @@ def judge(bridge: Bridge, posterior: Posterior, ess: int | None) -> tuple[Status
             "This network was not trained for such a measurement: one with gaps, or with no "
             "baseline. Leave refinement on."
         )
-    if ess is None and draws.ess < LEAST_NETWORK_ESS:
+    if ess is None and draws.ess < LEAST_ESS:
         return Status.UNRELIABLE, (
             f"The physics does not bear out the network's answer: its {len(draws.z):,} draws are "
             f"worth {draws.ess:.0f}. Leave refinement on, or train for longer."

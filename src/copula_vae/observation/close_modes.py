@@ -9,6 +9,7 @@ from itertools import pairwise
 import torch
 from torch import Tensor, nn
 
+from copula_vae.arrays import Array, Mask
 from copula_vae.bridge import Bridge
 from copula_vae.observation.noise import SensorGroups
 
@@ -46,6 +47,12 @@ def near_spares(bridge: Bridge) -> int:
     frequencies = bridge.with_spare_modes(SPARE_MODES).healthy_modes().frequencies
     last = bridge.n_modes - 1
     return int((frequencies[last + 1 :] < (1 + SPARE_REACH) * frequencies[last]).sum())
+
+
+def has_close_neighbour(frequencies: Array) -> Mask:
+    """Which of some measured frequencies (modes,), in any order, are close to another."""
+    ratios = frequencies / frequencies[:, None]
+    return ((ratios < 1 + CLOSE) & (ratios * (1 + CLOSE) > 1)).sum(1) > 1
 
 
 def _near(frequencies: Tensor) -> Tensor:

@@ -1,0 +1,76 @@
+import numpy as np
+import pytest
+import torch
+from torch.testing import assert_close
+
+import copula_vae as cv
+from copula_vae.observation.close_modes import CloseModes, clusters, sort_clusters
+from copula_vae.observation.discrepancy import Discrepancy
+from copula_vae.observation.likelihood import Likelihood
+from copula_vae.observation.noise import NoiseModel, Observation
+from copula_vae.solvers.solver import Modes
+
+NAN = torch.nan
+
+
+@pytest.fixture(scope="module")
+def twins(girder):
+    """Two equal spans that hardly feel each other, so that their modes come in close pairs."""
+    pier = {"x": 24, "type": "pinned", "rotational": 4e11}
+    supports = [{"x": 0, "type": "pinned"}, pier, {"x": 48, "type": "pinned"}]
+    return girder(length=48, supports=supports, sensors=[4, 10, 15, 20, 28, 33, 38, 44])
+
+
+def turned(modes, angles):
+    """Each pair of shapes turned within its plane by `angles` (cases,)."""
+    cos, sin = (f(torch.as_tensor(angles, dtype=torch.float64)) for f in (torch.cos, torch.sin))
+    turn = torch.stack([cos, sin, -sin, cos], -1).reshape(-1, 1, 2, 2)
+    shapes = (turn @ modes.shapes.unflatten(-2, (2, 2))).flatten(1, 2)
+    return Modes(modes.frequencies.expand(len(shapes), -1), shapes)
+
+
+def test_modes_are_joined_when_close_or_out_of_order(girder):
+    frequencies = torch.tensor([[1, 2, 2.02, 4], [1, 3, 2, 4], [1, 2, NAN, 2.01], [1, 2, NAN, 4]])
+    joined = CloseModes(girder())(frequencies)
+    assert joined.int().tolist() == [[0, 1, 0], [0, 1, 0], [0, 1, 1], [0, 0, 0]]
+    found = [(modes.start, modes.stop, where.int().tolist()) for modes, where in clusters(joined)]
+    assert found == [(1, 3, [1, 1, 0, 0]), (1, 4, [0, 0, 1, 0])]
+    assert not CloseModes(girder(model_error=False))(frequencies).any()
+
+
+def test_sorting_leaves_gaps_where_they_were():
+    found = sort_clusters(torch.tensor([[5, 3, NAN, 2]]), torch.tensor([[False, True, True]]))
+    assert_close(found, torch.tensor([[5, 2, NAN, 3]]), equal_nan=True)
+
+
+def test_neither_loss_notices_a_turn_within_the_plane(twins):
+    healthy = twins.healthy_modes()
+    observation = Observation.of(turned(healthy, [0.0, 0.4, 0.8, 1.5]), twins)
+    each = Modes(*(part.expand(4, 1, *part.shape) for part in healthy))
+    assert Likelihood(twins, observation)(each).chi_square.max() < 0.01
+    assert Discrepancy(twins, torch.ones(4))(observation, healthy)[1].max() < 1e-5
+    one_by_one = Likelihood(twins, observation, torch.zeros(4, 3, dtype=torch.bool))
+    assert one_by_one(each).chi_square[1:].min() > 100
+
+
+def test_chi_square_has_the_degrees_of_freedom_that_are_left(twins):
+    healthy = twins.healthy_modes()
+    likelihood = Likelihood(twins, NoiseModel(twins).observe(turned(healthy, torch.rand(2000) * 3)))
+    fit = likelihood(Modes(*(part.expand(2000, 1, *part.shape) for part in healthy)))
+    assert set(likelihood.degrees_of_freedom) == {4 * (1 + 8 - 2)}
+    assert fit.chi_square.mean() == pytest.approx(28, rel=0.04)
+
+
+def test_a_loss_is_placed_though_every_survey_mixes_the_modes_its_own_way(twins, measured):
+    def surveys(z, count):
+        found = NoiseModel(twins).observe(turned(twins.modes(z), torch.rand(count) * 3))
+        return measured(found.frequencies.numpy(), found.shapes.numpy())
+
+    healthy = [1.0] * 6
+    diagnosis = cv.diagnose(twins, surveys(healthy, 4), baseline=surveys(healthy, 10), ess=100)
+    assert set(diagnosis.status) == {"ok"}
+    assert diagnosis.p_changed.max() < 0.5
+    damaged = NoiseModel(twins).observe(twins.modes([[1, 0.6, 1, 1, 1, 1]] * 2))
+    today = measured(damaged.frequencies.numpy(), damaged.shapes.numpy())
+    diagnosis = cv.diagnose(twins, today, baseline=surveys(healthy, 10), ess=100)
+    assert np.argwhere(diagnosis.p_damaged > 0.5).tolist() == [[0, 1], [1, 1]]
