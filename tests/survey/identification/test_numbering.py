@@ -38,6 +38,21 @@ def test_deep_damage_a_poor_model_and_a_missing_mode(seed, numbering, events):
     assert found == np.array([1, 2, 3, 4, 0, 0])[shown].tolist()
 
 
+@pytest.mark.parametrize(
+    "ends",
+    [
+        ({"type": "fixed"}, {"type": "pinned"}),
+        ({"type": "fixed"}, {"type": "fixed"}),
+        ({"type": "spring", "vertical": 3e8}, {"type": "pinned"}),
+    ],
+    ids=["seized", "both seized", "scoured"],
+)
+def test_supports_that_are_not_as_drawn(ends, girder):
+    built = girder(supports=[{"x": x} | end for x, end in zip((0, 24), ends, strict=True)])
+    modes = (part.numpy() for part in built.healthy_modes())
+    assert numbers(Numbering(girder()), *modes) == [1, 2, 3, 4]
+
+
 def test_a_mode_that_the_model_lacks_gets_no_number(numbering, exact):
     frequencies, shapes = exact("healthy")
     twist = 1.5 * frequencies[0], shapes[0]  # along one edge, it looks like the first bending

@@ -12,6 +12,7 @@ Signals = NDArray[np.float32]  # (channels, samples)
 
 WINDOW_SECONDS, LEAST_WINDOW = 1.0, 64  # over which a channel's level and spread are taken
 STUCK_SHARE = 0.25  # of a window: a value repeated for this long is a dropout
+COARSE = 0.3  # share of samples that repeat the one before, from which a converter is just coarse
 SPIKE = 7.0  # standard deviations of the motion around it
 QUARTILES_APART = 1.349  # standard deviations, in a normal distribution
 
@@ -44,12 +45,13 @@ def clean(samples: Array, rate: float) -> Cleaned:
 
 
 def _stuck(values: Array, length: int) -> Mask:
-    """Where a value is repeated `length` times or more."""
+    """Where a value is repeated `length` times or more, unless the channel often repeats."""
     repeats = np.append(values[1:] == values[:-1], False)
     if repeats.sum() < length:
         return np.zeros(len(values), bool)
     centres = ndimage.minimum_filter1d(repeats, length | 1)
-    return ndimage.maximum_filter1d(centres, (length | 1) + 2)
+    stuck = ndimage.maximum_filter1d(centres, (length | 1) + 2)
+    return stuck & (repeats[~stuck].sum() <= COARSE * (~stuck).sum())
 
 
 def _level_and_spread(values: Array, window: int) -> tuple[Array, Array]:

@@ -8,39 +8,36 @@ The state that explains most of them, most closely, gives the numbers.
 from collections.abc import Sequence
 
 import numpy as np
-import torch
 from scipy.optimize import linear_sum_assignment
 
 from copula_vae.arrays import Array, Indices
 from copula_vae.bridge import Bridge
 from copula_vae.observation.mac import mac
 from copula_vae.survey.identification.picking import Pick
+from copula_vae.survey.identification.states import likely_states
 
 SPARE_MODES = 3  # so that a higher mode is not passed off as one that was not excited
-DEPTHS = (0.5, 0.25, 0.1)  # stiffness factors that each zone is tried at
-MOST_SINGLE_STATES, MIXED_STATES = 96, 48
 SCALES = np.linspace(-0.4, 0.4, 17)  # logarithms of a factor on all frequencies
 # What a model may miss by: all frequencies together, each one, and 1 - MAC.
 SCALE_ERROR, FREQUENCY_ERROR, MAC_ERROR = 0.12, 0.04, 0.04
 LEAST_MAC = 0.7
 CLOSE = 0.08  # modes this near in frequency may mix their shapes
-# Costs are like χ².
-MATCH, SINGLE_DAMAGE, MIXED_DAMAGE, MIXING = 12.0, 3.0, 5.0, 1.5
+# Costs are like χ². A match costs less than the first; a shape wholly turned within the plane of
+# two close modes costs the second.
+MATCH, MIXING = 12.0, 1.5
 # A state's mode takes another healthy mode's number if its MAC with that is above the first, and
 # gains the second.
 PLAINLY, CROSSED = 0.9, 0.6
-SHORTLIST = 8
+SHORTLIST = 8  # of states at a scale, which are then assigned in full
 
 
 class Numbering:
     def __init__(self, bridge: Bridge) -> None:
         self._n_modes, self._groups = bridge.n_modes, bridge.sensor_groups
-        z, self._state_costs = _states(bridge.n_zones)
-        with torch.no_grad():
-            frequencies, shapes = bridge.with_spare_modes(SPARE_MODES).modes(torch.from_numpy(z))
-        self._log_frequencies = frequencies.log().numpy()  # (states, modes); state 0 is healthy
-        self._shapes = shapes.numpy()  # (states, modes, sensors)
-        self.healthy = frequencies[0, : bridge.n_modes].numpy()  # Hz
+        states = likely_states(bridge.with_spare_modes(SPARE_MODES))
+        frequencies, self._shapes, self._state_costs = states
+        self._log_frequencies = np.log(frequencies)
+        self.healthy = frequencies[0, : bridge.n_modes]  # Hz
 
     def number(self, picks: Sequence[Pick], highest: float) -> dict[int, Pick]:
         """The picks by the model's modes, from 0. A mode above `highest` Hz could be an alias."""
@@ -93,14 +90,3 @@ class Numbering:
         crossing = np.where((apart < 3 * CLOSE) & (alike > PLAINLY), CROSSED, np.inf)
         np.fill_diagonal(crossing, 0)
         return linear_sum_assignment(crossing - alike)[1]
-
-
-def _states(zones: int) -> tuple[Array, Array]:
-    """Factors (states, zones), and what it costs to assume each state."""
-    random = np.random.default_rng(0)
-    single = np.concatenate([1 - (1 - depth) * np.eye(zones) for depth in DEPTHS[::-1]])
-    single = single[random.permutation(len(single))[:MOST_SINGLE_STATES]]
-    hit = random.random((MIXED_STATES, zones)) < min(0.5, 2.5 / zones)
-    mixed = np.where(hit, min(DEPTHS) ** random.random(hit.shape), 1.0)
-    costs = np.repeat([0, SINGLE_DAMAGE, MIXED_DAMAGE], [1, len(single), len(mixed)])
-    return np.concatenate([np.ones((1, zones)), single, mixed]), costs

@@ -14,7 +14,8 @@ from copula_vae.survey.identification.shapes import collinearity, nearest_real, 
 LEAST_PROMINENCE = 1.35
 LEAST_COLLINEARITY = 0.25
 LEAST_REPLICATED = 0.8  # share of the replicates that must find a pole again
-LARGEST_FREQUENCY_SD = 0.015  # share of the frequency
+# Shares of the frequency. Below the first, the filters' bias counts, which replicates all share.
+LEAST_FREQUENCY_SD, LARGEST_FREQUENCY_SD = 1.5e-4, 0.015
 # A tone has less damping than the first, or less than the second and none that is certain.
 LEAST_DAMPING, LIGHT_DAMPING, CERTAIN = 0.001, 0.003, 2.0
 ECHO = 0.8  # share of a shape that modes beside it explain, from which it is no mode of its own
@@ -97,6 +98,7 @@ def _measure(subspace: Subspace, centre: Poles, members: Poles, again: list[Pole
     estimate = _medians(members, like)
     replicated = np.array([_medians(found, like) for found in again])
     sd = np.sqrt(((replicated - estimate) ** 2).mean(0)) / REWEIGHTING
+    sd[0] = max(sd[0], LEAST_FREQUENCY_SD * estimate[0])
     shape, shape_sd = np.full((2, subspace.band.cross.shape[1]), np.nan)
     shape[subspace.used], shape_sd[subspace.used] = (v[2:] * subspace.rms for v in (estimate, sd))
     peak = shape[np.nanargmax(np.abs(shape))]
