@@ -54,7 +54,9 @@ def speed(setup: Setup, folder: Path) -> str:
         times = best_times(list(works.values()), 0)
     rows = [(name, time, time / times[0]) for name, time in zip(works, times, strict=True)]
     header = f"{seconds / 60:g} minutes at {RATE} Hz, {len(labels)} channels", "seconds", "ratio"
-    return f"{table(header, rows)}\n\nTen times the length: {times[3] / times[2]:.2g} times as long."
+    return (
+        f"{table(header, rows)}\n\nTen times the length: {times[3] / times[2]:.2g} times as long."
+    )
 
 
 def bare_ssi(samples: Array) -> None:
@@ -73,7 +75,10 @@ def memory(setup: Setup, folder: Path) -> str:
     stretch = simulate_record(3.0 * orders**2, np.sin(np.pi * np.outer(orders, x)))
     counts = np.round(1e4 * (stretch - stretch.mean(0))).astype(np.int16)
     repeats, path = setup.size(144, 1), folder / "day.npz"
-    with zipfile.ZipFile(path, "w") as zipped, zipped.open("data.npy", "w", force_zip64=True) as file:
+    with (
+        zipfile.ZipFile(path, "w") as zipped,
+        zipped.open("data.npy", "w", force_zip64=True) as file,
+    ):
         shape = repeats * len(counts), len(x)
         npy.write_array_header_1_0(file, {"descr": "<i2", "fortran_order": False, "shape": shape})
         for _ in range(repeats):

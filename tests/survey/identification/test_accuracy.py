@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from copula_vae import InputError
-from copula_vae.survey.identification.pipeline import identify
+from copula_vae import InputError, identify
 
 
 def test_modes_under_traffic_have_honest_uncertainties(events, exact, record, assert_modes):

@@ -1,10 +1,9 @@
 import numpy as np
 import pytest
 
-from copula_vae import InputError
+from copula_vae import InputError, identify
 from copula_vae.survey.identification.merging import are_setups, find_tracks, merge
 from copula_vae.survey.identification.picking import Pick
-from copula_vae.survey.identification.pipeline import identify
 
 
 def pick(frequency, shape, sd=0.01):

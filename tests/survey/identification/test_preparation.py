@@ -1,10 +1,9 @@
 import numpy as np
 import pytest
 
-from copula_vae import InputError
+from copula_vae import InputError, identify
 from copula_vae.survey.identification import setups
 from copula_vae.survey.identification.cleaning import clean
-from copula_vae.survey.identification.pipeline import identify
 from copula_vae.survey.identification.tones import remove_tones
 
 

@@ -13,7 +13,7 @@ REACHES = (0.35, 0.65, 0.95)  # shares of the way to its worst that any other pa
 LOCAL_KINDS = ("support", "bearing")  # a change of the whole only scales the frequencies
 TAIL = 1e-6  # of a prior, beyond its worst
 MOST_SINGLE, MIXED, ZONES_IN_A_MIX = 96, 48, 2.5
-SINGLE_COST, MIXED_COST = 3.0, 5.0  # like χ²
+SINGLE_COST, MIXED_COST = 6.0, 9.0  # like χ²: about -2 log of their chances
 
 
 class States(NamedTuple):
