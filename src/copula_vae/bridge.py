@@ -180,6 +180,9 @@ class Bridge:
     def modes(self, z: Tensor | Sequence[float], solver: str = "auto") -> Modes:
         """The modes with these factors on the zones, and all else unchanged.
 
+        A large structure is solved on a reduced basis, unless there are fewer than 8 states.
+        `solver_note` gives its error.
+
         Args:
             z: Factors (..., zones). The result is differentiable, and has their device and dtype.
             solver: `auto`, or `eigh` to force `torch.linalg.eigh`.
@@ -202,11 +205,22 @@ class Bridge:
             return self._zones_alone.modes(z, solver)
         rest = unchanged_state(others).to(z).expand(*z.shape[:-1], -1)
         is_few = z.numel() < FEW_STATES * self.n_zones and has_values(z)
-        return self._kept_decoder(solver, z.device, is_few)(torch.cat([z, rest], -1))
+        return self.modes_at(torch.cat([z, rest], -1), solver, exact=is_few)
 
-    def modes_at(self, states: Tensor, solver: str = "auto") -> Modes:
-        """Like `modes`, for `states` (..., unknowns) that give every unknown its value."""
-        return self._kept_decoder(solver, states.device, whole=False)(states)
+    def modes_at(self, states: Tensor, solver: str = "auto", *, exact: bool = False) -> Modes:
+        """Like `modes`, with a value for every unknown.
+
+        Args:
+            states: The values, (..., unknowns).
+            solver: As in `modes`.
+            exact: Solve a large structure whole, which takes milliseconds a state or more, and
+                builds no reduced basis.
+        """
+        exact &= self._is_large
+        if (key := (solver, states.device, exact)) not in self._decoders:
+            decoder = Decoder(self._task, self.unknowns, solver) if exact else self.decoder(solver)
+            self._decoders[key] = decoder.to(states.device)
+        return self._decoders[key](states)
 
     def healthy_modes(self) -> Modes:
         """The modes with nothing changed, in float64."""
@@ -277,14 +291,6 @@ class Bridge:
     @cached_property
     def _decoders(self) -> dict[tuple[str, torch.device, bool], Decoder]:
         return {}
-
-    def _kept_decoder(self, solver: str, device: torch.device, whole: bool) -> Decoder:
-        """One that is made once. With `whole`, it is exact and builds no basis."""
-        whole &= self._is_large
-        if (key := (solver, device, whole)) not in self._decoders:
-            decoder = Decoder(self._task, self.unknowns, solver) if whole else self.decoder(solver)
-            self._decoders[key] = decoder.to(device)
-        return self._decoders[key]
 
 
 def _described(description: parse.Description) -> Bridge:

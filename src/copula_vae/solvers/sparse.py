@@ -1,7 +1,6 @@
 """Exact modes of a large sparse system, one state at a time."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,8 @@ from copula_vae.solvers.solver import Modes, Solver, Task, compact, signed
 from copula_vae.structures.system import System, Terms
 
 Sparse = Any  # a matrix of SciPy's, which is imported only when a large system needs it
-EXTRA_MODES = 2  # solved for and dropped, which gives Lanczos the time to find a repeated mode
+EXTRA_MODES = (0, 8, 32, 128)  # solved for and dropped, in each attempt
+STURM_GAP = 1e-3  # the share below the last mode at which modes are counted, clear of rounding
 NO_MASS = 1e-15  # of the largest 1/ω²: what rounding leaves of a mode that M's rank lacks
 TOLERANCE = 1e-11  # of ARPACK's residuals
 
@@ -65,32 +65,42 @@ class Pencil:
         self.size = self.stiffness.size
 
     def lowest_modes(self, factors: Array, count: int) -> tuple[Array, Array]:
-        """ω² (count,) and mass-normalised shapes (dofs, count).
-
-        It solves Mφ = Kφ/ω² in K's inner product, which holds however few dofs have mass.
-        """
-        from scipy.sparse.linalg import LinearOperator, eigsh
-
+        """ω² (count,) and mass-normalised shapes (dofs, count)."""
         stiffness, mass = self.stiffness(factors), self.mass(factors)
-        # ARPACK's tolerance is absolute for small eigenvalues, so bring the largest near 1.
-        solve, start = factorise(stiffness), np.random.default_rng(0).normal(size=self.size)
-        bent = solve(mass @ start)
-        scale = bent @ (stiffness @ bent) / (bent @ (mass @ bent))
-        inverse = LinearOperator(stiffness.shape, solve, dtype=float)
-        wanted = min(count + EXTRA_MODES, self.size - 1)
-        flexibility, shapes = eigsh(
-            scale * mass, wanted, stiffness, Minv=inverse, which="LA", v0=bent, tol=TOLERANCE
-        )
-        kept = np.argsort(-flexibility)[:count]
-        values = scale / flexibility[kept].clip(NO_MASS * flexibility.max())
-        return values, shapes[:, kept] * np.sqrt(values)
+        # Lanczos can miss copies of a repeated mode. A Sturm count tells, and more steps find them.
+        for more in EXTRA_MODES:
+            values, shapes = _lanczos(stiffness, mass, min(count + more, self.size - 1))
+            shift = (1 - STURM_GAP) * values[count - 1]
+            below = (_factorise(stiffness - shift * mass).U.diagonal() < 0).sum()
+            if below <= (values < shift).sum():
+                break
+        return values[:count], shapes[:, :count]
 
 
-def factorise(matrix: Sparse, pivoting: float = 0.0) -> Callable[[Array], Array]:
-    """The inverse of a symmetric matrix, as a function. A definite one needs no `pivoting`."""
+def _lanczos(stiffness: Sparse, mass: Sparse, count: int) -> tuple[Array, Array]:
+    """Solves Mφ = Kφ/ω² in K's inner product, which holds however few dofs have mass."""
+    from scipy.sparse.linalg import LinearOperator, eigsh
+
+    solve = _factorise(stiffness).solve
+    start = solve(mass @ np.random.default_rng(0).normal(size=mass.shape[0]))
+    # ARPACK's tolerance is absolute for small eigenvalues, so bring the largest near 1.
+    scale = start @ (stiffness @ start) / (start @ (mass @ start))
+    # Given matrices, SciPy would take its slower product for blocks of vectors.
+    a, b, inverse = (
+        LinearOperator(mass.shape, product, dtype=float)
+        for product in ((scale * mass).T.__matmul__, stiffness.T.__matmul__, solve)
+    )
+    flexibility, shapes = eigsh(a, count, b, Minv=inverse, which="LA", v0=start, tol=TOLERANCE)
+    order = np.argsort(-flexibility)
+    values = scale / flexibility[order].clip(NO_MASS * flexibility.max())
+    return values, shapes[:, order] * np.sqrt(values)
+
+
+def _factorise(matrix: Sparse, pivoting: float = 0.0) -> Any:
+    """SuperLU's factors of a symmetric matrix. With no `pivoting` they are L and DLᵀ."""
     from scipy.sparse.linalg import splu
 
-    return splu(matrix, "MMD_AT_PLUS_A", pivoting, options={"SymmetricMode": True}).solve
+    return splu(matrix, "MMD_AT_PLUS_A", pivoting, options={"SymmetricMode": True})
 
 
 class SparseSolver(Solver):
@@ -137,7 +147,8 @@ class _SparseModes(torch.autograd.Function):
         def respond(loads: Tensor) -> Tensor:
             shifted = (stiffness - (1 + SHIFT) * value * mass for value in values.tolist())
             pairs = zip(shifted, loads.numpy(), strict=True)
-            return torch.tensor(np.array([factorise(matrix, 0.1)(load) for matrix, load in pairs]))
+            solved = [_factorise(matrix, pivoting=0.1).solve(load) for matrix, load in pairs]
+            return torch.tensor(np.array(solved))
 
         modes = Eigenpairs(values, vectors, torch.from_numpy(vectors.numpy() @ mass))
         adjoints = adjoint_vectors(modes, d_values, d_vectors, respond)
