@@ -60,5 +60,6 @@ def _against_drawings(unknown: Unknown) -> Unknown:
     lower = max(error.lower, centre - 6 * sd)
     usual = NormalPrior(centre, sd, lower, min(error.upper, centre + 6 * sd))
     low, high = unknown.unchanged
-    unchanged = min(low, centre - STANDS_OUT * sd), max(high, centre + STANDS_OUT * sd)
+    # A factor is as far off at 1/2 as at 2.
+    unchanged = min(low, centre * math.exp(-STANDS_OUT * sd)), max(high, centre + STANDS_OUT * sd)
     return replace(unknown, prior=replace(prior, usual=usual), unchanged=unchanged)

@@ -8,6 +8,7 @@ from copula_vae.diagnosis.fit_check import POOR_FIT, explain_misfit
 from copula_vae.diagnosis.inference import Posterior
 from copula_vae.diagnosis.result import Status
 from copula_vae.text import listing
+from copula_vae.unknowns.defaults import LOWEST
 
 # Draws that are worth fewer than this, weighted by the physics, say nothing. An untrained
 # network's are worth one or two.
@@ -49,5 +50,6 @@ def bound_warning(bridge: Bridge, at_bound: Mask) -> str:
     if not at_bound.any():
         return ""
     names = listing(bridge.unknowns[i].name for i in np.flatnonzero(at_bound))
-    remedy = " Lower `prior: lower` in the bridge file." * bool(at_bound[: bridge.n_zones].any())
+    can_lower = bool(at_bound[: bridge.n_zones].any()) and bridge.prior.lower > LOWEST
+    remedy = " Lower `prior: lower` in the bridge file." * can_lower
     return f"The answer for {names} is at the prior's bound, so the truth may be worse.{remedy}"
