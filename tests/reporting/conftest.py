@@ -21,15 +21,34 @@ TWO_SPAN = {
 }
 
 
-def stage(factors, sd=0.015, draws=400, samples=None, bridge=None, hours=None, **fields):
-    """A diagnosis whose posteriors are normal about `factors` (n, zones), or are `samples`."""
+DECK = TWO_SPAN | {
+    "name": "Deck",
+    "length": 24,
+    "section": {"E": 35e9, "I": 0.16, "J": 0.012, "A": 1.1, "density": 2500},
+    "supports": [{"x": x, "type": "pinned"} for x in (0, 24)],
+    "deck": {"girders": [0, 2.6, 5.2, 7.8], "slab": {"I": 0.0013, "J": 0.0026}},
+    "zones": 3,
+    "sensors": [{"x": x, "y": y} for y in (0, 2.6, 5.2, 7.8) for x in (5, 12, 19)],
+}
+
+
+def stage(
+    factors, sd=0.015, draws=400, samples=None, bridge=None, hours=None, others=None, **fields
+):
+    """A diagnosis whose zones' posteriors are normal about `factors` (n, zones), or are `samples`.
+
+    `bridge` is one, or keys that replace those of TWO_SPAN. `others` gives the unknowns that are
+    not zones a value by name, which broadcasts to (n, draws); the rest are unchanged.
+    """
     rng = np.random.default_rng(0)
     factors = np.atleast_2d(factors)
     n, zones = factors.shape
-    bridge = Bridge.from_dict(TWO_SPAN | {"zones": zones} | (bridge or {}))
+    if not isinstance(bridge, Bridge):
+        bridge = Bridge.from_dict(TWO_SPAN | {"zones": zones} | (bridge or {}))
     if samples is None:
         samples = factors[:, None] + sd * rng.standard_normal((n, draws, zones), np.float32)
-    samples = np.clip(samples, 0.5, 1.1).astype(np.float32)
+    samples = np.clip(samples, bridge.prior.lower, 1.1).astype(np.float32)
+    changes, has_changed = stage_changes(bridge.unknowns[zones:], others or {}, samples, rng)
     frequencies, shapes = (part.numpy() for part in bridge.healthy_modes())
     shapes = shapes / np.abs(shapes).max(-1, keepdims=True, initial=0)
     times = np.full(n, "NaT", "datetime64[s]")
@@ -61,13 +80,65 @@ def stage(factors, sd=0.015, draws=400, samples=None, bridge=None, hours=None, *
         notes=(),
         rejected={},
         settings={"model": "model.pt", "baseline": "none"},
-        changes=Changes((), *np.empty((6, n, 0)), samples[..., :0]),
-        p_changed=(samples < 0.9).any(-1).mean(-1),
-        at_bound=q025 < 0.51,
+        changes=changes,
+        p_changed=((samples < 0.9).any(-1) | has_changed).mean(-1),
+        at_bound=np.pad(q025 < bridge.prior.lower + 0.01, ((0, 0), (0, len(changes.unknowns)))),
         has_baseline=True,
         as_built=(),
     )
     return replace(diagnosis, **fields)
+
+
+def stage_changes(unknowns, values, zone_draws, rng):
+    """Their posteriors, and whether any has changed in each draw."""
+    draws = 0.003 * rng.standard_normal((*zone_draws.shape[:2], len(unknowns)), np.float32)
+    assert set(values) <= {unknown.name for unknown in unknowns}
+    changed = np.zeros(draws.shape, bool)
+    for k, unknown in enumerate(unknowns):
+        value = draws[..., k] + values.get(unknown.name, unknown.effect.unchanged)
+        draws[..., k] = value.clip(unknown.prior.lower, unknown.prior.upper)
+        changed[..., k] = (value < unknown.unchanged[0]) | (value > unknown.unchanged[1])
+    quantiles = np.quantile(draws, [0.025, 0.5, 0.975], axis=1)
+    moments = draws.mean(1, dtype=float), draws.std(1, dtype=float)
+    return Changes(unknowns, *moments, *quantiles, changed.mean(1), draws), changed.any(-1)
+
+
+def truss_keys(panels=6, drawn=True):
+    """The bridge file of a flat Warren truss on pins, by its matrices, with a zone a panel."""
+    nodes = np.array([(2.0 * i, 3.0 * (i % 2)) for i in range(2 * panels + 1)])
+    bars = [(i, i + step) for i in range(len(nodes)) for step in (1, 2) if i + step < len(nodes)]
+    zones = np.zeros((panels, nodes.size, nodes.size))
+    for a, b in bars:
+        line, stretch = nodes[b] - nodes[a], np.zeros(nodes.shape)
+        stretch[[a, b]] = -line, line
+        zones[a // 2] += 1e9 * np.outer(stretch, stretch) / np.linalg.norm(line) ** 3
+    matrices = {
+        "stiffness": zones.sum(0),
+        "mass": 2000 * np.eye(nodes.size),
+        "zones": [{"name": f"panel {k + 1}", "matrix": zone} for k, zone in enumerate(zones)],
+        "held": [1, 2, nodes.size],
+    }
+    if drawn:
+        matrices |= {"coordinates": nodes.repeat(2, 0), "directions": [1, 2] * len(nodes)}
+    sensors = [{"name": f"L{k}", "dof": 4 * k + 2} for k in range(1, panels)]
+    noise = TWO_SPAN["noise"]
+    return {"name": "Truss", "matrices": matrices, "sensors": sensors, "modes": 3, "noise": noise}
+
+
+@pytest.fixture(scope="session")
+def structures():
+    """A bridge for each way of drawing one, but the beam's."""
+    girders = [2.0 * g for g in range(12)]
+    wide = DECK | {
+        "name": "Wide skew deck",
+        "deck": DECK["deck"]
+        | {"girders": girders, "skew": 20, "cross_beams": [{"x": 12, "I": 1e-2}]},
+        "zones": 9,
+        "sensors": [{"x": x, "y": y} for y in (0, 7, 14, 22) for x in (5, 12, 19)],
+        "elements": 10,
+    }
+    keys = {"deck": DECK, "wide": wide, "truss": truss_keys(), "named": truss_keys(drawn=False)}
+    return {name: Bridge.from_dict(own) for name, own in keys.items()}
 
 
 def record_run(folder, status="finished", error=None, metrics=None, **config):

@@ -1,5 +1,4 @@
 import shutil
-from types import SimpleNamespace
 
 import matplotlib as mpl
 import matplotlib.pyplot as plt
@@ -16,11 +15,11 @@ from copula_vae.observation.noise import NoiseModel
 from copula_vae.paper_beam import paper_beam
 from copula_vae.posterior.encoder import Encoder, EncoderSettings
 from copula_vae.reporting import run_figures
-from copula_vae.reporting.bridge_figure import draw_bridge, healthy_curves
+from copula_vae.reporting.bridge_figure import draw_bridge, healthy_shapes
 from copula_vae.reporting.corner_figure import CELL, Reference, corner_figure
 from copula_vae.reporting.profile_figure import profile_figure
 from copula_vae.reporting.run_figures import make_run_figures
-from copula_vae.structures.structure import Part
+from copula_vae.reporting.views.choice import view_of
 
 HISTORY = "step,epoch,train/loss,val/loss,train/mac\n1,0,2.0,,900\n2,0,-1.0,-0.5,1\n3,1,inf,,\n"
 
@@ -150,7 +149,9 @@ def test_the_profile_puts_each_truth_and_violin_over_its_zone():
 
 
 def test_a_simple_span_s_curves_are_sines():
-    x, _, curves = healthy_curves(paper_beam(10, n_modes=3))
+    shapes = healthy_shapes(view_of(paper_beam(10, n_modes=3)))
+    x = np.array([sensor.x for sensor in shapes[0][1].sensors])
+    curves = [curve.values for _, curve, _ in shapes]
     sines = np.sin(np.arange(1, 4)[:, None] * np.pi * x / 10)
     assert np.abs(curves) == pytest.approx(np.abs(sines), abs=5e-3)
 
@@ -192,12 +193,11 @@ def test_a_run_with_unknowns_beside_its_zones_shows_the_zones(girder, tmp_path, 
     assert "Each unknown" in words(figures["calibration"])
 
 
-@pytest.mark.parametrize("places", [[(None, None)] * 4, [(0, 5), (5, 10)] * 2])
-def test_zones_with_no_place_or_side_by_side_go_by_number(places):
-    zones = [Part("zone", f"zone {i}", *place) for i, place in enumerate(places)]
-    bridge = SimpleNamespace(zones=zones, n_zones=4, length=places[-1][1])
-    truth = np.array([0.6, 0.7, 0.8, 0.9])
-    draws = np.random.default_rng(0).normal(truth, 0.02, (200, 4))
+@pytest.mark.parametrize("name", ["deck", "truss", "named"])
+def test_zones_with_no_place_or_side_by_side_go_by_number(structures, name):
+    bridge = structures[name]
+    truth = np.linspace(0.6, 1, bridge.n_zones)
+    draws = np.random.default_rng(0).normal(truth, 0.05, (500, len(truth))).clip(0.5, 1)
     axes = profile_figure(bridge, draws, truth, (0.5, 1), "").axes[0]
     (stars,) = (line for line in axes.lines if line.get_label() == "Truth")
-    assert stars.get_xydata() == pytest.approx(np.c_[[1, 2, 3, 4], truth])
+    assert stars.get_xydata() == pytest.approx(np.c_[np.arange(len(truth)) + 1, truth])

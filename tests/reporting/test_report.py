@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import copula_vae as cv
+from copula_vae.diagnosis.result import Difference
 from copula_vae.posterior.encoder import Encoder, EncoderSettings
 from copula_vae.reporting.palette import severity
 
@@ -32,7 +33,7 @@ def monitored(staged, n, zones, **options):
 
 
 @pytest.fixture(scope="module")
-def pages(staged, tmp_path_factory):
+def pages(staged, structures, tmp_path_factory):
     folder = tmp_path_factory.mktemp("pages")
     one = staged(DAMAGED)
     gaps = np.where(np.arange(8) == 1, np.nan, one.measured_shapes)
@@ -47,6 +48,17 @@ def pages(staged, tmp_path_factory):
             method=("network",),
             ess=np.array([np.nan]),
         ),
+        "causes": staged(
+            DAMAGED,
+            others={"support 1": 0.4, "bearing 1": 0.6, "support 3": 0.5, "modulus": 0.9},
+            as_built=(
+                Difference(one.changes.unknowns[4], 0.25, 0.02, is_clear=True),
+                Difference(one.bridge.unknowns[1], 0.93, 0.02, is_clear=True),
+                Difference(one.bridge.unknowns[4], 1.01, 0.02, is_clear=False),
+            ),
+        ),
+        "heavier": staged(HEALTHY, others={"weight": 1.05}),
+        "healthy": staged(HEALTHY, has_baseline=False, bridge={"changes": []}),
         "one zone": staged([0.7]),
         "handful": staged(
             [HEALTHY, HEALTHY, DAMAGED, DAMAGED],
@@ -61,6 +73,10 @@ def pages(staged, tmp_path_factory):
         "none trusted": staged([HEALTHY] * 9, status=("unreliable",) * 9, hours=np.zeros(9)),
         "year": monitored(staged, 10_000, 50, hours=np.arange(10_000)),
     }
+    for name, bridge in structures.items():
+        factors = np.where(np.arange(bridge.n_zones) == 1, 0.6, 1)
+        cases[name] = staged(factors, bridge=bridge, others={"modulus": 0.9})
+        cases[f"{name} record"] = monitored(staged, 40, bridge.n_zones, bridge=bridge)
     for name, diagnosis in cases.items():
         cv.write_report(diagnosis, folder / f"{name}.html")
     return {name: folder / f"{name}.html" for name in cases}
@@ -113,11 +129,11 @@ def test_users_text_stays_text(page, pages):
 def test_the_page_names_the_zone_and_the_date(page, pages):
     page.goto(pages["one"].as_uri())
     first = " ".join(page.locator("#ranking tbody tr").first.inner_text().split())
-    assert first.startswith("3 10–15 m Damage likely >99% 70%")
+    assert first.startswith("Zone 3 10–15 m Damage likely >99% 70%")
     page.goto(pages["year"].as_uri())
     assert page.locator("#changes tbody td").all_inner_texts() == [
         "“survey 7501” (9 Nov 2025, 12:00)",
-        "3",
+        "Zone 3 1.6–2.4 m",
         "Fell from 100% to 75%",
     ]
 
@@ -148,6 +164,38 @@ def test_an_untrusted_measurement_shows_its_cause_and_no_estimate(pages):
     assert f'fill="{severity(1)}"' in pages["one"].read_text(encoding="utf-8")
     for estimate in (f'fill="{severity(1)}"', 'id="ranking"', 'id="joint"', 'class="violin"'):
         assert estimate not in text
+
+
+@pytest.mark.parametrize("name", ["healthy", "heavier", "untrusted", "none trusted"])
+def test_a_page_says_that_damage_is_likely_only_if_it_is(pages, name):
+    assert not re.search("damage (is )?likely", pages[name].read_text("utf-8"), re.IGNORECASE)
+
+
+def test_causes_are_marked_on_the_drawing(pages):
+    text = pages["causes"].read_text(encoding="utf-8")
+    marks = set(re.findall(r'class="mid strong">([^<]*)<', text))
+    assert {"Support 1 soft", "Bearing 1 seized", "Whole bridge 10% softer"} <= marks
+
+
+def test_only_clear_differences_from_the_file_are_told(pages):
+    section = pages["causes"].read_text(encoding="utf-8").split('id="built"')[1].split("</ul>")[0]
+    assert re.findall("<li>(.*)</li>", section) == [
+        "Bearing 2, at 18 m, resists turning: 25% ± 2% of the way from free to clamped.",
+        "Zone 2, from 5 to 10 m, is 7% ± 2% softer than in the file.",
+    ]
+
+
+def test_a_users_own_unknown_is_shown_in_its_own_units(staged, structures, tmp_path):
+    prior = cv.SparsePrior(cv.UniformPrior(0, 5), cv.UniformPrior(0, 500), 0.1)
+    ice = cv.Unknown("ice", "ice", prior, ("mass",), unchanged=(0, 20))
+    bridge = replace(structures["named"], unknowns=(*structures["named"].unknowns[:6], ice))
+    kilograms = np.where(np.arange(30) < 15, 1, 300)[:, None]
+    diagnosis = staged(np.ones((30, 6)), bridge=bridge, others={"ice": kilograms})
+    cv.write_report(diagnosis, tmp_path / "r.html")
+    text = (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert "The bridge has changed, in “ice”" in text
+    assert "“ice” rose from 1 to 300" in text
+    assert "30000%" not in text
 
 
 def test_a_year_of_fifty_zones_stays_small(pages):

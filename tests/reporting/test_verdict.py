@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 import torch
 
+from copula_vae.diagnosis.model_error import without_baseline
 from copula_vae.reporting.page import words
 from copula_vae.reporting.page.findings import Level
-from copula_vae.reporting.page.timeline import Timeline
 from copula_vae.reporting.page.verdict import judge
 from copula_vae.unknowns.defaults import PriorSettings
 
@@ -14,7 +14,7 @@ DAMAGED = np.array([1, 1, 0.7, 1, 1, 1, 1, 1])
 
 @pytest.fixture
 def verdict(staged):
-    return lambda *args, **options: judge(Timeline(staged(*args, **options)))
+    return lambda *args, **options: judge(staged(*args, **options))
 
 
 def healthy_draws(draws=1000):
@@ -30,22 +30,23 @@ def test_damage_is_placed_and_sized(verdict):
     result = verdict(DAMAGED)
     assert result.headline == "Damage is likely in zone 3"
     assert "Zone 3, from 10 to 15 m, has lost about 30%" in result.featured.sentences[0]
-    assert result.featured.ranking[0] == 2
+    assert result.featured.calls.ranking[0] == 2
 
 
 def test_a_loss_at_the_prior_s_bound_may_be_worse(verdict):
-    assert "may be worse" in verdict(np.r_[0.51, np.ones(7)]).featured.sentences[0]
+    assert "may be worse" in verdict(np.r_[0.11, np.ones(7)]).featured.sentences[0]
 
 
 @pytest.mark.parametrize("status", ["poor_fit", "unreliable"])
 @pytest.mark.parametrize("factors", [HEALTHY, DAMAGED])
 @pytest.mark.parametrize("n", [1, 4, 30])
 def test_untrusted_measurements_neither_reassure_nor_accuse(verdict, status, factors, n):
-    result = verdict([factors] * n, status=(status,) * n)
+    result = verdict([factors] * n, status=(status,) * n, p_changed=np.full(n, 0.5))
     assert result.level == Level.UNTRUSTED
     assert result.headline.startswith("No conclusion")
     said = " ".join([*result.summary, *result.featured.sentences]).lower()
-    assert "zone" not in said
+    assert "zone" not in said or "a place to start looking, and not a finding" in said
+    assert "likely" not in said
     assert "no damage" not in said
 
 
@@ -53,15 +54,16 @@ def test_untrusted_measurements_neither_reassure_nor_accuse(verdict, status, fac
 @pytest.mark.parametrize("draws", [50, 2000])
 def test_a_posterior_that_is_the_prior_cannot_tell(verdict, prior, draws):
     """Under the uniform prior that is a probability of 80%, and still no accusation."""
-    samples = PriorSettings(prior).zone.icdf(torch.rand(1, draws, 8)).numpy()
+    samples = PriorSettings(prior, 0.5, 0.2).zone.icdf(torch.rand(1, draws, 8)).numpy()
     p = np.full((1, 8), {"sparse": 0.16, "uniform": 0.8}[prior])
-    result = verdict(HEALTHY, samples=samples, p_damaged=p, bridge={"prior": {"type": prior}})
+    keys = {"type": prior, "lower": 0.5} | ({"p_damaged": 0.2} if prior == "sparse" else {})
+    result = verdict(HEALTHY, samples=samples, p_damaged=p, bridge={"prior": keys})
     assert result.headline == "These data cannot tell whether the bridge is damaged"
 
 
 def test_one_unseen_zone_is_no_all_clear(verdict):
     samples = healthy_draws()
-    samples[..., 7] = PriorSettings().zone.icdf(torch.rand(1000))
+    samples[..., 7] = PriorSettings(lower=0.1, p_damaged=0.062).zone.icdf(torch.rand(1000))
     result = verdict(HEALTHY, samples=samples)
     assert result.headline == "No damage found, but these data cannot tell for zone 8"
 
@@ -84,7 +86,7 @@ def test_the_same_marginals_damaged_together_are_only_possible(verdict):
 
 
 def test_a_loss_just_short_of_the_threshold_is_not_called_unknown(verdict):
-    assert verdict(np.r_[0.912, np.ones(7)]).featured.calls[0] == "borderline"
+    assert verdict(np.r_[0.912, np.ones(7)]).featured.calls.each[0] == "borderline"
 
 
 @pytest.mark.parametrize("factors", [[HEALTHY, DAMAGED], [DAMAGED, HEALTHY]])
@@ -93,7 +95,9 @@ def test_of_a_handful_the_gravest_leads(verdict, factors):
 
 
 def test_an_untrusted_repeat_does_not_accuse_and_spoils_the_all_clear(verdict):
-    result = verdict([HEALTHY, DAMAGED, HEALTHY], status=("ok", "poor_fit", "ok"))
+    result = verdict(
+        [HEALTHY, DAMAGED, HEALTHY], status=("ok", "poor_fit", "ok"), has_baseline=False
+    )
     assert result.headline == "No damage found (2 of 3 measurements)"
     assert result.level == Level.UNSURE
 
@@ -124,9 +128,135 @@ def test_a_lasting_loss_above_the_threshold_is_no_all_clear(verdict):
 @pytest.mark.parametrize("step", [1 / 3600, 0.02, 1, 24, 24 * 90])
 @pytest.mark.parametrize("most", [3, 7])
 def test_time_axes_get_a_few_distinct_labels(staged, step, most):
-    ticks = Timeline(staged([HEALTHY] * 40, draws=2, hours=7 + step * np.arange(40))).ticks(most)
+    hours = 7 + step * np.arange(40)
+    ticks = judge(staged([HEALTHY] * 40, draws=2, hours=hours)).timeline.ticks(most)
     assert 1 <= len({label for _, label in ticks}) == len(ticks) <= most
     assert all(0 <= share <= 1 for share, _ in ticks)
+
+
+def alternately(*values, draws=400):
+    return np.resize(values, draws)
+
+
+@pytest.mark.parametrize(
+    ("others", "level", "headline"),
+    [
+        ({"support 2": 0.5}, "LIKELY", "Scour or a failed bearing is likely in support 2, at 18 m"),
+        ({"bearing 1": 0.6}, "LIKELY", "Bearing 1, at 0 m, has probably seized"),
+        ({"modulus": 0.95}, "CHANGED", "The whole bridge is about 5% softer than it was"),
+        ({"modulus": 1.06}, "CHANGED", "The whole bridge is about 6% stiffer than it was"),
+        ({"weight of span 2": 1.2}, "CHANGED", "Span 2 is about 20% heavier than it was"),
+        (
+            {"modulus": alternately(0.95, 1), "weight": alternately(1, 1.05)},
+            "CHANGED",
+            "The whole bridge has changed: it is softer or heavier",
+        ),
+        (
+            {"modulus": alternately(0.95, 1, 1, 1), "weight": alternately(1, 1.05, 1, 1)},
+            "POSSIBLE",
+            "A change is possible in the modulus and the weight",
+        ),
+    ],
+)
+def test_a_change_beside_the_zones_is_named_and_is_no_all_clear(verdict, others, level, headline):
+    result = verdict(HEALTHY, others=others)
+    assert (result.level.name, result.headline) == (level, headline)
+    assert result.is_alarm == (level != "POSSIBLE")
+
+
+def test_a_heavy_loss_is_sized_in_the_headline_with_any_scour(verdict):
+    result = verdict(np.r_[0.3, np.ones(7)], others={"support 1": 0.5})
+    assert result.headline == (
+        "Damage is likely in zone 1, and severe: about 70% of the stiffness is lost. "
+        "Scour or a failed bearing is likely in support 1, at 0 m"
+    )
+
+
+@pytest.mark.parametrize(
+    ("other", "value", "headline"),
+    [
+        ("support 2", 0.6, "Damage is likely in zone 4 or support 2"),
+        ("weight of span 1", 1.1, "The bridge has changed, in zone 4 or the weight of span 1"),
+    ],
+)
+def test_a_zone_shares_the_probability_with_what_looks_like_it(verdict, other, value, headline):
+    samples = healthy_draws(400)
+    samples[0, ::2, 3] -= 0.3
+    assert (
+        verdict(HEALTHY, samples=samples, others={other: alternately(1, value)}).headline
+        == headline
+    )
+
+
+def test_a_change_that_could_be_anywhere_is_still_a_change(verdict):
+    samples = healthy_draws()
+    for zone in range(8):
+        samples[0, zone::8, zone] -= 0.3
+    result = verdict(HEALTHY, samples=samples)
+    assert result.headline == "The bridge has changed, but these data cannot tell where"
+    assert result.is_alarm
+
+
+@pytest.mark.parametrize("status", ["poor_fit", "unreliable"])
+@pytest.mark.parametrize("before", [0, 3, 30])
+def test_a_clear_difference_from_the_baseline_alarms_whatever_the_status(verdict, status, before):
+    result = verdict(
+        [HEALTHY] * (before + 1),
+        status=("ok",) * before + (status,),
+        p_changed=np.r_[np.zeros(before), 0.999],
+    )
+    assert (result.level, result.is_alarm) == (Level.UNEXPLAINED, True)
+    assert result.headline.startswith("The bridge has changed")
+
+
+@pytest.mark.parametrize(
+    ("fits", "is_alarm"),
+    [([0.005], False), ([1e-9], True), ([0.005] * 3, True), ([1e-9, 0.4], False)],
+)
+def test_with_no_baseline_a_misfit_alarms_only_beyond_chance(verdict, fits, is_alarm):
+    fits = np.r_[np.full(20, 0.4), fits]
+    status = tuple(np.where(fits < 0.01, "poor_fit", "ok"))
+    result = verdict([HEALTHY] * len(fits), status=status, fit_p_value=fits, has_baseline=False)
+    assert result.is_alarm == is_alarm
+    assert "baseline" not in result.headline
+
+
+def test_the_alarm_follows_the_bridge_as_it_is_now(verdict):
+    record = [HEALTHY] * 20 + [DAMAGED] * 20 + [HEALTHY] * 20  # and then repaired
+    assert [verdict(record[:n]).is_alarm for n in (20, 21, 40, 60)] == [False, True, True, False]
+
+
+def test_scour_is_dated(verdict):
+    scour = np.where(np.arange(60) < 40, 1, 0.5)[:, None]
+    result = verdict([HEALTHY] * 60, others={"support 2": scour}, hours=24 * np.arange(60))
+    assert result.summary[0] == (
+        "The stiffness of support 2 fell from 100% to 50%, first seen on 10 Feb 2025."
+    )
+
+
+def test_with_no_baseline_a_support_far_from_its_file_is_not_cleared(staged):
+    spring = {"x": 18, "type": "spring", "vertical": 2e9}
+    supports = [{"x": 0, "type": "pinned"}, spring, {"x": 40, "type": "pinned"}]
+    bridge = without_baseline(staged(HEALTHY, bridge={"supports": supports}).bridge)
+    result = judge(staged(HEALTHY, bridge=bridge, others={"support 2": 0.55}, has_baseline=False))
+    assert result.headline == "Damage is possible in support 2"
+    assert "Support 2, at 18 m, is 45% ± 0% softer than in the file" in result.featured.sentences[0]
+    assert not any("Nothing points" in sentence for sentence in result.featured.sentences)
+
+
+@pytest.mark.parametrize(
+    ("name", "zones", "named"),
+    [
+        ("deck", [1], "girder 1, middle third"),
+        ("deck", [1, 4], "girder 1, middle third, and girder 2, middle third"),
+        ("wide", range(20, 30), "10 zones"),
+        ("truss", [2], "“panel 3”"),
+    ],
+)
+def test_zones_go_by_their_names(verdict, structures, name, zones, named):
+    factors = np.ones(structures[name].n_zones)
+    factors[list(zones)] = 0.6
+    assert verdict(factors, bridge=structures[name]).headline == f"Damage is likely in {named}"
 
 
 def test_lists_of_zones():

@@ -1,7 +1,6 @@
 """`copula-vae diagnose`"""
 
 from argparse import Namespace
-from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -10,18 +9,18 @@ from zipfile import is_zipfile
 
 from copula_vae import model
 from copula_vae.bridge import Bridge
+from copula_vae.commands.diagnosis_tables import show_diagnosis
 from copula_vae.commands.flags.reading import reading_options
-from copula_vae.commands.terminal import plain, say, show_table
-from copula_vae.diagnosis.preparation import by_message
-from copula_vae.diagnosis.result import Diagnosis
+from copula_vae.commands.terminal import say
 from copula_vae.errors import InputError
 from copula_vae.files import make_folder
 from copula_vae.formats.read import read_measurements
 from copula_vae.formats.results import write_results
-from copula_vae.reporting.report import write_report
+from copula_vae.reporting.page.verdict import judge
+from copula_vae.reporting.report import write_verdict
 
 OUTPUTS = ("zones.csv", "changes.csv", "measurements.csv", "report.html")
-SHOWN_IN_FULL, SHOWN_IN_BRIEF = 4, 20
+CHANGED = 3  # the exit status of --alert
 WORTH_FITTING = 50  # measurements
 
 
@@ -63,20 +62,12 @@ def run(arguments: Namespace) -> None:
             progress=advance,
         )
     write_results(diagnosis, out)
-    write_report(diagnosis, out / "report.html")
-
-    if len(diagnosis) <= SHOWN_IN_FULL:
-        for i in range(len(diagnosis)):
-            _show_zones(diagnosis, i)
-    else:
-        _show_overview(diagnosis)
-    rejected = [f"Not diagnosed. {why}" for why in diagnosis.rejected.values()]
-    labels = [*diagnosis.rejected, *diagnosis.labels]
-    for line in by_message(labels, [*rejected, *diagnosis.messages]):
-        say(line, "yellow")
-    for note in diagnosis.notes:
-        say(f"Note: {note}")
+    verdict = judge(diagnosis)
+    write_verdict(verdict, out / "report.html")
+    show_diagnosis(verdict)
     say(f"Wrote {', '.join(OUTPUTS)} to {out}")
+    if arguments.alert and verdict.is_alarm:
+        raise SystemExit(CHANGED)
 
 
 def _open(path: Path) -> tuple[Bridge, model.Model | None]:
@@ -102,35 +93,3 @@ def _progress(total: int) -> Iterator[Callable[[], None] | None]:
     with Progress(console=Console(stderr=True), refresh_per_second=2) as bar:
         task = bar.add_task(f"Diagnosing {total:,} measurements", total=total)
         yield lambda: bar.advance(task)
-
-
-def _show_zones(diagnosis: Diagnosis, i: int) -> None:
-    zones = diagnosis.bridge.zones
-    rows = [
-        (
-            zones[k].name,
-            "" if zones[k].start is None else f"{zones[k].start:.4g} to {zones[k].end:.4g}",
-            f"{diagnosis.mean[i, k]:.3f}",
-            f"{diagnosis.sd[i, k]:.3f}",
-            f"{diagnosis.q025[i, k]:.2f} to {diagnosis.q975[i, k]:.2f}",
-            plain(f"{p:.2f}", "bold red" if p > 0.5 else ""),
-        )
-        for k, p in enumerate(diagnosis.p_damaged[i])
-    ]
-    status = f"{diagnosis.status[i]} (fit p = {diagnosis.fit_p_value[i]:.2g})"
-    header = "zone", "x (m)", "factor", "sd", "95% interval", f"P(< {diagnosis.threshold:g})"
-    show_table(f"Measurement {diagnosis.labels[i]}: {status}", header, rows)
-
-
-def _show_overview(diagnosis: Diagnosis) -> None:
-    n = len(diagnosis)
-    rows = []
-    for i in range(max(0, n - SHOWN_IN_BRIEF), n):
-        k = diagnosis.mean[i].argmin()
-        factor = f"{diagnosis.mean[i, k]:.2f} ± {diagnosis.sd[i, k]:.2f}"
-        p = f"{diagnosis.p_damaged[i, k]:.2f}"
-        rows.append((diagnosis.labels[i], diagnosis.status[i], str(k + 1), factor, p))
-    counts = ", ".join(f"{count:,} {status}" for status, count in Counter(diagnosis.status).items())
-    title = f"{n:,} measurements ({counts})" + f"; the last {len(rows)}" * (n > len(rows))
-    header = "measurement", "status", "weakest zone", "factor", f"P(< {diagnosis.threshold:g})"
-    show_table(title, header, rows)

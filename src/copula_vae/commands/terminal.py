@@ -17,10 +17,13 @@ def say(text: str, style: str = "") -> None:
     Console().print(plain(text, style), soft_wrap=True)
 
 
-def show_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str | Text]]) -> None:
+def show_table(
+    title: str, header: Sequence[str], rows: Iterable[Sequence[str | Text]], left: int = 0
+) -> None:
+    """The first `left` columns are aligned left, and the others right."""
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
-    for heading in header:
-        table.add_column(heading, justify="right", overflow="fold")
+    for index, heading in enumerate(header):
+        table.add_column(heading, justify="left" if index < left else "right", overflow="fold")
     for row in rows:
         table.add_row(*(plain(cell) if isinstance(cell, str) else cell for cell in row))
     say(title, "bold")

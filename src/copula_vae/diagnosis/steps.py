@@ -58,7 +58,7 @@ def find_changes(
     reach = int(np.clip(1 / np.sqrt(wander + 1e-12), 2, 4 * run))
     steps = _levels(values, cuts, reach)
     found = [step for step in steps if abs(step.after - step.before) >= smallest]
-    found = sorted([*found, *_drift(values, found, run, noise)])[:MAX_CHANGES]
+    found = sorted([*found, *_drift(values, found, run, noise, smallest)])[:MAX_CHANGES]
     return [change._replace(row=int(rows[change.row])) for change in found]
 
 
@@ -105,14 +105,16 @@ def _levels(values: Array, cuts: list[int], reach: int) -> list[Change]:
     ]
 
 
-def _drift(values: Array, steps: list[Change], run: int, noise: float) -> list[Change]:
+def _drift(
+    values: Array, steps: list[Change], run: int, noise: float, smallest: float
+) -> list[Change]:
     """A change from the start to the end that the steps do not account for, if it is large."""
     rest = values.copy()
     for step in steps:
         rest[step.row :] -= step.after - step.before
     reach = max(run, len(values) // 16)
     first, last = float(rest[:reach].mean()), float(rest[-reach:].mean())
-    if abs(last - first) < max(SMALLEST_DRIFT, 6 * noise * np.sqrt(2 / reach)):
+    if abs(last - first) < max(SMALLEST_DRIFT, smallest, 6 * noise * np.sqrt(2 / reach)):
         return []
     half_way = int(((rest - first) / (last - first) < 0.5).sum())
     return [Change(min(half_way, len(values) - 1), first, last, is_gradual=True)]

@@ -1,28 +1,26 @@
 """The picture of `copula-vae check`: the bridge, what it can detect, and its healthy modes."""
 
 from dataclasses import replace
-from math import ceil
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.ticker import PercentFormatter
 from numpy.typing import ArrayLike
 
 from copula_vae.arrays import Array
 from copula_vae.bridge import Bridge
 from copula_vae.reporting import canvas
-from copula_vae.reporting.canvas import BEAM_HEIGHT, WIDTH, along, draw_beam, place
-from copula_vae.reporting.palette import BLUE, INK, MUTED, RULE, SEVERITY, STEEL
-from copula_vae.reporting.sketch import DEPTH, spaced, zone_centres
-from copula_vae.structures.sensors import Sensor
+from copula_vae.reporting.palette import BLUE, INK, MUTED, SEVERITY, STEEL, WHITE, severity
+from copula_vae.reporting.scale import Scale
+from copula_vae.reporting.structure_axes import PIXELS, draw_sketch
+from copula_vae.reporting.views.choice import view_of
+from copula_vae.reporting.views.sketch import LEFT, LETTER, Sketch, moved, rectangle, shortened
+from copula_vae.reporting.views.view import Paint, Readings, View
 
-CURVE_POINTS = 241
-LEFT, SPAN = 0.75, WIDTH - 0.95  # inches
-MODE_HEIGHT, LOSS_HEIGHT = 0.8, 1.7
+MARGIN, GUTTER, BARS = 30, 24, 90  # px
+WIDTH = PIXELS * canvas.WIDTH - 2 * MARGIN
+LOSSES = "Smallest loss found and placed 9 times in 10"
 
 
 def draw_bridge(
@@ -30,99 +28,125 @@ def draw_bridge(
 ) -> None:
     """Save the picture as PNG, PDF or SVG, by the suffix of `path`.
 
-    `detectable_loss` (zones,) holds fractions, and NaN where no loss within the prior shows.
+    `detectable_loss` (zones,) holds fractions, and NaN where no loss within the prior shows. As
+    (unknowns,), it goes on with the smallest detectable change of each of the others.
     """
     path = Path(path)
     canvas.check_formats([path.suffix[1:].lower()])
-    columns = 1 if bridge.n_modes <= 6 else 2
-    rows = ceil(bridge.n_modes / columns)
-    height = 1.85 + rows * MODE_HEIGHT + (0 if detectable_loss is None else LOSS_HEIGHT)
+    view, page = view_of(bridge), Sketch(WIDTH, 34)
+    if view.shows_sensors:
+        _add_key(page, view)
+    if detectable_loss is None:
+        page.add(view.structure(WIDTH, _pale(bridge)))
+    else:
+        _add_losses(page, view, np.asarray(detectable_loss, dtype=float))
+    _add_modes(page, view)
     with canvas.paper_style():
-        figure = Figure((WIDTH, height))
-        top = height - 0.65 - BEAM_HEIGHT
-        _elevation(place(figure, LEFT, top, SPAN, BEAM_HEIGHT), bridge)
-        top -= 0.35
-        if detectable_loss is not None:
-            top -= LOSS_HEIGHT
-            axes = place(figure, LEFT, top + 0.35, SPAN, LOSS_HEIGHT - 0.7)
-            _detectable(axes, bridge, np.asarray(detectable_loss, dtype=float))
-        x, frequencies, curves = healthy_curves(bridge)
-        for mode, (frequency, curve) in enumerate(zip(frequencies, curves, strict=True)):
-            column, row = divmod(mode, rows)
-            left, bottom = LEFT + column * SPAN / columns, top - (row + 1) * MODE_HEIGHT
-            axes = place(figure, left, bottom, SPAN / columns, MODE_HEIGHT - 0.25)
-            axes.set_title(f"Healthy mode {mode + 1}: {frequency:.4g} Hz", pad=3)
-            _mode(axes, bridge, x, curve)
+        figure = Figure((canvas.WIDTH, (page.height + MARGIN) / PIXELS))
+        box = np.array([MARGIN, MARGIN / 2, WIDTH, page.height]) / PIXELS
+        axes = canvas.place(figure, *box)
+        draw_sketch(axes, page)
+        axes.text(0, 20, shortened(bridge.name, 70 * LETTER), size="x-large")
         canvas.save(figure, path.with_suffix(""), [path.suffix[1:]])
 
 
-def healthy_curves(bridge: Bridge) -> tuple[Array, Array, Array]:
-    """Positions (points,) in m, frequencies (modes,) in Hz, and deflections with a peak of 1."""
-    x = np.linspace(0, bridge.length, CURVE_POINTS)
-    dense = replace(bridge, sensors=tuple(Sensor(float(at)) for at in x))
-    frequencies, shapes = (part.numpy() for part in dense.healthy_modes())
-    return x, frequencies, shapes / np.abs(shapes).max(-1, keepdims=True)
-
-
-def _elevation(axes: Axes, bridge: Bridge) -> None:
-    draw_beam(axes, bridge, [SEVERITY[0]] * bridge.n_zones)
-    name = " ".join(bridge.name.split())
-    axes.set_title(name if len(name) <= 70 else name[:69] + "…", fontsize="x-large", pad=24)
-    centres = zone_centres(bridge)
-    for zone in spaced(centres, bridge.length / 32):
-        axes.text(centres[zone], -0.3 * DEPTH, str(zone + 1), ha="center", va="center", size=7)
-    axes.set_xlabel("Position (m)", loc="right", labelpad=1)
-    kinds = {sensor.type for sensor in bridge.sensors}
-    keys = [
-        ("displacement" in kinds, "v", BLUE, BLUE, "Displacement sensor"),
-        ("rotation" in kinds, "o", "white", BLUE, "Rotation sensor"),
-        (bridge.structure.masses, "s", MUTED, INK, "Point mass"),
-        (True, "s", SEVERITY[0], MUTED, "Zone"),
-    ]
-    handles = [
-        Line2D([], [], ls="", marker=marker, mfc=fill, mec=edge, label=label)
-        for shown, marker, fill, edge, label in keys
-        if shown
-    ]
-    axes.legend(
-        handles=handles, loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderaxespad=0.1
-    )
-
-
-def _detectable(axes: Axes, bridge: Bridge, loss: Array) -> None:
-    centres, widths = zone_centres(bridge), 0.86 * np.diff(bridge.zone_edges)
-    hidden = np.isnan(loss)
-    heights = np.where(hidden, 1 - bridge.prior.lower, loss)
-    axes.bar(centres[~hidden], heights[~hidden], widths[~hidden], color=BLUE, lw=0)
-    if hidden.any():
-        axes.bar(
-            centres[hidden], heights[hidden], widths[hidden], fc="white", ec=STEEL, hatch="////"
+def healthy_shapes(view: View) -> list[tuple[float, Readings, Readings]]:
+    """Each mode's frequency in Hz, its shape with a peak of 1, and the sensors' places on it."""
+    bridge, probes = view.bridge, view.probes()
+    kind = "displacement" if probes else bridge.sensors[bridge.sensor_groups[0][0]].type
+    own = tuple(sensor for sensor in bridge.sensors if sensor.type == kind)
+    modes = replace(bridge, sensors=own + probes).healthy_modes()
+    shapes = modes.shapes.numpy()
+    shapes = shapes / np.abs(shapes).max(-1, keepdims=True).clip(1e-300)
+    return [
+        (
+            frequency,
+            Readings(probes, shape[len(own) :]) if probes else Readings(own, shape),
+            Readings(own, shape[: len(own)]),
         )
-    named = spaced(centres, bridge.length / 16)
-    if len(named) == bridge.n_zones:
-        for centre, height, missing in zip(centres, heights, hidden, strict=True):
-            text = "none" if missing else f"{100 * height:.2g}%"
-            axes.annotate(text, (centre, height), (0, 2), textcoords="offset points", ha="center")
-    named = spaced(centres, bridge.length / 32)
-    axes.set_xticks(centres[named], [str(zone + 1) for zone in named])
-    axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0 if heights.max() > 0.08 else 1))
-    axes.set_ylim(0, 1.2 * heights.max())
-    axes.tick_params(axis="x", length=0)
-    note = f" (hatched: none up to {1 - bridge.prior.lower:.0%})" if hidden.any() else ""
-    axes.set_title(f"Smallest detectable loss of stiffness, by zone{note}")
-    along(axes, bridge)
+        for frequency, shape in zip(modes.frequencies.tolist(), shapes, strict=True)
+    ]
 
 
-def _mode(axes: Axes, bridge: Bridge, x: Array, curve: Array) -> None:
-    axes.fill_between(x, curve, color=RULE, alpha=0.5, lw=0)
-    axes.plot(x[[0, -1]], [0, 0], color=STEEL, lw=0.6)
-    axes.plot(x, curve, color=INK, lw=1.1)
-    supports = [support.x for support in bridge.structure.supports]
-    axes.plot(supports, np.zeros(len(supports)), ls="", marker=6, color=MUTED)
-    size = 4 if len(bridge.sensors) <= 40 else 2
-    for kind, marker, fill in (("rotation", "o", "white"), ("displacement", "v", BLUE)):
-        at = [sensor.x for sensor in bridge.sensors if sensor.type == kind]
-        axes.plot(at, np.interp(at, x, curve), marker, ms=size, mfc=fill, mec=BLUE, mew=0.7)
-    along(axes, bridge)
-    axes.set_ylim(-1.2, 1.2)
-    axes.set_axis_off()
+def _pale(bridge: Bridge) -> Paint:
+    return Paint({zone.name: SEVERITY[0] for zone in bridge.zones})
+
+
+def _add_key(page: Sketch, view: View) -> None:
+    kinds, x, y = {sensor.type for sensor in view.bridge.sensors}, 6.0, page.height + 10
+    if "displacement" in kinds:
+        page.solid(moved([(0, 0), (4, -9), (-4, -9)], x, y), BLUE, None)
+        page.text(x + 10, y, "Displacement sensor", "start")
+        x += 140
+    if "rotation" in kinds:
+        page.dots([(x, y - 4)], WHITE, 5, rim=BLUE)
+        page.text(x + 10, y, "Rotation sensor", "start")
+        x += 115
+    if view.has_masses:
+        page.solid(rectangle(x - 4, y - 8, x + 4, y), MUTED)
+        page.text(x + 10, y, "Point mass", "start")
+    page.height += 20
+
+
+def _add_losses(page: Sketch, view: View, losses: Array) -> None:
+    """Bars under the zones if they lie in one row, and else the zones' own colours."""
+    bridge, along = view.bridge, view.along(WIDTH)
+    zones, most = losses[: bridge.n_zones], 1 - bridge.prior.lower
+    if along:
+        page.add(view.structure(WIDTH, _pale(bridge)))
+        _add_title(page, LOSSES + f" (grey: none up to {most:.0%})" * bool(np.isnan(zones).any()))
+        page.add(_bars(bridge, along, zones))
+    else:
+        _add_title(page, f"{LOSSES} (darker is harder to find)")
+        names = [zone.name for zone in bridge.zones]
+        colours = map(severity, np.nan_to_num(zones / most, nan=1).tolist())
+        paint = Paint(*(dict(zip(names, by, strict=True)) for by in (colours, map(_size, zones))))
+        page.add(view.structure(WIDTH, paint))
+    if len(losses) > bridge.n_zones:
+        _add_title(page, "Smallest other changes found")
+        others = zip(bridge.unknowns[bridge.n_zones :], losses[bridge.n_zones :], strict=True)
+        for index, (unknown, loss) in enumerate(others):
+            page.height += 16 * (index % 3 == 0)
+            text = f"{shortened(unknown.name, WIDTH / 4)}: {_size(loss)}"
+            page.text(index % 3 * WIDTH / 3, page.height - 4, text, "start")
+
+
+def _bars(bridge: Bridge, along: Scale, losses: Array) -> Sketch:
+    sketch = Sketch(WIDTH, BARS + 22)
+    heights = np.nan_to_num(losses, nan=1 - bridge.prior.lower)
+    y = Scale(0, heights.max(), sketch.height - 4, 18)
+    ends = along(np.array([(zone.start, zone.end) for zone in bridge.zones], dtype=float))
+    is_roomy = np.diff(ends).min() > 4 * LETTER
+    for tick in () if is_roomy else y.ticks(5):
+        sketch.line([(along.start, y(tick)), (along.end, y(tick))], STEEL, 0.5)
+        sketch.text(LEFT - 6, float(y(tick)) + 4, f"{100 * tick:g}%", "end")
+    for (start, end), top, loss in zip(ends, y(heights), losses, strict=True):
+        gap = 0.07 * (end - start)
+        bar = rectangle(start + gap, top, end - gap, y.start)
+        sketch.solid(bar, STEEL if np.isnan(loss) else BLUE, None)
+        if is_roomy:
+            sketch.text((start + end) / 2, top - 4, _size(loss), style="strong")
+    sketch.line([(along.start, y.start), (along.end, y.start)], INK)
+    return sketch
+
+
+def _add_modes(page: Sketch, view: View) -> None:
+    shapes = healthy_shapes(view)
+    columns = 1 if len(shapes) <= 4 and view.along(WIDTH) else 2
+    width = (WIDTH - GUTTER * (columns - 1)) / columns
+    top = page.height
+    for index, (frequency, model, dots) in enumerate(shapes):
+        top = top if index % columns else page.height
+        panel = Sketch(width, 0)
+        _add_title(panel, f"Healthy mode {index + 1}: {frequency:.4g} Hz")
+        panel.add(view.shape(width, model, dots))
+        page.add(panel, index % columns * (width + GUTTER), top)
+
+
+def _add_title(sketch: Sketch, text: str) -> None:
+    sketch.text(0, sketch.height + 24, text, "start", "strong")
+    sketch.height += 30
+
+
+def _size(loss: float) -> str:
+    return "none" if np.isnan(loss) else f"{100 * loss:.2g}%"

@@ -12,19 +12,14 @@ import matplotlib as mpl
 import matplotlib.style
 import seaborn as sns
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 
-from copula_vae.bridge import Bridge
 from copula_vae.errors import InputError
 from copula_vae.files import atomic
 from copula_vae.reporting.palette import INK, RULE
-from copula_vae.reporting.sketch import BOTTOM, TOP, sketch
 
 FORMATS = ("png", "pdf", "svg")
 WIDTH = 7.2  # inches: a journal's full page
-BEAM_HEIGHT = 0.72  # inches
-BEAM_MARGIN = 0.035  # share of the length left free at each end, for the supports
 
 _STYLE = {
     # It ships with Matplotlib, and embeds in a PDF in a fraction of the default font's time.
@@ -69,31 +64,3 @@ def place(figure: Figure, left: float, bottom: float, width: float, height: floa
     """Add axes at a place given in inches."""
     across, up = figure.get_size_inches()
     return figure.add_axes((left / across, bottom / up, width / across, height / up))
-
-
-def along(axes: Axes, bridge: Bridge) -> None:
-    """Give `axes` the x range of the beam's drawing, in m."""
-    axes.set_xlim(-BEAM_MARGIN * bridge.length, (1 + BEAM_MARGIN) * bridge.length)
-
-
-def draw_beam(axes: Axes, bridge: Bridge, zone_colours: Sequence[str]) -> None:
-    """Fill axes that are BEAM_HEIGHT tall with the bridge's elevation."""
-    width = axes.bbox.width / axes.bbox.height * (TOP - BOTTOM) / (1 + 2 * BEAM_MARGIN)
-    outlines = sketch(bridge, width, zone_colours)
-    to_metres = (bridge.length / width, 1)
-    solids = [outline for outline in outlines if outline.fill]
-    lines = [outline for outline in outlines if not outline.fill]
-    axes.add_collection(
-        PolyCollection(
-            [outline.points * to_metres for outline in solids],
-            facecolors=[outline.fill for outline in solids],
-            edgecolors=[outline.stroke or "none" for outline in solids],
-            linewidths=0.6,
-        )
-    )
-    axes.add_collection(
-        LineCollection([line.points * to_metres for line in lines], colors=INK, linewidths=0.8)
-    )
-    along(axes, bridge)
-    axes.set(ylim=(BOTTOM, TOP), yticks=[])
-    axes.spines["left"].set_visible(False)

@@ -1,7 +1,6 @@
 """The paper's damage profile: each zone's marginal posterior, as a violin over the bridge."""
 
 from collections.abc import Sequence
-from itertools import pairwise
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,13 +10,17 @@ from matplotlib.figure import Figure
 
 from copula_vae.arrays import Array
 from copula_vae.bridge import Bridge
-from copula_vae.reporting.canvas import BEAM_HEIGHT, WIDTH, along, draw_beam, place
+from copula_vae.reporting.canvas import WIDTH, place
 from copula_vae.reporting.density import Interval, quantiles, violin
 from copula_vae.reporting.palette import BLUE, INK, SEVERITY, severity
-from copula_vae.reporting.sketch import spaced
+from copula_vae.reporting.scale import spaced
+from copula_vae.reporting.structure_axes import PIXELS, draw_sketch
+from copula_vae.reporting.views.choice import view_of
+from copula_vae.reporting.views.sketch import LEFT, RIGHT
+from copula_vae.reporting.views.view import Paint
 
 MOST_LABELS = 30
-SKETCH_ROOM = 0.95  # inches under the violins, for the bridge and its axis
+PLOT = 5.7  # inches across the violins
 
 
 def profile_figure(
@@ -25,22 +28,23 @@ def profile_figure(
 ) -> Figure:
     """Violins of `samples` (draws, zones), coloured like the zones by the true factor (zones,).
 
-    Zones that lie in one row stand over a picture of the bridge. Others go by their numbers.
+    Zones in one row stand over their places on the bridge. Others go by their numbers.
     """
-    in_row = _in_one_row(bridge)
-    bottom = 0.5 + SKETCH_ROOM * in_row
-    figure = Figure((WIDTH, bottom + 2.55))
-    axes = place(figure, 0.6, bottom, 5.7, 2.2)
     colours = [severity((1 - factor) / (1 - bounds[0])) for factor in truth]
-    if in_row:
+    view, width = view_of(bridge), LEFT + PIXELS * PLOT + RIGHT
+    by_name = {zone.name: colour for zone, colour in zip(bridge.zones, colours, strict=True)}
+    sketch, along = view.structure(width, Paint(by_name)), view.along(width)
+    room = sketch.height / PIXELS
+    bottom = room + (0.05 if along else 0.4)
+    figure = Figure((WIDTH, bottom + 2.55))
+    axes = place(figure, 0.6, bottom, PLOT, 2.2)
+    draw_sketch(place(figure, 0.6 - LEFT / PIXELS, 0.05, width / PIXELS, room), sketch)
+    if along:
         extents = np.array([(zone.start, zone.end) for zone in bridge.zones], dtype=float)
-        along(axes, bridge)
-        sketch = place(figure, 0.6, 0.48, 5.7, BEAM_HEIGHT)
-        draw_beam(sketch, bridge, colours)
-        sketch.set_xlabel("Position (m)")
+        axes.set(xlim=(along.low, along.high), xticks=[])
     else:
         extents = np.arange(bridge.n_zones)[:, None] + np.array([0.5, 1.5])
-        axes.set_xlim(0.4, bridge.n_zones + 0.6)
+        _number_zones(axes, bridge.n_zones)
     _violins(axes, extents, samples, truth, bounds, colours)
     axes.set_title(title)
     scale = LinearSegmentedColormap.from_list("severity", SEVERITY[::-1])
@@ -52,11 +56,10 @@ def profile_figure(
     return figure
 
 
-def _in_one_row(bridge: Bridge) -> bool:
-    """Whether each zone has a place along the bridge, past the end of the one before."""
-    edges = [edge for zone in bridge.zones for edge in (zone.start, zone.end) if edge is not None]
-    placed = bridge.length is not None and len(edges) == 2 * bridge.n_zones
-    return placed and all(left <= right for left, right in pairwise(edges))
+def _number_zones(axes: Axes, count: int) -> None:
+    numbers = [zone + 1 for zone in spaced(range(count), count / MOST_LABELS)]
+    axes.set(xlim=(0.4, count + 0.6), xticks=numbers)
+    axes.annotate("Zone", (0, 0), (-6, -5), "axes fraction", "offset points", ha="right", va="top")
 
 
 def _violins(
@@ -81,10 +84,7 @@ def _violins(
     axes.plot(centres, median, "o", ms=size / 3, mfc="white", mec=INK, mew=0.6, label="Median")
     axes.plot(centres, truth, "*", ms=size, mfc=BLUE, mec="white", mew=0.5, label="Truth")
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderaxespad=0.1)
-    named = spaced(centres, length / MOST_LABELS)
-    axes.set_xticks(centres[named], [str(zone + 1) for zone in named])
     axes.set(ylim=(bounds[0] - 0.02, bounds[1] + 0.02), ylabel="Stiffness factor")
-    axes.annotate("Zone", (0, 0), (-6, -5), "axes fraction", "offset points", ha="right", va="top")
     axes.tick_params(axis="x", length=0, pad=5)
     axes.spines["bottom"].set_visible(False)
     axes.grid(axis="y")

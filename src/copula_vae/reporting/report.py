@@ -14,37 +14,61 @@ from copula_vae.diagnosis.result import Diagnosis
 from copula_vae.diagnosis.steps import SMALLEST_SHIFT, shortest_run
 from copula_vae.files import write_text
 from copula_vae.reporting import palette
-from copula_vae.reporting.page import history_charts, state_charts, words
-from copula_vae.reporting.page.findings import CALLS, Finding, prior_chance, share_of
+from copula_vae.reporting.page import headlines, history_charts, sentences, state_charts, words
+from copula_vae.reporting.page.calls import POSSIBLE, SUSPECT, Calls, share_of
+from copula_vae.reporting.page.causes import Causes
 from copula_vae.reporting.page.timeline import Timeline
-from copula_vae.reporting.page.verdict import HANDFUL, judge
+from copula_vae.reporting.page.verdict import HANDFUL, Verdict, judge
+from copula_vae.reporting.views.choice import view_of
 from copula_vae.version import __version__
 
 WIDTHS = {"wide": 760, "narrow": state_charts.CARD}  # px: a broad chart is drawn once for each
+MOST_LISTED, FEWEST_LISTED = 20, 8  # causes in the ranking, and with a chart over time
 
 
 def write_report(diagnosis: Diagnosis, path: str | PathLike[str]) -> None:
-    """Write the report of a diagnosis as one HTML file, which needs no script and no network."""
-    timeline = Timeline(diagnosis)
-    verdict = judge(timeline)
-    featured = verdict.featured
+    """Write the report of a diagnosis as one HTML file, which needs no script and no network.
+
+    Args:
+        diagnosis: What to report.
+        path: The file. An earlier one is replaced.
+    """
+    write_verdict(judge(diagnosis), Path(path))
+
+
+def write_verdict(verdict: Verdict, path: Path) -> None:
+    timeline, featured = verdict.timeline, verdict.featured
+    causes, diagnosis = timeline.causes, timeline.diagnosis
+    view, calls = view_of(diagnosis.bridge), featured.calls if featured else None
     page = _environment().get_template("report.html.jinja")
     text = page.render(
         d=diagnosis,
         bridge=diagnosis.bridge,
+        view=view,
+        causes=causes,
         timeline=timeline,
         verdict=verdict,
         featured=featured,
-        prior=prior_chance(diagnosis),
-        profile=partial(state_charts.profile, diagnosis),
-        if_damaged=partial(_if_damaged, diagnosis),
-        modes=state_charts.mode_fits(diagnosis, featured.row) if featured else [],
-        joint=_joint(diagnosis, featured) if featured else None,
+        calls=calls,
+        ranking=listed(calls) if calls else [],
+        profile=partial(state_charts.profile, view, causes),
+        label=partial(headlines.label, causes),
+        modes=state_charts.mode_fits(view, diagnosis, featured.row) if featured else [],
+        joint=_joint(causes, calls) if calls else None,
+        as_built=sentences.as_built(causes),
         history=_history(timeline) if len(diagnosis) > HANDFUL else None,
         checks=_checks(timeline),
     )
     # A file name that is not valid Unicode must not cost the report.
-    write_text(Path(path), text.encode("utf-8", "replace").decode())
+    write_text(path, text.encode("utf-8", "replace").decode())
+
+
+def listed(calls: Calls) -> tuple[int, ...]:
+    """The ranking, or of a long one its head, which has every suspect."""
+    if len(calls.ranking) <= MOST_LISTED:
+        return calls.ranking
+    doubts = min(len(calls.called(*SUSPECT, "unknown")), MOST_LISTED)
+    return calls.ranking[: max(len(calls.called(*SUSPECT)), doubts, FEWEST_LISTED)]
 
 
 @cache
@@ -57,6 +81,7 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     environment.filters.update(
+        capital=words.capital,
         chance=words.chance,
         counted=words.count,
         loss=words.loss,
@@ -66,34 +91,29 @@ def _environment() -> Environment:
         percent=lambda share: f"{share:.0%}",
     )
     environment.tests.update(finite=isfinite, time=lambda time: not np.isnat(time))
-    environment.globals.update(version=__version__, palette=palette, CALLS=CALLS, WIDTHS=WIDTHS)
+    environment.globals.update(version=__version__, palette=palette, WIDTHS=WIDTHS)
     return environment
 
 
-def _if_damaged(diagnosis: Diagnosis, row: int, zone: int) -> float:
-    draws = diagnosis.samples[row, :, zone]
-    return float(np.median(draws[draws < diagnosis.threshold]))
-
-
-def _joint(diagnosis: Diagnosis, finding: Finding) -> dict[str, Any] | None:
-    if len(finding.ranking) < 2:
+def _joint(causes: Causes, calls: Calls) -> dict[str, Any] | None:
+    """The two causes that single figures explain worst, if anything is suspect."""
+    suspects = [cause for cause in calls.ranking if not calls.groups or cause in calls.groups[0]]
+    if len(suspects) < 2 or calls.each[suspects[0]] not in SUSPECT:
         return None
-    # Zones that share the suspicion are the ones that single violins cannot explain.
-    suspects = [z for z in finding.ranking if not finding.groups or z in finding.groups[0]]
-    draws = diagnosis.samples[finding.row]
     first, second = suspects[:2]
-    if finding.calls[second] == "sound":  # then show the zone most easily mistaken for the first
+    if calls.each[second] not in SUSPECT:  # then show the one most easily mistaken for the first
+        draws = causes.draws(calls.row)
         centred = draws - draws.mean(0)
-        likeness = centred[:, first] @ centred / (centred.std(0) + 1e-9)
-        second = min(suspects[1:], key=lambda zone: likeness[zone])
-    first, second = sorted((first, second))
-    a, b = (draws[:, [first, second]] < diagnosis.threshold).T
+        likeness = np.abs(centred[:, first] @ centred) / (centred.std(0) + 1e-9)
+        second = max(suspects[1:], key=lambda cause: likeness[cause])
+    pair = sorted((first, second))
+    a, b = causes.changed(calls.row)[:, pair].T
     return {
-        "name": words.zones((first, second)),
-        "chart": state_charts.joint(diagnosis, finding.row, (first, second)),
+        "name": causes.names(pair),
+        "chart": state_charts.joint(causes, calls.row, pair),
         "outcomes": {
-            f"Zone {first + 1} only": share_of(a & ~b),
-            f"Zone {second + 1} only": share_of(~a & b),
+            f"{causes.title(pair[0])} only": share_of(a & ~b),
+            f"{causes.title(pair[1])} only": share_of(~a & b),
             "Both": share_of(a & b),
             "Neither": share_of(~a & ~b),
         },
@@ -101,10 +121,16 @@ def _joint(diagnosis: Diagnosis, finding: Finding) -> dict[str, Any] | None:
 
 
 def _history(timeline: Timeline) -> dict[str, Any]:
-    changes = [(zone, change) for zone, found in enumerate(timeline.changes) for change in found]
+    causes = timeline.causes
+    changes = [(cause, change) for cause, found in enumerate(timeline.changes) for change in found]
+    # A chart for each cause that ever stirred, and for the quiet zones too if they are few.
+    peaks = np.nan_to_num(timeline.by_column(causes.p)).max(0)
+    interest = peaks + [bool(found) for found in timeline.changes]
+    is_shown = (interest >= POSSIBLE) | (causes.is_zone & (causes.n_zones <= FEWEST_LISTED))
+    shown = [cause for cause in np.argsort(-interest).tolist() if is_shown[cause]]
     return {
-        "map": partial(history_charts.damage_map, timeline),
-        "zones": history_charts.zone_histories(timeline),
+        "map": partial(history_charts.change_map, timeline),
+        "charts": history_charts.histories(timeline, sorted(shown[:MOST_LISTED])),
         "changes": sorted(changes, key=lambda pair: -timeline.clock[pair[1].row]),
         "run": shortest_run(int(timeline.trusted.sum())),
         "shift": SMALLEST_SHIFT,

@@ -1,97 +1,111 @@
 """The report's pictures of a long record. Their size does not grow with its length."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from itertools import groupby
 
 import numpy as np
 
-from copula_vae.reporting.page.state_charts import CARD, LEFT, RIGHT
-from copula_vae.reporting.page.svg import Drawing, Scale, box, through
+from copula_vae.arrays import Array, Indices
+from copula_vae.reporting.page import words
+from copula_vae.reporting.page.state_charts import CARD, shade_changed
+from copula_vae.reporting.page.svg import Drawing, box, through
 from copula_vae.reporting.page.timeline import Timeline
 from copula_vae.reporting.palette import STEEL, severity
-from copula_vae.reporting.sketch import spaced
+from copula_vae.reporting.scale import Scale, spaced
+from copula_vae.reporting.views.sketch import LEFT, LETTER, RIGHT, shortened
 
 SHADES = 10
+ROW, GAP = 18.0, 8.0  # px: a row that is always labelled, and between groups of rows
 
 
-def damage_map(timeline: Timeline, width: int) -> Drawing:
-    """Zones down, time across, coloured by the probability of damage."""
-    diagnosis = timeline.diagnosis
-    n_zones = diagnosis.bridge.n_zones
-    pitch = float(np.clip(360 // n_zones, 4, 22))
+def change_map(timeline: Timeline, width: int) -> Drawing:
+    """Causes down, time across, coloured by the probability of a change."""
+    causes, diagnosis = timeline.causes, timeline.diagnosis
+    names = ["Anything", *map(causes.title, range(len(causes)))]
+    names = [shortened(name, 0.46 * width) for name in names]
+    pitch = float(np.clip(360 // causes.n_zones, 4, ROW))
+    heights = np.r_[ROW, np.where(causes.is_zone, pitch, ROW)]
+    tops = np.cumsum(heights) - heights + GAP * np.r_[0, 1 + ~causes.is_zone]
     failed = np.array([1 - timeline.trusted[rows].mean() for rows in timeline.columns])
-    top = 20.0
-    bottom = top + n_zones * pitch
-    floor = bottom + 26 * failed.any()
-    drawing = Drawing(width, floor + 24, "The probability of damage in each zone over time")
-    x = Scale(0, 1, LEFT, width - RIGHT)
-    starts, _, ends = x(timeline.spans).T
-    shades = np.nan_to_num(np.round(SHADES * timeline.by_column(diagnosis.p_damaged)), nan=-1)
-    stretch = _stretches(timeline)
-    cells: dict[int, list[str]] = defaultdict(list)
-    for zone in range(n_zones):
-        y = top + zone * pitch
-        runs = groupby(range(len(starts)), lambda c, z=zone: (shades[c, z], stretch[c]))  # type: ignore[misc]
-        for (shade, _), run in runs:
-            columns = list(run)
-            cell = box(starts[columns[0]], y, ends[columns[-1]], y + pitch - (pitch > 8))
-            cells[int(shade)].append(cell)
-    for tone, boxes in cells.items():
-        drawing.path("".join(boxes), "cells", fill=STEEL if tone < 0 else severity(tone / SHADES))
+    floor = tops[-1] + heights[-1] + 26 * failed.any()
+    drawing = Drawing(width, floor + 24, "The probability of each change over time")
+    x = Scale(0, 1, 0.92 * LETTER * max(map(len, names)) + 8, width - RIGHT)
 
-    middles = top + (np.arange(n_zones) + 0.5) * pitch
-    drawing.text(LEFT - 6, 12, "Zone", "end")
-    for zone in spaced(middles, 14):
-        drawing.text(LEFT - 6, middles[zone] + 4, zone + 1, "end")
-    for zone, changes in enumerate(timeline.changes):
+    # `p_changed` holds whatever the status, so the top row has no grey.
+    anything = [np.median(diagnosis.p_changed[rows]) for rows in timeline.columns]
+    _cells(drawing, timeline, x, np.c_[anything, timeline.by_column(causes.p)], tops, heights)
+    middles = tops + heights / 2
+    for row in spaced(middles, 14, first=[0, *(1 + cause for cause in timeline.lasting)]):
+        is_lasting = row - 1 in timeline.lasting
+        drawing.text(x.start - 6, middles[row] + 4, names[row], "end" + " strong" * is_lasting)
+    for middle, changes in zip(middles[1:], timeline.changes, strict=True):
         at = x(timeline.share(timeline.clock[[change.row for change in changes]]))
-        drawing.dots(at, middles[zone], "ring")
-        drawing.dots(at, middles[zone], "hole")
+        drawing.dots(at, middle, "ring")
+        drawing.dots(at, middle, "hole")
     if failed.any():
-        bars = zip(starts, ends, failed, strict=True)
-        outline = "".join(box(a, floor - 1 - 17 * f, b, floor) for a, b, f in bars if f)
+        bars = zip(x(timeline.spans), failed, strict=True)
+        outline = "".join(box(a, floor - 1 - 17 * f, b, floor) for (a, _, b), f in bars if f)
         drawing.path(outline, "cells prop")
-        drawing.text(LEFT - 3, floor - 4, "Unused", "end")
-    _time_axis(drawing, timeline, x, floor, width // 100)
+        drawing.text(x.start - 6, floor - 4, "Failed", "end")
+    _time_axis(drawing, timeline, x, floor, int(max((x.end - x.start) // 90, 2)))
     return drawing
 
 
-def zone_histories(timeline: Timeline) -> list[Drawing]:
-    """Each zone's stiffness over time, with its 95% interval and its lasting changes."""
-    diagnosis = timeline.diagnosis
-    prior = diagnosis.bridge.prior.zone
-    x, y = Scale(0, 1, LEFT, CARD - RIGHT), Scale(prior.lower, prior.upper, 96, 6)
-    low, middle, high = (
-        y(timeline.by_column(q)) for q in (diagnosis.q025, diagnosis.q50, diagnosis.q975)
-    )
+def _cells(
+    drawing: Drawing, timeline: Timeline, x: Scale, p: Array, tops: Array, heights: Array
+) -> None:
+    """`p` is (columns, rows). Neighbours of one shade are drawn as one."""
+    starts, _, ends = x(timeline.spans).T
+    shades, stretch = np.nan_to_num(np.round(SHADES * p), nan=-1), _stretches(timeline)
+    cells: dict[int, list[str]] = defaultdict(list)
+    for row, top, height in zip(shades.T, tops, heights, strict=True):
+        first = 0
+        for (shade, _), run in groupby(zip(row, stretch, strict=True)):
+            last = first + len(list(run)) - 1
+            cells[int(shade)].append(
+                box(starts[first], top, ends[last], top + height - (height > 8))
+            )
+            first = last + 1
+    for tone, boxes in cells.items():
+        drawing.path("".join(boxes), "cells", fill=STEEL if tone < 0 else severity(tone / SHADES))
+
+
+def histories(timeline: Timeline, chosen: Sequence[int]) -> dict[int, Drawing]:
+    """Each chosen cause's value over time, with its 95% interval and its lasting changes."""
+    causes, x = timeline.causes, Scale(0, 1, LEFT, CARD - RIGHT)
+    low, middle, high = (timeline.by_column(q) for q in (causes.q025, causes.q50, causes.q975))
     at = x(timeline.spans[:, 1])
     # A line breaks at a pause, and where a whole column failed its checks.
     drawn = np.flatnonzero(np.isfinite(middle[:, 0]))
     breaks = (np.diff(drawn) > 1) | (np.diff(_stretches(timeline)[drawn]) > 0)
     pieces = np.split(drawn, np.flatnonzero(breaks) + 1)
     alone = [piece[0] for piece in pieces if len(piece) == 1]
-    threshold = y(np.clip(diagnosis.threshold, y.low, y.high))
-    drawings = []
-    for zone, changes in enumerate(timeline.changes):
-        drawing = Drawing(CARD, 120, f"The stiffness of zone {zone + 1} over time")
-        drawing.path(box(x.start, threshold, x.end, y.start), "danger")
-        drawing.percent_axis(y, x.start, x.end, 4)
-        drawing.line(x.start, threshold, x.end, threshold, "threshold")
+    drawings = {}
+    for cause in chosen:
+        drawing = Drawing(CARD, 120, f"{words.capital(causes.quantity(cause))} over time")
+        alike = np.ix_(drawn, np.equal(causes.kinds, causes.kinds[cause]))  # they share an axis
+        usual = causes.usual[cause]
+        reach = low[alike].min(initial=usual), high[alike].max(initial=usual)
+        y = Scale(*causes.window(cause, *reach), 96, 6)
+        shade_changed(drawing, causes, cause, x, y)
+        drawing.value_axis(y, x, 4, causes.is_share(cause))
+        below, trend, above = (y(q[:, cause]) for q in (low, middle, high))
         bands = (
-            through([*at[p], *at[p[::-1]]], [*low[p, zone], *high[p[::-1], zone]], closed=True)
+            through([*at[p], *at[p[::-1]]], [*below[p], *above[p[::-1]]], closed=True)
             for p in pieces
         )
         drawing.path("".join(bands), "band")
-        drawing.path("".join(through(at[p], middle[p, zone]) for p in pieces), "trend")
-        drawing.dots(at[alone], middle[alone, zone], "measured fine")
-        when = x(timeline.share(timeline.clock[[change.row for change in changes]]))
+        drawing.path("".join(through(at[p], trend[p]) for p in pieces), "trend")
+        drawing.dots(at[alone], trend[alone], "measured fine")
+        when = x(timeline.share(timeline.clock[[c.row for c in timeline.changes[cause]]]))
         drawing.line(when, y.start, when, y.end, "whisker")
         _time_axis(drawing, timeline, x, y.start, 3)
-        drawings.append(drawing)
+        drawings[cause] = drawing
     return drawings
 
 
-def _stretches(timeline: Timeline) -> np.ndarray:
+def _stretches(timeline: Timeline) -> Indices:
     """For each column, the number of pauses before it."""
     spans = timeline.spans
     return np.r_[0, np.cumsum(spans[1:, 0] - spans[:-1, 2] > 1e-9)]

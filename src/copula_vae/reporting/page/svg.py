@@ -1,34 +1,13 @@
 """A small SVG writer. Every value that it is given is escaped."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 
 import numpy as np
 from markupsafe import Markup
 from numpy.typing import ArrayLike
 
-from copula_vae.arrays import Array
-
-
-@dataclass(frozen=True)
-class Scale:
-    """Maps data from `low`..`high` to pixels from `start`..`end`."""
-
-    low: float
-    high: float
-    start: float
-    end: float
-
-    def __call__(self, values: ArrayLike) -> Array:
-        share = (np.asarray(values, dtype=float) - self.low) / (self.high - self.low)
-        return self.start + share * (self.end - self.start)
-
-    def ticks(self, most: int) -> Array:
-        """At most `most` round values within the range."""
-        least = (self.high - self.low) / (most - 0.001)
-        steps = 10 ** np.floor(np.log10(least)) * np.array([1, 2, 5, 10])
-        step = steps[steps >= least][0]
-        return step * np.arange(np.ceil(self.low / step - 1e-9), self.high / step + 1e-9) + 0.0
+from copula_vae.reporting.scale import Scale
+from copula_vae.reporting.views.sketch import Outline, Sketch
 
 
 class Drawing:
@@ -64,12 +43,30 @@ class Drawing:
         form = Markup('<text x="{:.1f}" y="{:.1f}" class="{}">{}</text>')
         self._parts.append(form.format(np.asarray(x).item(), np.asarray(y).item(), style, words))
 
-    def percent_axis(self, y: Scale, left: float, right: float, most: int) -> None:
-        """Rules across the plot at round shares, labelled on the left."""
+    def sketch(self, sketch: Sketch, top: float = 0) -> None:
+        """A picture of a structure, moved down by `top`."""
+        for outline in sketch.outlines:
+            self.path(
+                _traced(outline, top),
+                "dots" if outline.is_dots else "",
+                fill=outline.fill or "none",
+                stroke=outline.stroke or "none",
+                **{"stroke-width": "" if outline.weight == 1 else f"{outline.weight:.2g}"},
+            )
+        for label in sketch.labels:
+            style = f"{label.anchor} {label.style}".strip()
+            self.text(label.x, top + label.y, label.text, style)
+
+    def value_axis(self, y: Scale, x: Scale, most: int, percent: bool = True) -> None:
+        """Rules across the plot at round values, labelled on the left."""
         ticks = y.ticks(most)
-        self.line(left, y(ticks), right, y(ticks), "rule")
+        self.line(x.start, y(ticks), x.end, y(ticks), "rule")
         for tick in ticks:
-            self.text(left - 6, y(tick) + 4, f"{100 * tick:g}%", "end")
+            self.text(x.start - 6, y(tick) + 4, tick_label(tick, percent), "end")
+
+
+def tick_label(tick: float, percent: bool) -> str:
+    return f"{100 * tick:g}%" if percent else f"{tick:g}"
 
 
 def through(x: Iterable[float], y: Iterable[float], closed: bool = False) -> str:
@@ -81,3 +78,12 @@ def through(x: Iterable[float], y: Iterable[float], closed: bool = False) -> str
 def box(left: ArrayLike, top: ArrayLike, right: ArrayLike, bottom: ArrayLike) -> str:
     a, b, c, d = (np.asarray(edge).item() for edge in (left, top, right, bottom))
     return f"M{a:.1f} {b:.1f}H{c:.1f}V{d:.1f}H{a:.1f}z"
+
+
+def _traced(outline: Outline, top: float) -> str:
+    points = outline.points + np.array([0, top])
+    lifted = ~np.isfinite(points).all(1)
+    if outline.is_dots:
+        return "".join(f"M{x:.1f} {y:.1f}h0" for x, y in points[~lifted])
+    strokes = np.split(points[~lifted], np.flatnonzero(np.diff(lifted.cumsum()[~lifted])) + 1)
+    return "".join(through(stroke[:, 0], stroke[:, 1], bool(outline.fill)) for stroke in strokes)

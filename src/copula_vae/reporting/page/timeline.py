@@ -6,15 +6,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from copula_vae.arrays import Array
-from copula_vae.diagnosis.result import Diagnosis
-from copula_vae.diagnosis.steps import Change, find_changes
+from copula_vae.diagnosis.steps import SMALLEST_SHIFT, Change, find_changes
 from copula_vae.reporting.page import words
+from copula_vae.reporting.page.causes import Causes
 
 COLUMNS = 120  # of a chart; more measurements than this share columns
+STEPS = {"zone": SMALLEST_SHIFT, "support": 0.1, "bearing": 0.08, "modulus": 0.02, "weight": 0.02}
 
 
 class Timeline:
-    def __init__(self, diagnosis: Diagnosis) -> None:
+    def __init__(self, causes: Causes) -> None:
+        self.causes, diagnosis = causes, causes.diagnosis
         self.diagnosis = diagnosis
         times = diagnosis.timestamps.astype("datetime64[s]")
         self.timed = len(times) > 1 and not np.isnat(times).any() and times.min() < times.max()
@@ -38,15 +40,41 @@ class Timeline:
 
     @cached_property
     def changes(self) -> list[list[Change]]:
-        """Each zone's lasting changes, with rows that index the diagnosis."""
-        order, diagnosis = self.order, self.diagnosis
+        """Each cause's lasting changes, with rows that index the diagnosis."""
+        order, causes = self.order, self.causes
+        series = zip(causes.mean[order].T, causes.sd[order].T, self._smallest, strict=True)
         return [
             [
                 change._replace(row=int(order[change.row]))
-                for change in find_changes(mean, sd, self.trusted[order])
+                for change in find_changes(mean, sd, self.trusted[order], smallest)
             ]
-            for mean, sd in zip(diagnosis.mean[order].T, diagnosis.sd[order].T, strict=True)
+            for mean, sd, smallest in series
         ]
+
+    @cached_property
+    def net(self) -> Array:
+        """The sum (causes,) of each one's lasting changes."""
+        return np.array([sum(c.after - c.before for c in found) for found in self.changes], float)
+
+    @cached_property
+    def lasting(self) -> list[int]:
+        """The causes that end the record worse than they began it, the largest change first."""
+        causes, size = self.causes, np.abs(self.net)
+        last = np.array([found[-1].after if found else 0.0 for found in self.changes])
+        # A zone that stiffens is no worse, nor is a modulus that returns to its baseline.
+        is_worse = np.isfinite(np.where(self.net < 0, causes.least, causes.most))
+        if self.diagnosis.has_baseline:
+            is_worse &= causes.is_zone | (np.abs(last - causes.usual) >= self._smallest)
+        return [
+            c for c in np.argsort(-size).tolist() if is_worse[c] and size[c] >= self._smallest[c]
+        ]
+
+    @cached_property
+    def _smallest(self) -> Array:
+        """The least step (causes,) that counts. For a user's own kind, it is the least change."""
+        causes = self.causes
+        changes = np.abs([causes.least - causes.usual, causes.most - causes.usual]).min(0)
+        return np.array([STEPS.get(*pair) for pair in zip(causes.kinds, changes, strict=True)])
 
     @cached_property
     def columns(self) -> list[NDArray[np.intp]]:
@@ -65,7 +93,7 @@ class Timeline:
         return np.stack([start, middle, end], -1).clip(0, 1)
 
     def by_column(self, values: Array) -> Array:
-        """(n, zones) -> (columns, zones): the median of the trusted rows, or NaN."""
+        """(n, causes) -> (columns, causes): the median of the trusted rows, or NaN."""
         kept = (rows[self.trusted[rows]] for rows in self.columns)
         empty = np.full(values.shape[1], np.nan)
         return np.array([np.median(values[rows], 0) if len(rows) else empty for rows in kept])

@@ -1,129 +1,154 @@
-"""The verdict at the top of the report, from one measurement or from many."""
+"""The verdict on the bridge as it is now, from one measurement or from many."""
 
 from dataclasses import dataclass
 
-from copula_vae.diagnosis.steps import SMALLEST_SHIFT
+from copula_vae.diagnosis.result import Diagnosis, Status
 from copula_vae.reporting.page import words
-from copula_vae.reporting.page.findings import Finding, Level, examine, is_likely, prior_chance
+from copula_vae.reporting.page.calls import is_likely
+from copula_vae.reporting.page.causes import Causes
+from copula_vae.reporting.page.findings import Finding, Level, examine
+from copula_vae.reporting.page.headlines import likely_headline, possible_headline
 from copula_vae.reporting.page.timeline import Timeline
 
 HANDFUL = 8  # up to this many measurements are each shown; of more, the last so many are judged
 CONFIRMATIONS = 3
+BEYOND_CHANCE = 1e-4  # a fit's p-value: an hourly survey of a sound bridge gives one in a year
+MOST_DATED = 3  # lasting changes that get a sentence
 
 
 @dataclass(frozen=True)
 class Verdict:
+    timeline: Timeline
     level: Level
     headline: str
     summary: tuple[str, ...]  # sentences on the measurements as a whole
     recent: tuple[Finding, ...] = ()  # in order
     featured: Finding | None = None  # the one shown in full
 
+    @property
+    def is_alarm(self) -> bool:
+        """Whether someone should be called: the bridge has changed, or no state explains it."""
+        if self.level >= Level.CHANGED or self.timeline.lasting:
+            return True
+        diagnosis = self.timeline.diagnosis
+        misfits = [f.row for f in self.recent if diagnosis.status[f.row] == Status.POOR_FIT]
+        if not misfits or misfits[-1] != self.recent[-1].row:
+            return False
+        return len(misfits) >= CONFIRMATIONS or diagnosis.fit_p_value[misfits[-1]] < BEYOND_CHANCE
 
-def judge(timeline: Timeline) -> Verdict:
+
+def judge(diagnosis: Diagnosis) -> Verdict:
     """Lead with the gravest recent finding, and say how many measurements share it."""
-    diagnosis = timeline.diagnosis
-    n = len(diagnosis)
+    timeline, n = Timeline(Causes(diagnosis)), len(diagnosis)
     if n == 0:
         headline = "No conclusion: no measurement could be diagnosed"
-        return Verdict(Level.UNTRUSTED, headline, ("The reasons are listed below.",))
-    recent = tuple(examine(diagnosis, int(row)) for row in timeline.order[-HANDFUL:])
-    trusted = [finding for finding in recent if finding.level != Level.UNTRUSTED]
-    featured = _featured(trusted, monitoring=n > HANDFUL) if trusted else recent[-1]
-    level, headline = featured.level, featured.headline
-    if n == 1:
-        summary = []
-    elif not trusted:
+        return Verdict(timeline, Level.UNTRUSTED, headline, ("The reasons are listed below.",))
+    recent = tuple(examine(timeline.causes, int(row)) for row in timeline.order[-HANDFUL:])
+    telling = [finding for finding in recent if finding.level != Level.UNTRUSTED]
+    featured = _featured(telling, monitoring=n > HANDFUL) if telling else recent[-1]
+    level, headline, summary = featured.level, featured.headline, _history(timeline)
+    if n > 1 and not telling:
         which = f"the last {len(recent)}" if n > len(recent) else f"the {n}"
         headline = f"No conclusion: none of {which} measurements can be trusted"
-        summary = _history(timeline)
-    else:
-        alike = [finding for finding in recent if finding.level == level]
-        if any(finding.headline != headline for finding in alike):
-            headline = _combined(level, alike)
-        if len(alike) < len(recent):
-            last = "the last " * (n > len(recent))
-            headline += f" ({len(alike)} of {last}{len(recent)} measurements)"
-        summary = _history(timeline)
-        if odd := sum(finding.level > max(featured.level, Level.UNSURE) for finding in trusted):
+    elif n > 1:
+        level, headline = _of_many(timeline, recent, featured)
+        if odd := sum(finding.level > max(featured.level, Level.UNSURE) for finding in telling):
             summary.append(
                 f"{odd} of the last {len(recent)} gave more cause for concern, which the latest "
                 "trusted one does not confirm."
             )
-        if level <= Level.UNSURE and (lower := _weakened(timeline)):
-            level = Level.POSSIBLE
-            headline = f"A lasting loss of stiffness shows in {words.zones(lower)}"
-        if len(trusted) < len(recent) and level == Level.CLEAR:
-            level = Level.UNSURE
-        # An older measurement must not vouch for the bridge as it is now.
-        if recent[-1].level == Level.UNTRUSTED and (timeline.timed or n > HANDFUL):
-            if level <= Level.UNSURE:
-                level = Level.UNTRUSTED
-                headline = "No conclusion: the latest measurement cannot be trusted"
-            else:
-                summary.insert(0, "The latest measurement cannot be trusted.")
+        if recent[-1].level == Level.UNTRUSTED and level > Level.UNSURE and _has_a_latest(timeline):
+            summary.insert(0, "The latest measurement cannot be trusted.")
     if diagnosis.rejected:
         left_out = words.count(len(diagnosis.rejected), "other measurement")
         summary.append(f"{left_out} could not be diagnosed: see the trust checks.")
-    return Verdict(level, headline, tuple(summary), recent, featured)
+    return Verdict(timeline, level, headline, tuple(summary), recent, featured)
 
 
-def _featured(trusted: list[Finding], monitoring: bool) -> Finding:
+def _has_a_latest(timeline: Timeline) -> bool:
+    """A few undated measurements may be repeats, in any order."""
+    return timeline.timed or len(timeline.order) > HANDFUL
+
+
+def _featured(telling: list[Finding], monitoring: bool) -> Finding:
     """The latest of the gravest. In a long record, a finding that came and went is chance."""
-    levels = sorted((finding.level for finding in trusted), reverse=True)
-    level = max([trusted[-1].level, *levels[CONFIRMATIONS - 1 :]]) if monitoring else levels[0]
-    return next(finding for finding in reversed(trusted) if finding.level == level)
+    levels = sorted((finding.level for finding in telling), reverse=True)
+    level = max([telling[-1].level, *levels[CONFIRMATIONS - 1 :]]) if monitoring else levels[0]
+    return next(finding for finding in reversed(telling) if finding.level == level)
 
 
-def _combined(level: Level, findings: list[Finding]) -> str:
-    """One headline for findings of one level that name different zones."""
+def _of_many(
+    timeline: Timeline, recent: tuple[Finding, ...], featured: Finding
+) -> tuple[Level, str]:
+    causes, level, n = timeline.causes, featured.level, len(timeline.order)
+    if level <= Level.UNSURE and (lasting := timeline.lasting):
+        what = "loss of stiffness" if causes.is_zone[lasting].all() else "change"
+        return Level.POSSIBLE, f"A lasting {what} shows in {causes.names(lasting)}"
+    # An older measurement must not vouch for the bridge as it is now.
+    if level <= Level.UNSURE and recent[-1].level == Level.UNTRUSTED and _has_a_latest(timeline):
+        return Level.UNTRUSTED, "No conclusion: the latest measurement cannot be trusted"
+    alike = [finding for finding in recent if finding.level == level]
+    headline = featured.headline if n > HANDFUL else _combined(causes, alike)
+    if len(alike) < len(recent):
+        headline += (
+            f" ({len(alike)} of {'the last ' * (n > len(recent))}{len(recent)} measurements)"
+        )
+    if level == Level.CLEAR and any(finding.calls is None for finding in recent):
+        level = Level.UNSURE
+    return level, headline
 
-    def named(*calls: str) -> list[int]:
-        return [zone for finding in findings for zone in finding.called(*calls)]
 
-    if level == Level.UNSURE:
-        return f"These data cannot tell whether there is damage in {words.zones(named('unknown'))}"
-    if level == Level.POSSIBLE:
-        return f"Damage is possible in {words.zones(named('possible', 'borderline'))}"
-    return f"Damage is likely among {words.zones(named('likely', 'shared'))}"
+def _combined(causes: Causes, alike: list[Finding]) -> str:
+    """One headline for findings of one level, which may name different causes."""
+    last = alike[-1]
 
+    def others_add(*calls: str) -> list[int]:
+        named = {cause for finding in alike for cause in finding.called(*calls)}
+        return sorted(named) if named - set(last.called(*calls)) else []
 
-def _weakened(timeline: Timeline) -> list[int]:
-    return [
-        zone
-        for zone, changes in enumerate(timeline.changes)
-        if changes and changes[0].before - changes[-1].after >= SMALLEST_SHIFT
-    ]
+    if last.level >= Level.CHANGED and others_add("likely", "shared"):
+        likely = {cause for finding in alike for cause in finding.called("likely")}
+        groups = (group for f in alike if f.calls for group in f.calls.groups)
+        apart = dict.fromkeys(group for group in groups if likely.isdisjoint(group))
+        return likely_headline(causes, sorted(likely), list(apart), row=None)
+    if last.level == Level.POSSIBLE and (
+        possible := others_add("possible", "departs", "borderline")
+    ):
+        return possible_headline(causes, possible)
+    if last.level == Level.UNSURE and (unknown := others_add("unknown")):
+        zones = [cause for cause in unknown if causes.is_zone[cause]]
+        if zones:
+            return f"These data cannot tell whether there is damage in {causes.names(zones)}"
+    return last.headline
 
 
 def _history(timeline: Timeline) -> list[str]:
-    diagnosis, trusted = timeline.diagnosis, timeline.trusted
-    n, sentences = len(diagnosis), []
-    weakened = _weakened(timeline)
-    drops = [
-        (zone, min(timeline.changes[zone], key=lambda c: c.after - c.before)) for zone in weakened
-    ]
-    for zone, change in sorted(drops, key=lambda drop: drop[1].after)[:3]:
-        sentences.append(
-            f"The stiffness of zone {zone + 1} fell from {change.before:.0%} to "
-            f"{change.after:.0%}, first seen {'on' if timeline.timed else 'in'} "
-            f"{timeline.when(change.row)}."
-        )
-    if len(weakened) > 3:
-        sentences.append(f"In all, {len(weakened)} zones have weakened since the record began.")
+    causes, trusted = timeline.causes, timeline.trusted
+    n, sentences = len(trusted), [_dated(timeline, c) for c in timeline.lasting[:MOST_DATED]]
+    if len(timeline.lasting) > MOST_DATED:
+        sentences.append(f"In all, {len(timeline.lasting)} parts have lastingly changed.")
     if n > HANDFUL and trusted.any():
         if not any(timeline.changes):
-            sentences.append("No lasting change was found in any zone.")
-        elif not weakened:
-            sentences.append("Some zones changed for a time, but none ends weaker than it began.")
-        flagged = is_likely(diagnosis.p_damaged[trusted], prior_chance(diagnosis)).any(1).sum()
+            sentences.append("No lasting change was found.")
+        elif not timeline.lasting:
+            sentences.append("Some parts changed for a time, but none ends worse than it began.")
+        flagged = is_likely(causes.p[trusted], causes.prior).any(1).sum()
         total = words.count(int(trusted.sum()), "trusted measurement")
-        sentences.append(
-            f"Over the whole record, {flagged:,} of {total} singled out a zone as likely damaged."
-        )
+        sentences.append(f"Over the whole record, {flagged:,} of {total} singled out a change.")
     if 0 < (failed := n - int(trusted.sum())) < n:
         sentences.append(
-            f"{failed:,} of the {n:,} measurements failed a trust check, and "
-            f"{'counts' if failed == 1 else 'count'} neither for nor against damage."
+            f"{failed:,} of the {n:,} measurements failed a trust check, and so "
+            f"{'says' if failed == 1 else 'say'} nothing of any one part."
         )
     return sentences
+
+
+def _dated(timeline: Timeline, cause: int) -> str:
+    """The cause's largest change in the direction in which it ends."""
+    causes, way = timeline.causes, timeline.net[cause]
+    change = max(timeline.changes[cause], key=lambda change: way * (change.after - change.before))
+    seen = (
+        "half of that by" if change.is_gradual else f"first seen {'on' if timeline.timed else 'in'}"
+    )
+    moved = f"{causes.quantity(cause)} {causes.movement(cause, change)}"
+    return f"{words.capital(moved)}, {seen} {timeline.when(change.row)}."

@@ -21,7 +21,10 @@ def count(n: int, noun: str) -> str:
 
 
 def listing(items: Sequence[str], joiner: str = "and") -> str:
-    """a, b and c."""
+    """'a, b and c', with semicolons if the items have commas of their own."""
+    if len(items) > 1 and any("," in item for item in items):
+        comma = ";" if len(items) > 2 else ","
+        return f"{'; '.join(items[:-1])}{comma} {joiner} {items[-1]}"
     return f"{', '.join(items[:-1])} {joiner} {items[-1]}" if len(items) > 1 else "".join(items)
 
 
@@ -34,6 +37,10 @@ def zones(indices: Iterable[int], joiner: str = "and") -> str:
     if len(names) > MAX_LISTED:
         return f"{len(numbers)} zones"
     return f"zone{'s' if len(numbers) > 1 and joiner == 'and' else ''} {listing(names, joiner)}"
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
 
 
 def metres(x: float) -> str:

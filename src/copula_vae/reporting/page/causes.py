@@ -1,0 +1,163 @@
+"""Everything that may have changed, zones and others alike: its figures, its name and its place."""
+
+import re
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+import torch
+
+from copula_vae.arrays import Array, Mask
+from copula_vae.diagnosis.result import Diagnosis
+from copula_vae.diagnosis.steps import Change
+from copula_vae.reporting.page import words
+from copula_vae.structures.structure import OUTSIDE
+from copula_vae.unknowns.effects import Yielding
+
+# The kinds that the package has. Their values are shares; a user's own kind has any unit.
+DAMAGE = ("zone", "support", "bearing")
+OF_THE_WHOLE = ("modulus", "weight", "material")  # a change that need not be damage
+MOST_NAMED = 3  # in a list; more are counted
+_QUANTITIES = dict.fromkeys(("zone", "support"), "the stiffness of ") | {
+    "bearing": "the fixity of "
+}
+_OUR_NAMES = re.compile(r"(zone|support|bearing) \d+|girder \d+, .+|modulus|weight( of span \d+)?")
+
+
+class Causes:
+    """A diagnosis's unknowns side by side, the zones first. A *cause* is an index among them.
+
+    Statistics are (measurements, causes).
+    """
+
+    def __init__(self, diagnosis: Diagnosis) -> None:
+        self.diagnosis, self.n_zones = diagnosis, diagnosis.bridge.n_zones
+        changes = diagnosis.changes
+        self.unknowns = (*diagnosis.bridge.unknowns[: self.n_zones], *changes.unknowns)
+        self.kinds = [unknown.kind for unknown in self.unknowns]
+        self.p = np.hstack([diagnosis.p_damaged, changes.p_changed])
+        self.mean, self.sd, self.q025, self.q50, self.q975 = (
+            np.hstack([getattr(diagnosis, name), getattr(changes, name)])
+            for name in ("mean", "sd", "q025", "q50", "q975")
+        )
+        # (causes,): the healthy value, and those between which it counts as unchanged.
+        self.usual = np.array([unknown.effect.unchanged for unknown in self.unknowns])
+        self.least, self.most = np.array([unknown.unchanged for unknown in self.unknowns]).T
+        self.least[: self.n_zones] = diagnosis.threshold
+        self.least[self.least <= [unknown.prior.lower for unknown in self.unknowns]] = -np.inf
+        self.most[self.most >= [unknown.prior.upper for unknown in self.unknowns]] = np.inf
+        self.is_damage = np.isin(self.kinds, DAMAGE)
+        self.is_zone = np.arange(len(self)) < self.n_zones
+        self.is_of_the_whole = np.isin(self.kinds, OF_THE_WHOLE)
+        self._parts = {part.name: part for part in diagnosis.bridge.structure.parts}
+
+    def __len__(self) -> int:
+        return len(self.unknowns)
+
+    @cached_property
+    def prior(self) -> Array:
+        """Each one's probability of a change before anything is measured."""
+        ranges = torch.from_numpy(np.c_[self.least, self.most].clip(-1e300, 1e300))
+        below = (u.prior.cdf(ends) for u, ends in zip(self.unknowns, ranges, strict=True))
+        return np.array([1 - float(high - low) for low, high in below])
+
+    @cached_property
+    def prior_sd(self) -> Array:
+        return np.array([unknown.prior.sd for unknown in self.unknowns])
+
+    def departs(self, row: int, by: float) -> Mask:
+        """With no baseline, which causes beside the zones are surely this much worse than filed."""
+        is_low = self.q975[row] < self.usual - by
+        is_high = (self.q025[row] > self.usual + by) & np.not_equal(self.kinds, "support")
+        is_other = ~self.is_zone & (self.is_damage | self.is_of_the_whole)
+        return (is_low | is_high) & is_other & (not self.diagnosis.has_baseline)
+
+    def prior_of_any(self, causes: Iterable[int]) -> float:
+        return float(1 - np.prod(1 - self.prior[list(causes)]))
+
+    def draws(self, row: int) -> Array:
+        """One measurement's joint draws, (draws, causes)."""
+        both = self.diagnosis.samples[row], self.diagnosis.changes.samples[row]
+        return np.hstack(both, dtype=float)
+
+    def changed(self, row: int) -> Mask:
+        """Which causes have changed in each draw, (draws, causes)."""
+        draws = self.draws(row)
+        return (draws < self.least) | (draws > self.most)
+
+    def if_changed(self, row: int, cause: int, quantile: float = 0.5) -> float:
+        """Its median, or another quantile, over the draws in which it has changed."""
+        values = self.draws(row)[self.changed(row)[:, cause], cause]
+        return float(np.quantile(values, quantile) if len(values) else self.q50[row, cause])
+
+    def window(self, cause: int, lowest: float, highest: float) -> tuple[float, float]:
+        """The range for an axis that shows these values and the edge of what is unchanged."""
+        unknown, usual = self.unknowns[cause], self.usual[cause]
+        edges = [edge for edge in (self.least[cause], self.most[cause]) if np.isfinite(edge)]
+        shown = [lowest, highest, usual, *(usual + 3 * (edge - usual) for edge in edges)]
+        lower, upper = unknown.prior.lower, unknown.prior.upper
+        margin = 0.03 * (upper - lower)
+        return max(min(shown) - margin, lower), min(max(shown) + margin, upper)
+
+    def is_share(self, cause: int) -> bool:
+        return bool(self.is_damage[cause] or self.is_of_the_whole[cause])
+
+    def value(self, cause: int, value: float) -> str:
+        return f"{value:.0%}" if self.is_share(cause) else f"{float(f'{value:.3g}'):,g}"
+
+    def movement(self, cause: int, change: Change) -> str:
+        """'fell from 100% to 70%'."""
+        verb = ("fell" if change.after < change.before else "rose") + " slowly" * change.is_gradual
+        return (
+            f"{verb} from {self.value(cause, change.before)} to {self.value(cause, change.after)}"
+        )
+
+    def was_rigid(self, cause: int) -> bool:
+        return isinstance(self.unknowns[cause].effect, Yielding)
+
+    def name(self, cause: int) -> str:
+        """As it stands in a sentence. A name that the user gave is quoted."""
+        name = self.unknowns[cause].name
+        if self.kinds[cause] == "material":
+            return f"the material {name}" if name == OUTSIDE else f"the material of the {name}"
+        if not _OUR_NAMES.fullmatch(name):
+            return f"“{name}”"
+        return f"the {name}" if self.is_of_the_whole[cause] else name
+
+    def quantity(self, cause: int) -> str:
+        """What its value is: 'the stiffness of zone 3'."""
+        return _QUANTITIES.get(self.kinds[cause], "") + self.name(cause)
+
+    def title(self, cause: int) -> str:
+        """As it stands alone."""
+        name = self.unknowns[cause].name
+        is_ours = _OUR_NAMES.fullmatch(name) or self.kinds[cause] == "material"
+        return words.capital(name) if is_ours else name
+
+    def names(self, causes: Iterable[int], joiner: str = "and") -> str:
+        """'zones 1 to 4 and 7', 'zone 2 or support 1', or '9 zones'."""
+        chosen = sorted(set(causes))
+        zones = [cause for cause in chosen if self.is_zone[cause]]
+        if all(self.unknowns[zone].name == f"zone {zone + 1}" for zone in zones):
+            names = [words.zones(zones, joiner)] if zones else []
+        elif len(zones) > MOST_NAMED + (joiner == "or"):
+            names = [words.count(len(zones), "zone")]
+        else:
+            names = [self.name(zone) for zone in zones]
+        return words.listing([*names, *map(self.name, chosen[len(zones) :])], joiner)
+
+    def reach(self, cause: int) -> tuple[str, str] | None:
+        """Where it starts and ends in m, unless it has no place or its name says so."""
+        unknown = self.unknowns[cause]
+        if unknown.x is None or unknown.name.endswith(" m"):
+            return None
+        part = self._parts.get(unknown.parts[0]) if len(unknown.parts) == 1 else None
+        if part is None or part.start is None or part.end is None:
+            return words.metres(unknown.x), words.metres(unknown.x)
+        return words.metres(part.start), words.metres(part.end)
+
+    def place(self, cause: int) -> str:
+        """'10–15 m', 'at 20 m', 'whole bridge', or nothing."""
+        if reach := self.reach(cause):
+            return f"at {reach[0]} m" if reach[0] == reach[1] else f"{reach[0]}–{reach[1]} m"
+        return "whole bridge" if self.is_of_the_whole[cause] else ""

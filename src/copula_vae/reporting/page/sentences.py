@@ -1,0 +1,197 @@
+"""One measurement's calls, in plain sentences for the bridge's owner."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from copula_vae.reporting.page import words
+from copula_vae.reporting.page.calls import UNLIKELY, Calls, share_of
+from copula_vae.reporting.page.causes import DAMAGE, OF_THE_WHOLE, Causes
+from copula_vae.reporting.page.headlines import comparative, is_now
+from copula_vae.unknowns.effects import Yielding
+from copula_vae.unknowns.unknown import Unknown
+
+MOST_SINGLE = 4  # sentences on single causes; the ranking holds the rest
+NOTABLE = 0.1  # a difference from the file that is worth a sentence
+_NO_ALL_CLEAR = (
+    "A change of the whole is no all-clear: temperature, frost or new surfacing can cause it, but "
+    "so can widespread cracking or a pier that has settled. Find out which."
+)
+
+
+def explain(causes: Causes, calls: Calls) -> Iterator[str]:
+    """The most urgent first."""
+    likely, row = calls.called("likely"), calls.row
+    for cause in likely[:MOST_SINGLE]:
+        yield _likely(causes, row, cause)
+    if rest := likely[MOST_SINGLE:]:
+        yield f"A change is also likely in {causes.names(rest)}."
+    for group in calls.groups:
+        yield _shared(causes, row, group)
+    if causes.is_of_the_whole[calls.called("likely", "shared")].any():
+        yield _NO_ALL_CLEAR
+    yield from _departures(causes, calls)
+    yield from _doubts(causes, calls)
+    yield from _reassurances(causes, calls)
+    if causes.diagnosis.method[row] == "network":
+        yield "These figures are the network's quick estimate, not refined against the physics."
+
+
+def as_built(causes: Causes) -> list[str]:
+    """A sentence for each clear way in which the healthy bridge differs from its file."""
+    cause_of = {unknown.name: cause for cause, unknown in enumerate(causes.unknowns)}
+    clear = [difference for difference in causes.diagnosis.as_built if difference.is_clear]
+    return [
+        f"{_subject(causes, cause_of[difference.unknown.name])} {_differs(*difference[:3])}."
+        for difference in sorted(clear, key=lambda difference: difference.unknown.kind == "zone")
+    ]
+
+
+def _differs(unknown: Unknown, value: float, sd: float) -> str:
+    if unknown.kind == "bearing":
+        return f"resists turning: {value:.0%} ± {sd:.0%} of the way from free to clamped"
+    if isinstance(unknown.effect, Yielding):
+        return f"is not quite rigid: its factor is {value:.2f} ± {sd:.2f}, where 1 is rigid"
+    if unknown.kind not in (*DAMAGE, *OF_THE_WHOLE):
+        return f"is {value:.3g} ± {sd:.2g}, where the file has {unknown.effect.unchanged:g}"
+    is_a_number = unknown.kind in ("modulus", "weight")
+    way = ("lower", "higher")[value > 1] if is_a_number else comparative(unknown.kind, value)
+    return f"is {abs(value - 1):.0%} ± {sd:.0%} {way} than in the file"
+
+
+def _likely(causes: Causes, row: int, cause: int) -> str:
+    low, middle, high = (q[row, cause] for q in (causes.q025, causes.q50, causes.q975))
+    kind, subject = causes.kinds[cause], _subject(causes, cause)
+    if kind != "zone":  # its range would else reach to "unchanged", which is a peak of its own
+        low, middle, high = (causes.if_changed(row, cause, q) for q in (0.025, 0.5, 0.975))
+    lost = f"{1 - middle:.0%}", f"(plausibly {max(1 - high, 0):.0%} to {1 - low:.0%})"
+    plausibly = f"(plausibly {low:.0%} to {high:.0%})"
+    if kind == "zone":
+        found = f"{subject} has lost about {lost[0]} of its stiffness {lost[1]}."
+    elif kind == "support" and causes.was_rigid(cause):
+        found = f"{subject} now gives under load: it is about {middle:.0%} rigid {plausibly}."
+    elif kind == "support":
+        found = f"{subject} has lost about {lost[0]} of its vertical stiffness {lost[1]}."
+    elif kind == "bearing":
+        found = f"{subject} now resists turning: it is about {middle:.0%} clamped {plausibly}."
+    elif causes.is_of_the_whole[cause]:
+        span = " to ".join(f"{size:.0%}" for size in sorted((abs(low - 1), abs(high - 1))))
+        found = f"{words.capital(is_now(causes, cause, middle))} (plausibly {span})."
+    else:
+        least, about, most = (causes.value(cause, value) for value in (low, middle, high))
+        found = f"{subject} is now about {about} (plausibly {least} to {most})."
+    what = "damage" if kind == "zone" else "a change"
+    found += f" The probability of {what} is {words.chance(causes.p[row, cause])}."
+    if causes.diagnosis.at_bound[row, cause]:
+        found += " That reaches the largest change that the model allows, so it may be worse."
+    return found + _advice(causes, cause)
+
+
+def _advice(causes: Causes, cause: int) -> str:
+    kind = causes.kinds[cause]
+    if kind == "support":
+        return " Inspect its foundation for scour, and its bearings, without delay."
+    if kind == "bearing":
+        return " Look for corrosion, debris or ice: a locked bearing strains what is around it."
+    if kind == "modulus":
+        return " A change in its weight would look much the same."
+    if kind == "weight" and causes.unknowns[cause].x is None:
+        return " A change in its modulus would look much the same."
+    return ""
+
+
+def _subject(causes: Causes, cause: int) -> str:
+    """'Zone 3, from 10 to 15 m,'"""
+    name, reach = words.capital(causes.name(cause)), causes.reach(cause)
+    if reach is None:
+        return name
+    start, end = reach
+    return f"{name}, at {start} m," if start == end else f"{name}, from {start} to {end} m,"
+
+
+def _shared(causes: Causes, row: int, group: Sequence[int]) -> str:
+    members = list(group)
+    either = words.chance(share_of(causes.changed(row)[:, members].any(1)))
+    shares = [words.chance(p) for p in causes.p[row, members]]
+    if causes.is_of_the_whole[members].all():
+        ways = (is_now(causes, cause, causes.if_changed(row, cause)) for cause in members)
+        options = [f"{way} (probability {share})" for way, share in zip(ways, shares, strict=True)]
+        return (
+            f"Either {', or '.join(options)}. These look alike in the modes, so they share the "
+            f"probability, which is {either} in all."
+        )
+    state = "is probably damaged" if causes.is_zone[members].all() else "has probably changed"
+    names = causes.names(members) if len(members) < 4 else words.listing([*map(causes.name, group)])
+    return (
+        f"At least one of {names} {state} (probability {either}), but these data cannot tell "
+        f"which: they share the probability, at {words.listing(shares)}. Inspect "
+        f"{'both' if len(group) == 2 else 'them all'}."
+    )
+
+
+def _departures(causes: Causes, calls: Calls) -> Iterator[str]:
+    """With no baseline: how the bridge differs from its file, short of what counts as a change."""
+    row = calls.row
+    is_off = causes.departs(row, NOTABLE)
+    chosen = [c for c in calls.called("departs", "unknown", "sound") if is_off[c]][:MOST_SINGLE]
+    mean, sd = causes.mean[row], causes.sd[row]
+    found = (
+        f"{_subject(causes, c)} {_differs(causes.unknowns[c], mean[c], sd[c])}." for c in chosen
+    )
+    if chosen:
+        yield (
+            f"{' '.join(found)} It may have been built so, or it may have changed since: only a "
+            "baseline or an inspection can tell."
+        )
+
+
+def _doubts(causes: Causes, calls: Calls) -> Iterator[str]:
+    p, threshold = causes.p[calls.row], words.loss(causes.diagnosis.threshold)
+
+    def chance(chosen: list[int]) -> str:
+        return f"probability {'up to ' * (len(chosen) > 1)}{words.chance(p[chosen].max())}"
+
+    if possible := calls.called("possible"):
+        what = "damage" if causes.is_zone[possible].all() else "a change"
+        names = causes.names(possible)
+        yield f"The data point to {what} in {names}, but not firmly ({chance(possible)})."
+    if borderline := calls.called("borderline"):
+        lost = f"Some stiffness seems lost in {causes.names(borderline)}"
+        yield f"{lost}, too near the threshold of {threshold} to call."
+    unknown = calls.called("unknown")
+    if zones := [cause for cause in unknown if causes.is_zone[cause]]:
+        yield (
+            f"These data cannot tell whether there is damage in {causes.names(zones)} "
+            f"({chance(zones)}, against {words.chance(causes.prior[zones[0]])} before measuring). "
+            "That is no all-clear. More sensors, more modes or repeat measurements would help."
+        )
+    if others := [cause for cause in unknown if cause not in zones and p[cause] > UNLIKELY]:
+        yield f"A change in {causes.names(others)} is not ruled out ({chance(others)})."
+
+
+def _reassurances(causes: Causes, calls: Calls) -> Iterator[str]:
+    p = causes.p[calls.row]
+    if zones := [cause for cause in calls.called("sound") if causes.is_zone[cause]]:
+        where = "any zone" if len(zones) == causes.n_zones else causes.names(zones)
+        where = f"the other {where}" if where[0].isdigit() else where
+        yield (
+            f"No damage was found in {where}: the probability of a loss of more than "
+            f"{words.loss(causes.diagnosis.threshold)} is {_at_most(p[zones].max())}"
+            f"{' in each' * (len(zones) > 1)}."
+        )
+    kinds = np.array(causes.kinds)
+    if not causes.diagnosis.has_baseline:  # a change in these passes for the drawings' error
+        return
+    is_quiet = p <= UNLIKELY
+    if not is_quiet[causes.is_of_the_whole].all():  # they look alike, so none is cleared alone
+        is_quiet &= ~causes.is_of_the_whole
+    nouns = {"support": "supports", "bearing": "bearings", "modulus": "modulus", "weight": "weight"}
+    if quiet := [kind for kind in nouns if kind in kinds and is_quiet[kinds == kind].all()]:
+        yield (
+            f"Nothing points to a change in the {words.listing([nouns[k] for k in quiet], 'or')}: "
+            f"the probability is {_at_most(p[np.isin(kinds, quiet)].max())} for each."
+        )
+
+
+def _at_most(p: float) -> str:
+    return "under 1%" if p < 0.01 else f"at most {np.ceil(100 * p - 1e-9):.0f}%"

@@ -1,0 +1,61 @@
+"""Any structure, with its sensors, on Matplotlib axes."""
+
+from collections.abc import Collection, Mapping
+
+from matplotlib.axes import Axes
+from matplotlib.patches import Polygon
+
+from copula_vae.bridge import Bridge
+from copula_vae.reporting.palette import INK, MUTED, SEVERITY, WHITE
+from copula_vae.reporting.views.choice import view_of
+from copula_vae.reporting.views.sketch import Sketch
+from copula_vae.reporting.views.view import Paint
+from copula_vae.structures.sensors import Sensor
+
+PIXELS = 100  # of a sketch, to the inch
+POINT = 72 / PIXELS
+_ALIGN = {"start": "left", "mid": "center", "end": "right"}
+_INK = {"": MUTED, "strong": INK, "light": WHITE}
+
+
+def draw_structure(
+    axes: Axes,
+    bridge: Bridge,
+    colours: Mapping[str, str] | None = None,
+    hollow: Collection[Sensor] = (),
+) -> None:
+    """Fill axes that are `drawing_height` tall with the structure and its sensors.
+
+    Args:
+        axes: Where to draw.
+        bridge: What to draw.
+        colours: By the names of its unknowns. By default the zones are pale.
+        hollow: Sensors to draw open.
+    """
+    colours = colours or {zone.name: SEVERITY[0] for zone in bridge.zones}
+    width = PIXELS * axes.bbox.width / axes.figure.dpi
+    draw_sketch(axes, view_of(bridge).structure(width, Paint(colours, hollow=hollow)))
+
+
+def drawing_height(bridge: Bridge, width: float) -> float:
+    """How tall the structure's drawing is at this width, both in inches."""
+    return view_of(bridge).structure(PIXELS * width, Paint()).height / PIXELS
+
+
+def draw_sketch(axes: Axes, sketch: Sketch) -> None:
+    """Fill the axes with a sketch, whose pixels become their coordinates."""
+    for outline in sketch.outlines:
+        common = {"clip_on": False, "zorder": 1}  # one layer, so they are drawn in order
+        x, y, weight = outline.points[:, 0], outline.points[:, 1], POINT * outline.weight
+        if outline.fill:
+            edge = outline.stroke or "none"
+            axes.add_patch(Polygon(outline.points, fc=outline.fill, ec=edge, lw=weight, **common))
+        elif outline.is_dots:
+            axes.plot(x, y, "o", ms=weight, mew=0, color=outline.stroke, **common)
+        else:
+            axes.plot(x, y, lw=weight, color=outline.stroke, solid_capstyle="butt", **common)
+    for label in sketch.labels:
+        look = {"color": _INK[label.style], "ha": _ALIGN[label.anchor], "size": 12 * POINT}
+        axes.text(label.x, label.y, label.text, look)
+    axes.set(xlim=(0, sketch.width), ylim=(sketch.height, 0))
+    axes.set_axis_off()
