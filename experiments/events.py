@@ -116,8 +116,49 @@ def coinciding_deck() -> Case:
 
     slab = minimize_scalar(gap, bounds=(0.003, 0.006), options={"xatol": 1e-6}).x
     drawn = deck(0.85 * slab)
-    losses = {f"zone{k}": {zone.name: 0.6} for k, zone in enumerate(drawn.zones, 1)}
-    return simulate(drawn, deck(slab), {f"healthy{k}": {} for k in range(7)} | losses, 3)
+    return simulate(drawn, deck(slab), _each_zone(drawn), 3)
+
+
+def truss() -> Case:
+    """A Pratt truss of 8 panels. Its members vary by 6%, its joints' masses by 5%."""
+    panels, rng = 8, np.random.default_rng(0)
+    joints = np.array([(5.0 * i, y) for i in range(panels + 1) for y in (0, 5)])
+    free = np.delete(np.arange(joints.size), [0, 1, 4 * panels + 1])
+
+    def bar(a: int, b: int, area: float) -> np.ndarray:
+        along = joints[b] - joints[a]
+        stretch = np.zeros_like(joints)
+        stretch[[a, b]] = -along, along
+        row = stretch.ravel()[free]
+        return 210e9 * area / np.linalg.norm(along) ** 3 * np.outer(row, row)
+
+    def bridge(scatter: float, stiffer: float) -> cv.Bridge:
+        zones = {}
+        for i in range(panels):
+            a, b = 2 * i, 2 * i + 2
+            diagonal = (a + 1, b) if 2 * i < panels else (a, b + 1)
+            members = (a, b, 0.02), (a + 1, b + 1, 0.02), (*diagonal, 0.008), (b, b + 1, 0.006)
+            sizes = stiffer * rng.normal(1, scatter, 4)
+            zones[f"panel {i + 1}"] = sum(s * bar(*m) for s, m in zip(sizes, members, strict=True))
+        kg = np.tile([9000, 1500], panels + 1) * rng.normal(1, 0.8 * scatter, len(joints))
+        matrices = {
+            "mass": np.diag(kg.repeat(2)[free]),
+            "stiffness": sum(zones.values()) + bar(0, 1, 0.02),
+            "zones": zones,
+        }
+        dofs = np.searchsorted(free, 4 * np.arange(1, panels) + 1) + 1
+        sensors = [{"name": f"L{i}", "dof": dof} for i, dof in enumerate(dofs.tolist(), 1)]
+        noise = {"frequency": 0.004, "shape": 0.02}
+        return cv.Bridge.from_dict(
+            {"matrices": matrices, "sensors": sensors, "modes": 5, "noise": noise}
+        )
+
+    return simulate(bridge(0, 1), bridge(0.06, 0.92), _each_zone(bridge(0, 1)), 3)
+
+
+def _each_zone(bridge: cv.Bridge) -> dict[str, dict[str, float]]:
+    losses = {f"zone{k}": {zone.name: 0.6} for k, zone in enumerate(bridge.zones, 1)}
+    return {f"healthy{k}": {} for k in range(7)} | losses
 
 
 CASES: dict[str, Callable[[], Case]] = {
@@ -125,6 +166,7 @@ CASES: dict[str, Callable[[], Case]] = {
     "three_spans": three_spans,
     "deck": lambda: reference("deck"),
     "coinciding_deck": coinciding_deck,
+    "truss": truss,
 }
 
 

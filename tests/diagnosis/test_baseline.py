@@ -69,7 +69,7 @@ def test_stated_uncertainties_count_above_the_bridges_noise(girder, survey):
         "shape_sd": np.array([[0.01, np.nan, 0.1, 0.01]]),
     }
     today = cv.from_arrays(frequencies, shapes, girder(), **stated)
-    found = prepare(girder(), today, None, pool=False).observation
+    found = prepare(girder(model_error=False), today, None, pool=False).observation
     np.testing.assert_allclose(found.frequency_noise, [[0.005, 0.02, 0.005, 0.01]])
     np.testing.assert_allclose(found.shape_noise, [[0.02, 0.02, 0.1, 0.02]])
 

@@ -13,6 +13,7 @@ from copula_vae.unknowns.priors import NormalPrior, Prior, SparsePrior
 from copula_vae.unknowns.unknown import Unknown
 
 GAIN_SD = 0.04
+FINER = 0.008  # what errors finer than any unknown add to each frequency and reading, as a share
 STANDS_OUT = 2.5  # sds of the drawings' error, past which a value counts as a change
 FREQUENCY_SD = 0.08  # common to all modes, where no unknown scales the whole
 
@@ -30,10 +31,15 @@ ASSUMED = (
 
 
 def without_baseline(bridge: Bridge) -> Bridge:
-    """The bridge with each prior widened by how far the drawings may be off."""
+    """The bridge with its priors and its noise widened by how far the drawings may be off."""
     if not any(unknown.as_built for unknown in bridge.unknowns):
         return bridge
-    return replace(bridge, unknowns=tuple(map(_against_drawings, bridge.unknowns)))
+    noise = replace(
+        bridge.noise,
+        frequency=tuple(math.hypot(level, FINER) for level in bridge.noise.frequency),
+        shape=tuple(math.hypot(level, FINER) for level in bridge.noise.shape),
+    )
+    return replace(bridge, noise=noise, unknowns=tuple(map(_against_drawings, bridge.unknowns)))
 
 
 def drawing_errors(bridge: Bridge, observation: Observation, gain_sd: float = GAIN_SD) -> Array:
