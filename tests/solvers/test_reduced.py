@@ -44,7 +44,7 @@ def small(springs):
 def exact_solves(monkeypatch):
     """Grows by one with each exact solve."""
     calls, solve = [], Pencil.lowest_modes
-    monkeypatch.setattr(Pencil, "lowest_modes", lambda *given: calls.append(1) or solve(*given))
+    monkeypatch.setattr(Pencil, "lowest_modes", lambda *a, **k: calls.append(1) or solve(*a, **k))
     return calls
 
 

@@ -1,8 +1,11 @@
 """Exact modes at a family's states, kept as coordinates in the space that they span."""
 
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import torch
 
 from copula_vae.arrays import Array
 from copula_vae.solvers.family import SPARE_MODES, Family
@@ -12,6 +15,9 @@ from copula_vae.structures.system import System
 STATES_PER_ROUND = 32
 STATES_PER_STEP = 8  # whose whole modes are in memory at once
 NEGLIGIBLE = 1e-8  # a direction with less than this share of a mode's energy is dropped
+REPEATED = 1e-6  # eigenvalues within this share of each other
+THREADED_DOFS = 2000  # a smaller solve is mostly Python, which threads cannot share
+MOST_THREADS = 4  # each holds a factorisation
 
 
 class Solved(NamedTuple):
@@ -39,12 +45,14 @@ class Snapshots:
         self._energy = self.pencil.stiffness(np.ones(len(self.system.parts)))
         self._directions = np.empty((self.pencil.size, 0))  # orthonormal in the unchanged K
         self._rounds: list[list[Solved]] = []
+        self._repeats = True
 
     def up_to(self, last: int) -> tuple[Solved, Array]:
         """The states of rounds 0 to `last`, and their modes' directions (dofs, directions)."""
         while len(self._rounds) <= last:
             factors = self._factors(len(self._rounds))
-            steps = np.split(factors, range(1, len(factors), STATES_PER_STEP))
+            first = STATES_PER_STEP if self._rounds else 1  # the unchanged state goes alone
+            steps = np.split(factors, range(first, len(factors), STATES_PER_STEP))
             self._rounds.append([self._solve(step) for step in steps])
         steps = [step for round_ in self._rounds[: last + 1] for step in round_]
         width = steps[-1].coordinates.shape[-1]
@@ -57,12 +65,24 @@ class Snapshots:
         return np.vstack([np.ones(len(self.system.parts)), self.family.extremes()])
 
     def _solve(self, factors: Array) -> Solved:
-        modes = (self.pencil.lowest_modes(row, self.n_modes) for row in factors)
+        modes = self._exact(factors)
         values, shapes = (np.concatenate(part, -1) for part in zip(*modes, strict=True))
+        if not self._directions.size:  # no state is more symmetric than the unchanged one
+            self._repeats = bool((np.diff(values) < REPEATED * values[1:]).any())
         self._extend(shapes / np.sqrt(values))
         coordinates = (self._energy @ shapes).T @ self._directions
         shape = len(factors), self.n_modes
         return Solved(factors, values.reshape(shape), coordinates.reshape(*shape, -1))
+
+    def _exact(self, factors: Array) -> list[tuple[Array, Array]]:
+        solve = partial(self.pencil.lowest_modes, count=self.n_modes, repeats=self._repeats)
+        threads = min(torch.get_num_threads(), MOST_THREADS)
+        if threads == 1 or self.pencil.size < THREADED_DOFS:
+            return list(map(solve, factors))
+        from threadpoolctl import threadpool_limits
+
+        with threadpool_limits(1, "blas"), ThreadPoolExecutor(threads) as pool:
+            return list(pool.map(solve, factors))
 
     def _extend(self, shapes: Array) -> None:
         """Adds the directions that these shapes (dofs, count), each of unit energy, need."""

@@ -64,15 +64,16 @@ class Pencil:
         self.stiffness, self.mass = PartSum(system.stiffness, system), PartSum(system.mass, system)
         self.size = self.stiffness.size
 
-    def lowest_modes(self, factors: Array, count: int) -> tuple[Array, Array]:
-        """ω² (count,) and mass-normalised shapes (dofs, count)."""
+    def lowest_modes(self, factors: Array, count: int, repeats: bool = True) -> tuple[Array, Array]:
+        """ω² (count,) and mass-normalised shapes (dofs, count).
+
+        If modes may have `repeats`, of which Lanczos can miss some, a Sturm count checks them.
+        """
         stiffness, mass = self.stiffness(factors), self.mass(factors)
-        # Lanczos can miss copies of a repeated mode. A Sturm count tells, and more steps find them.
         for more in EXTRA_MODES:
             values, shapes = _lanczos(stiffness, mass, min(count + more, self.size - 1))
             shift = (1 - STURM_GAP) * values[count - 1]
-            below = (_factorise(stiffness - shift * mass).U.diagonal() < 0).sum()
-            if below <= (values < shift).sum():
+            if not repeats or _negatives(stiffness - shift * mass) <= (values < shift).sum():
                 break
         return values[:count], shapes[:, :count]
 
@@ -94,6 +95,11 @@ def _lanczos(stiffness: Sparse, mass: Sparse, count: int) -> tuple[Array, Array]
     order = np.argsort(-flexibility)
     values = scale / flexibility[order].clip(NO_MASS * flexibility.max())
     return values, shapes[:, order] * np.sqrt(values)
+
+
+def _negatives(matrix: Sparse) -> int:
+    """How many eigenvalues of a symmetric matrix are negative."""
+    return int((_factorise(matrix).U.diagonal() < 0).sum())
 
 
 def _factorise(matrix: Sparse, pivoting: float = 0.0) -> Any:

@@ -37,8 +37,8 @@ def likely_states(bridge: Bridge) -> States:
     counts = 1, len(zones), MIXED, len(others)
     costs = np.repeat([0, SINGLE_COST, MIXED_COST, SINGLE_COST], counts)
     # So few states would not repay a reduced basis.
-    solve = bridge._kept_decoder("auto", torch.device("cpu"), whole=True)
-    frequencies, shapes = solve(torch.from_numpy(np.vstack([states, *others])))
+    states = np.vstack([states, *others])
+    frequencies, shapes = bridge.modes_at(torch.from_numpy(states), exact=True)
     return States(frequencies.numpy(), shapes.numpy(), costs)
 
 
