@@ -31,8 +31,12 @@ if TYPE_CHECKING:
     from copula_vae.structures.structure import Part as Part
     from copula_vae.structures.structure import Structure as Structure
     from copula_vae.structures.system import System as System
+    from copula_vae.survey.detectability.limits import Detectability as Detectability
+    from copula_vae.survey.detectability.limits import detectability as detectability
     from copula_vae.survey.identification.pipeline import identify as identify
     from copula_vae.survey.identification.result import Identification as Identification
+    from copula_vae.survey.placement.plan import Placement as Placement
+    from copula_vae.survey.placement.plan import place as place
     from copula_vae.training.fit import fit as fit
     from copula_vae.unknowns.effects import Effect as Effect
     from copula_vae.unknowns.priors import NormalPrior as NormalPrior
@@ -63,6 +67,10 @@ else:
         "identify": "survey.identification.pipeline",
         "Identification": "survey.identification.result",
         "fit": "training.fit",
+        "Detectability": "survey.detectability.limits",
+        "detectability": "survey.detectability.limits",
+        "Placement": "survey.placement.plan",
+        "place": "survey.placement.plan",
         "Effect": "unknowns.effects",
         "NormalPrior": "unknowns.priors",
         "SparsePrior": "unknowns.priors",

@@ -54,14 +54,18 @@ class Bridge:
             object.__setattr__(self, "family", Family.of(self.unknowns, self.n_modes))
 
     @staticmethod
-    def from_file(path: str | PathLike[str], *, version: int = parse.VERSION) -> Bridge:
+    def from_file(
+        path: str | PathLike[str], *, version: int = parse.VERSION, needs_sensors: bool = True
+    ) -> Bridge:
         """Read a bridge file.
 
         Args:
             path: The YAML file.
             version: The format version whose defaults fill in what the file leaves out.
+            needs_sensors: False for a file whose sensors are yet to be placed.
         """
-        return _described(parse.parse(Field.from_file(Path(path)), Path(path).stem, version))
+        root = Field.from_file(Path(path))
+        return _described(parse.parse(root, Path(path).stem, version, needs_sensors))
 
     @staticmethod
     def from_dict(description: dict[str, Any], *, version: int = parse.VERSION) -> Bridge:

@@ -1,42 +1,111 @@
 import numpy as np
 import pytest
+from scipy.optimize import brentq
+from scipy.stats import norm
 
-from copula_vae import Bridge
-from copula_vae.survey.detectability import detectable_loss, layout_warnings
+import copula_vae as cv
+from copula_vae.cli import main
+from copula_vae.survey.response import Response
+
+BASIC = {"zones": 4, "changes": "none"}
 
 
-def beam(supports=(0, 20), **changes):
-    keys = {
-        "length": supports[-1],
-        "section": {"E": 210e9, "I": 0.02, "A": 0.25, "density": 7850},
-        "supports": [{"x": x, "type": "pinned"} for x in supports],
-        "zones": 4,
-        "sensors": [3, 8, 13, 17],
-        "modes": 4,
-        "noise": {"frequency": 0.01, "shape": 0.02},
+def rivals(bridge, found):
+    names = [unknown.name for unknown in bridge.unknowns]
+    return {
+        name: [names[j] for j in js] for name, js in zip(names, found.mistaken_for, strict=True)
     }
-    return Bridge.from_dict(keys | changes)
 
 
-def test_one_zone_has_a_closed_form():
-    # Each of 4 frequencies moves by 1/√z - 1, so 3 sd in all is 1.5 σ in each.
-    assert detectable_loss(beam(zones=1)) == pytest.approx([1 - 1.015**-2], rel=1e-3)
+@pytest.mark.parametrize("surveys", [1, 4])
+def test_one_zone_and_frequencies_alone_have_a_closed_form(girder, surveys):
+    # Each log frequency moves by ½ log z, so four of them measure log z with this sd.
+    noise = {"frequency": 0.03, "shape": 0.02}
+    bridge = girder(zones=1, sensors=[], changes="none", noise=noise)
+    sd = 0.03 * (1 + 1 / surveys) ** 0.5
+    z = np.linspace(0.1, 1.1, 4001)
+    prior = 0.9 * norm.pdf(z, 1, 0.02) + 0.1 * (z <= 1) / 0.9
+
+    def p_damaged(seen):
+        return np.average(z < 0.9, weights=prior * norm.pdf(seen, np.log(z), sd))
+
+    borderline = brentq(lambda seen: p_damaged(seen) - 0.5, -0.5, 0)
+    expected = 1 - np.exp(borderline - norm.ppf(0.9) * sd)
+    found = cv.detectability(bridge, baseline_surveys=surveys)
+    assert found.smallest == pytest.approx([expected], rel=0.04)
 
 
-def test_a_loss_hidden_by_noise_is_not_a_number():
-    noisy = beam(sensors=[], modes=1, noise={"frequency": 0.03, "shape": 0.02})
-    assert np.isnan(detectable_loss(noisy)).tolist() == [True, False, False, True]
+def test_diagnose_finds_and_places_the_stated_loss(girder, survey):
+    bridge, repeats = girder(**BASIC, model_error=False), 25
+    losses = cv.detectability(bridge, baseline_surveys=0).smallest
+
+    def rate(share):
+        z = np.tile(1 - share * np.diag(losses), (repeats, 1))
+        found = cv.diagnose(bridge, cv.from_arrays(*survey(bridge, z), bridge), ess=50)
+        return ((found.p_damaged > 0.5) == (z < 1)).all(1).mean()
+
+    assert 0.81 <= rate(1.0) <= 0.98  # 3 sd of 100 surveys
+    assert rate(0.8) < 0.75
 
 
-def test_a_sound_layout_has_no_warning():
-    assert layout_warnings(beam()) == []
+def test_the_threshold_and_the_baseline_move_the_figures(girder):
+    bridge = girder(**BASIC)
+    usual = cv.detectability(bridge).smallest
+    assert (usual > 0.1).all()
+    assert (cv.detectability(bridge, baseline_surveys=20).smallest < usual).all()
+    assert (cv.detectability(bridge, baseline_surveys=0).smallest > usual).all()
+    assert (cv.detectability(bridge, threshold=0.6).smallest > 0.4).all()
 
 
-def test_sensors_on_a_modes_nodes():
-    (warning,) = layout_warnings(beam(sensors=[5, 10, 15]))
-    assert "hardly see mode 4" in warning
+def test_frequencies_alone_mistake_a_zone_for_its_mirror_image(girder):
+    bridge = girder(**BASIC, sensors=[])
+    found = cv.detectability(bridge)
+    assert np.isnan(found.smallest).all()
+    assert found.largest == pytest.approx(0.9)
+    assert [js[0] for js in found.mistaken_for] == [3, 2, 1, 0]
 
 
-def test_close_modes_of_many_spans_seen_from_one():
-    bridge = beam(supports=range(0, 201, 20), modes=2, sensors=[85, 90, 95])
-    assert any("Modes 1 and 2" in w and "too close" in w for w in layout_warnings(bridge))
+def test_causes_that_look_alike_are_named(girder):
+    bridge = girder(zones=3)
+    found = cv.detectability(bridge)
+    assert rivals(bridge, found)["modulus"] == ["weight"]
+    assert rivals(bridge, found)["weight"] == ["modulus"]
+    assert rivals(bridge, found)["zone 2"] == []
+    supports = found.smallest[[unknown.kind == "support" for unknown in bridge.unknowns]]
+    assert supports[0] == pytest.approx(supports[1], rel=0.05)
+    assert found.false_alarms < 0.01
+
+
+def test_a_mode_is_followed_through_a_crossing(girder):
+    # A clamped pier parts the spans. The shorter one's mode is the second, until it is weakened.
+    ends = [{"x": x, "type": "fixed" if x == 11 else "pinned"} for x in (0, 11, 24)]
+    bridge = girder(supports=ends, zones=[0, 11, 24], modes=2, changes="none", sensors=[5, 18])
+    near = Response(bridge, bridge.sensors).around(np.ones(2), np.array([[0.36, 1.0]]))
+    assert near.frequency_changes[0, :2] == pytest.approx([0, np.log(0.6)], abs=1e-6)
+    assert abs(near.shape_changes[0, :2]).max() < 1e-6 * abs(near.shapes).max()
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ("--threshold=90", "give 0.9"),
+        ("--baseline-surveys=-1", "0 for none"),
+        ("--out=a.doc", "png"),
+    ],
+)
+def test_bad_flags_are_refused(reference, capsys, flags, words):
+    assert main(["check", str(reference / "two_span.yaml"), flags]) == 2
+    assert words in capsys.readouterr().err
+
+
+def test_check_states_its_terms_and_warns_of_false_alarms(reference, tmp_path, capsys):
+    file = tmp_path / "b.yaml"
+    file.write_text(
+        (reference / "two_span.yaml").read_text() + "changes: [support]\nprior: uniform"
+    )
+    flags = ["--threshold=0.95", "--baseline-surveys=3", f"--out={tmp_path}"]
+    assert main(["check", str(file), *flags]) == 0
+    out = capsys.readouterr().out
+    assert "with 3 baseline surveys and a threshold of 0.95" in out
+    assert "support 2" in out
+    assert "uniform prior expects damage" in out

@@ -40,16 +40,17 @@ class Description(NamedTuple):
     prior: PriorSettings
 
 
-def parse(root: Field, default_name: str, version: int) -> Description:
+def parse(root: Field, default_name: str, version: int, needs_sensors: bool = True) -> Description:
     """What the keys under `root` describe, with the defaults of this format `version`."""
     kind = _kind(root.mapping((), _KEYS))
-    keys = root.mapping((*kind.REQUIRED, *REQUIRED), _KEYS)
+    required = [key for key in REQUIRED if needs_sensors or key != "sensors"]
+    keys = root.mapping((*kind.REQUIRED, *required), _KEYS)
     n_modes = keys["modes"].count(MAX_MODES)
     structure = kind.read_structure(keys, n_modes, Field(None, root.file))
     return Description(
         name=keys["name"].text() if "name" in keys else default_name,
         structure=structure,
-        sensors=_sensors(keys["sensors"], kind, structure),
+        sensors=_sensors(keys["sensors"], kind, structure) if "sensors" in keys else (),
         n_modes=n_modes,
         noise=read_noise(keys["noise"], n_modes, version),
         prior=beliefs.read_beliefs(keys, len(structure.zones), version),

@@ -1,5 +1,6 @@
 """`copula-vae check`"""
 
+import math
 from argparse import Namespace
 from pathlib import Path
 
@@ -8,15 +9,20 @@ import torch
 
 from copula_vae.bridge import Bridge
 from copula_vae.commands.flags.reading import reading_options
-from copula_vae.commands.terminal import say, show_table
+from copula_vae.commands.terminal import progress_bar, say, show_table
 from copula_vae.diagnosis.pairing import pair_modes
 from copula_vae.diagnosis.preparation import by_message
 from copula_vae.formats.read import read_measurements
 from copula_vae.observation.measurements import Measurements
+from copula_vae.observation.noise import SensorGroups
 from copula_vae.reporting.bridge_figure import draw_bridge
-from copula_vae.survey.detectability import detectable_loss, layout_warnings, mac
+from copula_vae.reporting.canvas import check_formats
+from copula_vae.reporting.page import words
+from copula_vae.survey.detectability.limits import RELIABLY, Detectability, detectability
+from copula_vae.survey.layout_warnings import layout_warnings
+from copula_vae.survey.response import PLACES
 
-SHOWN = 4
+SHOWN = 4  # measurements
 
 
 def run(arguments: Namespace) -> None:
@@ -27,33 +33,77 @@ def run(arguments: Namespace) -> None:
     picture = arguments.out or Path()
     if picture.is_dir() or not picture.suffix:
         picture /= f"{arguments.bridge.stem}-check.png"
-    losses = detectable_loss(bridge)
-    draw_bridge(bridge, picture, losses)
+    check_formats([picture.suffix[1:].lower()])
+    plan = {"threshold": arguments.threshold, "baseline_surveys": arguments.baseline_surveys}
+    with progress_bar("Simulating surveys", len(bridge.unknowns)) as advance:
+        found = detectability(bridge, **plan, progress=advance)
+    draw_bridge(bridge, picture, _rounded_up(found.smallest))
 
     say(f"{bridge.name}: {bridge.structure.summary(bridge.n_modes)}")
+    if bridge.solver_note:
+        say(bridge.solver_note)
     frequencies = bridge.healthy_modes().frequencies.tolist()
     rows = [(str(m), f"{f:.4f}") for m, f in enumerate(frequencies, 1)]
     show_table("Healthy modes", ("mode", "frequency (Hz)"), rows)
-    _show_losses(bridge, losses)
+    _show_limits(bridge, found, **plan)
     if measurements is not None:
         _show_pairing(bridge, measurements)
-    for warning in layout_warnings(bridge):
+    for warning in (*_false_alarms(bridge, found), *layout_warnings(bridge)):
         say(f"Warning: {warning}", "yellow")
     say(f"Wrote {picture}")
 
 
-def _show_losses(bridge: Bridge, losses: np.ndarray) -> None:
-    edges, beyond = bridge.zone_edges, f"over {1 - bridge.prior.lower:.0%}"
-    rows = [
-        (str(k + 1), f"{edges[k]:.4g} to {edges[k + 1]:.4g}", beyond if np.isnan(x) else f"{x:.1%}")
-        for k, x in enumerate(losses)
+def _rounded_up(sizes: np.ndarray) -> np.ndarray:
+    """To the digit shown, so that the figure which is read holds too."""
+    return np.ceil((1000 * sizes).round(6)) / 1000
+
+
+def _show_limits(
+    bridge: Bridge, found: Detectability, threshold: float, baseline_surveys: int
+) -> None:
+    places = [f"{u.x:.4g}" if u.x is not None else "" for u in bridge.unknowns]
+    places[: bridge.n_zones] = [
+        "" if zone.start is None else f"{zone.start:.4g} to {zone.end:.4g}" for zone in bridge.zones
     ]
-    title = "The smallest loss of stiffness that one survey detects, 9 times in 10"
-    show_table(title, ("zone", "x (m)", "detectable loss"), rows)
+    sizes = [
+        f"none up to {largest:.0%}" if math.isnan(size) else f"{size:.1%}"
+        for size, largest in zip(_rounded_up(found.smallest), found.largest, strict=True)
+    ]
+    losses, others = [], []
+    for unknown, *cells, rivals in zip(
+        bridge.unknowns, places, sizes, found.mistaken_for, strict=True
+    ):
+        names = ", ".join(bridge.unknowns[j].name for j in rivals)
+        (losses if unknown.kind in PLACES else others).append((unknown.name, *cells, names))
+
+    baseline = words.count(baseline_surveys, "baseline survey") if baseline_surveys else None
+    title = (
+        "The smallest loss of stiffness that `diagnose` finds and places 9 times in 10, with "
+        f"{baseline or 'no baseline'} and a threshold of {threshold:g}"
+    )
+    show_table(title, ("", "x (m)", "detectable loss", "if less, mistaken for"), losses)
+    if others:
+        title = "The same for other changes (of a bearing: its fixity, where 100% is clamped)"
+        show_table(title, ("", "x (m)", "detectable change", "if less, mistaken for"), others)
+
+
+def _false_alarms(bridge: Bridge, found: Detectability) -> list[str]:
+    if found.false_alarms < (1 - RELIABLY) / 2:
+        return []
+    remedy = "Lower --threshold, or take more baseline surveys."
+    if bridge.prior.type == "uniform":
+        remedy = "A uniform prior expects damage in every zone: use `prior: {type: sparse}`."
+    return [
+        f"About {found.false_alarms:.0%} of surveys of the healthy bridge will show damage that is "
+        f"not there, which also spoils the placing of real damage. {remedy}"
+    ]
 
 
 def _show_pairing(bridge: Bridge, measurements: Measurements) -> None:
     pairing, healthy = pair_modes(bridge, measurements), bridge.healthy_modes()
+    groups = SensorGroups(bridge)
+    for line in measurements.read_as:
+        say(line)
 
     def cell(value: float, form: str) -> str:
         return "-" if np.isnan(value) else format(float(value), form)
@@ -65,7 +115,7 @@ def _show_pairing(bridge: Bridge, measurements: Measurements) -> None:
             shape = torch.from_numpy(measurements.shapes[i, slot])
             if m >= 0:
                 model = float(healthy.frequencies[m])
-                agreement = cell(float(mac(bridge, shape, healthy.shapes[m])), ".4f")
+                agreement = cell(float(groups.mac(shape, healthy.shapes[m]).nanmean()), ".4f")
                 match = str(m + 1), f"{model:.3f}", cell(f / model - 1, "+.1%"), agreement
                 rows.append((str(number), cell(f, ".3f"), *match))
             elif not (np.isnan(f) and shape.isnan().all()):

@@ -1,7 +1,8 @@
 """Tables and remarks for the terminal. Users' text is never read as markup."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 
 from rich import box
 from rich.console import Console
@@ -28,3 +29,15 @@ def show_table(
         table.add_row(*(plain(cell) if isinstance(cell, str) else cell for cell in row))
     say(title, "bold")
     Console().print(table, "")
+
+
+@contextmanager
+def progress_bar(title: str, total: int) -> Iterator[Callable[[], None]]:
+    """Yields what to call after each step. Only a terminal shows the bar, and only meanwhile."""
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    hidden = not console.is_terminal
+    with Progress(console=console, refresh_per_second=2, transient=True, disable=hidden) as bar:
+        task = bar.add_task(title, total=total)
+        yield lambda: bar.advance(task)

@@ -1,4 +1,4 @@
-"""The arguments of `check`, `fit` and `diagnose`."""
+"""The arguments of `fit` and `diagnose`."""
 
 from pathlib import Path
 
@@ -7,12 +7,6 @@ from copula_vae.commands.flags.reading import add_reading
 
 
 def add(command: NewCommand) -> None:
-    check = command("check", "show a bridge's healthy modes, and what its sensors can detect")
-    check.add_argument("bridge", type=Path)
-    check.add_argument("files", type=Path, nargs="*", help="measurements to pair with the model")
-    check.add_argument("--out", type=Path, help="the picture, or its folder (BRIDGE-check.png)")
-    add_reading(check)
-
     fit = command("fit", "train a model for a bridge")
     fit.add_argument("bridge", type=Path)
     fit.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help="training settings")

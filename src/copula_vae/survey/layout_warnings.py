@@ -1,41 +1,15 @@
-"""What a bridge's sensors can and cannot tell, before any training."""
+"""Faults of a layout of sensors that show without any simulation."""
 
 from itertools import combinations
 
-import numpy as np
-import torch
-from numpy.typing import NDArray
-
 from copula_vae.bridge import Bridge
-from copula_vae.observation.likelihood import Likelihood
-from copula_vae.observation.noise import Observation, SensorGroups
+from copula_vae.observation.noise import SensorGroups
 from copula_vae.solvers.solver import Modes
 
-# A shift of 3 sd is found 9 times in 10 by a test that raises 1 false alarm in 20.
-DETECTABLE_SHIFT = 3.0
 FAINT = 0.2  # a mode whose largest reading is under this share of its peak is barely seen
 ALIKE_MAC = 0.8
-
-
-def detectable_loss(bridge: Bridge) -> NDArray[np.float64]:
-    """Each zone's smallest detectable loss, (zones,), if it alone is damaged.
-
-    NaN where even the prior's largest loss is lost in the noise.
-    """
-    losses = np.geomspace(1e-4, 1 - bridge.prior.lower, 48)
-    healthy = Observation.of(bridge.healthy_modes(), bridge).select(None)
-    likelihood = Likelihood(bridge, healthy)
-    found = []
-    for zone in np.eye(bridge.n_zones):
-        modes = bridge.modes(torch.from_numpy(1 - np.outer(losses, zone))[None])
-        shift = np.maximum.accumulate(np.sqrt(likelihood(modes).chi_square[0]))
-        found.append(np.interp(DETECTABLE_SHIFT, shift, losses, right=np.nan))
-    return np.array(found)
-
-
-def mac(bridge: Bridge, measured: torch.Tensor, model: torch.Tensor) -> torch.Tensor:
-    """The modal assurance criterion (...,), averaged over sensor groups; NaN with no shape."""
-    return SensorGroups(bridge).mac(measured, model).nanmean(-1)
+# Two frequencies may swap if they are within this share, or within so many sd of their difference.
+NEAR, NEAR_SDS = 0.05, 3.0
 
 
 def layout_warnings(bridge: Bridge) -> list[str]:
@@ -65,13 +39,13 @@ def _faint_modes(bridge: Bridge) -> list[str]:
 
 
 def _close_modes(bridge: Bridge, modes: Modes) -> list[str]:
-    found = []
+    found, groups = [], SensorGroups(bridge)
     for a, b in combinations(range(len(modes.frequencies)), 2):
         low, high = modes.frequencies[[a, b]].tolist()
-        if high / low - 1 > max(0.05, DETECTABLE_SHIFT * 2**0.5 * bridge.noise.frequency[a]):
+        if high / low - 1 > max(NEAR, NEAR_SDS * 2**0.5 * bridge.noise.frequency[a]):
             continue
         text = f"Modes {a + 1} and {b + 1} are close in frequency ({low:.4g} and {high:.4g} Hz)"
-        if mac(bridge, modes.shapes[a], modes.shapes[b]) < ALIKE_MAC:
+        if groups.mac(modes.shapes[a], modes.shapes[b]).nanmean() < ALIKE_MAC:
             found.append(f"{text}. They may swap or mix; only their shapes tell them apart.")
         else:
             found.append(f"{text}, and too close to tell apart with these sensors. Add a sensor.")

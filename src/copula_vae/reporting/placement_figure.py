@@ -1,0 +1,61 @@
+"""The picture of `copula-vae place`: the layout, and what each further sensor buys."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from copula_vae.reporting import canvas
+from copula_vae.reporting.palette import BLUE, MUTED, ORANGE, STEEL
+from copula_vae.reporting.structure_axes import draw_structure, drawing_height
+from copula_vae.reporting.views.sketch import LETTER, shortened
+from copula_vae.survey.placement.plan import Placement
+
+MARGIN, HEADING, CHART, UNDER_CHART = 0.3, 0.75, 1.7, 0.55  # inches
+MOST_LABELS = 20
+
+
+def draw_placement(placement: Placement, path: Path) -> None:
+    """Save the picture as PNG, PDF or SVG, by the suffix of `path`."""
+    bridge, width = placement.bridge, canvas.WIDTH - 2 * MARGIN
+    drawing, above_chart = drawing_height(bridge, width), UNDER_CHART + CHART + 0.5
+    kept = f", of which {placement.n_kept} are kept (drawn open)" if placement.n_kept else ""
+    with canvas.paper_style():
+        figure = Figure((canvas.WIDTH, above_chart + drawing + HEADING))
+        axes = canvas.place(figure, MARGIN, above_chart, width, drawing)
+        draw_structure(axes, bridge, hollow=bridge.sensors[: placement.n_kept])
+        axes.set_title(shortened(bridge.name, 70 * LETTER), size="x-large", pad=24)
+        subtitle = f"{len(bridge.sensors)} sensors{kept}"
+        axes.annotate(subtitle, (0, 1), (0, 8), "axes fraction", "offset points", color=MUTED)
+        _worth(canvas.place(figure, MARGIN + 0.5, UNDER_CHART, width - 0.5, CHART), placement)
+        canvas.save(figure, path.with_suffix(""), [path.suffix[1:]])
+
+
+def _worth(axes: Axes, placement: Placement) -> None:
+    counts, errors = map(np.array, zip(*placement.errors.items(), strict=True))
+    chosen = len(placement.bridge.sensors)
+    axes.plot(counts, errors, "o-", color=STEEL, mfc="white", mec=MUTED, ms=4)
+    axes.plot(chosen, placement.errors[chosen], "o", color=BLUE, ms=7, label=f"These {chosen}")
+    for count, error in placement.errors.items() if len(counts) <= MOST_LABELS else ():
+        place = {"xytext": (0, -12), "textcoords": "offset points", "ha": "center", "size": 7}
+        axes.annotate(f"{100 * error:.2f}", (count, error), **place)
+    lines = [
+        (placement.error_without.max(), BLUE, ":", "After the worst loss of one"),
+        (placement.former_error, ORANGE, "--", "The file's own sensors"),
+    ]
+    for error, colour, style, label in lines:
+        if error is not None:
+            axes.axhline(error, color=colour, ls=style, lw=1, label=label)
+    axes.legend(loc="lower left", ncols=3, borderaxespad=0.2)
+    axes.set_title(
+        "What each sensor buys: the error to expect in a zone's or a support's stiffness"
+    )
+    axes.set(
+        xlabel="Sensors",
+        ylim=(0, 1.05 * axes.get_ylim()[1]),
+        xlim=(counts[0] - 0.6, counts[-1] + 0.6),
+    )
+    axes.xaxis.set_major_locator(MaxNLocator(MOST_LABELS + 1, integer=True, min_n_ticks=1))
+    axes.yaxis.set_major_formatter(PercentFormatter(1))

@@ -1,0 +1,115 @@
+"""The smallest change in each unknown that a diagnosis finds, and puts in the right place."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from copula_vae.arrays import Array, Mask
+from copula_vae.bridge import Bridge
+from copula_vae.errors import InputError
+from copula_vae.survey.change import SLIGHT, Change
+from copula_vae.survey.detectability.rehearsal import Rehearsal
+from copula_vae.survey.response import PLACES
+
+RELIABLY = 0.9  # the share of surveys
+CALLED = 0.5  # a probability above this is a finding
+RIVAL_SHARE = 0.15  # of the probability, for one unknown to be named as mistaken for another
+GROWTH, HALVINGS = 1.3, 3  # sizes are tried upwards by this ratio, and the last step is halved
+
+
+@dataclass(frozen=True)
+class Detectability:
+    """What one survey can tell of each of a bridge's unknowns, if that alone has changed.
+
+    Attributes:
+        smallest: (unknowns,), zones first. The least change that is found and placed in 9 surveys
+            of 10: a share of the stiffness or the weight, or a bearing's gain in fixity. NaN if
+            no change within the prior is.
+        largest: (unknowns,). The greatest change that the prior allows.
+        mistaken_for: For each unknown, the indices of those that take the blame for a change
+            that is only just large enough to notice, the likeliest first.
+        false_alarms: The share of surveys of the healthy bridge that call a zone or a support.
+    """
+
+    smallest: Array
+    largest: Array
+    mistaken_for: tuple[tuple[int, ...], ...]
+    false_alarms: float
+
+
+def detectability(
+    bridge: Bridge,
+    *,
+    threshold: float = 0.9,
+    baseline_surveys: int = 1,
+    progress: Callable[[], object] | None = None,
+) -> Detectability:
+    """Foretell what `diagnose` will find with this bridge's sensors.
+
+    A change is *found and placed* when its probability is above 0.5, and that of every other
+    zone and support is not.
+
+    Args:
+        bridge: The bridge, with its sensors and their noise.
+        threshold: The factor under which the diagnosis will count a zone as damaged.
+        baseline_surveys: How many surveys of the healthy bridge it will have; 0 for none.
+        progress: Called after each unknown.
+    """
+    if not bridge.prior.lower < threshold <= 1:
+        raise InputError(
+            f"The threshold is {threshold:g}, but must be above the prior's lower bound of "
+            f"{bridge.prior.lower:g}, and at most 1. For a loss of 10%, give 0.9."
+        )
+    rehearsal = Rehearsal(bridge, threshold, baseline_surveys)
+    is_place = np.array([unknown.kind in PLACES for unknown in bridge.unknowns])
+    smallest, largest, rivals = [], [], []
+    for unknown in range(len(bridge.unknowns)):
+        trial = _Trial(rehearsal, unknown, is_place)
+        smallest.append(trial.smallest())
+        largest.append(trial.sizes[-1])
+        rivals.append(trial.rivals())
+        if progress:
+            progress()
+    healthy = rehearsal.probabilities(0, bridge.unknowns[0].effect.unchanged)
+    false_alarms = float((healthy[:, is_place] > CALLED).any(1).mean())
+    return Detectability(np.array(smallest), np.array(largest), tuple(rivals), false_alarms)
+
+
+class _Trial:
+    """Changes of growing size in one unknown, in the direction that its prior expects."""
+
+    def __init__(self, rehearsal: Rehearsal, index: int, is_place: Mask) -> None:
+        change = Change(rehearsal.unknowns[index])
+        least = abs(rehearsal.unchanged[index, int(change.rises)] - change.value(0.0))
+        least, largest = min(max(least, SLIGHT), change.largest), change.largest
+        steps = math.ceil(math.log(largest / least, GROWTH))
+        self.sizes = np.geomspace(least, largest, steps + 1).tolist()
+        self._index, self._others = index, is_place & (np.arange(len(is_place)) != index)
+        self._probabilities = cache(lambda size: rehearsal.probabilities(index, change.value(size)))
+
+    def smallest(self) -> float:
+        high = next((size for size in self.sizes if self._placed(size) >= RELIABLY), math.nan)
+        if not high > self.sizes[0]:
+            return high
+        low = self.sizes[self.sizes.index(high) - 1]
+        for _ in range(HALVINGS):
+            middle = (low + high) / 2
+            low, high = (low, middle) if self._placed(middle) >= RELIABLY else (middle, high)
+        return float(np.interp(RELIABLY, [self._placed(low), self._placed(high)], [low, high]))
+
+    def rivals(self) -> tuple[int, ...]:
+        for size in self.sizes:
+            probabilities = self._probabilities(size)
+            total = probabilities.sum(1)
+            if (total > CALLED).mean() >= RELIABLY:
+                shares = probabilities.sum(0) / total.sum()
+                likeliest = np.argsort(-shares).tolist()
+                return tuple(j for j in likeliest if j != self._index and shares[j] >= RIVAL_SHARE)
+        return ()
+
+    def _placed(self, size: float) -> float:
+        called = self._probabilities(size) > CALLED
+        return float((called[:, self._index] & ~called[:, self._others].any(1)).mean())

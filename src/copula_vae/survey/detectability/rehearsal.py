@@ -1,0 +1,164 @@
+"""Diagnoses of simulated surveys, by an approximation that takes microseconds for each.
+
+The posterior is a sum over hypotheses: that nothing, one unknown or two have changed, each to a
+value on a grid. One change has its exact signature, and two add theirs. The usual scatter of all
+unknowns, and the sensors' gains, are Gaussian and linear, and so join the noise.
+"""
+
+import math
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from scipy.special import ndtr, ndtri
+from scipy.stats import qmc
+from torch import Tensor
+
+from copula_vae.arrays import Array, Indices, Mask
+from copula_vae.bridge import Bridge
+from copula_vae.survey.detectability.signatures import Signatures
+from copula_vae.survey.response import expected
+from copula_vae.unknowns.priors import Prior
+from copula_vae.unknowns.unknown import Unknown
+
+SURVEYS = 1024
+CELL_WIDTH = 1.5  # noise sd; a sum over cells this wide is within 0.1% of a Gaussian's integral
+FEWEST_CELLS, MOST_CELLS = 10, 300  # for each unknown
+CURVE_POINTS = 500  # at which a signature's length is measured
+# A cell takes part if its signature is no longer than this many times the truth's, plus a margin.
+REACH, REACH_MARGIN = 1.3, 5.0
+LEADING_CELLS = 256  # the cells nearest to the truth; each pair has one of them
+HYPOTHESES = 2000  # the likeliest are kept
+LEAST_LOG_WEIGHT = -30.0  # smaller weights count for nothing, and are slow to multiply
+
+
+class Cells(NamedTuple):
+    """Ranges of value to which an unknown may have changed, (cells,). The first is no change."""
+
+    unknown: Indices
+    log_odds: Array  # before measuring, against that unknown's usual scatter
+    is_finding: Mask  # whether the value is beyond what counts as unchanged
+    signature: Array  # (cells, directions), whitened
+
+
+class Rehearsal:
+    """Simulated surveys of a bridge, with the same noise whatever has changed."""
+
+    def __init__(self, bridge: Bridge, threshold: float, baseline_surveys: int) -> None:
+        assumed, gain_sd = expected(bridge, baseline_surveys)
+        self.unknowns = assumed.unknowns
+        # (unknowns, 2): the least and the greatest value that count as no change
+        self.unchanged = np.array(
+            [(threshold, math.inf) if u.kind == "zone" else u.unchanged for u in self.unknowns]
+        )
+        self._signatures = signatures = Signatures(assumed, gain_sd)
+        usual = [unknown.prior.components[0][1] for unknown in self.unknowns]
+        self._usual = np.array([(prior.mean, prior.sd) for prior in usual]).T
+        offsets, slopes = signatures.scatter(usual)
+        effects = np.vstack([slopes, signatures.gains])
+        covariance = np.eye(effects.shape[1]) + effects.T @ effects
+        self._whiten = np.linalg.inv(np.linalg.cholesky(covariance)).T
+        self._slopes = slopes @ self._whiten
+        self._cells = self._all_cells(offsets)
+
+        # With a baseline, only the change remains. Without, each bridge differs from its file.
+        sizes = np.cumsum([len(covariance), len(signatures.gains), len(usual)])
+        uniform = qmc.Sobol(sizes[-1], seed=0).random(SURVEYS).clip(1e-9, 1 - 1e-9)
+        noise, gains, drawings = np.split(uniform, sizes[:-1], 1)
+        self._built = [
+            _built(unknown, draws, is_known=baseline_surveys > 0)
+            for unknown, draws in zip(self.unknowns, drawings.T, strict=True)
+        ]
+        self._healthy = ndtri(noise) + ndtri(gains) @ signatures.gains - offsets.sum(0)
+        self._healthy += sum(signatures(j, built.numpy()) for j, built in enumerate(self._built))
+
+    def probabilities(self, unknown: int, value: float) -> Array:
+        """Each survey's `p_damaged` or `p_changed`, (surveys, unknowns), with this one change."""
+        built, cells = self._built[unknown], self._cells
+        after = self.unknowns[unknown].effect.after(built, built.new_tensor(value))
+        change = self._signatures(unknown, after.numpy()) - self._signatures(unknown, built.numpy())
+        surveys = (self._healthy + change) @ self._whiten
+        truth = surveys.mean(0)
+        pairs, noise = self._hypotheses(unknown, truth), surveys - truth
+        miss = cells.signature[pairs].sum(0) - truth  # (hypotheses, directions)
+        weights = _weights(noise, miss, cells.log_odds[pairs].sum(0))
+
+        # Column -1 takes the cell of no change.
+        is_usual = np.ones((len(miss), len(self.unknowns) + 1), dtype=np.float32)
+        is_finding = np.zeros_like(is_usual)
+        places = np.arange(len(miss)), cells.unknown[pairs]
+        is_usual[places], is_finding[places] = 0, cells.is_finding[pairs]
+        is_usual, is_finding = is_usual[:, :-1], is_finding[:, :-1]
+
+        p_usual = weights @ is_usual
+        explained = weights @ (is_usual * (miss @ self._slopes.T)).astype(np.float32)
+        shifts = noise @ self._slopes.T - explained / p_usual.clip(min=1e-20)
+        return weights @ is_finding + p_usual * self._scattered_beyond(shifts)
+
+    def _scattered_beyond(self, shifts: Array) -> Array:
+        """The chance that usual scatter is itself a finding, given its means in prior sd."""
+        mean, sd = self._usual
+        centre, spread = mean + sd * shifts, sd * np.sqrt(1 - (self._slopes**2).sum(1))
+        least, greatest = self.unchanged.T
+        return ndtr((least - centre) / spread) + ndtr((centre - greatest) / spread)
+
+    def _hypotheses(self, unknown: int, truth: Array) -> Indices:
+        """The pairs of cells, (2, hypotheses), that surveys of this truth are likely to favour."""
+        cells = self._cells
+        squares, along = (cells.signature**2).sum(1), cells.signature @ truth
+        # Twice the log of Bhattacharyya's bound on mistaking the truth for it, plus a constant.
+        score = cells.log_odds - (squares - 2 * along) / 4
+        reach = REACH * np.linalg.norm(truth) + REACH_MARGIN
+        near = np.flatnonzero((squares <= reach**2) | (cells.unknown == unknown))[1:]
+        near = np.append(0, near[np.argsort(-score[near])])
+        first = near[:LEADING_CELLS]
+        overlap = cells.signature[first] @ cells.signature[near].T
+        scores = score[first, None] + score[near] - overlap / 2
+        scores[0, cells.unknown[near] == unknown] = math.inf  # the truth's size may vary widely
+        allowed = np.triu(cells.unknown[first, None] != cells.unknown[near])
+        allowed[0, 0] = True
+        rows, columns = np.nonzero(allowed)
+        best = np.argpartition(-scores[allowed], min(HYPOTHESES, len(rows) - 1))[:HYPOTHESES]
+        return np.array([first[rows[best]], near[columns[best]]])
+
+    def _all_cells(self, offsets: Array) -> Cells:
+        found = [Cells(np.array([-1]), np.zeros(1), np.zeros(1, bool), 0 * offsets[:1])]
+        for j, unknown in enumerate(self.unknowns):
+            (usual, _), *changes = unknown.prior.components
+            least, greatest = self.unchanged[j]
+            for chance, prior in changes:
+                edges = self._edges(j, prior)
+                shares = chance / usual * prior.cdf(torch.from_numpy(edges)).diff().numpy()
+                values, shares = ((edges[:-1] + edges[1:]) / 2)[shares > 0], shares[shares > 0]
+                signature = (self._signatures(j, values) - offsets[j]) @ self._whiten
+                is_finding = (values < least) | (values > greatest)
+                found.append(Cells(np.full(len(values), j), np.log(shares), is_finding, signature))
+        return Cells(*map(np.concatenate, zip(*found, strict=True)))
+
+    def _edges(self, unknown: int, prior: Prior) -> Array:
+        """Cuts of the prior's range: evenly along the signature, and where findings begin."""
+        values = np.linspace(prior.lower, prior.upper, CURVE_POINTS)
+        curve = self._signatures(unknown, values) @ self._whiten
+        steps = np.linalg.norm(np.diff(curve, axis=0), axis=1) / CELL_WIDTH
+        steps = steps.clip(FEWEST_CELLS / CURVE_POINTS, 10 * MOST_CELLS / CURVE_POINTS)
+        count = np.append(0, steps.cumsum()) * min(1, MOST_CELLS / steps.sum())
+        stops = np.unique([0, *np.interp(self.unchanged[unknown], values, count), count[-1]])
+        cuts = [np.linspace(a, b, math.ceil(b - a) + 1)[1:] for a, b in pairwise(stops)]
+        return np.interp(np.concatenate([[0], *cuts]), count, values)
+
+
+def _built(unknown: Unknown, uniform: Array, is_known: bool) -> Tensor:
+    """The healthy bridge's value against its file: one for each of `uniform`, or one for all."""
+    if is_known or unknown.as_built is None:
+        return torch.tensor([unknown.effect.unchanged], dtype=torch.float64)
+    return unknown.as_built.icdf(torch.from_numpy(uniform))
+
+
+def _weights(noise: Array, miss: Array, log_odds: Array) -> Array:
+    """Each hypothesis' probability in each survey, (surveys, hypotheses), in float32."""
+    logs = noise.astype(np.float32) @ miss.T.astype(np.float32)
+    logs += (log_odds - (miss**2).sum(1) / 2).astype(np.float32)
+    logs -= logs.max(1, keepdims=True)
+    weights = np.exp(logs.clip(min=LEAST_LOG_WEIGHT, out=logs), out=logs)
+    return weights / weights.sum(1, keepdims=True)

@@ -1,0 +1,90 @@
+"""The squared error that a diagnosis is expected to make in the zones and the supports.
+
+It has two parts: the usual scatter that stays unresolved, and changes that are missed or blamed
+on another unknown. The second is what tells layouts apart. It follows from how far each change
+lies, in noise sd, from no change and from the likeliest change in each other unknown.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from copula_vae.arrays import Array, Indices
+from copula_vae.bridge import Bridge
+from copula_vae.structures.sensors import Sensor
+from copula_vae.survey.change import Change
+from copula_vae.survey.placement.information import Information
+from copula_vae.survey.response import PLACES, expected
+
+SIZE_EDGES = np.linspace(0, 1, 9) ** 1.5  # shares of an unknown's largest change
+VALUES_PER_CHUNK = 2**22
+TINY = 1e-9
+
+
+class Criterion:
+    """Scores layouts, which are arrays of indices into `sensors`."""
+
+    def __init__(self, bridge: Bridge, sensors: Sequence[Sensor], baseline_surveys: int) -> None:
+        bridge, gain_sd = expected(replace(bridge, sensors=tuple(sensors)), baseline_surveys)
+        changes = [Change(unknown) for unknown in bridge.unknowns]
+        scatter = np.array([change.usual.sd for change in changes])
+        self._information = Information(bridge, gain_sd, scatter)
+        self._scatter = torch.from_numpy(scatter)
+        self._chances = torch.tensor([change.chance for change in changes], dtype=torch.float64)
+        self._goes_both_ways = torch.tensor([change.goes_both_ways for change in changes])
+        self._scored = [j for j, unknown in enumerate(bridge.unknowns) if unknown.kind in PLACES]
+        # Each (scored, sizes)
+        self._strengths, self._stakes = torch.stack([_sizes(changes[j]) for j in self._scored], 1)
+
+    def squared_errors(self, layouts: Indices) -> Array:
+        """The mean over the zones and supports, (count,), for `layouts` (count, size)."""
+        size = max(1, VALUES_PER_CHUNK // (len(self._scatter) * self._stakes.numel()))
+        chunks = torch.from_numpy(layouts).split(size)
+        return torch.cat([self._risk(self._information.covariance(c)) for c in chunks]).numpy()
+
+    def with_each_added(self, layout: Indices) -> Array:
+        """To first order, the squared error (sensors,) of `layout` with each sensor added."""
+        chosen = torch.from_numpy(layout)
+        covariance = self._information.covariance(chosen[None])[0]
+        slope, risk = torch.func.grad_and_value(lambda c: self._risk(c[None])[0])(covariance)
+        fall = self._information.changes(chosen, covariance, slope) / risk
+        return (risk * fall.exp()).numpy()  # in the logarithm, so that it stays positive
+
+    def _risk(self, covariance: Tensor) -> Tensor:
+        """(count, parameters, parameters) -> (count,)"""
+        n = len(self._scatter)
+        covariance = covariance[:, :n, :n]
+        unresolved = (covariance.diagonal(0, 1, 2) * self._scatter**2)[:, self._scored]
+        # Products of the signatures of unit changes, with noise and scatter together as the unit.
+        gram = (torch.eye(n) - covariance) / torch.outer(self._scatter, self._scatter)
+        return (unresolved + (self._stakes * self._misplaced(gram)).sum(-1)).mean(-1)
+
+    def _misplaced(self, gram: Tensor) -> Tensor:
+        """The probability that goes elsewhere, on average, (count, scored, sizes)."""
+        lengths = gram.diagonal(0, 1, 2).clamp(min=TINY)
+        overlap = gram[:, self._scored]
+        overlap = torch.where(self._goes_both_ways, overlap, overlap.clamp(min=0))
+        # The rivals are no change at all, and then each unknown, the true one among them.
+        mimicked = pad(overlap**2 / lengths[:, None], (1, 0))
+        apart = (lengths[:, self._scored, None] - mimicked).clamp(min=0)
+        apart = apart[..., None] * self._strengths[:, None] ** 2  # squared distances
+        # An unknown whose value the data pin down keeps less of its prior chance.
+        log_priors = (self._chances * (2 * math.pi / lengths).sqrt().clamp(max=1) + TINY).log()
+        lead = log_priors[:, self._scored, None] - pad(log_priors, (1, 0))[:, None]
+        # The log odds against a rival are normal, with a mean of lead + d²/2 and a variance of d².
+        # MacKay's approximation gives the logistic function's mean over them.
+        log_odds = (lead[..., None] + apart / 2) / (1 + math.pi / 8 * apart).sqrt()
+        return 1 - 1 / (-log_odds).exp().sum(2)
+
+
+def _sizes(change: Change) -> Tensor:
+    """For each range of size: its strength, and its chance times its squared size."""
+    edges = change.largest * SIZE_EDGES
+    sizes = (edges[:-1] + edges[1:]) / 2
+    chances = change.chance * abs(change.prior.cdf(torch.from_numpy(change.value(edges))).diff())
+    return torch.from_numpy(np.array([change.strength(sizes), chances.numpy() * sizes**2]))

@@ -1,0 +1,99 @@
+"""Finding a good layout: add the best sensor in turn, then move each while that helps.
+
+Each step screens every candidate once, so the cost grows as candidates × sensors.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from copula_vae.arrays import Array, Indices, Mask
+from copula_vae.survey.placement.criterion import Criterion
+
+# So many of the screened candidates are scored exactly: the first few, and then ever fewer, since
+# the next best are mostly the neighbours of the best.
+SHORTLIST = 16
+STARTS = 6  # the first is built up greedily, and the rest are random
+ROUNDS = 5  # at most; each tries to move every sensor
+LEAST_GAIN = 1e-6
+SCREENED_LOSSES = 3  # in a robust search: of the sensors that would be missed most
+INTACT_SHARE = 0.05  # settles the choice among layouts with the same worst loss
+
+
+class Search:
+    """Layouts are indices into the criterion's sensors, of which the first `n_kept` stay.
+
+    `sees` (sensors, modes) says which sensor reads which mode well. A layout's error counts
+    once more for each mode that it does not see, since that mode would be missed on site.
+    """
+
+    def __init__(self, criterion: Criterion, sees: Mask, n_kept: int, robust: bool) -> None:
+        self._criterion, self._sees, self._n_kept, self._robust = criterion, sees, n_kept, robust
+
+    def best(self, count: int, progress: Callable[[], object] | None = None) -> Indices:
+        kept, free = np.split(np.arange(len(self._sees)), [self._n_kept])
+        rng, found = np.random.default_rng(0), []
+        for attempt in range(STARTS):
+            start = np.append(kept, rng.permutation(free)[: count - len(kept)]) if attempt else kept
+            while len(start) < count:
+                start = self.with_one_more(start)
+            found.append(self._exchanged(start))
+            if progress:
+                progress()
+        return np.sort(found[self.costs(np.array(found)).argmin()])
+
+    def costs(self, layouts: Indices) -> Array:
+        """What is minimised, (count,), for `layouts` (count, size)."""
+        if not self._robust or not layouts.shape[1]:
+            return self._intact(layouts)
+        return self._after_losses(layouts).max(1) + INTACT_SHARE * self._intact(layouts)
+
+    def with_one_more(self, layout: Indices) -> Indices:
+        bases = layout[None]
+        if self._robust and len(layout):
+            missed_most = np.argsort(-self._after_losses(bases)[0])[:SCREENED_LOSSES]
+            bases = without_each(layout)[missed_most]
+        order = np.argsort(np.max([self._screened(base) for base in bases], 0), kind="stable")
+        order = order[~np.isin(order, layout)]
+        count = min(SHORTLIST, len(order))
+        ranks = np.arange(count) + np.geomspace(1, len(order) - count + 1, count).astype(int) - 1
+        trials = np.array([np.append(layout, sensor) for sensor in order[ranks]])
+        return trials[self.costs(trials).argmin()]
+
+    def with_one_fewer(self, layout: Indices) -> Indices:
+        trials = without_each(layout)[self._n_kept :]
+        return trials[self._intact(trials).argmin()]
+
+    def _exchanged(self, layout: Indices) -> Indices:
+        """The sensors that may move take turns: each leaves the queue's head, and joins its end."""
+        movable, settled = len(layout) - self._n_kept, 0
+        cost = self.costs(layout[None])[0]
+        for _ in range(ROUNDS * movable):
+            rest = np.delete(layout, self._n_kept)
+            trial = self.with_one_more(rest)
+            trial_cost = math.inf if trial[-1] in layout else self.costs(trial[None])[0]
+            if trial_cost < (1 - LEAST_GAIN) * cost:
+                layout, cost, settled = trial, trial_cost, 1
+            else:
+                layout, settled = np.append(rest, layout[self._n_kept]), settled + 1
+            if settled == movable:
+                break
+        return layout
+
+    def _intact(self, layouts: Indices) -> Array:
+        unseen = ~self._sees[layouts].any(1)
+        return self._criterion.squared_errors(layouts) * (1 + unseen.sum(1))
+
+    def _screened(self, layout: Indices) -> Array:
+        unseen = ~(self._sees[layout].any(0) | self._sees)
+        return self._criterion.with_each_added(layout)[: len(unseen)] * (1 + unseen.sum(1))
+
+    def _after_losses(self, layouts: Indices) -> Array:
+        """The cost (count, size) without each sensor in turn."""
+        return self._intact(np.concatenate(without_each(layouts))).reshape(layouts.shape)
+
+
+def without_each(layouts: Indices) -> Indices:
+    """(..., size) -> (..., size, size - 1)"""
+    return np.stack([np.delete(layouts, i, -1) for i in range(layouts.shape[-1])], -2)
