@@ -8,8 +8,8 @@ import copula_vae as cv
 from copula_vae.evaluation.rqmc import reference_posterior
 from copula_vae.observation.noise import NoiseModel
 from copula_vae.paper_beam import paper_beam
-from copula_vae.sampling import smc
-from copula_vae.sampling.importance import pool, tail_shape, weigh
+from copula_vae.sampling import smc, swarm
+from copula_vae.sampling.importance import Weighed, pool, tail_shape, weigh
 from copula_vae.sampling.target import Target, moments, normalise
 
 
@@ -48,8 +48,9 @@ def test_smc_and_rqmc_match_a_dense_grid(untrained, prior):
     assert draws.log_evidence == pytest.approx(log_evidence, abs=0.08)
     sobol = reference_posterior(untrained(bridge), observation.select(0), "noise", min_ess=2000)
     z = target.prior.sample(4000).numpy()
-    few = pool([weigh(target, 0, z, target.log_prior(z))])
-    started = smc.smc(target, 0, 8000, np.random.default_rng(0), start=few)
+    weighed = weigh(target, [0], z[None], target.log_prior(z[None]))
+    few = pool([Weighed(*(part[0] for part in weighed))])
+    started = smc.sample(target, [0], 8000, np.random.default_rng(0), {0: few})[0]
     assert few.ess < 1000
     assert started.ess >= 8000
     assert started.log_evidence == few.log_evidence  # so it did not fall back on the prior
@@ -98,7 +99,7 @@ def test_tail_shape_recovers_a_pareto(shape):
 
 
 def test_a_sampler_that_cannot_mix_is_unreliable(monkeypatch, untrained, girder, measured, survey):
-    monkeypatch.setattr(smc, "wander", lambda c, *_: c.copy())
+    monkeypatch.setattr(swarm, "take_trips", lambda c, *_: c.copy())
     bridge = girder()
     diagnosis = untrained(bridge).diagnose(
         measured(*survey(bridge, [[1, 0.8, 1, 1, 1, 1]])), ess=200

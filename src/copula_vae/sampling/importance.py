@@ -1,24 +1,79 @@
 """Importance sampling of the exact posterior, with the network's answer as the proposal."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import torch
 
 from copula_vae.arrays import Array
 from copula_vae.posterior.copula import GaussianCopula
+from copula_vae.posterior.encoder import Encoder
 from copula_vae.sampling.target import Draws, Target, effective_size, normalise
 
 # A tenth of the draws are spread wider, so that the proposal's tails cover the target's.
 WIDE_SHARE, WIDE_SCALE = 0.1, 1.5
 MAX_TAIL_SHAPE = 0.7  # past this, weighted means converge too slowly (Vehtari et al., PSIS)
-MAX_DRAWS_PER_ESS = 30  # past this, SMC is the cheaper way
-HEAD_START, MIN_HEAD_START = 1 / 8, 30  # the ESS that SMC may start from: a share, and a floor
+MAX_DRAWS_PER_ESS = 8  # past this, SMC is the cheaper way
+HEAD_START = 30  # the least ESS that SMC may start from,
+HEAD_START_DRAWS = 3000  # and the most draws that it is worth
+FEWEST_DRAWS = 600  # at once
+MARGIN = 1.1  # on the number of draws that seems needed
+
+
+class Weighed(NamedTuple):
+    """Draws from a proposal, and what the exact posterior makes of them."""
+
+    z: Array  # (..., draws, unknowns)
+    log_proposal: Array  # (..., draws), like the next two
+    log_density: Array
+    chi_square: Array
+
+
+def importance_sample(
+    encoder: Encoder, target: Target, cases: Sequence[int], ess: float, rng: np.random.Generator
+) -> dict[int, Draws]:
+    """Draws worth `ess` for each case that the network proposes well.
+
+    Where that would cost too much, it settles for fewer, which are a head start for SMC. A case
+    is left out if even those would, or if the weights' tail is too heavy to trust.
+    """
+    rounds: dict[int, list[Weighed]] = {case: [] for case in cases}
+    lacking, found = dict.fromkeys(cases, ess), {}
+    while lacking:
+        active, count = list(lacking), max(np.median(list(lacking.values())), FEWEST_DRAWS)
+        q = posterior_of(encoder, target, active)
+        batch = weigh(target, active, *propose(q, math.ceil(count), rng))
+        for case, *row in zip(active, *batch, strict=True):
+            rounds[case].append(Weighed(*row))
+            draws = pool(rounds[case])
+            lacking[case] = _draws_lacking(draws, ess)
+            if not lacking[case]:
+                del lacking[case]
+                if draws.ess >= HEAD_START and tail_shape(draws.weights) <= MAX_TAIL_SHAPE:
+                    found[case] = draws
+    return found
+
+
+def _draws_lacking(draws: Draws, ess: float) -> float:
+    """How many more draws are worth making."""
+    price = len(draws.z) / draws.ess
+    if price <= MAX_DRAWS_PER_ESS:
+        goal = ess
+    else:
+        goal = HEAD_START if price * HEAD_START <= HEAD_START_DRAWS else 0
+    return MARGIN * price * goal - len(draws.z) if draws.ess < goal else 0
+
+
+@torch.no_grad()
+def posterior_of(encoder: Encoder, target: Target, cases: Sequence[int]) -> GaussianCopula:
+    """The network's answer for these cases."""
+    return encoder(target.observation.select(list(cases)))
 
 
 def propose(q: GaussianCopula, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
-    """Draws (cases, count, zones) from q (cases,), widened, and their log density."""
+    """Draws (cases, count, unknowns) from q (cases,), widened, and their log density."""
     cases, n = q.marginals.shape
     noise = rng.standard_normal((count, cases, n))
     wide = round(count * WIDE_SHARE)
@@ -33,41 +88,18 @@ def propose(q: GaussianCopula, count: int, rng: np.random.Generator) -> tuple[Ar
     return z.transpose(0, 1).contiguous().numpy(), log_q.T
 
 
-def weigh(target: Target, case: int, z: Array, log_q: Array) -> tuple[Array, ...]:
-    """The columns that `pool` joins."""
-    fit = target.fit(case, z)
-    return z, log_q, target.log_prior(z) + fit.log_likelihood, fit.chi_square
+def weigh(target: Target, cases: Sequence[int], z: Array, log_proposal: Array) -> Weighed:
+    """Evaluate draws z (cases, draws, unknowns)."""
+    fit = target.fit_each(np.array(cases), z)
+    return Weighed(z, log_proposal, target.log_prior(z) + fit.log_likelihood, fit.chi_square)
 
 
-def pool(batches: list[tuple[Array, ...]]) -> Draws:
-    z, log_q, log_density, chi_square = map(np.concatenate, zip(*batches, strict=True))
-    weights, log_evidence = normalise(log_density - log_q)
+def pool(rounds: Sequence[Weighed]) -> Draws:
+    """One weighted sample, from several rounds of one case's draws."""
+    z, log_proposal, log_density, chi_square = map(np.concatenate, zip(*rounds, strict=True))
+    weights, log_evidence = normalise(log_density - log_proposal)
     ess = effective_size(weights)
     return Draws(z, weights, log_density, chi_square, log_evidence, ess, "importance")
-
-
-def importance_sample(
-    target: Target,
-    case: int,
-    first: tuple[Array, Array],
-    more: Callable[[int], tuple[Array, Array]],
-    ess: float,
-) -> Draws | None:
-    """Add draws to the `first` until they are worth `ess`. None if the proposal is too poor.
-
-    Where that would cost too much, it settles for fewer, which are a head start for SMC.
-    """
-    budget, head_start = MAX_DRAWS_PER_ESS * ess, max(HEAD_START * ess, MIN_HEAD_START)
-    batches = [weigh(target, case, *first)]
-    while (draws := pool(batches)).ess < ess:
-        price = len(draws.z) / draws.ess
-        goal = ess if price * ess <= budget else head_start
-        if draws.ess >= goal:
-            return draws
-        if price * goal > budget:
-            return None
-        batches.append(weigh(target, case, *more(math.ceil(1.15 * price * goal) - len(draws.z))))
-    return draws if tail_shape(draws.weights) <= MAX_TAIL_SHAPE else None
 
 
 def tail_shape(weights: Array) -> float:

@@ -9,64 +9,74 @@ import torch
 
 from copula_vae.arrays import Array
 from copula_vae.posterior.encoder import Encoder
-from copula_vae.sampling.importance import importance_sample, pool, propose, weigh
+from copula_vae.sampling import importance
+from copula_vae.sampling.batches import in_batches
 from copula_vae.sampling.target import Draws, Target
 
-FIRST_DRAWS_PER_ESS = 2
-VALUES_PER_CHUNK = 2**18  # factors drawn at once; they stay in cache
+VALUES_PER_CHUNK = 2**18  # values drawn at once; they stay in cache
 
 
 def refine(
     encoder: Encoder | None, target: Target, ess: float, rng: np.random.Generator
 ) -> Iterator[Draws]:
-    """Each case's exact posterior: by importance sampling or, where that fails, by SMC."""
-    from copula_vae.sampling.smc import smc
+    """Each case's exact posterior, in order: by importance sampling or, where that fails, by SMC.
 
-    if encoder is None or encoder.prior.priors != target.prior.priors:
-        cases = range(len(target.observation.frequencies))
-        yield from (smc(target, case, ess, rng) for case in cases)
-        return
+    With no encoder, all is SMC.
+    """
+    usable = [False] * len(target) if encoder is None else within_training(encoder, target)
 
-    def more(case: int, count: int) -> tuple[Array, Array]:
-        return next(_proposals(encoder, target, range(case, case + 1), count, rng))
-
-    usable = within_training(encoder, target)
-    firsts = _proposals(encoder, target, range(len(usable)), round(FIRST_DRAWS_PER_ESS * ess), rng)
-    for case, first in enumerate(firsts):
-        draws = None
+    def refine_batch(target: Target, cases: range, rng: np.random.Generator) -> list[Draws]:
         # Outside its training a network may miss a whole peak, which no weight would reveal.
-        if usable[case]:
-            draws = importance_sample(target, case, first, partial(more, case), ess)
-        if draws is None or draws.ess < ess:
-            draws = smc(target, case, ess, rng, start=draws)
-        yield draws
+        proposed, found = [case for case in cases if usable[case]], {}
+        if encoder is not None:
+            found = importance.importance_sample(encoder, target, proposed, ess, rng)
+        if rest := [case for case in cases if case not in found or found[case].ess < ess]:
+            from copula_vae.sampling import smc  # its kernel takes a moment to load
+
+            found |= smc.sample(target, rest, ess, rng, head_starts=found)
+        return [found[case] for case in cases]
+
+    return in_batches(refine_batch, target, _batch_size(target, ess), rng)
 
 
 def network_alone(
     encoder: Encoder, target: Target, count: int, rng: np.random.Generator
 ) -> Iterator[tuple[Array, Draws]]:
-    """Each case's draws from the network, and one batch of weighted draws for the fit check."""
-    usable = within_training(encoder, target)
-    for case, first in enumerate(_proposals(encoder, target, range(len(usable)), count, rng)):
-        with torch.no_grad():
-            q = encoder(target.observation.select(case))
-        z, _ = q.fast_transport(torch.from_numpy(rng.standard_normal(first[0].shape)))
-        checked = pool([weigh(target, case, *first)])
-        yield z.numpy(), replace(checked, method="network", reliable=usable[case])
+    """Each case's `count` draws from the network, and as many weighted ones that check them.
+
+    The check's `ess` says how near the network is to the exact posterior. It is not `reliable` for
+    a case outside the network's training.
+    """
+    work = partial(_check_network, encoder, within_training(encoder, target), count)
+    return in_batches(work, target, _batch_size(target, count), rng)
+
+
+def _check_network(
+    encoder: Encoder,
+    usable: list[bool],
+    count: int,
+    target: Target,
+    cases: range,
+    rng: np.random.Generator,
+) -> list[tuple[Array, Draws]]:
+    q = importance.posterior_of(encoder, target, cases)
+    z, _ = q.fast_transport(torch.from_numpy(rng.standard_normal((count, *q.marginals.shape))))
+    weighed = importance.weigh(target, cases, *importance.propose(q, count, rng))
+    checks = (importance.pool([importance.Weighed(*row)]) for row in zip(*weighed, strict=True))
+    return [
+        (own.numpy(), replace(check, method="network", reliable=usable[case]))
+        for case, own, check in zip(cases, z.unbind(1), checks, strict=True)
+    ]
 
 
 def within_training(encoder: Encoder, target: Target) -> list[bool]:
-    """Whether each case is of a kind that the network has seen: whole, unless it knows gaps."""
+    """Whether each case is of a kind that the network has seen: its priors, and its gaps."""
+    if encoder.prior.priors != target.prior.priors:
+        return [False] * len(target)
     frequencies, shapes, *_ = target.observation
     gaps = frequencies.isnan().any(-1) | shapes.isnan().flatten(1).any(-1)
     return (~gaps | encoder.settings.gaps).tolist()
 
 
-def _proposals(
-    encoder: Encoder, target: Target, cases: range, count: int, rng: np.random.Generator
-) -> Iterator[tuple[Array, Array]]:
-    size = max(1, VALUES_PER_CHUNK // (count * encoder.n_unknowns))
-    for start in cases[::size]:
-        with torch.no_grad():
-            q = encoder(target.observation.select(slice(start, min(start + size, cases.stop))))
-        yield from zip(*propose(q, count, rng), strict=True)
+def _batch_size(target: Target, draws: float) -> int:
+    return int(VALUES_PER_CHUNK / (draws * len(target.prior)))

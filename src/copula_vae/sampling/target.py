@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 import torch
@@ -31,16 +32,25 @@ class Target:
         self.likelihood = likelihood or Likelihood(bridge, observation)
         self.solves = 0
 
+    def __len__(self) -> int:
+        return len(self.observation.frequencies)
+
     def fit(self, case: int, z: Array, residuals: bool = False) -> Fit:
         """How well the draws z (draws, unknowns) explain one case; the result has no case axis."""
-        size = max(64, VALUES_PER_SOLVE // (self.bridge.n_modes * (1 + len(self.bridge.sensors))))
-        self.solves += len(z)
+        fit = self.fit_each(slice(case, case + 1), z[None], residuals)
+        return Fit(*(part[0] if len(part) else part for part in fit))
+
+    def fit_each(self, cases: Any, z: Array, residuals: bool = False) -> Fit:
+        """How well z (cases, draws, unknowns) explains `cases`: a slice, or an array of indices."""
+        values = len(z) * self.bridge.n_modes * (1 + len(self.bridge.sensors))
+        self.solves += z.shape[0] * z.shape[1]
         fits = [
-            self.likelihood(self.decoder(block[None]), slice(case, case + 1), residuals)
-            for block in torch.from_numpy(z).split(size)
+            self.likelihood(self.decoder(block), cases, residuals)
+            for block in torch.from_numpy(z).split(max(64, VALUES_PER_SOLVE // values), dim=1)
         ]
-        joined = (np.concatenate(parts, axis=1) for parts in zip(*fits, strict=True))
-        return Fit(*(part[0] if len(part) else part for part in joined))
+        if len(fits) == 1:
+            return fits[0]
+        return Fit(*(np.concatenate(parts, axis=1) for parts in zip(*fits, strict=True)))
 
     def log_prior(self, z: Array) -> Array:
         return self.prior.log_prob(torch.from_numpy(z)).numpy()
