@@ -100,6 +100,7 @@ def test_tail_shape_recovers_a_pareto(shape):
 
 def test_a_sampler_that_cannot_mix_is_unreliable(monkeypatch, untrained, girder, measured, survey):
     monkeypatch.setattr(swarm, "take_trips", lambda c, *_: c.copy())
+    monkeypatch.setattr(smc, "RETRY_VALUES", 0)
     bridge = girder()
     diagnosis = untrained(bridge).diagnose(
         measured(*survey(bridge, [[1, 0.8, 1, 1, 1, 1]])), ess=200

@@ -55,7 +55,7 @@ class Encoder(nn.Module):
 
         layers: list[nn.Module] = []
         for n_in, n_out in pairwise([self.features.size, *settings.hidden]):
-            layer = nn.Linear(n_in, n_out)
+            layer = nn.Linear(n_in, n_out, dtype=torch.float32)
             if paper:
                 nn.init.kaiming_uniform_(layer.weight, nonlinearity="relu")
                 nn.init.zeros_(layer.bias)
@@ -67,7 +67,7 @@ class Encoder(nn.Module):
         each = 9 if settings.posterior == "mixture" else 2
         n_pairs = 0 if settings.posterior == "independent" else n * (n - 1) // 2
         self.splits = [n * each, n_pairs]
-        self.head = nn.Linear(settings.hidden[-1], sum(self.splits))
+        self.head = nn.Linear(settings.hidden[-1], sum(self.splits), dtype=torch.float32)
         nn.init.zeros_(self.head.bias)
         if settings.posterior == "mixture":
             starts = [_mixture_start(unknown.prior) for unknown in bridge.unknowns]
@@ -75,7 +75,7 @@ class Encoder(nn.Module):
         if settings.posterior == "flow":
             from copula_vae.posterior.flow import Splines  # zuko is slow to import
 
-            self.splines = Splines(settings.hidden[-1], n)
+            self.splines = Splines(settings.hidden[-1], n).float()
 
     def forward(self, observation: Observation) -> GaussianCopula:
         hidden = self.trunk(self.features(observation))

@@ -4,6 +4,7 @@ import torch
 from torch import Tensor, nn
 
 from copula_vae.bridge import Bridge
+from copula_vae.observation.close_modes import CloseModes, face, sort_clusters
 from copula_vae.observation.noise import NoiseModel, Observation
 
 FIT_CASES = 10_000
@@ -24,10 +25,14 @@ class Features(nn.Module):
     def __init__(self, bridge: Bridge, gaps: bool) -> None:
         super().__init__()
         self.noise, self.gaps = NoiseModel(bridge), gaps
+        self.close_modes = CloseModes(bridge)
         n_modes, n_sensors = bridge.n_modes, len(bridge.sensors)
         n_values = n_modes * (1 + n_sensors)
         self.size = n_values * (2 if gaps else 1)
-        self.register_buffer("reference", torch.ones(n_modes, n_sensors, dtype=torch.float64))
+        reference = torch.ones(n_modes, n_sensors, dtype=torch.float64)
+        if self.close_modes.applies:  # `fit` must turn close modes before it has a reference
+            reference = self.noise.groups.unit(bridge.healthy_modes().shapes)[0]
+        self.register_buffer("reference", reference)
         self.register_buffer("mean", torch.zeros(n_values, dtype=torch.float64))
         self.register_buffer("sd", torch.ones(n_values, dtype=torch.float64))
 
@@ -40,12 +45,12 @@ class Features(nn.Module):
         """Take the reference shapes and the standardising from training cases (cases, ...)."""
         observation = observation.select(slice(FIT_CASES)).to(self.mean.device)
         groups = self.noise.groups
-        unit, seen = groups.unit(observation.shapes)
+        unit, seen = groups.unit(self._turned(observation).shapes)
         whole = (unit * (groups.total(~seen) == 0)).transpose(0, 1)  # (modes, cases, sensors)
         for member in groups.member.T.bool():
             shapes = whole[..., member]
             self.reference[:, member] = torch.linalg.eigh(shapes.mT @ shapes).eigenvectors[..., -1]
-        values = self._values(observation)
+        values = self._values(self._turned(observation))
         self.mean.copy_(values.nanmean(0).nan_to_num(0.0))
         self.sd.copy_(
             (values - self.mean).square().nanmean(0).sqrt().nan_to_num(1.0).clamp(min=1e-9)
@@ -53,7 +58,7 @@ class Features(nn.Module):
 
     def forward(self, observation: Observation) -> Tensor:
         """(..., size), in float32."""
-        values = ((self._values(observation) - self.mean) / self.sd).float()
+        values = ((self._values(self._turned(observation)) - self.mean) / self.sd).float()
         # The clamp keeps the network's answer finite on a measurement of something else.
         features = values.nan_to_num(0.0).clamp(-12, 12)
         if not self.gaps:
@@ -65,6 +70,14 @@ class Features(nn.Module):
             shape_precision.expand_as(observation.shapes),
         )
         return torch.cat([features, precision.float() * ~values.isnan() - 1], dim=-1)
+
+    def _turned(self, observation: Observation) -> Observation:
+        """With close modes in order and facing the reference, since any change turns them."""
+        joined = self.close_modes(observation.frequencies)
+        return observation._replace(
+            frequencies=sort_clusters(observation.frequencies, joined),
+            shapes=face(self.noise.groups, observation.shapes, self.reference, joined),
+        )
 
     def _values(self, observation: Observation) -> Tensor:
         shapes = self.noise.groups.overlay(observation.shapes, self.reference)

@@ -5,6 +5,7 @@ A small swarm anneals from the prior to the posterior, and its particles then ru
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -44,17 +45,31 @@ def sample(
     found = run_chains(target, starts, ess, rng)
 
     suspect = [case for case in cases if _misfit(target, case, found[case]) > SUSPECT_MISFIT]
-    starts = anneal(target, suspect, SEARCH_PARTICLES * count, rng)
-    if better := {c: start for c, start in starts.items() if _has_promise(start, found[c])}:
-        found |= run_chains(target, better, ess, rng)
-
+    found |= _search_again(
+        target, {c: found[c] for c in suspect}, SEARCH_PARTICLES * count, ess, rng
+    )
     for case, draws in found.items():
-        if not draws.reliable and _misfit(target, case, draws) < HOPELESS_MISFIT:
+        if not draws.reliable and not draws.fits_nowhere:
             wanted = min(2 * count * ess / draws.ess, RETRY_VALUES / len(target.prior))
-            starts = anneal(target, [case], max(math.ceil(wanted), RETRY_PARTICLES * count), rng)
-            if _has_promise(starts[case], draws):
-                found[case] = run_chains(target, starts, ess, rng)[case]
+            more = max(math.ceil(wanted), RETRY_PARTICLES * count)
+            found[case] = _search_again(target, {case: draws}, more, ess, rng)[case]
     return found
+
+
+def _search_again(
+    target: Target, found: dict[int, Draws], count: int, ess: float, rng: np.random.Generator
+) -> dict[int, Draws]:
+    """The better of each case's draws and those of a new swarm of `count` particles."""
+    starts = anneal(target, list(found), count, rng)
+    if promising := {c: start for c, start in starts.items() if _has_promise(start, found[c])}:
+        found = found | run_chains(target, promising, ess, rng)
+    return {
+        case: replace(
+            draws,
+            fits_nowhere=starts[case].arrived and _misfit(target, case, draws) > HOPELESS_MISFIT,
+        )
+        for case, draws in found.items()
+    }
 
 
 def _resampled(draws: Draws, count: int, rng: np.random.Generator) -> Start:

@@ -15,9 +15,9 @@ from copula_vae.sampling.target import Target
 
 # A refused point teaches the regression where it was wrong, and is then slowly forgotten.
 REFUSED_WEIGHT, MEMORY = 0.5, 0.5
-# Trips are tethered while few are accepted, and loosened again while many are.
-FEW_ACCEPTED, MANY_ACCEPTED = 0.3, 0.55
-LOOSEST, TIGHTEST = 0.25, 1024.0
+# Trips are tethered once few are accepted. The tether's tightness then steers to a good share.
+FEW_ACCEPTED, GOOD_ACCEPTANCE, MANY_ACCEPTED = 0.3, 0.45, 0.55
+LOOSEST, TIGHTEST, TETHER_GAIN = 0.25, 4096.0, 6.0
 # They get more legs while many are accepted, yet the particles stay this like their last step.
 SLUGGISH, MOST_LEGS = 0.6, 4
 
@@ -87,15 +87,16 @@ class Swarm:
         self._tune(accepted.mean(1), correlation(before, self.scores))
 
     def mirror(self) -> None:
-        """Offer half the particles their mirror image, which frequencies may not tell apart."""
+        """Offer each particle its mirror image, which frequencies may not tell apart."""
         for order in self.target.bridge.symmetries:
             z = self.states
             image = z[..., order]
             gain = self.target.log_prior(image) - self.target.log_prior(z)
-            tried = np.isfinite(gain) & (self.rng.random(gain.shape) < 0.5)
-            offer = self._evaluate(self.table.convert(np.where(tried[..., None], image, z)))
+            allowed = np.isfinite(gain)
+            offer = self._evaluate(self.table.convert(np.where(allowed[..., None], image, z)))
             gain += offer.log_likelihood - self.particles.log_likelihood
-            accepted = tried & (gain > -self.rng.exponential(size=gain.shape))
+            # Barker's rule flips half of equal images. Metropolis's would flip all, and mix none.
+            accepted = allowed & (gain > self.rng.logistic(size=gain.shape))
             for part, new in zip(self.particles, offer, strict=True):
                 part[accepted] = new[accepted]
             self._forget_scores()
@@ -118,9 +119,9 @@ class Swarm:
 
     def _tune(self, accepted: Array, likeness: Array) -> None:
         few, many = accepted < FEW_ACCEPTED, accepted > MANY_ACCEPTED
-        tighter, looser = (2 * self._tightness).clip(LOOSEST, TIGHTEST), self._tightness / 2
-        self._tightness = np.where(few, tighter, np.where(many, looser, self._tightness))
-        self._tightness[self._tightness < LOOSEST] = 0
+        change = 2 ** (TETHER_GAIN * (GOOD_ACCEPTANCE - accepted))
+        tightness = np.maximum(self._tightness * change, LOOSEST * few)
+        self._tightness = np.where(tightness < LOOSEST, 0, np.minimum(tightness, TIGHTEST))
         longer = many & (likeness > SLUGGISH)
         self._legs = (self._legs + np.where(longer, 1, -1)).clip(1, MOST_LEGS)
 

@@ -67,7 +67,10 @@ class Draws:
     log_evidence: float  # what normalises `log_density`
     ess: float
     method: str
-    reliable: bool = True
+    reliable: bool = True  # whether they are worth what was asked
+    # Two swarms that searched apart both ended far from any fit. That shows a poor fit even if
+    # they then failed to weigh their peaks, and so are not `reliable`.
+    fits_nowhere: bool = False
 
 
 def normalise(log_weights: Array) -> tuple[Array, float]:
