@@ -4,6 +4,7 @@ import gzip
 import json
 import pickle
 import re
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -13,6 +14,7 @@ import yaml
 from scipy import io, sparse
 
 from copula_vae import Bridge, InputError
+from copula_vae.bridge_file.matrix_files import variables_in
 
 LEFT = np.array([[3e7, -1e7, 0], [-1e7, 1e7, 0], [0, 0, 0]])
 RIGHT = np.array([[0, 0, 0], [0, 1e7, -1e7], [0, -1e7, 1e7]])
@@ -58,7 +60,7 @@ def save_hdf5(path, variables):
         for name, value in variables.items():
             put(name, value)
     with path.open("r+b") as file:
-        file.write(b"MATLAB 7.3 MAT-file")
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
 
 
 def save_pieces(form, pieces):
@@ -86,6 +88,29 @@ def test_every_format_gives_the_same_bridge(read, tmp_path, name):
     assert read(file=name) == chain()
 
 
+@pytest.mark.parametrize(
+    ("name", "variable", "expected"),
+    [
+        ("testhdf5_7.4_GLNX86", "testdouble", [np.pi / 4 * np.arange(9)]),
+        (
+            "testsparse_7.4_GLNX86",
+            "testsparse",
+            [[1, 2, 3, 4, 5], [2, 0, 0, 0, 0], [3, 0, 0, 0, 0]],
+        ),
+    ],
+)
+def test_files_that_matlab_itself_wrote(name, variable, expected):
+    path = Path(io.__file__).parent / "matlab" / "tests" / "data" / f"{name}.mat"
+    if not path.exists():
+        pytest.skip("needs SciPy's own test files")
+    np.testing.assert_allclose(sparse.coo_array(variables_in(path)[variable]()).toarray(), expected)
+
+
+def test_an_elements_own_matrix_is_not_taken_for_a_diagonal():
+    with pytest.raises(InputError, match="is 2 × 2, but the stiffness is 4 × 4"):
+        chain(stiffness=np.eye(4), mass=np.ones(4), zones=[np.ones((2, 2))])
+
+
 def test_a_file_for_each_matrix(read, tmp_path):
     (folder := tmp_path / "fe").mkdir()
     io.mmwrite(folder / "K.mtx", SPARSE["K"], symmetry="symmetric")
@@ -98,6 +123,49 @@ def test_a_file_for_each_matrix(read, tmp_path):
     sparse.save_npz(folder / "M.npz", sparse.dia_array(M))
     zones = ["fe/left.mtx.gz", "fe\\right.npz"]
     assert read(mass="fe/M.npz", stiffness="fe/K.mtx", zones=zones) == chain()
+
+
+MARKET = """\
+%%MatrixMarket matrix coordinate real symmetric
+% stiffness, dof by dof
+3 3 5
+1 1 3.0e+07
+2 1 -1.0e+07
+2 2 2.0e+07
+3 2 -1.0e+07
+3 3 5.0e+07
+"""
+MARKETS = {
+    "Fortran's exponents": MARKET.replace("e+", "D+").encode(),
+    "either triangle": MARKET.replace("2 1 -", "1 2 -").encode(),
+    "both triangles": (MARKET.replace("3 3 5\n", "3 3 7\n") + "1 2 -1e7\n2 3 -1e7").encode(),
+    "unassembled": (MARKET.replace("3 3 5\n1 1 3.0", "3 3 6\n1 1 +1e7\n1 1 2.0")).encode(),
+    "spaced out": MARKET.upper().replace(" ", " \t").replace("\n", "\r\n\r\n").encode("utf-8-sig"),
+    "utf-16": MARKET.encode("utf-16"),
+}
+
+
+@pytest.mark.parametrize("content", MARKETS.values(), ids=MARKETS)
+def test_matrix_market_as_programs_write_it(tmp_path, content):
+    (tmp_path / "K.mtx").write_bytes(content)
+    assert chain(stiffness=tmp_path / "K.mtx") == chain()
+
+
+@pytest.mark.parametrize(
+    "content",
+    [MARKET[:-4], MARKET[:-12], MARKET.replace(".0", ",0"), MARKET.replace("2 1", "2 0")],
+    ids=["cut in a number", "cut at a line", "decimal commas", "counted from 0"],
+)
+def test_a_faulty_matrix_market_file_is_never_misread(tmp_path, content):
+    (tmp_path / "K.mtx").write_text(content)
+    with pytest.raises(InputError, match=r"K\.mtx: cannot be read"):
+        chain(stiffness=tmp_path / "K.mtx")
+
+
+@pytest.mark.parametrize("axis", [0, 2])
+def test_a_stack_of_zones(read, tmp_path, axis):
+    io.savemat(tmp_path / "a.mat", ARRAYS | {"stack": np.stack([LEFT, RIGHT], axis)})
+    assert read(file="a.mat", zones="stack") == chain(zones=[LEFT, RIGHT])
 
 
 def test_matlabs_structs_and_cell_arrays(read, tmp_path):
@@ -234,7 +302,7 @@ def test_a_bad_file_is_named(read, tmp_path):
         ({"file": "wild.npz"}, "wild.npz: cannot be read"),
         ({"file": "text.mat"}, "text.mat: cannot be read"),
         ({"stiffness": "a.npz"}, "holds 4 arrays"),
-        ({"stiffness": "bare.mtx"}, "bare.mtx: cannot be read"),
+        ({"stiffness": "bare.mtx"}, "bare.mtx: this is not a Matrix Market file"),
         ({"stiffness": "huge.mtx"}, "2,000,000 dofs are more than the limit of 250,000"),
     ]:
         with pytest.raises(InputError, match=rf"line \d+: matrices\..*{re.escape(message)}"):

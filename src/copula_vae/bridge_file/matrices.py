@@ -11,7 +11,7 @@ from copula_vae.bridge_file import beam as beam_keys
 from copula_vae.bridge_file.checks import MAX_ZONES
 from copula_vae.bridge_file.fields import Field
 from copula_vae.bridge_file.matrix_files import SUFFIXES
-from copula_vae.bridge_file.matrix_values import Source, is_name
+from copula_vae.bridge_file.matrix_values import Source, has_keys, is_name, is_sparse
 from copula_vae.structures.matrices import KEY_OF_KIND, MASS, TRANSLATIONS, Matrices, Piece
 from copula_vae.structures.sensors import Sensor
 from copula_vae.structures.structure import OUTSIDE, Part
@@ -88,21 +88,15 @@ def _pieces(own: dict[str, Field], source: Source, size: int) -> list[tuple[Piec
 
 
 def _entries(field: Field, source: Source, content: str) -> list[dict[str, Field]]:
-    """Each part's keys, from a list, from `name: value` pairs, or from a cell array or struct."""
-    if hasattr(field.value, "tocoo"):
-        items = [field]
-    elif field.is_mapping:
+    """Each part's keys, from a list, from `name: value` pairs, or from one variable with all."""
+    if has_keys(field):
         return [{"name": name, content: value} for name, value in field.pairs(MAX_ZONES, "parts")]
-    elif is_name(field):
-        items = source.members(field) or [field]
-        if len(items) > MAX_ZONES:
-            field.refuse(f"{len(items)} parts are more than the limit of {MAX_ZONES}. Use fewer.")
+    if is_name(field) and content == "matrix":
+        items = source.members(field)
     else:
-        items = field.items(MAX_ZONES, "parts")
+        items = [field] if is_sparse(field.value) else field.items(MAX_ZONES, "parts")
     return [
-        item.mapping((content,), ("name", "x"))
-        if item.is_mapping and not hasattr(item.value, "tocoo")
-        else {content: item}
+        item.mapping((content,), ("name", "x")) if has_keys(item) else {content: item}
         for item in items
     ]
 
@@ -126,7 +120,7 @@ def _reach(field: Field) -> tuple[float, float]:
 
 def _dense(field: Field, source: Source) -> Any:
     array = source.array(field)
-    if hasattr(array, "tocoo"):
+    if is_sparse(array):
         field.refuse("is a sparse matrix. Give a full array of numbers.")
     return array
 

@@ -1,6 +1,7 @@
 """A key's matrix or array: named in a file, written out, or given from Python."""
 
 import base64
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -9,15 +10,14 @@ import numpy as np
 import yaml
 
 from copula_vae import text
+from copula_vae.bridge_file.checks import MAX_ZONES
 from copula_vae.bridge_file.fields import Field
 from copula_vae.bridge_file.matrix_files import (
-    MAX_DOFS,
     SUFFIXES,
-    Variables,
     only_array_in,
-    refuse_size,
     variables_in,
 )
+from copula_vae.bridge_file.matrix_files.limits import MAX_DOFS, Variables, refuse_size
 from copula_vae.structures.symmetric import ENTRY, Symmetric
 
 # Of the diagonal. Text with five significant digits may round two mirrored entries apart so far.
@@ -44,14 +44,20 @@ class Source:
             return variables_in(self.folder / _path(self.file))
 
     def members(self, field: Field) -> list[Field]:
-        """The cells or fields of the cell array or struct that `field` names, if it names one."""
-        names = [name for name in self.variables if name.startswith(f"{field.text()}.")]
-        return [Field(name, field.file, f"{field.key}[{k}]") for k, name in enumerate(names, 1)]
+        """The matrices in the cell array, struct or stack that `field` names."""
+        members: Any = [name for name in self.variables if name.startswith(f"{field.text()}.")]
+        if not members:
+            members = self.array(field)
+            if members.ndim != 3:
+                return [field]
+            if members.shape[1] != members.shape[2]:  # MATLAB stacks along the last axis
+                members = np.moveaxis(members, 2, 0)
+        return replace(field, value=members).items(MAX_ZONES, "parts")
 
     def array(self, field: Field) -> Any:
         """Finite real numbers, as a NumPy array or a sparse one."""
         value = self._named(field) if is_name(field) else _written(field)
-        if not hasattr(value, "tocoo"):
+        if not is_sparse(value):
             try:
                 value = np.asarray(value)
             except (ValueError, TypeError, RuntimeError):
@@ -60,14 +66,14 @@ class Source:
             field.refuse(f"holds {value.dtype.name} values. Give real numbers.")
         with field.blamed():
             refuse_size(value.shape, value.size)
-        value = value.tocoo() if hasattr(value, "tocoo") else value
-        if not np.isfinite(value.data if hasattr(value, "tocoo") else value).all():
+        value = value.tocoo() if is_sparse(value) else value
+        if not np.isfinite(value.data if is_sparse(value) else value).all():
             field.refuse("holds NaN or infinity. Export it again, with finite numbers alone.")
         return value
 
     def matrix(self, field: Field, size: int | None = None) -> Symmetric:
         """A symmetric matrix, of the stiffness's `size` once that is known."""
-        if field.is_mapping and not hasattr(field.value, "tocoo"):
+        if has_keys(field):
             matrix = _unpacked(field)
         else:
             self.all_packed = False
@@ -105,6 +111,14 @@ def is_name(field: Field) -> bool:
     return isinstance(field.value, str | Path | yaml.ScalarNode)
 
 
+def is_sparse(value: Any) -> bool:
+    return hasattr(value, "tocoo")  # asking SciPy would import it
+
+
+def has_keys(field: Field) -> bool:
+    return field.is_mapping and not is_sparse(field.value)  # a `dok_array` is a dict too
+
+
 def _path(field: Field) -> Path:
     return Path(field.text().replace("\\", "/")).expanduser()
 
@@ -120,7 +134,7 @@ def _written(field: Field) -> Any:
 def _symmetric(field: Field, array: Any, size: int | None) -> Any:
     from scipy import sparse
 
-    if not sparse.issparse(array) and array.ndim in (1, 2) and array.size == size:
+    if not is_sparse(array) and array.size == size and size in array.shape:
         return sparse.diags_array(array.ravel().astype(float))  # lumped, so its diagonal alone
     if array.ndim != 2 or array.shape[0] != array.shape[1] or not array.shape[0]:
         shape = " × ".join(f"{count:,}" for count in array.shape) or "one number"

@@ -108,7 +108,8 @@ def _number_dofs(ops: Any) -> dict[tuple[int, int], int]:
             f"The model has {ops.systemSize():,} dofs, but OpenSees gives only dense matrices, so "
             f"the limit is {MAX_DOFS:,}. Use a coarser mesh."
         )
-    followers, rows = set(ops.getConstrainedNodes()), {}
+    followers = set(ops.getConstrainedNodes())
+    rows: dict[tuple[int, int], int] = {}
     for node in ops.getNodeTags():
         tied = ops.getConstrainedDOFs(node) if node in followers else ()
         own = [dof for dof in range(1, len(ops.nodeDisp(node)) + 1) if dof not in tied]

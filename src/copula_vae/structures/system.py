@@ -46,15 +46,17 @@ class Terms(NamedTuple):
         return Terms(*map(np.concatenate, zip(*pieces, strict=True)))
 
     def select(self, kept: Mask) -> Terms:
-        return Terms(*(array[kept] for array in self))
+        return Terms._make(array[kept] for array in self)
 
     def diagonal(self, size: int) -> Array:
         """The diagonal (size,) of the sum, with every factor at 1."""
-        return np.bincount(self.row, self.value * (self.row == self.column), size)
+        on_diagonal = self.value * (self.row == self.column)
+        return np.asarray(np.bincount(self.row, on_diagonal, size), dtype=float)
 
     def dense(self, size: int) -> Array:
         """The sum (size, size), with every factor at 1."""
-        return np.bincount(self.row * size + self.column, self.value, size**2).reshape(size, size)
+        sums = np.bincount(self.row * size + self.column, self.value, size**2)
+        return np.asarray(sums, dtype=float).reshape(size, size)
 
 
 @dataclass(frozen=True, eq=False)
