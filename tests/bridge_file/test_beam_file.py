@@ -1,5 +1,4 @@
 import json
-import random
 import re
 from importlib.resources import files
 from pathlib import Path
@@ -41,16 +40,6 @@ EXPECTED = Bridge.from_structure(
     name="Brücke",
 )
 SECTION = "{E: 35e9, I: 0.9, A: 4.5, density: 2500}"
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content):
-        path = tmp_path / "bridge.yaml"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return Bridge.from_file(path)
-
-    return read
 
 
 VARIANTS = {
@@ -221,21 +210,8 @@ def test_the_template_and_its_commented_alternatives_are_valid(read):
     assert (len(beam.sections), len(beam.masses), beam.supports[1].type) == (2, 1, "spring")
 
 
-def test_a_damaged_file_is_read_or_refused_but_never_crashes(read):
-    rng = random.Random(0)
-    pieces = [*"{}[],:-#&*!?|>'\"% \n0e.", "", "~", "1e308", "1e-308", "\x07", "²"]
-    refused = 0
-    for _ in range(400):
-        characters = list(CLEAN)
-        for _ in range(rng.randint(1, 2)):
-            characters[rng.randrange(len(characters))] = rng.choice(pieces)
-        try:
-            bridge = read("".join(characters))
-        except InputError:
-            refused += 1
-        else:
-            assert Bridge.from_dict(bridge.to_dict()) == bridge
-    assert 0 < refused < 400
+def test_a_damaged_file_is_read_or_refused_but_never_crashes(count_refused):
+    assert 0 < count_refused(CLEAN, 400) < 400
 
 
 def test_the_manuals_example_is_valid(read):

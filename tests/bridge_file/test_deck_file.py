@@ -1,5 +1,4 @@
 import json
-import random
 import re
 
 import pytest
@@ -22,15 +21,6 @@ sensors: [{name: A, x: 5, y: 0}, {x: 12, girder: 2}, {x: 12, y: 3.5, type: rotat
 modes: 3
 noise: {frequency: 0.003, shape: 0.015}
 """
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content):
-        (tmp_path / "deck.yaml").write_text(content)
-        return Bridge.from_file(tmp_path / "deck.yaml")
-
-    return read
 
 
 def test_the_keys_mean_what_they_say(read):
@@ -83,7 +73,7 @@ def test_the_description_is_builtins_that_rebuild_the_deck_exactly(read):
     ids=lambda text: text[:25],
 )
 def test_a_fault_is_named_with_its_key_and_remedy(read, old, new, message):
-    with pytest.raises(InputError, match=rf"deck\.yaml, line \d+: .*{re.escape(message)}"):
+    with pytest.raises(InputError, match=rf"bridge\.yaml, line \d+: .*{re.escape(message)}"):
         read(CLEAN.replace(old, new))
 
 
@@ -93,17 +83,5 @@ def test_too_many_zones_in_all(read):
         read(many)
 
 
-def test_a_damaged_file_is_read_or_refused_but_never_crashes(read):
-    rng = random.Random(0)
-    pieces = [*"{}[],:-# \n0e.", "", "~", "1e308", "1e-308"]
-    refused = 0
-    for _ in range(200):
-        characters = list(CLEAN)
-        characters[rng.randrange(len(characters))] = rng.choice(pieces)
-        try:
-            bridge = read("".join(characters))
-        except InputError:
-            refused += 1
-        else:
-            assert Bridge.from_dict(bridge.to_dict()) == bridge
-    assert 0 < refused < 200
+def test_a_damaged_file_is_read_or_refused_but_never_crashes(count_refused):
+    assert 0 < count_refused(CLEAN, 200) < 200

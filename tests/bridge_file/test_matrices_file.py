@@ -31,12 +31,9 @@ def chain(rest=(), **keys):
 
 
 @pytest.fixture
-def read(tmp_path):
-    def read(**keys):
-        (tmp_path / "bridge.yaml").write_text(yaml.safe_dump({"matrices": NAMES | keys} | REST))
-        return Bridge.from_file(tmp_path / "bridge.yaml")
-
-    return read
+def load(read):
+    """Reads a bridge file with these keys under `matrices`."""
+    return lambda **keys: read(yaml.safe_dump({"matrices": NAMES | keys} | REST))
 
 
 def save_hdf5(path, variables):
@@ -83,9 +80,9 @@ WRITERS = {
 
 
 @pytest.mark.parametrize("name", WRITERS)
-def test_every_format_gives_the_same_bridge(read, tmp_path, name):
+def test_every_format_gives_the_same_bridge(load, tmp_path, name):
     WRITERS[name](tmp_path / name)
-    assert read(file=name) == chain()
+    assert load(file=name) == chain()
 
 
 @pytest.mark.parametrize(
@@ -95,7 +92,7 @@ def test_every_format_gives_the_same_bridge(read, tmp_path, name):
         (
             "testsparse_7.4_GLNX86",
             "testsparse",
-            [[1, 2, 3, 4, 5], [2, 0, 0, 0, 0], [3, 0, 0, 0, 0]],
+            [range(1, 6), [2, 0, 0, 0, 0], [3, 0, 0, 0, 0]],
         ),
     ],
 )
@@ -111,18 +108,18 @@ def test_an_elements_own_matrix_is_not_taken_for_a_diagonal():
         chain(stiffness=np.eye(4), mass=np.ones(4), zones=[np.ones((2, 2))])
 
 
-def test_a_file_for_each_matrix(read, tmp_path):
+def test_a_file_for_each_matrix(load, tmp_path):
     (folder := tmp_path / "fe").mkdir()
     io.mmwrite(folder / "K.mtx", SPARSE["K"], symmetry="symmetric")
     io.mmwrite(folder / "M.mtx", M)
     for name in ("left", "right"):
         io.mmwrite(folder / f"{name}.mtx", SPARSE[name], symmetry="general")
-    assert read(file="fe") == chain()
+    assert load(file="fe") == chain()
     (folder / "left.mtx.gz").write_bytes(gzip.compress((folder / "left.mtx").read_bytes()))
     sparse.save_npz(folder / "right.npz", SPARSE["right"])
     sparse.save_npz(folder / "M.npz", sparse.dia_array(M))
     zones = ["fe/left.mtx.gz", "fe\\right.npz"]
-    assert read(mass="fe/M.npz", stiffness="fe/K.mtx", zones=zones) == chain()
+    assert load(mass="fe/M.npz", stiffness="fe/K.mtx", zones=zones) == chain()
 
 
 MARKET = """\
@@ -163,12 +160,12 @@ def test_a_faulty_matrix_market_file_is_never_misread(tmp_path, content):
 
 
 @pytest.mark.parametrize("axis", [0, 2])
-def test_a_stack_of_zones(read, tmp_path, axis):
+def test_a_stack_of_zones(load, tmp_path, axis):
     io.savemat(tmp_path / "a.mat", ARRAYS | {"stack": np.stack([LEFT, RIGHT], axis)})
-    assert read(file="a.mat", zones="stack") == chain(zones=[LEFT, RIGHT])
+    assert load(file="a.mat", zones="stack") == chain(zones=[LEFT, RIGHT])
 
 
-def test_matlabs_structs_and_cell_arrays(read, tmp_path):
+def test_matlabs_structs_and_cell_arrays(load, tmp_path):
     cells = np.empty(2, dtype=object)
     cells[:] = SPARSE["left"], SPARSE["right"]
     model = {"K": SPARSE["K"], "parts": {"left": LEFT, "right": SPARSE["right"]}}
@@ -176,8 +173,8 @@ def test_matlabs_structs_and_cell_arrays(read, tmp_path):
     nested = {"model/K": K, "model/parts/left": LEFT, "model/parts/right": SPARSE["right"]}
     save_hdf5(tmp_path / "73.mat", nested | {"M": M, "cells": list(cells)})
     for file in ("7.mat", "73.mat"):
-        assert read(file=file, stiffness="model.K", zones="model.parts") == chain()
-        assert read(file=file, stiffness="model.K", zones="cells") == chain(zones=[LEFT, RIGHT])
+        assert load(file=file, stiffness="model.K", zones="model.parts") == chain()
+        assert load(file=file, stiffness="model.K", zones="cells") == chain(zones=[LEFT, RIGHT])
 
 
 @pytest.mark.parametrize(
@@ -189,9 +186,9 @@ def test_any_array_from_python(form):
     assert chain(zones=[form(LEFT)]).zones[0].name == "zone 1"
 
 
-def test_the_description_is_builtins_that_need_no_file(read, tmp_path):
+def test_the_description_is_builtins_that_need_no_file(load, tmp_path):
     np.savez(tmp_path / "a.npz", **ARRAYS, wall=K - LEFT - RIGHT, xy=[[1, 0], [2, 0], [3, 1]])
-    bridge = read(
+    bridge = load(
         file="a.npz",
         zones=["left", {"matrix": "right", "name": "far end", "x": [2, 4]}],
         supports=["wall"],
@@ -285,7 +282,7 @@ def test_rounding_in_an_export_is_no_fault():
     torch.testing.assert_close(bridge.healthy_modes(), chain().healthy_modes(), rtol=1e-5, atol=0)
 
 
-def test_a_bad_file_is_named(read, tmp_path):
+def test_a_bad_file_is_named(load, tmp_path):
     np.savez(tmp_path / "a.npz", **ARRAYS)
     np.savez(tmp_path / "wild.npz", K_data=[1.0], K_indices=[99], K_indptr=[0, 1, 1, 1])
     (tmp_path / "cut.npz").write_bytes((tmp_path / "a.npz").read_bytes()[:300])
@@ -306,11 +303,30 @@ def test_a_bad_file_is_named(read, tmp_path):
         ({"stiffness": "huge.mtx"}, "2,000,000 dofs are more than the limit of 250,000"),
     ]:
         with pytest.raises(InputError, match=rf"line \d+: matrices\..*{re.escape(message)}"):
-            read(**keys)
+            load(**keys)
 
 
-def test_a_pickled_matrix_is_never_opened(read, tmp_path, monkeypatch):
+def test_a_pickled_matrix_is_never_opened(load, tmp_path, monkeypatch):
     np.savez(tmp_path / "a.npz", **SPARSE)
     monkeypatch.delattr(pickle, "load")
     with pytest.raises(InputError, match=r"K is a pickled Python object.*K_data, K_indices"):
-        read(file="a.npz")
+        load(file="a.npz")
+
+
+WRITTEN_OUT = """\
+matrices:
+  stiffness: [[3e7, -1e7], [-1e7, 2e7]]
+  mass: [900, 700]
+  zones: [{name: a, matrix: [[2e7, 0], [0, 0]], x: [0, 1]}]
+  supports: {b: [0, 1e7]}
+  bearings: {c: 2}
+  coordinates: [1, 2]
+  directions: [3, 3]
+sensors: [1, {dof: 2}]
+modes: 1
+noise: {frequency: 0.01, shape: 0.02}
+"""
+
+
+def test_a_damaged_file_is_read_or_refused_but_never_crashes(count_refused):
+    assert 0 < count_refused(WRITTEN_OUT, 200) < 200
