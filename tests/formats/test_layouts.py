@@ -97,6 +97,12 @@ def test_a_layout_gives_the_survey(read, content):
         "T1 (s),T2 (s)\n0.226655,0.05698\n",
         "Mode 1\t4.412 Hz\nMode 2\t17.55 Hz\n".join(["Mode\tResult\n", ""]),
         "4.412\n17.55\n",
+        "mode,f,Poles,Δ,CI low\n1,4.412,5,-0.3,4.4\n2,17.55,19,0.2,17.5\n",
+        "f1,f2,T1,T2,Sensor\n4.412,17.55,4.5,16.5,A\n",
+        " MODE NO    EIGENVALUE          FREQUENCY          GENERALIZED MASS\n"
+        "                       (RAD/TIME)   (CYCLES/TIME)\n"
+        "       1     768.48      27.721        4.4120         1.0000\n"
+        "       2     12159.      110.27        17.550         1.0000\n",
         "4.412 17.55\n",
         "Mode  Period  Frequency\n1  0.227  4.412\n2  0.057  17.55\n\nMode  Period  UX  UZ\n"
         "1  0.227  0.0  0.81\n2  0.057  -0.1  0.0\n",
@@ -133,10 +139,10 @@ def test_what_is_in_doubt_is_refused_until_the_user_says(read, refusal, content,
 @pytest.mark.parametrize(
     ("content", "words"),
     [
-        ("f\n4.412\n17.55\n4.39\n17.5\n", "the frequencies start again"),
+        ("f\n4.412\n17.55\n4.39\n17.5\n", "the modes start again"),
         ("Mode Eigen frequenz Damping\n1 4.412 1.2\n2 17.55 0.9\n", "header has 4"),
         (CLEAN.replace("0.01,-1", "0.01,1"), "look like magnitudes"),
-        (beside("phase", 0, 180, beside("wind", 3, 3)), "which readings this phase"),
+        (beside("phase", 0, 180), "which readings this phase"),
         ("# frequencies: 4.412 17.55\n" + SHAPES_ALONE, "a frequency stands in a title"),
         ("mode,f\n1,4.412\n2,17.55\n\nMode shapes\n1,-1\n-1,0.2\n1,1\n", "may be shapes"),
         ("f1,f2,mode 1 at A2\n4.412,17.55,1\n", "names no sensor"),
@@ -144,6 +150,13 @@ def test_what_is_in_doubt_is_refused_until_the_user_says(read, refusal, content,
 )
 def test_data_are_never_dropped_with_a_note(refusal, content, words):
     assert words in refusal(content)
+
+
+def test_shapes_that_start_again_are_a_second_survey(refusal, two_span, today):
+    _, shapes, x = today
+    rows = [[f"x={at}" for at in x], *shapes, *shapes]
+    content = "".join(",".join(map(str, row)) + "\n" for row in rows)
+    assert "row 6: the modes start again" in refusal(content, bridge=two_span)
 
 
 @pytest.mark.parametrize("entry", ["f", "=f", "f=nonsense", "f=x=99"])
@@ -156,8 +169,9 @@ def test_a_meaning_that_is_not_known(read, entry):
     ("content", "labels"),
     [
         ("Test,mode,f\n1,1,4.4\n1,2,17.6\n2,1,4.3\n2,2,17.5\n", ("1", "2")),
+        ("Survey  f\nMay 1   4.4\nMay 1   17.6\nJune 1  4.3\nJune 1  17.5\n", ("May 1", "June 1")),
         ("id,Versuch,f\n1,a,4.4\n2,a,17.6\n3,b,4.3\n4,b,17.5\n", ("a", "b")),
-        ("Kip,Ad,f\n1,a,4.4\n1,b,4.3\n2,a,17.6\n2,b,17.5\n".replace("Kip", "mode"), ("a", "b")),
+        ("mode,Ad,f\n1,a,4.4\n1,b,4.3\n2,a,17.6\n2,b,17.5\n", ("a", "b")),
         ("May\nmode,f\n1,4.4\n2,17.6\n\nJune\nmode,f\n1,4.3\n2,17.5\n", ("table 1", "table 2")),
     ],
 )

@@ -121,7 +121,8 @@ class Numbers:
 
     def _annotated(self, text: str, unit: str, fault: BadCell) -> tuple[float | complex, float]:
         """A number with its unit or its sd, or else the `fault` stands."""
-        parts = [part.removesuffix(unit).strip() for part in _PLUS_MINUS.split(fold(text))]
+        bare = fold(text).removeprefix("±")  # in a column of standard deviations
+        parts = [part.removesuffix(unit).strip() for part in _PLUS_MINUS.split(bare)]
         if len(parts) > 2 or not all(parts) or parts == [fold(text)]:
             raise fault
         value = self.any(parts[0].strip("() "))

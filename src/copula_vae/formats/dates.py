@@ -57,7 +57,7 @@ class Dates:
         return np.datetime64(moment, "s")
 
     def _parse(self, text: str) -> datetime:
-        number = parse_number(text.replace(",", "."))
+        number = None if ":" in text else parse_number(text.replace(",", "."))
         if number is not None and not re.fullmatch(r"\d{8}", text):
             return _from_count(number)
         try:

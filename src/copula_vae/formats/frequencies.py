@@ -15,6 +15,7 @@ from copula_vae.formats.units import Quantity
 
 ROLES = (Role.FREQUENCY, Role.MODEL, Role.OTHER)  # of the headings that may stand over frequencies
 UNSTATED = (Quantity.HZ, Quantity.RADIANS, Quantity.PERIOD, Quantity.EIGENVALUE)
+MOST_COUNTED = 500
 SAME = 2e-3  # beyond rounding; damping of 5% lowers a frequency by less
 
 
@@ -33,6 +34,7 @@ class Choice(NamedTuple):
 def choose(candidates: Sequence[Candidate], vocabulary: Vocabulary) -> Choice | None:
     """The frequencies, or None if there are none. `BadCell` if it is not clear which they are."""
     bridge = vocabulary.bridge
+    candidates = [candidate for candidate in candidates if not _counts(candidate)]
     choices = [Choice(c, q) for c in candidates if (q := _quantity(c, bridge))]
     if not choices:
         for candidate in candidates:
@@ -59,6 +61,13 @@ def as_told(quantity: Quantity, options: ReadOptions) -> Quantity:
     """--frequency-unit applies to what would otherwise pass for Hz."""
     is_told = quantity is Quantity.HZ and options.frequency_unit == "rad/s"
     return Quantity.RADIANS if is_told else quantity
+
+
+def _counts(candidate: Candidate) -> bool:
+    """Small whole numbers count something, unless their heading speaks of frequency."""
+    _, heading, _, values = candidate
+    is_small = (values < MOST_COUNTED).all() and not (values % 1).any()
+    return bool(is_small and heading.role is not Role.FREQUENCY)
 
 
 def _quantity(candidate: Candidate, bridge: Bridge) -> Quantity | None:

@@ -32,7 +32,7 @@ class Role(StrEnum):
     SENSOR_NAMES = auto()
     X = auto()
     Y = auto()
-    MODEL = auto()  # values that were computed, for comparison
+    MODEL = auto()  # values that were not measured: a model's, or bounds
     REMARK = auto()
     UNUSED = auto()  # known, and of no use to a diagnosis
     OTHER = auto()
@@ -95,7 +95,7 @@ _HINTS = {
     ),
     Role.MODEL: (
         r"\b(modell?o?|modèle|fe[am]?|calc\w*|comput\w*|analyt\w*|numeri\w*|predict\w*|theor\w*"
-        r"|design|limit|lower|upper|min|max)\b|berechn|расч[её]т"
+        r"|design|limit|bound|ci|confidence|low(er)?|high|upper|min|max)\b|berechn|расч[её]т"
     ),
     Role.TEMPERATURE: r"temp[eé]rat|\btemp\b|° ?[cf]\b|\bdeg ?[cf]\b|темп|sıcak|[温溫気]度|気温",
     Role.SHAPE: _SHAPE_WORD,
@@ -186,7 +186,9 @@ def _sure(text: str, words: str, names: SensorNames) -> Heading | None:
     match = _FREQUENCY.fullmatch(letters)
     if match and is_plain and not names.resembles_a_name(text):
         unit, number = match["unit"], match["before"] or match["after"]
-        is_angular = unit[:3] == "rad" or (not unit and re.search("omega|ω|angular|circ", letters))
+        is_angular = unit[:3] == "rad" or (
+            unit in ("", "1s") and re.search("omega|ω|angular|circ", letters)
+        )
         quantity = Quantity.RADIANS if is_angular else Quantity.HZ
         return Heading(
             Role.FREQUENCY,

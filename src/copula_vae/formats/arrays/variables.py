@@ -180,8 +180,7 @@ class _Sorter:
         values = matrix[:, 0] if is_turned else matrix[0]
         if heading.role is Role.FREQUENCY and repeat_one_mode(values, self.bridge):
             values = values[:1]
-        is_unnamed = heading.role is not Role.FREQUENCY
-        if is_unnamed and (len(values) > MAX_MODE_NUMBER or not (values % 1).any()):
+        if heading.role is not Role.FREQUENCY and len(values) > MAX_MODE_NUMBER:
             return None
         known = np.flatnonzero(~np.isnan(values))
         return Candidate(name, heading, known + 1, values[known])

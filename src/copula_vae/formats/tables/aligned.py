@@ -7,6 +7,8 @@ from itertools import pairwise
 from copula_vae.formats.cells import is_numeric
 from copula_vae.formats.tables.blocks import COMMENT_MARK, Row
 
+NEAR = 3  # characters between a heading and its column
+
 # One cell: a word in quotes, or one with the words that plainly belong to it.
 _CELL = re.compile(
     r'"[^"]*"(?!\S)|'
@@ -16,7 +18,7 @@ _CELL = re.compile(
     re.IGNORECASE,
 )
 _NUMBERED = re.compile(r"\S+(?: \d+\b)?(?: [(\[][^()\[\]]*[)\]])?")  # such as Mode 1 (Hz)
-_PLAIN = re.compile(r"[\d\s.,eE+-]*")
+_NEEDS_CARE = re.compile(r'["=±(\[#%!/]| [^\W\d]')  # without these, each word is a cell
 _WIDE_GAP = re.compile(r"\s{2,}|\t")
 
 
@@ -39,8 +41,14 @@ def split_at_spaces(lines: Sequence[str]) -> list[Row]:
     return [Row(number, cells) for (number, _), cells in zip(numbered, rows, strict=True)]
 
 
+def split_at_wide_gaps(lines: Sequence[str]) -> list[Row]:
+    """The rows with content, for a table in which a single space is part of a cell."""
+    filled = ((number, line.strip()) for number, line in enumerate(lines, 1) if line.strip())
+    return [Row(number, _WIDE_GAP.split(line)) for number, line in filled]
+
+
 def _cells(line: str) -> list[str]:
-    if _PLAIN.fullmatch(line):
+    if not _NEEDS_CARE.search(line.lstrip()):
         return line.split()
     mark = COMMENT_MARK.match(line)
     cells = [cell.strip('"') for cell in _CELL.findall(line[mark.end() :] if mark else line)]
@@ -49,9 +57,9 @@ def _cells(line: str) -> list[str]:
 
 
 def _is_data(line: str, cells: list[str]) -> bool:
-    if _PLAIN.fullmatch(line):
-        return is_numeric(cells[-1])
-    return 2 * sum(map(is_numeric, cells)) >= len(cells) and not COMMENT_MARK.match(line)
+    ends_in_numbers = all(map(is_numeric, cells[-2:]))
+    is_numbers = ends_in_numbers or 2 * sum(map(is_numeric, cells)) >= len(cells)
+    return is_numbers and not COMMENT_MARK.match(line)
 
 
 def _heading_cells(line: str, cells: list[str], model: str, model_cells: list[str]) -> list[str]:
@@ -63,6 +71,8 @@ def _heading_cells(line: str, cells: list[str], model: str, model_cells: list[st
     apart = _WIDE_GAP.split(bare.strip())
     if len(apart) == len(model_cells) > 1:
         return apart
+    if len(apart) == len(_WIDE_GAP.split(model.strip())) > 1:
+        return cells  # it is the numbers' line that was cut too finely
     if aligned := _align(bare, model):
         return aligned
     numbered = _NUMBERED.findall(bare)
@@ -70,7 +80,23 @@ def _heading_cells(line: str, cells: list[str], model: str, model_cells: list[st
         return numbered
     # R and pandas give the column that counts the rows no heading.
     has_counter = len(cells) + 1 == len(model_cells) and model_cells[0] in ("0", "1")
-    return ["", *cells] if has_counter else cells
+    return _place_nearest(bare, model) or (["", *cells] if has_counter else cells)
+
+
+def _place_nearest(line: str, model: str) -> list[str] | None:
+    """Headings that stand well apart, each over the `model` line's cell that is next to it."""
+    spans = [match.span() for match in _CELL.finditer(model)]
+    headings = list(re.finditer(r"\S+(?: \S+)*", line))
+    if len(headings) < 2 or "\t" in line + model:
+        return None
+    cells = [""] * len(spans)
+    for heading in headings:
+        gaps = [max(start - heading.end(), heading.start() - end) for start, end in spans]
+        index = gaps.index(min(gaps))
+        if cells[index] or gaps[index] > NEAR:
+            return None
+        cells[index] = heading[0]
+    return cells
 
 
 def _align(line: str, model: str) -> list[str] | None:

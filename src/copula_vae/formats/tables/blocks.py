@@ -80,14 +80,14 @@ def find_blocks(grid: Grid, vocabulary: Vocabulary) -> list[Block]:
         block = blocks[-1]
         if _is_data(row, block, vocabulary):
             if text:
-                blocks += _settle_text(text, row, block, vocabulary)
+                blocks += _settle_text(text, row, block, grid, vocabulary)
                 text = []
             blocks[-1].rows.append(row)
         elif block.header and _unmarked(row) in map(_unmarked, block.header):
             block.restarts.append(len(block.rows))  # files that were joined end to end
         elif not _is_ruler(row):
             text.append(row)
-    blocks += _settle_text(text, None, blocks[-1], vocabulary)
+    blocks += _settle_text(text, None, blocks[-1], grid, vocabulary)
     return [block for block in blocks if block.rows or block.header]
 
 
@@ -142,7 +142,7 @@ def _headings(cells: Sequence[object], vocabulary: Vocabulary) -> Iterator[Headi
 
 
 def _settle_text(
-    text: list[Row], below: Row | None, block: Block, vocabulary: Vocabulary
+    text: list[Row], below: Row | None, block: Block, grid: Grid, vocabulary: Vocabulary
 ) -> list[Block]:
     """Rows without numbers either start a block, which is returned, or belong to this one."""
     scores = {
@@ -155,7 +155,7 @@ def _settle_text(
         index = max(reversed(scores), key=scores.__getitem__)
         block = Block([text[index]], skipped=[row.number for row in text[:index]])
         started, text = [block], text[index + 1 :]
-        if text and below and _is_subheading(text[0], below):
+        if text and below and _is_subheading(text[0], below, grid):
             block.header.append(text.pop(0))
     for row in text:
         if _is_comment(row, block):
@@ -189,9 +189,10 @@ def _header_score(
     return spans and not (is_units and not any(h.sure for h in headings)), has_key, known
 
 
-def _is_subheading(row: Row, below: Row) -> bool:
+def _is_subheading(row: Row, below: Row, grid: Grid) -> bool:
     """Whether a row has words over numbers, as one of units or of `Re` and `Im` has."""
-    if COMMENT_MARK.match(str(row.cells[0])):
+    is_unplaced = grid.spaced and len(row.cells) != len(below.cells)
+    if is_unplaced or COMMENT_MARK.match(str(row.cells[0])):
         return False
     pairs = list(zip(row.cells, below.cells, strict=False))
     words = [not is_gap(cell) and is_numeric(number) for cell, number in pairs]

@@ -219,6 +219,11 @@ def _refuse_stray_readings(table: Table, layout: Layout) -> None:
     # Beside a mode, a direction heads its participation.
     strays = [c for c in strays if not names_an_axis(c.text)]
     among = [c for c in strays if sensors and sensors[0] < table.columns.index(c) < sensors[-1]]
+    # With no sensor named, a stray column or two are more likely a difference or a pole.
+    if not (sensors or layout.is_wide) and len(strays) < min(
+        3, len(table.vocabulary.bridge.sensors)
+    ):
+        strays = [column for column in strays if column.heading.sure]
     for column in strays:
         is_signed = (blank_sentinels(column.real, []) < 0).any() or column.parsed.values.imag.any()
         is_named = layout.is_wide or (column.role is Role.SHAPE and column.heading.sure)

@@ -9,12 +9,12 @@ from copula_vae.errors import InputError
 from copula_vae.formats.cells import is_numeric
 from copula_vae.formats.headings import Role, Vocabulary
 from copula_vae.formats.surveys import Reading, refuse_record
-from copula_vae.formats.tables.aligned import split_at_spaces
+from copula_vae.formats.tables.aligned import split_at_spaces, split_at_wide_gaps
 from copula_vae.formats.tables.blocks import TITLE_ROWS, Grid, Row, find_blocks
 from copula_vae.formats.tables.read import read_grid
 from copula_vae.text import decode, is_garbled, quote
 
-_DELIMITERS = "\t;|, "  # of two that do as well, the first is right
+_DELIMITERS = ("\t", ";", "|", ",", " ", "  ")  # of two that do as well, the first is right
 _SAMPLE = 3 * TITLE_ROWS  # lines
 _PASS_ENCODING = "pass --encoding with its code page, such as cp1250, cp1251, gbk or shift_jis."
 
@@ -27,7 +27,7 @@ def read_delimited(data: bytes, path: Path, vocabulary: Vocabulary) -> list[Read
     if _is_logger_record(lines, vocabulary):
         raise refuse_record(str(path))
     delimiter = max(_DELIMITERS, key=lambda each: _fitness(lines[:_SAMPLE], each, path, vocabulary))
-    grid = Grid(_split(lines, delimiter, path), spaced=delimiter == " ", unfinished=len(lines))
+    grid = Grid(_split(lines, delimiter, path), spaced=" " in delimiter, unfinished=len(lines))
     try:
         readings = read_grid(grid, path, "", vocabulary)
     except InputError as error:
@@ -74,6 +74,8 @@ def _split(lines: Sequence[str], delimiter: str, path: Path, whole: bool = True)
     """The rows with content. Lines that are not the `whole` file may end within quotes."""
     if delimiter == " ":
         return split_at_spaces(lines)
+    if delimiter == "  ":
+        return split_at_wide_gaps(lines)
     reader = csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
     rows, number = [], 1
     try:

@@ -57,8 +57,11 @@ def find_frequencies(
 
 def _by_heading(columns: Sequence[Column], has_modes: bool) -> dict[Column, int]:
     """The columns that are headed with a mode's number, as in `f2_hz` or `Mode 2`."""
-    numbered = (column for column in columns if column.heading.sure or not has_modes)
-    return {c: c.heading.number for c in numbered if c.heading.number is not None}
+    numbered = {c: c.heading.number for c in columns if c.heading.number is not None}
+    if has_modes:
+        return {column: number for column, number in numbered.items() if column.heading.sure}
+    # Beside f1 and f2, T1 and T2 are temperatures even on a day when they equal them.
+    return {c: number for c, number in numbered.items() if c.role is Role.FREQUENCY} or numbered
 
 
 def _by_order(columns: Sequence[Column], table: Table) -> dict[Column, int]:
@@ -126,12 +129,7 @@ def _one_for_all_modes(
         usable = np.flatnonzero(~np.isnan(values) & (order >= 0) & (order < 1e6))
         numbers, firsts = np.unique(order[usable].astype(np.intp), return_index=True)
         values = values[usable[firsts]]
-        counts_rows = len(values) > 1 and (np.diff(values) == 1).all() and values[0] in (0, 1)
-        if not (counts_rows and column.role is Role.OTHER):
-            candidates[column.name] = (
-                column,
-                Candidate(column.name, column.heading, numbers, values),
-            )
+        candidates[column.name] = column, Candidate(column.name, column.heading, numbers, values)
     choice = choose([candidate for _, candidate in candidates.values()], table.vocabulary)
     return [_with_sd(candidates[choice.candidate.name][0], choice, None, table)] if choice else []
 

@@ -2,14 +2,18 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
 from copula_vae.arrays import Array, Indices
 from copula_vae.formats.cells import as_text
-from copula_vae.formats.surveys import MAX_MODE_NUMBER
+from copula_vae.formats.surveys import MAX_MODE_NUMBER, Mode
 from copula_vae.formats.tables.table import Column
+from copula_vae.observation.mac import mac
 
+RISE = 0.002  # the least step, as a share, from one mode's frequency to the next one's
+SAME_SHAPE = 0.95  # MAC
 AGAIN = 0.12  # frequencies that differ by less, as a share, may be one mode's in two surveys
 
 
@@ -58,11 +62,26 @@ def numbers_modes(column: Column) -> bool:
     return bool(is_dense and not counts_rows)
 
 
-def starts_again(frequencies: Array) -> int | None:
+def second_survey(modes: Sequence[Mode]) -> int | None:
+    """The first of a survey's unnumbered modes from which they repeat those before it."""
+    frequencies = [mode.frequency for mode in modes]
+    if all(first * (1 + RISE) < second for first, second in pairwise(frequencies)):
+        return None
+    if not np.isnan(frequencies).all():
+        return _starts_again(np.array(frequencies))
+    shapes = np.array([mode.shape for mode in modes[:MAX_MODE_NUMBER] if mode.shape is not None])
+    if len(shapes) < 3 or shapes.shape[1] < 4:  # few sensors see unlike modes alike
+        return None
+    alike = mac(np.nan_to_num(shapes[:2, None]), np.nan_to_num(shapes)) > SAME_SHAPE
+    starts = np.flatnonzero(alike[0, 1:-1] & alike[1, 2:]) + 1
+    return int(starts[0]) if len(starts) else None
+
+
+def _starts_again(frequencies: Array) -> int | None:
     """The first row from which one survey's frequencies repeat those above it."""
     rows = np.flatnonzero(frequencies > 0)[:MAX_MODE_NUMBER]
     logs = np.log(frequencies[rows])
-    for index in np.flatnonzero(np.diff(logs) < 0.002) + 1:
+    for index in np.flatnonzero(np.diff(logs) < RISE) + 1:
         following = logs[index : index + max(index, 2)]
         repeats = abs(following[:, None] - logs[:index]).min(axis=1) < AGAIN
         if repeats.sum() > 1 and repeats.mean() > 0.5:
@@ -80,8 +99,8 @@ def find_labels(
         if not len(known) or counts.max() == 1:
             return []
         most = max(counts.max(), 1 + (np.diff(known) <= 0).sum())
-    elif frequencies is not None and starts_again(frequencies) is not None:
-        most = 1 + (np.diff(np.log(frequencies[frequencies > 0])) < 0.002).sum()
+    elif frequencies is not None and _starts_again(frequencies) is not None:
+        most = 1 + (np.diff(np.log(frequencies[frequencies > 0])) < RISE).sum()
     else:
         return []
     for columns in options:

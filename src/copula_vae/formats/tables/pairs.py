@@ -74,7 +74,9 @@ def _partner(
         if (first.heading.whole or fold(first.text)) == heading.whole:
             return first
     before = [columns[columns.index(column) - 1] for column in seconds]
-    if all(column in firsts for column in before):
+    sensors = {column for column in firsts if column.role is Role.SENSOR}
+    # One phase after many sensors is not the last one's.
+    if set(before) <= set(firsts) and (sensors <= set(before) or not sensors & set(before)):
         return before[seconds.index(second)]
     return firsts[seconds.index(second)] if len(firsts) == len(seconds) else None
 

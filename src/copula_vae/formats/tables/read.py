@@ -75,6 +75,7 @@ def _table(
         block = _bare_numbers(block, caption, vocabulary, skipped)
         if not block.rows:
             raise no_header(source, vocabulary)
+        where += " (no header row was found)"
     headings = block.headings if block.header else [""] * block.width
     cells = list(
         islice(zip_longest(*(row.cells for row in block.rows), fillvalue=""), len(headings))

@@ -54,8 +54,10 @@ def _stubs(table: Table) -> list[Column]:
         may_name = column.role is Role.OTHER or (is_first and not column.is_numeric)
         if may_name and not counts and _share_of_sensors(table, column) >= 0.6:
             return [column]
-    has_readings = table.having(Role.SHAPE) or any(map(_number, table.columns))
-    return headed if has_readings or (not has_modes and _signed(table.columns, headed)) else []
+    # Such headings count without a sensor under them only if there seem to be shapes too.
+    signed = _signed(table.columns, headed)
+    has_readings = any(c.is_numeric for c in table.having(Role.SHAPE)) or any(map(_number, signed))
+    return headed if has_readings or (signed and not has_modes) else []
 
 
 def _share_of_sensors(table: Table, column: Column) -> float:
@@ -116,6 +118,8 @@ def _from_mode_columns(
     numbered = [column for column in others if _number(column) is not None]
     modes = numbered or in_heading or [c for c in others if not c.text and c.is_numeric]
     modes = modes or [column for column in others if column.role is Role.SHAPE]
+    if not modes and any(table.vocabulary.read(name).role is Role.FREQUENCY for name in names):
+        modes = [column for column in others if column.role is Role.OTHER and column.is_numeric]
     if unknown := _signed([column for column in others if column not in modes], stubs):
         raise _listing_refusal(table, unknown[0])
     if not modes:

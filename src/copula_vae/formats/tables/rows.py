@@ -4,7 +4,6 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from functools import cache
-from itertools import pairwise
 
 import numpy as np
 
@@ -20,7 +19,7 @@ from copula_vae.formats.tables.frequency_columns import FrequencyColumn
 from copula_vae.formats.tables.labels import (
     carried_down,
     order_within,
-    starts_again,
+    second_survey,
     written_labels,
 )
 from copula_vae.formats.tables.table import Column, Table
@@ -177,7 +176,7 @@ class _RowReader:
 
         @cache
         def read(cell: object, clock: str) -> np.datetime64 | None:
-            is_whole = is_gap(clock) or is_gap(cell) or ":" in as_text(cell)
+            is_whole = not clock or is_gap(clock) or is_gap(cell) or ":" in as_text(cell)
             return dates.read(cell if is_whole else f"{as_text(cell)} {clock}")
 
         for row in labels:
@@ -218,12 +217,9 @@ class _RowReader:
     def _fault_restarts(self) -> None:
         """Without mode numbers, a second survey would pass for higher modes of the first."""
         for survey in self.reading.surveys.values():
-            frequencies = [mode.frequency for mode in survey.modes]
-            if all(1.002 * a < b for a, b in pairwise(frequencies)):
-                continue
-            if (index := starts_again(np.array(frequencies))) is not None:
+            if (index := second_survey(survey.modes)) is not None:
                 survey.fault = survey.fault or (
-                    f"{survey.modes[index].place}: the frequencies start again, as in a second "
+                    f"{survey.modes[index].place}: the modes start again, as in a second "
                     "survey. Give each survey a label under the heading measurement, or number "
                     "the modes under the heading mode."
                 )

@@ -230,8 +230,8 @@ class Site:
         sign = np.sign(positive(trial.along) @ trial.along)
         across = "" if trial.across is None else f", with its y along {describe(trial.across)}"
         return (
-            f"the bridge was taken to run along {describe(trial.along)}{across}, from its left end at "
-            f"{sign * trial.origin / self.metres + 0:g} {self.unit} "
+            f"the bridge was taken to run along {describe(trial.along)}{across}, "
+            f"from its left end at {sign * trial.origin / self.metres + 0:g} {self.unit} "
             "(see --axis, --origin and --units)."
         )
 

@@ -1,0 +1,61 @@
+"""Reading 100,000 measurements."""
+
+import csv
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+from harness import Setup, table, timed
+
+import copula_vae as cv
+from copula_vae.formats.csv_output import write_csv
+
+BRIDGE = Path(__file__).parents[1] / "examples" / "two_span.yaml"
+
+
+def run(setup: Setup) -> Iterator[str]:
+    bridge, count = cv.Bridge.from_file(BRIDGE), setup.size(100_000, 200)
+    rows = []
+    with TemporaryDirectory() as scratch:
+        for layout, path in write_files(bridge, count, Path(scratch)).items():
+            found, seconds = timed(partial(cv.read_measurements, path, bridge))
+            assert len(found) == count
+            del found
+            _, bare = timed(partial(bare_read, path))
+            rows.append((layout, count, path.stat().st_size / 1e6, seconds, bare, seconds / bare))
+    yield table(("layout", "measurements", "MB", "seconds", "csv and float (s)", "ratio"), rows)
+
+
+def write_files(bridge: cv.Bridge, count: int, folder: Path) -> dict[str, Path]:
+    """Simulated surveys of the healthy bridge, by layout."""
+    rng = np.random.default_rng(0)
+    frequencies, shapes = (part.numpy() for part in bridge.healthy_modes())
+    frequencies = (frequencies * rng.normal(1, 0.005, (count, *frequencies.shape))).round(4)
+    shapes = (shapes / abs(shapes).max() + rng.normal(0, 0.02, (count, *shapes.shape))).round(4)
+    times = np.datetime64("2015-01-01T00:00") + np.arange(count) * np.timedelta64(1, "h")
+    numbers = range(1, bridge.n_modes + 1)
+
+    by_mode, by_survey = folder / "modes.csv", folder / "frequencies.csv"
+    header = ["measurement", "mode", "frequency_hz", *(sensor.label for sensor in bridge.sensors)]
+    values = np.dstack([frequencies, shapes])
+    write_csv(
+        by_mode,
+        header,
+        ((f"m{i}", m, *values[i, m - 1].tolist()) for i in range(count) for m in numbers),
+    )
+    write_csv(
+        by_survey,
+        ["timestamp", *(f"f{m}_hz" for m in numbers), "temperature_c"],
+        ((str(time), *row, 12.5) for time, row in zip(times, frequencies.tolist(), strict=True)),
+    )
+    return {"a mode a row": by_mode, "a measurement a row": by_survey}
+
+
+def bare_read(path: Path) -> None:
+    """The least that any reader in Python does: no headings, no checks and no labels."""
+    with path.open(newline="", encoding="utf-8-sig") as file:
+        rows = csv.reader(file)
+        next(rows)
+        np.array([[*map(float, row[1:])] for row in rows])
