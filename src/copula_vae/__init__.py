@@ -11,6 +11,7 @@ from copula_vae.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from copula_vae.bridge import Bridge as Bridge
+    from copula_vae.bridge_file.opensees import export_opensees as export_opensees
     from copula_vae.diagnosis.result import Changes as Changes
     from copula_vae.diagnosis.result import Diagnosis as Diagnosis
     from copula_vae.diagnosis.result import Status as Status
@@ -46,6 +47,7 @@ if TYPE_CHECKING:
 else:
     _HOMES = {
         "Bridge": "bridge",
+        "export_opensees": "bridge_file.opensees",
         "Changes": "diagnosis.result",
         "Diagnosis": "diagnosis.result",
         "Status": "diagnosis.result",
@@ -64,13 +66,13 @@ else:
         "Part": "structures.structure",
         "Structure": "structures.structure",
         "System": "structures.system",
-        "identify": "survey.identification.pipeline",
-        "Identification": "survey.identification.result",
-        "fit": "training.fit",
         "Detectability": "survey.detectability.limits",
         "detectability": "survey.detectability.limits",
+        "identify": "survey.identification.pipeline",
+        "Identification": "survey.identification.result",
         "Placement": "survey.placement.plan",
         "place": "survey.placement.plan",
+        "fit": "training.fit",
         "Effect": "unknowns.effects",
         "NormalPrior": "unknowns.priors",
         "SparsePrior": "unknowns.priors",

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,7 @@ from copula_vae.solvers.solver import Modes
 NETWORK_DRAWS = 4000
 VALUES_PER_BATCH = 2**23  # of the errors that a batch's likelihood allows for: 64 MB
 MAX_BATCH = 1024
+WIDENED_TOGETHER = 32  # answers held back, so that the poor fits among them share a second run
 
 
 class Posterior(NamedTuple):
@@ -34,9 +36,14 @@ class Posterior(NamedTuple):
 
     states: Array  # (draws, unknowns)
     weights: Array  # (draws,)
-    exact: Draws  # the same, unless the answer is the network's alone
+    exact: Draws  # the same, unless the answer is the network's alone, or is widened
     check: FitCheck
-    widening: float = 1.0  # the most that the noise was raised by, for want of a fit
+    is_widened: bool = False  # by the check's `excess_noise`
+
+    @property
+    def fits_poorly(self) -> bool:
+        """Draws that missed the posterior fit badly whatever the data, so they cannot show this."""
+        return self.check.p_value < POOR_FIT and (self.exact.reliable or self.exact.fits_nowhere)
 
 
 class Inference:
@@ -58,17 +65,15 @@ class Inference:
         for rows in torch.arange(len(self.joined)).split(size):
             target = self._target(rows, self.observation.select(rows))
             if ess is None:
-                assert self.encoder is not None
-                answers = refinement.network_alone(self.encoder, target, NETWORK_DRAWS, rng)
-                for case, (z, draws) in enumerate(answers):
-                    weights = np.full(len(z), 1 / len(z))
-                    yield Posterior(z, weights, draws, check_fit(target, case, draws))
+                yield from self._by_network(target, rng)
                 continue
-            for case, draws in enumerate(refinement.refine(self.encoder, target, ess, rng)):
-                found = Posterior(draws.z, draws.weights, draws, check_fit(target, case, draws))
-                if found.check.p_value < POOR_FIT and self.bridge.prior.model_error:
-                    found = self._widen(found, rows[case : case + 1], ess, rng)
-                yield found
+            answers = enumerate(refinement.refine(self.encoder, target, ess, rng))
+            for some in rows.split(WIDENED_TOGETHER):
+                found = [
+                    Posterior(draws.z, draws.weights, draws, check_fit(target, case, draws))
+                    for case, draws in islice(answers, len(some))
+                ]
+                yield from self._widened(found, some, ess, rng)
 
     def p_differs(self, row: int) -> float:
         """The probability that a measurement differs from the baseline, whatever the cause."""
@@ -82,14 +87,26 @@ class Inference:
         modes = likelihood.turned(self.bridge.modes_at(torch.from_numpy(states)[:, None]))
         return Modes(*(part[:, 0, : self.drawn.n_modes] for part in modes))
 
-    def _widen(
-        self, found: Posterior, row: Tensor, ess: int, rng: np.random.Generator
-    ) -> Posterior:
-        """Sample again with the noise as large as the misfit, which the fit check still reports."""
-        factors = found.check.excess_noise
-        target = self._target(row, self.observation.select(row).widened(*factors))
-        draws = next(refinement.refine(None, target, ess, rng))
-        return Posterior(draws.z, draws.weights, draws, found.check, max(factors))
+    def _by_network(self, target: Target, rng: np.random.Generator) -> Iterator[Posterior]:
+        assert self.encoder is not None
+        answers = refinement.network_alone(self.encoder, target, NETWORK_DRAWS, rng)
+        for case, (states, draws) in enumerate(answers):
+            weights = np.full(len(states), 1 / len(states))
+            yield Posterior(states, weights, draws, check_fit(target, case, draws))
+
+    def _widened(
+        self, found: list[Posterior], rows: Tensor, ess: int, rng: np.random.Generator
+    ) -> list[Posterior]:
+        """Poor fits sampled again, with noise as large as the misfit. They keep their fit check."""
+        poor = [i for i, each in enumerate(found) if each.fits_poorly]
+        if not poor or not self.bridge.prior.model_error:
+            return found
+        factors = torch.tensor([found[i].check.excess_noise for i in poor], dtype=torch.float64)
+        observation = self.observation.select(rows[poor]).widened(*factors.T[..., None])
+        again = refinement.refine(None, self._target(rows[poor], observation), ess, rng)
+        for i, draws in zip(poor, again, strict=True):
+            found[i] = found[i]._replace(states=draws.z, weights=draws.weights, is_widened=True)
+        return found
 
     def _target(self, rows: Tensor, observation: Observation) -> Target:
         likelihood = Likelihood(self.bridge, observation, self.joined[rows])

@@ -62,7 +62,8 @@ def run_diagnosis(
         summary.add(i, posterior.states, posterior.weights, rng)
         status, message = judge(bridge, posterior, ess)
         if status != Status.OK and baseline is not None:
-            by_draws = summary.p_any[i] if posterior.exact.ess >= LEAST_ESS else 0
+            is_sampled = posterior.is_widened or posterior.exact.ess >= LEAST_ESS
+            by_draws = summary.p_any[i] if is_sampled else 0
             summary.p_any[i] = max(by_draws, inference.p_differs(i))
         if prepared.is_mixed:  # whichever of them is healthy, the others are not
             status, summary.p_any[i] = Status.UNRELIABLE, max(summary.p_any[i], 1 - FALSE_ALARMS)

@@ -4,7 +4,6 @@ import numpy as np
 
 from copula_vae.arrays import Mask
 from copula_vae.bridge import Bridge
-from copula_vae.diagnosis.fit_check import POOR_FIT, explain_misfit
 from copula_vae.diagnosis.inference import Posterior
 from copula_vae.diagnosis.result import Status
 from copula_vae.text import listing
@@ -18,7 +17,6 @@ LEAST_ESS = 10
 def judge(bridge: Bridge, posterior: Posterior, ess: int | None) -> tuple[Status, str]:
     """`ess` is what was asked for, or None for the network alone."""
     draws, check = posterior.exact, posterior.check
-    # Draws that missed the posterior fit badly whatever the data, so they cannot show a poor fit.
     if ess is None and not draws.reliable:
         return Status.UNRELIABLE, (
             "This network was not trained for such a measurement: one with gaps, or with no "
@@ -29,20 +27,18 @@ def judge(bridge: Bridge, posterior: Posterior, ess: int | None) -> tuple[Status
             f"The physics does not bear out the network's answer: its {len(draws.z):,} draws are "
             f"worth {draws.ess:.0f}. Leave refinement on, or train for longer."
         )
+    if posterior.fits_poorly:
+        widened = (
+            " The answer has been widened, by taking the noise as up to "
+            f"{max(check.excess_noise):.1f} times that stated."
+        )
+        return Status.explain_misfit(bridge, check) + widened * posterior.is_widened
     if not draws.reliable:
         return Status.UNRELIABLE, (
             f"Sampling reached an effective size of {draws.ess:.0f}, short of {ess}, so the "
             "answer may be off. Try fewer zones, or a lower --ess."
         )
-    if check.p_value >= POOR_FIT:
-        return Status.OK, ""
-    message = explain_misfit(bridge, check)
-    if posterior.widening > 1:
-        message += (
-            f" The answer has been widened, by taking the noise as up to {posterior.widening:.1f} "
-            "times that stated."
-        )
-    return Status.POOR_FIT, message
+    return Status.OK, ""
 
 
 def bound_warning(bridge: Bridge, at_bound: Mask) -> str:
