@@ -14,7 +14,7 @@ from copula_vae.arrays import Array, Mask
 from copula_vae.bridge import Bridge
 from copula_vae.diagnosis.model_error import GAIN_SD, without_baseline
 from copula_vae.errors import InputError
-from copula_vae.observation.close_modes import CLOSE, SPARE_MODES
+from copula_vae.observation.close_modes import SPARE_MODES, CloseModes
 from copula_vae.observation.mac import mac
 from copula_vae.structures.sensors import Sensor
 
@@ -70,7 +70,7 @@ class Response:
         """From the state `centre` (unknowns,) to each of `others` (others, unknowns)."""
         modes = self._bridge.modes_at(torch.from_numpy(np.vstack([centre, others])))
         logs, shapes = modes.frequencies.log().numpy(), modes.shapes.numpy()
-        cluster = np.cumsum(np.diff(logs[0], prepend=logs[0, 0]) > math.log1p(CLOSE))
+        cluster = np.cumsum([0, *~CloseModes(self._bridge)(modes.frequencies[0]).numpy()])
         close = cluster[:, None] == cluster
         telling, own = shapes[..., self._telling], shapes[..., self._own]
 
