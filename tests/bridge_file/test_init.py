@@ -8,6 +8,7 @@ from copula_vae.cli import main
 from copula_vae.commands.flags.init import KINDS
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_kind_of_template_passes_check(kind, tmp_path, capsys):
     path = tmp_path / "bridge.yaml"

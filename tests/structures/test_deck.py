@@ -116,6 +116,14 @@ def test_a_skew_deck_with_cross_beams_matches_opensees(
     assert_modes(bridge.modes([1, 1, 1, 1, 1, 0.5, 1, 1, 1]), theirs, 2e-3, 0.9999)
 
 
+@pytest.mark.parametrize("spans", [1, 2])
+def test_the_mesh_is_fine_enough_for_torsion_however_few_the_modes(spans):
+    supports = [{"x": 24 * k, "type": "pinned"} for k in range(spans + 1)]
+    keys = {"layout": {"girders": [0, 4]}, "supports": supports, "modes": 2, "changes": "none"}
+    own, fine = (deck(24 * spans, elements=count, **keys) for count in (None, 96 * spans))
+    assert_allclose(own.healthy_modes().frequencies, fine.healthy_modes().frequencies, rtol=1e-3)
+
+
 def test_equal_girders_bend_together_as_one_beam_does():
     section = SECTION | {"shear_area": 0.3}
     sensors = [{"x": 5}, {"x": 12}, {"x": 2, "type": "rotation"}]
@@ -187,6 +195,8 @@ def test_frequencies_cannot_tell_a_state_from_its_symmetric_twins():
             ["span 1, first half", "span 1, second half", "span 2, whole length"],
         ),
         ([0, 8, 20.5], [], ["0 to 8 m", "8 to 20.5 m"]),
+        ([0, 8 / 3, 16 / 3], [], ["0 to 2.7 m", "2.7 to 5.3 m"]),
+        ([1.01, 1.07, 3], [], ["1.01 to 1.07 m", "1.07 to 3 m"]),
     ],
 )
 def test_zones_are_named_for_people_girder_by_girder(zones, piers, names):

@@ -22,6 +22,9 @@ from copula_vae.structures.system import System, Terms, readout_of
 
 TORSION, SLAB, CROSS_BEAMS = "girders' torsion", "slab", "cross-beams"  # the names of their parts
 LIFT, TURN, TWIST, NODE_DOFS = range(4)
+# Twist is linear along an element and the slab comes in strips, so even the lowest modes need
+# this many elements for an error near 0.1%. A long viaduct shares the second number among its spans.
+ELEMENTS_PER_SPAN, ELEMENTS_IN_ALL = 32, 256
 
 
 @dataclass(frozen=True)
@@ -52,7 +55,8 @@ class Layout:
 
     def nodes(self, n_modes: int) -> Array:
         """The x (nodes,) of each girder's nodes."""
-        return place_nodes(self.beam, n_modes, [member.x for member in self.cross_beams])
+        least = min(ELEMENTS_PER_SPAN, ELEMENTS_IN_ALL // (len(self.beam.span_edges) - 1))
+        return place_nodes(self.beam, n_modes, [member.x for member in self.cross_beams], least)
 
 
 class Grillage:

@@ -16,11 +16,15 @@ PHASE_PER_ELEMENT = 0.6
 PHASE_WITH_SHEAR = 0.25
 
 
-def place_nodes(girder: Girder, n_modes: int, also: Sequence[float] = ()) -> Array:
-    """Node positions (nodes,) in m, with one at every support, step, mass, zone edge and `also`."""
+def place_nodes(girder: Girder, n_modes: int, also: Sequence[float] = (), least: int = 0) -> Array:
+    """Node positions (nodes,) in m, with one at every support, step, mass, zone edge and `also`.
+
+    Unless the girder fixes their number, each span gets at `least` so many elements.
+    """
     corners = _corners(girder, also)
     lengths = np.diff(corners)
-    sections = girder.sections_at(corners[:-1] + lengths / 2)
+    middles = corners[:-1] + lengths / 2
+    sections = girder.sections_at(middles)
     # A bending wave's phase grows as (ρA/EI)^¼ per metre.
     phase = lengths * np.array([(s.density * s.A / (s.E * s.I)) ** 0.25 for s in sections])
     if girder.elements is None:
@@ -28,7 +32,9 @@ def place_nodes(girder: Girder, n_modes: int, also: Sequence[float] = ()) -> Arr
         inner = sum(0 < support.x < girder.length for support in girder.supports)
         total = np.pi * (n_modes + inner + 0.5)
         each = [PHASE_WITH_SHEAR if s.shear_area else PHASE_PER_ELEMENT for s in sections]
-        counts = np.ceil(total * phase / phase.sum() / each).astype(int)
+        shares = lengths / np.diff(girder.span_edges)[girder.span_at(middles)]
+        wanted = np.maximum(total * phase / phase.sum() / each, least * shares)
+        counts = np.ceil(wanted).astype(int)
     elif girder.elements < len(lengths):
         raise InputError(
             f"elements: {girder.elements} is too few, because the supports, steps, masses and "

@@ -1,5 +1,6 @@
 """What people call a stretch of a girder."""
 
+import math
 from itertools import pairwise
 
 from copula_vae.structures.girder import Girder
@@ -21,7 +22,9 @@ def stretch_names(girder: Girder) -> list[str]:
     shares = [_share_of_span(girder, *zone) for zone in zones]
     if all(shares) and len(set(shares)) == len(shares):
         return shares
-    return [f"{start:.5g} to {end:.5g} m" for start, end in zones]
+    # Enough decimals to give the shortest zone's length two digits.
+    decimals = max(1, 1 - math.floor(math.log10(min(end - start for start, end in zones))))
+    return [f"{round(start, decimals):g} to {round(end, decimals):g} m" for start, end in zones]
 
 
 def _share_of_span(girder: Girder, start: float, end: float) -> str:

@@ -52,7 +52,7 @@ sensors:
   - {name: C3, x: 16.5, y: 5.6}
 
 # How many modes you measure, counting from the lowest. Torsion modes count too.
-modes: 5
+modes: 3
 
 # The scatter between repeated surveys, as one standard deviation: one number, or one per mode.
 noise:
