@@ -14,7 +14,7 @@ from copula_vae.training.data import held_out_scenarios
 def run(setup: Setup) -> Iterator[str]:
     model = setup.trained_model()
     bridge = cv.load(model).bridge
-    counts = setup.size((1000, 3000, 10_000), (20,))
+    counts = setup.size((1000, 10_000), (20,))
     frequencies, shapes, *_ = held_out_scenarios(bridge, seed=0, count=counts[-1]).observation
     header = ["measurement", "mode", "frequency_hz", *(sensor.label for sensor in bridge.sensors)]
     rows = []

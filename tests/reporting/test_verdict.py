@@ -161,7 +161,7 @@ def alternately(*values, draws=400):
 def test_a_change_beside_the_zones_is_named_and_is_no_all_clear(verdict, others, level, headline):
     result = verdict(HEALTHY, others=others)
     assert (result.level.name, result.headline) == (level, headline)
-    assert result.is_alarm == (level != "POSSIBLE")
+    assert result.has_changed == (level != "POSSIBLE")
 
 
 def test_a_heavy_loss_is_sized_in_the_headline_with_any_scour(verdict):
@@ -194,7 +194,7 @@ def test_a_change_that_could_be_anywhere_is_still_a_change(verdict):
         samples[0, zone::8, zone] -= 0.3
     result = verdict(HEALTHY, samples=samples)
     assert result.headline == "The bridge has changed, but these data cannot tell where"
-    assert result.is_alarm
+    assert result.has_changed
 
 
 @pytest.mark.parametrize("status", ["poor_fit", "unreliable"])
@@ -205,25 +205,25 @@ def test_a_clear_difference_from_the_baseline_alarms_whatever_the_status(verdict
         status=("ok",) * before + (status,),
         p_changed=np.r_[np.zeros(before), 0.999],
     )
-    assert (result.level, result.is_alarm) == (Level.UNEXPLAINED, True)
+    assert (result.level, result.has_changed) == (Level.UNEXPLAINED, True)
     assert result.headline.startswith("The bridge has changed")
 
 
 @pytest.mark.parametrize(
-    ("fits", "is_alarm"),
+    ("fits", "is_misfit"),
     [([0.005], False), ([1e-9], True), ([0.005] * 3, True), ([1e-9, 0.4], False)],
 )
-def test_with_no_baseline_a_misfit_alarms_only_beyond_chance(verdict, fits, is_alarm):
+def test_with_no_baseline_a_misfit_alarms_only_beyond_chance(verdict, fits, is_misfit):
     fits = np.r_[np.full(20, 0.4), fits]
     status = tuple(np.where(fits < 0.01, "poor_fit", "ok"))
     result = verdict([HEALTHY] * len(fits), status=status, fit_p_value=fits, has_baseline=False)
-    assert result.is_alarm == is_alarm
+    assert result.is_misfit == is_misfit
     assert "baseline" not in result.headline
 
 
 def test_the_alarm_follows_the_bridge_as_it_is_now(verdict):
     record = [HEALTHY] * 20 + [DAMAGED] * 20 + [HEALTHY] * 20  # and then repaired
-    assert [verdict(record[:n]).is_alarm for n in (20, 21, 40, 60)] == [False, True, True, False]
+    assert [verdict(record[:n]).has_changed for n in (20, 21, 40, 60)] == [False, True, True, False]
 
 
 def test_scour_is_dated(verdict):
@@ -240,7 +240,7 @@ def test_with_no_baseline_a_support_far_from_its_file_is_not_cleared(staged):
     bridge = without_baseline(staged(HEALTHY, bridge={"supports": supports}).bridge)
     result = judge(staged(HEALTHY, bridge=bridge, others={"support 2": 0.55}, has_baseline=False))
     assert result.headline == "Damage is possible in support 2"
-    assert "Support 2, at 18 m, is 45% ± 0% softer than in the file" in result.featured.sentences[0]
+    assert "Support 2, at 18 m, is 45% ± 1% softer than in the file" in result.featured.sentences[0]
     assert not any("Nothing points" in sentence for sentence in result.featured.sentences)
 
 

@@ -7,6 +7,8 @@ from functools import partial
 from pathlib import Path
 from zipfile import is_zipfile
 
+import numpy as np
+
 from copula_vae import model
 from copula_vae.bridge import Bridge
 from copula_vae.commands.diagnosis_tables import show_diagnosis
@@ -16,7 +18,8 @@ from copula_vae.errors import InputError
 from copula_vae.files import make_folder
 from copula_vae.formats.read import read_measurements
 from copula_vae.formats.results import write_results
-from copula_vae.reporting.page.verdict import judge
+from copula_vae.observation.measurements import Measurements
+from copula_vae.reporting.page.verdict import Verdict, judge
 from copula_vae.reporting.report import write_verdict
 
 OUTPUTS = ("zones.csv", "changes.csv", "measurements.csv", "report.html")
@@ -66,8 +69,23 @@ def run(arguments: Namespace) -> None:
     write_verdict(verdict, out / "report.html")
     show_diagnosis(verdict)
     say(f"Wrote {', '.join(OUTPUTS)} to {out}")
-    if arguments.alert and verdict.is_alarm:
+    if arguments.alert and (reason := _alarm(verdict, measurements)):
+        say(f"Alert (exit status {CHANGED}): {reason}.", "bold red")
         raise SystemExit(CHANGED)
+
+
+def _alarm(verdict: Verdict, measurements: Measurements) -> str | None:
+    """Why someone should be called. A failing bridge may fit no state, or even no mode."""
+    if verdict.has_changed:
+        return "the bridge has changed"
+    if verdict.is_misfit:
+        return "no state of the model explains the latest measurement"
+    times = measurements.timestamps
+    latest = -1 if np.isnat(times).any() else int(np.argsort(times, kind="stable")[-1])
+    is_left_out = measurements.labels[latest] in verdict.timeline.diagnosis.rejected
+    if is_left_out and np.isfinite(measurements.frequencies[latest]).any():
+        return "no mode of the latest measurement matches one of the model"
+    return None
 
 
 def _open(path: Path) -> tuple[Bridge, model.Model | None]:
@@ -75,9 +93,14 @@ def _open(path: Path) -> tuple[Bridge, model.Model | None]:
     if not path.is_dir() and not is_zipfile(path):
         try:
             return Bridge.from_file(path), None
-        except InputError:
-            if path.suffix != ".pt":  # or else it is a damaged model, which `load` explains
+        except InputError as error:
+            if path.suffix.lower() in (".yaml", ".yml"):
                 raise
+            if path.suffix != ".pt":  # or else it is a damaged model, which `load` explains
+                order = (
+                    "Give a bridge file or a trained model first, and the measurements after it."
+                )
+                raise InputError(f"{error} {order}") from error
     trained = model.load(path)
     return trained.bridge, trained
 

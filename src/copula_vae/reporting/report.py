@@ -15,7 +15,7 @@ from copula_vae.diagnosis.steps import SMALLEST_SHIFT, shortest_run
 from copula_vae.files import write_text
 from copula_vae.reporting import palette
 from copula_vae.reporting.page import headlines, history_charts, sentences, state_charts, words
-from copula_vae.reporting.page.calls import POSSIBLE, SUSPECT, Calls, share_of
+from copula_vae.reporting.page.calls import SUSPECT, Calls, share_of
 from copula_vae.reporting.page.causes import Causes
 from copula_vae.reporting.page.timeline import Timeline
 from copula_vae.reporting.page.verdict import HANDFUL, Verdict, judge
@@ -50,7 +50,7 @@ def write_verdict(verdict: Verdict, path: Path) -> None:
         verdict=verdict,
         featured=featured,
         calls=calls,
-        ranking=listed(calls) if calls else [],
+        ranking=_listed(calls) if calls else [],
         profile=partial(state_charts.profile, view, causes),
         label=partial(headlines.label, causes),
         modes=state_charts.mode_fits(view, diagnosis, featured.row) if featured else [],
@@ -63,7 +63,7 @@ def write_verdict(verdict: Verdict, path: Path) -> None:
     write_text(path, text.encode("utf-8", "replace").decode())
 
 
-def listed(calls: Calls) -> tuple[int, ...]:
+def _listed(calls: Calls) -> tuple[int, ...]:
     """The ranking, or of a long one its head, which has every suspect."""
     if len(calls.ranking) <= MOST_LISTED:
         return calls.ranking
@@ -101,6 +101,8 @@ def _joint(causes: Causes, calls: Calls) -> dict[str, Any] | None:
     if len(suspects) < 2 or calls.each[suspects[0]] not in SUSPECT:
         return None
     first, second = suspects[:2]
+    if calls.each[second] == "likely":  # both have changed, so neither passes for the other
+        return None
     if calls.each[second] not in SUSPECT:  # then show the one most easily mistaken for the first
         draws = causes.draws(calls.row)
         centred = draws - draws.mean(0)
@@ -123,14 +125,11 @@ def _joint(causes: Causes, calls: Calls) -> dict[str, Any] | None:
 def _history(timeline: Timeline) -> dict[str, Any]:
     causes = timeline.causes
     changes = [(cause, change) for cause, found in enumerate(timeline.changes) for change in found]
-    # A chart for each cause that ever stirred, and for the quiet zones too if they are few.
-    peaks = np.nan_to_num(timeline.by_column(causes.p)).max(0)
-    interest = peaks + [bool(found) for found in timeline.changes]
-    is_shown = (interest >= POSSIBLE) | (causes.is_zone & (causes.n_zones <= FEWEST_LISTED))
-    shown = [cause for cause in np.argsort(-interest).tolist() if is_shown[cause]]
+    quiet = range(causes.n_zones) if causes.n_zones <= FEWEST_LISTED else ()
+    charted = list(dict.fromkeys([*timeline.stirred[:MOST_LISTED], *quiet]))
     return {
         "map": partial(history_charts.change_map, timeline),
-        "charts": history_charts.histories(timeline, sorted(shown[:MOST_LISTED])),
+        "charts": history_charts.histories(timeline, charted),
         "changes": sorted(changes, key=lambda pair: -timeline.clock[pair[1].row]),
         "run": shortest_run(int(timeline.trusted.sum())),
         "shift": SMALLEST_SHIFT,

@@ -17,7 +17,7 @@ from copula_vae.unknowns.effects import Yielding
 # The kinds that the package has. Their values are shares; a user's own kind has any unit.
 DAMAGE = ("zone", "support", "bearing")
 OF_THE_WHOLE = ("modulus", "weight", "material")  # a change that need not be damage
-MOST_NAMED = 3  # in a list; more are counted
+LONGEST_LIST = 80  # characters of zones' names; more zones than fit are counted
 _QUANTITIES = dict.fromkeys(("zone", "support"), "the stiffness of ") | {
     "bearing": "the fixity of "
 }
@@ -119,7 +119,7 @@ class Causes:
         """As it stands in a sentence. A name that the user gave is quoted."""
         name = self.unknowns[cause].name
         if self.kinds[cause] == "material":
-            return f"the material {name}" if name == OUTSIDE else f"the material of the {name}"
+            return f"the material {name}" if name == OUTSIDE else f"the {name}"
         if not _OUR_NAMES.fullmatch(name):
             return f"“{name}”"
         return f"the {name}" if self.is_of_the_whole[cause] else name
@@ -138,12 +138,11 @@ class Causes:
         """'zones 1 to 4 and 7', 'zone 2 or support 1', or '9 zones'."""
         chosen = sorted(set(causes))
         zones = [cause for cause in chosen if self.is_zone[cause]]
+        names = [self.name(zone) for zone in zones]
         if all(self.unknowns[zone].name == f"zone {zone + 1}" for zone in zones):
             names = [words.zones(zones, joiner)] if zones else []
-        elif len(zones) > MOST_NAMED + (joiner == "or"):
+        elif len(zones) > 1 and joiner == "and" and len("".join(names)) > LONGEST_LIST:
             names = [words.count(len(zones), "zone")]
-        else:
-            names = [self.name(zone) for zone in zones]
         return words.listing([*names, *map(self.name, chosen[len(zones) :])], joiner)
 
     def reach(self, cause: int) -> tuple[str, str] | None:

@@ -91,7 +91,7 @@ def comparative(kind: str, value: float) -> str:
 def is_now(causes: Causes, cause: int, value: float) -> str:
     """'the whole bridge is about 5% softer', of the modulus or a weight."""
     size = f"about {abs(value - 1):.0%} {comparative(causes.kinds[cause], value)}"
-    return f"{_subject(causes, cause)} is {size}"
+    return f"{words.is_or_are(_subject(causes, cause))} {size}"
 
 
 def _changed(causes: Causes, group: Sequence[int], row: int | None) -> str:

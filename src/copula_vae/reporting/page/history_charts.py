@@ -12,34 +12,33 @@ from copula_vae.reporting.page.state_charts import CARD, shade_changed
 from copula_vae.reporting.page.svg import Drawing, box, through
 from copula_vae.reporting.page.timeline import Timeline
 from copula_vae.reporting.palette import STEEL, severity
-from copula_vae.reporting.scale import Scale, spaced
+from copula_vae.reporting.scale import Scale
 from copula_vae.reporting.views.sketch import LEFT, LETTER, RIGHT, shortened
 
 SHADES = 10
-ROW, GAP = 18.0, 8.0  # px: a row that is always labelled, and between groups of rows
+ROW, GAP = 18.0, 8.0  # px: a row of the map, and between groups of rows
+MOST_ROWS = 20  # for zones
 
 
 def change_map(timeline: Timeline, width: int) -> Drawing:
     """Causes down, time across, coloured by the probability of a change."""
     causes, diagnosis = timeline.causes, timeline.diagnosis
-    names = ["Anything", *map(causes.title, range(len(causes)))]
-    names = [shortened(name, 0.46 * width) for name in names]
-    pitch = float(np.clip(360 // causes.n_zones, 4, ROW))
-    heights = np.r_[ROW, np.where(causes.is_zone, pitch, ROW)]
-    tops = np.cumsum(heights) - heights + GAP * np.r_[0, 1 + ~causes.is_zone]
+    shown, p = _map_rows(timeline)
+    names = ["Anything", *("Other zones" if c is None else causes.title(c) for c in shown)]
+    names = [shortened(name, 0.5 * width) for name in names]
+    groups = [0, *(1 if cause is None or causes.is_zone[cause] else 2 for cause in shown)]
+    tops = ROW * np.arange(len(names)) + GAP * np.array(groups)
     failed = np.array([1 - timeline.trusted[rows].mean() for rows in timeline.columns])
-    floor = tops[-1] + heights[-1] + 26 * failed.any()
+    floor = tops[-1] + ROW + 26 * failed.any()
     drawing = Drawing(width, floor + 24, "The probability of each change over time")
     x = Scale(0, 1, 0.92 * LETTER * max(map(len, names)) + 8, width - RIGHT)
 
     # `p_changed` holds whatever the status, so the top row has no grey.
     anything = [np.median(diagnosis.p_changed[rows]) for rows in timeline.columns]
-    _cells(drawing, timeline, x, np.c_[anything, timeline.by_column(causes.p)], tops, heights)
-    middles = tops + heights / 2
-    for row in spaced(middles, 14, first=[0, *(1 + cause for cause in timeline.lasting)]):
-        is_lasting = row - 1 in timeline.lasting
-        drawing.text(x.start - 6, middles[row] + 4, names[row], "end" + " strong" * is_lasting)
-    for middle, changes in zip(middles[1:], timeline.changes, strict=True):
+    _cells(drawing, timeline, x, np.c_[anything, p], tops)
+    for cause, name, middle in zip([None, *shown], names, tops + ROW / 2, strict=True):
+        drawing.text(x.start - 6, middle + 4, name, "end" + " strong" * (cause in timeline.lasting))
+        changes = [] if cause is None else timeline.changes[cause]
         at = x(timeline.share(timeline.clock[[change.row for change in changes]]))
         drawing.dots(at, middle, "ring")
         drawing.dots(at, middle, "hole")
@@ -52,20 +51,30 @@ def change_map(timeline: Timeline, width: int) -> Drawing:
     return drawing
 
 
-def _cells(
-    drawing: Drawing, timeline: Timeline, x: Scale, p: Array, tops: Array, heights: Array
-) -> None:
+def _map_rows(timeline: Timeline) -> tuple[list[int | None], Array]:
+    """The causes that get a row, and their probabilities (columns, rows).
+
+    Of many zones, only those that stirred do. None stands for the rest, at their highest.
+    """
+    causes, p = timeline.causes, timeline.by_column(timeline.causes.p)
+    if causes.n_zones <= MOST_ROWS:
+        return [*range(len(causes))], p
+    zones = sorted([cause for cause in timeline.stirred if causes.is_zone[cause]][:MOST_ROWS])
+    rest = np.delete(p[:, causes.is_zone], zones, axis=1).max(1)
+    others = range(causes.n_zones, len(causes))
+    return [*zones, None, *others], np.c_[p[:, zones], rest, p[:, ~causes.is_zone]]
+
+
+def _cells(drawing: Drawing, timeline: Timeline, x: Scale, p: Array, tops: Array) -> None:
     """`p` is (columns, rows). Neighbours of one shade are drawn as one."""
     starts, _, ends = x(timeline.spans).T
     shades, stretch = np.nan_to_num(np.round(SHADES * p), nan=-1), _stretches(timeline)
     cells: dict[int, list[str]] = defaultdict(list)
-    for row, top, height in zip(shades.T, tops, heights, strict=True):
+    for row, top in zip(shades.T, tops, strict=True):
         first = 0
         for (shade, _), run in groupby(zip(row, stretch, strict=True)):
             last = first + len(list(run)) - 1
-            cells[int(shade)].append(
-                box(starts[first], top, ends[last], top + height - (height > 8))
-            )
+            cells[int(shade)].append(box(starts[first], top, ends[last], top + ROW - 1))
             first = last + 1
     for tone, boxes in cells.items():
         drawing.path("".join(boxes), "cells", fill=STEEL if tone < 0 else severity(tone / SHADES))

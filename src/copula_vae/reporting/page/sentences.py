@@ -6,10 +6,8 @@ import numpy as np
 
 from copula_vae.reporting.page import words
 from copula_vae.reporting.page.calls import UNLIKELY, Calls, share_of
-from copula_vae.reporting.page.causes import DAMAGE, OF_THE_WHOLE, Causes
+from copula_vae.reporting.page.causes import Causes
 from copula_vae.reporting.page.headlines import comparative, is_now
-from copula_vae.unknowns.effects import Yielding
-from copula_vae.unknowns.unknown import Unknown
 
 MOST_SINGLE = 4  # sentences on single causes; the ranking holds the rest
 NOTABLE = 0.1  # a difference from the file that is worth a sentence
@@ -41,22 +39,22 @@ def as_built(causes: Causes) -> list[str]:
     """A sentence for each clear way in which the healthy bridge differs from its file."""
     cause_of = {unknown.name: cause for cause, unknown in enumerate(causes.unknowns)}
     clear = [difference for difference in causes.diagnosis.as_built if difference.is_clear]
-    return [
-        f"{_subject(causes, cause_of[difference.unknown.name])} {_differs(*difference[:3])}."
-        for difference in sorted(clear, key=lambda difference: difference.unknown.kind == "zone")
-    ]
+    clear.sort(key=lambda difference: difference.unknown.kind == "zone")
+    return [_differs(causes, cause_of[unknown.name], value, sd) for unknown, value, sd, _ in clear]
 
 
-def _differs(unknown: Unknown, value: float, sd: float) -> str:
-    if unknown.kind == "bearing":
-        return f"resists turning: {value:.0%} ± {sd:.0%} of the way from free to clamped"
-    if isinstance(unknown.effect, Yielding):
-        return f"is not quite rigid: its factor is {value:.2f} ± {sd:.2f}, where 1 is rigid"
-    if unknown.kind not in (*DAMAGE, *OF_THE_WHOLE):
-        return f"is {value:.3g} ± {sd:.2g}, where the file has {unknown.effect.unchanged:g}"
-    is_a_number = unknown.kind in ("modulus", "weight")
-    way = ("lower", "higher")[value > 1] if is_a_number else comparative(unknown.kind, value)
-    return f"is {abs(value - 1):.0%} ± {sd:.0%} {way} than in the file"
+def _differs(causes: Causes, cause: int, value: float, sd: float) -> str:
+    """How this value differs from the bridge's file."""
+    subject, kind, by = _subject(causes, cause), causes.kinds[cause], f"± {max(sd, 0.01):.0%}"
+    if kind == "bearing":
+        return f"{subject} resists turning: {value:.0%} {by} of the way from free to clamped."
+    if causes.was_rigid(cause):
+        return f"{subject} gives under load: it is {value:.0%} {by} rigid."
+    if not causes.is_share(cause):
+        return f"{subject} is {value:.3g} ± {sd:.2g}, where the file has {causes.usual[cause]:g}."
+    is_a_number = kind in ("modulus", "weight")
+    way = ("lower", "higher")[int(value > 1)] if is_a_number else comparative(kind, value)
+    return f"{words.is_or_are(subject)} {abs(value - 1):.0%} {by} {way} than in the file."
 
 
 def _likely(causes: Causes, row: int, cause: int) -> str:
@@ -121,7 +119,7 @@ def _shared(causes: Causes, row: int, group: Sequence[int]) -> str:
             f"probability, which is {either} in all."
         )
     state = "is probably damaged" if causes.is_zone[members].all() else "has probably changed"
-    names = causes.names(members) if len(members) < 4 else words.listing([*map(causes.name, group)])
+    names = words.listing([causes.name(cause) for cause in group])
     return (
         f"At least one of {names} {state} (probability {either}), but these data cannot tell "
         f"which: they share the probability, at {words.listing(shares)}. Inspect "
@@ -134,10 +132,7 @@ def _departures(causes: Causes, calls: Calls) -> Iterator[str]:
     row = calls.row
     is_off = causes.departs(row, NOTABLE)
     chosen = [c for c in calls.called("departs", "unknown", "sound") if is_off[c]][:MOST_SINGLE]
-    mean, sd = causes.mean[row], causes.sd[row]
-    found = (
-        f"{_subject(causes, c)} {_differs(causes.unknowns[c], mean[c], sd[c])}." for c in chosen
-    )
+    found = (_differs(causes, c, causes.mean[row, c], causes.sd[row, c]) for c in chosen)
     if chosen:
         yield (
             f"{' '.join(found)} It may have been built so, or it may have changed since: only a "
@@ -173,7 +168,8 @@ def _reassurances(causes: Causes, calls: Calls) -> Iterator[str]:
     p = causes.p[calls.row]
     if zones := [cause for cause in calls.called("sound") if causes.is_zone[cause]]:
         where = "any zone" if len(zones) == causes.n_zones else causes.names(zones)
-        where = f"the other {where}" if where[0].isdigit() else where
+        if len(zones) > 2 and not where.startswith(("any", "zone")):  # spare the reader the names
+            where = f"the other {len(zones)} zones"
         yield (
             f"No damage was found in {where}: the probability of a loss of more than "
             f"{words.loss(causes.diagnosis.threshold)} is {_at_most(p[zones].max())}"

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from copula_vae.arrays import Array
 from copula_vae.diagnosis.steps import SMALLEST_SHIFT, Change, find_changes
 from copula_vae.reporting.page import words
+from copula_vae.reporting.page.calls import POSSIBLE
 from copula_vae.reporting.page.causes import Causes
 
 COLUMNS = 120  # of a chart; more measurements than this share columns
@@ -68,6 +69,14 @@ class Timeline:
         return [
             c for c in np.argsort(-size).tolist() if is_worse[c] and size[c] >= self._smallest[c]
         ]
+
+    @cached_property
+    def stirred(self) -> list[int]:
+        """The causes that ever came under suspicion or lastingly changed, the gravest first."""
+        peaks = np.nan_to_num(self.by_column(self.causes.p)).max(0)
+        interest = peaks + [bool(found) for found in self.changes]
+        interest[self.lasting] += 1
+        return [cause for cause in np.argsort(-interest).tolist() if interest[cause] >= POSSIBLE]
 
     @cached_property
     def _smallest(self) -> Array:

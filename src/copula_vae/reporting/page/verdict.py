@@ -26,10 +26,12 @@ class Verdict:
     featured: Finding | None = None  # the one shown in full
 
     @property
-    def is_alarm(self) -> bool:
-        """Whether someone should be called: the bridge has changed, or no state explains it."""
-        if self.level >= Level.CHANGED or self.timeline.lasting:
-            return True
+    def has_changed(self) -> bool:
+        return self.level >= Level.CHANGED or bool(self.timeline.lasting)
+
+    @property
+    def is_misfit(self) -> bool:
+        """Whether the latest measurement fits no state, too badly or too often for chance."""
         diagnosis = self.timeline.diagnosis
         misfits = [f.row for f in self.recent if diagnosis.status[f.row] == Status.POOR_FIT]
         if not misfits or misfits[-1] != self.recent[-1].row:

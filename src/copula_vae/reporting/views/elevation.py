@@ -26,6 +26,7 @@ from copula_vae.structures.sensors import Sensor
 
 TOP, DEPTH, LEG = 42.0, 20.0, 16.0  # px: the deck's top, its stiffest section, and a support
 CURVE_POINTS = 241
+FULL_WIDTH = 500  # px; a mode drawn wider stands under the beam, so it keeps the beam's margins
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,7 @@ class Elevation(View):
     def shape(self, width: float, model: Readings, dots: Readings) -> Sketch:
         sketch = Sketch(width, SHAPE_HEIGHT)
         x, y = Scale(0, self.beam.length, 8, width - 8), amplitude(model, dots)
+        x = self.along(width) if width > FULL_WIDTH else x
         sketch.line([(x.start, y(0)), (x.end, y(0))], STEEL)
         for support in self.beam.supports:
             sketch.solid(moved([(0, 0), (5, 8), (-5, 8)], x(support.x), y(0)), STEEL, None)

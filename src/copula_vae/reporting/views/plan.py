@@ -17,7 +17,7 @@ from copula_vae.structures.deck import Deck
 from copula_vae.structures.sensors import Sensor
 
 TOP = 20.0  # px, like the two below
-SHAPE_DEPTH, SHAPE_LIFT = 64.0, 30.0  # of a mode's picture: the deck's width, and a peak of 1
+SHAPE_DEPTH, SHAPE_LIFT = 92.0, 19.0  # of a mode's picture: the deck's width, and a peak of 1
 BAND = 0.58  # a girder's share of the distance between girders
 OVERHANG = 0.7  # of that distance, at each side
 
