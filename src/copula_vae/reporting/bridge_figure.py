@@ -100,7 +100,8 @@ def _add_losses(page: Sketch, view: View, losses: Array) -> None:
         _add_title(page, f"{LOSSES} (darker is harder to find)")
         names = [zone.name for zone in bridge.zones]
         colours = map(severity, np.nan_to_num(zones / most, nan=1).tolist())
-        paint = Paint(*(dict(zip(names, by, strict=True)) for by in (colours, map(_size, zones))))
+        sizes = dict(zip(names, map(_size, zones), strict=True))
+        paint = Paint(dict(zip(names, colours, strict=True)), sizes)
         page.add(view.structure(WIDTH, paint))
     if len(losses) > bridge.n_zones:
         _add_title(page, "Smallest other changes found")
@@ -118,7 +119,7 @@ def _bars(bridge: Bridge, along: Scale, losses: Array) -> Sketch:
     ends = along(np.array([(zone.start, zone.end) for zone in bridge.zones], dtype=float))
     is_roomy = np.diff(ends).min() > 4 * LETTER
     for tick in () if is_roomy else y.ticks(5):
-        sketch.line([(along.start, y(tick)), (along.end, y(tick))], STEEL, 0.5)
+        sketch.rule(along, y(tick), STEEL, 0.5)
         sketch.text(LEFT - 6, float(y(tick)) + 4, f"{100 * tick:g}%", "end")
     for (start, end), top, loss in zip(ends, y(heights), losses, strict=True):
         gap = 0.07 * (end - start)
@@ -126,7 +127,7 @@ def _bars(bridge: Bridge, along: Scale, losses: Array) -> Sketch:
         sketch.solid(bar, STEEL if np.isnan(loss) else BLUE, None)
         if is_roomy:
             sketch.text((start + end) / 2, top - 4, _size(loss), style="strong")
-    sketch.line([(along.start, y.start), (along.end, y.start)], INK)
+    sketch.rule(along, y.start, INK)
     return sketch
 
 

@@ -1,6 +1,7 @@
 """Any structure, with its sensors, on Matplotlib axes."""
 
 from collections.abc import Collection, Mapping
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.patches import Polygon
@@ -44,8 +45,8 @@ def drawing_height(bridge: Bridge, width: float) -> float:
 
 def draw_sketch(axes: Axes, sketch: Sketch) -> None:
     """Fill the axes with a sketch, whose pixels become their coordinates."""
+    common: dict[str, Any] = {"clip_on": False, "zorder": 1}  # one layer: they are drawn in order
     for outline in sketch.outlines:
-        common = {"clip_on": False, "zorder": 1}  # one layer, so they are drawn in order
         x, y, weight = outline.points[:, 0], outline.points[:, 1], POINT * outline.weight
         if outline.fill:
             edge = outline.stroke or "none"

@@ -109,7 +109,7 @@ def _subject(causes: Causes, cause: int) -> str:
 
 def _shared(causes: Causes, row: int, group: Sequence[int]) -> str:
     members = list(group)
-    either = words.chance(share_of(causes.changed(row)[:, members].any(1)))
+    either = words.chance(share_of(causes.changed(row)[:, members].sum(1) > 0))
     shares = [words.chance(p) for p in causes.p[row, members]]
     if causes.is_of_the_whole[members].all():
         ways = (is_now(causes, cause, causes.if_changed(row, cause)) for cause in members)

@@ -71,7 +71,7 @@ class Elevation(View):
         sketch = Sketch(width, SHAPE_HEIGHT)
         x, y = Scale(0, self.beam.length, 8, width - 8), amplitude(model, dots)
         x = self.along(width) if width > FULL_WIDTH else x
-        sketch.line([(x.start, y(0)), (x.end, y(0))], STEEL)
+        sketch.rule(x, y(0), STEEL)
         for support in self.beam.supports:
             sketch.solid(moved([(0, 0), (5, 8), (-5, 8)], x(support.x), y(0)), STEEL, None)
         places, values = through_supports(self.beam, _places(model.sensors), model)

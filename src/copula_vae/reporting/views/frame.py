@@ -125,6 +125,6 @@ def _lines(ends: Array, most: int) -> Array:
     grid, lines = 1.0, ends
     while len(lines) > most:
         grid *= 1.5
-        lines = np.unique((ends / grid).round().astype(np.int32), axis=0) * grid
+        lines = np.unique((ends / grid).round().astype(np.int32), axis=0).astype(float) * grid
         lines = lines[(lines[:, 0] != lines[:, 1]).any(1)]
     return lines

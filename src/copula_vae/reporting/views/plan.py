@@ -72,7 +72,9 @@ class Plan(View):
             sketch.solid(rectangle(*(start - half), *(end + half)), paint.colour(zone.name), MUTED)
             note = paint.notes.get(zone.name, "")
             if note and LETTER * len(note) + 4 < end[0] - start[0]:
-                sketch.text(*((start + end) / 2 + (0, 4)), note, style=paint.style(zone.name))
+                sketch.text(
+                    (start[0] + end[0]) / 2, start[1] + 4, note, style=paint.style(zone.name)
+                )
         for support in beam.supports:
             if colour := colour_at(self.bridge, paint, "bearing", support.x):
                 sketch.dots(at(support.x, deck.girders), colour, 6, rim=INK)
@@ -93,7 +95,7 @@ class Plan(View):
         sketch = Sketch(width, SHAPE_DEPTH + 2 * SHAPE_LIFT)
         lift, slant = SHAPE_LIFT / peak(model, dots), 0.18 * width
         x = Scale(0, length, 6, width - slant - 6)
-        depth = Scale(*sides, 0, 1)
+        depth = Scale(sides[0], sides[1], 0, 1)
 
         def at(along: ArrayLike, y: ArrayLike, value: ArrayLike = 0.0) -> Array:
             across = x(along) + slant * depth(y)

@@ -52,6 +52,10 @@ class Sketch:
     def line(self, points: ArrayLike, stroke: str = INK, weight: float = 1.0) -> None:
         self.outlines.append(Outline(np.asarray(points, dtype=float), None, stroke, weight))
 
+    def rule(self, x: Scale, y: ArrayLike, stroke: str, weight: float = 1.0) -> None:
+        """A level line from one end of `x` to the other."""
+        self.line(np.c_[[x.start, x.end], [y, y]], stroke, weight)
+
     def segments(self, ends: ArrayLike, stroke: str, weight: float = 1.0) -> None:
         """Separate straight lines, (lines, 2 ends, 2)."""
         pairs = np.asarray(ends, dtype=float).reshape(-1, 2, 2)
@@ -91,7 +95,7 @@ class Sketch:
     def add_axis(self, x: Scale) -> None:
         """A ruler in metres, along the bottom."""
         ticks, top = x.ticks(int(self.width // 70)), self.height + 4
-        self.line([(x.start, top), (x.end, top)], STEEL)
+        self.rule(x, top, STEEL)
         self.segments([[(at, top), (at, top + 4)] for at in x(ticks)], STEEL)
         for tick, at in zip(ticks, x(ticks), strict=True):
             self.text(at, top + 18, f"{tick:g} m")

@@ -82,7 +82,7 @@ class View:
         at, pitch = x(np.arange(len(model.sensors))), (width - 16) / len(model.sensors)
         bars = [[(a, y(0)), (a, b)] for a, b in zip(at, y(model.values), strict=True)]
         sketch.segments(bars, STEEL, min(0.7 * pitch, 14))
-        sketch.line([(x.start, y(0)), (x.end, y(0))], MUTED, 0.7)
+        sketch.rule(x, y(0), MUTED, 0.7)
         sketch.dots(np.c_[at, y(dots.values)], BLUE, dot_size(len(at)))
         labels = [shortened(sensor.label, 70) for sensor in model.sensors]
         for index in spaced(at, LETTER * max(map(len, labels)) + 10):
