@@ -32,7 +32,7 @@ def judge(bridge: Bridge, posterior: Posterior, ess: int | None) -> tuple[Status
             " The answer has been widened, by taking the noise as up to "
             f"{max(check.excess_noise):.1f} times that stated."
         )
-        return Status.explain_misfit(bridge, check) + widened * posterior.is_widened
+        return Status.POOR_FIT, explain_misfit(bridge, check) + widened * posterior.is_widened
     if not draws.reliable:
         return Status.UNRELIABLE, (
             f"Sampling reached an effective size of {draws.ess:.0f}, short of {ess}, so the "

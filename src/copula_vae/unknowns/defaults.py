@@ -11,9 +11,9 @@ from copula_vae.unknowns.unknown import Unknown
 LOWEST = 0.1  # the factor that a loss of stiffness reaches down to
 HEALTHY_SD, HEALTHY_MOST = 0.02, 1.1  # of a sound zone's factor
 # The chance of a change of each kind somewhere on the bridge; its places share it equally.
-# Changes of the whole, by weather or new surfacing, are mostly small and are not rare.
-CHANCES = {"support": 0.1, "bearing": 0.06, "modulus": 0.1, "weight": 0.1}
-MATERIALS_SHARE = 0.2  # of the modulus's chance, for parts outside the zones on their own
+# Changes of the whole are mostly small and are not rare: weather alone moves the modulus.
+CHANCES = {"support": 0.1, "bearing": 0.06, "modulus": 0.2, "weight": 0.1}
+MATERIALS_SHARE = 0.1  # of the modulus's chance, for parts outside the zones on their own
 SPANS_SHARE = 0.25  # of the weight's chance, for spans on their own
 
 
