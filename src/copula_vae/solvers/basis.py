@@ -8,11 +8,10 @@ import numpy as np
 import torch
 
 from copula_vae.arrays import Array, Mask
-from copula_vae.solvers.dense import DenseSolver
+from copula_vae.solvers.dense import ENTRIES_PER_CALL, lowest_modes
 from copula_vae.solvers.lanczos import MAX_DOFS as MAX_VECTORS
 from copula_vae.solvers.packed import PANEL
 from copula_vae.solvers.snapshots import Snapshots, Solved
-from copula_vae.solvers.solver import Task
 from copula_vae.structures.system import System, Terms
 
 GROWTH = 1.06  # from one size that is tried to the next
@@ -65,11 +64,9 @@ class Basis:
     def errors(self, size: int, exact: Solved) -> Array:
         """Each state's errors in frequency and in shape, (states, 2, modes)."""
         n_modes = self.noise.shape[1]
-        solver = DenseSolver(Task(self._projected(np.eye(size), np.eye(size)), n_modes, ()))
-        frequencies, shapes = (part.numpy() for part in solver(torch.from_numpy(exact.factors)))
+        frequencies, shapes = self._solve(size, exact.factors)
         true = np.sqrt(exact.values) / (2 * math.pi)
         is_close = abs(true[:, None] / true[:, :n_modes, None] - 1) < CLOSE
-        shapes = shapes @ self.vectors[:, :size].T
         missed = (shapes - self._nearest(shapes, exact.coordinates, is_close)) @ self.readout.T
         readings = exact.coordinates[:, :n_modes] @ self.readout.T
         by_group = [_share(missed[..., group], readings[..., group]) for group in self.groups]
@@ -83,7 +80,9 @@ class Basis:
         """
         vectors = self.vectors[:, :size]
         turn = np.linalg.eigh(vectors.T @ self.mass @ vectors)[1]
-        return self._projected(turn, self.readout @ vectors @ turn)
+        stiffness, mass = (_terms(turn.T @ each @ turn) for each in self._projected(size))
+        readout, free = self.readout @ vectors @ turn, np.ones(size, dtype=bool)
+        return System(self.names, stiffness, mass, readout, free)
 
     def _nearest(self, shapes: Array, exact: Array, is_close: Mask) -> Array:
         """Each shape's projection on the exact modes that are close to it."""
@@ -93,15 +92,24 @@ class Basis:
         overlap = shapes @ momenta.mT * is_close
         return np.linalg.solve(gram, overlap[..., None])[..., 0] @ exact
 
-    def _projected(self, turn: Array, readout: Array) -> System:
-        """The system on mixes `turn` (size, size) of the first vectors."""
-        size = len(turn)
+    def _solve(self, size: int, factors: Array) -> tuple[Array, Array]:
+        """Frequencies (states, modes) and shapes (states, modes, directions) on `size` vectors."""
+        parts = [torch.from_numpy(each).contiguous() for each in self._projected(size)]
+        padded = torch.from_numpy(np.pad(factors, ((0, 0), (0, 1)), constant_values=1))
+        modes = (
+            lowest_modes(*(torch.tensordot(rows, each, 1) for each in parts), self.noise.shape[1])
+            for rows in padded.split(max(1, ENTRIES_PER_CALL // size**2))
+        )
+        frequencies, shapes = (torch.cat(part).numpy() for part in zip(*modes, strict=True))
+        return frequencies, shapes @ self.vectors[:, :size].T
+
+    def _projected(self, size: int) -> list[Array]:
+        """The parts of K and of M on the first vectors, each (parts + 1, size, size)."""
         if self._parts[0].shape[1] < size:  # project on more, for the sizes that come next
             whole = self.directions @ self.vectors[:, : 2 * size + 48]
             sums = self.pencil.stiffness, self.pencil.mass
             self._parts = [part_sum.project(whole, whole) for part_sum in sums]
-        stiffness, mass = (_terms(turn.T @ each[:, :size, :size] @ turn) for each in self._parts)
-        return System(self.names, stiffness, mass, readout, np.ones(size, dtype=bool))
+        return [each[:, :size, :size] for each in self._parts]
 
 
 def _principal(seen: Solved, n_modes: int) -> Array:

@@ -49,14 +49,20 @@ class DenseSolver(Solver):
 
     def _solve(self, factors: Tensor) -> tuple[Tensor, Tensor]:
         factors = nn.functional.pad(factors, (0, 1), value=1.0)
-        # The _ex form does not wait for the GPU; K is positive definite for positive factors.
-        root = torch.linalg.cholesky_ex(self.stiffness(factors)).L
-        half = torch.linalg.solve_triangular(root, self.mass(factors), upper=False)
-        whole = torch.linalg.solve_triangular(root, half.mT, upper=False)
-        flexibility, vectors = LargestEigenpairs.apply(whole, self.n_modes)
-        omega = flexibility.rsqrt()
-        shapes = torch.linalg.solve_triangular(root.mT, vectors, upper=True).mT @ self.readout.T
-        return omega / (2 * math.pi), shapes * omega[..., None]
+        modes = lowest_modes(self.stiffness(factors), self.mass(factors), self.n_modes)
+        return modes.frequencies, modes.shapes @ self.readout.T
+
+
+def lowest_modes(stiffness: Tensor, mass: Tensor, count: int) -> Modes:
+    """From K and M (batch, size, size), with shapes at every dof."""
+    # The _ex form does not wait for the GPU; K is positive definite for positive factors.
+    root = torch.linalg.cholesky_ex(stiffness).L
+    half = torch.linalg.solve_triangular(root, mass, upper=False)
+    whole = torch.linalg.solve_triangular(root, half.mT, upper=False)
+    flexibility, vectors = LargestEigenpairs.apply(whole, count)
+    omega = flexibility.rsqrt()
+    shapes = torch.linalg.solve_triangular(root.mT, vectors, upper=True).mT
+    return Modes(omega / (2 * math.pi), shapes * omega[..., None])
 
 
 def stacked(terms: Terms, system: System) -> Array:
