@@ -145,6 +145,8 @@ def test_what_is_in_doubt_is_refused_until_the_user_says(read, refusal, content,
         (beside("phase", 0, 180), "which readings this phase"),
         ("# frequencies: 4.412 17.55\n" + SHAPES_ALONE, "a frequency stands in a title"),
         ("mode,f\n1,4.412\n2,17.55\n\nMode shapes\n1,-1\n-1,0.2\n1,1\n", "may be shapes"),
+        ("Mode 1 (Hz),Mode 2 (Hz)\nabout 4,17.55\n", "not a finite number"),
+        (beside("Frequency (Hz) 95%", *FREQUENCIES, SHAPES_ALONE), "may hold frequencies"),
         ("f1,f2,mode 1 at A2\n4.412,17.55,1\n", "names no sensor"),
     ],
 )
@@ -170,6 +172,7 @@ def test_a_meaning_that_is_not_known(read, entry):
     [
         ("Test,mode,f\n1,1,4.4\n1,2,17.6\n2,1,4.3\n2,2,17.5\n", ("1", "2")),
         ("Survey  f\nMay 1   4.4\nMay 1   17.6\nJune 1  4.3\nJune 1  17.5\n", ("May 1", "June 1")),
+        ("Test,mode,f\na,1,4.4\na,2,17.6\nb,1,4.3\nb,2,17.5\nTotal,6,43.8\n", ("a", "b")),
         ("id,Versuch,f\n1,a,4.4\n2,a,17.6\n3,b,4.3\n4,b,17.5\n", ("a", "b")),
         ("mode,Ad,f\n1,a,4.4\n1,b,4.3\n2,a,17.6\n2,b,17.5\n", ("a", "b")),
         ("May\nmode,f\n1,4.4\n2,17.6\n\nJune\nmode,f\n1,4.3\n2,17.5\n", ("table 1", "table 2")),

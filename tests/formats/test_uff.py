@@ -303,6 +303,7 @@ OFF_THE_BOOK = {
     "Fortran's exponents": (GEOMETRY + modes())
     .replace("E+", "D+")
     .replace("1.22465E-16", "1.22465-116"),
+    "UTF-16": (GEOMETRY + modes()).encode("utf-16"),
     "result type 95": GEOMETRY + modes(kind=2414).replace(integers(2, 8, 2), integers(2, 95, 2)),
     "a binary set between": GEOMETRY.encode() + BINARY + modes().encode() + BINARY,
     **{

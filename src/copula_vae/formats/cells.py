@@ -55,7 +55,7 @@ def as_text(cell: object) -> str:
 def is_numeric(cell: object) -> bool:
     """Whether a cell is made of digits, as a number or a date is. It may yet be a faulty one."""
     if isinstance(cell, str):
-        return bool(_NUMERIC.fullmatch(cell))
+        return bool(_NUMERIC.fullmatch(cell if cell.isascii() else fold(cell)))
     return isinstance(cell, int | float | complex) and not isinstance(cell, bool)
 
 

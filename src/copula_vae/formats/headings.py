@@ -239,7 +239,8 @@ def _hinted(words: str, unit: str) -> Heading:
     role = next((role for role, pattern in _HINTS.items() if re.search(pattern, words)), Role.OTHER)
     quantity = _quantity(words) or (Quantity.HZ if re.search(_FREQUENCY_WORD, words) else None)
     if "%" in words or role is Role.UNUSED:
-        return Heading(Role.UNUSED)
+        # `Frequency (Hz), 95%` may yet be the only frequencies, and must not go unnoticed.
+        return Heading(Role.MODEL if quantity else Role.UNUSED, quantity=quantity)
     if role is Role.TEMPERATURE:
         return Heading(role, unit="f" if re.search(r"(°|deg) ?f\b", words) else unit)
     if quantity and role is not Role.MODEL:

@@ -33,7 +33,7 @@ def find_frequencies(
     columns = [
         column
         for column in table.having(*ROLES, Role.UNKNOWN_SENSOR)
-        if column is not mode and (column.is_numeric or column.heading.sure)
+        if column is not mode and (column.is_numeric or _is_headed_as_such(column))
     ]
     has_modes = bool(table.having(Role.MODE, Role.SENSOR))
     try:
@@ -53,6 +53,12 @@ def find_frequencies(
             "a mode. Remove one.",
         )
     return found
+
+
+def _is_headed_as_such(column: Column) -> bool:
+    """Such a column is read even if its cells are faulty, so that the faults are named."""
+    heading = column.heading
+    return heading.sure or (heading.role is Role.FREQUENCY and heading.number is not None)
 
 
 def _by_heading(columns: Sequence[Column], has_modes: bool) -> dict[Column, int]:

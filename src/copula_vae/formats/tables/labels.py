@@ -11,10 +11,16 @@ from copula_vae.formats.cells import as_text
 from copula_vae.formats.surveys import MAX_MODE_NUMBER, Mode
 from copula_vae.formats.tables.table import Column
 from copula_vae.observation.mac import mac
+from copula_vae.text import fold
 
+SUMMARIES = frozenset({"total", "totals", "sum", "mean", "average", "median", "min", "max", "std"})
 RISE = 0.002  # the least step, as a share, from one mode's frequency to the next one's
 SAME_SHAPE = 0.95  # MAC
 AGAIN = 0.12  # frequencies that differ by less, as a share, may be one mode's in two surveys
+
+
+def is_summary(text: str) -> bool:
+    return fold(text).rstrip(":") in SUMMARIES
 
 
 def written_labels(columns: Sequence[Column], rows: int) -> list[str]:
@@ -105,7 +111,8 @@ def find_labels(
         return []
     for columns in options:
         labels = carried_down(written_labels(columns, rows))
-        if 1 < len(set(labels)) <= most and _separates(labels, modes, frequencies):
+        surveys = {label for label in labels if label and not is_summary(label)}
+        if 1 < len(surveys) <= most and _separates(labels, modes, frequencies):
             return columns
     return []
 

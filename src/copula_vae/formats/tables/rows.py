@@ -18,15 +18,14 @@ from copula_vae.formats.tables.columns import Layout
 from copula_vae.formats.tables.frequency_columns import FrequencyColumn
 from copula_vae.formats.tables.labels import (
     carried_down,
+    is_summary,
     order_within,
     second_survey,
     written_labels,
 )
 from copula_vae.formats.tables.table import Column, Table
 from copula_vae.formats.units import Quantity, to_celsius
-from copula_vae.text import fold, listing, quote
-
-SUMMARIES = frozenset({"total", "totals", "sum", "mean", "average", "median", "min", "max", "std"})
+from copula_vae.text import listing, quote
 
 
 def read_rows(table: Table, layout: Layout, reading: Reading, default_label: str) -> Reading:
@@ -72,7 +71,7 @@ class _RowReader:
         rows = [row for row in range(len(places)) if row not in text]
         # A closing row of totals or means is no measurement.
         uses = Counter(written)
-        while len(rows) > 1 and _is_summary(last := written[rows[-1]]) and uses[last] == 1:
+        while len(rows) > 1 and is_summary(last := written[rows[-1]]) and uses[last] == 1:
             text.add(rows.pop())
         if text:
             self.remarks["left out, as a comment or total"] = sorted(text)
@@ -90,7 +89,7 @@ class _RowReader:
         values = [*(f.column for f in self.layout.frequencies), *self.layout.sensors]
         for row in np.flatnonzero(np.isnan((mode or values[0]).real)).tolist():
             is_empty = all(is_blank(column.cells[row]) for column in values)
-            if is_empty or (mode and _is_summary(as_text(mode.cells[row]))):
+            if is_empty or (mode and is_summary(as_text(mode.cells[row]))):
                 yield row
 
     def _modes(self, labels: dict[int, str]) -> list[list[Mode]]:
@@ -256,7 +255,3 @@ class _RowReader:
                 columns = listing(found.column.name for found in layout.frequencies)
                 yield f"converted from {found.quantity.words} to Hz: {columns}."
         yield from self.notes
-
-
-def _is_summary(text: str) -> bool:
-    return fold(text).rstrip(":") in SUMMARIES

@@ -4,6 +4,7 @@ The format has fixed columns, but programs pad lines, widen fields and let them 
 misreads some of these without a word, so the few datasets that hold modes are read here.
 """
 
+import codecs
 import re
 from collections.abc import Iterator, Sequence
 from itertools import accumulate, pairwise
@@ -28,7 +29,9 @@ class Dataset(NamedTuple):
 
 
 def split_datasets(data: bytes, path: Path) -> Iterator[Dataset]:
-    data = re.sub(rb"\r+\n|\r", b"\n", data.removeprefix(b"\xef\xbb\xbf"))
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        data = data.decode("utf-16", errors="replace").encode()
+    data = re.sub(rb"\r+\n|\r", b"\n", data.removeprefix(codecs.BOM_UTF8))
     if not _DELIMITER.search(data):
         raise InputError(
             f"{path}: not a universal file, as no line holds just -1. Export it again."
