@@ -30,7 +30,8 @@ def test_simulated_accelerations_give_the_right_diagnosis(make_bridge):
     from pyoma2.algorithms.ssi import SSI
     from pyoma2.setup.single import SingleSetup
 
-    bridge = make_bridge(modes=3, sensors=[3, 6, 9, 12, 15, 18, 21])
+    exact = {"changes": [], "model_error": False, "prior": {"lower": 0.5, "p_damaged": 0.2}}
+    bridge = make_bridge(modes=3, sensors=[3, 6, 9, 12, 15, 18, 21], **exact)
     truth = [1.0, 0.7, 1.0, 1.0]
     frequencies, shapes = (tensor.numpy() for tensor in bridge.modes(truth))
     data = ambient_accelerations(frequencies, shapes, 300, np.random.default_rng(0))

@@ -42,7 +42,7 @@ def clean(
         notes.append(f"A shape that is zero everywhere counts as missing: {name_modes(empty)}.")
     if (dead := _blank_dead_sensors(shapes, numbers, bridge)).any():
         sensors = listing(bridge.sensors[s].label for s in np.flatnonzero(dead.any(axis=0)))
-        surveys = listing((quote(labels[n]) for n in np.flatnonzero(dead.any(axis=1))), 4)
+        surveys = listing((quote(labels[n]) for n in np.flatnonzero(dead.any(axis=1)).tolist()), 4)
         notes.append(
             "A sensor that should move but reads exactly 0 in every mode counts as missing: "
             f"{sensors}, in {surveys}."

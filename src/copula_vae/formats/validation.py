@@ -194,9 +194,9 @@ def _fault_other_units(frequencies: Array, entries: Sequence[_Entry], bridge: Br
         (Quantity.EIGENVALUE, "--columns NAME=eigenvalue"),
     ):
         if quantity is Quantity.RADIANS:
-            suspects = np.flatnonzero(look_like_radians(frequencies, healthy))
+            suspects = np.flatnonzero(look_like_radians(frequencies, healthy)).tolist()
         else:
-            suspects = np.flatnonzero(look_like(quantity, frequencies, healthy))
+            suspects = np.flatnonzero(look_like(quantity, frequencies, healthy)).tolist()
         per_reading = Counter(entries[index].reading for index in suspects)
         for index in suspects:
             _, survey, reading = entries[index]
@@ -214,7 +214,7 @@ def _fault_other_units(frequencies: Array, entries: Sequence[_Entry], bridge: Br
 
 
 def _fault_magnitudes(shapes: Values, entries: Sequence[_Entry], bridge: Bridge) -> None:
-    for index in np.flatnonzero(look_like_magnitudes(shapes, bridge)):
+    for index in np.flatnonzero(look_like_magnitudes(shapes, bridge)).tolist():
         survey = entries[index].survey
         survey.fault = survey.fault or (
             f"{survey.place}: no reading is negative, though the model's shapes change sign, so "
@@ -224,7 +224,7 @@ def _fault_magnitudes(shapes: Values, entries: Sequence[_Entry], bridge: Bridge)
 
 def _fault_empty(frequencies: Array, shapes: Array, entries: Sequence[_Entry]) -> None:
     empty = np.isnan(frequencies).all(axis=1) & np.isnan(shapes).all(axis=(1, 2))
-    for index in np.flatnonzero(empty):
+    for index in np.flatnonzero(empty).tolist():
         survey = entries[index].survey
         survey.fault = survey.fault or (
             f"{survey.place}: holds no frequency and no shape. Fill it in, or remove it."

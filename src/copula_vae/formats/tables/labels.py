@@ -104,9 +104,9 @@ def find_labels(
         counts = np.unique(known, return_counts=True)[1]
         if not len(known) or counts.max() == 1:
             return []
-        most = max(counts.max(), 1 + (np.diff(known) <= 0).sum())
+        most = max(int(counts.max()), 1 + int((np.diff(known) <= 0).sum()))
     elif frequencies is not None and _starts_again(frequencies) is not None:
-        most = 1 + (np.diff(np.log(frequencies[frequencies > 0])) < RISE).sum()
+        most = 1 + int((np.diff(np.log(frequencies[frequencies > 0])) < RISE).sum())
     else:
         return []
     for columns in options:
