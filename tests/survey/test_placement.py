@@ -94,6 +94,10 @@ def test_kept_sensors_stay_and_avoided_stretches_get_no_new_one(girder):
     assert some.bridge.sensors[: some.n_kept] == bridge.sensors[::2]
 
 
+def test_new_sensors_keep_their_distance(girder):
+    assert np.diff(sorted(along(cv.place(girder(), 8, keep=["9"], spacing=2)))).min() >= 2
+
+
 def test_a_robust_layout_loses_less_with_its_best_sensor(girder):
     plain, robust = (cv.place(girder(), 4, robust=flag) for flag in (False, True))
     assert robust.error_without.max() < 0.999 * plain.error_without.max()
@@ -137,6 +141,8 @@ def test_a_pier_between_round_places_is_offered(girder):
         (4, {"avoid": ["3,5:7,5"]}, "not a stretch"),
         (4, {"avoid": ["y=2"]}, "have no y"),
         (2, {"keep": ["6", "12"]}, "cannot see all 4 modes.*mode 4"),
+        (8, {"spacing": 4}, "no room for 8"),
+        (8, {"spacing": -1}, "distance in metres"),
         (10_000, {}, "at most 500"),
     ],
 )

@@ -1,7 +1,9 @@
+import json
 from dataclasses import replace
 
 import numpy as np
 import pytest
+import yaml
 from scipy.io import mmwrite
 
 import copula_vae as cv
@@ -62,6 +64,13 @@ def test_a_windows_file_with_no_sensors_yet(tmp_path, encoding):
     (tmp_path / "a.yaml").write_text(HEAD + TAIL + "  # sd", encoding=encoding, newline="\r\n")
     text = written(tmp_path / "a.yaml", tmp_path / "b.yaml")
     assert text == f"{HEAD}{TAIL}  # sd\nsensors: [4.5, 20]\n".replace("\n", "\r\n")
+
+
+def test_a_json_file_stays_json(tmp_path):
+    keys = yaml.safe_load(HEAD.expandtabs() + TAIL) | {"sensors": [{"name": "A", "x": 3}]}
+    (tmp_path / "a.json").write_text(json.dumps(keys, indent="\t"))
+    text = written(tmp_path / "a.json", tmp_path / "b.json", (cv.Sensor(np.float64(4.5)),), [0])
+    assert json.loads(text) == keys | {"sensors": [{"name": "A", "x": 3}, 4.5]}
 
 
 def test_a_list_that_another_key_uses_is_not_replaced(tmp_path):

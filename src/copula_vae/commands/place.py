@@ -26,6 +26,7 @@ def run(arguments: Namespace) -> None:
             keep=arguments.keep or arguments.keep is not None,
             avoid=arguments.avoid,
             among=bridge.sensors if arguments.among_listed else None,
+            spacing=arguments.spacing,
             robust=arguments.robust,
             baseline_surveys=arguments.baseline_surveys,
             progress=advance,

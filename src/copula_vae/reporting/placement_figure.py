@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from copula_vae.reporting import canvas
@@ -15,6 +16,7 @@ from copula_vae.survey.placement.plan import Placement
 
 MARGIN, HEADING, CHART, UNDER_CHART = 0.3, 0.75, 1.7, 0.55  # inches
 MOST_LABELS = 20
+HALO = withStroke(linewidth=3, foreground="white")  # keeps a line from crossing a label
 
 
 def draw_placement(placement: Placement, path: Path) -> None:
@@ -40,22 +42,19 @@ def _worth(axes: Axes, placement: Placement) -> None:
     axes.plot(chosen, placement.errors[chosen], "o", color=BLUE, ms=7, label=f"These {chosen}")
     for count, error in placement.errors.items() if len(counts) <= MOST_LABELS else ():
         place = {"xytext": (0, -12), "textcoords": "offset points", "ha": "center", "size": 7}
-        axes.annotate(f"{100 * error:.2f}", (count, error), **place)
+        axes.annotate(f"{100 * error:.2f}", (count, error), **place, path_effects=[HALO])
     lines = [
         (placement.error_without.max(), BLUE, ":", "After the worst loss of one"),
         (placement.former_error, ORANGE, "--", "The file's own sensors"),
     ]
     for error, colour, style, label in lines:
         if error is not None:
-            axes.axhline(error, color=colour, ls=style, lw=1, label=label)
-    axes.legend(loc="lower left", ncols=3, borderaxespad=0.2)
+            axes.hlines(error, counts[0] - 1, counts[-1] + 1, colour, style, label=label, lw=1)
+    axes.legend(loc="upper right", ncols=3, borderaxespad=0)
     axes.set_title(
         "What each sensor buys: the error to expect in a zone's or a support's stiffness"
     )
-    axes.set(
-        xlabel="Sensors",
-        ylim=(0, 1.05 * axes.get_ylim()[1]),
-        xlim=(counts[0] - 0.6, counts[-1] + 0.6),
-    )
+    axes.margins(y=0.25)
+    axes.set(xlabel="Sensors", xlim=(counts[0] - 0.6, counts[-1] + 0.6))
     axes.xaxis.set_major_locator(MaxNLocator(MOST_LABELS + 1, integer=True, min_n_ticks=1))
     axes.yaxis.set_major_formatter(PercentFormatter(1))

@@ -38,6 +38,7 @@ def add(command: NewCommand) -> None:
         help="put no new sensor in 10:14 (x in m), x=10:14,y=0:3, y=2.6 or dof=1:120",
     )
     option("--among-listed", action="store_true", help="choose among the file's own sensors")
+    option("--spacing", type=float, default=0.0, metavar="M", help="the least distance apart, in m")
     option("--robust", action="store_true", help="guard against the loss of any one sensor")
     _add_baseline(place)
     option("--overwrite", action="store_true", help="replace the new bridge file if it exists")

@@ -93,6 +93,25 @@ def _ranges(text: str) -> list[tuple[str, float, float]]:
     return list(ranges.values())
 
 
+def spaced(candidates: Sequence[Sensor], kept: Sequence[Sensor], spacing: float) -> list[Sensor]:
+    """Candidates thinned until none is within `spacing` m of another, or of a kept sensor."""
+    if not spacing >= 0:
+        raise InputError(f"A spacing of {spacing:g} is impossible. Give a distance in metres.")
+    if not spacing:
+        return list(candidates)
+    if any(sensor.x is None for sensor in candidates):
+        raise InputError("This structure's sensors have no x to space them by. Leave spacing out.")
+    found = list(kept)
+    for sensor in candidates:
+        if all(math.dist(_point(sensor), _point(other)) >= spacing - SLACK for other in found):
+            found.append(sensor)
+    return found[len(kept) :]
+
+
+def _point(sensor: Sensor) -> tuple[float, float]:
+    return sensor.x or 0.0, sensor.y or 0.0
+
+
 def named(bridge: Bridge, labels: Sequence[str]) -> list[Sensor]:
     """The bridge's sensors with these names or places, in the bridge's order."""
 

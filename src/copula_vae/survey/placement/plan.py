@@ -15,7 +15,7 @@ from copula_vae.errors import InputError
 from copula_vae.files import atomic
 from copula_vae.structures.sensors import Sensor
 from copula_vae.survey.layout_warnings import FAINT
-from copula_vae.survey.placement.candidates import Stretch, all_over, named, reachable
+from copula_vae.survey.placement.candidates import Stretch, all_over, named, reachable, spaced
 from copula_vae.survey.placement.criterion import Criterion
 from copula_vae.survey.placement.rewrite import with_sensors
 from copula_vae.survey.placement.search import Search, without_each
@@ -91,6 +91,7 @@ def place(
     keep: bool | Sequence[str] = False,
     avoid: Sequence[Stretch] = (),
     among: Sequence[Sensor] | None = None,
+    spacing: float = 0.0,
     robust: bool = False,
     baseline_surveys: int = 1,
     progress: Callable[[], object] | None = None,
@@ -103,6 +104,7 @@ def place(
         keep: True to keep all of the bridge's sensors, or the labels of those to keep.
         avoid: Stretches that get no new sensor: `(10, 14)` in m, or text as `--avoid` takes it.
         among: The only places to choose from. By default they are all over the structure.
+        spacing: The least distance in m from a new sensor to any other.
         robust: Make the error least after the worst loss of one sensor.
         baseline_surveys: How many surveys of the healthy bridge a diagnosis will have.
         progress: Called after each of the search's starts.
@@ -112,6 +114,7 @@ def place(
     else:
         kept = named(bridge, [keep] if isinstance(keep, str) else keep)
     free = _free_places(all_over(bridge) if among is None else among, kept, avoid)
+    free = spaced(free, kept, spacing)
     _refuse_count(sensors, len(kept), len(free), robust)
 
     # The former sensors are scored too, though the search does not see them.
@@ -167,7 +170,7 @@ def _refuse_count(count: int, n_kept: int, n_free: int, robust: bool) -> None:
     if count > n_kept + n_free:
         raise InputError(
             f"There is no room for {count - n_kept} new sensors: {n_free} of the possible places "
-            "are free and outside the stretches to avoid. Ask for fewer, or avoid less."
+            "are free, far enough apart and not to be avoided. Ask for fewer, or allow more."
         )
 
 

@@ -1,13 +1,12 @@
 """A bridge file with other sensors, and every other character as its author wrote it."""
 
-from __future__ import annotations
-
+import json
 import os
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, field
+from collections.abc import Sequence
+from dataclasses import asdict
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import yaml
 
@@ -15,48 +14,16 @@ from copula_vae import text
 from copula_vae.bridge_file.fields import MAX_BYTES
 from copula_vae.bridge_file.matrix_files import SUFFIXES
 from copula_vae.structures.sensors import Sensor
+from copula_vae.survey.placement.yaml_spans import Edit, Span, comments_in, root_of, with_entry
 
 WIDTH = 100  # of a list on one line
-
-
-class Edit(NamedTuple):
-    start: int
-    end: int
-    new: str
-
-
-@dataclass
-class Span:
-    """A YAML value and where it is written. Unlike PyYAML's nodes, an alias has its own."""
-
-    event: Any
-    start: int
-    end: int
-    children: list[Span] = field(default_factory=list)  # a mapping's keys and values alternate
-
-    @property
-    def text(self) -> str:
-        return getattr(self.event, "value", "")
-
-    @property
-    def is_flow(self) -> bool:
-        return bool(getattr(self.event, "flow_style", False))
-
-    def entry(self, key: str) -> tuple[Span, Span] | None:
-        pairs = zip(self.children[::2], self.children[1::2], strict=False)
-        return next((pair for pair in pairs if text.fold(pair[0].text) == key), None)
-
-    def leaves(self) -> list[Span]:
-        if isinstance(self.event, yaml.CollectionStartEvent):
-            return [leaf for child in self.children for leaf in child.leaves()]
-        return [self]
 
 
 def with_sensors(source: Path, old: Sequence[Sensor], new: Sequence[Sensor], folder: Path) -> str:
     """The text of `source`, which has the sensors `old`, for a file in `folder` with `new`."""
     data = text.read_bytes(source, MAX_BYTES)
     content = text.decode(data, source)[0].removesuffix("\n") + "\n"
-    root = _spans(content)
+    root = root_of(content)
     edits = [_sensor_edit(content, root, old, new)]
     if (matrices := root.entry("matrices")) and source.parent.resolve() != folder.resolve():
         edits += _path_edits(content, matrices[1], source.parent, folder)
@@ -65,98 +32,77 @@ def with_sensors(source: Path, old: Sequence[Sensor], new: Sequence[Sensor], fol
     return content.replace("\n", "\r\n") if re.search(rb"\r\0?\n", data) else content
 
 
-def _spans(content: str) -> Span:
-    """The file's mapping. It is parsed as `Field.from_file` does, with spaces for tabs."""
-    origin = []  # of each parsed character, in `content`
-    for line in re.finditer(".*\n", content):
-        first = len(origin)
-        for index, character in enumerate(line[0], line.start()):
-            origin += [index] * (4 - (len(origin) - first) % 4 if character == "\t" else 1)
-    origin.append(len(content))
-    stack = [Span(None, 0, 0)]
-    for event in yaml.parse(re.sub("[\u00a0\u202f\u3000]", " ", content).expandtabs(4)):
-        start, end = origin[event.start_mark.index], origin[event.end_mark.index]
-        if isinstance(event, yaml.CollectionEndEvent):
-            span = stack.pop()
-            span.end = end if span.is_flow else span.children[-1].end
-        elif isinstance(event, yaml.NodeEvent):
-            stack[-1].children.append(Span(event, start, end))
-            if isinstance(event, yaml.CollectionStartEvent):
-                stack.append(stack[-1].children[-1])
-    return next(document for document in stack[0].children if document.children)
-
-
 def _sensor_edit(content: str, root: Span, old: Sequence[Sensor], new: Sequence[Sensor]) -> Edit:
-    one_line = f"[{', '.join(map(_written, new))}]"
-    if not (entry := root.entry("sensors")):
-        return _added(content, root, f"sensors: {one_line}")
+    entry = root.entry("sensors")
+    listed = dict(zip(old, entry[1].children, strict=False)) if entry else {}
+    written = {sensor: _yaml(_entry(sensor), quoted=root.is_flow) for sensor in (*old, *new)}
+    for sensor, span in listed.items():
+        if "\n" not in (own := content[span.start : span.end]):
+            written[sensor] = own
+    one_line = f"[{', '.join(written[sensor] for sensor in new)}]"
+    if not entry:
+        return with_entry(content, root, "sensors", one_line)
     key, value = entry
     colon = content.index(":", key.end) + 1
     if root.is_flow:
         return Edit(colon, value.end, f" {one_line}")
     line_end = content.index("\n", max(colon, value.end))
-    comments = list(_comments(content, colon, line_end, value))
+    comments = list(comments_in(content, colon, line_end, value))
     is_block = value.children and not value.is_flow
     if not is_block and len(one_line) < WIDTH and all(at >= value.end for at, _ in comments):
         return Edit(colon, max(colon, value.end), f" {one_line}")
 
     dash = re.compile(r"^([ \t]*)-", re.MULTILINE).search(content, colon) if is_block else None
     indent = dash[1] if dash else " " * (key.event.start_mark.column + 2)
-    listed = list(zip(value.children, old, strict=False))
-    lines = _block(content, colon, listed, new, comments)
-    return Edit(colon, line_end, f"\n{indent}".join(lines))
+    head, remarks, lines = _sort_comments(content, colon, listed, comments)
+    for sensor, span in listed.items():
+        line = f"- {written[sensor]}{remarks.get(sensor, '')}"
+        if sensor in new or sensor in remarks:  # its comment would make no sense alone
+            lines.append((span.start, line if sensor in new else f"# {line}"))
+    added = [f"- {written[sensor]}" for sensor in new if sensor not in listed]
+    block = head, *(line for _, line in sorted(lines)), *added
+    return Edit(colon, line_end, f"\n{indent}".join(block))
 
 
-def _block(
-    content: str,
-    colon: int,
-    listed: list[tuple[Span, Sensor]],
-    new: Sequence[Sensor],
-    comments: list[tuple[int, str]],
-) -> list[str]:
-    """The rest of the key's line, then a line for each sensor and each comment on its own."""
-    head, lines, remarks = "", [], {}
+def _sort_comments(
+    content: str, colon: int, listed: dict[Sensor, Span], comments: list[tuple[int, str]]
+) -> tuple[str, dict[Sensor, str], list[tuple[int, str]]]:
+    """The comment on the key's line, those beside one sensor, and the rest."""
+    head, remarks, rest = "", {}, []
     for at, comment in comments:
         line_start = content.rfind("\n", 0, at) + 1
-        owners = [sensor for span, sensor in listed if span.start < at and span.end > line_start]
+        owners = [s for s, span in listed.items() if span.start < at and span.end > line_start]
         if line_start < colon:
             head = f"  {comment}"
         elif len(owners) == 1 and owners[0] not in remarks:
             remarks[owners[0]] = f"  {comment}"
         else:
-            lines.append((at, comment))
-    for span, sensor in listed:
-        line = f"- {_written(sensor)}{remarks.get(sensor, '')}"
-        if sensor in new:
-            lines.append((span.start, line))
-        elif sensor in remarks:  # its comment would make no sense alone
-            lines.append((span.start, f"# {line}"))
-    old = {sensor for _, sensor in listed}
-    added = [f"- {_written(sensor)}" for sensor in new if sensor not in old]
-    return [head, *(line for _, line in sorted(lines)), *added]
+            rest.append((at, comment))
+    return head, remarks, rest
 
 
-def _comments(content: str, start: int, end: int, value: Span) -> Iterator[tuple[int, str]]:
-    """Each comment from `start` to `end`, after its place. A # in a name starts none."""
-    stops = [start, *(at for leaf in value.leaves() for at in (leaf.start, leaf.end)), end]
-    for gap in zip(stops[::2], stops[1::2], strict=True):
-        yield from ((m.start(), m[0]) for m in re.compile("#.*").finditer(content, *gap))
-
-
-def _written(sensor: Sensor) -> str:
-    """A sensor in YAML, on one line."""
+def _entry(sensor: Sensor) -> object:
+    """The shortest way to list a sensor, as builtins."""
     keys = {"name": sensor.name} | asdict(sensor)
     if sensor.type == Sensor.type:
         del keys["type"]
     given = {
-        key: int(value) if isinstance(value, float) and value.is_integer() else value
+        key: value if isinstance(value, str) else _plain(value)
         for key, value in keys.items()
         if value is not None
     }
-    return _yaml(given["x"] if given.keys() == {"x"} else given)
+    return given["x"] if given.keys() == {"x"} else given
 
 
-def _yaml(value: object) -> str:
+def _plain(number: float) -> float:
+    """A builtin, and a whole one where it can be."""
+    return int(number) if number % 1 == 0 else float(number)
+
+
+def _yaml(value: object, quoted: bool = False) -> str:
+    """On one line. `quoted` gives JSON, which is YAML too, so that a JSON file stays one."""
+    if quoted:
+        return json.dumps(value, ensure_ascii=False)
     options: dict[str, Any] = {"sort_keys": False, "allow_unicode": True, "width": MAX_BYTES}
     return str(yaml.safe_dump([value], default_flow_style=True, **options)).strip()[1:-1]
 
@@ -170,12 +116,12 @@ def _path_edits(content: str, matrices: Span, old: Path, new: Path) -> list[Edit
     def from_new(path: Path) -> str:
         found = (old / path.parent).resolve() / path.name
         try:
-            return _yaml(Path(os.path.relpath(found, new.resolve())).as_posix())
+            return _yaml(Path(os.path.relpath(found, new.resolve())).as_posix(), quoted=True)
         except ValueError:  # on another drive
-            return _yaml(found.as_posix())
+            return _yaml(found.as_posix(), quoted=True)
 
     if not (entry := matrices.entry("file")):
-        return [_added(content, matrices, f"file: {from_new(Path())}")]
+        return [with_entry(content, matrices, "file", from_new(Path()))]
     paths = [entry[1]]
     if not (old / target(entry[1])).is_dir():  # other files are then beside the bridge file too
         paths += [
@@ -185,12 +131,3 @@ def _path_edits(content: str, matrices: Span, old: Path, new: Path) -> list[Edit
         ]
     relative = [span for span in paths if not target(span).is_absolute()]
     return [Edit(span.start, span.end, from_new(target(span))) for span in relative]
-
-
-def _added(content: str, mapping: Span, entry: str) -> Edit:
-    """A last entry for `mapping`."""
-    if mapping.is_flow:
-        end = mapping.children[-1].end
-        return Edit(end, end, f", {entry}")
-    end = content.index("\n", mapping.end)
-    return Edit(end, end, f"\n{' ' * mapping.children[0].event.start_mark.column}{entry}")

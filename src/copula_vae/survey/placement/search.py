@@ -18,6 +18,7 @@ STARTS = 6  # the first is built up greedily, and the rest are random
 ROUNDS = 5  # at most; each tries to move every sensor
 LEAST_GAIN = 1e-6
 SCREENED_LOSSES = 3  # in a robust search: of the sensors that would be missed most
+FINALISTS = 3
 INTACT_SHARE = 0.05  # settles the choice among layouts with the same worst loss
 
 
@@ -55,10 +56,11 @@ class Search:
             missed_most = np.argsort(-self._after_losses(bases)[0])[:SCREENED_LOSSES]
             bases = without_each(layout)[missed_most]
         order = np.argsort(np.max([self._screened(base) for base in bases], 0), kind="stable")
-        order = order[~np.isin(order, layout)]
-        count = min(SHORTLIST, len(order))
-        ranks = np.arange(count) + np.geomspace(1, len(order) - count + 1, count).astype(int) - 1
-        trials = np.array([np.append(layout, sensor) for sensor in order[ranks]])
+        shortlist = _shortlist(order[~np.isin(order, layout)])
+        if self._robust:  # only the best under those few losses are tried under all
+            worst = np.max([self._intact(_each_added(base, shortlist)) for base in bases], 0)
+            shortlist = shortlist[np.argsort(worst, kind="stable")[:FINALISTS]]
+        trials = _each_added(layout, shortlist)
         return trials[self.costs(trials).argmin()]
 
     def with_one_fewer(self, layout: Indices) -> Indices:
@@ -92,6 +94,16 @@ class Search:
     def _after_losses(self, layouts: Indices) -> Array:
         """The cost (count, size) without each sensor in turn."""
         return self._intact(np.concatenate(without_each(layouts))).reshape(layouts.shape)
+
+
+def _shortlist(ranked: Indices) -> Indices:
+    count = min(SHORTLIST, len(ranked))
+    skipped = np.geomspace(1, len(ranked) - count + 1, count).astype(int) - 1
+    return ranked[np.arange(count) + skipped]
+
+
+def _each_added(layout: Indices, sensors: Indices) -> Indices:
+    return np.column_stack([np.tile(layout, (len(sensors), 1)), sensors])
 
 
 def without_each(layouts: Indices) -> Indices:
