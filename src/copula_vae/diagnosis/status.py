@@ -4,6 +4,7 @@ import numpy as np
 
 from copula_vae.arrays import Mask
 from copula_vae.bridge import Bridge
+from copula_vae.diagnosis.fit_check import explain_misfit
 from copula_vae.diagnosis.inference import Posterior
 from copula_vae.diagnosis.result import Status
 from copula_vae.text import listing
