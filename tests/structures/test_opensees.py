@@ -52,6 +52,7 @@ def test_a_truss_keeps_its_modes_when_a_panel_or_a_footing_softens(
     assert_modes(bridge.modes_at(state), opensees_modes(5, SENSORS.values()), 1e-8, 1 - 1e-10)
     assert [(u.name, u.x) for u in bridge.unknowns[-2:]] == [("panel 6", 27.5), ("footing", 30)]
     assert bridge.structure.points[bridge.sensors[-1].dof - 1].tolist() == [17.5, 4, 0]
+    assert len(bridge.structure.links("panel 1")) == 4  # two of them end at the pin
 
 
 @pytest.mark.parametrize("dimensions", [2, 3])
@@ -88,7 +89,7 @@ def test_a_frame_with_a_hinge_and_a_rigid_link_keeps_its_modes(
     assert_modes(bridge.modes([0.6]), opensees_modes(4, sensors.values()), 1e-8, 1 - 1e-9)
     assert [sensor.type for sensor in bridge.sensors[-2:]] == ["displacement", "rotation"]
     turns = np.array(bridge.structure.directions) > 3
-    assert turns.sum() == 7 * (dofs - dimensions) + 1
+    assert (turns & bridge.structure.free).sum() == 7 * (dofs - dimensions) + 1
 
 
 @pytest.mark.parametrize(

@@ -47,12 +47,21 @@ def export_opensees(
         if parts or key == "zones"
     }
     _refuse_bad_tags(ops, groups)
-    dofs = _number_dofs(ops)
-    entries = [_sensor(name, place, dofs) for name, place in (sensors or {}).items()]
-    arrays = _geometry(ops, dofs)
+    free = _number_dofs(ops)
+    places = {name: (node, dof) for name, (node, dof) in (sensors or {}).items()}
+    _refuse_bad_sensors(places, free)
+    if (size := sum(len(ops.nodeDisp(node)) for node in ops.getNodeTags())) > MAX_DOFS:
+        raise InputError(
+            f"The model has {size:,} dofs, but OpenSees gives only dense matrices, so the "
+            f"limit is {MAX_DOFS:,}. Use a coarser mesh."
+        )
     keys: dict[str, Any] = {"file": Path(path).as_posix(), "mass": "M", "stiffness": "K"}
-    keys |= {name: name for name in arrays}
     with atomic(Path(path)) as scratch:
+        _release_supports(ops)
+        dofs = _number_dofs(ops)
+        arrays = _geometry(ops, dofs)
+        arrays["held"] = np.array([dofs[place] + 1 for place in dofs if place not in free])
+        keys |= {name: name for name in arrays}
         matrices = {"M": _matrix(ops, MASS), "K": _matrix(ops, STIFFNESS)}
         left = matrices["K"]
         for key, parts in groups.items():
@@ -67,6 +76,7 @@ def export_opensees(
             pieces = ("data", "row", "col", "shape")
             arrays |= {f"{name}_{piece}": getattr(matrix, piece) for piece in pieces}
         np.savez_compressed(scratch, **arrays)
+    entries = [{"name": name, "dof": dofs[place] + 1} for name, place in places.items()]
     return {"matrices": keys, "sensors": entries}
 
 
@@ -103,11 +113,6 @@ def _prepare(ops: Any, weights: tuple[float, ...], system: str = "FullGeneral") 
 def _number_dofs(ops: Any) -> dict[tuple[int, int], int]:
     """The row, from 0, of each node's own free dofs: those that follow no other node."""
     _prepare(ops, STIFFNESS, "Diagonal")
-    if ops.systemSize() > MAX_DOFS:
-        raise InputError(
-            f"The model has {ops.systemSize():,} dofs, but OpenSees gives only dense matrices, so "
-            f"the limit is {MAX_DOFS:,}. Use a coarser mesh."
-        )
     followers = set(ops.getConstrainedNodes())
     rows: dict[tuple[int, int], int] = {}
     for node in ops.getNodeTags():
@@ -119,14 +124,21 @@ def _number_dofs(ops: Any) -> dict[tuple[int, int], int]:
     return rows
 
 
-def _sensor(name: str, place: tuple[int, int], dofs: dict[tuple[int, int], int]) -> dict[str, Any]:
-    node, dof = place
-    if (node, dof) not in dofs:
-        raise InputError(
-            f"sensors: {name} is at node {node}, dof {dof}, which is fixed, follows another node, "
-            "or does not exist. Give a free dof, or that of the retained node."
-        )
-    return {"name": name, "dof": dofs[node, dof] + 1}
+def _refuse_bad_sensors(places: dict[str, Any], free: dict[tuple[int, int], int]) -> None:
+    for name, (node, dof) in places.items():
+        if (node, dof) not in free:
+            raise InputError(
+                f"sensors: {name} is at node {node}, dof {dof}, which is fixed, follows another "
+                "node, or does not exist. Give a free dof, or that of the retained node."
+            )
+
+
+def _release_supports(ops: Any) -> None:
+    """Fixed dofs get rows too, and are listed as held, so that drawings reach the supports."""
+    ops.wipeAnalysis()
+    for node in set(ops.getFixedNodes()) - set(ops.getConstrainedNodes()):
+        for dof in ops.getFixedDOFs(node):
+            ops.remove("sp", node, dof)
 
 
 def _geometry(ops: Any, dofs: dict[tuple[int, int], int]) -> dict[str, Any]:

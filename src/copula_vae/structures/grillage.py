@@ -23,7 +23,7 @@ from copula_vae.structures.system import System, Terms, readout_of
 TORSION, SLAB, CROSS_BEAMS = "girders' torsion", "slab", "cross-beams"  # the names of their parts
 LIFT, TURN, TWIST, NODE_DOFS = range(4)
 # Twist is linear along an element and the slab comes in strips, so even the lowest modes need
-# this many elements for an error near 0.1%. A long viaduct shares the second number among its spans.
+# this many elements for an error near 0.1%. A viaduct's spans share the second number.
 ELEMENTS_PER_SPAN, ELEMENTS_IN_ALL = 32, 256
 
 
