@@ -1,3 +1,4 @@
+import re
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -57,6 +58,8 @@ DATED = {
     "iso": {"time": stamp("%Y-%m-%dT%H:%M:%S.%fZ")},
     "day first": {"time": stamp("%d/%m/%Y %H:%M:%S.%f")},
     "month first": {"time": stamp("%m/%d/%Y %I:%M:%S.%f %p")},
+    "month's name": {"time": stamp("%d %b %Y %H:%M:%S.%f")},
+    "date and time above": {"header": f"Date\t2025/05/31\nTime\t23:59:59\n{HEADER}"},
     "unix": {"time": lambda i: f"{1748735999 + i / 200:.3f}"},
     "spreadsheet": {"time": lambda i: f"{45808 + (86399 + i / 200) / 86400:.11f}"},
     "two columns": {"header": "Date,Time,x=3,x=7.5,x=11", "time": stamp("%d.%m.%Y,%H:%M:%S.%f")},
@@ -133,6 +136,24 @@ def test_rounded_times_give_the_rate(rate, digits, samples, file, read):
 def test_an_uneven_clock_is_refused(times, samples, file, read):
     with pytest.raises(BadRecord, match="clock is uneven"):
         read(file(text(samples, time=lambda i: f"{times[i]:.6f}")))
+
+
+def test_slight_jitter_is_noted(samples, file, read):
+    times = (np.arange(400) + np.random.default_rng(0).uniform(-0.1, 0.1, 400)) / 200
+    record, values = read(file(text(samples, time=lambda i: f"{times[i]:.6f}")))
+    assert values == pytest.approx(samples)
+    assert "a little uneven" in record.notes[0]
+
+
+def test_a_remark_that_only_resembles_a_rate_or_a_temperature(samples, file, read):
+    above = "Frequency: 50 Hz\nTemplate: 3\nMemory: 64 K\nx=3,x=7.5,x=11"
+    record, _ = read(file(text(samples, above, lambda i: "")), rate=200)
+    assert np.isnan(record.temperature)
+
+
+def test_numbers_in_an_unknown_form_are_not_taken_for_gaps(samples, file, read):
+    with pytest.raises(BadRecord, match="is not a number"):
+        read(file(re.sub(r"-([\d.]+)", r"(\1)", text(samples - 9.81))))
 
 
 def test_the_rate_must_be_known_and_agree(samples, file, read):

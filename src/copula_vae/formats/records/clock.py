@@ -1,5 +1,7 @@
 """A record's column of times: its rate, its start, and the rows that it skips."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from copula_vae.arrays import Array
@@ -16,6 +18,13 @@ _LONGEST_STEP_IN_DAYS = 1e-5  # in seconds, this would be a rate above 100 kHz
 _REMEDY = "Export it at an even rate or, if only the stamps are wrong, remove them and pass --rate."
 
 
+class _Grid(NamedTuple):
+    step: float  # s
+    strides: Array  # how many steps each time lies after the one before
+    jitter: float  # share of a step, rms, beyond what rounding explains
+    doubt: float  # share of the step that rounding and jitter leave open
+
+
 class Clock:
     """Is set by the first piece's times, and holds later pieces to the same rate."""
 
@@ -27,7 +36,8 @@ class Clock:
         self._origin = times[0]
         self._unit, since_1970 = _date_count(times) or (unit, None)
         self.start = NO_TIME if since_1970 is None else np.datetime64(round(since_1970), "s")
-        self.rate = 1 / _grid((times - self._origin) * self._unit)[0]
+        grid = _grid((times - self._origin) * self._unit)
+        self.rate, self.jitter = 1 / grid.step, grid.jitter
         self._before = np.empty(0)
 
     def fill(self, times: Array, rows: Array) -> Array:
@@ -37,7 +47,7 @@ class Clock:
             return rows
         seconds = np.append(self._before, (times - self._origin) * self._unit)
         self._before = seconds[-CONTEXT:]
-        step, strides, doubt = _grid(seconds)
+        step, strides, _, doubt = _grid(seconds)
         if abs(step * self.rate - 1) > RATE_CHANGE + doubt:
             raise BadRecord(
                 f"its clock is uneven: the rate goes from {self.rate:.5g} Hz to {1 / step:.5g} Hz "
@@ -63,16 +73,14 @@ def _date_count(times: Array) -> tuple[float, float] | None:
     return None
 
 
-def _grid(seconds: Array) -> tuple[float, Array, float]:
-    """The even step that fits the times, how many steps each lies after the one before, and the
-    share of the step that their rounding and jitter leave in doubt.
-    """
+def _grid(seconds: Array) -> _Grid:
+    """The even steps that fit these times."""
     steps = np.diff(seconds)
     if (steps < 0).any():
         at = seconds[(steps < 0).argmax()]
         raise BadRecord(f"its clock is uneven: it goes back after {at:.6g} s. {_REMEDY}")
     if not steps.any():
-        return 0.0, np.ones(len(steps)), np.inf
+        return _Grid(0.0, np.ones(len(steps)), 0.0, np.inf)
     usual = np.quantile(steps[steps > 0], 0.9, method="lower")
     plain = steps < 1.5 * usual
     step = steps[plain].mean()
@@ -83,13 +91,13 @@ def _grid(seconds: Array) -> tuple[float, Array, float]:
         v - (np.bincount(runs, v) / np.bincount(runs))[runs] for v in (counts, seconds)
     )
     step = float(counts @ times / (counts @ counts))
-    stray = float(np.std(times - step * counts))
-    if stray > JITTER * step + _rounding(steps[plain]) / 2:
+    jitter = (float(np.std(times - step * counts)) - _rounding(steps[plain]) / 2) / step
+    if jitter > JITTER:
         low, high = 1e3 * np.quantile(steps, (0.01, 0.99))
         raise BadRecord(
             f"its clock is uneven, with steps from {low:.3g} to {high:.3g} ms. {_REMEDY}"
         )
-    return step, strides, 4 * float(np.ptp(steps[plain])) / (step * len(steps))
+    return _Grid(step, strides, jitter, 4 * float(np.ptp(steps[plain])) / (step * len(steps)))
 
 
 def _rounding(steps: Array) -> float:

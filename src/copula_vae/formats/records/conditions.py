@@ -46,7 +46,7 @@ def read_conditions(path: Path, options: RecordOptions) -> Conditions:
     columns = _columns(decode(read_bytes(path, MOST_BYTES), path, options.encoding)[0])
     parts = {heading: headings.split_unit(heading) for heading in columns}
     name = next((h for h in columns if headings.bare(h) in _NAMING), None)
-    stamps = [h for h in columns if headings.time_unit(*parts[h]) or headings.bare(h) == "start"]
+    stamps = [h for h in columns if headings.time_unit(*parts[h])]
     degrees = next((h for h in columns if headings.to_celsius(*parts[h])), None)
     if bool(name) + bool(stamps) + bool(degrees) < 2:
         raise InputError(
@@ -75,10 +75,15 @@ def read_conditions(path: Path, options: RecordOptions) -> Conditions:
 
 
 def _columns(text: str) -> dict[str, list[str]]:
-    """The cells under each heading. The header is the first row with two cells or more."""
+    """The cells under each heading. The header is the first row to name a time or a reading."""
     lines = [line for line in text.split("\n") if line.strip(' \t,;"') and line[:4] != "sep="]
     delimiter = max("\t;|,", key=lambda mark: sum(mark in line for line in lines))
     rows = [[cell.strip() for cell in row] for row in csv.reader(lines, delimiter=delimiter)]
-    start = next((i for i, row in enumerate(rows) if sum(map(bool, row)) > 1), len(rows))
+    start = next((i for i, row in enumerate(rows) if _is_header(row)), len(rows))
     header, body = rows[start] if start < len(rows) else [], rows[start + 1 :]
     return {h: [row[i] if i < len(row) else "" for row in body] for i, h in enumerate(header)}
+
+
+def _is_header(row: list[str]) -> bool:
+    parts = [headings.split_unit(cell) for cell in row if cell]
+    return len(parts) > 1 and any(headings.time_unit(*p) or headings.to_celsius(*p) for p in parts)

@@ -10,12 +10,13 @@ import pandas as pd
 
 from copula_vae.arrays import Array
 from copula_vae.formats.records.remarks import take_remarks
-from copula_vae.formats.records.source import PIECE, RecordOptions, Source
+from copula_vae.formats.records.source import PIECE, BadRecord, RecordOptions, Source
 from copula_vae.formats.records.stamps import DATE, TIME_OF_DAY, Stamps
 from copula_vae.formats.records.text_head import SPACES, Head, is_stamp, read_head
-from copula_vae.text import decode
+from copula_vae.text import decode, quote
 
 HEAD_BYTES = 2**17
+MOST_UNREAD = 0.1  # share of a column
 # Digits are the same in all narrow encodings, so the samples are in one of these.
 _CODECS = ("utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be")
 
@@ -99,8 +100,14 @@ def _frames(file: TextIO, head: Head) -> Iterator[pd.DataFrame]:
 
 
 def _numbers(cells: "pd.Series[Any]") -> Array:
-    """NaN for whatever is no number."""
-    if cells.dtype.kind not in "fiu":
-        plain = cells.astype(str).str.replace(",", ".").str.replace("−", "-").str.strip()
-        cells = pd.to_numeric(plain, errors="coerce")
-    return cells.to_numpy(float)
+    """NaN for whatever is no number, unless many are numbers in a form that we do not read."""
+    if cells.dtype.kind in "fiu":
+        return cells.to_numpy(float)
+    plain = cells.astype(str).str.replace(",", ".").str.replace("−", "-").str.strip()
+    numbers = pd.to_numeric(plain, errors="coerce")
+    unread = cells[numbers.isna() & plain.str.contains("[1-9]", na=False)]
+    if len(unread) > MOST_UNREAD * len(cells) and numbers.notna().any():
+        raise BadRecord(
+            f"{quote(unread.iloc[0])} is not a number, nor are many more. Correct them."
+        )
+    return numbers.to_numpy(float)

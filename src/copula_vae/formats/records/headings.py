@@ -10,7 +10,7 @@ _TIME = re.compile(
     r"|timestamps?|datetime|date|epoch)(?:in)?(s|sec|seconds|ms|us|μs|ns|utc|local|)"
 )
 _SECONDS = {"ms": 1e-3, "msec": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9, "min": 60.0}
-_TEMPERATURE = re.compile(r".*(temp(?!o|s$)|airt).*")
+_TEMPERATURE = re.compile(r".*((?<!at)temp(?!la|o$|s$)|airt).*")
 _CELSIUS = dict.fromkeys(("c", "degc", "celsius"), (1.0, 0.0))
 _DEGREES = _CELSIUS | dict.fromkeys(("f", "degf"), (5 / 9, -160 / 9)) | {"k": (1.0, -273.15)}
 _HOUSEKEEPING = re.compile(r"record|index|(.*(batt|humid|wind|status|flag|counter).*)|rh")

@@ -36,7 +36,7 @@ class _OnDisk:
             return np.empty(self.shape, self.dtype)
         # Mapped anew each time, or all that was ever read would stay in memory.
         order: Any = "F" if self._fortran else "C"
-        whole = np.memmap(self._file, self.dtype, "r", self._offset, self.shape, order)  # type: ignore[call-overload]
+        whole = np.memmap(self._file, self.dtype, "r", self._offset, self.shape, order)
         return np.array(whole[part])
 
 

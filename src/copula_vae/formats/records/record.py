@@ -9,11 +9,12 @@ from copula_vae.arrays import Array
 from copula_vae.bridge import Bridge
 from copula_vae.formats.records import headings
 from copula_vae.formats.records.clock import Clock
-from copula_vae.formats.records.layout import Column, lay_out
+from copula_vae.formats.records.layout import Column, Layout, lay_out
 from copula_vae.formats.records.source import BadRecord, RecordOptions, Source
 from copula_vae.text import listing
 
 RATES_AGREE = 0.005  # share
+NOTABLE_JITTER = 0.02  # of a step
 COLDEST, HOTTEST = -70.0, 90.0  # °C: beyond these, a reading is a logger's code for a fault
 
 
@@ -26,10 +27,7 @@ class Record:
             raise BadRecord("it holds no samples. Export it again.")
         self._source, self._pieces = source, chain([first], source.pieces)
         self._layout = layout = lay_out(source, first, bridge, options.channels)
-        self._clock = None
-        if time := layout.time:
-            unit = headings.time_unit(time.name, time.unit) or 1.0
-            self._clock = Clock(first[:, time.position], unit)
+        self._clock = _clock(layout, first)
         self._degrees: list[tuple[float, int]] = []  # each piece's sum and count
         self._scales = _scales(layout.channels, layout.notes)
         self.channels = tuple(column.name for column in layout.channels)
@@ -58,6 +56,17 @@ class Record:
         degrees = scale * piece[:, column.position] + offset
         degrees = degrees[(degrees > COLDEST) & (degrees < HOTTEST)]
         self._degrees.append((degrees.sum(), len(degrees)))
+
+
+def _clock(layout: Layout, first: Array) -> Clock | None:
+    if not (time := layout.time):
+        return None
+    clock = Clock(first[:, time.position], headings.time_unit(time.name, time.unit) or 1.0)
+    if clock.jitter > NOTABLE_JITTER:
+        layout.notes.append(
+            "Its clock is a little uneven. The samples were taken as evenly spaced."
+        )
+    return clock
 
 
 def _rate(own: float | None, given: float | None) -> float:

@@ -15,7 +15,7 @@ from copula_vae.formats.records.clock import DAY
 from copula_vae.formats.records.source import NO_TIME
 
 TIME_OF_DAY = re.compile(r"\d{1,2}:\d\d(:\d\d)?([.,]\d+)?( ?[AaPp][Mm])?")
-DATE = re.compile(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}")
+DATE = re.compile(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}|\d\d? [A-Za-z]{3,9} \d{4}")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[ T][\d:.]+(Z|[+-][\d:]+)?")
 _AROUND_SECONDS = r"^(.*?\d:\d\d):(\d\d(?:[.,]\d+)?)(.*)$"
 _IN_NAME = re.compile(

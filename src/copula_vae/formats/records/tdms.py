@@ -35,7 +35,7 @@ def read_tdms(path: Path, options: RecordOptions, files: ExitStack) -> list[Sour
     )
     source = Source([c.name for c in fast], pieces, [_unit(c) for c in fast])
     slow = [c for c in every if c not in fast and headings.to_celsius(c.name, _unit(c))]
-    remarks = [(f"{c.name} ({_unit(c)})", np.nanmean(c[:])) for c in slow[:1]]
+    remarks = [(f"temperature {c.name} ({_unit(c)})", np.nanmean(c[:])) for c in slow[:1]]
     for holder in (file, file[longest.group_name], *fast):
         remarks += [pair for pair in holder.properties.items() if _is_set(*pair)]
     take_remarks(source, remarks, options.date_order)

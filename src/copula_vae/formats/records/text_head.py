@@ -14,6 +14,7 @@ from copula_vae.text import parse_number
 SPACES = " "
 DELIMITERS = ("\t", ";", ",", "|", SPACES)
 SAMPLE_ROWS = 20
+_AFTER_STAMP = re.compile(r":.*[\s,;|]-?\d+[.,]\d")  # a further number, so the cut was wrong
 _REMARK = re.compile(r"([^\W\d][^:=,;\t\"]*?)\"? *[:=,;\t][\s\",;]*([+-]?\.?\d[^;\t\"]*?)[\s\",;]*")
 
 
@@ -29,9 +30,9 @@ class Head:
 
 
 def read_head(lines: list[str]) -> Head:
-    """The last of these lines are samples, and show how to cut the others."""
+    """The second half of these lines are samples, and show how to cut the others."""
     lines = [line for line in lines if line.strip(' \t,;"')]
-    tail = lines[max(len(lines) // 2, len(lines) - SAMPLE_ROWS) :]
+    tail = lines[len(lines) // 2 :: len(lines) // (2 * SAMPLE_ROWS) + 1]
     delimiter = max(DELIMITERS, key=lambda d: sum(_plainness(_cut(line, d)) for line in tail))
     rows = [_cut(line, delimiter) for line in tail]
     patterns = Counter(tuple(map(_is_value, row)) for row in rows)
@@ -67,7 +68,7 @@ def _is_number(cell: str) -> bool:
 
 
 def _is_value(cell: str) -> bool:
-    return _is_number(cell) or (is_stamp(cell) and len(cell.split()) <= 3)
+    return _is_number(cell) or (is_stamp(cell) and _AFTER_STAMP.search(cell) is None)
 
 
 def _plainness(cells: list[str]) -> int:

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from copula_vae.arrays import Array
-from copula_vae.reporting.page.svg import Drawing, Scale, through
-from copula_vae.structures.sensors import Sensor
-from copula_vae.survey.identification.picking import Pick
+from copula_vae.reporting.page.svg import Drawing, through
+from copula_vae.reporting.scale import Scale
 from copula_vae.survey.identification.poles import HIGHEST_ORDER
 from copula_vae.survey.identification.result import Survey
 from copula_vae.survey.identification.setups import Setup
+from copula_vae.text import parse_number
 
 WIDE, CARD = 760, 360  # px
 LEFT, RIGHT = 46, 8  # margins
@@ -23,7 +23,7 @@ MANY_DOTS = 30
 def stabilisation(setup: Setup, survey: Survey) -> Drawing:
     """The spectra above the poles, on one logarithmic axis, with the picks through both."""
     diagram, drawing = setup.diagram, Drawing(WIDE, 392, "Spectra and stabilisation diagram")
-    scale = Scale(*np.log(diagram.lines[[0, -1]]), LEFT, WIDE - RIGHT)
+    scale = Scale(np.log(diagram.lines[0]), np.log(diagram.lines[-1]), LEFT, WIDE - RIGHT)
     lowest = max(DEEPEST, 10 * np.floor(diagram.spectra.min() / 10))
     level, order = Scale(lowest, 2, 168, 26), Scale(0, HIGHEST_ORDER, 356, 200)
 
@@ -59,32 +59,21 @@ def stabilisation(setup: Setup, survey: Survey) -> Drawing:
     return drawing
 
 
-def shape(one: Pick, sensors: Sequence[Sensor], model: Array | None) -> Drawing:
-    """Readings with bars of two sds, and the model's `(sensors,)` at their scale, joined up.
-
-    Sensors are shown where they are, a line for each girder, or else in their order.
-    """
+def bare_shape(readings: Array, headings: Sequence[str]) -> Drawing:
+    """A shape with no bridge to draw it on: by position if all are headed x=..., else in order."""
     drawing = Drawing(CARD, 132, "Mode shape")
-    placed = all(sensor.x is not None for sensor in sensors)
-    along = np.array([s.x for s in sensors] if placed else range(1, len(sensors) + 1), float)
-    x = Scale(along.min(), max(along.max(), along.min() + 1e-9), 10, CARD - 10)
-    y = Scale(-1.15, 1.15, 110, 2)
+    places = [parse_number(name[2:]) if name.startswith("x=") else None for name in headings]
+    placed = None not in places
+    along = np.array(places if placed else range(1, len(headings) + 1), float)
+    x = Scale(along.min(), max(along.max(), along.min() + 1), 10, CARD - 10)
+    y = Scale(-1.1, 1.1, 110, 2)
     drawing.line(x.start, y(0), x.end, y(0), "axis")
-    ticks = x.ticks(7) if np.ptp(along) else along[:1]
+    ticks = x.ticks(7)
     for tick in ticks if placed else ticks[ticks % 1 == 0]:
-        drawing.text(x(tick), 127, f"{tick:g} m" if placed else f"{tick:g}", "mid")
-
-    for line in dict.fromkeys((sensor.y, sensor.type) for sensor in sensors):
-        members = [i for i in np.argsort(along) if (sensors[i].y, sensors[i].type) == line]
-        if model is not None:
-            drawing.path(through(x(along[members]), y(model[members].clip(-1.15, 1.15))), "model")
-        elif placed:
-            members = [i for i in members if np.isfinite(one.shape[i])]
-            drawing.path(through(x(along[members]), y(one.shape[members])), "lesser")
-    seen = np.isfinite(one.shape)
-    ends = (y((one.shape + k * one.shape_sd).clip(-1.15, 1.15))[seen] for k in (-2, 2))
-    drawing.line(x(along[seen]), next(ends), x(along[seen]), next(ends), "whisker")
-    drawing.dots(x(along), y(one.shape), _dots(len(sensors)))
+        drawing.text(x(tick), 127, f"{tick:g} m" if placed else f"no. {tick:g}", "mid")
+    seen = np.isfinite(readings)
+    drawing.line(x(along[seen]), y(0), x(along[seen]), y(readings[seen]), "axis")
+    drawing.dots(x(along), y(readings), _dots(len(headings)))
     return drawing
 
 

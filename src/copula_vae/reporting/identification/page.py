@@ -1,8 +1,8 @@
 """identify.html: one offline page that shows what was picked, and from what."""
 
-from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
@@ -13,11 +13,12 @@ from copula_vae.observation.mac import mac
 from copula_vae.reporting import palette
 from copula_vae.reporting.identification import charts
 from copula_vae.reporting.page import words
+from copula_vae.reporting.page.state_charts import shape_chart
 from copula_vae.reporting.page.svg import Drawing
-from copula_vae.structures.sensors import Sensor
+from copula_vae.reporting.views.choice import view_of
+from copula_vae.reporting.views.view import View
 from copula_vae.survey.identification.picking import Pick
 from copula_vae.survey.identification.result import Identification, Survey
-from copula_vae.text import parse_number
 from copula_vae.version import __version__
 
 LATEST, TROUBLED = 6, 4  # surveys shown in full: the latest, and the latest with something amiss
@@ -26,18 +27,24 @@ MOST_LISTED = 50
 NAME_WIDTH = 22
 
 
-@dataclass(frozen=True)
-class _Row:
+class _Model(NamedTuple):
+    view: View
+    frequencies: Array  # (modes,), of the healthy bridge
+    shapes: Array  # (modes, sensors)
+
+
+class _Row(NamedTuple):
     number: int
     pick: Pick | None
-    model_hz: float | None
-    mac: float | None
-    chart: Drawing | None
+    model_hz: float
+    shapes: list[tuple[float, Drawing]]  # each with its MAC
 
 
 def write_page(found: Identification, path: Path) -> None:
-    surveys = _in_time_order(found.surveys)
-    model = found.bridge and [part.numpy() for part in found.bridge.healthy_modes()]
+    surveys, model = _in_time_order(found.surveys), None
+    if bridge := found.bridge:
+        frequencies, shapes = bridge.healthy_modes()
+        model = _Model(view_of(bridge), frequencies.numpy(), shapes.numpy())
     page = _environment().get_template("identify.html.jinja")
     text = page.render(
         found=found,
@@ -61,7 +68,7 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     environment.filters.update(counted=words.count, moment=words.moment)
-    environment.tests.update(finite=np.isfinite)
+    environment.tests.update(finite=lambda value: np.isfinite(value))
     environment.globals.update(
         version=__version__, palette=palette, charts=charts, MOST_LISTED=MOST_LISTED
     )
@@ -81,31 +88,27 @@ def _shown(found: Identification, surveys: list[Survey]) -> list[Survey]:
     return (troubled[-TROUBLED:] + surveys[-LATEST:])[::-1]
 
 
-def _rows(found: Identification, survey: Survey, model: list[Array] | None) -> list[_Row]:
-    sensors = found.bridge.sensors if found.bridge else tuple(map(_sensor, found.sensors))
+def _rows(found: Identification, survey: Survey, model: _Model | None) -> list[_Row]:
     rows = []
     for m, number in enumerate(found.mode_numbers if survey.modes else ()):
-        one, agreement, chart = survey.modes.get(m), None, None
-        if one and np.isfinite(one.shape).sum() > 1:
-            fitted = model and _fitted(model[1][m], one.shape, sensors)
-            agreement = None if fitted is None else float(mac(one.shape, fitted))
-            chart = charts.shape(one, sensors, fitted)
-        rows.append(_Row(number, one, model and model[0][m], agreement, chart))
+        one, shapes = survey.modes.get(m), []
+        if one and model:
+            shapes = _beside_model(one.shape, model.shapes[m], model.view)
+        elif one and np.isfinite(one.shape).sum() > 1:
+            shapes = [(np.nan, charts.bare_shape(one.shape, found.sensors))]
+        rows.append(_Row(number, one, model.frequencies[m] if model else np.nan, shapes))
     return rows
 
 
-def _sensor(heading: str) -> Sensor:
-    """With no bridge, a heading such as x=12 still tells where its sensor is."""
-    return Sensor(parse_number(heading[2:]) if heading.startswith("x=") else None, name=heading)
-
-
-def _fitted(model: Array, measured: Array, sensors: tuple[Sensor, ...]) -> Array:
-    """The model's shape at the scale and sign of the measured one, for each type of sensor."""
-    fitted, types = model.copy(), np.array([sensor.type for sensor in sensors])
-    for kind in set(types):
-        seen = (types == kind) & np.isfinite(measured)
-        fitted[types == kind] *= model[seen] @ measured[seen] / (model[seen] @ model[seen] + 1e-300)
-    return fitted
+def _beside_model(measured: Array, model: Array, view: View) -> list[tuple[float, Drawing]]:
+    """For each type of sensor, the MAC and a chart, with the model's shape at the same scale."""
+    shapes = []
+    for group in map(list, view.bridge.sensor_groups):
+        ours, theirs = measured[group], model[group]
+        if (seen := np.isfinite(ours)).sum() > 1 and theirs[seen].any():
+            theirs = theirs * (theirs[seen] @ ours[seen]) / (theirs[seen] @ theirs[seen])
+            shapes.append((float(mac(ours, theirs)), shape_chart(view, group, ours, theirs)))
+    return shapes
 
 
 def _histories(found: Identification, surveys: list[Survey]) -> list[tuple[int, Array, Drawing]]:

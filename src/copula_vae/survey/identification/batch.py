@@ -41,7 +41,7 @@ class Job:
                 return [analyse(record, self.expected) for record in records]
         except BadRecord as error:
             return str(error)
-        except (np.linalg.LinAlgError, ValueError) as error:
+        except Exception as error:  # whatever odd samples make the numerical libraries raise
             return (
                 f"its samples could not be analysed ({error}). Check that they are accelerations."
             )

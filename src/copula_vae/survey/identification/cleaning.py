@@ -60,7 +60,7 @@ def _level_and_spread(values: Array, window: int) -> tuple[Array, Array]:
     counts = np.isfinite(ordered).sum(1)
     full = np.flatnonzero(counts > window // 2)
     if not len(full):
-        return np.full((2, len(values)), np.nan)  # type: ignore[return-value]
+        return values * np.nan, values * np.nan
     lower, median, upper = (ordered[full, counts[full] * k // 4] for k in (1, 2, 3))
     # The onset of a vehicle is judged by the louder side of it.
     spread = ndimage.maximum_filter1d(upper - lower, 3) / QUARTILES_APART

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from copula_vae.arrays import Array, Indices
+from copula_vae.arrays import Array, Indices, Mask
 from copula_vae.survey.identification.bands import BOTTOM, TOP, Band
 from copula_vae.survey.identification.cleaning import Cleaned
 
@@ -56,7 +56,7 @@ def find_faults(tally: Tally, bands: list[Band]) -> dict[int, str]:
     return dict(sorted(faults.items()))
 
 
-def _is_noisy(band: Band, live: Indices) -> np.ndarray:
+def _is_noisy(band: Band, live: Indices) -> Mask:
     """A high floor alone may be a matter of units, so it must drown the channel's peaks too."""
     lines = (band.lines > BOTTOM * band.rate) & (band.lines < TOP * band.rate)
     spectra = band.cross[:, live, live].real
@@ -64,7 +64,7 @@ def _is_noisy(band: Band, live: Indices) -> np.ndarray:
     return (floors > NOISIER**2 * np.median(floors)) & (floors > MOSTLY_NOISE * spectra.mean(0))
 
 
-def _is_silent(bands: list[Band], live: Indices) -> np.ndarray:
+def _is_silent(bands: list[Band], live: Indices) -> Mask:
     best = np.max([_coherence_beyond_chance(band, live) for band in bands], 0)
     return (best < INCOHERENT) & (np.median(best) > COHERENT)
 

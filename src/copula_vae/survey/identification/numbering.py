@@ -65,7 +65,7 @@ class Numbering:
 
     def _shape_costs(self, measured: Array) -> Array:
         """(states, picks, modes), on the sensors of the one type that has most readings."""
-        seen = np.isfinite(measured).any(0)
+        seen = np.isfinite(measured).sum(0)
         sensors = max(([s for s in group if seen[s]] for group in self._groups), key=len)
         measured, shapes = measured[:, None, sensors], self._shapes[:, None][..., sensors]
         alone = mac(measured, shapes)

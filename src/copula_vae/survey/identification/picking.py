@@ -88,7 +88,7 @@ def distinct(picks: list[Pick], rms: Array) -> list[Pick]:
 def _has_peak(subspace: Subspace, centre: Poles, members: Poles) -> bool:
     frequency, damping = (float(np.median(v)) for v in (members.frequency, members.damping))
     return (
-        collinearity(centre.shape[0]) > LEAST_COLLINEARITY
+        float(collinearity(centre.shape[0])) > LEAST_COLLINEARITY
         and prominence(subspace, frequency, damping, centre.shape[0]) > LEAST_PROMINENCE
     )
 

@@ -74,8 +74,8 @@ def identify(
     options = RecordOptions(rate, renamed, encoding, date_order)
     table = read_conditions(Path(conditions), options) if conditions else None
     given = label_records(records, [Path(conditions)] if conditions else [])
-    numbering = bridge and Numbering(bridge)
-    expected = numbering and (float(numbering.healthy[0]), float(numbering.healthy[-1]))
+    numbering = Numbering(bridge) if bridge else None
+    expected = (float(numbering.healthy[0]), float(numbering.healthy[-1])) if numbering else None
 
     job, folder = Job(bridge, expected, options), Path(cache) if cache else None
     outcomes, reused = work_through(given, job, folder, jobs, progress or (lambda *_: None))

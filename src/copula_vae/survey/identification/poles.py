@@ -77,9 +77,11 @@ class Subspace:
     def _solve(self, hankel: Array, step: int) -> Poles:
         top = self.highest_order // step * step
         with _quietly():
-            observability, *system, _ = ssi.SSI_fast(hankel, self._block_rows, top, step)
+            observability, transitions, outputs, _ = ssi.SSI_fast(
+                hankel, self._block_rows, top, step
+            )
             found: Any = ssi.SSI_poles(
-                observability, *system, top, 1 / self.band.rate, step, HC=False
+                observability, transitions, outputs, top, 1 / self.band.rate, step, HC=False
             )
         frequency, damping, shapes, eigenvalues = found[:4]  # (poles, orders, ...)
         kept = (eigenvalues.imag > 0) & (np.abs(damping) < MOST_DAMPING)

@@ -36,8 +36,8 @@ def likely_states(bridge: Bridge) -> States:
     states[1:, : bridge.n_zones] = np.concatenate([zones, mixed])
     counts = 1, len(zones), MIXED, len(others)
     costs = np.repeat([0, SINGLE_COST, MIXED_COST, SINGLE_COST], counts)
-    # So few states would not repay a reduced basis.
     states = np.vstack([states, *others])
+    # So few states would not repay a reduced basis.
     frequencies, shapes = bridge.modes_at(torch.from_numpy(states), exact=True)
     return States(frequencies.numpy(), shapes.numpy(), costs)
 

@@ -24,7 +24,8 @@ def make_survey(label: str, setups: dict[str, Setup], sensors: tuple[str, ...]) 
     if apart := unlinked([setup.channels for setup in parts]):
         raise InputError(
             f"{listing(names[i] for i in apart)} cannot be merged with {names[0]}, as they share "
-            "no channel. Give the reference sensors the same heading in every set-up."
+            "no channel. Give the reference sensors the same heading in every set-up, and list "
+            "them in any bridge file."
         )
     showing = [setup for setup in parts if setup.picks] or parts
     picks = merge([[one.on(setup.channels, sensors) for one in setup.picks] for setup in showing])
