@@ -35,7 +35,8 @@ def test_shapes_that_would_broadcast_are_refused():
 @pytest.mark.slow
 def test_a_model_lies_between_the_constant_guess_and_the_limit(tmp_path, trained):
     model = trained(5, "nodal")
-    truth = model.encoder.prior.sample(400)
+    torch.manual_seed(0)  # the same cases, whether or not this test was the one to train the model
+    truth = model.encoder.prior.sample(1000)
     evaluation = evaluate(model, NoiseModel(model.bridge).observe(model.bridge.modes(truth)), truth)
     metrics = evaluation.metrics
     assert metrics["constant_mse"] == pytest.approx(1 / 48, rel=0.06)

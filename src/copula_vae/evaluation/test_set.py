@@ -15,6 +15,7 @@ from torch import Tensor
 
 from copula_vae.arrays import Array
 from copula_vae.errors import InputError
+from copula_vae.evaluation.limit import exact_posteriors
 from copula_vae.evaluation.metrics import LEVELS, Scores, coverage_curves, score, summarise
 from copula_vae.files import atomic
 from copula_vae.model import Model
@@ -167,11 +168,12 @@ def _constant_scores(prior: JointPrior, truth: Tensor) -> Scores:
 def _refined_scores(
     model: Model, target: Target, truth: Array, rng: np.random.Generator
 ) -> Iterator[tuple[Scores, str, bool]]:
-    for case, draws in enumerate(refinement.refine(model.encoder, target, REFINED_ESS, rng)):
-        z = truth[case : case + 1]
-        at_truth = (target.log_prior(z) + target.fit(case, z).log_likelihood).item()
-        density = draws.log_density - draws.log_evidence
-        scores = score(draws.z, draws.weights, density, z[0], at_truth - draws.log_evidence)
+    truth = truth[: len(target)]
+    fit = target.fit_each(slice(len(truth)), truth[:, None])
+    at_truth = target.log_prior(truth) + fit.log_likelihood[:, 0]
+    for case, draws in enumerate(exact_posteriors(model.encoder, target, REFINED_ESS, rng)):
+        density, own = draws.log_density - draws.log_evidence, at_truth[case] - draws.log_evidence
+        scores = score(draws.z, draws.weights, density, truth[case], own)
         yield scores, draws.method, draws.reliable
         if target.solves * truth.shape[1] * model.bridge.n_modes > REFINED_WORK:
             return
