@@ -248,8 +248,8 @@ class Bridge:
             and set(family.factors.parts) <= set(self.system.parts)
         ):
             family = Family.of(self.unknowns, self.n_modes)
-        levels = (levels[: self.n_modes] for levels in (self.noise.frequency, self.noise.shape))
-        return reduce(self.system, family, Noise(*levels, self.sensor_groups))
+        frequency, shape = self.noise.frequency[: self.n_modes], self.noise.shape[: self.n_modes]
+        return reduce(self.system, family, Noise(frequency, shape, self.sensor_groups))
 
     @property
     def solver_note(self) -> str:
@@ -277,7 +277,7 @@ class Bridge:
 
     @cached_property
     def _zones_alone(self) -> Bridge:
-        """Its rigid supports are held exactly, and it solves faster."""
+        """Solved whole, it holds its rigid supports exactly, and is faster."""
         return replace(self, unknowns=self.unknowns[: self.n_zones])
 
     @cached_property

@@ -54,6 +54,17 @@ def test_a_chain_of_springs_has_its_closed_form(springs, count):
     assert bridge.solver_note == ""
 
 
+@pytest.mark.parametrize("count", [4, 5, 12, 13, 90])
+def test_a_chain_with_massless_joints_is_exact_whichever_solver_takes_it(
+    springs, scipy_modes, count
+):
+    bridge = springs(np.arange(count) % 2 * 50.0, chain(count), modes=2)
+    states = bridge.joint_prior.sample(24)
+    frequencies, shapes = scipy_modes(bridge, states, 2)
+    assert_allclose(bridge.modes_at(states).frequencies, frequencies, rtol=1e-9)
+    assert_allclose(bridge.modes_at(states).shapes.abs(), abs(shapes), atol=1e-6)
+
+
 @pytest.mark.parametrize(
     "task",
     [

@@ -94,10 +94,11 @@ class Basis:
 
     def _solve(self, size: int, factors: Array) -> tuple[Array, Array]:
         """Frequencies (states, modes) and shapes (states, modes, directions) on `size` vectors."""
-        parts = [torch.from_numpy(each).contiguous() for each in self._projected(size)]
+        stiffness, mass = (torch.from_numpy(each).contiguous() for each in self._projected(size))
+        count = self.noise.shape[1]
         padded = torch.from_numpy(np.pad(factors, ((0, 0), (0, 1)), constant_values=1))
         modes = (
-            lowest_modes(*(torch.tensordot(rows, each, 1) for each in parts), self.noise.shape[1])
+            lowest_modes(torch.tensordot(rows, stiffness, 1), torch.tensordot(rows, mass, 1), count)
             for rows in padded.split(max(1, ENTRIES_PER_CALL // size**2))
         )
         frequencies, shapes = (torch.cat(part).numpy() for part in zip(*modes, strict=True))

@@ -70,7 +70,7 @@ def stacked(terms: Terms, system: System) -> Array:
     size, number = int(system.free.sum()), np.cumsum(system.free) - 1
     shape = len(system.parts) + 1, size, size
     entry = np.ravel_multi_index((terms.part, number[terms.row], number[terms.column]), shape)
-    return np.bincount(entry, terms.value, math.prod(shape)).reshape(shape)
+    return np.bincount(entry, terms.value, math.prod(shape)).astype(float).reshape(shape)
 
 
 def _assembler(terms: Terms, system: System) -> "_StackedSum | _ScatteredSum":

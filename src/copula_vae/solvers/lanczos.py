@@ -119,9 +119,12 @@ class _LanczosModes(torch.autograd.Function):
             arrays = (tensor.numpy() for tensor in (factors, (1 + SHIFT) * values, loads))
             return torch.from_numpy(responses(ctx.solver.packed, *arrays))
 
-        weights = torch.tensordot(nn.functional.pad(factors, (0, 1), value=1.0), mass, 1)
-        modes = Eigenpairs(values, vectors, vectors @ weights)
+        # Few parts have mass, so each one's Mφ is cheaper than the states' whole matrices.
+        in_mass = torch.from_numpy(ctx.solver.packed.mass_parts)
+        by_part = torch.einsum("bjr,prs->bpjs", vectors, mass[in_mass])
+        weights = nn.functional.pad(factors, (0, 1), value=1.0)[:, in_mass, None, None]
+        modes = Eigenpairs(values, vectors, (weights * by_part).sum(1))
         u, v = adjoint_vectors(modes, d_values, d_vectors, respond)
-        gradient = (u.mT @ vectors).flatten(1) @ stiffness[:-1].flatten(1).T
-        gradient += (v.mT @ vectors).flatten(1) @ mass[:-1].flatten(1).T
-        return gradient.masked_fill(~solved[:, None], 0), None
+        gradient = (u.mT @ vectors).flatten(1) @ stiffness.flatten(1).T
+        gradient[:, in_mass] += (v[:, None] * by_part).sum((2, 3))
+        return gradient[:, :-1].masked_fill(~solved[:, None], 0), None

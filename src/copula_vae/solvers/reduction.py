@@ -1,6 +1,7 @@
 """A small system that stands for a large one, with its error measured on fresh states."""
 
 import hashlib
+import threading
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -22,6 +23,7 @@ KEPT_SNAPSHOTS, KEPT_REDUCTIONS = 2, 16  # in the caches
 T = TypeVar("T")
 _snapshots: dict[Hashable, Snapshots] = {}
 _reductions: dict[Hashable, "Reduction"] = {}
+_building = threading.Lock()  # snapshots grow in place
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +71,9 @@ def reduce(system: System, family: Family, noise: Noise) -> Reduction:
         snapshots = _recall(_snapshots, matrices, lambda: Snapshots(system, family), KEPT_SNAPSHOTS)
         return _grow(snapshots, system.readout[:, snapshots.system.free], noise)
 
-    return _recall(_reductions, (matrices, _digest(*compact(system)), noise), grow, KEPT_REDUCTIONS)
+    key = matrices, _digest(*compact(system)), noise
+    with _building:
+        return _recall(_reductions, key, grow, KEPT_REDUCTIONS)
 
 
 def _grow(snapshots: Snapshots, readout: Any, noise: Noise) -> Reduction:

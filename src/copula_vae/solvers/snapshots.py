@@ -52,8 +52,8 @@ class Snapshots:
         while len(self._rounds) <= last:
             factors = self._factors(len(self._rounds))
             first = STATES_PER_STEP if self._rounds else 1  # the unchanged state goes alone
-            steps = np.split(factors, range(first, len(factors), STATES_PER_STEP))
-            self._rounds.append([self._solve(step) for step in steps])
+            pieces = np.split(factors, range(first, len(factors), STATES_PER_STEP))
+            self._rounds.append([self._solve(piece) for piece in pieces])
         steps = [step for round_ in self._rounds[: last + 1] for step in round_]
         width = steps[-1].coordinates.shape[-1]
         padded = (step._replace(coordinates=_widened(step.coordinates, width)) for step in steps)
