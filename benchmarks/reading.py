@@ -17,6 +17,7 @@ BRIDGE = Path(__file__).parents[1] / "examples" / "two_span.yaml"
 
 def run(setup: Setup) -> Iterator[str]:
     bridge, count = cv.Bridge.from_file(BRIDGE), setup.size(100_000, 200)
+    cv.read_measurements(BRIDGE.with_name("two_span_today.csv"), bridge)  # start-up is not timed
     rows = []
     with TemporaryDirectory() as scratch:
         for layout, path in write_files(bridge, count, Path(scratch)).items():

@@ -87,7 +87,7 @@ def _starts_again(frequencies: Array) -> int | None:
     """The first row from which one survey's frequencies repeat those above it."""
     rows = np.flatnonzero(frequencies > 0)[:MAX_MODE_NUMBER]
     logs = np.log(frequencies[rows])
-    for index in np.flatnonzero(np.diff(logs) < RISE) + 1:
+    for index in (np.flatnonzero(np.diff(logs) < RISE) + 1).tolist():
         following = logs[index : index + max(index, 2)]
         repeats = abs(following[:, None] - logs[:index]).min(axis=1) < AGAIN
         if repeats.sum() > 1 and repeats.mean() > 0.5:

@@ -96,14 +96,11 @@ def _read_shapes(
     for index, (sensor, axis) in enumerate(zip(bridge.sensors, named_axes, strict=True)):
         if not len(members[index]):
             continue
-        vectors = motion[:, members[index], :3]
         if sensor.type == "rotation":
-            if along is None:
-                raise InputError(f"{file.path}: rotations need the beam's axis. Pass --axis.")
-            # The slope is a turn about the third axis. Its sign is free, like any shape's.
-            vectors, axis = motion[:, members[index], 3:], positive(np.cross(np.eye(3)[up], along))
-        axis = np.eye(3)[up] if axis is None else axis
-        readings = vectors[..., axis != 0] @ axis[axis != 0]
+            readings = _component(motion[:, members[index], 3:], _turning_axis(up, along, file))
+        else:
+            direction = np.eye(3)[up] if axis is None else axis
+            readings = _component(motion[:, members[index], :3], direction)
         # A node that was only drawn is written as 0 in every mode.
         moves = (abs(readings) > 0).any(axis=0)
         if moves.any():
@@ -120,6 +117,18 @@ def _read_shapes(
     if is_line and stations and not options.modes:
         return shapes, _is_bending(motion, stations, up)
     return shapes, np.ones(len(modes), dtype=bool)
+
+
+def _turning_axis(up: int, along: Array | None, file: Universal) -> Array:
+    """A slope is a turn about the third axis. Its sign is free, like any shape's."""
+    if along is None:
+        raise InputError(f"{file.path}: rotations need the beam's axis. Pass --axis.")
+    return positive(np.cross(np.eye(3)[up], along))
+
+
+def _component(vectors: Values, axis: Array) -> Values:
+    """Of vectors (..., 3). A gap in a direction that does not count does not spread."""
+    return np.asarray(vectors[..., axis != 0] @ axis[axis != 0])
 
 
 def _global_motion(file: Universal, modes: list[NodalMode], nodes: Indices) -> Values:
