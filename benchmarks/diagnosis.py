@@ -46,7 +46,7 @@ def run(setup: Setup) -> Iterator[str]:
 
 def run_emcee(target: Target, case: int, truth: Array, steps: int) -> tuple[Array, float, float]:
     """The posterior mean, the mean autocorrelation time, and the seconds that a step takes."""
-    lower, upper = target.prior.lower, target.prior.upper
+    lower, upper = target.prior.lower.numpy(), target.prior.upper.numpy()
 
     def log_density(z: Array) -> Array:  # the prior is flat
         inside = ((z > lower) & (z < upper)).all(1)

@@ -8,7 +8,7 @@ import torch
 from scipy import stats
 
 from copula_vae.sampling.guide import make_guide
-from copula_vae.sampling.moves import take_trips
+from copula_vae.sampling.moves.trip import take_trips
 from copula_vae.sampling.prior_table import prior_table
 from copula_vae.sampling.quadratic import Quadratic, linearise
 from copula_vae.unknowns.effects import Effect, Stiffness

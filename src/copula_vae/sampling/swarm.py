@@ -8,7 +8,7 @@ import numpy as np
 from copula_vae.arrays import Array, Mask
 from copula_vae.sampling.guide import Indices, make_guide
 from copula_vae.sampling.mixing import correlation, standardise
-from copula_vae.sampling.moves import take_trips
+from copula_vae.sampling.moves.trip import take_trips
 from copula_vae.sampling.prior_table import prior_table
 from copula_vae.sampling.quadratic import linearise
 from copula_vae.sampling.target import Target
@@ -88,9 +88,9 @@ class Swarm:
 
     def mirror(self) -> None:
         """Offer each particle its mirror image, which frequencies may not tell apart."""
-        for order in self.target.bridge.symmetries:
-            z = self.states
-            image = z[..., order]
+        for order in map(np.array, self.target.bridge.symmetries):
+            z, own = self.states, np.arange(len(order))
+            image = z[..., np.where(order[order] == own, order, own)]  # only pairs swap back
             gain = self.target.log_prior(image) - self.target.log_prior(z)
             allowed = np.isfinite(gain)
             offer = self._evaluate(self.table.convert(np.where(allowed[..., None], image, z)))

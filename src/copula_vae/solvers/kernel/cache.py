@@ -37,6 +37,7 @@ def _digest() -> str:
         solvers / "packed.py",
         solvers / "solver.py",
         *(solvers / "kernel").iterdir(),
+        *(files("copula_vae") / "sampling" / "moves").iterdir(),
     ]
     texts = sorted(source.read_bytes() for source in sources if source.name.endswith(".py"))
     return hashlib.sha256(b"".join(texts) + get_host_cpu_name().encode()).hexdigest()
