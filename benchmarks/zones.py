@@ -67,8 +67,8 @@ def time_use(model: cv.Model, setup: Setup) -> tuple[float, float]:
     torch.manual_seed(0)
     bridge = model.bridge
     z = bridge.joint_prior.sample(4096)
-    solve = best_times([partial(bridge.modes, z)], 0)[0] / len(z)
-    frequencies, shapes, *_ = NoiseModel(bridge).observe(bridge.modes(z[: setup.size(3, 1)]))
+    solve = best_times([partial(bridge.modes_at, z)], 0)[0] / len(z)
+    frequencies, shapes, *_ = NoiseModel(bridge).observe(bridge.modes_at(z[: setup.size(8, 1)]))
     measurements = cv.from_arrays(frequencies.numpy(), shapes.numpy(), bridge)
     model.diagnose(measurements, refine=False)  # imports
     return solve * 1e6, timed(partial(model.diagnose, measurements))[1] / len(measurements) * 1e3

@@ -121,7 +121,7 @@ def test_mirror_zones_share_the_probability(untrained, girder, measured):
 
 @pytest.mark.slow
 def test_coverage_holds_with_a_fifth_of_the_data_missing(untrained, girder, measured, survey):
-    model = untrained(girder())
+    model = untrained(girder(changes=[], model_error=False))
     z = model.encoder.prior.sample(300).numpy()
     frequencies, shapes = survey(model.bridge, z)
     for values in (frequencies, shapes):

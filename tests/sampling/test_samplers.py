@@ -121,7 +121,7 @@ def test_a_head_start_must_pass_the_tail_check(monkeypatch, untrained, tail, sha
     weights = stats.genpareto(tail).ppf((np.arange(4000) + 0.5) / 4000)[None]
     weights[:, : round(4000 * (1 - share))] = 1e-9
     assert importance.HEAD_START < effective_size(weights[0]) < 4000 / importance.MAX_DRAWS_PER_ESS
-    weighed = importance.Weighed(np.ones((1, 4000, 2)), 0 * weights, np.log(weights), 0 * weights)
+    weighed = importance.Weighed(np.ones((1, 4000, 20)), 0 * weights, np.log(weights), 0 * weights)
     monkeypatch.setattr(importance, "weigh", lambda *_: weighed)
     bridge = paper_beam(2, 2)
     target, rng = target_of(bridge, bridge.joint_prior.sample(1)), np.random.default_rng(0)

@@ -14,7 +14,7 @@ from copula_vae.sampling.target import Draws, Target
 
 DRAWS_PER_ESS = 1.5  # the least that is ever needed; the first check waits for them
 MARGIN = 1.1  # on the number of steps that seems needed
-MOST_STEPS = 48
+MOST_STEPS, MOST_DRAWS_PER_ESS = 48, 64
 PATIENCE = 10  # steps, after which chains give up if they would need twice the most
 MIRROR_EVERY = 8  # steps
 
@@ -26,10 +26,11 @@ def run_chains(
     swarm = Swarm(target, np.array(list(starts)), np.stack([s.z for s in starts.values()]), rng)
     chains = {case: _Chains(start, ess) for case, start in starts.items()}
     found = {}
-    for step in range(MOST_STEPS + 1):
+    last = min(MOST_STEPS, math.ceil(MOST_DRAWS_PER_ESS * ess / swarm.count))
+    for step in range(last + 1):
         record = np.dstack(swarm.particles[:3])
         for case, points in zip(swarm.cases.tolist(), record, strict=True):
-            if chains[case].add(points, is_last=step == MOST_STEPS):
+            if chains[case].add(points, is_last=step == last):
                 found[case] = chains.pop(case).draws(target, swarm.table)
         if not chains:
             break

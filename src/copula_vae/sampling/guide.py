@@ -16,7 +16,7 @@ Indices = NDArray[np.intp]
 LARGEST_GROUP = 4  # of unknowns that switch components at once
 CLEARLY_CHANGED = 3.0  # sd from the centre of an unknown's likeliest component
 PAIRS_PER_UNKNOWN = 2  # among the groups to switch
-EXCHANGES_PER_UNKNOWN = 0.3  # in a leg of a trip
+SWEEPS_ALONE, EXCHANGES_PER_UNKNOWN = 2, 0.3  # in a leg of a trip, beside one sweep with response
 LEAST_SHARE = 0.12  # of the offers to an unknown, for a component that no particle is in
 
 
@@ -50,7 +50,7 @@ def make_guide(
     commonest = table.first[:-1] + (share > 0.5)
     precision = hessian + table.components["precision"][commonest, None] * np.eye(n)
     covariance = torch.linalg.inv_ex(torch.from_numpy(precision)).inverse.numpy()
-    moves = n, n, math.ceil(EXCHANGES_PER_UNKNOWN * n)
+    moves = SWEEPS_ALONE * n, n, math.ceil(EXCHANGES_PER_UNKNOWN * n)
     return Guide(
         hessian,
         np.broadcast_to(gradient, c.shape).copy(),

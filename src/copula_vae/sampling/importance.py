@@ -15,9 +15,12 @@ from copula_vae.sampling.target import Draws, Target, effective_size, normalise
 # A tenth of the draws are spread wider, so that the proposal's tails cover the target's.
 WIDE_SHARE, WIDE_SCALE = 0.1, 1.5
 MAX_TAIL_SHAPE = 0.7  # past this, weighted means converge too slowly (Vehtari et al., PSIS)
-MAX_DRAWS_PER_ESS = 8  # past this, SMC is the cheaper way
+# Past this many draws per unit of ESS, SMC is the cheaper way. With few unknowns a draw costs
+# little beside a move, so more are allowed, up to this many values.
+MAX_DRAWS_PER_ESS, MAX_VALUES_PER_ESS = 6, 120
 HEAD_START = 30  # the least ESS that SMC may start from,
 HEAD_START_DRAWS = 3000  # and the most draws that it is worth
+FIRST_DRAWS_PER_ESS = 1.4  # enough for most cases, with a good network
 FEWEST_DRAWS = 600  # at once
 MARGIN = 1.1  # on the number of draws that seems needed
 
@@ -40,7 +43,7 @@ def importance_sample(
     is left out if even those would, or if the weights' tail is too heavy to trust.
     """
     rounds: dict[int, list[Weighed]] = {case: [] for case in cases}
-    lacking, found = dict.fromkeys(cases, ess), {}
+    lacking, found = dict.fromkeys(cases, FIRST_DRAWS_PER_ESS * ess), {}
     while lacking:
         active, count = list(lacking), max(np.median(list(lacking.values())), FEWEST_DRAWS)
         q = posterior_of(encoder, target, active)
@@ -59,7 +62,7 @@ def importance_sample(
 def _draws_lacking(draws: Draws, ess: float) -> float:
     """How many more draws are worth making."""
     price = len(draws.z) / draws.ess
-    if price <= MAX_DRAWS_PER_ESS:
+    if price <= max(MAX_DRAWS_PER_ESS, MAX_VALUES_PER_ESS / draws.z.shape[1]):
         goal = ess
     else:
         goal = HEAD_START if price * HEAD_START <= HEAD_START_DRAWS else 0

@@ -19,9 +19,9 @@ FEWEST_PARTICLES, PARTICLES_PER_UNKNOWN = 128, 4  # the regression needs several
 # A mean χ² this many sd too high may be that of a false peak, so a second swarm searches again.
 SUSPECT_MISFIT, SEARCH_PARTICLES = 2.0, 2
 CLEARLY_BETTER = 5.0  # a gap in log evidence that means a different peak, not sampling error
-# Where peaks exchange no particles, only a larger swarm weighs them better. It has at least
-# this many times the particles, and beyond that at most this many values in all.
-RETRY_PARTICLES, RETRY_VALUES = 3, 200_000
+# Where peaks exchange no particles, only a larger swarm weighs them better. It grows by a factor
+# between these two, and beyond the least only up to this many values in all.
+LEAST_GROWTH, MOST_GROWTH, RETRY_VALUES = 3, 32, 200_000
 HOPELESS_MISFIT = 20.0  # sd, past which the peaks explain too little to be worth weighing
 
 
@@ -50,8 +50,10 @@ def sample(
     )
     for case, draws in found.items():
         if not draws.reliable and not draws.fits_nowhere:
-            wanted = min(2 * count * ess / draws.ess, RETRY_VALUES / len(target.prior))
-            more = max(math.ceil(wanted), RETRY_PARTICLES * count)
+            wanted = min(
+                count * min(2 * ess / draws.ess, MOST_GROWTH), RETRY_VALUES / len(target.prior)
+            )
+            more = max(math.ceil(wanted), LEAST_GROWTH * count)
             found[case] = _search_again(target, {case: draws}, more, ess, rng)[case]
     return found
 

@@ -19,7 +19,7 @@ REFUSED_WEIGHT, MEMORY = 0.5, 0.5
 FEW_ACCEPTED, GOOD_ACCEPTANCE, MANY_ACCEPTED = 0.3, 0.45, 0.55
 LOOSEST, TIGHTEST, TETHER_GAIN = 0.25, 4096.0, 6.0
 # They get more legs while many are accepted, yet the particles stay this like their last step.
-SLUGGISH, MOST_LEGS = 0.6, 4
+SLUGGISH, MOST_LEGS = 0.7, 3
 
 
 class Points(NamedTuple):

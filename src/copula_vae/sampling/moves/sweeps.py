@@ -16,6 +16,11 @@ from copula_vae.sampling.moves.particle import (
 )
 
 
+# An unknown whose variance would grow by less than this if the others were free moves well enough
+# alone. Their response costs a look at every prior, so it is kept for a switch of its component.
+COUPLED = 1.7
+
+
 @called
 def sweep_alone(p: Particle, hessian: Array, other_share: Array, steps: int) -> None:
     """Redraw each unknown in turn, with all the others fixed. `p.vector` must hold Hc + g."""
@@ -23,39 +28,48 @@ def sweep_alone(p: Particle, hessian: Array, other_share: Array, steps: int) -> 
     i, direction = _start_sweep(p)
     for _ in range(steps):
         i = _next(p, i, direction)
-        before = p.now[i].c
-        pull = hessian[i, i] * before - slope[i]
-        if _offer_one(p, i, other_share[i], hessian[i, i], pull):
+        before, row = p.now[i].c, hessian[i]
+        _offer_component(p, i, other_share[i])
+        if _offer_value(p, i, other_share[i], row[i], row[i] * before - slope[i]):
             p.now[i] = p.offer[i]
             shift = p.now[i].c - before
             for k in range(n):
-                slope[k] += shift * hessian[i, k]
+                slope[k] += shift * row[k]
 
 
 @called
-def sweep_with_response(p: Particle, other_share: Array, steps: int) -> None:
+def sweep_with_response(p: Particle, hessian: Array, other_share: Array, steps: int) -> None:
     """Redraw each unknown in turn, while all the others make up for it as best they can."""
     i, direction = _start_sweep(p)
     for _ in range(steps):
         i = _next(p, i, direction)
+        own, column = p.components[p.now[i].component], p.covariance[i]
+        _offer_component(p, i, other_share[i])
+        stays = p.offer[i].component == p.now[i].component
+        if stays and column[i] * (hessian[i, i] + own.precision) < COUPLED:
+            continue
         # The Gaussian's marginal without this unknown's stand-in is what all else says of it.
-        own, precision = p.components[p.now[i].component], 1 / p.covariance[i, i]
-        pull = precision * p.mean[i] - own.precision * own.centre
-        if _offer_one(p, i, other_share[i], precision - own.precision, pull):
-            push = (p.offer[i].c - p.now[i].c) * precision
+        pull = p.mean[i] / column[i] - own.precision * own.centre
+        if _offer_value(p, i, other_share[i], 1 / column[i] - own.precision, pull):
+            push = (p.offer[i].c - p.now[i].c) / column[i]
             for k in range(len(p.now)):
-                p.vector[k] = push * p.covariance[i, k]
+                p.vector[k] = push * column[k]
             p.vector[i] = 0
             if others_follow(p):
                 take_offer(p, i)
 
 
 @inlined
-def _offer_one(p: Particle, i: int, other_share: float, precision: float, pull: float) -> bool:
-    """Offer unknown i a new point, under a likelihood exp(pull c - precision c²/2). Is it taken?"""
+def _offer_component(p: Particle, i: int, other_share: float) -> None:
+    first, others, u = p.first[i], p.first[i + 1] - p.first[i] - 1, uniform(p)
+    p.offer[i].component = first + 1 + int(u / other_share * others) if u < other_share else first
+
+
+@inlined
+def _offer_value(p: Particle, i: int, other_share: float, precision: float, pull: float) -> bool:
+    """Offer unknown i a value, under a likelihood with this precision and pull. Is it taken?"""
     now, offer, first = p.now[i], p.offer[i], p.first[i]
-    others, u = p.first[i + 1] - first - 1, uniform(p)
-    offer.component = first + 1 + int(u / other_share * others) if u < other_share else first
+    others = p.first[i + 1] - first - 1
     own, other = p.components[now.component], p.components[offer.component]
     centre, scale = proposal(
         other, precision + other.precision, pull + other.precision * other.centre

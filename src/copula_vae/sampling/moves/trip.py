@@ -60,6 +60,6 @@ def _take_leg(p: Particle, guide: Guide, case: int, gradient: Array) -> None:
         set_gaussian(p, guide.covariance[case], guide.commonest[case])
         for inner in range(2):
             if inner == backwards:
-                sweep_with_response(p, other_share, with_response)
+                sweep_with_response(p, hessian, other_share, with_response)
             elif len(groups):
                 exchange(p, groups, exchanges)
