@@ -46,7 +46,7 @@ def anneal(
         ready = (likeness <= STAGE_CORRELATION) | (moves >= STAGE_MOVES)
         rows = np.flatnonzero(ready[swarm.cases])
         rises = _next_rise(swarm.particles.log_likelihood[rows], room[swarm.cases[rows]])
-        for row, case, rise in zip(rows, swarm.cases[rows], rises, strict=True):
+        for row, case, rise in zip(rows.tolist(), swarm.cases[rows], rises, strict=True):
             weights, log_mean = normalise(rise * swarm.particles.log_likelihood[row])
             swarm.keep_particles(row, resample(weights, count, rng))
             room[case], moves[case] = room[case] - rise, 0

@@ -13,8 +13,9 @@ SPREAD = 0.8  # of a proposal, Student's t with 2 degrees of freedom, in sd of w
 INSET = 0.6  # how far inside a bound a proposal is centred at least, in the same sd
 
 FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
-inlined: Any = njit(**INLINE, fastmath=FAST_MATH, no_cpython_wrapper=True)
-called: Any = njit(**OPTIONS, fastmath=FAST_MATH, no_cpython_wrapper=True)
+_INNER: Any = {"fastmath": FAST_MATH, "no_cpython_wrapper": True}
+inlined: Any = njit(**INLINE, **_INNER)
+called: Any = njit(**OPTIONS, **_INNER)
 
 Record = Any  # of a structured array, whose fields mypy cannot follow
 

@@ -25,12 +25,20 @@ from copula_vae.solvers.kernel.cache import compiled
 def take_trips(c: Array, guide: Guide, table: PriorTable, rng: np.random.Generator) -> Array:
     """Where one trip takes each particle of c, (cases, particles, unknowns)."""
     n, moved = c.shape[-1], c.copy()
-    scratch = np.empty(n), np.empty((n, n)), np.empty(n), np.empty(n)
-    block = np.empty((2, LARGEST_GROUP, LARGEST_GROUP + 1))
-    counter = rng.integers(2**62, size=1, dtype=np.uint64)
-    _take_trips(
-        moved, guide, Particle(*np.empty((2, n), POINT), *scratch, block, counter, *table[1:])
+    particle = Particle(
+        now=np.empty(n, POINT),
+        offer=np.empty(n, POINT),
+        mean=np.empty(n),
+        covariance=np.empty((n, n)),
+        vector=np.empty(n),
+        shifted=np.empty(n),
+        block=np.empty((2, LARGEST_GROUP, LARGEST_GROUP + 1)),
+        counter=rng.integers(2**62, size=1, dtype=np.uint64),
+        first=table.first,
+        components=table.components,
+        densities=table.densities,
     )
+    _take_trips(moved, guide, particle)
     return moved
 
 
