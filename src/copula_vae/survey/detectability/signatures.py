@@ -14,6 +14,7 @@ from copula_vae.unknowns.priors import Prior
 
 KNOTS = 33  # exact solves for each unknown
 NEGLIGIBLE = 1e-2  # noise sd; directions in which no signature goes further are dropped
+TINY = 1e-12
 
 
 class Scatter(NamedTuple):
@@ -46,6 +47,7 @@ class Signatures:
         basis = directions[: max(1, (sizes > NEGLIGIBLE).sum())].T
         self.gains = gains @ basis  # (sensors, directions): each one's gain, off by its sd
         curves = (curves @ basis).reshape(*knots.shape, -1)
+        self._unchanged = unchanged
         self._curves = [CubicSpline(*curve) for curve in zip(knots, curves, strict=True)]
         self._origins = [curve(value) for curve, value in zip(self._curves, unchanged, strict=True)]
 
@@ -55,10 +57,15 @@ class Signatures:
         return curve(np.clip(values, curve.x[0], curve.x[-1])) - self._origins[unknown]
 
     def scatter(self, priors: list[Prior]) -> Scatter:
-        """With each unknown drawn from its prior here."""
-        ends = [self(j, p.mean + np.array([-p.sd, p.sd])) for j, p in enumerate(priors)]
-        low, high = np.stack(ends, 1)
-        return Scatter((low + high) / 2, (high - low) / 2)
+        """With each unknown drawn from its prior here. The lines fit best near no change."""
+        offsets, slopes = [], []
+        for j, (prior, centre) in enumerate(zip(priors, self._unchanged, strict=True)):
+            ends = np.clip([centre - prior.sd, centre + prior.sd], prior.lower, prior.upper)
+            low, high = self(j, ends)
+            slope = (high - low) / max(ends[1] - ends[0], TINY)
+            offsets.append(low + slope * (prior.mean - ends[0]))
+            slopes.append(slope * prior.sd)
+        return Scatter(np.array(offsets), np.array(slopes))
 
 
 def _miscalibrated(near: Neighbourhood, gain_sd: float) -> Neighbourhood:
