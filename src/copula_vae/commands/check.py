@@ -69,7 +69,8 @@ def _show_limits(
         f"none up to {largest:.0%}" if math.isnan(size) else f"{size:.1%}"
         for size, largest in zip(_rounded_up(found.smallest), found.largest, strict=True)
     ]
-    losses, others = [], []
+    losses: list[tuple[str, ...]] = []
+    others: list[tuple[str, ...]] = []
     for unknown, *cells, rivals in zip(
         bridge.unknowns, places, sizes, found.mistaken_for, strict=True
     ):

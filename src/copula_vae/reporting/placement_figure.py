@@ -1,6 +1,7 @@
 """The picture of `copula-vae place`: the layout, and what each further sensor buys."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -40,16 +41,14 @@ def _worth(axes: Axes, placement: Placement) -> None:
     chosen = len(placement.bridge.sensors)
     axes.plot(counts, errors, "o-", color=STEEL, mfc="white", mec=MUTED, ms=4)
     axes.plot(chosen, placement.errors[chosen], "o", color=BLUE, ms=7, label=f"These {chosen}")
-    for count, error in placement.errors.items() if len(counts) <= MOST_LABELS else ():
-        place = {"xytext": (0, -12), "textcoords": "offset points", "ha": "center", "size": 7}
-        axes.annotate(f"{100 * error:.2f}", (count, error), **place, path_effects=[HALO])
-    lines = [
-        (placement.error_without.max(), BLUE, ":", "After the worst loss of one"),
-        (placement.former_error, ORANGE, "--", "The file's own sensors"),
-    ]
-    for error, colour, style, label in lines:
-        if error is not None:
-            axes.hlines(error, counts[0] - 1, counts[-1] + 1, colour, style, label=label, lw=1)
+    under: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "path_effects": [HALO]}
+    for point in placement.errors.items() if len(counts) <= MOST_LABELS else ():
+        axes.annotate(f"{100 * point[1]:.2f}", point, (0, -12), size=7, **under)
+    ends = counts[0] - 1, counts[-1] + 1
+    worst, former = placement.error_without.max(), placement.former_error
+    axes.hlines(worst, *ends, BLUE, ":", lw=1, label="After the worst loss of one")
+    if former is not None:
+        axes.hlines(former, *ends, ORANGE, "--", lw=1, label="The file's own sensors")
     axes.legend(loc="upper right", ncols=3, borderaxespad=0)
     axes.set_title(
         "What each sensor buys: the error to expect in a zone's or a support's stiffness"

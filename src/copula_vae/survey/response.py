@@ -10,7 +10,7 @@ import numpy as np
 import torch
 from scipy.optimize import linear_sum_assignment
 
-from copula_vae.arrays import Array, Mask
+from copula_vae.arrays import Array, Indices, Mask
 from copula_vae.bridge import Bridge
 from copula_vae.diagnosis.model_error import GAIN_SD, without_baseline
 from copula_vae.errors import InputError
@@ -83,7 +83,7 @@ class Response:
         return Neighbourhood(own[0], close, (logs[rows, order] - logs[0])[1:], turned[1:] - own[0])
 
 
-def _match(logs: Array, shapes: Array, other_logs: Array, other_shapes: Array) -> Array:
+def _match(logs: Array, shapes: Array, other_logs: Array, other_shapes: Array) -> Indices:
     """Which of the other modes each of these has become, (modes,)."""
     apart = FREQUENCY_WEIGHT * (logs[:, None] - other_logs) ** 2
     return linear_sum_assignment(apart - mac(shapes[:, None], other_shapes))[1]

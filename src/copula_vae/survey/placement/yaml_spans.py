@@ -47,14 +47,15 @@ class Span:
 
 def root_of(content: str) -> Span:
     """The file's mapping. It is parsed as `Field.from_file` does, with spaces for tabs."""
-    origin = []  # of each parsed character, in `content`
+    origin: list[int] = []  # of each parsed character, in `content`
     for line in re.finditer(".*\n", content):
         first = len(origin)
         for index, character in enumerate(line[0], line.start()):
             origin += [index] * (4 - (len(origin) - first) % 4 if character == "\t" else 1)
     origin.append(len(content))
     stack = [Span(None, 0, 0)]
-    for event in yaml.parse(re.sub("[\u00a0\u202f\u3000]", " ", content).expandtabs(4)):
+    events: Iterator[Any] = yaml.parse(re.sub("[\u00a0\u202f\u3000]", " ", content).expandtabs(4))
+    for event in events:
         start, end = origin[event.start_mark.index], origin[event.end_mark.index]
         if isinstance(event, yaml.CollectionEndEvent):
             span = stack.pop()
