@@ -77,6 +77,7 @@ class Subspace:
     def _solve(self, hankel: Array, step: int) -> Poles:
         top = self.highest_order // step * step
         with _quietly():
+            observability: Any  # pyOMA2 annotates it as a list, and returns an array
             observability, transitions, outputs, _ = ssi.SSI_fast(
                 hankel, self._block_rows, top, step
             )
