@@ -19,9 +19,9 @@ def healthy(kind, n, rng):
         return 1.01 - 0.01 * np.exp(noise)
     if kind == "unrelated":  # a file of separate cases
         return rng.uniform(0.5, 1, n)
-    if kind == "correlated":  # AR(1) at 0.9
+    if "correlated" in kind:  # AR(1) at 0.9
         noise[1:] *= np.sqrt(1 - 0.9**2)
-        return 1 + 0.02 * lfilter([1], [1, -0.9], noise)
+        return 1 + (0.02 if kind == "correlated" else 0.04) * lfilter([1], [1, -0.9], noise)
     if "seasonal" in kind:  # up to three years, from any month; each swing is above the floor
         years = rng.uniform(0, 1) + np.linspace(0, rng.uniform(0.5, min(3, n / 12)), n)
         amplitude = 0.04 if kind == "seasonal" else 0.08
@@ -30,7 +30,7 @@ def healthy(kind, n, rng):
 
 
 INDEPENDENT = ["plain", "outliers", "skewed", "noisier than stated", "unrelated"]
-WANDERING = ["correlated", "seasonal", "strongly seasonal"]
+WANDERING = ["correlated", "large and correlated", "seasonal", "strongly seasonal"]
 
 
 @pytest.mark.parametrize("kind", INDEPENDENT + WANDERING)

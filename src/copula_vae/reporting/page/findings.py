@@ -105,7 +105,7 @@ def _unexplained(causes: Causes, row: int) -> Finding:
         )
     else:
         headline = "The bridge has changed, but the calculation cannot say how"
-        cause = "The calculation did not settle on an answer for this measurement."
+        cause = "The answer for this measurement failed a trust check."
     differs = (
         "This measurement clearly differs from those of the healthy bridge: the probability of a "
         f"change is {words.chance(diagnosis.p_changed[row])}."
@@ -124,7 +124,7 @@ def _untrusted(causes: Causes, row: int) -> Finding:
         )
     else:
         headline = "No conclusion: the calculation is not reliable"
-        cause = "The calculation did not settle on an answer for this measurement."
+        cause = "The answer for this measurement failed a trust check."
     advice = (
         "This says neither that the bridge is sound nor that it is damaged. The cause should be "
         "found: the trust checks give the details."
