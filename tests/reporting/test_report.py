@@ -9,7 +9,6 @@ import pytest
 
 import copula_vae as cv
 from copula_vae.diagnosis.result import Difference
-from copula_vae.posterior.encoder import Encoder, EncoderSettings
 from copula_vae.reporting.palette import severity
 
 SCRIPT = "<script>document.title='ran'</script>"
@@ -203,13 +202,20 @@ def test_a_year_of_fifty_zones_stays_small(pages):
 
 
 @pytest.mark.slow
-def test_a_real_diagnosis_from_frequencies_alone_shares_mirror_zones(staged, tmp_path):
+@pytest.mark.parametrize(
+    ("keys", "headline"),
+    [
+        ({"changes": [], "model_error": False}, "Damage is likely in zone 1 or 4"),
+        ({}, "cannot tell"),  # the drawings' error could give these frequencies: no all-clear
+    ],
+)
+def test_a_real_loss_from_frequencies_alone(staged, tmp_path, keys, headline):
     span = {"supports": [{"x": x, "type": "pinned"} for x in (0, 40)], "zones": 4}
-    bridge = staged(np.ones(4), bridge=span | {"noise": {"frequency": 0.003, "shape": 0.02}}).bridge
+    noise = {"noise": {"frequency": 0.003, "shape": 0.02}}
+    bridge = staged(np.ones(4), bridge=span | noise | keys).bridge
     frequencies = bridge.modes([0.7, 1, 1, 1]).frequencies.numpy()
-    model = cv.Model(bridge, Encoder(bridge, EncoderSettings()), {"objective": "calibrated"})
-    cv.write_report(model.diagnose(cv.from_arrays(frequencies, None, bridge)), tmp_path / "r.html")
-    assert "Damage is likely in zone 1 or 4" in (tmp_path / "r.html").read_text(encoding="utf-8")
+    cv.write_report(cv.diagnose(bridge, cv.from_arrays(frequencies, None, bridge)), tmp_path / "r")
+    assert headline in re.findall("<h2>(.*)</h2>", (tmp_path / "r").read_text("utf-8"))[0]
 
 
 @pytest.mark.slow

@@ -20,6 +20,7 @@ MAX_CHANGES = 12
 # The walk's variance in one step, as a multiple of the noise's: from none to all that there is.
 WANDERS = np.r_[0, np.logspace(-5, 2, 15)][:, None]
 MARGIN = 9.0  # in -2 log likelihood, above the 2 ln n that the best of n places gains by chance
+SIDE = 5  # neighbours whose median can vouch for a value: two outliers cannot sway it
 LOOK_AHEAD = 2  # steps tried past the last that paid: an episode pays only once both ends are in
 
 
@@ -51,7 +52,7 @@ def find_changes(
     scatter = np.median(np.abs(np.diff(values))) / 0.954
     stated = max(float(np.median(sd[rows])), 1e-3)
     noise = max(float(scatter), stated)
-    values = np.where(np.abs(values - centre) > 3 * noise, centre, values)
+    values = np.where(_is_outlier(values, centre, 3 * noise), centre, values)
 
     cuts, wander = _cuts(values, run, smallest, stated)
     # The walk outgrows the noise in about this many measurements.
@@ -70,6 +71,13 @@ def shortest_run(n: int) -> int:
 def _running_median(values: Array, run: int) -> Array:
     medians = np.median(sliding_window_view(values, 2 * run - 1), axis=-1)
     return np.pad(medians, run - 1, mode="edge")
+
+
+def _is_outlier(values: Array, centre: Array, far: float) -> Mask:
+    """Far from the running median, which lags at a step, and from its neighbours on either side."""
+    sides = np.median(sliding_window_view(np.pad(values, SIDE, mode="reflect"), SIDE), axis=-1)
+    before, after = sides[: len(values)], sides[-len(values) :]
+    return (np.abs(values - np.array([centre, before, after])) > far).all(0)
 
 
 def _cuts(values: Array, run: int, smallest: float, stated: float) -> tuple[list[int], float]:

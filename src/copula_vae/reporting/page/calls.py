@@ -37,7 +37,8 @@ def make_calls(causes: Causes, row: int) -> Calls:
     p, low, high = causes.p[row], causes.q025[row], causes.q975[row]
     shift, changed = _odds(p) / _odds(causes.prior), causes.changed(row)
     near = causes.is_zone & (high - low < NARROW) & (high < 0.99) & (high > causes.least)
-    is_narrowed = causes.sd[row] <= causes.prior_sd / 2  # any large loss has been ruled out
+    # Any large loss has been ruled out. With no baseline, the model's error could hide one.
+    is_narrowed = (causes.sd[row] <= causes.prior_sd / 2) & causes.diagnosis.has_baseline
     rules = {
         "likely": is_likely(p, causes.prior),
         "possible": ((p >= POSSIBLE) & (shift >= EVIDENCE)) | _hinted(causes, changed, p),
