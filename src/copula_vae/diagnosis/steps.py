@@ -77,7 +77,7 @@ def _is_outlier(values: Array, centre: Array, far: float) -> Mask:
     """Far from the running median, which lags at a step, and from its neighbours on either side."""
     sides = np.median(sliding_window_view(np.pad(values, SIDE, mode="reflect"), SIDE), axis=-1)
     before, after = sides[: len(values)], sides[-len(values) :]
-    return (np.abs(values - np.array([centre, before, after])) > far).all(0)
+    return np.abs(values - np.array([centre, before, after])).min(0) > far
 
 
 def _cuts(values: Array, run: int, smallest: float, stated: float) -> tuple[list[int], float]:
