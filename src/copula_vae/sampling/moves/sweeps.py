@@ -15,7 +15,6 @@ from copula_vae.sampling.moves.particle import (
     uniform,
 )
 
-
 # An unknown whose variance would grow by less than this if the others were free moves well enough
 # alone. Their response costs a look at every prior, so it is kept for a switch of its component.
 COUPLED = 1.7
