@@ -21,6 +21,7 @@ class Setup:
     out: Path
     threads: int
     quick: bool
+    against: Path | None = None  # another checkout, for commands that are timed side by side
 
     def size(self, full: T, quick: T) -> T:
         return quick if self.quick else full
@@ -50,10 +51,11 @@ def timed(work: Callable[[], T]) -> tuple[T, float]:
     return work(), time.perf_counter() - start
 
 
-def run_command(*arguments: str | Path) -> tuple[float, float]:
-    """The seconds and the peak megabytes of one `copula-vae` command."""
+def run_command(*arguments: str | Path, checkout: Path | None = None) -> tuple[float, float]:
+    """The seconds and the peak megabytes of one `copula-vae` command, of any `checkout`."""
     command = [*COMMAND, *arguments]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+    environment = os.environ | ({"PYTHONPATH": str(checkout / "src")} if checkout else {})
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, env=environment) as process:
         (_, status, usage), seconds = timed(lambda: os.wait4(process.pid, 0))
     if status:
         raise subprocess.CalledProcessError(os.waitstatus_to_exitcode(status), command)

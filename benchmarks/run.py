@@ -13,7 +13,22 @@ from harness import Setup
 
 from copula_vae.files import write_text
 
-BENCHMARKS = ("solves", "training", "diagnosis", "cold_start", "monitoring", "zones")
+BENCHMARKS = (
+    "solves",
+    "reduced",
+    "large_models",
+    "training",
+    "default_run",
+    "diagnosis",
+    "events",
+    "cold_start",
+    "monitoring",
+    "zones",
+    "reading",
+    "identify",
+    "identify_accuracy",
+    "planning",
+)
 PACKAGES = ("copula-vae", "torch", "numba", "sbi", "emcee")
 
 
@@ -23,12 +38,13 @@ def main() -> int:
     parser.add_argument("--out", type=Path, default=Path("runs/benchmarks"))
     parser.add_argument("--threads", type=int, default=min(2, os.cpu_count() or 1))
     parser.add_argument("--quick", action="store_true", help="only check that they run")
+    parser.add_argument("--against", type=Path, help="another checkout, to time `events` beside")
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(BENCHMARKS):
         parser.error(f"{', '.join(unknown)}: no such benchmark. Use {', '.join(BENCHMARKS)}.")
     if arguments.threads < 1:
         parser.error("--threads must be 1 or more.")
-    setup = Setup(arguments.out.resolve(), arguments.threads, arguments.quick)
+    setup = Setup(arguments.out.resolve(), arguments.threads, arguments.quick, arguments.against)
     os.environ |= dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS"), str(setup.threads))
     os.environ["CUDA_VISIBLE_DEVICES"] = ""
     setup.model_file.unlink(missing_ok=True)  # an earlier version may have trained it

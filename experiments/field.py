@@ -7,11 +7,12 @@ import numpy as np
 import torch
 
 import copula_vae as cv
+from copula_vae.observation.mac import mac
 from copula_vae.observation.noise import NoiseModel
 
 REFERENCE = Path(__file__).parents[1] / "tests" / "reference"
 DAMAGE = {"two_span": (4, 0.7), "cantilever": (1, 0.6), "elastic_bearings": (2, 0.8)}  # from 0
-CASES, MISSING = 500, 0.2
+CASES, MISSING, BASELINE_SURVEYS = 500, 0.2, 20
 
 
 def against_opensees(model: cv.Model, name: str) -> str:
@@ -21,10 +22,10 @@ def against_opensees(model: cv.Model, name: str) -> str:
     z[1, zone] = factor
     frequencies, shapes = (part.numpy() for part in model.bridge.modes(z))
     error = abs(frequencies / theirs.frequencies - 1).max()
-    mac = (shapes * theirs.shapes).sum(-1) ** 2 / (shapes**2).sum(-1) / (theirs.shapes**2).sum(-1)
-    found = model.diagnose(theirs)
+    healthy = cv.from_arrays(theirs.frequencies[0], theirs.shapes[0], model.bridge)
+    found = model.diagnose(theirs, baseline=healthy)
     return (
-        f"{error:.3%} | {1 - mac.min():.0e} | {factor} | "
+        f"{error:.3%} | {1 - mac(theirs.shapes, shapes).min():.0e} | {factor} | "
         f"{found.mean[1, zone]:.3f} ± {found.sd[1, zone]:.3f} | {found.p_damaged[1, zone]:.2f} | "
         f"{found.p_damaged[z.numpy() == 1].max():.2f}"
     )
@@ -33,11 +34,20 @@ def against_opensees(model: cv.Model, name: str) -> str:
 def with_gaps(model: cv.Model) -> str:
     bridge = model.bridge
     z = model.encoder.prior.sample(CASES)
-    frequencies, shapes = (part.numpy() for part in NoiseModel(bridge).observe(bridge.modes(z))[:2])
+    frequencies, shapes = (
+        part.numpy() for part in NoiseModel(bridge).observe(bridge.modes_at(z))[:2]
+    )
     for values in (frequencies, shapes):
         values[torch.rand(values.shape).numpy() < MISSING] = np.nan
-    measurements, truth = cv.from_arrays(frequencies, shapes, bridge), z.numpy()
-    answers = (model.diagnose(measurements, refine=refine) for refine in (False, True))
+    measurements, truth = (
+        cv.from_arrays(frequencies, shapes, bridge),
+        z[:, : bridge.n_zones].numpy(),
+    )
+    exact = bridge.modes(torch.ones(BASELINE_SURVEYS, bridge.n_zones, dtype=torch.float64))
+    baseline = cv.from_arrays(*NoiseModel(bridge).observe(exact)[:2], bridge)
+    answers = (
+        model.diagnose(measurements, baseline=baseline, refine=refine) for refine in (False, True)
+    )
     return " | ".join(f"{((a.q025 < truth) & (truth < a.q975)).mean():.3f}" for a in answers)
 
 

@@ -112,7 +112,12 @@ class Bridge:
         """The keys of a bridge file, as builtins, from which `from_dict` rebuilds this bridge."""
         fields = (getattr(self, name) for name in parse.Description._fields)
         keys = parse.describe(parse.Description(*fields))
-        if self.unknowns != default_unknowns(self.structure, self.prior):
+        # A diagnosis's bridge has other priors, or is as built, but is still that of its file.
+        own, implied = (
+            [(unknown.name, unknown.parts, unknown.effect) for unknown in unknowns]
+            for unknowns in (self.unknowns, default_unknowns(self.structure, self.prior))
+        )
+        if own != implied:
             raise InputError(
                 f"{self.name} has unknowns that a bridge file cannot describe, so it cannot be "
                 "saved. Keep the model in memory."

@@ -1,8 +1,6 @@
 """`copula-vae diagnose`"""
 
 from argparse import Namespace
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from zipfile import is_zipfile
@@ -13,7 +11,7 @@ from copula_vae import model
 from copula_vae.bridge import Bridge
 from copula_vae.commands.diagnosis_tables import show_diagnosis
 from copula_vae.commands.flags.reading import reading_options
-from copula_vae.commands.terminal import say
+from copula_vae.commands.terminal import progress_bar, say
 from copula_vae.errors import InputError
 from copula_vae.files import make_folder
 from copula_vae.formats.read import read_measurements
@@ -53,7 +51,8 @@ def run(arguments: Namespace) -> None:
             f"{arguments.model} --out RUN` once, and give RUN in place of the bridge file."
         )
     diagnose = trained.diagnose if trained else partial(model.diagnose, bridge)
-    with _progress(count) as advance:
+    total = count
+    with progress_bar(f"Diagnosing {total:,} measurements", total, stays=total > 1) as advance:
         diagnosis = diagnose(
             measurements,
             baseline=baseline,
@@ -103,16 +102,3 @@ def _open(path: Path) -> tuple[Bridge, model.Model | None]:
                 raise InputError(f"{error} {order}") from error
     trained = model.load(path)
     return trained.bridge, trained
-
-
-@contextmanager
-def _progress(total: int) -> Iterator[Callable[[], None] | None]:
-    if total == 1:
-        yield None
-        return
-    from rich.console import Console
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), refresh_per_second=2) as bar:
-        task = bar.add_task(f"Diagnosing {total:,} measurements", total=total)
-        yield lambda: bar.advance(task)

@@ -32,12 +32,14 @@ def show_table(
 
 
 @contextmanager
-def progress_bar(title: str, total: int) -> Iterator[Callable[[], None]]:
-    """Yields what to call after each step. Only a terminal shows the bar, and only meanwhile."""
+def progress_bar(title: str, total: int, stays: bool = False) -> Iterator[Callable[[], None]]:
+    """Yields a call for each step. Unless it `stays`, only a terminal shows it, meanwhile."""
     from rich.progress import Progress
 
     console = Console(stderr=True)
-    hidden = not console.is_terminal
-    with Progress(console=console, refresh_per_second=2, transient=True, disable=hidden) as bar:
+    hidden = not (stays or console.is_terminal)
+    with Progress(
+        console=console, refresh_per_second=2, transient=not stays, disable=hidden
+    ) as bar:
         task = bar.add_task(title, total=total)
         yield lambda: bar.advance(task)

@@ -11,7 +11,7 @@ from copula_vae.diagnosis.pooling import FALSE_ALARMS
 from copula_vae.diagnosis.preparation import name_of, prepare
 from copula_vae.diagnosis.result import Changes, Diagnosis, Status
 from copula_vae.diagnosis.status import LEAST_ESS, bound_warning, judge
-from copula_vae.diagnosis.summary import Summary
+from copula_vae.diagnosis.summary import Summary, check_threshold
 from copula_vae.errors import InputError
 from copula_vae.observation.close_modes import sort_clusters
 from copula_vae.observation.measurements import Measurements
@@ -47,11 +47,7 @@ def run_diagnosis(
     progress: Callable[[], object] | None,
 ) -> Diagnosis:
     """Prepare the measurements, draw from each one's posterior, and sum up and judge the draws."""
-    if not bridge.prior.lower < options.threshold <= 1:
-        raise InputError(
-            f"The threshold is {options.threshold:g}, but must be above the prior's lower bound of "
-            f"{bridge.prior.lower:g}, and at most 1. For a loss of 10%, give 0.9."
-        )
+    check_threshold(bridge, options.threshold)
     prepared = prepare(bridge, measurements, baseline, options.pool)
     inference, rng = Inference(prepared, bridge, encoder), np.random.default_rng(options.seed)
     bridge, ess = prepared.bridge, options.ess if options.refine else None

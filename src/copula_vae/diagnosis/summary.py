@@ -4,11 +4,21 @@ import numpy as np
 
 from copula_vae.arrays import Array, Mask
 from copula_vae.bridge import Bridge
+from copula_vae.errors import InputError
 from copula_vae.sampling.target import moments, resample
 
 QUANTILES = {"q025": 0.025, "q50": 0.5, "q975": 0.975}
 MAX_KEPT_DRAWS, MAX_KEPT_VALUES = 2000, 25_000_000  # for each measurement, and 100 MB in all
 AT_BOUND = 0.01  # a 95% interval that ends this near a bound is pressed against it
+
+
+def check_threshold(bridge: Bridge, threshold: float) -> None:
+    """Refuse a threshold of damage that no zone could pass, or that a healthy one would."""
+    if not bridge.prior.lower < threshold <= 1:
+        raise InputError(
+            f"The threshold is {threshold:g}, but must be above the prior's lower bound of "
+            f"{bridge.prior.lower:g}, and at most 1. For a loss of 10%, give 0.9."
+        )
 
 
 class Summary:

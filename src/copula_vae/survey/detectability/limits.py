@@ -9,7 +9,7 @@ import numpy as np
 
 from copula_vae.arrays import Array, Mask
 from copula_vae.bridge import Bridge
-from copula_vae.errors import InputError
+from copula_vae.diagnosis.summary import check_threshold
 from copula_vae.survey.change import SLIGHT, Change
 from copula_vae.survey.detectability.rehearsal import Rehearsal
 from copula_vae.survey.response import PLACES
@@ -58,11 +58,7 @@ def detectability(
         baseline_surveys: How many surveys of the healthy bridge it will have; 0 for none.
         progress: Called after each unknown.
     """
-    if not bridge.prior.lower < threshold <= 1:
-        raise InputError(
-            f"The threshold is {threshold:g}, but must be above the prior's lower bound of "
-            f"{bridge.prior.lower:g}, and at most 1. For a loss of 10%, give 0.9."
-        )
+    check_threshold(bridge, threshold)
     rehearsal = Rehearsal(bridge, threshold, baseline_surveys)
     is_place = np.array([unknown.kind in PLACES for unknown in bridge.unknowns])
     smallest, largest, rivals = [], [], []
