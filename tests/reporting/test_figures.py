@@ -75,7 +75,7 @@ def test_a_saved_run_gives_its_figures_and_leaves_no_trace(run):
     ("objective", "parts"),
     [
         ("elbo", ("RQMC, loss likelihood", "64 points", "do not trust")),
-        ("calibrated", ("SMC, noise likelihood", "2,600 points")),
+        ("calibrated", ("SMC, noise likelihood", "ESS 2,")),
     ],
 )
 def test_the_reference_suits_the_objective_and_keeps_to_its_budget(

@@ -2,6 +2,7 @@ import sys
 
 import numpy as np
 import pytest
+from numba import njit
 from numba.core import caching, config
 
 from copula_vae.solvers.kernel import cache
@@ -13,6 +14,7 @@ def halve(x):
 
 @pytest.mark.parametrize("change", ["a class has moved", "a method is renamed"])
 def test_kernels_are_still_cached_when_numba_s_internals_change(tmp_path, monkeypatch, change):
+    njit(halve)(np.ones(1))  # Numba's own modules import the class on first use
     monkeypatch.setattr(config, "CACHE_DIR", str(tmp_path))
     monkeypatch.delitem(sys.modules, "copula_vae.solvers.kernel.numba_cache", raising=False)
     if change == "a class has moved":

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from copula_vae.arrays import Array
+from copula_vae.arrays import Array, Indices
 from copula_vae.posterior.encoder import Encoder
 from copula_vae.sampling import importance, smc
 from copula_vae.sampling.batches import LARGEST_BATCH, in_batches
@@ -56,7 +56,7 @@ def _is_worth_fitting(encoder: Encoder, target: Target, rng: np.random.Generator
     return bool(worth < GOOD_NETWORK * FIT_DRAWS)
 
 
-def _pilot(encoder: Encoder, target: Target, cases: Array, rng: np.random.Generator) -> Weighed:
+def _pilot(encoder: Encoder, target: Target, cases: Indices, rng: np.random.Generator) -> Weighed:
     q = importance.posterior_of(encoder, target, cases.tolist())
     return importance.weigh(target, cases.tolist(), *importance.propose(q, FIT_DRAWS, rng))
 
@@ -78,7 +78,7 @@ class _Student(NamedTuple):
         covariance = (weights * offsets.mT) @ offsets + 1e-12 * np.eye(offsets.shape[-1])
         return _Student(centre, np.linalg.cholesky(covariance))
 
-    def select(self, rows: Array) -> "_Student":
+    def select(self, rows: Indices) -> "_Student":
         return _Student(self.centre[rows], self.root[rows])
 
     def sample(self, count: int, rng: np.random.Generator) -> Array:
@@ -98,7 +98,7 @@ class _Student(NamedTuple):
 
 
 def _by_fitted_proposals(
-    encoder: Encoder, target: Target, cases: Array, ess: float, rng: np.random.Generator
+    encoder: Encoder, target: Target, cases: Indices, ess: float, rng: np.random.Generator
 ) -> dict[int, Draws]:
     """Importance samples of the cases for which a fitted t is a good proposal."""
     pilot, found = _pilot(encoder, target, cases, rng), {}
@@ -121,7 +121,7 @@ def _by_fitted_proposals(
 
 
 def _sample(
-    target: Target, cases: Array, proposal: _Student, ess: float, rng: np.random.Generator
+    target: Target, cases: Indices, proposal: _Student, ess: float, rng: np.random.Generator
 ) -> list[Draws]:
     """Each case's weighted draws, added in rounds until they are worth `ess`."""
     rounds: list[list[Weighed]] = [[] for _ in cases]
@@ -132,13 +132,14 @@ def _sample(
         for index, row in zip(active.tolist(), _rows(draws), strict=True):
             rounds[index].append(row)
             samples[index] = importance.pool(rounds[index])
-        if not len(active := np.array([i for i in active if samples[i].ess < ess])):
+        active = active[[samples[index].ess < ess for index in active.tolist()]]
+        if not len(active):
             break
     return list(samples.values())
 
 
 def _weigh(
-    target: Target, cases: Array, proposal: _Student, count: int, rng: np.random.Generator
+    target: Target, cases: Indices, proposal: _Student, count: int, rng: np.random.Generator
 ) -> Weighed:
     """Evaluate new draws. One beyond the prior's bounds weighs nothing, and is solved on them."""
     z = proposal.sample(count, rng)
