@@ -158,14 +158,17 @@ class Bridge:
     @cached_property
     def symmetries(self) -> tuple[tuple[int, ...], ...]:
         """Orders of the unknowns, each its own inverse, that frequencies may not tell apart."""
-        column = {(u.kind, frozenset(u.parts)): i for i, u in enumerate(self.unknowns)}
-        return tuple(
-            tuple(
-                column.get((u.kind, frozenset(swap.get(part, part) for part in u.parts)), i)
-                for i, u in enumerate(self.unknowns)
-            )
-            for swap in self.structure.symmetries
-        )
+        keys = [(unknown.kind, frozenset(unknown.parts)) for unknown in self.unknowns]
+        # Unknowns that are alike in both have no one image, and stay where they are.
+        column = {key: i for i, key in enumerate(keys) if keys.count(key) == 1}
+
+        def image(i: int, swap: dict[str, str]) -> int:
+            kind, parts = keys[i]
+            mirrored = kind, frozenset(swap.get(part, part) for part in parts)
+            return column.get(mirrored, i) if keys[i] in column else i
+
+        swaps = self.structure.symmetries
+        return tuple(tuple(image(i, swap) for i in range(len(keys))) for swap in swaps)
 
     @cached_property
     def sensor_groups(self) -> tuple[tuple[int, ...], ...]:

@@ -42,7 +42,7 @@ def find_signs(bridge: Bridge, baseline: Measurements) -> Array:
     own = np.tile(np.where(own < bridge.n_modes, own, -1), (len(some), 1))
     numberings = pair_modes(bridge, some).observation, arrange(bridge, some, own)
     options = [_signs(bridge, observation) for observation in numberings]
-    if np.array_equal(*options):
+    if np.array_equal(options[0], options[1]):
         return options[0]
 
     def cost(signs: Array) -> float:

@@ -64,9 +64,9 @@ def run_diagnosis(
         if prepared.is_mixed:  # whichever of them is healthy, the others are not
             status, summary.p_any[i] = Status.UNRELIABLE, max(summary.p_any[i], 1 - FALSE_ALARMS)
         told = message, bound_warning(bridge, summary.at_bound(i)), prepared.messages[i]
-        reached = posterior.exact.ess if options.refine else np.nan
+        worth = posterior.exact.ess if options.refine else np.nan
         check, message = posterior.check, " ".join(filter(None, told))
-        rows.append((posterior.exact.method, reached, check.p_value, check.best, status, message))
+        rows.append((posterior.exact.method, worth, check.p_value, check.best, status, message))
         if progress:
             progress()
     methods, reached, p_values, best, statuses, messages = zip(*rows, strict=True)
@@ -95,7 +95,7 @@ def run_diagnosis(
         measured_shapes=groups.overlay(prepared.observation.shapes, shapes).numpy(),
         fitted_frequencies=fitted.frequencies.numpy(),
         fitted_shapes=shapes.numpy(),
-        notes=tuple(prepared.notes),
+        notes=(*prepared.notes, *filter(None, [inference.bridge.solver_note])),
         rejected=prepared.rejected,
         settings=_settings(model_name, measurements, baseline, options),
         changes=Changes(

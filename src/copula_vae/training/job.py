@@ -80,6 +80,8 @@ def _complete(
     shares_terminal: bool,
 ) -> None:
     surrogate = ", then training the surrogate" if "surrogate.steps" in settings.values else ""
+    if settings.bridge.solver_note:
+        say(f"{name}: {settings.bridge.solver_note}")
     say(f"{name}: simulating {settings['data.train']:,} scenarios{surrogate}")
     training = Training(settings, folder.checkpoints)
     observers: list[Callback] = [LogLosses(tracker, training.history)]
