@@ -18,7 +18,7 @@ from copula_vae.survey.response import PLACES, expected
 
 REFERENCE = Path(__file__).parents[1] / "tests" / "reference"
 NOISE = {"frequency": 0.005, "shape": 0.02}
-ESS = 50
+ESS_FOR_MEANS, ESS_FOR_CALLS = 50, 200  # a call near a probability of 0.5 needs more draws
 
 
 def plain_beam() -> cv.Bridge:
@@ -95,7 +95,7 @@ def promises(bridge: cv.Bridge, n_baseline: int, count: int) -> str:
         gains = 1 + GAIN_SD * torch.randn(len(bridge.sensors))
         baseline = surveys(bridge, states[:n_baseline], gains) if n_baseline else None
         later = surveys(bridge, states[n_baseline:], gains)
-        found = cv.diagnose(bridge, later, baseline=baseline, ess=ESS, seed=seed)
+        found = cv.diagnose(bridge, later, baseline=baseline, ess=ESS_FOR_CALLS, seed=seed)
         called = np.hstack([found.p_damaged, found.changes.p_changed])[:, places] > 0.5
         right.append((called == (tried[:, None] == places)).all(1))
     right, is_zone = np.array(right), tried < bridge.n_zones
@@ -123,7 +123,7 @@ def posterior_error(bridge: cv.Bridge, sensors, states: torch.Tensor) -> tuple[f
     bridge = replace(bridge, sensors=tuple(sensors))
     exact = cv.from_arrays(*(part.numpy() for part in bridge.healthy_modes()), bridge)
     found = cv.diagnose(
-        bridge, surveys(expected(bridge, 1).bridge, states), baseline=exact, ess=ESS
+        bridge, surveys(expected(bridge, 1).bridge, states), baseline=exact, ess=ESS_FOR_MEANS
     )
     misses = found.mean - states[:, : bridge.n_zones].numpy()
     return float((misses**2).mean() ** 0.5), float((found.sd**2).mean() ** 0.5)
