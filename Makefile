@@ -14,7 +14,7 @@ EXPERIMENTS := $(TABLES) posteriors paper
 export RUNS
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
-.PHONY: help setup demo lint test test-lowest test-cluster reproduce checks field bench sync $(EXPERIMENTS)
+.PHONY: help setup demo lint test test-lowest test-cluster reproduce checks field events placement bench sync $(EXPERIMENTS)
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z_-]+:.*## / {printf "  make %-13s %s\n", $$1, $$2}' Makefile
@@ -64,6 +64,13 @@ field: setup ## Fit the three reference bridges, and diagnose them
 	    $(BIN)/copula-vae fit tests/reference/$$name.yaml --out "$(RUNS)/field/$$name" $(ARGS) || exit; \
 	done
 	$(BIN)/python experiments/field.py "$(RUNS)/field"
+
+events: setup ## Score diagnoses of bridges unlike their drawings, and their calibration
+	$(BIN)/python experiments/events.py
+	$(BIN)/python experiments/calibration.py
+
+placement: setup ## Hold `check` and `place` to diagnoses of simulated surveys
+	$(BIN)/python experiments/placement.py $(ARGS)
 
 bench: $(VENV)/.installed-bench ## Time the solver, training and diagnosis against their peers
 	$(BIN)/python benchmarks/run.py $(ARGS)

@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     from copula_vae.diagnosis.result import Diagnosis as Diagnosis
     from copula_vae.diagnosis.result import Status as Status
     from copula_vae.errors import InputError as InputError
-    from copula_vae.formats.arrays import from_arrays as from_arrays
-    from copula_vae.formats.arrays import from_pyoma2 as from_pyoma2
+    from copula_vae.formats.arrays.given import from_arrays as from_arrays
+    from copula_vae.formats.arrays.pyoma2 import from_pyoma2 as from_pyoma2
     from copula_vae.formats.read import read_measurements as read_measurements
     from copula_vae.formats.results import write_results as write_results
     from copula_vae.model import Model as Model
@@ -52,8 +52,8 @@ else:
         "Diagnosis": "diagnosis.result",
         "Status": "diagnosis.result",
         "InputError": "errors",
-        "from_arrays": "formats.arrays",
-        "from_pyoma2": "formats.arrays",
+        "from_arrays": "formats.arrays.given",
+        "from_pyoma2": "formats.arrays.pyoma2",
         "read_measurements": "formats.read",
         "write_results": "formats.results",
         "Model": "model",

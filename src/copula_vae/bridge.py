@@ -68,13 +68,15 @@ class Bridge:
         return _described(parse.parse(root, Path(path).stem, version, needs_sensors))
 
     @staticmethod
-    def from_dict(description: dict[str, Any], *, version: int = parse.VERSION) -> Bridge:
+    def from_dict(description: dict[str, Any], *, version: int | None = None) -> Bridge:
         """Build a bridge from the keys of a bridge file.
 
         Args:
             description: The keys and their values.
-            version: The format version whose defaults fill in what they leave out.
+            version: The format version whose defaults fill in what they leave out. By default
+                the newest, unless they are just what `to_dict` gave in version 1.
         """
+        version = version or parse.version_of(description)
         return _described(parse.parse(Field(description), "Bridge", version))
 
     @staticmethod

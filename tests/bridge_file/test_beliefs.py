@@ -16,7 +16,7 @@ def kinds(bridge):
     return {unknown.kind for unknown in bridge.unknowns} - {"zone"}
 
 
-@pytest.mark.parametrize(("zones", "chance"), [(3, 0.1), (10, 0.05), (60, 0.02)])
+@pytest.mark.parametrize(("zones", "chance"), [(3, 0.1), (10, 0.04), (60, 0.02)])
 def test_the_defaults(girder, zones, chance):
     bridge = girder(zones=zones)
     assert (bridge.prior.type, bridge.prior.lower, bridge.prior.p_damaged) == (

@@ -11,14 +11,17 @@ from copula_vae.posterior.encoder import POSTERIORS, Encoder, EncoderSettings
 
 
 @pytest.mark.parametrize("posterior", POSTERIORS)
-def test_a_saved_model_opens_whole(tmp_path, girder, posterior):
-    bridge = girder()
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_saved_model_opens_whole(tmp_path, girder, posterior, version):
+    zones_alone = {"changes": [], "model_error": False}
+    noise = {"frequency": 0.005, "shape": 0.02, "floor": 0}
+    bridge = girder(**zones_alone, noise=noise) if version == 1 else girder()
     encoder = Encoder(bridge, EncoderSettings(posterior, (8, 8), "smooth", gaps=True))
     z = encoder.prior.sample(50)
-    observation = NoiseModel(bridge).observe(bridge.modes(z), gaps=True)
+    observation = NoiseModel(bridge).observe(bridge.modes_at(z), gaps=True)
     encoder.features.fit(observation)
     cv.Model(bridge, encoder, {"objective": "calibrated"}).save(tmp_path / "model.pt")
-    assert torch.load(tmp_path / "model.pt", weights_only=True)["format_version"] == 1
+    assert torch.load(tmp_path / "model.pt", weights_only=True)["format_version"] == version
     loaded = cv.load(tmp_path)
     assert loaded.bridge == bridge
     assert torch.equal(loaded.encoder(observation).log_prob(z), encoder(observation).log_prob(z))
@@ -97,7 +100,8 @@ def test_rescaling_or_flipping_a_shape_changes_nothing(reference, trained, measu
     [("two_span", 4, 0.7), ("cantilever", 1, 0.6), ("elastic_bearings", 2, 0.8)],
 )
 def test_damage_simulated_by_opensees_is_found(reference, untrained, name, zone, factor):
-    model = untrained(cv.Bridge.from_file(reference / f"{name}.yaml"))
+    keys = cv.Bridge.from_file(reference / f"{name}.yaml").to_dict()
+    model = untrained(cv.Bridge.from_dict(keys | {"model_error": False}))  # it is built as drawn
     diagnosis = model.diagnose(cv.read_measurements(reference / f"{name}_modes.csv", model.bridge))
     assert np.argwhere(diagnosis.p_damaged > 0.2).tolist() == [[1, zone]]
     assert diagnosis.p_damaged[1, zone] > 0.95

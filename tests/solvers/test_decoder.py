@@ -48,7 +48,7 @@ def test_modes_match_scipy_with_their_mass_normalisation(beam, solver):
 @either_solver
 @pytest.mark.parametrize("keys", [{"elements": 5}, {"supports": BEARINGS, "zones": [1, 3, 6, 9]}])
 def test_gradients_match_finite_differences(beam, keys, solver):
-    bridge = beam(sensors=[1.9, 4.3, {"x": 8.2, "type": "rotation"}], modes=3, **keys)
+    bridge = beam(sensors=[1.9, 4.3, {"x": 8.2, "type": "rotation"}], modes=3, changes=[], **keys)
     z = factors(9, bridge.n_zones).requires_grad_()
     assert torch.autograd.gradcheck(bridge.decoder(solver), z, eps=1e-5, atol=2e-6, rtol=1e-4)
 

@@ -1,6 +1,7 @@
 """The bridge file: from its keys to a checked description of a bridge, and back."""
 
 import re
+from contextlib import suppress
 from dataclasses import asdict, replace
 from types import ModuleType
 from typing import Any, NamedTuple
@@ -18,6 +19,7 @@ from copula_vae.unknowns.defaults import PriorSettings
 # Version 1 had zones alone, losses down to 0.5 and no floor on the noise. What was stored with
 # it is read with those defaults.
 VERSION = 2
+WRITTEN_IN_1 = ("rotary_inertia", "masses", "elements")  # its optional keys, always all written
 MAX_SENSORS = 500
 MAX_MODES = 30
 NOISE_FLOOR = 0.75  # with less, a layout still gains by moving its sensors toward nodes
@@ -92,6 +94,17 @@ def in_oldest_version(keys: dict[str, Any]) -> tuple[int, dict[str, Any]]:
     if any(added):
         return VERSION, keys
     return 1, old
+
+
+def version_of(keys: Any) -> int:
+    """1 for just what `describe` gave in that version, so that it rebuilds the same bridge."""
+    written = {"name", "sensors", "modes", "noise", "prior", *beam_keys.REQUIRED, *WRITTEN_IN_1}
+    if not isinstance(keys, dict) or keys.keys() != written:
+        return VERSION
+    again = in_oldest_version(describe(parse(Field(keys), "", version=1)))
+    with suppress(ValueError):  # arrays in place of lists have no one truth value
+        return 1 if again == (1, keys) else VERSION
+    return VERSION
 
 
 def read_noise(field: Field, n_modes: int, version: int = VERSION) -> NoiseLevels:

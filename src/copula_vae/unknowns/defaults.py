@@ -38,7 +38,7 @@ class PriorSettings:
 
 def chance_of_damage(n_zones: int) -> float:
     """Each zone's default chance of damage. Cutting a bridge finer makes it no less sound."""
-    return round(min(max(0.5 / n_zones, 0.02), 0.1), 3)
+    return round(min(max(0.4 / n_zones, 0.02), 0.1), 3)
 
 
 @dataclass(frozen=True)

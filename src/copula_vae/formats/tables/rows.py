@@ -243,8 +243,11 @@ class _RowReader:
 
     def _notes(self) -> Iterator[str]:
         table, layout, used = self.table, self.layout, self.layout.used
-        if spare := [c.name for c in table.columns if c not in used and not c.is_empty]:
-            yield f"left out, as not needed: {listing(spare)}."
+        spare = [c for c in table.columns if c not in used and not c.is_empty]
+        if any(found.sd for found in layout.frequencies):  # as `identify` writes them
+            spare = [column for column in spare if column.text != "damping"]
+        if spare:
+            yield f"left out, as not needed: {listing(column.name for column in spare)}."
         for remark, rows in self.remarks.items():
             places = listing((table.places[row].removeprefix("row ") for row in rows), 4)
             yield f"{remark} ({'row ' * table.places[0].startswith('row ')}{places})."
