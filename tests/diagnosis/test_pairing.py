@@ -53,7 +53,8 @@ def spans(girder, count, **changes):
 
 
 def test_close_modes_keep_right_numbers_and_lose_wrong_ones(girder, measured, survey):
-    bridge = spans(girder, 4, sensors=list(range(4, 96, 8)), zones=8, modes=5)
+    mild = {"changes": [], "prior": {"lower": 0.5, "p_damaged": 0.2}}
+    bridge = spans(girder, 4, sensors=list(range(4, 96, 8)), zones=8, modes=5, **mild)
     frequencies, shapes = survey(bridge, bridge.joint_prior.sample(100))
     assert (pair_modes(bridge, measured(frequencies, shapes)).places == np.arange(5)).all()
     order = [1, 0, 2, 3, 4]

@@ -156,7 +156,9 @@ def test_chains_are_worth_what_theory_says(likeness):
 
 @pytest.fixture(scope="module")
 def river(reference):
-    return cv.Bridge.from_file(reference / "events" / "bridge.yaml")
+    """With a prior of its own, so that the seeded cases do not move with the default."""
+    keys = cv.Bridge.from_file(reference / "events" / "bridge.yaml").to_dict()
+    return cv.Bridge.from_dict(keys | {"prior": {"p_damaged": 0.062}})
 
 
 def test_the_stated_ess_is_borne_out_by_repeats(river):

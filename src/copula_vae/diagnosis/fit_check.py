@@ -1,5 +1,6 @@
 """Whether this model, within this prior and this noise, explains a measurement."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from copula_vae.bridge import Bridge
 from copula_vae.sampling.target import Draws, Target
 
 POOR_FIT = 0.01
+TABLE_STEP, TABLE_REACH = 0.02, 38  # in χ; that far above its usual size, the tail underflows
 
 
 class FitCheck(NamedTuple):
@@ -24,11 +26,8 @@ class FitCheck(NamedTuple):
 
 
 def check_fit(target: Target, case: int, draws: Draws) -> FitCheck:
-    chi_square = torch.from_numpy(draws.chi_square).clamp(min=0)
-    free = chi_square.new_tensor(max(target.likelihood.degrees_of_freedom[case], 1))
-    p_value = min(
-        float(draws.weights @ torch.special.gammaincc(free / 2, chi_square / 2).numpy()), 1
-    )
+    tails = _tail(draws.chi_square, max(target.likelihood.degrees_of_freedom[case], 1))
+    p_value = min(float(draws.weights @ tails), 1)
     best = draws.z[draws.log_density.argmax()]
     if p_value >= POOR_FIT:
         return FitCheck(p_value, best)
@@ -38,6 +37,21 @@ def check_fit(target: Target, case: int, draws: Draws) -> FitCheck:
     # The fit can pass one kind's error on to the other, so neither gets less than both together.
     frequency, shape = np.sqrt(np.maximum(squares / counts, max(squares.sum() / counts.sum(), 1)))
     return FitCheck(p_value, best, residuals, (float(frequency), float(shape)))
+
+
+def _tail(chi_square: Array, free: float) -> Array:
+    """The chance of a larger χ². A table is ten times as fast as the function itself."""
+    logs = _log_tails(free)
+    place = (np.sqrt(chi_square.clip(min=0)) / TABLE_STEP).clip(max=len(logs) - 1.001)
+    left = place.astype(np.intp)
+    return np.exp(logs[left] + (place - left) * (logs[left + 1] - logs[left]))
+
+
+@lru_cache(maxsize=256)
+def _log_tails(free: float) -> Array:
+    chi = torch.arange(0, free**0.5 + TABLE_REACH, TABLE_STEP, dtype=torch.float64)
+    tails = torch.special.gammaincc(chi.new_tensor(free / 2), chi**2 / 2)
+    return tails.clamp(min=1e-300).log().numpy()
 
 
 def explain_misfit(bridge: Bridge, check: FitCheck) -> str:

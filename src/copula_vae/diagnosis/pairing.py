@@ -105,9 +105,13 @@ class _Matcher:
         """For each mode (n, slots), the one healthy mode that it plainly is, or else -1."""
         healthy = self.wider.healthy_modes()
         far = abs(np.log(frequencies[..., None] / healthy.frequencies.numpy())) > PLAIN_REACH
-        blocks = torch.from_numpy(shapes).split(max(1, VALUES_AT_ONCE // (shapes[:1].size + 1)))
-        macs = [self.groups.mac(block[:, :, None], healthy.shapes).nanmean(-1) for block in blocks]
-        agreement = np.where(far, 0, torch.cat(macs).nan_to_num(0.0).numpy())
+        # The group with the most sensors decides.
+        group = max(self.groups.indices, key=len, default=[])
+        shapes, model = shapes[..., group], healthy.shapes.numpy()[:, group]
+        blocks = np.array_split(shapes, 1 + shapes.size // VALUES_AT_ONCE)
+        agreement = np.where(
+            far, 0, np.concatenate([mac(part[:, :, None], model) for part in blocks])
+        )
         best = agreement.max(-1)
         alone = (agreement > best[..., None] - PLAIN_LEAD).sum(-1) == 1
         telling = (~np.isnan(shapes)).sum(-1) >= PLAIN_SENSORS

@@ -38,20 +38,15 @@ class Summary:
 
     def add(self, row: int, states: Array, weights: Array, rng: np.random.Generator) -> None:
         """Take in one measurement's draws (draws, unknowns)."""
-        order, columns = np.argsort(states.T, axis=1), np.arange(states.shape[1])
-        reached = weights[order].cumsum(1)
-        quantiles = (
-            states[order[columns, (reached < q).sum(1)], columns] for q in QUANTILES.values()
-        )
-        found = *moments(states, weights), *quantiles
+        found = *moments(states, weights), *_quantiles(states, weights)
         for values, own in zip(self.statistics.values(), found, strict=True):
             values[row] = own
         above = states > self._most
         self.p_each[row] = (weights @ ((states < self._threshold) | above)).clip(0, 1)
         # A zone has changed before it reaches a threshold that the user has set low.
         changed = (states < np.maximum(self._threshold, self._least)) | above
-        self.p_any[row] = min(weights @ changed.any(1), 1)
-        self.samples[row] = states[resample(weights, self.samples.shape[1], rng)]
+        self.p_any[row] = min(weights @ (changed @ np.ones(len(self._most)) > 0), 1)
+        self.samples[row] = states.take(resample(weights, self.samples.shape[1], rng), axis=0)
 
     def at_bound(self, rows: int | slice = slice(None)) -> Mask:
         """Which unknowns have probably changed, and by as much as their priors allow."""
@@ -59,3 +54,13 @@ class Summary:
         low = (self.statistics["q025"][rows] < lower + AT_BOUND) & (lower < self._threshold)
         high = (self.statistics["q975"][rows] > upper - AT_BOUND) & (upper > self._most)
         return (low | high) & (self.p_each[rows] > 0.5)
+
+
+def _quantiles(states: Array, weights: Array) -> Array:
+    """(quantiles, unknowns), of weighted draws (draws, unknowns)."""
+    columns = np.ascontiguousarray(states.T)
+    order = columns.argsort(axis=1)
+    reached = weights.take(order).cumsum(1)
+    levels = list(QUANTILES.values())
+    ranks = np.array([row.searchsorted(levels) for row in reached])
+    return np.take_along_axis(columns, np.take_along_axis(order, ranks, 1), 1).T

@@ -53,7 +53,9 @@ def _map_in_order(run: Callable[[int], T], count: int, threads: int) -> Iterator
         yield from map(run, range(count))
         return
     # Each worker has one core, so it must start no threads of its own.
-    before = torch.get_num_threads()
+    from threadpoolctl import threadpool_limits
+
+    before, blas = torch.get_num_threads(), threadpool_limits(1, "blas")
     pool = ThreadPoolExecutor(threads, initializer=torch.set_num_threads, initargs=(1,))
     pending: deque[Future[T]] = deque()
     try:
@@ -65,4 +67,5 @@ def _map_in_order(run: Callable[[int], T], count: int, threads: int) -> Iterator
             yield pending.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
+        blas.restore_original_limits()
         torch.set_num_threads(before)  # the workers' setting is also that of later threads

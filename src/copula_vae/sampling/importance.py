@@ -18,6 +18,8 @@ MAX_TAIL_SHAPE = 0.7  # past this, weighted means converge too slowly (Vehtari e
 # Past this many draws per unit of ESS, SMC is the cheaper way. With few unknowns a draw costs
 # little beside a move, so more are allowed, up to this many values.
 MAX_DRAWS_PER_ESS, MAX_VALUES_PER_ESS = 6, 120
+PATIENCE = 6  # times as many, where SMC has failed
+TAIL_GROWTH = 3  # of a sample whose tail looks too heavy
 HEAD_START = 30  # the least ESS that SMC may start from,
 HEAD_START_DRAWS = 3000  # and the most draws that it is worth
 FIRST_DRAWS_PER_ESS = 1.4  # enough for most cases, with a good network
@@ -35,13 +37,21 @@ class Weighed(NamedTuple):
 
 
 def importance_sample(
-    encoder: Encoder, target: Target, cases: Sequence[int], ess: float, rng: np.random.Generator
+    encoder: Encoder,
+    target: Target,
+    cases: Sequence[int],
+    ess: float,
+    rng: np.random.Generator,
+    patient: bool = False,
 ) -> dict[int, Draws]:
     """Draws worth `ess` for each case that the network proposes well.
 
     Where that would cost too much, it settles for fewer, which are a head start for SMC. A case
-    is left out if even those would, or if the weights' tail is too heavy to trust.
+    is left out if even those would, or if the weights' tail is too heavy to trust. If `patient`, it
+    spends far more, for cases on which SMC has failed.
     """
+    usual = max(MAX_DRAWS_PER_ESS, MAX_VALUES_PER_ESS / len(target.prior))
+    top_price = usual * (PATIENCE if patient else 1)
     rounds: dict[int, list[Weighed]] = {case: [] for case in cases}
     lacking, found = dict.fromkeys(cases, FIRST_DRAWS_PER_ESS * ess), {}
     while lacking:
@@ -51,18 +61,22 @@ def importance_sample(
         for case, *row in zip(active, *batch, strict=True):
             rounds[case].append(Weighed(*row))
             draws = pool(rounds[case])
-            lacking[case] = _draws_lacking(draws, ess)
-            if not lacking[case]:
-                del lacking[case]
-                if draws.ess >= HEAD_START and tail_shape(draws.weights) <= MAX_TAIL_SHAPE:
-                    found[case] = draws
+            lacking[case] = _draws_lacking(draws, ess, top_price)
+            if lacking[case]:
+                continue
+            del lacking[case]
+            if draws.ess >= HEAD_START and tail_shape(draws.weights) <= MAX_TAIL_SHAPE:
+                found[case] = draws
+            elif draws.ess >= ess and TAIL_GROWTH * len(draws.z) <= top_price * ess:
+                # The tail's shape is a rough estimate from few draws, so more may clear it.
+                lacking[case] = (TAIL_GROWTH - 1) * len(draws.z)
     return found
 
 
-def _draws_lacking(draws: Draws, ess: float) -> float:
-    """How many more draws are worth making."""
+def _draws_lacking(draws: Draws, ess: float, top_price: float) -> float:
+    """How many more draws are worth making, at no more than `top_price` for a unit of ESS."""
     price = len(draws.z) / draws.ess
-    if price <= max(MAX_DRAWS_PER_ESS, MAX_VALUES_PER_ESS / draws.z.shape[1]):
+    if price <= top_price:
         goal = ess
     else:
         goal = HEAD_START if price * HEAD_START <= HEAD_START_DRAWS else 0

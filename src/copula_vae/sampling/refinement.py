@@ -14,6 +14,7 @@ from copula_vae.sampling.batches import in_batches
 from copula_vae.sampling.target import Draws, Target
 
 VALUES_PER_CHUNK = 2**18  # values drawn at once; they stay in cache
+FEW_UNKNOWNS, RARE = 10, 1 / 8
 
 
 def refine(
@@ -26,14 +27,26 @@ def refine(
     usable = [False] * len(target) if encoder is None else within_training(encoder, target)
 
     def refine_batch(target: Target, cases: range, rng: np.random.Generator) -> list[Draws]:
+        def patiently(case: int) -> Draws | None:
+            if encoder is None or not usable[case]:
+                return None
+            draws = importance.importance_sample(encoder, target, [case], ess, rng, patient=True)
+            return draws[case] if case in draws and draws[case].ess >= ess else None
+
         # Outside its training a network may miss a whole peak, which no weight would reveal.
         proposed, found = [case for case in cases if usable[case]], {}
         if encoder is not None:
             found = importance.importance_sample(encoder, target, proposed, ess, rng)
-        if rest := [case for case in cases if case not in found or found[case].ess < ess]:
+        rest = [case for case in cases if case not in found or found[case].ess < ess]
+        # A rare case that a good network misses is hard for SMC too, and with few unknowns a
+        # draw is cheap.
+        if len(target.prior) <= FEW_UNKNOWNS and len(rest) <= RARE * len(cases):
+            rescued = {case: draws for case in rest if (draws := patiently(case))}
+            found, rest = found | rescued, [case for case in rest if case not in rescued]
+        if rest:
             from copula_vae.sampling import smc  # its kernel takes a moment to load
 
-            found |= smc.sample(target, rest, ess, rng, head_starts=found)
+            found |= smc.sample(target, rest, ess, rng, found, patiently)
         return [found[case] for case in cases]
 
     return in_batches(refine_batch, target, _batch_size(target, ess), rng)

@@ -4,7 +4,7 @@ A small swarm anneals from the prior to the posterior, and its particles then ru
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -36,8 +36,12 @@ def sample(
     ess: float,
     rng: np.random.Generator,
     head_starts: Mapping[int, Draws],
+    another_way: Callable[[int], Draws | None] = lambda case: None,
 ) -> dict[int, Draws]:
-    """Each case's draws, from its head start (a smaller sample) or else from the prior."""
+    """Each case's draws, from its head start (a smaller sample) or else from the prior.
+
+    Where chains fall short, `another_way` is tried before a larger swarm.
+    """
     fewest = max(FEWEST_PARTICLES, PARTICLES_PER_UNKNOWN * len(target.prior))
     count = max(math.ceil(ess / ESS_PER_PARTICLE), fewest)
     starts = {c: _resampled(head_starts[c], count, rng) for c in cases if c in head_starts}
@@ -50,6 +54,9 @@ def sample(
     )
     for case, draws in found.items():
         if not draws.reliable and not draws.fits_nowhere:
+            if (other := another_way(case)) and _has_promise(other.log_evidence, draws):
+                found[case] = other
+                continue
             wanted = min(
                 count * min(2 * ess / draws.ess, MOST_GROWTH), RETRY_VALUES / len(target.prior)
             )
@@ -63,7 +70,9 @@ def _search_again(
 ) -> dict[int, Draws]:
     """The better of each case's draws and those of a new swarm of `count` particles."""
     starts = anneal(target, list(found), count, rng)
-    if promising := {c: start for c, start in starts.items() if _has_promise(start, found[c])}:
+    if promising := {
+        c: start for c, start in starts.items() if _has_promise(start.log_evidence, found[c])
+    }:
         found = found | run_chains(target, promising, ess, rng)
     return {
         case: replace(
@@ -85,7 +94,7 @@ def _misfit(target: Target, case: int, draws: Draws) -> float:
     return float(draws.weights @ draws.chi_square - free) / math.sqrt(2 * free)
 
 
-def _has_promise(start: Start, draws: Draws) -> bool:
-    """Whether a new swarm has found a better peak than `draws`, or as good a one if they failed."""
-    gain = start.log_evidence - draws.log_evidence
+def _has_promise(log_evidence: float, draws: Draws) -> bool:
+    """Whether a new sample has a better peak than `draws`, or as good a one if they failed."""
+    gain = log_evidence - draws.log_evidence
     return gain > (CLEARLY_BETTER if draws.reliable else -CLEARLY_BETTER)
