@@ -1,7 +1,6 @@
 """Eigen-solves against batched `torch.linalg.eigh`."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -12,7 +11,6 @@ from torch import Tensor
 from copula_vae.bridge import Bridge
 from copula_vae.paper_beam import paper_beam
 from copula_vae.solvers.decoder import Decoder
-from copula_vae.structures.girder import Support
 
 BATCH = 16_384  # as in simulation
 TRAINING_BATCH = 512
@@ -21,18 +19,18 @@ EIGH_ENTRIES = 2**23  # eigh's time per matrix is level long before its batch is
 
 def bridges() -> dict[str, Bridge]:
     ten = paper_beam(10, sensors="vertical")
-    piers = tuple(Support(float(x)) for x in range(0, 11, 2))
+    fine = ten.to_dict() | {"elements": 80}
+    spans = {
+        "supports": [{"x": x, "type": "pinned"} for x in range(0, 11, 2)],
+        "modes": 10,
+        "noise": {"frequency": 0.025, "shape": 0.05},
+        "sensors": [x - 0.4 for x in range(1, 10)],
+    }
     return {
         "5 elements": paper_beam(5),
         "10 elements": ten,
-        "80 elements, 10 zones": replace(ten, elements=80),
-        "the same on 5 spans, 10 modes": replace(
-            ten,
-            elements=80,
-            supports=piers,
-            n_modes=10,
-            sensors=tuple(replace(sensor, x=sensor.x - 0.4) for sensor in ten.sensors),
-        ),
+        "80 elements, 10 zones": Bridge.from_dict(fine),
+        "the same on 5 spans, 10 modes": Bridge.from_dict(fine | spans),
     }
 
 

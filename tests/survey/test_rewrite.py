@@ -101,3 +101,12 @@ def test_matrices_are_found_from_another_folder(tmp_path, matrices):
     new = cv.Sensor(dof=1), cv.Sensor(dof=2)
     assert "../../my model, 2" in written(folder / "a.yaml", tmp_path / "x" / "y" / "b.yaml", new)
     assert matrices in written(folder / "a.yaml", folder / "b.yaml", new)
+
+
+def test_sensors_that_are_chosen_again_take_their_new_order(tmp_path):
+    source, placed = tmp_path / "bridge.yaml", tmp_path / "placed.yaml"
+    source.write_text(HEAD + "sensors:\n- 3\n- 9\n# by the lamp\n- 15" + TAIL, encoding="utf-8")
+    bridge, new = cv.Bridge.from_file(source), tuple(map(cv.Sensor, (1, 15, 4, 3, 20)))
+    cv.Placement(replace(bridge, sensors=new), 0, {}, (), np.zeros(5), None).write(placed, source)
+    assert cv.Bridge.from_file(placed).sensors == new
+    assert "# by the lamp\n- 15\n" in placed.read_text(encoding="utf-8")

@@ -3,7 +3,8 @@
 import json
 import os
 import re
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -37,8 +38,8 @@ def _sensor_edit(content: str, root: Span, old: Sequence[Sensor], new: Sequence[
     listed = dict(zip(old, entry[1].children, strict=False)) if entry else {}
     written = {sensor: _yaml(_entry(sensor), quoted=root.is_flow) for sensor in (*old, *new)}
     for sensor, span in listed.items():
-        if "\n" not in (own := content[span.start : span.end]):
-            written[sensor] = own
+        if "\n" not in (as_typed := content[span.start : span.end]):
+            written[sensor] = as_typed
     one_line = f"[{', '.join(written[sensor] for sensor in new)}]"
     if not entry:
         return with_entry(content, root, "sensors", one_line)
@@ -55,13 +56,30 @@ def _sensor_edit(content: str, root: Span, old: Sequence[Sensor], new: Sequence[
     dash = re.compile(r"^([ \t]*)-", re.MULTILINE).search(content, colon) if is_block else None
     indent = dash[1] if dash else " " * (key.event.start_mark.column + 2)
     head, remarks, lines = _sort_comments(content, colon, listed, comments)
-    for sensor, span in listed.items():
-        line = f"- {written[sensor]}{remarks.get(sensor, '')}"
-        if sensor in new or sensor in remarks:  # its comment would make no sense alone
-            lines.append((span.start, line if sensor in new else f"# {line}"))
-    added = [f"- {written[sensor]}" for sensor in new if sensor not in listed]
-    block = head, *(line for _, line in sorted(lines)), *added
+    own = {sensor: f"- {form}{remarks.get(sensor, '')}" for sensor, form in written.items()}
+    # A dropped sensor's comment would make no sense alone.
+    lines += [(listed[sensor].start, f"# {own[sensor]}") for sensor in remarks if sensor not in new]
+    block = head, *_in_order(new, own, listed, sorted(lines))
     return Edit(colon, line_end, f"\n{indent}".join(block))
+
+
+def _in_order(
+    new: Sequence[Sensor],
+    own: dict[Sensor, str],
+    listed: dict[Sensor, Span],
+    comments: list[tuple[int, str]],
+) -> Iterator[str]:
+    """The lines of the `new` sensors. Each that stays keeps the `comments` that were above it."""
+    staying = [sensor for sensor in listed if sensor in new]
+    above: dict[Sensor | None, list[str]] = defaultdict(list)
+    for at, comment in comments:
+        above[next((s for s in staying if listed[s].start > at), None)].append(comment)
+    left = len(staying)
+    for sensor in new:
+        yield from above[sensor] if left else above.pop(None, [])
+        yield own[sensor]
+        left -= sensor in listed
+    yield from above[None]
 
 
 def _sort_comments(
