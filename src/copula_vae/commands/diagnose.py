@@ -47,7 +47,7 @@ def run(arguments: Namespace) -> None:
     count = 1 if arguments.pool else len(measurements)
     if not trained and count >= WORTH_FITTING:
         say(
-            f"Tip: for {count:,} measurements, a trained model is quicker. Run `copula-vae fit "
+            f"Tip: for {count:,} measurements, a trained model can be quicker. Run `copula-vae fit "
             f"{arguments.model} --out RUN` once, and give RUN in place of the bridge file."
         )
     diagnose = trained.diagnose if trained else partial(model.diagnose, bridge)
