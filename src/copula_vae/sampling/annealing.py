@@ -53,7 +53,8 @@ def anneal(
             log_evidence[case] += log_mean
             excess[case] = _excess_after(excess[case], weights, likeness[case], fit_likeness[case])
         going = (room[swarm.cases] > 0) & (turn < MOST_MOVES)
-        for row, case in zip(np.flatnonzero(~going), swarm.cases[~going].tolist(), strict=True):
+        done = np.flatnonzero(~going)
+        for row, case in zip(done.tolist(), swarm.cases[done].tolist(), strict=True):
             z = swarm.table.convert(swarm.particles.c[row])
             starts[case] = Start(z, float(excess[case]), float(log_evidence[case]), not room[case])
         if not going.any():
