@@ -51,8 +51,7 @@ def run(arguments: Namespace) -> None:
             f"{arguments.model} --out RUN` once, and give RUN in place of the bridge file."
         )
     diagnose = trained.diagnose if trained else partial(model.diagnose, bridge)
-    total = count
-    with progress_bar(f"Diagnosing {total:,} measurements", total, stays=total > 1) as advance:
+    with progress_bar(f"Diagnosing {count:,} measurements", count, stays=count > 1) as advance:
         diagnosis = diagnose(
             measurements,
             baseline=baseline,

@@ -110,7 +110,8 @@ def _by_fitted_proposals(
         samples = _sample(target, cases, proposal, ess, rng)
         at_pilot = zip(_rows(pilot), proposal.log_prob(pilot.z), strict=True)
         for case, sample, wider in zip(cases.tolist(), samples, at_pilot, strict=True):
-            if sample.ess >= ess and _explains(sample, target, case) and _covers(sample, *wider):
+            explains = target.misfit(case, sample) <= MOST_MISFIT  # or it is on a false peak
+            if sample.ess >= ess and explains and _covers(sample, *wider):
                 found[case] = sample
         left = np.flatnonzero([case not in found for case in cases])
         if not len(left):
@@ -147,12 +148,6 @@ def _weigh(
     draws = importance.weigh(target, cases.tolist(), inside, proposal.log_prob(z))
     draws.log_density[(inside != z).any(-1)] = -math.inf
     return draws
-
-
-def _explains(sample: Draws, target: Target, case: int) -> bool:
-    """Whether the mean χ² is what the noise would give. A fit can settle on a false peak."""
-    free = max(target.likelihood.degrees_of_freedom[case], 1)
-    return bool(sample.weights @ sample.chi_square <= free + MOST_MISFIT * math.sqrt(2 * free))
 
 
 def _covers(sample: Draws, pilot: Weighed, log_fitted: Array) -> bool:

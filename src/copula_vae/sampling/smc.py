@@ -48,7 +48,7 @@ def sample(
     starts |= anneal(target, [case for case in cases if case not in starts], count, rng)
     found = run_chains(target, starts, ess, rng)
 
-    suspect = [case for case in cases if _misfit(target, case, found[case]) > SUSPECT_MISFIT]
+    suspect = [case for case in cases if target.misfit(case, found[case]) > SUSPECT_MISFIT]
     found |= _search_again(
         target, {c: found[c] for c in suspect}, SEARCH_PARTICLES * count, ess, rng
     )
@@ -77,7 +77,7 @@ def _search_again(
     return {
         case: replace(
             draws,
-            fits_nowhere=starts[case].arrived and _misfit(target, case, draws) > HOPELESS_MISFIT,
+            fits_nowhere=starts[case].arrived and target.misfit(case, draws) > HOPELESS_MISFIT,
         )
         for case, draws in found.items()
     }
@@ -86,12 +86,6 @@ def _search_again(
 def _resampled(draws: Draws, count: int, rng: np.random.Generator) -> Start:
     z = draws.z[resample(draws.weights, count, rng)]
     return Start(z, count / draws.ess, draws.log_evidence)
-
-
-def _misfit(target: Target, case: int, draws: Draws) -> float:
-    """By how many sd the mean χ² is above what the noise alone would give."""
-    free = max(target.likelihood.degrees_of_freedom[case], 1)
-    return float(draws.weights @ draws.chi_square - free) / math.sqrt(2 * free)
 
 
 def _has_promise(log_evidence: float, draws: Draws) -> bool:

@@ -1,5 +1,6 @@
 """The exact posterior that refinement aims at, and weighted draws from it."""
 
+import math
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -51,6 +52,11 @@ class Target:
         if len(fits) == 1:
             return fits[0]
         return Fit(*(np.concatenate(parts, axis=1) for parts in zip(*fits, strict=True)))
+
+    def misfit(self, case: int, draws: "Draws") -> float:
+        """By how many sd the mean χ² is above what the noise alone would give."""
+        free = max(self.likelihood.degrees_of_freedom[case], 1)
+        return float(draws.weights @ draws.chi_square - free) / math.sqrt(2 * free)
 
     def log_prior(self, z: Array) -> Array:
         return self.prior.log_prob(torch.from_numpy(z)).numpy()
