@@ -28,7 +28,7 @@ class FitCheck(NamedTuple):
 def check_fit(target: Target, case: int, draws: Draws) -> FitCheck:
     tails = _tail(draws.chi_square, max(target.likelihood.degrees_of_freedom[case], 1))
     p_value = min(float(draws.weights @ tails), 1)
-    best = draws.z[draws.log_density.argmax()]
+    best = draws.z[draws.log_density.argmax()].copy()  # a view would keep every draw alive
     if p_value >= POOR_FIT:
         return FitCheck(p_value, best)
     residuals = target.fit(case, best[None], residuals=True).residuals[0]

@@ -26,6 +26,9 @@ class Measurements:
     frequency_sd: NDArray[np.float64] | None = None  # (n, slots), Hz
     shape_sd: NDArray[np.float64] | None = None  # (n, slots), share of the shape's largest reading
     read_as: tuple[str, ...] = ()  # a line for each file: what was read, and from which columns
+    damping: NDArray[np.float64] | None = None  # (n, slots), share of critical; None if nowhere
+    # Whatever else was logged with each survey, such as humidity: each (n,), by its heading.
+    conditions: dict[str, NDArray[np.float64]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.labels)
