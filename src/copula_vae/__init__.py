@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from copula_vae.formats.arrays.pyoma2 import from_pyoma2 as from_pyoma2
     from copula_vae.formats.read import read_measurements as read_measurements
     from copula_vae.formats.results import write_results as write_results
+    from copula_vae.identification.pipeline import identify as identify
+    from copula_vae.identification.result import Identification as Identification
     from copula_vae.model import Model as Model
     from copula_vae.model import diagnose as diagnose
     from copula_vae.model import load as load
@@ -34,8 +36,6 @@ if TYPE_CHECKING:
     from copula_vae.structures.system import System as System
     from copula_vae.survey.detectability.limits import Detectability as Detectability
     from copula_vae.survey.detectability.limits import detectability as detectability
-    from copula_vae.survey.identification.pipeline import identify as identify
-    from copula_vae.survey.identification.result import Identification as Identification
     from copula_vae.survey.placement.plan import Placement as Placement
     from copula_vae.survey.placement.plan import place as place
     from copula_vae.training.fit import fit as fit
@@ -68,8 +68,8 @@ else:
         "System": "structures.system",
         "Detectability": "survey.detectability.limits",
         "detectability": "survey.detectability.limits",
-        "identify": "survey.identification.pipeline",
-        "Identification": "survey.identification.result",
+        "identify": "identification.pipeline",
+        "Identification": "identification.result",
         "Placement": "survey.placement.plan",
         "place": "survey.placement.plan",
         "fit": "training.fit",

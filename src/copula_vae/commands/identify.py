@@ -15,11 +15,11 @@ from copula_vae.commands.terminal import plain, say, show_table
 from copula_vae.diagnosis.preparation import by_message
 from copula_vae.errors import InputError
 from copula_vae.files import make_folder
+from copula_vae.identification import batch
+from copula_vae.identification.pipeline import NoModes, identify
+from copula_vae.identification.result import Identification, Survey
 from copula_vae.reporting.identification.output import MODES, PAGE, write_identification
 from copula_vae.reporting.identification.page import write_page
-from copula_vae.survey.identification import batch
-from copula_vae.survey.identification.pipeline import NoModes, identify
-from copula_vae.survey.identification.result import Identification, Survey
 
 CACHE = ".identified"
 BRIDGE_SUFFIXES = (".yaml", ".yml", ".json")

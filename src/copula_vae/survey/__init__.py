@@ -1,1 +1,1 @@
-"""Before and on site: what a layout of sensors can find, and modes from accelerations."""
+"""Planning a survey: what a layout of sensors can detect, and where to place them."""

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from copula_vae.arrays import Array
+from copula_vae.identification.poles import HIGHEST_ORDER
+from copula_vae.identification.result import Survey
+from copula_vae.identification.setups import Setup
 from copula_vae.reporting.page.svg import Drawing, through
 from copula_vae.reporting.scale import Scale
-from copula_vae.survey.identification.poles import HIGHEST_ORDER
-from copula_vae.survey.identification.result import Survey
-from copula_vae.survey.identification.setups import Setup
 from copula_vae.text import parse_number
 
 WIDE, CARD = 760, 360  # px

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from copula_vae.formats.csv_output import write_csv
+from copula_vae.identification.result import Identification
 from copula_vae.reporting.identification.page import write_page
-from copula_vae.survey.identification.result import Identification
 
 MODES, PAGE = "modes.csv", "identify.html"
 

@@ -9,6 +9,8 @@ from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
 from copula_vae.arrays import Array
 from copula_vae.files import write_text
+from copula_vae.identification.picking import Pick
+from copula_vae.identification.result import Identification, Survey
 from copula_vae.observation.mac import mac
 from copula_vae.reporting import palette
 from copula_vae.reporting.identification import charts
@@ -17,8 +19,6 @@ from copula_vae.reporting.page.state_charts import shape_chart
 from copula_vae.reporting.page.svg import Drawing
 from copula_vae.reporting.views.choice import view_of
 from copula_vae.reporting.views.view import View
-from copula_vae.survey.identification.picking import Pick
-from copula_vae.survey.identification.result import Identification, Survey
 from copula_vae.version import __version__
 
 LATEST, TROUBLED = 6, 4  # surveys shown in full: the latest, and the latest with something amiss

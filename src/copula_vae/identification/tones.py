@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy import fft, ndimage
 
 from copula_vae.arrays import Array, Indices
-from copula_vae.survey.identification.cleaning import Signals
+from copula_vae.identification.cleaning import Signals
 
 NEIGHBOURS = 12  # lines on each side, with which a line is compared
 SUSPECT, CERTAIN = 10.0, 30.0  # times the neighbours' power: before the fit, and after it

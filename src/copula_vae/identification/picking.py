@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from copula_vae.arrays import Array, Mask
-from copula_vae.survey.identification.clustering import cluster_centres, follow
-from copula_vae.survey.identification.peaks import prominence
-from copula_vae.survey.identification.poles import REWEIGHTING, Poles, Subspace
-from copula_vae.survey.identification.shapes import collinearity, nearest_real, share_within
+from copula_vae.identification.clustering import cluster_centres, follow
+from copula_vae.identification.peaks import prominence
+from copula_vae.identification.poles import REWEIGHTING, Poles, Subspace
+from copula_vae.identification.shapes import collinearity, nearest_real, share_within
 
 LEAST_PROMINENCE = 1.35
 LEAST_COLLINEARITY = 0.25

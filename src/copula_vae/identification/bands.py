@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy import fft, ndimage
 
 from copula_vae.arrays import Array
-from copula_vae.survey.identification.cleaning import Signals
+from copula_vae.identification.cleaning import Signals
 
 # The Hankel matrix takes twice as many lags as it has block rows. Few channels need more.
 FEWEST_BLOCK_ROWS, MOST_BLOCK_ROWS, HANKEL_ROWS = 20, 50, 140

@@ -5,8 +5,8 @@ from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.spatial.distance import squareform
 
 from copula_vae.arrays import Array, Mask
+from copula_vae.identification.poles import ORDER_STEP, Poles
 from copula_vae.observation.mac import mac
-from copula_vae.survey.identification.poles import ORDER_STEP, Poles
 
 # Either of these puts two poles at a distance of 1.
 FREQUENCY_APART, MAC_APART = 0.015, 0.1

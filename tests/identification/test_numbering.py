@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 import copula_vae as cv
-from copula_vae.survey.identification.numbering import Numbering
-from copula_vae.survey.identification.picking import Pick
+from copula_vae.identification.numbering import Numbering
+from copula_vae.identification.picking import Pick
 
 
 def numbers(numbering, frequencies, shapes):

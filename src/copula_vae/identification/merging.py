@@ -6,8 +6,8 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from copula_vae.arrays import Array
+from copula_vae.identification.picking import Pick
 from copula_vae.observation.mac import mac
-from copula_vae.survey.identification.picking import Pick
 
 Track = dict[int, Pick]  # one mode, by the index of each record that shows it
 

@@ -12,12 +12,12 @@ from copula_vae.bridge import Bridge
 from copula_vae.errors import InputError
 from copula_vae.formats.records.conditions import Conditions, read_conditions
 from copula_vae.formats.records.source import RecordOptions
-from copula_vae.survey.identification.batch import Job, Progress, label_records, work_through
-from copula_vae.survey.identification.merging import are_setups
-from copula_vae.survey.identification.numbering import Numbering
-from copula_vae.survey.identification.result import Identification, Survey, collect
-from copula_vae.survey.identification.setups import Setup
-from copula_vae.survey.identification.surveys import make_survey, number_by_model, number_by_tracks
+from copula_vae.identification.batch import Job, Progress, label_records, work_through
+from copula_vae.identification.merging import are_setups
+from copula_vae.identification.numbering import Numbering
+from copula_vae.identification.result import Identification, Survey, collect
+from copula_vae.identification.setups import Setup
+from copula_vae.identification.surveys import make_survey, number_by_model, number_by_tracks
 from copula_vae.text import quote
 
 MOST_CAUSES = 5  # that one error lists

@@ -12,9 +12,9 @@ from scipy.optimize import linear_sum_assignment
 
 from copula_vae.arrays import Array, Indices
 from copula_vae.bridge import Bridge
+from copula_vae.identification.picking import Pick
+from copula_vae.identification.states import likely_states
 from copula_vae.observation.mac import mac
-from copula_vae.survey.identification.picking import Pick
-from copula_vae.survey.identification.states import likely_states
 
 SPARE_MODES = 3  # so that a higher mode is not passed off as one that was not excited
 SCALES = np.linspace(-0.4, 0.4, 17)  # logarithms of a factor on all frequencies

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from copula_vae import InputError, identify
-from copula_vae.survey.identification import setups
-from copula_vae.survey.identification.cleaning import clean
-from copula_vae.survey.identification.tones import remove_tones
+from copula_vae.identification import setups
+from copula_vae.identification.cleaning import clean
+from copula_vae.identification.tones import remove_tones
 
 
 def test_spikes_and_dropouts_are_found_and_the_traffic_is_not(record):

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import ndimage
 
 from copula_vae.arrays import Array, Indices, Mask
-from copula_vae.survey.identification.bands import BOTTOM, TOP, Band
-from copula_vae.survey.identification.cleaning import Cleaned
+from copula_vae.identification.bands import BOTTOM, TOP, Band
+from copula_vae.identification.cleaning import Cleaned
 
 DEAD, MOST_MISSING = 0.1, 0.05  # shares: of samples present, and missing beyond the best channel's
 MOST_AT_LIMITS, FEW = 0.002, 20  # a share of the samples, and a count that chance can reach

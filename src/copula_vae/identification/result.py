@@ -7,9 +7,9 @@ import numpy as np
 
 from copula_vae.arrays import Array
 from copula_vae.bridge import Bridge
+from copula_vae.identification.picking import Pick
+from copula_vae.identification.setups import Setup
 from copula_vae.observation.measurements import Measurements
-from copula_vae.survey.identification.picking import Pick
-from copula_vae.survey.identification.setups import Setup
 
 
 @dataclass

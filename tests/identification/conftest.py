@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import copula_vae as cv
+from copula_vae.identification.simulated_records import Site, simulate_record
 from copula_vae.observation.mac import mac
-from copula_vae.survey.simulated_records import Site, simulate_record
 
 
 @pytest.fixture(scope="session")

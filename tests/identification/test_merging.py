@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from copula_vae import InputError, identify
-from copula_vae.survey.identification.merging import are_setups, find_tracks, merge
-from copula_vae.survey.identification.picking import Pick
+from copula_vae.identification.merging import are_setups, find_tracks, merge
+from copula_vae.identification.picking import Pick
 
 
 def pick(frequency, shape, sd=0.01):

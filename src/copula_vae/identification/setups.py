@@ -9,14 +9,14 @@ import numpy as np
 from copula_vae.arrays import Array, Indices
 from copula_vae.formats.records.record import Record
 from copula_vae.formats.records.source import BadRecord
-from copula_vae.survey.identification.bands import OVERLAP_TOP, Band, add_stretch, plan_bands
-from copula_vae.survey.identification.cleaning import clean
-from copula_vae.survey.identification.clustering import is_stable
-from copula_vae.survey.identification.diagram import Diagram, make_diagram
-from copula_vae.survey.identification.faults import CLIPPED, Tally, find_faults
-from copula_vae.survey.identification.picking import Pick, distinct, pick
-from copula_vae.survey.identification.poles import Subspace
-from copula_vae.survey.identification.tones import remove_tones
+from copula_vae.identification.bands import OVERLAP_TOP, Band, add_stretch, plan_bands
+from copula_vae.identification.cleaning import clean
+from copula_vae.identification.clustering import is_stable
+from copula_vae.identification.diagram import Diagram, make_diagram
+from copula_vae.identification.faults import CLIPPED, Tally, find_faults
+from copula_vae.identification.picking import Pick, distinct, pick
+from copula_vae.identification.poles import Subspace
+from copula_vae.identification.tones import remove_tones
 from copula_vae.text import listing
 
 LEAST_CYCLES = 100  # of the lowest mode

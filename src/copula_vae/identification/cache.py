@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from copula_vae.files import write_text
-from copula_vae.survey.identification.diagram import Diagram
-from copula_vae.survey.identification.picking import Pick
-from copula_vae.survey.identification.setups import Setup
+from copula_vae.identification.diagram import Diagram
+from copula_vae.identification.picking import Pick
+from copula_vae.identification.setups import Setup
 from copula_vae.version import __version__
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from copula_vae.arrays import Array, Indices, Mask
-from copula_vae.survey.identification.bands import STEP, TOP
-from copula_vae.survey.identification.poles import Poles, Subspace
+from copula_vae.identification.bands import STEP, TOP
+from copula_vae.identification.poles import Poles, Subspace
 
 CURVES = 3  # singular values of the cross spectra: a second one peaks where two modes are close
 

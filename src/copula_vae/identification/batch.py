@@ -16,8 +16,8 @@ from copula_vae.bridge import Bridge
 from copula_vae.errors import InputError
 from copula_vae.formats.records.read import open_records, records_in
 from copula_vae.formats.records.source import BadRecord, RecordOptions
-from copula_vae.survey.identification.cache import Cache, recall, remember
-from copula_vae.survey.identification.setups import Setup, analyse
+from copula_vae.identification.cache import Cache, recall, remember
+from copula_vae.identification.setups import Setup, analyse
 
 Outcome = list[Setup] | str  # a record's set-ups, or why it gave none
 Progress = Callable[[int, int], None]  # with the records done, and all that are to do

@@ -5,11 +5,11 @@ import numpy as np
 from copula_vae.arrays import Array
 from copula_vae.errors import InputError
 from copula_vae.formats.records.source import NO_TIME
-from copula_vae.survey.identification.bands import OVERLAP_TOP
-from copula_vae.survey.identification.merging import find_tracks, merge, unlinked
-from copula_vae.survey.identification.numbering import Numbering
-from copula_vae.survey.identification.result import Survey
-from copula_vae.survey.identification.setups import Setup
+from copula_vae.identification.bands import OVERLAP_TOP
+from copula_vae.identification.merging import find_tracks, merge, unlinked
+from copula_vae.identification.numbering import Numbering
+from copula_vae.identification.result import Survey
+from copula_vae.identification.setups import Setup
 from copula_vae.text import listing
 
 LEAST_TRACKED = 0.25  # share of the surveys that must show a mode, when no model numbers them

@@ -12,8 +12,8 @@ from pyoma2.functions import ssi
 from scipy.linalg import hadamard
 
 from copula_vae.arrays import Array, Indices, Mask
-from copula_vae.survey.identification.bands import BLOCKS, Band
-from copula_vae.survey.identification.shapes import Complex
+from copula_vae.identification.bands import BLOCKS, Band
+from copula_vae.identification.shapes import Complex
 
 HIGHEST_ORDER, ORDER_STEP = 48, 2
 REPLICATE_STEP = 12  # replicates are solved at a few orders only

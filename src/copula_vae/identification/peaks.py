@@ -4,8 +4,8 @@ import numpy as np
 from scipy import ndimage
 
 from copula_vae.arrays import Array
-from copula_vae.survey.identification.poles import Subspace
-from copula_vae.survey.identification.shapes import Complex
+from copula_vae.identification.poles import Subspace
+from copula_vae.identification.shapes import Complex
 
 REACH = 7  # half-widths of the peak, on each side
 SHAPE_ERROR = 0.01  # 1 - MAC that the filter allows for, so as not to cancel the mode itself
