@@ -1,4 +1,6 @@
+import importlib
 import os
+import shutil
 from functools import cache
 from pathlib import Path
 
@@ -18,6 +20,32 @@ from copula_vae.posterior.encoder import Encoder, EncoderSettings
 @pytest.fixture(autouse=True)
 def _seed():
     torch.manual_seed(0)
+
+
+class Needs:
+    """Skips a test for want of a system package, and names Debian's. CI fails it instead."""
+
+    def program(self, *names, install):
+        """The path of the first of these programs that is on PATH."""
+        found = next(filter(None, map(shutil.which, names)), None)
+        return found or self._lacks(f"{names[0]} is not on PATH", install)
+
+    def module(self, name, install):
+        """A Python module that loads system libraries."""
+        try:
+            return importlib.import_module(name)
+        except (ImportError, OSError, RuntimeError):  # OpenSeesPy raises the last
+            self._lacks(f"{name} cannot load its system libraries", install)
+
+    def _lacks(self, cause, install):
+        stop = pytest.fail if os.environ.get("REQUIRE_SYSTEM_PACKAGES") else pytest.skip
+        stop(f"{cause}: apt-get install {install}")
+
+
+@pytest.fixture(scope="session")
+def needs():
+    """As in `needs.program("pdftotext", install="poppler-utils")`."""
+    return Needs()
 
 
 @pytest.fixture(scope="session")

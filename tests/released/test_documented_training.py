@@ -1,7 +1,6 @@
 """Each training key, value and Make target that the release documented."""
 
 import json
-import shutil
 import subprocess
 from pathlib import Path
 
@@ -88,8 +87,8 @@ def test_keys_that_need_a_gpu_a_cluster_or_a_server_compose(shell, capsys):
     assert yaml.safe_load(capsys.readouterr().out)["hydra"]["launcher"].items() >= slurm.items()
 
 
-@pytest.mark.skipif(shutil.which("make") is None, reason="make is not on PATH")
-def test_the_make_targets_exist():
+def test_the_make_targets_exist(needs):
+    needs.program("make", install="make")
     command = ["make", "--dry-run", *TARGETS, *EXPERIMENTS, "RUNS=trial", "ARGS=seed=7"]
     recipes = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True).stdout
     assert "trial/gamma" in recipes

@@ -1,5 +1,4 @@
 import re
-import shutil
 import subprocess
 import sys
 from dataclasses import replace
@@ -82,11 +81,9 @@ def pages(staged, structures, tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def browser():
+def browser(needs):
     playwright = pytest.importorskip("playwright.sync_api")
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if chromium is None:
-        pytest.skip("chromium is not on PATH")
+    chromium = needs.program("chromium", "chromium-browser", install="chromium")
     with playwright.sync_playwright() as driver:
         launched = driver.chromium.launch(executable_path=chromium)
         yield launched
@@ -138,8 +135,8 @@ def test_the_page_names_the_zone_and_the_date(page, pages):
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(shutil.which("pdftotext") is None, reason="pdftotext is not on PATH")
-def test_it_prints_with_the_verdict_and_the_bridge_on_page_one(page, pages, tmp_path):
+def test_it_prints_with_the_verdict_and_the_bridge_on_page_one(page, pages, needs, tmp_path):
+    needs.program("pdftotext", install="poppler-utils")
     page.goto(pages["one"].as_uri())
     page.pdf(path=tmp_path / "report.pdf", format="A4")
     text = subprocess.check_output(["pdftotext", tmp_path / "report.pdf", "-"], text=True)

@@ -3,9 +3,10 @@ import pytest
 
 
 @pytest.fixture
-def ops():
+def ops(needs):
     """OpenSeesPy, with no model in it."""
-    ops = pytest.importorskip("openseespy.opensees")
+    pytest.importorskip("openseespy", reason="OpenSeesPy is installed on x86-64 Linux alone")
+    ops = needs.module("openseespy.opensees", install="libblas3 liblapack3 libquadmath0")
     ops.wipe()
     yield ops
     ops.wipe()
