@@ -16,9 +16,9 @@ from copula_vae.bridge_file import beliefs, parse
 from copula_vae.bridge_file.fields import Field
 from copula_vae.errors import InputError
 from copula_vae.solvers.basis import Noise
-from copula_vae.solvers.decoder import Decoder, ReducedDecoder, is_large
-from copula_vae.solvers.family import SPARE_MODES, Family
-from copula_vae.solvers.reduction import Reduction, reduce
+from copula_vae.solvers.decoder import Decoder, Decoders, is_large
+from copula_vae.solvers.domain import SPARE_MODES, ParameterDomain
+from copula_vae.solvers.reduction import Reduction
 from copula_vae.solvers.solver import Modes, Task, has_values
 from copula_vae.structures.sensors import SENSOR_TYPES, NoiseLevels, Sensor
 from copula_vae.structures.structure import Part, Structure
@@ -47,11 +47,11 @@ class Bridge:
     prior: PriorSettings
     unknowns: tuple[Unknown, ...]
     # `replace` hands this on, so that a bridge's variants share its reduced basis.
-    family: Family | None = field(default=None, compare=False, repr=False)
+    domain: ParameterDomain | None = field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
-        if self.family is None:
-            object.__setattr__(self, "family", Family.of(self.unknowns, self.n_modes))
+        if self.domain is None:
+            object.__setattr__(self, "domain", ParameterDomain(self.unknowns, self.n_modes))
 
     @staticmethod
     def from_file(
@@ -108,7 +108,7 @@ class Bridge:
         ordered = sorted([*bridge.unknowns, *unknowns], key=lambda unknown: unknown.kind != "zone")
         if not ordered or ordered[0].kind != "zone":
             raise InputError("The structure has no zone. Give it a part of the kind `zone`.")
-        return replace(bridge, unknowns=tuple(ordered), family=None)
+        return replace(bridge, unknowns=tuple(ordered), domain=None)
 
     def to_dict(self) -> dict[str, Any]:
         """The keys of a bridge file, as builtins, from which `from_dict` rebuilds this bridge."""
@@ -183,9 +183,9 @@ class Bridge:
 
     @cached_property
     def system(self) -> System:
-        first = self.family.n_modes if self.family else self.n_modes
+        first = self.domain.n_modes if self.domain else self.n_modes
         if first < self.n_modes <= first + SPARE_MODES:
-            # A large structure keeps its mesh for spare modes, and so the exact solves made on it.
+            # A large structure keeps its mesh for spare modes, and so its reduced basis.
             system = self.structure.assemble(self.sensors, first)
             if is_large(system) and system.n_modes >= self.n_modes:
                 return system
@@ -230,11 +230,7 @@ class Bridge:
             exact: Solve a large structure whole, which takes milliseconds a state or more, and
                 builds no reduced basis.
         """
-        exact &= self._is_large
-        if (key := (solver, states.device, exact)) not in self._decoders:
-            decoder = Decoder(self._task, self.unknowns, solver) if exact else self.decoder(solver)
-            self._decoders[key] = decoder.to(states.device)
-        return self._decoders[key](states)
+        return self._decoders.solve(states, solver, exact)
 
     def healthy_modes(self) -> Modes:
         """The modes with nothing changed, in float64."""
@@ -242,24 +238,12 @@ class Bridge:
 
     def decoder(self, solver: str = "auto") -> Decoder:
         """A module of one's own that does what `modes_at` does."""
-        if self.reduction is None:
-            return Decoder(self._task, self.unknowns, solver)
-        return ReducedDecoder(self._task, self.unknowns, solver, self.reduction)
+        return self._decoders.build(solver)
 
-    @cached_property
+    @property
     def reduction(self) -> Reduction | None:
         """The small system that is solved in place of a large one, and its measured error."""
-        if not self._is_large:
-            return None
-        family = self.family
-        if not (
-            family
-            and family.covers(self.unknowns, self.n_modes)
-            and set(family.factors.parts) <= set(self.system.parts)
-        ):
-            family = Family.of(self.unknowns, self.n_modes)
-        frequency, shape = self.noise.frequency[: self.n_modes], self.noise.shape[: self.n_modes]
-        return reduce(self.system, family, Noise(frequency, shape, self.sensor_groups))
+        return self._decoders.reduction
 
     @property
     def solver_note(self) -> str:
@@ -295,16 +279,10 @@ class Bridge:
         return self.modes([1.0] * self.n_zones)
 
     @cached_property
-    def _is_large(self) -> bool:
-        return is_large(self.system)
-
-    @property
-    def _task(self) -> Task:
-        return Task(self.system, self.n_modes, signed_by=sum(self.sensor_groups[:1], ()))
-
-    @cached_property
-    def _decoders(self) -> dict[tuple[str, torch.device, bool], Decoder]:
-        return {}
+    def _decoders(self) -> Decoders:
+        task = Task(self.system, self.n_modes, signed_by=sum(self.sensor_groups[:1], ()))
+        noise = Noise(self.noise.frequency, self.noise.shape, self.sensor_groups)
+        return Decoders(task, self.unknowns, noise, self.domain)
 
 
 def _described(description: parse.Description) -> Bridge:

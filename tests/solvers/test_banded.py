@@ -268,7 +268,7 @@ def test_the_cache_misses_when_stale_and_mends_when_damaged(tmp_path, monkeypatc
     for file in tmp_path.rglob("*.nb?"):
         file.write_bytes(file.read_bytes()[:20])
     assert [run_double(), run_double()] == [False, True]
-    monkeypatch.setattr(cache, "_digest", lambda: "another version")
+    monkeypatch.setattr(cache, "_digest", lambda function: "another version")
     assert not run_double()
 
 

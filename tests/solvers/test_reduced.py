@@ -100,6 +100,7 @@ def test_variants_share_exact_solves_and_stay_right(deck, exact_solves, scipy_mo
     exact_solves.clear()
     variants = as_built, without_baseline(deck), replace(deck, unknowns=deck.unknowns[:12])
     assert variants[0].reduction is variants[2].reduction is deck.reduction
+    assert deck.with_spare_modes(2).reduction is deck.reduction
     assert not exact_solves
     for variant in (*variants, deck.with_spare_modes(2), replace(deck, sensors=deck.sensors[::2])):
         states = variant.joint_prior.sample(8)
@@ -108,10 +109,10 @@ def test_variants_share_exact_solves_and_stay_right(deck, exact_solves, scipy_mo
     assert len(exact_solves) <= 64  # a variant may need further rounds, but repeats none
 
 
-def test_a_variant_beyond_its_family_gets_a_basis_of_its_own(small, scipy_modes):
+def test_a_variant_beyond_its_domain_gets_a_basis_of_its_own(small, scipy_modes):
     deeper = (replace(u, prior=UniformPrior(0.003)) for u in small.unknowns[:3])
     for variant in (replace(small, unknowns=tuple(deeper)), small.with_spare_modes(4)):
-        assert variant.reduction.family != small.family
+        assert variant.reduction.domain != small.domain
         states = variant.joint_prior.sample(8)
         exact = scipy_modes(variant, states, variant.n_modes + 1)
         assert_within_a_fifth_of_the_noise(variant, variant.modes_at(states), exact)

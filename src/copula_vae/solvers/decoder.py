@@ -2,16 +2,18 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from torch import Tensor, nn
+from torch import Tensor, device, nn
 
 from copula_vae.errors import InputError
 from copula_vae.solvers.banded import BandedSolver
+from copula_vae.solvers.basis import Noise
 from copula_vae.solvers.dense import DenseSolver
+from copula_vae.solvers.domain import ParameterDomain
 from copula_vae.solvers.lanczos import LanczosSolver
-from copula_vae.solvers.reduction import Reduction
+from copula_vae.solvers.reduction import Reduction, reduce
 from copula_vae.solvers.solver import Modes, Solver, Task, has_values, with_rows
 from copula_vae.solvers.sparse import SparseSolver
 from copula_vae.structures.system import System
@@ -71,7 +73,7 @@ class ReducedDecoder(Decoder):
     ) -> None:
         self.task, self.reduction = task, reduction
         super().__init__(task, unknowns, solver)
-        lowest, highest = reach = reduction.family.reach(unknowns)
+        lowest, highest = reach = reduction.domain.reach(unknowns)
         # Rounding, as to float32, must not take a state on a bound beyond it.
         reach = reach + 1e-6 * (highest - lowest) * reach.new_tensor([[-1], [1]])
         self.register_buffer("reach", reach, persistent=False)
@@ -93,6 +95,36 @@ class ReducedDecoder(Decoder):
             return modes
         is_beyond &= ((factors > 0) & factors.isfinite()).all(1)
         return with_rows(modes, is_beyond, self.whole(factors[is_beyond]))
+
+
+@dataclass(eq=False)
+class Decoders:
+    """The decoders of one task, each set up on first use, and the reduction that they share."""
+
+    task: Task
+    unknowns: tuple[Unknown, ...]
+    noise: Noise
+    domain: ParameterDomain | None
+    _built: dict[tuple[str, device, bool], Decoder] = field(default_factory=dict)
+
+    def solve(self, states: Tensor, solver: str, exact: bool) -> Modes:
+        if (key := (solver, states.device, exact)) not in self._built:
+            self._built[key] = self.build(solver, exact).to(states.device)
+        return self._built[key](states)
+
+    def build(self, solver: str, exact: bool = False) -> Decoder:
+        if exact or self.reduction is None:
+            return Decoder(self.task, self.unknowns, solver)
+        return ReducedDecoder(self.task, self.unknowns, solver, self.reduction)
+
+    @cached_property
+    def reduction(self) -> Reduction | None:
+        if not is_large(self.task.system):
+            return None
+        if self.domain and self.domain.covers(self.unknowns, self.task):
+            return reduce(self.task.system, self.domain, self.noise)
+        own = ParameterDomain(self.unknowns, self.task.n_modes)
+        return reduce(self.task.system, own, self.noise)
 
 
 def _first(candidates: Sequence[type[Solver]], task: Task) -> Solver:

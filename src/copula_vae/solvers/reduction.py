@@ -10,7 +10,7 @@ import numpy as np
 
 from copula_vae.arrays import Array
 from copula_vae.solvers.basis import MAX_VECTORS, Basis, Noise
-from copula_vae.solvers.family import Family
+from copula_vae.solvers.domain import SPARE_MODES, ParameterDomain
 from copula_vae.solvers.snapshots import STATES_PER_ROUND, Snapshots
 from copula_vae.solvers.solver import compact
 from copula_vae.structures.system import System
@@ -30,8 +30,8 @@ _building = threading.Lock()  # snapshots grow in place
 class Reduction:
     """A system projected on a few vectors, and its largest errors on fresh states."""
 
-    system: System  # in the family's parts, which are at 1 when unchanged
-    family: Family
+    system: System  # in the domain's parts, which are at 1 when unchanged
+    domain: ParameterDomain
     dofs: int  # that the large system has
     frequency_error: float  # share of the frequency
     shape_error: float  # share of the largest reading
@@ -57,18 +57,21 @@ class Reduction:
 
     def varying(self, names: Sequence[str], reference: Array) -> System:
         """As `System.varying` would give it of the large system."""
-        factors = self.family.factors
+        factors = self.domain.factors
         own = factors.reference[[factors.parts.index(name) for name in names]]
         return self.system.varying(names, reference / own)
 
 
-def reduce(system: System, family: Family, noise: Noise) -> Reduction:
-    """The reduction for these sensors and modes. Exact solves are shared by the whole family."""
+def reduce(system: System, domain: ParameterDomain, noise: Noise) -> Reduction:
+    """The reduction for these sensors. It holds the spare modes, with the noise of the last."""
+    count = min(domain.n_modes + SPARE_MODES, system.n_modes)
+    frequency, shape = ((levels + levels[-1:] * count)[:count] for levels in noise[:2])
+    noise = Noise(frequency, shape, noise.sensor_groups)
     held = sorted(system.rigid.items()), system.idle, system.parts
-    matrices = _digest(*system.stiffness, *system.mass, system.free), repr(held), family
+    matrices = _digest(*system.stiffness, *system.mass, system.free), repr(held), domain
 
     def grow() -> Reduction:
-        snapshots = _recall(_snapshots, matrices, lambda: Snapshots(system, family), KEPT_SNAPSHOTS)
+        snapshots = _recall(_snapshots, matrices, lambda: Snapshots(system, domain), KEPT_SNAPSHOTS)
         return _grow(snapshots, system.readout[:, snapshots.system.free], noise)
 
     key = matrices, _digest(*compact(system)), noise
@@ -90,7 +93,7 @@ def _grow(snapshots: Snapshots, readout: Any, noise: Noise) -> Reduction:
             break
     frequency, shape = errors.max((0, 2)).tolist()
     dofs = snapshots.pencil.size
-    return Reduction(basis.system(size), snapshots.family, dofs, frequency, shape, share)
+    return Reduction(basis.system(size), snapshots.domain, dofs, frequency, shape, share)
 
 
 def _digest(*arrays: Any) -> bytes:

@@ -1,4 +1,4 @@
-"""Exact modes at a family's states, kept as coordinates in the space that they span."""
+"""Exact modes at a domain's states, kept as coordinates in the space that they span."""
 
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -8,7 +8,7 @@ import numpy as np
 import torch
 
 from copula_vae.arrays import Array
-from copula_vae.solvers.family import SPARE_MODES, Family
+from copula_vae.solvers.domain import SPARE_MODES, ParameterDomain
 from copula_vae.solvers.sparse import Pencil
 from copula_vae.structures.system import System
 
@@ -32,16 +32,16 @@ class Solved(NamedTuple):
 
 
 class Snapshots:
-    """A family's states, solved in rounds as they are asked for.
+    """A domain's states, solved in rounds as they are asked for.
 
     Round 0 is the unchanged state and then each unknown at its extreme. Later ones are random.
     """
 
-    def __init__(self, system: System, family: Family) -> None:
-        self.system = system.varying(family.factors.parts, family.factors.reference)
-        self.family, self.pencil = family, Pencil(self.system)
+    def __init__(self, system: System, domain: ParameterDomain) -> None:
+        self.system = system.varying(domain.factors.parts, domain.factors.reference)
+        self.domain, self.pencil = domain, Pencil(self.system)
         # One more than any variant has, to see what its last mode is close to.
-        self.n_modes = min(family.n_modes + SPARE_MODES + 1, system.n_modes)
+        self.n_modes = min(domain.n_modes + SPARE_MODES + 1, system.n_modes)
         self._energy = self.pencil.stiffness(np.ones(len(self.system.parts)))
         self._directions = np.empty((self.pencil.size, 0))  # orthonormal in the unchanged K
         self._rounds: list[list[Solved]] = []
@@ -61,8 +61,8 @@ class Snapshots:
 
     def _factors(self, round_: int) -> Array:
         if round_:
-            return self.family.typical(STATES_PER_ROUND, seed=round_)
-        return np.vstack([np.ones(len(self.system.parts)), self.family.extremes()])
+            return self.domain.typical(STATES_PER_ROUND, seed=round_)
+        return np.vstack([np.ones(len(self.system.parts)), self.domain.extremes()])
 
     def _solve(self, factors: Array) -> Solved:
         modes = self._exact(factors)

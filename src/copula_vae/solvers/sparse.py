@@ -10,6 +10,7 @@ from torch import Tensor
 from copula_vae.arrays import Array
 from copula_vae.solvers.adjoint import SHIFT, Eigenpairs, adjoint_vectors
 from copula_vae.solvers.solver import Modes, Solver, Task, compact, signed
+from copula_vae.structures.symmetric import lu_factors
 from copula_vae.structures.system import System, Terms
 
 Sparse = Any  # a matrix of SciPy's, which is imported only when a large system needs it
@@ -73,7 +74,8 @@ class Pencil:
         for more in EXTRA_MODES:
             values, shapes = _lanczos(stiffness, mass, min(count + more, self.size - 1))
             shift = (1 - STURM_GAP) * values[count - 1]
-            if not repeats or _negatives(stiffness - shift * mass) <= (values < shift).sum():
+            pivots = lu_factors(stiffness - shift * mass).U.diagonal() if repeats else np.empty(0)
+            if (pivots < 0).sum() <= (values < shift).sum():
                 break
         return values[:count], shapes[:, :count]
 
@@ -82,7 +84,7 @@ def _lanczos(stiffness: Sparse, mass: Sparse, count: int) -> tuple[Array, Array]
     """Solves Mφ = Kφ/ω² in K's inner product, which holds however few dofs have mass."""
     from scipy.sparse.linalg import LinearOperator, eigsh
 
-    solve = _factorise(stiffness).solve
+    solve = lu_factors(stiffness).solve
     start = solve(mass @ np.random.default_rng(0).normal(size=mass.shape[0]))
     # ARPACK's tolerance is absolute for small eigenvalues, so bring the largest near 1.
     scale = start @ (stiffness @ start) / (start @ (mass @ start))
@@ -95,18 +97,6 @@ def _lanczos(stiffness: Sparse, mass: Sparse, count: int) -> tuple[Array, Array]
     order = np.argsort(-flexibility)
     values = scale / flexibility[order].clip(NO_MASS * flexibility.max())
     return values, shapes[:, order] * np.sqrt(values)
-
-
-def _negatives(matrix: Sparse) -> int:
-    """How many eigenvalues of a symmetric matrix are negative."""
-    return int((_factorise(matrix).U.diagonal() < 0).sum())
-
-
-def _factorise(matrix: Sparse, pivoting: float = 0.0) -> Any:
-    """SuperLU's factors of a symmetric matrix. With no `pivoting` they are L and DLᵀ."""
-    from scipy.sparse.linalg import splu
-
-    return splu(matrix, "MMD_AT_PLUS_A", pivoting, options={"SymmetricMode": True})
 
 
 class SparseSolver(Solver):
@@ -153,7 +143,7 @@ class _SparseModes(torch.autograd.Function):
         def respond(loads: Tensor) -> Tensor:
             shifted = (stiffness - (1 + SHIFT) * value * mass for value in values.tolist())
             pairs = zip(shifted, loads.numpy(), strict=True)
-            solved = [_factorise(matrix, pivoting=0.1).solve(load) for matrix, load in pairs]
+            solved = [lu_factors(matrix, pivoting=0.1).solve(load) for matrix, load in pairs]
             return torch.tensor(np.array(solved))
 
         modes = Eigenpairs(values, vectors, torch.from_numpy(vectors.numpy() @ mass))

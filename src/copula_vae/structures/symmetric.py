@@ -50,15 +50,17 @@ class Symmetric:
         return upper + sparse.triu(upper, 1, format="csr").T
 
 
-def factorise(matrix: Any) -> Any | None:
-    """SuperLU's factors of a sparse symmetric matrix, or None unless it is positive definite."""
+def lu_factors(matrix: Any, pivoting: float = 0.0) -> Any:
+    """SuperLU's factors of a sparse symmetric matrix. With no `pivoting` they are L and DLᵀ."""
     from scipy.sparse.linalg import splu
 
-    # With pivots on the diagonal this is LDLᵀ, and D has the signs of the eigenvalues.
+    return splu(matrix.tocsc(), "MMD_AT_PLUS_A", pivoting, options={"SymmetricMode": True})
+
+
+def factorise(matrix: Any) -> Any | None:
+    """Those factors, or None unless it is positive definite: D has its eigenvalues' signs."""
     try:
-        factors = splu(
-            matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
-        )
+        factors = lu_factors(matrix)
     except RuntimeError:  # a pivot is exactly zero
         return None
     on_diagonal = (factors.perm_r == factors.perm_c).all()

@@ -1,6 +1,4 @@
-"""The states of a bridge that a reduced basis is built from, and checked on."""
-
-from __future__ import annotations
+"""The parameter domain of a reduced basis: the states that it is built from and tested on."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,41 +8,42 @@ import torch
 from torch import Tensor
 
 from copula_vae.arrays import Array
+from copula_vae.solvers.solver import Task
 from copula_vae.unknowns.factors import Factors, unchanged_state
 from copula_vae.unknowns.joint import JointPrior
 from copula_vae.unknowns.unknown import Unknown
 
-SPARE_MODES = 2  # that a variant may ask for beyond the family's
+SPARE_MODES = 2  # that a variant may ask for beyond the domain's
 # What a typical state adds to a draw from the prior, in turn: so many changes, each anywhere in
 # its range. The turn with none wears every zone instead, by up to `WEAR` of its range.
 CHANGES, WEAR = (1, 3, 1, 0), 0.6
 
 
 @dataclass(frozen=True)
-class Family:
+class ParameterDomain:
     """A bridge's unknowns and number of modes as first described. Its variants share a basis."""
 
     unknowns: tuple[Unknown, ...]
     n_modes: int
 
-    @staticmethod
-    def of(unknowns: Sequence[Unknown], n_modes: int) -> Family:
-        return Family(tuple(replace(unknown, built=None) for unknown in unknowns), n_modes)
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "unknowns", tuple(replace(u, built=None) for u in self.unknowns))
 
     @cached_property
     def factors(self) -> Factors:
         return Factors(self.unknowns)
 
-    def covers(self, unknowns: Sequence[Unknown], n_modes: int) -> bool:
-        """Whether a variant's unknowns are among the family's, with priors within their reach."""
+    def covers(self, unknowns: Sequence[Unknown], task: Task) -> bool:
+        """Whether a variant's unknowns are among the domain's, with priors within their reach."""
         lowest, highest = self.reach(unknowns).tolist()
-        return n_modes <= self.n_modes + SPARE_MODES and all(
-            low <= unknown.prior.lower and unknown.prior.upper <= high
-            for unknown, low, high in zip(unknowns, lowest, highest, strict=True)
-        )
+        has_parts = set(self.factors.parts) <= set(task.system.parts)
+        has_modes = task.n_modes <= self.n_modes + SPARE_MODES
+        priors = zip((unknown.prior for unknown in unknowns), lowest, highest, strict=True)
+        is_within = all(low <= prior.lower and prior.upper <= high for prior, low, high in priors)
+        return has_parts and has_modes and is_within
 
     def reach(self, unknowns: Sequence[Unknown]) -> Tensor:
-        """The least and greatest value (2, unknowns) in the family's states; NaN for a stranger."""
+        """The least and greatest value (2, unknowns) in the domain's states; NaN for a stranger."""
         own = {(unknown.parts, unknown.effect): _reach(unknown) for unknown in self.unknowns}
         found = [own.get((u.parts, u.effect), (torch.nan, torch.nan)) for u in unknowns]
         return torch.tensor(found, dtype=torch.float64).T
