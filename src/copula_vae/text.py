@@ -27,17 +27,23 @@ def read_bytes(
     path: Path, limit: int, remedy: str = "Check that it is the right file, or split it."
 ) -> bytes:
     """The content of a file of at most `limit` bytes."""
+    # A pipe has no size, so the read is bounded too.
+    too_large = path.is_file() and path.stat().st_size > limit
+    if too_large or len(data := read_start(path, limit + 1)) > limit:
+        raise InputError(f"{path}: larger than the limit of {limit / 1e6:g} MB. {remedy}")
+    return data
+
+
+def read_start(path: Path, count: int) -> bytes:
+    """Up to `count` bytes of a file that is not empty."""
     try:
         with path.open("rb") as file:
-            # A pipe has no size, so the read is bounded too.
-            too_large = path.stat().st_size > limit or len(data := file.read(limit + 1)) > limit
+            data = file.read(count)
     except FileNotFoundError:
         raise InputError(f"{path}: there is no such file. Check the name and folder.") from None
     except OSError as error:
         cause = "it is a folder" if path.is_dir() else error.strerror
         raise InputError(f"{path}: cannot be read ({cause}). Name a readable file.") from None
-    if too_large:
-        raise InputError(f"{path}: larger than the limit of {limit / 1e6:g} MB. {remedy}")
     if not data:
         raise InputError(f"{path}: the file is empty. Save or export it again.")
     return data
@@ -58,7 +64,7 @@ def decode(data: bytes, path: Path, encoding: str | None = None) -> tuple[str, b
             raise InputError(
                 f"{path}: not valid {declared} ({error}). Save it again as UTF-8."
             ) from None
-        text, assumed = _decode_legacy(data), True
+        text, assumed = decode_legacy(data), True
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")
     if "\x00" in text:
         line = text.count("\n", 0, text.index("\x00")) + 1
@@ -69,7 +75,7 @@ def decode(data: bytes, path: Path, encoding: str | None = None) -> tuple[str, b
     return re.sub(r"\r+\n|\r", "\n", text), assumed
 
 
-def _decode_legacy(data: bytes) -> str:
+def decode_legacy(data: bytes) -> str:
     """cp1252: for the whole file or, if it is mostly UTF-8, for the stray bytes alone."""
     text = data.decode("utf-8", errors="surrogateescape")
     strays = len(text) - len(valid := data.decode("utf-8", errors="ignore"))

@@ -118,8 +118,8 @@ def test_bad_matrix_files(refusal):
     assert "pickled" in refusal(*npz(frequencies=np.array([4.4, {}], dtype=object)))
     assert "The file has: data" in refusal(*npz(data=SHAPES))
     assert "both be the frequencies" in refusal(*mat(f=FREQUENCIES, Fn=FREQUENCIES))
-    assert "-v7" in refusal(b"MATLAB 7.3 MAT-file" + bytes(200), "may.mat")
-    assert "not a readable MATLAB file" in refusal(mat(shapes=SHAPES)[0][:-20], "may.mat")
+    assert "cannot be read" in refusal(b"MATLAB 7.3 MAT-file" + bytes(200), "may.mat")
+    assert "cut short" in refusal(mat(shapes=SHAPES)[0][:-20], "may.mat")
 
 
 def test_a_pyoma2_result_without_modes(bridge):
@@ -209,7 +209,7 @@ def test_a_matlab_object_does_not_cost_the_modes(read, refusal):
 
 
 def test_a_compressed_matlab_file_is_measured_before_it_is_unpacked(refusal, monkeypatch):
-    monkeypatch.setattr("copula_vae.formats.archive.MAX_UNPACKED_BYTES", 1e6)
+    monkeypatch.setattr("copula_vae.formats.surveys.MAX_UNPACKED_BYTES", 1e6)
     savemat(saved := BytesIO(), {"f": np.zeros(200_000)}, do_compression=True)
     assert "unpacks to more" in refusal(saved.getvalue(), "may.mat")
 

@@ -17,7 +17,7 @@ from copula_vae.bridge_file.matrix_files import (
     only_array_in,
     variables_in,
 )
-from copula_vae.bridge_file.matrix_files.limits import MAX_DOFS, Variables, refuse_size
+from copula_vae.bridge_file.matrix_files.limits import MAX_DOFS, Loaders, refuse_size
 from copula_vae.structures.symmetric import ENTRY, Symmetric
 
 # Of the diagonal. Text with five significant digits may round two mirrored entries apart so far.
@@ -37,7 +37,7 @@ class Source:
         self.all_packed = True  # whether every matrix so far came from `Bridge.to_dict`
 
     @cached_property
-    def variables(self) -> Variables:
+    def variables(self) -> Loaders:
         if self.file is None:
             return {}
         with self.file.blamed():

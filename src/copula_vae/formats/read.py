@@ -1,6 +1,5 @@
 """Reading measurement files of any supported format."""
 
-import re
 from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
@@ -8,34 +7,21 @@ from typing import Any
 
 from copula_vae.bridge import Bridge
 from copula_vae.errors import InputError
-from copula_vae.formats.arrays.files import read_mat, read_npz
+from copula_vae.file_types.registry import detect_format
+from copula_vae.formats.arrays.files import read_array_file
 from copula_vae.formats.headings import Vocabulary
 from copula_vae.formats.options import make_options
 from copula_vae.formats.sensor_names import SensorNames
-from copula_vae.formats.surveys import MAX_BYTES, Reading, refuse_excess, refuse_record
+from copula_vae.formats.surveys import MAX_BYTES, Reading, refuse_excess
+from copula_vae.formats.tables import workbook  # noqa: F401  (it registers itself)
 from copula_vae.formats.tables.delimited import read_delimited
-from copula_vae.formats.tables.workbook import read_workbook
-from copula_vae.formats.uff.contents import Universal, read_contents, share_geometry
+from copula_vae.formats.uff.contents import Universal, share_geometry
 from copula_vae.formats.uff.read import read_uff
 from copula_vae.formats.validation import validate
 from copula_vae.observation.measurements import Measurements
 from copula_vae.text import read_bytes
 
 _TOO_LARGE = "Split it or, if it holds accelerations, pass it to `copula-vae identify`."
-_LOGGER_START = re.compile(rb"TDS[mh]|TOB[123]")
-_UFF_START = re.compile(rb"(\xef\xbb\xbf)?\s*-1[ \t]*[\r\n]")
-_UNSUPPORTED = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file. Save it as plain .xlsx or CSV",
-    b"\x1f\x8b": "compressed. Unpack it first",
-    b"\x93NUMPY": (
-        "a bare array. Save modes with numpy.savez(file, frequencies=..., shapes=...), "
-        "and pass accelerations to `copula-vae identify`"
-    ),
-    b"\x89HDF": "an HDF5 file. Export the modes as CSV, or as .mat with save -v7",
-    b"\x80\x04": "a pickle, which is never opened. Export the modes as CSV or .npz",
-    b"\x80\x05": "a pickle, which is never opened. Export the modes as CSV or .npz",
-    b"%PDF": "a PDF. Export the modes as CSV",
-}
 
 
 def read_measurements(
@@ -47,7 +33,7 @@ def read_measurements(
     wrong as a whole, or no measurement is left.
 
     Args:
-        paths: Tables (CSV, other delimited text, .xlsx), universal files, .mat or .npz.
+        paths: Tables (CSV, other delimited text, .xlsx), universal files, .mat, .npz or HDF5.
         bridge: The bridge that was measured.
         **options: The fields of `ReadOptions`, such as `columns={"Old (Hz)": "ignore"}`.
     """
@@ -59,10 +45,9 @@ def read_measurements(
     contents: dict[Path, list[Reading] | Universal] = {}
     total = 0
     for path in files:
-        data = read_bytes(path, MAX_BYTES, _TOO_LARGE)
         if (identity := path.resolve()) in contents:
             raise InputError(f"{path}: this file is named twice. Name it once.")
-        found = contents[identity] = _read_file(data, path, vocabulary)
+        found = contents[identity] = _read_file(path, vocabulary)
         if isinstance(found, list):
             # Frequencies alone may yet be joined with shapes, so validation has the exact count.
             total += max(len(reading.surveys) for reading in found)
@@ -76,18 +61,9 @@ def read_measurements(
     return validate(readings, bridge, settings)
 
 
-def _read_file(data: bytes, path: Path, vocabulary: Vocabulary) -> list[Reading] | Universal:
-    """The content tells the format where it can, since exports are often misnamed."""
-    for start, verdict in _UNSUPPORTED.items():
-        if data.startswith(start):
-            raise InputError(f"{path}: this is {verdict}.")
-    if _LOGGER_START.match(data.lstrip(b'"')):
-        raise refuse_record(str(path))
-    suffix = path.suffix.lower()
-    if data.startswith(b"PK\x03\x04"):
-        return (read_npz if suffix == ".npz" else read_workbook)(data, path, vocabulary)
-    if suffix == ".mat" or re.match(rb"MATLAB \d\.\d MAT-file", data):
-        return read_mat(data, path, vocabulary)
-    if suffix in (".uff", ".unv") or _UFF_START.match(data):
-        return read_contents(data, path)
-    return read_delimited(data, path, vocabulary)
+def _read_file(path: Path, vocabulary: Vocabulary) -> list[Reading] | Universal:
+    data = read_bytes(path, MAX_BYTES, _TOO_LARGE)
+    known = detect_format(path, "modes", data)
+    if known and known.content == "arrays":
+        return read_array_file(path, known, vocabulary)
+    return (known.read if known else read_delimited)(data, path, vocabulary)

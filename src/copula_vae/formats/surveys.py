@@ -80,6 +80,14 @@ def refuse_record(source: str) -> NoModes:
     return NoModes(f"{source}: this is a record of accelerations, not modes. {USE_IDENTIFY}")
 
 
+def refuse_unpacked_size(path: PurePath, size: int) -> None:
+    if size > MAX_UNPACKED_BYTES:
+        raise InputError(
+            f"{path}: unpacks to more than the limit of {MAX_UNPACKED_BYTES / 1e6:g} MB. "
+            "Save the modes alone, or split the file."
+        )
+
+
 def refuse_excess(source: str, measurements: int, values: int = 0) -> None:
     for count, limit, what in (
         (measurements, MAX_MEASUREMENTS, "measurements"),

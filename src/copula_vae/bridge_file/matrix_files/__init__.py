@@ -1,38 +1,32 @@
-"""Arrays by name from .mat, .npz and Matrix Market files. Nothing in them is unpickled or run.
+"""Matrices by name, from any registered format of matrices or of arrays.
 
 Each one's size is checked before it is loaded, and a sparse matrix stays sparse.
 """
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from copula_vae.bridge_file.matrix_files.limits import Variables
-from copula_vae.bridge_file.matrix_files.market import read_market
-from copula_vae.bridge_file.matrix_files.matlab import read_mat
-from copula_vae.bridge_file.matrix_files.npz import read_npz
+from copula_vae.bridge_file.matrix_files import market  # noqa: F401  (it registers itself)
+from copula_vae.bridge_file.matrix_files.limits import Loaders, checked, refuse_size
+from copula_vae.bridge_file.matrix_files.sparse_pieces import with_sparse_assembled
 from copula_vae.errors import InputError
+from copula_vae.file_types.registry import detect_format, reading, suffixes_of
+from copula_vae.file_types.variables import Variable, dotted
 
-MARKET_SUFFIXES = (".mtx", ".mtx.gz", ".mm")
-SUFFIXES = (".mat", ".npz", *MARKET_SUFFIXES)
+SUFFIXES = suffixes_of("matrices")
 
 
-def variables_in(path: Path) -> Variables:
+def variables_in(path: Path) -> Loaders:
     """What a file holds. A file of one nameless matrix has it under the name ""."""
     if not path.is_file():
         raise InputError(f"{path}: there is no such file. Put it beside the bridge file.")
-    name = path.name.lower()
-    if not name.endswith(SUFFIXES):
+    if not (found := detect_format(path, "matrices")):
         raise InputError(f"{path}: this kind of file is not read. Use {', '.join(SUFFIXES)}.")
-    with _reading(path):
-        if name.endswith(MARKET_SUFFIXES):
-            loaders: Variables = {"": partial(read_market, path)}
-        else:
-            loaders = read_npz(path) if name.endswith(".npz") else read_mat(path)
-    return {name: _reading(path)(load) for name, load in loaders.items()}
+    with reading(path):
+        variables = {dotted(address): each for address, each in found.read(path).items()}
+    loaders: Loaders = {n: partial(_load, f"{path}: {n}", each) for n, each in variables.items()}
+    return {name: reading(path)(load) for name, load in with_sparse_assembled(loaders).items()}
 
 
 def only_array_in(path: Path) -> Any:
@@ -42,13 +36,8 @@ def only_array_in(path: Path) -> Any:
     return loaders[0]()
 
 
-@contextmanager
-def _reading(path: Path) -> Iterator[None]:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            yield
-    except InputError:
-        raise
-    except Exception as error:  # NumPy, SciPy, zipfile and h5py each have their own
-        raise InputError(f"{path}: cannot be read ({error}). Export it again.") from error
+def _load(place: str, variable: Variable) -> Any:
+    if variable.unopened:
+        raise InputError(f"{place} {variable.unopened}")
+    refuse_size(variable.shape, variable.entries)
+    return checked(variable.load())

@@ -8,7 +8,7 @@ from copula_vae.errors import InputError
 MAX_DOFS = 250_000
 MAX_ENTRIES = 100_000_000  # stored in one matrix, so a dense one has up to 10,000 dofs
 
-Variables = dict[str, Callable[[], Any]]  # each one's loader, which gives an array or a sparse one
+Loaders = dict[str, Callable[[], Any]]  # each one's loader, which gives an array or a sparse one
 
 
 def refuse_size(shape: Sequence[int], entries: int) -> None:

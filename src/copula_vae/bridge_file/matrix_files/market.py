@@ -15,6 +15,8 @@ import numpy as np
 from copula_vae.arrays import Array
 from copula_vae.bridge_file.matrix_files.limits import refuse_size
 from copula_vae.errors import InputError
+from copula_vae.file_types.registry import register
+from copula_vae.file_types.variables import Variables, in_memory
 
 BANNER = "%%MatrixMarket matrix coordinate real symmetric"
 _KNOWN = (
@@ -26,7 +28,11 @@ _KNOWN = (
 )
 
 
-def read_market(path: Path) -> Any:
+def is_market(path: Path, start: bytes) -> bool:
+    return start.lower().startswith(b"%%matrixmarket") or path.name.lower().endswith(".mtx.gz")
+
+
+def read_market(path: Path) -> Variables:
     """A sparse array from the coordinate format, or a dense one from the array format."""
     opener: Any = gzip.open if path.suffix.lower() == ".gz" else open
     with opener(path, "rb") as file:
@@ -45,7 +51,8 @@ def read_market(path: Path) -> Any:
         is_listed = banner[2] == "coordinate"
         if len(sizes) != 2 + is_listed:
             raise ValueError("the line with its counts of rows, columns and entries is missing")
-        return (_listed if is_listed else _full)(body, banner[4] == "symmetric", *sizes)
+        matrix = (_listed if is_listed else _full)(body, banner[4] == "symmetric", *sizes)
+    return {(): in_memory(matrix)}
 
 
 def _listed(lines: Iterator[str], is_symmetric: bool, rows: int, columns: int, count: int) -> Any:
@@ -74,3 +81,6 @@ def _numbers(lines: Iterator[str], count: int, width: int) -> Array:
     if numbers.size != count * width:
         raise ValueError(f"it promises {count:,} entries, but has {numbers.size // width:,}")
     return numbers.reshape(count, width)
+
+
+register("matrices", is_market, read_market, ".mtx", ".mtx.gz", ".mm")

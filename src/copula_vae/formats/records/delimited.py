@@ -1,6 +1,5 @@
 """Records in CSV and other text, Campbell Scientific's TOA5 among them."""
 
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, TextIO
@@ -88,12 +87,7 @@ def _frames(file: TextIO, head: Head) -> Iterator[pd.DataFrame]:
         chunksize=PIECE,
         low_memory=False,
     )
-    while True:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", pd.errors.ParserWarning)  # of cells beyond the last
-            frame = next(reader, None)
-        if frame is None:
-            return
+    for frame in reader:
         # A logger that loses power cuts its last row anywhere, even within the time.
         gaps = frame.iloc[-2:].isna().sum(axis=1).to_numpy()
         yield frame.iloc[:-1] if len(frame) < PIECE and np.diff(gaps).sum() > 0 else frame

@@ -15,7 +15,7 @@ PIECE = 2**16  # rows that are read at a time
 NO_TIME = np.datetime64("NaT", "s")
 
 
-class BadRecord(Exception):
+class BadRecord(InputError):
     """The cause and the remedy; whoever catches it knows the file."""
 
 

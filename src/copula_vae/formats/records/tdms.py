@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from copula_vae.file_types.registry import register, starts_with
 from copula_vae.formats.records import headings
 from copula_vae.formats.records.remarks import take_remarks
 from copula_vae.formats.records.source import PIECE, BadRecord, RecordOptions, Source
@@ -15,7 +16,9 @@ SAME_LENGTH = 0.9  # a logger that is stopped leaves some channels a block short
 _UNSET = np.datetime64("1971")  # LabVIEW's start of time is in 1904
 
 
-def read_tdms(path: Path, options: RecordOptions, files: ExitStack) -> list[Source]:
+def read_tdms(
+    path: Path, options: RecordOptions, _bridge: object, files: ExitStack
+) -> list[Source]:
     from nptdms import TdmsFile
 
     file = files.enter_context(TdmsFile.open(path))
@@ -51,3 +54,6 @@ def _is_set(name: str, value: object) -> bool:
     if isinstance(value, np.datetime64):
         return bool(value > _UNSET)
     return (name, value) != ("wf_increment", 1.0)
+
+
+register("records", starts_with(b"TDSm"), read_tdms, ".tdms")

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from copula_vae.bridge import Bridge
+from copula_vae.file_types.registry import register
 from copula_vae.formats.records.source import PIECE, BadRecord, RecordOptions, Source
 from copula_vae.formats.records.stamps import moment
 from copula_vae.formats.sensor_names import SensorNames, UnknownSensor
+from copula_vae.formats.uff.datasets import is_universal
 
 FUNCTION, NODES, UNITS = 58, (15, 2411), 164  # datasets
 TIME_RESPONSES = (0, 1)  # function types: general, and time response
@@ -18,7 +20,9 @@ VERTICAL = 3  # of the directions, from 1 for x; negative if the sensor points t
 _UNNAMED = ("", "none")
 
 
-def read_universal(path: Path, options: RecordOptions, bridge: Bridge | None) -> list[Source]:
+def read_universal(
+    path: Path, options: RecordOptions, bridge: Bridge | None, _files: object
+) -> list[Source]:
     import pyuff
 
     file = pyuff.UFF(str(path))
@@ -104,3 +108,6 @@ def _is_sensor(name: str, names: SensorNames | None) -> bool:
     with suppress(UnknownSensor):
         return bool(names and names.find(name))
     return False
+
+
+register("records", is_universal, read_universal, ".uff", ".unv", ".uff58", ".uf")

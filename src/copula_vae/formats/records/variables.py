@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from copula_vae.arrays import Array
+from copula_vae.file_types.variables import Variable, Variables, by_name
 from copula_vae.formats.records.headings import bare
 from copula_vae.formats.records.remarks import take_remarks
 from copula_vae.formats.records.source import PIECE, BadRecord, RecordOptions, Source
@@ -24,8 +25,13 @@ _POSITIONS = re.compile(r"x|(sensor)?(s|x|positions?)")
 _REFERENCE = re.compile(r"ref|fix")
 
 
-def sources_among(variables: Mapping[str, Any], options: RecordOptions) -> list[Source]:
-    """One source or, where lists hold an array for each, one for each set-up."""
+def sources_among(stored: Variables, options: RecordOptions) -> list[Source]:
+    """One source or, where cells hold an array for each, one for each set-up."""
+    variables = {}
+    for address, cells in by_name(stored).items():
+        if "pickled" in cells[0].unopened:
+            raise BadRecord(f"{address[-1]} {cells[0].unopened}")
+        variables["/".join(map(str, address))] = _opened(cells)
     lists = {name: value for name, value in variables.items() if isinstance(value, list)}
     arrays = {name: value for name, value in variables.items() if name not in lists}
     counts = {len(value) for value in lists.values()}
@@ -37,6 +43,16 @@ def sources_among(variables: Mapping[str, Any], options: RecordOptions) -> list[
         _source(arrays | {_in_setup(name, i): v[i] for name, v in lists.items()}, options)
         for i in range(counts.pop())
     ]
+
+
+def _opened(cells: list[Variable]) -> Any:
+    """An array, a list of the arrays of samples in cells, or an array of their words."""
+    arrays = [c.on_disk() if c.on_disk and c.entries > PIECE else c.load() for c in cells]
+    if len(cells) == 1:
+        return arrays[0]
+    if all(cell.entries >= FEWEST_SAMPLES for cell in cells):
+        return arrays
+    return np.array([str(np.ravel(array)[0]) for array in arrays if array.size == 1], str)
 
 
 def _in_setup(name: str, index: int) -> str:
@@ -55,7 +71,7 @@ def _source(variables: Mapping[str, Any], options: RecordOptions) -> Source:
             "Save `accelerations` (samples, channels), `channels` and `time_s` or `rate`."
         )
     small = {
-        name: np.ravel(v[...] if v.shape else v[()])
+        name: np.ravel(v)
         for name, v in variables.items()
         if name not in long and math.prod(v.shape) < PIECE
     }

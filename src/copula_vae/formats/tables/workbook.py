@@ -1,7 +1,7 @@
 """Excel workbooks."""
 
 import re
-import warnings
+import zipfile
 from collections.abc import Iterator
 from functools import cached_property
 from io import BytesIO
@@ -9,14 +9,19 @@ from pathlib import Path
 from typing import Any
 
 from copula_vae.errors import InputError
-from copula_vae.formats.archive import members
+from copula_vae.file_types.npz import is_npz
+from copula_vae.file_types.registry import reading, register
 from copula_vae.formats.cells import is_blank
 from copula_vae.formats.headings import Vocabulary
 from copula_vae.formats.joining import join
-from copula_vae.formats.surveys import NoModes, Reading
+from copula_vae.formats.surveys import NoModes, Reading, refuse_unpacked_size
 from copula_vae.formats.tables.blocks import Grid, Row
 from copula_vae.formats.tables.read import no_header, read_grid
 from copula_vae.text import fold, listing, quote
+
+
+def is_workbook(path: Path, start: bytes) -> bool:
+    return start.startswith(b"PK\x03\x04") and not is_npz(path, start)
 
 
 def read_workbook(data: bytes, path: Path, vocabulary: Vocabulary) -> list[Reading]:
@@ -36,9 +41,9 @@ def read_workbook(data: bytes, path: Path, vocabulary: Vocabulary) -> list[Readi
     if not sheets:
         raise refusals[0] if refusals else no_header(str(path), vocabulary)
 
-    readings = [reading for found in sheets.values() for reading in found]
+    readings = [each for found in sheets.values() for each in found]
     join(readings)
-    if sum(any(reading.surveys for reading in found) for found in sheets.values()) > 1:
+    if sum(any(each.surveys for each in found) for found in sheets.values()) > 1:
         raise InputError(
             f"{path}: several sheets hold modes ({listing(map(quote, sheets), 20)}). "
             "Choose one with --sheet."
@@ -51,20 +56,17 @@ def read_workbook(data: bytes, path: Path, vocabulary: Vocabulary) -> list[Readi
 
 def _load(data: bytes, path: Path, wanted: str | None) -> tuple[list[str], dict[str, Grid]]:
     """The titles of all the sheets, and the cells of the `wanted` one or of all visible ones."""
-    if "xl/workbook.xml" not in members(data, path):
-        raise InputError(
-            f"{path}: this archive is not an .xlsx workbook. Unpack it, or save it as .xlsx or CSV."
-        )
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # openpyxl warns of every style that it does not keep
-            book = _Book(data, path)
-            chosen = book.choose_sheets(wanted)
-            return book.titles, {t: Grid(list(book.rows(t)), ragged=True) for t in chosen}
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl lets through whatever its parsers raise
-        raise InputError(f"{path}: the workbook is damaged ({error}). Save it again.") from error
+    with reading(path):
+        archive = zipfile.ZipFile(BytesIO(data))
+        refuse_unpacked_size(path, sum(entry.file_size for entry in archive.infolist()))
+        if "xl/workbook.xml" not in archive.namelist():
+            raise InputError(
+                f"{path}: this archive is not an .xlsx workbook. "
+                "Unpack it, or save it as .xlsx or CSV."
+            )
+        book = _Book(data, path)
+        chosen = book.choose_sheets(wanted)
+        return book.titles, {t: Grid(list(book.rows(t)), ragged=True) for t in chosen}
 
 
 class _Book:
@@ -123,3 +125,6 @@ def _result(formula: Any, saved: Any) -> object:
     if formula.data_type == "f" and saved.value is None and saved.data_type not in ("s", "str"):
         return str(getattr(formula.value, "text", formula.value))
     return _value(saved)
+
+
+register("modes", is_workbook, read_workbook)

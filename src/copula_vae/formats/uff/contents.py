@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from copula_vae.errors import InputError
+from copula_vae.file_types.registry import register
 from copula_vae.formats.surveys import USE_IDENTIFY
-from copula_vae.formats.uff.datasets import split_datasets
+from copula_vae.formats.uff.datasets import is_universal, split_datasets
 from copula_vae.formats.uff.geometry import GEOMETRY_KINDS, Geometry
 from copula_vae.formats.uff.modes import MODE_KINDS, NodalMode, read_mode
 from copula_vae.text import listing
@@ -23,7 +24,7 @@ class Universal:
     notes: list[str] = field(default_factory=list)
 
 
-def read_contents(data: bytes, path: Path) -> Universal:
+def read_contents(data: bytes, path: Path, _vocabulary: object) -> Universal:
     file = Universal(path, Geometry())
     for dataset in split_datasets(data, path):
         file.kinds.append(dataset.kind)
@@ -76,3 +77,6 @@ def _no_modes(file: Universal) -> InputError:
     other = " (its results are of another kind)" * bool(file.notes)
     kinds = listing(dict.fromkeys(file.kinds), 12)
     return InputError(f"{file.path}: holds no modes, only datasets {kinds}{other}. {remedy}.")
+
+
+register("modes", is_universal, read_contents, ".uff", ".unv")

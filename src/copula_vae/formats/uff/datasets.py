@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from copula_vae.errors import InputError
+from copula_vae.file_types.registry import starts_with
 
 INTEGER, SINGLE, DOUBLE = 10, 13, 25  # the widths of fields
 
@@ -20,6 +21,8 @@ _DELIMITER = re.compile(rb"^ {0,4}-1[ \t]*$\n?", re.MULTILINE)
 _BINARY_END = re.compile(rb" {4}-1[ \t]*(\n|\Z)(?=\s*(-1\s|\Z))")
 _TYPE = re.compile(rb" *(\d{1,6})(b?)")
 _FIELD = re.compile(r"[+-]?[\d.]+(?:e[+-]?\d+)?|\S+")
+
+is_universal = starts_with(rb"(\xef\xbb\xbf)?\s*-1[ \t]*[\r\n]+ +\d")
 
 
 class Dataset(NamedTuple):
