@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import pytest
 import torch
 
@@ -35,7 +36,7 @@ class Kilograms(cv.Effect):
 
 
 @pytest.mark.slow
-def test_a_chain_with_ice_on_its_tip_is_trained_and_diagnosed():
+def test_a_chain_with_ice_on_its_tip_is_trained_saved_and_diagnosed(tmp_path):
     prior = cv.SparsePrior(cv.UniformPrior(0, 5), cv.UniformPrior(0, 500), p_changed=0.3)
     ice = cv.Unknown("ice on the tip", "ice", prior, ("ice",), Kilograms(), unchanged=(0, 20))
     sensors = [cv.Sensor(dof=i + 1) for i in range(4)]
@@ -45,9 +46,52 @@ def test_a_chain_with_ice_on_its_tip_is_trained_and_diagnosed():
     np.testing.assert_allclose(bridge.modes([1, 1, 1, 1]).frequencies, exact, rtol=1e-3)
 
     model = cv.fit(bridge, ["trainer.max_steps=60", "data.train=4000", "data.validation=200"])
+    model.save(tmp_path / "model.pt")
+    model = cv.load(tmp_path)
+    drawn = bridge.joint_prior.sample(20)
+    torch.testing.assert_close(model.bridge.modes_at(drawn), bridge.modes_at(drawn))
+
     states = torch.tensor([[1, 1, 1, 1, 0], [1, 0.6, 1, 1, 300]], dtype=torch.float64)
     healthy, later = (cv.from_arrays(*bridge.modes_at(state), bridge) for state in states)
     diagnosis = model.diagnose(later, baseline=healthy, ess=300)
     assert diagnosis.status == ("ok",)
     assert (diagnosis.p_damaged[0] > 0.5).tolist() == [False, True, False, False]
     assert diagnosis.changes.mean[0, 0] == pytest.approx(300, abs=50)
+
+
+def test_a_new_kind_of_cause_is_inferred_reported_saved_and_loaded(girder, untrained, tmp_path):
+    wording = cv.Wording(
+        unit="%",
+        found="{subject} passes about {value} of its signal (plausibly {low} to {high}).",
+        headline="water has got into {name}",
+        advice="Dry it out.",
+    )
+    usual, wet = cv.NormalPrior(1, 0.005, 0.97, 1.03), cv.UniformPrior(0.3, 1)
+    kind = cv.Kind("junction", cv.Effect(), usual, wet, (0.95, 1.05), None, wording)
+    box = kind.unknown("east box", chance=0.05, sensors=["x=15", "x=18", "x=21"])
+    untrained(girder().with_unknowns(box)).save(tmp_path / "model.pt")
+
+    model = cv.load(tmp_path)
+    assert model.bridge.unknowns[-1] == box
+    frequencies, shapes = girder().healthy_modes()
+    healthy = cv.from_arrays(frequencies, shapes, model.bridge)
+    today = cv.from_arrays(frequencies, shapes * torch.tensor([1] * 4 + [0.6] * 3), model.bridge)
+    diagnosis = model.diagnose(today, baseline=healthy, ess=200)
+    cv.write_results(diagnosis, tmp_path)
+    cv.write_report(diagnosis, tmp_path / "report.html")
+
+    row = pd.read_csv(tmp_path / "changes.csv").iloc[-1]
+    assert (row["kind"], row["name"], row["p_changed"] > 0.95) == ("junction", "east box", True)
+    assert row["mean"] == pytest.approx(0.6, abs=0.05)
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert "Water has got into “east box”" in page
+    assert "of its signal" in page
+    assert "Dry it out." in page
+
+
+def test_an_unknown_with_no_effect_is_refused(girder):
+    with pytest.raises(cv.InputError, match="has no effect"):
+        cv.Unknown("nothing", "other", cv.UniformPrior(0.5), ())
+    stranger = cv.Unknown("gain", "other", cv.UniformPrior(0.5), (), sensors=("x=99",))
+    with pytest.raises(cv.InputError, match="x=99"):
+        girder().with_unknowns(stranger)

@@ -40,10 +40,12 @@ if TYPE_CHECKING:
     from copula_vae.survey.placement.plan import place as place
     from copula_vae.training.fit import fit as fit
     from copula_vae.unknowns.effects import Effect as Effect
+    from copula_vae.unknowns.kinds import Kind as Kind
     from copula_vae.unknowns.priors import NormalPrior as NormalPrior
     from copula_vae.unknowns.priors import SparsePrior as SparsePrior
     from copula_vae.unknowns.priors import UniformPrior as UniformPrior
     from copula_vae.unknowns.unknown import Unknown as Unknown
+    from copula_vae.unknowns.wording import Wording as Wording
 else:
     _HOMES = {
         "Bridge": "bridge",
@@ -78,6 +80,8 @@ else:
         "SparsePrior": "unknowns.priors",
         "UniformPrior": "unknowns.priors",
         "Unknown": "unknowns.unknown",
+        "Kind": "unknowns.kinds",
+        "Wording": "unknowns.wording",
     }
     __all__ = list(_HOMES)
 

@@ -105,10 +105,21 @@ class Bridge:
         bridge = _described(
             parse.Description(name, structure, tuple(sensors), modes, levels, prior)
         )
-        ordered = sorted([*bridge.unknowns, *unknowns], key=lambda unknown: unknown.kind != "zone")
+        return bridge.with_unknowns(*unknowns)
+
+    def with_unknowns(self, *unknowns: Unknown) -> Bridge:
+        """This bridge, with these `unknowns` of your own beside those that it has."""
+        labels = [sensor.label for sensor in self.sensors]
+        for unknown in unknowns:
+            if strangers := [label for label in unknown.sensors if label not in labels]:
+                raise InputError(
+                    f"The unknown {unknown.name!r} acts on the sensor {strangers[0]!r}, which the "
+                    f"bridge does not have. Its sensors are: {', '.join(labels)}."
+                )
+        ordered = sorted([*self.unknowns, *unknowns], key=lambda unknown: unknown.kind != "zone")
         if not ordered or ordered[0].kind != "zone":
             raise InputError("The structure has no zone. Give it a part of the kind `zone`.")
-        return replace(bridge, unknowns=tuple(ordered), domain=None)
+        return replace(self, unknowns=tuple(ordered), domain=None)
 
     def to_dict(self) -> dict[str, Any]:
         """The keys of a bridge file, as builtins, from which `from_dict` rebuilds this bridge."""
@@ -122,7 +133,7 @@ class Bridge:
         if own != implied:
             raise InputError(
                 f"{self.name} has unknowns that a bridge file cannot describe, so it cannot be "
-                "saved. Keep the model in memory."
+                "saved as one. Its model can, with `model.save`."
             )
         return keys
 
@@ -160,7 +171,9 @@ class Bridge:
     @cached_property
     def symmetries(self) -> tuple[tuple[int, ...], ...]:
         """Orders of the unknowns, each its own inverse, that frequencies may not tell apart."""
-        keys = [(unknown.kind, frozenset(unknown.parts)) for unknown in self.unknowns]
+        keys = [
+            (unknown.kind, frozenset(unknown.parts + unknown.sensors)) for unknown in self.unknowns
+        ]
         # Unknowns that are alike in both have no one image, and stay where they are.
         column = {key: i for i, key in enumerate(keys) if keys.count(key) == 1}
 
@@ -280,7 +293,8 @@ class Bridge:
 
     @cached_property
     def _decoders(self) -> Decoders:
-        task = Task(self.system, self.n_modes, signed_by=sum(self.sensor_groups[:1], ()))
+        labels = tuple(sensor.label for sensor in self.sensors)
+        task = Task(self.system, self.n_modes, sum(self.sensor_groups[:1], ()), labels)
         noise = Noise(self.noise.frequency, self.noise.shape, self.sensor_groups)
         return Decoders(task, self.unknowns, noise, self.domain)
 

@@ -70,7 +70,7 @@ def test_a_bad_model_file_gets_one_message(tmp_path, untrained, girder, fault, w
     }
     saved = {
         "foreign": [1, 2],
-        "newer": content | {"format_version": 3},
+        "newer": content | {"format_version": 99},
         "incomplete": content | {"weights": {}},
         "nan": content | {"weights": {k: v * np.nan for k, v in content["weights"].items()}},
     }

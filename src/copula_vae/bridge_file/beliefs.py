@@ -3,7 +3,8 @@
 from typing import Any
 
 from copula_vae.bridge_file.fields import Field
-from copula_vae.unknowns.defaults import CHANCES, LOWEST, PriorSettings, chance_of_damage
+from copula_vae.unknowns.defaults import CHANCES, PriorSettings, chance_of_damage
+from copula_vae.unknowns.kinds import LOWEST
 
 KEYS = ("prior", "changes", "model_error")
 _PRIOR_TYPES = {"sparse": "sparse", "uniform": "uniform"}

@@ -17,8 +17,8 @@ from copula_vae.text import fold, quote
 from copula_vae.unknowns.defaults import PriorSettings
 
 # Version 1 had zones alone, losses down to 0.5 and no floor on the noise. What was stored with
-# it is read with those defaults.
-VERSION = 2
+# it is read with those defaults. Version 3 added a user's own unknowns and structures to models.
+VERSION = 3
 WRITTEN_IN_1 = ("rotary_inertia", "masses", "elements")  # its optional keys, always all written
 MAX_SENSORS = 500
 MAX_MODES = 30
@@ -92,7 +92,7 @@ def in_oldest_version(keys: dict[str, Any]) -> tuple[int, dict[str, Any]]:
         section.keys() - {"to", *beam_keys.SECTION_KEYS} for section in old.get("section", ())
     ]
     if any(added):
-        return VERSION, keys
+        return 2, keys
     return 1, old
 
 

@@ -7,7 +7,7 @@ from copula_vae.arrays import Array
 from copula_vae.bridge import Bridge
 from copula_vae.observation.likelihood import Likelihood
 from copula_vae.solvers.solver import Modes
-from copula_vae.unknowns.defaults import HEALTHY_SD
+from copula_vae.unknowns.kinds import SOUND_ZONE
 
 UNEXPLAINED = 0.02  # the prior chance of a change that the model has no unknown for
 SIZES = np.geomspace(1.5, 300, 24)  # of such a change, in sds of the noise; all equally likely
@@ -27,7 +27,7 @@ def sensitivities(bridge: Bridge, likelihood: Likelihood) -> Array:
 def p_differs(bridge: Bridge, likelihood: Likelihood) -> Array:
     """The probability (cases,) that more has changed than noise and a sound bridge's scatter."""
     peaks = [unknown.prior.components for unknown in bridge.unknowns]
-    scatter = np.array([each[0][1].sd if len(each) > 1 else HEALTHY_SD for each in peaks])
+    scatter = np.array([each[0][1].sd if len(each) > 1 else SOUND_ZONE.scale for each in peaks])
     usual = likelihood.allowing(sensitivities(bridge, likelihood) * scatter[:, None, None])
     healthy = _for_each_case(bridge.modes_at(bridge.unchanged_state[None]), likelihood)
     chi_square, free = usual(healthy).chi_square, likelihood.degrees_of_freedom[:, None]

@@ -12,11 +12,11 @@ from torch import Tensor
 from copula_vae.arrays import Array
 from copula_vae.bridge import Bridge
 from copula_vae.diagnosis.baseline import carry
-from copula_vae.diagnosis.carried_doubt import CarriedDoubt
 from copula_vae.diagnosis.change_test import p_differs
 from copula_vae.diagnosis.fit_check import POOR_FIT, FitCheck, check_fit
 from copula_vae.diagnosis.model_error import drawing_errors
 from copula_vae.diagnosis.preparation import Prepared
+from copula_vae.diagnosis.propagation import Propagation
 from copula_vae.observation.close_modes import near_spares
 from copula_vae.observation.likelihood import Likelihood
 from copula_vae.observation.noise import Observation, SensorGroups
@@ -112,19 +112,19 @@ class Inference:
         likelihood = Likelihood(self.bridge, observation, self.joined[rows])
         if self.prepared.baseline is None and self.bridge.prior.model_error:
             likelihood = likelihood.allowing(drawing_errors(self.bridge, observation))
-        elif self._doubt:
-            likelihood = likelihood.allowing(self._doubt.errors(likelihood))
+        elif self._propagation:
+            likelihood = likelihood.allowing(self._propagation.errors(likelihood))
         return Target(self.bridge, self._for_network(rows), likelihood=likelihood)
 
     @cached_property
-    def _doubt(self) -> CarriedDoubt | None:
+    def _propagation(self) -> Propagation | None:
         as_built = self.prepared.baseline and self.prepared.baseline.as_built
-        return CarriedDoubt(as_built, self.bridge) if as_built else None
+        return Propagation(as_built, self.bridge) if as_built else None
 
     def _for_network(self, rows: Tensor) -> Observation:
         """The network knows the bridge as drawn, so the same change is carried over to that."""
         observation = self.prepared.observation.select(rows)
-        if self.encoder is None or not self._doubt:
+        if self.encoder is None or not self._propagation:
             return observation
         ends = self.prepared.bridge.healthy_modes(), self.drawn.healthy_modes()
         groups, joined = SensorGroups(self.drawn), self.prepared.joined[rows]

@@ -8,7 +8,7 @@ from copula_vae.diagnosis.fit_check import explain_misfit
 from copula_vae.diagnosis.inference import Posterior
 from copula_vae.diagnosis.result import Status
 from copula_vae.text import listing
-from copula_vae.unknowns.defaults import LOWEST
+from copula_vae.unknowns.kinds import LOWEST
 
 # Draws that are worth fewer than this, weighted by the physics, say nothing. An untrained
 # network's are worth one or two.

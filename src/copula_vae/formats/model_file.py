@@ -10,24 +10,33 @@ from copula_vae.bridge import Bridge
 from copula_vae.bridge_file.parse import VERSION, in_oldest_version
 from copula_vae.errors import InputError
 from copula_vae.files import atomic
+from copula_vae.formats.extensions import describe_extended, rebuild_extended
 from copula_vae.posterior.encoder import Encoder, EncoderSettings
 
 FORMAT = "copula-vae model"
 
 
 def write_model(path: Path, bridge: Bridge, encoder: Encoder, training: dict[str, Any]) -> None:
-    # An older release can then open every model that needs nothing newer.
-    version, keys = in_oldest_version(bridge.to_dict())
+    version, described = _describe(bridge)
     content = {
         "format": FORMAT,
         "format_version": version,
-        "bridge": keys,
+        **described,
         "encoder": asdict(encoder.settings) | {"hidden": list(encoder.settings.hidden)},
         "weights": {name: value.detach().cpu() for name, value in encoder.state_dict().items()},
         "training": training,
     }
     with atomic(path) as scratch, scratch.open("wb") as file:
         torch.save(content, file)
+
+
+def _describe(bridge: Bridge) -> tuple[int, dict[str, Any]]:
+    """The oldest format version that holds this bridge, so that older releases can open it."""
+    try:
+        version, keys = in_oldest_version(bridge.to_dict())
+    except InputError:  # its structure or its unknowns are the user's own
+        return VERSION, describe_extended(bridge)
+    return version, {"bridge": keys}
 
 
 def read_model(path: Path) -> tuple[Bridge, Encoder, dict[str, Any]]:
@@ -49,7 +58,10 @@ def read_model(path: Path) -> tuple[Bridge, Encoder, dict[str, Any]]:
     if version not in range(1, VERSION + 1) or content.get("format") != FORMAT:
         raise InputError(f"{path}: this is a PyTorch file, but not a copula-vae model. {remedy}")
     try:
-        bridge = Bridge.from_dict(content["bridge"], version=content["format_version"])
+        if "unknowns" in content:
+            bridge = rebuild_extended(content)
+        else:
+            bridge = Bridge.from_dict(content["bridge"], version=version)
         settings = content["encoder"] | {"hidden": tuple(content["encoder"]["hidden"])}
         with torch.random.fork_rng([]):  # building layers must not move the caller's RNG
             encoder = Encoder(bridge, EncoderSettings(**settings))

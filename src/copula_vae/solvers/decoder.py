@@ -43,13 +43,18 @@ class Decoder(nn.Module):
     def __init__(self, task: Task, unknowns: Sequence[Unknown], solver: str = "auto") -> None:
         super().__init__()
         self.factors = Factors(unknowns)
+        has_gains = task.labels and any(unknown.sensors for unknown in unknowns)
+        self.gains = Factors(unknowns, task.labels) if has_gains else None
         self.solver = self._choose(task, _candidates(solver))
 
     def forward(self, states: Tensor) -> Modes:
         *batch, width = states.shape
         if width != len(self.factors.start):
             raise ValueError(f"A state has {width} values for {len(self.factors.start)} unknowns.")
-        modes = self._solve(states.reshape(-1, width).double())
+        flat = states.reshape(-1, width).double()
+        modes = self._solve(flat)
+        if self.gains is not None:
+            modes = modes._replace(shapes=modes.shapes * self.gains(flat)[:, None])
         return Modes(*(part.to(states.dtype).reshape(*batch, *part.shape[1:]) for part in modes))
 
     def _choose(self, task: Task, candidates: Sequence[type[Solver]]) -> Solver:

@@ -44,7 +44,7 @@ class ParameterDomain:
 
     def reach(self, unknowns: Sequence[Unknown]) -> Tensor:
         """The least and greatest value (2, unknowns) in the domain's states; NaN for a stranger."""
-        own = {(unknown.parts, unknown.effect): _reach(unknown) for unknown in self.unknowns}
+        own = {(unknown.parts, unknown.effect): unknown.reach for unknown in self.unknowns}
         found = [own.get((u.parts, u.effect), (torch.nan, torch.nan)) for u in unknowns]
         return torch.tensor(found, dtype=torch.float64).T
 
@@ -81,12 +81,3 @@ class ParameterDomain:
                 built = unknown.as_built.icdf(uniform[:, i])
                 states[:, i] = unknown.effect.after(built, states[:, i])
         return self.factors(states).numpy()
-
-
-def _reach(unknown: Unknown) -> tuple[float, float]:
-    ends = [unknown.prior.lower, unknown.prior.upper]
-    if unknown.as_built is not None:
-        built = [[unknown.as_built.lower], [unknown.as_built.upper]]
-        corners = (torch.tensor(values, dtype=torch.float64) for values in (built, ends))
-        ends += unknown.effect.after(*corners).flatten().tolist()
-    return min(ends), max(ends)

@@ -29,6 +29,7 @@ class Task:
     system: System
     n_modes: int
     signed_by: tuple[int, ...]  # the sensors whose largest reading is made positive
+    labels: tuple[str, ...] = ()  # of all the sensors
 
 
 class Solver(nn.Module, ABC):

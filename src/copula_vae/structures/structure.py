@@ -78,8 +78,8 @@ class Structure(ABC):
     def describe(self) -> dict[str, Any]:
         """Its keys in a bridge file, as builtins."""
         raise InputError(
-            f"A {type(self).__name__} has no form in a bridge file, so it cannot be saved. Keep "
-            "the model in memory, or describe the structure by its matrices."
+            f"A {type(self).__name__} has no form in a bridge file, so it cannot be saved as one. "
+            "Its model can, with `model.save`."
         )
 
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+import torch
 from torch import Tensor
 
 # Keep a rigid support's spring finite, and a free bearing's above zero. Each moves a frequency
@@ -53,3 +54,19 @@ class Fixity(Effect):
 
     def after(self, built: Tensor, value: Tensor) -> Tensor:
         return 1 - (1 - built) * (1 - value)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tabulated(Effect):
+    """A user's own law, as a saved model holds it: linear between `factors` at `values`."""
+
+    values: tuple[float, ...]
+    factors: tuple[float, ...]
+    unchanged: float = 1.0  # type: ignore[misc]
+    reciprocal: bool = False  # type: ignore[misc]
+
+    def factor(self, value: Tensor) -> Tensor:
+        values, factors = value.new_tensor(self.values), value.new_tensor(self.factors)
+        left = (torch.searchsorted(values, value.contiguous()) - 1).clamp(0, len(values) - 2)
+        share = (value - values[left]) / values.diff()[left]
+        return factors[left].lerp(factors[left + 1], share)

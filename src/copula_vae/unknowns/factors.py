@@ -26,23 +26,23 @@ class Factors(nn.Module):
     """States (..., unknowns) -> factors (..., parts), which are 1 for the unchanged state.
 
     The factors of unknowns that share a part multiply. `reference` (parts,) holds the unchanged
-    state's own factors on the structure as drawn.
+    state's own factors on the structure as drawn. Given the labels of `sensors`, the factors are
+    those on their readings instead.
     """
 
     acting: Tensor  # (layers, parts): the unknowns on each part; their count stands for none
     built: Tensor  # (unknowns,)
     start: Tensor  # (unknowns,): each one's factor when unchanged
 
-    def __init__(self, unknowns: Sequence[Unknown]) -> None:
+    def __init__(self, unknowns: Sequence[Unknown], sensors: Sequence[str] = ()) -> None:
         super().__init__()
-        on_part: dict[str, list[int]] = {}
-        for column, unknown in enumerate(unknowns):
-            for part in unknown.parts:
-                on_part.setdefault(part, []).append(column)
-        self.parts = tuple(on_part)
+        names = sensors or dict.fromkeys(part for unknown in unknowns for part in unknown.parts)
+        targets = [unknown.sensors if sensors else unknown.parts for unknown in unknowns]
+        on_part = [[i for i, own in enumerate(targets) if name in own] for name in names]
+        self.parts = tuple(names)
         self.effects = Columns([unknown.effect for unknown in unknowns])
-        layers = max(map(len, on_part.values()))
-        acting = [row + [len(unknowns)] * (layers - len(row)) for row in on_part.values()]
+        layers = max(1, *map(len, on_part))
+        acting = [row + [len(unknowns)] * (layers - len(row)) for row in on_part]
         self.is_one_to_one = acting == [[column] for column in range(len(unknowns))]
         self.is_as_drawn = all(unknown.built is None for unknown in unknowns)
         built = [u.effect.unchanged if u.built is None else u.built for u in unknowns]

@@ -3,13 +3,17 @@
 import math
 from dataclasses import dataclass
 
+import torch
+
+from copula_vae.errors import InputError
 from copula_vae.unknowns.effects import Effect, Stiffness
 from copula_vae.unknowns.priors import Prior
+from copula_vae.unknowns.wording import Wording
 
 
 @dataclass(frozen=True)
 class Unknown:
-    """A number that scales parts of a structure.
+    """A number that scales parts of a structure, or the readings of its sensors.
 
     Args:
         name: What results call it.
@@ -22,6 +26,8 @@ class Unknown:
             the threshold of a diagnosis decides instead.
         as_built: How the healthy bridge may differ from its file in this, or None if it cannot.
         built: How it was found to differ. The unknown is then a change from there.
+        sensors: The labels of the sensors whose readings its factor multiplies.
+        wording: How a report speaks of it. By default, as of the package's kind of that name.
     """
 
     name: str
@@ -33,3 +39,22 @@ class Unknown:
     unchanged: tuple[float, float] = (0.9, math.inf)
     as_built: Prior | None = None
     built: float | None = None
+    sensors: tuple[str, ...] = ()
+    wording: Wording | None = None
+
+    def __post_init__(self) -> None:
+        if not self.parts and not self.sensors:
+            raise InputError(
+                f"The unknown {self.name!r} has no effect, so it cannot be inferred. Give the "
+                "`parts` or the `sensors` that it acts on."
+            )
+
+    @property
+    def reach(self) -> tuple[float, float]:
+        """Its least and greatest value against the drawings, however the bridge was built."""
+        ends = [self.prior.lower, self.prior.upper]
+        if self.as_built is not None:
+            built = [[self.as_built.lower], [self.as_built.upper]]
+            corners = (torch.tensor(values, dtype=torch.float64) for values in (built, ends))
+            ends += self.effect.after(*corners).flatten().tolist()
+        return min(ends), max(ends)

@@ -12,15 +12,9 @@ from copula_vae.diagnosis.result import Diagnosis
 from copula_vae.diagnosis.steps import Change
 from copula_vae.reporting.page import words
 from copula_vae.structures.structure import OUTSIDE
-from copula_vae.unknowns.effects import Yielding
+from copula_vae.unknowns.kinds import wording_of
 
-# The kinds that the package has. Their values are shares; a user's own kind has any unit.
-DAMAGE = ("zone", "support", "bearing")
-OF_THE_WHOLE = ("modulus", "weight", "material")  # a change that need not be damage
 LONGEST_LIST = 80  # characters of zones' names; more zones than fit are counted
-_QUANTITIES = dict.fromkeys(("zone", "support"), "the stiffness of ") | {
-    "bearing": "the fixity of "
-}
 _OUR_NAMES = re.compile(r"(zone|support|bearing) \d+|girder \d+, .+|modulus|weight( of span \d+)?")
 
 
@@ -46,9 +40,10 @@ class Causes:
         self.least[: self.n_zones] = diagnosis.threshold
         self.least[self.least <= [unknown.prior.lower for unknown in self.unknowns]] = -np.inf
         self.most[self.most >= [unknown.prior.upper for unknown in self.unknowns]] = np.inf
-        self.is_damage = np.isin(self.kinds, DAMAGE)
+        self.wordings = [wording_of(unknown) for unknown in self.unknowns]
+        concerns = np.array([wording.concern for wording in self.wordings])
+        self.is_damage, self.is_of_the_whole = concerns == "damage", concerns == "whole"
         self.is_zone = np.arange(len(self)) < self.n_zones
-        self.is_of_the_whole = np.isin(self.kinds, OF_THE_WHOLE)
         self._parts = {part.name: part for part in diagnosis.bridge.structure.parts}
 
     def __len__(self) -> int:
@@ -100,10 +95,35 @@ class Causes:
         return max(min(shown) - margin, lower), min(max(shown) + margin, upper)
 
     def is_share(self, cause: int) -> bool:
-        return bool(self.is_damage[cause] or self.is_of_the_whole[cause])
+        return self.wordings[cause].unit == "%"
 
     def value(self, cause: int, value: float) -> str:
-        return f"{value:.0%}" if self.is_share(cause) else f"{float(f'{value:.3g}'):,g}"
+        return self.wordings[cause].number(value)
+
+    def way(self, cause: int, value: float) -> str:
+        """'softer' or 'stiffer', 'lighter' or 'heavier'."""
+        return self.wordings[cause].ways[int(value > self.usual[cause])]
+
+    def phrase(
+        self, template: str, cause: int, value: float, ends: Iterable[float] = (), sd: float = 0
+    ) -> str:
+        """One of a `Wording`'s templates, for this `value` and the `ends` of its interval."""
+        unknown, usual, name = self.unknowns[cause], self.usual[cause], self.name(cause)
+        low, high = tuple(ends) or (value, value)
+        least, most = sorted(max(np.sign(value - usual) * (end - usual), 0) for end in (low, high))
+        numbers = {"value": value, "low": low, "high": high, "usual": usual}
+        numbers |= {"change": abs(value - usual), "least": least, "most": most}
+        numbers["sd"] = max(sd, 0.01 * self.is_share(cause))
+        return template.format(
+            **{key: self.value(cause, number) for key, number in numbers.items()},
+            **{"is": "are" if name.endswith("beams") else "is"},
+            name=name,
+            subject=self.subject(cause),
+            title=self.title(cause),
+            part=(unknown.parts or unknown.sensors)[0],
+            side="higher" if value > usual else "lower",
+            way=self.way(cause, value),
+        )
 
     def movement(self, cause: int, change: Change) -> str:
         """'fell from 100% to 70%'."""
@@ -112,27 +132,34 @@ class Causes:
             f"{verb} from {self.value(cause, change.before)} to {self.value(cause, change.after)}"
         )
 
-    def was_rigid(self, cause: int) -> bool:
-        return isinstance(self.unknowns[cause].effect, Yielding)
-
     def name(self, cause: int) -> str:
         """As it stands in a sentence. A name that the user gave is quoted."""
         name = self.unknowns[cause].name
-        if self.kinds[cause] == "material":
-            return f"the material {name}" if name == OUTSIDE else f"the {name}"
-        if not _OUR_NAMES.fullmatch(name):
-            return f"“{name}”"
-        return f"the {name}" if self.is_of_the_whole[cause] else name
+        shown = f"material {name}" if name == OUTSIDE else name
+        return self.wordings[cause].called.format(
+            name=shown if self._is_ours(cause) else f"“{name}”"
+        )
+
+    def subject(self, cause: int) -> str:
+        """'zone 3, from 10 to 15 m,'"""
+        if (reach := self.reach(cause)) is None:
+            return self.name(cause)
+        start, end = reach
+        where = f"at {start} m" if start == end else f"from {start} to {end} m"
+        return f"{self.name(cause)}, {where},"
 
     def quantity(self, cause: int) -> str:
         """What its value is: 'the stiffness of zone 3'."""
-        return _QUANTITIES.get(self.kinds[cause], "") + self.name(cause)
+        return self.wordings[cause].quantity + self.name(cause)
+
+    def _is_ours(self, cause: int) -> bool:
+        name = self.unknowns[cause].name
+        return bool(_OUR_NAMES.fullmatch(name)) or self.kinds[cause] == "material"
 
     def title(self, cause: int) -> str:
         """As it stands alone."""
         name = self.unknowns[cause].name
-        is_ours = _OUR_NAMES.fullmatch(name) or self.kinds[cause] == "material"
-        return words.capital(name) if is_ours else name
+        return words.capital(name) if self._is_ours(cause) else name
 
     def names(self, causes: Iterable[int], joiner: str = "and") -> str:
         """'zones 1 to 4 and 7', 'zone 2 or support 1', or '9 zones'."""

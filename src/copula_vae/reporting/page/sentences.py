@@ -7,7 +7,7 @@ import numpy as np
 from copula_vae.reporting.page import words
 from copula_vae.reporting.page.calls import UNLIKELY, Calls, share_of
 from copula_vae.reporting.page.causes import Causes
-from copula_vae.reporting.page.headlines import comparative, is_now
+from copula_vae.reporting.page.headlines import is_now
 
 MOST_SINGLE = 4  # sentences on single causes; the ranking holds the rest
 NOTABLE = 0.1  # a difference from the file that is worth a sentence
@@ -45,66 +45,20 @@ def as_built(causes: Causes) -> list[str]:
 
 def _differs(causes: Causes, cause: int, value: float, sd: float) -> str:
     """How this value differs from the bridge's file."""
-    subject, kind, by = _subject(causes, cause), causes.kinds[cause], f"± {max(sd, 0.01):.0%}"
-    if kind == "bearing":
-        return f"{subject} resists turning: {value:.0%} {by} of the way from free to clamped."
-    if causes.was_rigid(cause):
-        return f"{subject} gives under load: it is {value:.0%} {by} rigid."
-    if not causes.is_share(cause):
-        return f"{subject} is {value:.3g} ± {sd:.2g}, where the file has {causes.usual[cause]:g}."
-    is_a_number = kind in ("modulus", "weight")
-    way = ("lower", "higher")[int(value > 1)] if is_a_number else comparative(kind, value)
-    return f"{words.is_or_are(subject)} {abs(value - 1):.0%} {by} {way} than in the file."
+    return words.capital(causes.phrase(causes.wordings[cause].built, cause, value, sd=sd))
 
 
 def _likely(causes: Causes, row: int, cause: int) -> str:
     low, middle, high = (q[row, cause] for q in (causes.q025, causes.q50, causes.q975))
-    kind, subject = causes.kinds[cause], _subject(causes, cause)
-    if kind != "zone":  # its range would else reach to "unchanged", which is a peak of its own
+    is_zone, wording = causes.is_zone[cause], causes.wordings[cause]
+    if not is_zone:  # its range would else reach to "unchanged", which is a peak of its own
         low, middle, high = (causes.if_changed(row, cause, q) for q in (0.025, 0.5, 0.975))
-    lost = f"{1 - middle:.0%}", f"(plausibly {max(1 - high, 0):.0%} to {1 - low:.0%})"
-    plausibly = f"(plausibly {low:.0%} to {high:.0%})"
-    if kind == "zone":
-        found = f"{subject} has lost about {lost[0]} of its stiffness {lost[1]}."
-    elif kind == "support" and causes.was_rigid(cause):
-        found = f"{subject} now gives under load: it is about {middle:.0%} rigid {plausibly}."
-    elif kind == "support":
-        found = f"{subject} has lost about {lost[0]} of its vertical stiffness {lost[1]}."
-    elif kind == "bearing":
-        found = f"{subject} now resists turning: it is about {middle:.0%} clamped {plausibly}."
-    elif causes.is_of_the_whole[cause]:
-        span = " to ".join(f"{size:.0%}" for size in sorted((abs(low - 1), abs(high - 1))))
-        found = f"{words.capital(is_now(causes, cause, middle))} (plausibly {span})."
-    else:
-        least, about, most = (causes.value(cause, value) for value in (low, middle, high))
-        found = f"{subject} is now about {about} (plausibly {least} to {most})."
-    what = "damage" if kind == "zone" else "a change"
+    found = words.capital(causes.phrase(wording.found, cause, middle, (low, high)))
+    what = "damage" if is_zone else "a change"
     found += f" The probability of {what} is {words.chance(causes.p[row, cause])}."
     if causes.diagnosis.at_bound[row, cause]:
         found += " That reaches the largest change that the model allows, so it may be worse."
-    return found + _advice(causes, cause)
-
-
-def _advice(causes: Causes, cause: int) -> str:
-    kind = causes.kinds[cause]
-    if kind == "support":
-        return " Inspect its foundation for scour, and its bearings, without delay."
-    if kind == "bearing":
-        return " Look for corrosion, debris or ice: a locked bearing strains what is around it."
-    if kind == "modulus":
-        return " A change in its weight would look much the same."
-    if kind == "weight" and causes.unknowns[cause].x is None:
-        return " A change in its modulus would look much the same."
-    return ""
-
-
-def _subject(causes: Causes, cause: int) -> str:
-    """'Zone 3, from 10 to 15 m,'"""
-    name, reach = words.capital(causes.name(cause)), causes.reach(cause)
-    if reach is None:
-        return name
-    start, end = reach
-    return f"{name}, at {start} m," if start == end else f"{name}, from {start} to {end} m,"
+    return f"{found} {wording.advice}".rstrip()
 
 
 def _shared(causes: Causes, row: int, group: Sequence[int]) -> str:
@@ -112,7 +66,7 @@ def _shared(causes: Causes, row: int, group: Sequence[int]) -> str:
     either = words.chance(share_of(causes.changed(row)[:, members].sum(1) > 0))
     shares = [words.chance(p) for p in causes.p[row, members]]
     if causes.is_of_the_whole[members].all():
-        ways = (is_now(causes, cause, causes.if_changed(row, cause)) for cause in members)
+        ways = (is_now(causes, cause, row) for cause in members)
         options = [f"{way} (probability {share})" for way, share in zip(ways, shares, strict=True)]
         return (
             f"Either {', or '.join(options)}. These look alike in the modes, so they share the "
@@ -175,17 +129,17 @@ def _reassurances(causes: Causes, calls: Calls) -> Iterator[str]:
             f"{words.loss(causes.diagnosis.threshold)} is {_at_most(p[zones].max())}"
             f"{' in each' * (len(zones) > 1)}."
         )
-    kinds = np.array(causes.kinds)
     if not causes.diagnosis.has_baseline:  # a change in these passes for the drawings' error
         return
     is_quiet = p <= UNLIKELY
     if not is_quiet[causes.is_of_the_whole].all():  # they look alike, so none is cleared alone
         is_quiet &= ~causes.is_of_the_whole
-    nouns = {"support": "supports", "bearing": "bearings", "modulus": "modulus", "weight": "weight"}
-    if quiet := [kind for kind in nouns if kind in kinds and is_quiet[kinds == kind].all()]:
+    plurals = np.array([wording.plural for wording in causes.wordings])
+    kinds = filter(None, dict.fromkeys(plurals.tolist()))
+    if quiet := [kind for kind in kinds if is_quiet[plurals == kind].all()]:
         yield (
-            f"Nothing points to a change in the {words.listing([nouns[k] for k in quiet], 'or')}: "
-            f"the probability is {_at_most(p[np.isin(kinds, quiet)].max())} for each."
+            f"Nothing points to a change in the {words.listing(quiet, 'or')}: "
+            f"the probability is {_at_most(p[np.isin(plurals, quiet)].max())} for each."
         )
 
 

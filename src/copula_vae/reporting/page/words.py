@@ -43,11 +43,6 @@ def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def is_or_are(subject: str) -> str:
-    """For the names of our own parts, of which "cross-beams" is plural."""
-    return f"{subject} {'are' if subject.endswith('beams') else 'is'}"
-
-
 def metres(x: float) -> str:
     return f"{x:.4g}"
 

@@ -36,10 +36,10 @@ def add_notes(
     top, stretches = sketch.height, []
     for name in (name for name in paint.notes if name in others):
         unknown, text = others[name], shortened(paint.notes[name], sketch.width - 30)
-        part = parts[unknown.parts[0]]
-        if unknown.x is None or part.start is None or part.end is None:
+        part = parts.get(unknown.parts[0]) if unknown.parts else None
+        if unknown.x is None:
             stretches.append((0.0, bridge.length or 0.0, name, text))
-        elif part.start < part.end:
+        elif part and part.start is not None and part.end is not None and part.start < part.end:
             stretches.append((part.start, part.end, name, text))
         else:
             _point_at(sketch, across(unknown.x), top, text)

@@ -1,4 +1,4 @@
-"""The uncertainty of the fit to the baseline, carried forward to later measurements."""
+"""Uncertainty propagation, from the fit to the baseline to later measurements."""
 
 from dataclasses import replace
 
@@ -18,8 +18,8 @@ ROUGH_CHANGES = 3
 WORTH_A_CHANGE = 25.0  # in χ²; a smaller change leaves no doubt worth carrying
 
 
-class CarriedDoubt:
-    """How far the doubt in `as_built` could shift each measurement's residuals.
+class Propagation:
+    """Propagates the covariance of `as_built` to the residuals of each measurement.
 
     The baseline cancels it for the healthy state, so it grows with the change. A rough search
     finds that change, since only its place and its order of size matter.
