@@ -8,6 +8,7 @@ from copula_vae.arrays import Array, Mask
 from copula_vae.bridge import Bridge
 from copula_vae.formats.healthy import healthy_modes
 from copula_vae.formats.surveys import Values
+from copula_vae.observation import real_shapes
 from copula_vae.observation.mac import mac
 from copula_vae.text import listing, quote
 
@@ -56,26 +57,23 @@ def clean(
 
 
 def _make_real(shapes: Values, bridge: Bridge) -> tuple[Array, Array]:
-    """Real shapes (..., sensors), and their modal phase collinearity (...,): 1 for a real one.
+    """Real shapes (..., sensors), and their modal phase collinearity (...,).
 
-    Turning φ back by half the argument of Σφ² puts the most of it on the real axis. Each type of
-    sensor is turned on its own, as it has its own gain.
+    Each type of sensor is rotated on its own, as it has its own gain.
     """
-    collinearity = np.ones(shapes.shape[:-1])
+    least = np.ones(shapes.shape[:-1])
     if not np.iscomplexobj(shapes):
-        return shapes, collinearity
+        return shapes, least
     real = np.where(np.isnan(shapes), np.nan, shapes.real)
     for group in map(list, bridge.sensor_groups):
         turn = np.nan_to_num(shapes[..., group]).imag.any(axis=-1)
         values = shapes[turn][:, group]
-        unit = np.nan_to_num(values / np.nanmax(abs(values), axis=-1, keepdims=True))
-        square = (unit**2).sum(axis=-1)
+        peak = np.nanmax(abs(values), axis=-1, keepdims=True)  # or squares may overflow
         part = real[..., group]
-        part[turn] = (values * np.exp(-0.5j * np.angle(square))[:, None]).real
+        part[turn] = real_shapes.nearest_real(values / peak) * peak
         real[..., group] = part
-        share = (abs(square) / (abs(unit) ** 2).sum(axis=-1)) ** 2
-        collinearity[turn] = np.minimum(collinearity[turn], share)
-    return real, collinearity
+        least[turn] = np.minimum(least[turn], real_shapes.collinearity(values / peak))
+    return real, least
 
 
 def _blank_empty_shapes(shapes: Array, bridge: Bridge) -> Mask:

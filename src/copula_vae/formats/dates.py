@@ -20,7 +20,13 @@ _CLOCK = re.compile(
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ")
 _YEAR_LAST = re.compile(r"(\d{1,2})([/.-]) ?(\d{1,2})\2 ?(\d{4}|\d\d)(?!\d)")
 _YEAR_FIRST = re.compile(r"(\d{4})[/.年-] ?(\d{1,2})[/.月-] ?(\d{1,2})[.日]?")
-_SPREADSHEET_EPOCH = datetime(1899, 12, 30)
+DAY = 86_400.0  # s
+# Counts that stand for dates: the range of values, the value at 1970, and the seconds in a unit.
+_COUNTS = (
+    (25_000, 80_000, 25_569, DAY),  # a spreadsheet's days
+    (719_529, 780_000, 719_529, DAY),  # MATLAB's
+    *((3e8 / unit, 5e9 / unit, 0, unit) for unit in (1, 1e-3, 1e-6, 1e-9)),  # Unix time
+)
 
 
 class AmbiguousDate(Exception):
@@ -59,7 +65,9 @@ class Dates:
     def _parse(self, text: str) -> datetime:
         number = None if ":" in text else parse_number(text.replace(",", "."))
         if number is not None and not re.fullmatch(r"\d{8}", text):
-            return _from_count(number)
+            if not (count := date_count(number)):
+                raise ValueError(number)
+            return datetime(1970, 1, 1) + timedelta(seconds=round(count[1]))
         try:
             return datetime.fromisoformat(text.upper())
         except ValueError:
@@ -98,14 +106,7 @@ def _year(digits: str) -> int:
     return year if len(digits) > 2 else year + (1900 if year >= 70 else 2000)
 
 
-def _from_count(count: float) -> datetime:
-    """A spreadsheet's or MATLAB's count of days, or Unix seconds or milliseconds."""
-    for low, high, epoch, seconds in (
-        (25_000, 80_000, _SPREADSHEET_EPOCH, count * 86400),
-        (719_529, 780_000, datetime(1970, 1, 1), (count - 719_529) * 86400),
-        (3e8, 5e9, datetime(1970, 1, 1), count),
-        (3e11, 5e12, datetime(1970, 1, 1), count / 1000),
-    ):
-        if low <= count <= high:
-            return epoch + timedelta(seconds=round(seconds))
-    raise ValueError(count)
+def date_count(count: float) -> tuple[float, float] | None:
+    """If a number can be a date: the seconds in its unit, and its seconds since 1970."""
+    fitting = (form for form in _COUNTS if form[0] <= count <= form[1])
+    return next(((unit, (count - at_1970) * unit) for _, _, at_1970, unit in fitting), None)

@@ -47,20 +47,22 @@ def choose(candidates: Sequence[Candidate], vocabulary: Vocabulary) -> Choice | 
         return None
     best = min(choices, key=_rank)
     for other in choices:
-        is_overruled = best.candidate.heading.told and not other.candidate.heading.told
+        is_overruled = (
+            best.candidate.heading.user_specified and not other.candidate.heading.user_specified
+        )
         if other is not best and not is_overruled and not _agree(best, other):
             raise BadCell(
                 f"{best.candidate.name} and {other.candidate.name} could both be the frequencies, "
                 "and they differ. Leave one out with --columns NAME=ignore, or give each survey "
                 "its own label."
             )
-    return best._replace(quantity=as_told(best.quantity, vocabulary.options))
+    return best._replace(quantity=with_unit_option(best.quantity, vocabulary.options))
 
 
-def as_told(quantity: Quantity, options: ReadOptions) -> Quantity:
+def with_unit_option(quantity: Quantity, options: ReadOptions) -> Quantity:
     """--frequency-unit applies to what would otherwise pass for Hz."""
-    is_told = quantity is Quantity.HZ and options.frequency_unit == "rad/s"
-    return Quantity.RADIANS if is_told else quantity
+    is_specified = quantity is Quantity.HZ and options.frequency_unit == "rad/s"
+    return Quantity.RADIANS if is_specified else quantity
 
 
 def _counts(candidate: Candidate) -> bool:
@@ -75,7 +77,7 @@ def _quantity(candidate: Candidate, bridge: Bridge) -> Quantity | None:
     _, heading, numbers, values = candidate
     if heading.role is Role.MODEL:
         return None
-    if heading.told or (heading.sure and heading.quantity is Quantity.HZ):
+    if heading.user_specified or (heading.sure and heading.quantity is Quantity.HZ):
         return heading.quantity
     fitting = [q for q in UNSTATED if fit_the_model(q.to_hz(values), numbers, bridge)]
     if heading.quantity is None:
@@ -99,7 +101,7 @@ def _is_suspect(candidate: Candidate, bridge: Bridge) -> bool:
 def _rank(choice: Choice) -> tuple[bool, ...]:
     heading = choice.candidate.heading
     return (
-        not heading.told,
+        not heading.user_specified,
         not len(choice.candidate.values),
         not heading.sure,
         choice.quantity is not Quantity.HZ,
@@ -121,7 +123,7 @@ def _agree(first: Choice, second: Choice) -> bool:
 
 
 def _last_digit(values: Array) -> Array:
-    """The worth of the last decimal of each value, which is at most a tenth."""
+    """The place value of the last decimal of each value, which is at most a tenth."""
     steps = 10.0 ** -np.arange(1, 9)
     is_rounded = np.isclose(values[:, None], (values[:, None] / steps).round() * steps, 1e-12, 0)
     return np.asarray((is_rounded * steps).max(axis=1))

@@ -49,7 +49,7 @@ class Part(StrEnum):
 class Heading(NamedTuple):
     role: Role
     sure: bool = False
-    told: bool = False  # whether the user said so, with --columns
+    user_specified: bool = False  # with --columns
     number: int | None = None  # as in f2_hz or Mode 2
     sensor: int = -1
     quantity: Quantity | None = None  # of a frequency or its sd
@@ -115,7 +115,7 @@ _PARTS = {
     Part.PHASE: r"ph|phases?|angle|arg|fase|faza|фаза",
 }
 _ANGLE_UNIT = re.compile(r"[(\[ _]*(?<![^\W_])(deg|degrees|rad|radians)\b[)\]]?|[(\[ ]*(°)[)\]]?")
-_TOLD = re.compile(r"(.*?)=((?:rot_)?x ?=.*|[^=]*)")
+_INSTRUCTION = re.compile(r"(.*?)=((?:rot_)?x ?=.*|[^=]*)")
 
 
 def names_an_axis(text: str) -> bool:
@@ -129,18 +129,18 @@ class Vocabulary:
     def __init__(self, names: SensorNames, options: ReadOptions) -> None:
         self.names, self.bridge, self.options = names, names.bridge, options
         self._seen: dict[str, Heading] = {}
-        self._told = dict(map(self._instruction, options.columns or ()))
+        self._specified = dict(map(self._instruction, options.columns or ()))
 
     def read(self, text: str, alias: str = "") -> Heading:
         """`alias` is another name by which --columns may know it, such as its column's letter."""
-        if told := self._told.get(fold(text)) or self._told.get(fold(alias)):
-            return told
+        if specified := self._specified.get(fold(text)) or self._specified.get(fold(alias)):
+            return specified
         if text not in self._seen:
             self._seen[text] = _classify(text, self.names)
         return self._seen[text]
 
     def _instruction(self, entry: str) -> tuple[str, Heading]:
-        match = _TOLD.fullmatch(entry)
+        match = _INSTRUCTION.fullmatch(entry)
         heading = _classify(match[2], self.names) if match else Heading(Role.OTHER)
         if not match or not match[1].strip() or heading.role in (Role.OTHER, Role.UNKNOWN_SENSOR):
             raise InputError(
@@ -148,7 +148,7 @@ class Vocabulary:
                 "ignore, a heading such as mode, frequency_hz, omega, period, eigenvalue, shape "
                 "or measurement, or one of the bridge's sensors."
             )
-        return fold(match[1]), heading._replace(sure=True, told=True)
+        return fold(match[1]), heading._replace(sure=True, user_specified=True)
 
 
 def _classify(text: str, names: SensorNames) -> Heading:

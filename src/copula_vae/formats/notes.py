@@ -1,4 +1,4 @@
-"""What the user is told of files that were read."""
+"""Notes for the user on the files that were read."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence

@@ -1,1 +1,1 @@
-"""From records of accelerations to modes. `pipeline.identify` is the way in."""
+"""Operational modal analysis: modes from records of accelerations, by `pipeline.identify`."""

@@ -1,4 +1,4 @@
-"""A record boiled down to covariances and spectra, in bands of two octaves.
+"""A record's output covariances and cross spectra, in decimated bands of two octaves.
 
 One rate cannot serve all modes: the lags that span a few cycles of the highest mode span a
 fraction of the lowest one's. So each band has its own, a quarter of the one above. The sums are
@@ -24,7 +24,7 @@ STEP = 4  # from one band's rate to the next one's
 TOP, OVERLAP_TOP = 0.4, 0.45  # where the band above takes over, and how far this one still looks
 BOTTOM, LOWEST_BOTTOM = 0.09, 0.04  # the lowest band reaches further down
 DRIFT = (0.01, 0.03)  # all is removed below the first, and nothing above the second
-SPECTRUM_SAMPLES = 512
+SPECTRUM_SAMPLES = 512  # of a Welch segment: a line is 0.5 to 2% of a frequency in the band
 PREDICTORS = 48  # earlier values, over all channels, from which the next ones are predicted
 QUIET = 0.05  # of the mean power: a stretch quieter than this gains little more weight
 
@@ -67,7 +67,7 @@ def plan_bands(rate: float, low: float, high: float, channels: int) -> list[Band
 
 
 def add_stretch(bands: list[Band], signals: Signals) -> None:
-    """Add a clean stretch to every band. Cutting its spectrum short lowers the rate unaliased."""
+    """Add a cleaned stretch to every band. It is decimated by truncating its Fourier transform."""
     n, coarsest = signals.shape[1], 2 * bands[-1].reduction
     size = coarsest * fft.next_fast_len(math.ceil(n / coarsest), real=True)
     spectrum = fft.rfft(signals, size)
@@ -90,21 +90,21 @@ def _add_covariances(band: Band, signals: Signals) -> None:
 
 
 def _weights(signals: Signals, lags: int) -> Signals:
-    """The inverse of the power of the forces that act over the next `lags` samples.
+    """Each sample's weight: the inverse of the innovations' power over the next `lags` samples.
 
-    A free decay shows a mode exactly, and the push of a lorry blurs it. Weighing by the motion
-    itself would level the decays and bias the damping; the forces' sign plays no part here.
+    The innovations stand for the unknown forces, so a free decay gets more weight than a lorry's
+    passage. Weighting by the response's own power would flatten decays and bias the damping.
     """
     rms = signals.std(1)
     if not rms.any() or signals.shape[1] < 4 * PREDICTORS:
         return np.zeros(signals.shape[1], np.float32)
-    power = _unforeseen_power(signals[rms > 0] / rms[rms > 0, None])
+    power = _innovation_power(signals[rms > 0] / rms[rms > 0, None])
     coming = ndimage.uniform_filter1d(power, lags, origin=-(lags // 2))
     return 1 / ((coming / power.mean() + QUIET) * np.median(rms[rms > 0]) ** 2)
 
 
-def _unforeseen_power(signals: Signals) -> Signals:
-    """At each sample, the square of what a linear prediction from those before it misses."""
+def _innovation_power(signals: Signals) -> Signals:
+    """The squared residual of an autoregressive one-step prediction, at each sample."""
     depth, n = max(2, PREDICTORS // len(signals)), signals.shape[1]
     past = np.vstack([signals[:, k : n - depth + k] for k in range(depth)])
     now = signals[:, depth:]
@@ -114,7 +114,7 @@ def _unforeseen_power(signals: Signals) -> Signals:
 
 
 def _add_spectra(band: Band, signals: Signals) -> None:
-    """Welch's method, on all pairs of channels."""
+    """Cross spectra of all pairs of channels (Welch, 1967)."""
     half = SPECTRUM_SAMPLES // 2
     padded = np.pad(signals, ((0, 0), (half, SPECTRUM_SAMPLES)))
     frames = np.lib.stride_tricks.sliding_window_view(padded, SPECTRUM_SAMPLES, 1)[:, ::half]

@@ -1,4 +1,4 @@
-"""Going through many records, on all cores. A bad one costs only itself."""
+"""Analysing many records in parallel. A bad record does not stop the others."""
 
 import os
 from collections import Counter

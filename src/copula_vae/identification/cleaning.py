@@ -1,4 +1,4 @@
-"""Taking offsets, drift, spikes and dropouts out of a stretch of a record."""
+"""Removing offsets, drift, spikes and dropouts from a stretch of a record."""
 
 from dataclasses import dataclass
 
@@ -7,13 +7,10 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from copula_vae.arrays import Array, Indices, Mask
+from copula_vae.identification.settings import CLEANING
 
 Signals = NDArray[np.float32]  # (channels, samples)
 
-WINDOW_SECONDS, LEAST_WINDOW = 1.0, 64  # over which a channel's level and spread are taken
-STUCK_SHARE = 0.25  # of a window: a value repeated for this long is a dropout
-COARSE = 0.3  # share of samples that repeat the one before, from which a converter is just coarse
-SPIKE = 7.0  # standard deviations of the motion around it
 QUARTILES_APART = 1.349  # standard deviations, in a normal distribution
 
 
@@ -27,14 +24,14 @@ class Cleaned:
 
 def clean(samples: Array, rate: float) -> Cleaned:
     """`samples` is (samples, channels), with NaN where one is missing."""
-    window = min(max(LEAST_WINDOW, round(WINDOW_SECONDS * rate)), len(samples))
+    window = min(max(CLEANING.least_window, round(CLEANING.window_seconds * rate)), len(samples))
     signals = np.zeros(samples.shape[::-1], np.float32)
     present = np.zeros(signals.shape, bool)
     spikes, at_limits = np.zeros((2, len(signals)), np.intp)
     for i, values in enumerate(np.ascontiguousarray(samples.T)):
-        live = np.isfinite(values) & ~_stuck(values, round(STUCK_SHARE * window))
+        live = np.isfinite(values) & ~_stuck(values, round(CLEANING.stuck_share * window))
         level, spread = _level_and_spread(np.where(live, values, np.nan), window)
-        present[i] = live & (np.abs(values - level) <= SPIKE * spread)
+        present[i] = live & (np.abs(values - level) <= CLEANING.spike * spread)
         spikes[i] = live.sum() - present[i].sum()
         if len(kept := values[present[i]]):
             at_limits[i] = (kept == kept.max()).sum() + (kept == kept.min()).sum()
@@ -51,11 +48,11 @@ def _stuck(values: Array, length: int) -> Mask:
         return np.zeros(len(values), bool)
     centres = ndimage.minimum_filter1d(repeats, length | 1)
     stuck = ndimage.maximum_filter1d(centres, (length | 1) + 2)
-    return stuck & (repeats[~stuck].sum() <= COARSE * (~stuck).sum())
+    return stuck & (repeats[~stuck].sum() <= CLEANING.coarse * (~stuck).sum())
 
 
 def _level_and_spread(values: Array, window: int) -> tuple[Array, Array]:
-    """The local median and standard deviation at each sample, by quartiles, which spikes spare."""
+    """The local median and standard deviation at each sample, from the quartiles."""
     ordered = np.sort(values[: len(values) // window * window].reshape(-1, window))  # NaN last
     counts = np.isfinite(ordered).sum(1)
     full = np.flatnonzero(counts > window // 2)

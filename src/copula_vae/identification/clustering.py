@@ -1,4 +1,4 @@
-"""Following a pole from one model order to the next."""
+"""Stable poles, and their hierarchical clustering (Magalhães, Cunha and Caetano, 2009)."""
 
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
@@ -6,48 +6,47 @@ from scipy.spatial.distance import squareform
 
 from copula_vae.arrays import Array, Mask
 from copula_vae.identification.poles import ORDER_STEP, Poles
+from copula_vae.identification.settings import CLUSTERING
 from copula_vae.observation.mac import mac
-
-# Either of these puts two poles at a distance of 1.
-FREQUENCY_APART, MAC_APART = 0.015, 0.1
-STABLE, CLUSTER, SAME = 0.5, 1.0, 2.0  # distances
-DAMPING_SHARE, DAMPING_MARGIN = 0.3, 0.002  # what a stable pole's damping may change by
-LEAST_ORDERS = 4
 
 
 def is_stable(poles: Poles) -> Mask:
-    """Whether each pole has its like at the order before."""
+    """Whether each pole matches one of the order before in frequency, damping and shape."""
     before = poles.order[:, None] == poles.order + ORDER_STEP
-    allowed = DAMPING_SHARE * np.abs(poles.damping) + DAMPING_MARGIN
+    allowed = CLUSTERING.damping_share * np.abs(poles.damping) + CLUSTERING.damping_margin
     damped_alike = np.abs(poles.damping[:, None] - poles.damping) < allowed
-    return (before & damped_alike & (_distances(poles, poles) < STABLE)).any(1)
+    return (before & damped_alike & (_distances(poles, poles) < CLUSTERING.stable)).any(1)
 
 
 def cluster_centres(stable: Poles) -> list[Poles]:
-    """The most central pole of each cluster that spans enough orders."""
-    if len(stable) < LEAST_ORDERS:
+    """The medoid of each cluster that spans enough orders."""
+    if len(stable) < CLUSTERING.least_orders:
         return []
     table = _distances(stable, stable).clip(0)
-    labels = fcluster(linkage(squareform(table, checks=False), "average"), CLUSTER, "distance")
+    labels = fcluster(
+        linkage(squareform(table, checks=False), "average"), CLUSTERING.cluster, "distance"
+    )
     clusters = (np.flatnonzero(labels == label) for label in np.unique(labels))
     return [
         stable[members[[table[np.ix_(members, members)].sum(1).argmin()]]]
         for members in clusters
-        if len(set(stable.order[members])) >= LEAST_ORDERS
+        if len(set(stable.order[members])) >= CLUSTERING.least_orders
     ]
 
 
 def follow(centre: Poles, poles: Poles) -> Poles:
     """At each order, the pole nearest to `centre`, if one is near."""
     distances = _distances(centre, poles)[0]
-    near = np.flatnonzero(distances < SAME)
+    near = np.flatnonzero(distances < CLUSTERING.same)
     near = near[np.argsort(distances[near])]
     return poles[near[np.unique(poles.order[near], return_index=True)[1]]]
 
 
 def _distances(these: Poles, those: Poles) -> Array:
     apart = np.abs(np.log(these.frequency[:, None] / those.frequency))
-    distances = apart / FREQUENCY_APART
-    i, j = np.nonzero(distances < 2 * SAME)  # for the others, the shapes make no difference
-    distances[i, j] += (1 - mac(these.shape[i], those.shape[j])) / MAC_APART
+    distances = apart / CLUSTERING.frequency_apart
+    i, j = np.nonzero(
+        distances < 2 * CLUSTERING.same
+    )  # for the others, the shapes make no difference
+    distances[i, j] += (1 - mac(these.shape[i], those.shape[j])) / CLUSTERING.mac_apart
     return distances

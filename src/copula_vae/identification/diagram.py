@@ -1,4 +1,4 @@
-"""What an engineer checks the picks against: a record's spectra and its stabilisation diagram."""
+"""A record's stabilisation diagram, and the singular values of its cross spectra."""
 
 from dataclasses import dataclass
 
@@ -21,7 +21,7 @@ class Diagram:
 
 
 def make_diagram(solved: list[tuple[Subspace, Poles, Mask]]) -> Diagram:
-    """Join the bands, given from the highest, each where it resolves best."""
+    """Join the bands, given from the highest. Where two overlap, the lower has finer lines."""
     edges = [np.inf, *(TOP / STEP * s.band.rate for s, _, _ in solved[:-1]), 0.0]
     parts = []
     for (subspace, poles, stable), high, low in zip(solved, edges, edges[1:], strict=False):

@@ -8,14 +8,8 @@ from scipy import ndimage
 from copula_vae.arrays import Array, Indices, Mask
 from copula_vae.identification.bands import BOTTOM, TOP, Band
 from copula_vae.identification.cleaning import Cleaned
+from copula_vae.identification.settings import SCREENING
 
-DEAD, MOST_MISSING = 0.1, 0.05  # shares: of samples present, and missing beyond the best channel's
-MOST_AT_LIMITS, FEW = 0.002, 20  # a share of the samples, and a count that chance can reach
-NOISIER = 4.0  # times the usual noise of the channels, in amplitude
-MOSTLY_NOISE = 0.3  # share of a channel's power
-COHERENT, INCOHERENT = 0.6, 0.1
-SMOOTHING = 5  # lines that a coherence is taken over
-FEWEST_TO_COMPARE = 3
 CLIPPED = "is clipped"
 
 
@@ -41,14 +35,14 @@ def find_faults(tally: Tally, bands: list[Band]) -> dict[int, str]:
     power = np.einsum("bii->i", bands[0].lagged[:, 0])
     for i, present in enumerate(tally.present):
         missing = (tally.present.max() - present) / tally.samples
-        if present <= DEAD * tally.present.max() or not power[i] > 0:
+        if present <= SCREENING.dead * tally.present.max() or not power[i] > 0:
             faults[i] = "is dead"
-        elif tally.at_limits[i] > max(FEW, MOST_AT_LIMITS * present):
+        elif tally.at_limits[i] > max(SCREENING.few, SCREENING.most_at_limits * present):
             faults[i] = CLIPPED
-        elif missing > MOST_MISSING:
+        elif missing > SCREENING.most_missing:
             faults[i] = f"is dead for {missing:.0%} of the record"
     live = np.array([i for i in range(len(power)) if i not in faults], np.intp)
-    if len(live) >= FEWEST_TO_COMPARE:
+    if len(live) >= SCREENING.fewest_to_compare:
         silent = "shares no motion with the others (it is dead, loose or on a support)"
         faults |= dict.fromkeys(live[_is_silent(bands, live)].tolist(), silent)
         noisy = "is much noisier than the others"
@@ -61,19 +55,23 @@ def _is_noisy(band: Band, live: Indices) -> Mask:
     lines = (band.lines > BOTTOM * band.rate) & (band.lines < TOP * band.rate)
     spectra = band.cross[:, live, live].real
     floors = np.quantile(spectra[lines], 0.25, axis=0)
-    return (floors > NOISIER**2 * np.median(floors)) & (floors > MOSTLY_NOISE * spectra.mean(0))
+    return (floors > SCREENING.noisier**2 * np.median(floors)) & (
+        floors > SCREENING.mostly_noise * spectra.mean(0)
+    )
 
 
 def _is_silent(bands: list[Band], live: Indices) -> Mask:
     best = np.max([_coherence_beyond_chance(band, live) for band in bands], 0)
-    return (best < INCOHERENT) & (np.median(best) > COHERENT)
+    return (best < SCREENING.incoherent) & (np.median(best) > SCREENING.coherent)
 
 
 def _coherence_beyond_chance(band: Band, live: Indices) -> Array:
     """Each channel's highest coherence with any other, at any frequency."""
     inside = (band.lines >= band.low) & (band.lines <= band.high)
-    cross = ndimage.uniform_filter1d(band.cross[:, live[:, None], live], SMOOTHING, 0)[inside]
+    cross = ndimage.uniform_filter1d(band.cross[:, live[:, None], live], SCREENING.smoothing, 0)[
+        inside
+    ]
     power = np.einsum("fii->fi", cross).real
     coherence = np.abs(cross) ** 2 / (power[:, :, None] * power[:, None]) * (1 - np.eye(len(live)))
-    chance = 2 * np.log(coherence[:, 0].size) / (band.averages * SMOOTHING)
+    chance = 2 * np.log(coherence[:, 0].size) / (band.averages * SCREENING.smoothing)
     return coherence.max((0, 1)) - chance

@@ -1,4 +1,7 @@
-"""Finding the same modes in several records, and joining set-ups through their shared sensors."""
+"""Tracking modes across records, and merging set-ups through their reference sensors.
+
+Set-ups are identified separately and then rescaled (PoSER: Döhler and others, 2011).
+"""
 
 from collections.abc import Sequence
 
@@ -7,20 +10,14 @@ from scipy.optimize import linear_sum_assignment
 
 from copula_vae.arrays import Array
 from copula_vae.identification.picking import Pick
+from copula_vae.identification.settings import TRACKING
 from copula_vae.observation.mac import mac
 
 Track = dict[int, Pick]  # one mode, by the index of each record that shows it
 
-# Either of these alone parts two picks.
-FREQUENCY_APART, MAC_APART = 0.04, 0.65
-MEMORY = 20  # latest picks whose median a track is followed by, through the seasons
-LEAST_FOUND = 0.5  # share of the set-ups that must show a mode
-CLEAR_OF_NODE = 4.0  # sds: a reference that moves less cannot scale its set-up
-PARTIAL = 0.8  # share of all the channels, which a set-up has less than
-
 
 def find_tracks(records: Sequence[Sequence[Pick]], least_found: float) -> list[Track]:
-    """The modes that `least_found` of the records show, by frequency. Picks share channels."""
+    """The modes in a share `least_found` of the records, by frequency. All have one layout."""
     tracks: list[Track] = []
     recent: list[list[Pick]] = []
     for i, picks in enumerate(records):
@@ -32,7 +29,7 @@ def find_tracks(records: Sequence[Sequence[Pick]], least_found: float) -> list[T
                 tracks.append({})
                 recent.append([])
             t = places.get(k, -1)
-            tracks[t][i], recent[t] = one, [*recent[t][1 - MEMORY :], one]
+            tracks[t][i], recent[t] = one, [*recent[t][1 - TRACKING.memory :], one]
     kept = (track for track in tracks if len(track) >= least_found * len(records))
     return sorted(kept, key=lambda track: np.median([one.frequency for one in track.values()]))
 
@@ -41,7 +38,7 @@ def merge(setups: Sequence[Sequence[Pick]]) -> list[Pick]:
     """The modes of a survey, from those of its set-ups, all laid out on the survey's channels."""
     if len(setups) == 1:
         return list(setups[0])
-    return [_join(list(track.values())) for track in find_tracks(setups, LEAST_FOUND)]
+    return [_join(list(track.values())) for track in find_tracks(setups, TRACKING.least_found)]
 
 
 def unlinked(channels: Sequence[Sequence[str]]) -> list[int]:
@@ -54,12 +51,12 @@ def unlinked(channels: Sequence[Sequence[str]]) -> list[int]:
 
 
 def are_setups(channels: Sequence[Sequence[str]]) -> bool:
-    """Whether these are plainly parts of one survey: linked, and each with sensors of its own."""
+    """Whether these are set-ups of one survey: linked, and each with sensors of its own."""
     sets = [set(names) for names in channels]
     every = set().union(*sets)
     return (
         1 < len(sets) < len(every)
-        and all(len(own) < PARTIAL * len(every) for own in sets)
+        and all(len(own) < TRACKING.partial * len(every) for own in sets)
         and all(own.difference(*sets[:i], *sets[i + 1 :]) for i, own in enumerate(sets))
         and not unlinked(channels)
     )
@@ -70,37 +67,37 @@ def _costs(recent: list[list[Pick]], picks: Sequence[Pick]) -> Array:
     if not recent or not picks:
         return np.zeros((len(recent), len(picks)))
     usual = np.array([sorted(one.frequency for one in own)[len(own) // 2] for own in recent])
-    apart = np.log(usual[:, None] / [one.frequency for one in picks]) / FREQUENCY_APART
+    apart = np.log(usual[:, None] / [one.frequency for one in picks]) / TRACKING.frequency_apart
     last, shapes = np.array([own[-1].shape for own in recent]), np.array([p.shape for p in picks])
     both = np.where(np.isnan(shapes), np.nan, last[:, None])
     unlike = (1 - mac(both, np.nan_to_num(shapes))) * (np.isfinite(both).sum(-1) > 1)
-    return apart**2 + unlike / MAC_APART
+    return apart**2 + unlike / TRACKING.mac_apart
 
 
 def _join(picks: list[Pick]) -> Pick:
     frequency = _mean(*np.transpose([(one.frequency, one.frequency_sd) for one in picks]))
     damping = _mean(*np.transpose([(one.damping, one.damping_sd) for one in picks]))
-    return Pick(*frequency, *damping, *_glue(picks))
+    return Pick(*frequency, *damping, *_merge_shapes(picks))
 
 
 def _mean(values: Array, sds: Array) -> tuple[float, float]:
-    """The mean and its sd, which is raised if the set-ups differ by more than they should."""
-    weights = 1 / np.maximum(sds, np.median(sds)) ** 2  # a small sd is partly luck
+    """The inverse-variance mean and its sd, which is at least what their scatter implies."""
+    weights = 1 / np.maximum(sds, np.median(sds)) ** 2  # the sds are noisy themselves
     weights /= weights.sum()
     mean = weights @ values
     between = weights @ (values - mean) ** 2 / max(len(values) - 1, 1)
     return float(mean), float(np.sqrt(max(weights**2 @ sds**2, between)))
 
 
-def _glue(picks: list[Pick]) -> tuple[Array, Array]:
-    """One shape and its sd. It grows from the best-linked set-up, by the surest link each time."""
+def _merge_shapes(picks: list[Pick]) -> tuple[Array, Array]:
+    """The merged shape and its sd. The set-up with the best-known scale is added each time."""
     left = sorted(picks, key=lambda a: sum(_link(a.shape, a.shape_sd, b)[1] for b in picks))
     shape, sd = left[-1].shape, left.pop().shape_sd
     while left:
         links = [_link(shape, sd, one) for one in left]
         best = max(range(len(left)), key=lambda i: links[i][1])
         (scale, clearance), one = links[best], left.pop(best)
-        if clearance < CLEAR_OF_NODE:
+        if clearance < TRACKING.clear_of_node:
             break
         new = np.isnan(shape)
         added_sd = abs(scale) * np.hypot(one.shape_sd, one.shape / clearance)

@@ -5,18 +5,18 @@ from scipy import ndimage
 
 from copula_vae.arrays import Array
 from copula_vae.identification.poles import Subspace
-from copula_vae.identification.shapes import Complex
+from copula_vae.observation.real_shapes import Complex
 
 REACH = 7  # half-widths of the peak, on each side
 SHAPE_ERROR = 0.01  # 1 - MAC that the filter allows for, so as not to cancel the mode itself
 OVERLAP = 1.5  # Welch's averages and neighbouring lines count this much less than they seem to
-LUCK = 8  # added to the channels, for the choice of the best among many lines and valleys
+MULTIPLICITY = 8  # added to the channels, to correct for taking the best of many lines and valleys
 
 
 def prominence(subspace: Subspace, frequency: float, damping: float, shape: Complex) -> float:
     """The peak's height over the valleys beside it, as a multiple of what noise could reach.
 
-    The spectrum is that of Capon's filter, which passes this shape and holds back all others.
+    The spectrum is that of the minimum-variance filter for this shape (Capon, 1969).
     """
     band, used = subspace.band, subspace.used
     half_width = max(1, round(abs(damping) * frequency / band.lines[1]))
@@ -29,9 +29,10 @@ def prominence(subspace: Subspace, frequency: float, damping: float, shape: Comp
     start = max(0, line - first - half_width)
     top = start + smooth[start : line - first + half_width + 1].argmax()
     valley = max(_valley(smooth[top:]), _valley(smooth[top::-1]))
-    # The largest eigenvalue of a covariance of pure noise (Marchenko and Pastur).
+    # The largest eigenvalue of a covariance of pure noise (Marchenko and Pastur, 1967).
     samples = band.averages * (2 * half_width + 1) / OVERLAP
-    return float(smooth[top] / valley / (1 + np.sqrt((len(used) + LUCK) / samples)) ** 2)
+    by_chance = (1 + np.sqrt((len(used) + MULTIPLICITY) / samples)) ** 2
+    return float(smooth[top] / valley / by_chance)
 
 
 def _filtered(cross: Complex, shape: Complex) -> Array:

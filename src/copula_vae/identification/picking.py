@@ -1,4 +1,4 @@
-"""Which poles are modes. The bridge's model has no say here, so it cannot bias them."""
+"""Selecting physical modes among the poles. The bridge's model is not used, to avoid bias."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,16 +9,8 @@ from copula_vae.arrays import Array, Mask
 from copula_vae.identification.clustering import cluster_centres, follow
 from copula_vae.identification.peaks import prominence
 from copula_vae.identification.poles import REWEIGHTING, Poles, Subspace
-from copula_vae.identification.shapes import collinearity, nearest_real, share_within
-
-LEAST_PROMINENCE = 1.35
-LEAST_COLLINEARITY = 0.25
-LEAST_REPLICATED = 0.8  # share of the replicates that must find a pole again
-# Shares of the frequency. Below the first, the filters' bias counts, which replicates all share.
-LEAST_FREQUENCY_SD, LARGEST_FREQUENCY_SD = 1.5e-4, 0.015
-# A tone has less damping than the first, or less than the second and none that is certain.
-LEAST_DAMPING, LIGHT_DAMPING, CERTAIN = 0.001, 0.003, 2.0
-ECHO = 0.8  # share of a shape that modes beside it explain, from which it is no mode of its own
+from copula_vae.identification.settings import PICKING
+from copula_vae.observation.real_shapes import collinearity, nearest_real
 
 
 @dataclass(frozen=True)
@@ -34,12 +26,14 @@ class Pick:
 
     @property
     def is_tone(self) -> bool:
-        return self.damping < np.clip(CERTAIN * self.damping_sd, LEAST_DAMPING, LIGHT_DAMPING)
+        return self.damping < np.clip(
+            PICKING.certain * self.damping_sd, PICKING.least_damping, PICKING.light_damping
+        )
 
     @property
     def reach(self) -> float:
-        """Hz on each side within which another pole may be this one over again."""
-        return max(self.damping, LIGHT_DAMPING) * self.frequency + 2 * self.frequency_sd
+        """The half-width in Hz within which another pole may be a duplicate of this one."""
+        return max(self.damping, PICKING.light_damping) * self.frequency + 2 * self.frequency_sd
 
     def without_shape(self) -> "Pick":
         return replace(self, shape=self.shape * np.nan, shape_sd=self.shape_sd * np.nan)
@@ -52,7 +46,7 @@ class Pick:
 
 
 def pick(subspace: Subspace, poles: Poles, stable: Mask) -> list[Pick]:
-    """The clusters of a band's poles that are real: modes, and tones."""
+    """A band's modes and tones: the clusters that have a peak and recur in the replicates."""
     peaked = [
         (centre, members)
         for centre in cluster_centres(poles[stable])
@@ -62,13 +56,13 @@ def pick(subspace: Subspace, poles: Poles, stable: Mask) -> list[Pick]:
     picks = []
     for centre, members in peaked:
         again = [found for other in replicates if len(found := follow(centre, other))]
-        if len(again) >= LEAST_REPLICATED * len(replicates):
+        if len(again) >= PICKING.least_replicated * len(replicates):
             picks.append(_measure(subspace, centre, members, again))
-    return [one for one in picks if one.frequency_sd < LARGEST_FREQUENCY_SD * one.frequency]
+    return [one for one in picks if one.frequency_sd < PICKING.largest_frequency_sd * one.frequency]
 
 
 def distinct(picks: list[Pick], rms: Array) -> list[Pick]:
-    """By frequency, without those that repeat surer ones: split poles, and bands' overlaps.
+    """The picks by frequency, without the duplicates from split poles and overlapping bands.
 
     `rms` (channels,) is each channel's size, so that shapes are compared whatever their units.
     """
@@ -80,16 +74,26 @@ def distinct(picks: list[Pick], rms: Array) -> list[Pick]:
             for other in kept
             if abs(one.frequency - other.frequency) < one.reach + other.reach
         ]
-        if not beside or share_within((one.shape / rms)[used], np.array(beside)) < ECHO:
+        if (
+            not beside
+            or _share_within((one.shape / rms)[used], np.array(beside)) < PICKING.duplicate
+        ):
             kept.append(one)
     return sorted(kept, key=lambda one: one.frequency)
+
+
+def _share_within(shape: Array, others: Array) -> float:
+    """The share of a shape's squared norm that lies in the span of `others` (n, channels)."""
+    others = others / np.linalg.norm(others, axis=1, keepdims=True)
+    fitted = np.linalg.lstsq(others.T, shape, rcond=0.1)[0] @ others
+    return float(fitted @ fitted / (shape @ shape))
 
 
 def _has_peak(subspace: Subspace, centre: Poles, members: Poles) -> bool:
     frequency, damping = (float(np.median(v)) for v in (members.frequency, members.damping))
     return (
-        float(collinearity(centre.shape[0])) > LEAST_COLLINEARITY
-        and prominence(subspace, frequency, damping, centre.shape[0]) > LEAST_PROMINENCE
+        float(collinearity(centre.shape[0])) > PICKING.least_collinearity
+        and prominence(subspace, frequency, damping, centre.shape[0]) > PICKING.least_prominence
     )
 
 
@@ -98,7 +102,7 @@ def _measure(subspace: Subspace, centre: Poles, members: Poles, again: list[Pole
     estimate = _medians(members, like)
     replicated = np.array([_medians(found, like) for found in again])
     sd = np.sqrt(((replicated - estimate) ** 2).mean(0)) / REWEIGHTING
-    sd[0] = max(sd[0], LEAST_FREQUENCY_SD * estimate[0])
+    sd[0] = max(sd[0], PICKING.least_frequency_sd * estimate[0])
     shape, shape_sd = np.full((2, subspace.band.cross.shape[1]), np.nan)
     shape[subspace.used], shape_sd[subspace.used] = (v[2:] * subspace.rms for v in (estimate, sd))
     peak = shape[np.nanargmax(np.abs(shape))]
@@ -108,7 +112,7 @@ def _measure(subspace: Subspace, centre: Poles, members: Poles, again: list[Pole
 def _medians(poles: Poles, like: Array) -> Array:
     """Frequency, damping and a unit shape, in a row: each the median over the orders."""
     shapes = nearest_real(poles.shape)
-    shapes *= np.copysign(1, shapes @ like)[:, None]
+    shapes /= np.copysign(np.linalg.norm(shapes, axis=1), shapes @ like)[:, None]
     row = np.median(np.column_stack([poles.frequency, poles.damping, shapes]), 0)
     row[2:] /= np.linalg.norm(row[2:])
     return row

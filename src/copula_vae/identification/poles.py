@@ -1,4 +1,4 @@
-"""The poles of a band at many model orders, by pyOMA2's covariance-driven SSI."""
+"""A band's poles at many model orders, by pyOMA2's SSI-cov (Peeters and De Roeck, 1999)."""
 
 import io
 import logging
@@ -13,14 +13,14 @@ from scipy.linalg import hadamard
 
 from copula_vae.arrays import Array, Indices, Mask
 from copula_vae.identification.bands import BLOCKS, Band
-from copula_vae.identification.shapes import Complex
+from copula_vae.observation.real_shapes import Complex
 
-HIGHEST_ORDER, ORDER_STEP = 48, 2
+HIGHEST_ORDER, ORDER_STEP = 48, 2  # room for a dozen modes in a band, and as many noise poles
 REPLICATE_STEP = 12  # replicates are solved at a few orders only
 REWEIGHTING = 0.7  # a replicate weighs half the blocks up by this share, and the others down
 MOST_REFERENCES = 12  # principal components that the past is reduced to
 WEAKEST_COMPONENT = 1e-3  # of the strongest one's power: weaker ones are not raised to its level
-MOST_DAMPING = 0.12
+MOST_DAMPING = 0.12  # beyond any bridge's; such poles fit the noise's colour
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class Subspace:
         return self._solve(self._whole, ORDER_STEP)
 
     def replicates(self) -> list[Poles]:
-        """The poles with the blocks weighed in other ways: Fay's balanced repeated replication.
+        """The poles of each replicate, by Fay's balanced repeated replication (Judkins, 1990).
 
         They lie `REWEIGHTING` times as far from the record's own as another record's would lie
         from the truth. That holds under any traffic, and costs far less than pyOMA2's `calc_unc`.

@@ -36,14 +36,12 @@ class Identification(Measurements):
 
     Attributes:
         sensors: The headings of the shapes' last axis.
-        damping: Ratios, (n, modes).
         messages: For each measurement, its bad channels and its gaps, or "".
         rejected: For each record that gave no modes, why.
         reused: How many records were not done again, as the cache had them.
     """
 
     sensors: tuple[str, ...]
-    damping: Array
     messages: tuple[str, ...]
     reused: int
     bridge: Bridge | None = field(repr=False)

@@ -1,4 +1,4 @@
-"""One set-up's record, from its samples to its modes."""
+"""The analysis of one set-up's record, from its samples to its modes."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -16,16 +16,16 @@ from copula_vae.identification.diagram import Diagram, make_diagram
 from copula_vae.identification.faults import CLIPPED, Tally, find_faults
 from copula_vae.identification.picking import Pick, distinct, pick
 from copula_vae.identification.poles import Subspace
+from copula_vae.identification.settings import TONES
 from copula_vae.identification.tones import remove_tones
 from copula_vae.text import listing
 
 LEAST_CYCLES = 100  # of the lowest mode
-FEWEST_SAMPLES = 1000
+FEWEST_SAMPLES = 1000  # ten times the lags of a Hankel matrix
 STRETCH_SECONDS, STRETCH_VALUES = 600.0, 2**23  # what is held in memory at a time, at most
 # Of the model's lowest and highest modes. Deep damage halves a frequency, and drawings miss too.
 BELOW, ABOVE = 0.35, 1.45
 LOWEST = 0.1  # Hz, with no model
-SAME_TONE = 0.005  # share of the frequency
 NOTABLE_DROPOUTS = 0.01  # share of the record
 
 
@@ -45,7 +45,7 @@ class Setup:
 
 def analyse(record: Record, expected: tuple[float, float] | None) -> Setup:
     """`expected` is the frequency of the model's lowest mode and of its highest, in Hz."""
-    bands, tally, tones = _sum_up(record, expected)
+    bands, tally, tones = _accumulate(record, expected)
     faults = find_faults(tally, bands)
     used = _usable(record.channels, faults)
     picks, solved = [], []
@@ -74,7 +74,7 @@ def analyse(record: Record, expected: tuple[float, float] | None) -> Setup:
     )
 
 
-def _sum_up(
+def _accumulate(
     record: Record, expected: tuple[float, float] | None
 ) -> tuple[list[Band], Tally, list[float]]:
     rate, count = record.rate, len(record.channels)
@@ -145,4 +145,4 @@ def _remarks(channels: tuple[str, ...], faults: dict[int, str], tally: Tally) ->
 
 def _once_each(tones: list[float]) -> tuple[float, ...]:
     ordered = np.sort(tones)
-    return tuple(ordered[np.diff(ordered, prepend=0) > SAME_TONE * ordered].tolist())
+    return tuple(ordered[np.diff(ordered, prepend=0) > TONES.same * ordered].tolist())

@@ -1,4 +1,4 @@
-"""From records' set-ups to surveys with numbered modes, and what to say of their gaps."""
+"""Surveys with numbered modes from set-ups, and messages on the modes that they lack."""
 
 import numpy as np
 
@@ -9,10 +9,10 @@ from copula_vae.identification.bands import OVERLAP_TOP
 from copula_vae.identification.merging import find_tracks, merge, unlinked
 from copula_vae.identification.numbering import Numbering
 from copula_vae.identification.result import Survey
+from copula_vae.identification.settings import TRACKING
 from copula_vae.identification.setups import Setup
 from copula_vae.text import listing
 
-LEAST_TRACKED = 0.25  # share of the surveys that must show a mode, when no model numbers them
 NOTHING_FOUND = (
     "no modes were found, only noise{}. Check that the sensors are fixed to the bridge and on, "
     "and record for longer or under more traffic."
@@ -56,9 +56,9 @@ def number_by_model(survey: Survey, numbering: Numbering) -> None:
 
 
 def number_by_tracks(surveys: list[Survey]) -> None:
-    """From the lowest, and alike in every survey."""
+    """Number the modes from the lowest, with the same numbers in every survey."""
     showing = [survey for survey in surveys if survey.picks]
-    for number, track in enumerate(find_tracks([s.picks for s in showing], LEAST_TRACKED)):
+    for number, track in enumerate(find_tracks([s.picks for s in showing], TRACKING.least_tracked)):
         for i, one in track.items():
             showing[i].modes[number] = one
     for survey in showing:

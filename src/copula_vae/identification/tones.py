@@ -1,8 +1,8 @@
 """Finding and subtracting the steady tones of machines and mains.
 
-A tone is one sinusoid from end to end, so one line of the spectrum holds it. A mode forgets its
-phase within seconds, and spreads over many lines. A tone that wanders is left for the picking,
-which knows it by its lack of damping.
+A tone keeps its phase through the record, so it fills one line of the spectrum, where a mode
+spreads over many. Each is fitted by least squares. A tone whose frequency drifts is left for
+the picking, which recognises it by its lack of damping.
 """
 
 import numpy as np
@@ -11,10 +11,7 @@ from scipy import fft, ndimage
 
 from copula_vae.arrays import Array, Indices
 from copula_vae.identification.cleaning import Signals
-
-NEIGHBOURS = 12  # lines on each side, with which a line is compared
-SUSPECT, CERTAIN = 10.0, 30.0  # times the neighbours' power: before the fit, and after it
-MOST_SUSPECTS = 24
+from copula_vae.identification.settings import TONES
 
 
 def remove_tones(signals: Signals, rate: float, low: float, high: float) -> list[float]:
@@ -24,9 +21,9 @@ def remove_tones(signals: Signals, rate: float, low: float, high: float) -> list
     spectrum = fft.rfft(signals / (signals.std(1, keepdims=True) + 1e-30), size)
     tones = []
     for line in _suspects(spectrum, round(low / rate * size), round(high / rate * size)):
-        near = np.arange(line - NEIGHBOURS, line + NEIGHBOURS + 1)
+        near = np.arange(line - TONES.neighbours, line + TONES.neighbours + 1)
         position, contrast = _fit_line(spectrum[:, near], near, n / size)
-        if contrast > CERTAIN:
+        if contrast > TONES.certain:
             phase = 2 * np.pi * position / size * np.arange(n)
             waves = np.stack([np.cos(phase), np.sin(phase)]).astype(np.float32)
             signals -= (2 / n * signals @ waves.T) @ waves
@@ -36,12 +33,14 @@ def remove_tones(signals: Signals, rate: float, low: float, high: float) -> list
 
 def _suspects(spectrum: NDArray[np.complex64], first: int, last: int) -> Indices:
     """The lines that stand highest above their neighbours."""
-    width = 2 * NEIGHBOURS + 1
+    width = 2 * TONES.neighbours + 1
     power = (spectrum.real**2 + spectrum.imag**2).sum(0) + 1e-30
     contrast = power / np.exp(ndimage.uniform_filter1d(np.log(power), width))
-    lines = np.flatnonzero((power == ndimage.maximum_filter1d(power, width)) & (contrast > SUSPECT))
+    lines = np.flatnonzero(
+        (power == ndimage.maximum_filter1d(power, width)) & (contrast > TONES.suspect)
+    )
     lines = lines[(lines >= max(first, width)) & (lines <= min(last, len(power) - width))]
-    return lines[np.argsort(-contrast[lines])[:MOST_SUSPECTS]]
+    return lines[np.argsort(-contrast[lines])[: TONES.most_suspects]]
 
 
 def _fit_line(values: NDArray[np.complex64], lines: Indices, filled: float) -> tuple[float, float]:

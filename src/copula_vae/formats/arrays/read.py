@@ -11,7 +11,7 @@ from copula_vae.errors import InputError
 from copula_vae.formats.arrays.axes import Arrays, align, as_list, as_numbers
 from copula_vae.formats.cells import BadCell, as_text
 from copula_vae.formats.dates import AmbiguousDate, Dates
-from copula_vae.formats.frequencies import as_told
+from copula_vae.formats.frequencies import with_unit_option
 from copula_vae.formats.options import ReadOptions
 from copula_vae.formats.sensor_names import SensorNames, UnknownSensor
 from copula_vae.formats.sentinels import blank_sentinels
@@ -38,7 +38,7 @@ def read_arrays(
 def _add_surveys(
     arrays: Arrays, reading: Reading, default_label: str, bridge: Bridge, options: ReadOptions
 ) -> None:
-    notes, quantity = reading.notes, as_told(arrays.quantity, options)
+    notes, quantity = reading.notes, with_unit_option(arrays.quantity, options)
     indices = _sensor_indices(arrays.sensors, SensorNames(bridge))
     written, given = align(arrays, quantity, indices, bridge, notes)
     n, n_modes = written.shape

@@ -70,10 +70,11 @@ class _Sorter:
     def _heading(self, name: str) -> Heading:
         last = name.rpartition(".")[2]
         heading = self.vocabulary.read(_SPELLINGS.get(last, last), name)
-        heading = told if (told := self.vocabulary.read(last, name)).told else heading
+        if (unaltered := self.vocabulary.read(last, name)).user_specified:
+            heading = unaltered
         if heading.role in (Role.SENSOR, Role.UNKNOWN_SENSOR):  # such as phi1
             return Heading(Role.OTHER, part=heading.part, whole=heading.whole)
-        if not heading.told and _DOUBTFUL.fullmatch(last.lower()):
+        if not heading.user_specified and _DOUBTFUL.fullmatch(last.lower()):
             return heading if self._bears_out(name, heading) else Heading(Role.OTHER)
         return heading
 
@@ -125,14 +126,19 @@ class _Sorter:
 
     def _take_named(self) -> None:
         taken: dict[str, str] = {}
-        for name, heading in sorted(self.headings.items(), key=lambda item: not item[1].told):
+        for name, heading in sorted(
+            self.headings.items(), key=lambda item: not item[1].user_specified
+        ):
             field = _FIELDS.get(heading.role)
             is_hint = heading.role is Role.TEMPERATURE and not heading.sure
             is_sd = field is not None and field.endswith("_sd")
             if not field or name in self.used or is_hint or (is_sd and field in taken):
                 continue
             if (first := taken.setdefault(field, name)) != name:
-                if self.headings[first].told or self.headings[first].role is not heading.role:
+                if (
+                    self.headings[first].user_specified
+                    or self.headings[first].role is not heading.role
+                ):
                     continue
                 raise BadCell(f"{first} and {name} could both be the {field}. Keep one.")
             value = self.variables[name]
@@ -144,8 +150,8 @@ class _Sorter:
     def _take_frequencies(self) -> None:
         sure = [n for n in self._spare(Role.FREQUENCY) if self.headings[n].sure]
         in_hz = [n for n in sure if self.headings[n].quantity is Quantity.HZ]
-        is_told = any(self.headings[name].told for name in sure)
-        if len(in_hz) > 1 and not is_told:
+        is_specified = any(self.headings[name].user_specified for name in sure)
+        if len(in_hz) > 1 and not is_specified:
             raise BadCell(
                 f"{in_hz[0]} and {in_hz[1]} could both be the frequencies. Keep one, or pass "
                 "--columns NAME=ignore."
@@ -187,13 +193,13 @@ class _Sorter:
 
     def _take_shapes(self) -> None:
         named = [n for n in self._spare(Role.SHAPE) if self.headings[n].sure]
-        named = [n for n in named if self.headings[n].told] or named
-        scores = {n: self._likeness(n) for n in self._spare(Role.SHAPE, Role.OTHER)}
+        named = [n for n in named if self.headings[n].user_specified] or named
+        scores = {n: self._shape_agreement(n) for n in self._spare(Role.SHAPE, Role.OTHER)}
         alike = [n for n, score in scores.items() if score >= LIKE and n not in named]
         if named:
             shape = self.variables[named[0]].shape
             alike = [n for n in alike if self.variables[n].shape == shape]
-            alike = [] if self.headings[named[0]].told else alike
+            alike = [] if self.headings[named[0]].user_specified else alike
         elif self.arrays.frequencies is None:  # values alone are too little to go by
             alike = [name for name in alike if self.headings[name].role is Role.SHAPE]
         if len(found := named + alike) > 1:
@@ -207,8 +213,8 @@ class _Sorter:
         elif self.arrays.frequencies is not None:
             self._refuse_stray_shapes()
 
-    def _likeness(self, name: str) -> float:
-        """How like the model's shapes an array is, along whichever axis can be the sensors'."""
+    def _shape_agreement(self, name: str) -> float:
+        """The mean MAC with the model's shapes, along whichever axis can be the sensors'."""
         value, sensors = self.variables[name], self.arrays.sensors
         healthy = healthy_modes(self.bridge)[1]
         if not self._has_shape_size(name):

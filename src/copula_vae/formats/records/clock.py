@@ -5,15 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from copula_vae.arrays import Array
+from copula_vae.formats.dates import DAY, date_count
 from copula_vae.formats.records.source import NO_TIME, BadRecord
 
-DAY = 86_400.0  # s
 JITTER = 0.15  # of a step, rms: stamps that stray no further are of evenly spaced samples
 RATE_CHANGE = 1e-3  # share by which the rate may differ from one piece to another
 LONGEST_FILL = 60.0  # s: a longer pause is shortened to this
 CONTEXT = 1000  # times of the piece before, without which a short piece could not be judged
-_UNIX = (3e8, 3e9)  # s since 1970: 1979 to 2065
-_DAY_COUNTS = ((25_000, 80_000, 25_569), (719_529, 780_000, 719_529))  # from, to, and at 1970
 _LONGEST_STEP_IN_DAYS = 1e-5  # in seconds, this would be a rate above 100 kHz
 _REMEDY = "Export it at an even rate or, if only the stamps are wrong, remove them and pass --rate."
 
@@ -64,13 +62,9 @@ class Clock:
 
 def _date_count(times: Array) -> tuple[float, float] | None:
     """If the times count from a known epoch: the seconds in a unit, and the first one's date."""
-    for unit in (1.0, 1e-3, 1e-6, 1e-9):
-        if _UNIX[0] < times[0] * unit < _UNIX[1]:
-            return unit, times[0] * unit
-    for first, last, at_1970 in _DAY_COUNTS:  # a spreadsheet's, and MATLAB's
-        if first < times[0] < last and np.median(np.diff(times)) < _LONGEST_STEP_IN_DAYS:
-            return DAY, (times[0] - at_1970) * DAY
-    return None
+    count = date_count(times[0])
+    is_too_slow = count and count[0] == DAY and np.median(np.diff(times)) > _LONGEST_STEP_IN_DAYS
+    return None if is_too_slow else count
 
 
 def _grid(seconds: Array) -> _Grid:

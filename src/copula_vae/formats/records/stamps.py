@@ -10,8 +10,7 @@ import pandas as pd
 
 from copula_vae.arrays import Array
 from copula_vae.formats.cells import BadCell
-from copula_vae.formats.dates import AmbiguousDate, Dates
-from copula_vae.formats.records.clock import DAY
+from copula_vae.formats.dates import DAY, AmbiguousDate, Dates
 from copula_vae.formats.records.source import NO_TIME
 
 TIME_OF_DAY = re.compile(r"\d{1,2}:\d\d(:\d\d)?([.,]\d+)?( ?[AaPp][Mm])?")

@@ -68,11 +68,13 @@ def lay_out(table: Table) -> Layout:
 
 def _single_columns(table: Table) -> dict[Role, Column]:
     single: dict[Role, Column] = {}
-    for column in sorted(table.having(*_SINGLE), key=lambda column: not column.heading.told):
+    for column in sorted(
+        table.having(*_SINGLE), key=lambda column: not column.heading.user_specified
+    ):
         if column.role is Role.TEMPERATURE and not column.heading.sure:
             continue
         first = single.setdefault(column.role, column)
-        is_spare = first.heading.told or first.heading.unit != column.heading.unit
+        is_spare = first.heading.user_specified or first.heading.unit != column.heading.unit
         if not is_spare and list(first.cells) != list(column.cells):
             raise table.refusal(column, f"a duplicate of {first.name}. Remove or rename one.")
     if stand_ins := table.having(Role.LABEL):
@@ -160,7 +162,7 @@ def _labels_by_value(table: Table, layout: Layout) -> list[Column]:
 
 
 def _refuse_record(table: Table, by_length: bool) -> None:
-    """Channels against time are told by their clock or, failing that, by their length."""
+    """Channels against time are recognised by their clock or, failing that, by their length."""
     if table.having(Role.MODE, Role.FREQUENCY) or any(
         "mode" in fold(c.text) for c in table.columns
     ):

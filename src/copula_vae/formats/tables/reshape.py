@@ -149,9 +149,11 @@ def _from_value_rows(
     varying = [column for column in others if len(set(column.cells) - {"", None}) > most]
     values = [column for column in others if column.role is Role.SHAPE]
     unknown = [c for c in varying if c.role in (Role.OTHER, Role.UNKNOWN_SENSOR) and c.is_numeric]
-    values = [column for column in values if column.heading.told] or values or unknown
+    values = [column for column in values if column.heading.user_specified] or values or unknown
     axes = [column for column in others if names_an_axis(column.text)]
-    if len(values) > 1 or (len(axes) > 1 and not any(column.heading.told for column in values)):
+    if len(values) > 1 or (
+        len(axes) > 1 and not any(column.heading.user_specified for column in values)
+    ):
         raise _listing_refusal(table, (values or axes)[0])
     if not values:
         return table

@@ -7,7 +7,7 @@ import numpy as np
 from copula_vae.arrays import Array, Indices, Mask
 from copula_vae.bridge import Bridge
 from copula_vae.errors import InputError
-from copula_vae.formats.frequencies import as_told
+from copula_vae.formats.frequencies import with_unit_option
 from copula_vae.formats.options import ReadOptions
 from copula_vae.formats.surveys import Mode, Reading, Survey, Values
 from copula_vae.formats.uff.contents import Universal
@@ -46,7 +46,7 @@ def read_uff(file: Universal, bridge: Bridge, options: ReadOptions) -> Reading:
 
     # The format has no way to leave a frequency out but to give 0.
     written = np.array([mode.frequency or np.nan for mode in modes])
-    frequencies = as_told(Quantity.HZ, options).to_hz(written)
+    frequencies = with_unit_option(Quantity.HZ, options).to_hz(written)
     for index in np.flatnonzero(kept).tolist():
         number, place = modes[index].number, f"the dataset at line {modes[index].line}"
         survey = reading.surveys.setdefault(labels[index], Survey(place=place))

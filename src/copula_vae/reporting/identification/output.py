@@ -35,13 +35,14 @@ def write_identification(identification: Identification, folder: str | PathLike[
 def _rows(found: Identification, conditions: list[list[object]]) -> Iterator[list[object]]:
     assert found.frequency_sd is not None
     assert found.shape_sd is not None
+    assert found.damping is not None
     for i, m in np.argwhere(np.isfinite(found.frequencies)):
         values = (found.frequencies[i, m], *found.shapes[i, m])
-        doubts = (found.frequency_sd[i, m], found.shape_sd[i, m], found.damping[i, m])
+        estimates = (found.frequency_sd[i, m], found.shape_sd[i, m], found.damping[i, m])
         yield [
             found.labels[i],
             found.mode_numbers[m],
             *(float(f"{value:.6g}") for value in values),
-            *(float(f"{value:.3g}") for value in doubts),
+            *(float(f"{value:.3g}") for value in estimates),
             *(column[i] for column in conditions),
         ]
