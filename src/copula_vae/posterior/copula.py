@@ -69,9 +69,7 @@ class GaussianCopula(Distribution):
 
     def noise(self, sample_shape: Sequence[int]) -> Tensor:
         """Standard normal draws, (*sample_shape, ..., unknowns)."""
-        return torch.randn(
-            self._extended_shape(tuple(sample_shape)), device=self.root.device
-        ).double()
+        return torch.randn((*sample_shape, *self.marginals.shape), device=self.root.device).double()
 
     @torch.no_grad()
     def fast_transport(self, noise: Tensor) -> tuple[Tensor, Tensor]:

@@ -54,6 +54,7 @@ def run_job(
         try:
             tracker.start(name, group)
             _complete(settings, folder, tracker, signals, name, shares_terminal)
+            tracker.await_uploads()
         except Interrupted:
             status = "interrupted"
             say(f"{name}: interrupted. Run it again in {path} to resume.")

@@ -4,15 +4,16 @@ import os
 import re
 import shutil
 import sys
+from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
 from typing import Any, NoReturn
 
 import hydra
-from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Quote, QuotedString
+from hydra.core.override_parser.types import Override, Quote, QuotedString
 from hydra.experimental.callback import Callback
 from hydra.types import RunMode
 from omegaconf import DictConfig
@@ -109,7 +110,7 @@ def _check_sweep(sweep: DictConfig) -> None:
     listed = [f"{key}={values}" for key, values in (sweep.hydra.sweeper.params or {}).items()]
     axes = OverridesParser.create(loader).parse_overrides([*listed, *sweep.hydra.overrides.task])
     folders = set()
-    for number, overrides in enumerate(BasicSweeper.split_arguments(axes, None)[0]):
+    for number, overrides in enumerate(_grid(axes)):
         config = loader.load_sweep_config(sweep, overrides)
         config.hydra.job.num = config.hydra.job.id = number
         settings = _settings(config)
@@ -127,6 +128,21 @@ def _check_sweep(sweep: DictConfig) -> None:
         RunFolder(path, settings.continuing(path).config).check()
     if "Slurm" in sweep.hydra.launcher._target_ and not shutil.which("sbatch"):
         raise InputError("sbatch is not here. Run on a login node, or use hydra/launcher=local.")
+
+
+def _grid(axes: list[Override]) -> Iterator[list[str]]:
+    """Each job's overrides, in the basic sweeper's order. A key's last override counts."""
+    choices = {axis.get_key_element(): _values(axis) for axis in axes}
+    for values in product(*choices.values()):
+        yield [f"{key}={value}" for key, value in zip(choices, values, strict=True)]
+
+
+def _values(axis: Override) -> list[str]:
+    if not axis.is_sweep_override():
+        return [axis.get_value_element_as_str()]
+    if not axis.is_discrete_sweep():
+        raise InputError(f"{axis.input_line} needs another sweeper. List the values instead.")
+    return list(axis.sweep_string_iterator())
 
 
 def _settings(config: DictConfig) -> Settings:

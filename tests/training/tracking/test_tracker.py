@@ -142,14 +142,10 @@ def test_a_resumed_run_gets_each_row_once(server, job, monkeypatch):
         job()
     (run,) = server.runs.values()
     assert (steps(run.received), run.summary["status"]) == ([4, 8], "interrupted")
-    offered = []
-    log = wandb.Run.log
-    monkeypatch.setattr(
-        wandb.Run, "log", lambda *a, **k: offered.append(k.get("step")) or log(*a, **k)
-    )
     job()
     assert steps(run.received) == [4, 8, 10]
-    assert [step for step in offered if step] == [10]
+    assert [row["step"] for row in run.received if "step" in row] == [4, 8, 10]
+    assert run.summary["scenarios"]["nrows"] == 20
     assert (len(server.runs), run.summary["status"], run.exit_code) == (1, "finished", 0)
 
 

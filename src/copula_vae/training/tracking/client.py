@@ -1,8 +1,10 @@
 """Opening and closing W&B runs. The client itself finds the server, the key and the mode."""
 
+import math
 import os
 import shlex
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -65,11 +67,19 @@ def require_key() -> None:
         raise InputError("W&B has no key on this machine. Run `wandb login`.")
 
 
-def open_run(folder: Path, mode: str, place: Place, id_name: str = "id", **details: Any) -> Any:
+def open_run(
+    folder: Path,
+    mode: str,
+    place: Place,
+    id_name: str = "id",
+    longest_close: float = math.inf,
+    **details: Any,
+) -> Any:
     """Start or continue the run whose id is kept in `folder`, and say where it goes.
 
     `mode` is as in `wandb.mode`, and `details` go to `wandb.init`. A run that cannot go online
-    is kept offline. The result is None if W&B is disabled.
+    is kept offline. The result is None if W&B is disabled. `longest_close` bounds the seconds
+    that `close_run` waits for the server; the client takes that limit only at a run's start.
     """
     name, (chosen, reason) = details["name"], choose_mode(mode)
     if chosen == "disabled":
@@ -78,7 +88,7 @@ def open_run(folder: Path, mode: str, place: Place, id_name: str = "id", **detai
     details |= place._asdict() | {"id": stored_id(folder, id_name), "dir": folder}
     if chosen == "online":
         try:
-            run = _init(mode="online", resume="allow", **details)
+            run = _init(longest_close, mode="online", resume="allow", **details)
         except Exception as error:
             warn(f"could not go online ({error})")
             _restart_service()
@@ -87,10 +97,16 @@ def open_run(folder: Path, mode: str, place: Place, id_name: str = "id", **detai
             print(f"{name}: logging to W&B at {run.url}", flush=True)
             return run
     # With `resume`, a later upload would move the rows that the server has to new steps.
-    run = _init(mode="offline", **details)
+    run = _init(math.inf, mode="offline", **details)
     upload = f"copula-vae sync {shlex.quote(folder.as_posix())}"
     print(f"{name}: {_state('offline', reason)}. To upload the run: {upload}", flush=True)
     return run
+
+
+def await_upload(artifact: Any) -> None:
+    """Give a logged artifact the time that uploads are allowed. A signal can end this wait."""
+    with suppress(Exception):  # `close_run` tells whether it arrived
+        artifact.wait(timeout=_upload_seconds() or None)
 
 
 def close_run(run: Any, exit_code: int = 0) -> bool:
@@ -99,8 +115,11 @@ def close_run(run: Any, exit_code: int = 0) -> bool:
     It should then be logged again offline, since an online run's file lacks its artifacts.
     """
     offline, log = run.offline, Path(run.settings.log_internal)
-    run.finish(exit_code=exit_code)
-    refused = [] if offline else upload_faults(log).refused
+    try:
+        run.finish(exit_code=exit_code)
+        refused = [] if offline else upload_faults(log).refused
+    except TimeoutError:
+        refused = ["its server did not answer in time"]
     if refused:
         warn(f"did not take the whole run ({refused[0]}).")
     return not refused
@@ -110,12 +129,20 @@ def warn(text: str) -> None:
     print(f"Warning: W&B {' '.join(text.split())}", file=sys.stderr, flush=True)
 
 
-def _init(**arguments: Any) -> Any:
+def _upload_seconds() -> float:
+    """The user's own limit comes first. To the client, 0 means none."""
+    return float(os.environ.get("WANDB_FINISH_TIMEOUT", UPLOAD_SECONDS))
+
+
+def _init(longest_close: float, **arguments: Any) -> Any:
     wandb = load_wandb()
-    limits = {"init_timeout": CONNECT_SECONDS, "finish_timeout": UPLOAD_SECONDS}
-    # The user's own limits, as in WANDB_INIT_TIMEOUT, come first.
-    limits = {k: v for k, v in limits.items() if f"WANDB_{k.upper()}" not in os.environ}
-    settings = wandb.Settings(console="off", **limits)
+    limit = min(_upload_seconds() or math.inf, longest_close)
+    settings = wandb.Settings(
+        console="off",
+        init_timeout=float(os.environ.get("WANDB_INIT_TIMEOUT", CONNECT_SECONDS)),
+        finish_timeout=limit if math.isfinite(limit) else 0,
+        finish_timeout_raises=arguments["mode"] == "online",
+    )
     return wandb.init(reinit="create_new", settings=settings, **arguments)
 
 

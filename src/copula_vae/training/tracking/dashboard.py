@@ -139,16 +139,20 @@ def _flat(accessor: str) -> str:
     return accessor.replace(".value", "", 1) + ".value"
 
 
+# No public call addresses a flat key with a dot, so these two reach into the panels' private
+# models. Should those change, the view is still saved, and lacks only such keys' axes.
 class _Scatter(wr.ScatterPlot):
     def _to_model(self) -> Any:
         model = super()._to_model()
-        model.config.x_axis = _flat(model.config.x_axis)
+        with suppress(AttributeError):
+            model.config.x_axis = _flat(model.config.x_axis)
         return model
 
 
 class _ParallelCoordinates(wr.ParallelCoordinatesPlot):
     def _to_model(self) -> Any:
         model = super()._to_model()
-        for column in model.config.columns:
-            column.accessor = _flat(column.accessor)
+        with suppress(AttributeError):
+            for column in model.config.columns:
+                column.accessor = _flat(column.accessor)
         return model

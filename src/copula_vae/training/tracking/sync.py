@@ -13,8 +13,10 @@ from tempfile import TemporaryDirectory
 from copula_vae.training.tracking.client import ServiceError, load_wandb
 from copula_vae.training.tracking.files import latest_attempts, upload_faults
 
-# By default the client would go on trying a dead server for days.
+# By default the client would go on trying a dead server for days. These settings are not among its
+# documented ones, so a time limit stands behind them.
 RETRIES = {f"WANDB_X_{kind}_RETRY_MAX": "4" for kind in ("GRAPHQL", "FILE_STREAM", "FILE_TRANSFER")}
+SECONDS_PER_RUN = 1800
 
 
 def unsent_attempts(folders: Iterable[Path]) -> list[Path]:
@@ -56,6 +58,8 @@ def upload(attempt: Path) -> list[str]:
             raise ServiceError(causes[0])
         sent = True
         return faults.missing
+    except subprocess.TimeoutExpired as error:
+        raise ServiceError(f"the upload had not ended after {error.timeout:g} s") from error
     finally:
         if not sent:
             _mark(attempt).unlink(missing_ok=True)
@@ -72,6 +76,7 @@ def _wandb_sync(attempt: Path, logs: str) -> subprocess.CompletedProcess[str]:
         capture_output=True,
         text=True,
         errors="replace",
+        timeout=SECONDS_PER_RUN,
     )
 
 

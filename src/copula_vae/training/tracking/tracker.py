@@ -1,7 +1,7 @@
 """One W&B run for each job. A fault here costs a warning, never the training."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +10,12 @@ from lightning.pytorch import Callback
 from copula_vae.evaluation.test_set import Evaluation
 from copula_vae.training.callbacks import History
 from copula_vae.training.settings import Settings
-from copula_vae.training.tracking.client import close_run, load_wandb, open_run, warn
+from copula_vae.training.stopping import Interrupted
+from copula_vae.training.tracking.client import await_upload, close_run, load_wandb, open_run, warn
 from copula_vae.training.tracking.files import Link, Place, write_link
+
+# A job is requeued only after its run is closed, and Slurm warns 120 s before the time limit.
+CLOSE_SECONDS = 10
 
 
 class Tracker:
@@ -23,6 +27,7 @@ class Tracker:
         self._name, self._place, self._next_step = "", Place(), 0
         self._rows: list[dict[str, float]] = []
         self._results: tuple[dict[str, float], Evaluation] | None = None
+        self._model: Any = None  # the artifact that was logged last
         self._faults: set[str] = set()
 
     def start(self, name: str, group: str | None) -> None:
@@ -59,7 +64,13 @@ class Tracker:
         with self._survived("log the model"):
             artifact = wandb.Artifact(f"model-{self.run.id}", type="model")
             artifact.add_file(str(self.folder / "model.pt"))
-            self.run.log_artifact(artifact)
+            self._model = self.run.log_artifact(artifact)
+
+    def await_uploads(self) -> None:
+        """Give a slow server more time than `finish` will, until a signal comes."""
+        if self._model is not None and not self.run.offline:
+            with suppress(Interrupted):  # the work is done, and `StopSignals` keeps the signal
+                await_upload(self._model)
 
     def finish(self, status: str, error: str | None = None) -> None:
         """End the run. If the server lacks any of it, keep all of it offline for a later sync."""
@@ -76,10 +87,13 @@ class Tracker:
     def _open(self, mode: str) -> None:
         self.run = None
         with self._survived("start"):
-            name, config = self._name, self.settings.config
-            self.run = open_run(self.folder, mode, self._place, name=name, config=config)
+            details: dict[str, Any] = {"name": self._name, "config": self.settings.config}
+            self.run = open_run(
+                self.folder, mode, self._place, longest_close=CLOSE_SECONDS, **details
+            )
             if self.run is not None:
-                self._next_step = self.run.starting_step
+                # From 0.32 on, it is 0 on a resume too, and the client drops the rows it has.
+                self._next_step = self.run.step
                 self._place = self._place._replace(entity=self.run.entity or None)
                 write_link(self.folder, Link(self.run.id, self._place))
 
