@@ -5,11 +5,13 @@ import sys
 from pathlib import Path
 
 import pytest
+import torch
 
 from copula_vae.training.job import run_job
 from copula_vae.training.settings import compose
 
 pytestmark = pytest.mark.cluster
+SCRIPT = Path(__file__).parents[2] / "scripts" / "train.sbatch"
 
 # Long enough for Slurm to act in mid-training.
 SETTINGS = [
@@ -91,9 +93,8 @@ def test_a_sweep_survives_a_requeue_and_a_time_out(slurm, tmp_path, undisturbed)
 
 
 def test_the_sbatch_script_requeues_itself_before_its_time_limit(slurm, tmp_path, undisturbed):
-    script = Path(__file__).parents[2] / "scripts" / "train.sbatch"
     job = slurm(
-        *("sbatch", "--parsable", "--cpus-per-task=1", script, "my run", *SETTINGS),
+        *("sbatch", "--parsable", "--cpus-per-task=1", SCRIPT, "my run", *SETTINGS),
         *("checkpoint_seconds=0", "wandb.mode=disabled"),
         cwd=tmp_path,
         env=os.environ | {"PYTHON": sys.executable},
@@ -106,3 +107,26 @@ def test_the_sbatch_script_requeues_itself_before_its_time_limit(slurm, tmp_path
     assert slurm.state(job) == "COMPLETED", log
     assert_resumed_midway(log)
     assert metrics(tmp_path / "my run") == undisturbed
+
+
+@pytest.mark.skipif(torch.cuda.is_available(), reason="needs a machine with no CUDA")
+@pytest.mark.parametrize("way", ["sbatch", "sweep"])
+def test_a_job_that_cannot_use_its_gpu_stops_at_once(slurm, tmp_path, way):
+    settings = [setting for setting in SETTINGS if "accelerator" not in setting]
+    if way == "sbatch":
+        command = ["sbatch", "--wait", "--cpus-per-task=1", "--output=log", SCRIPT, "run"]
+    else:
+        command = [sys.executable, "-m", "copula_vae.train", "-m", "hydra/launcher=slurm"]
+    job = subprocess.run(
+        [*command, *settings],
+        cwd=tmp_path,
+        env=os.environ | {"PYTHON": sys.executable},
+        capture_output=True,
+        text=True,
+        timeout=300,
+    )
+    log = (tmp_path / "log").read_text() if way == "sbatch" else job.stderr
+    assert job.returncode == 2, log
+    assert "Slurm gave this job a GPU, but" in log
+    assert "Traceback" not in log
+    assert not list(tmp_path.rglob("run.json"))

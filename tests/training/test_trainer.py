@@ -13,7 +13,7 @@ from copula_vae.training.callbacks import AtomicCheckpointIO, DelayedEarlyStoppi
 from copula_vae.training.module import one_cycle
 from copula_vae.training.settings import compose
 from copula_vae.training.stopping import Interrupted, StopSignals, TrainingError
-from copula_vae.training.trainer import Training, choose_accelerator, train_model
+from copula_vae.training.trainer import Training, train_model
 
 SET_UPS = [
     *(
@@ -70,23 +70,6 @@ def test_cuda_trains_and_returns_a_cpu_model(tiny, set_up):
     assert training.data.z.is_cuda
     assert weights(model).device.type == "cpu"
     assert training.history.rows[-1]["val/loss"] < training.history.rows[0]["val/loss"]
-
-
-def test_a_missing_gpu_and_several_tasks_are_refused(monkeypatch):
-    monkeypatch.setattr(torch.cuda, "device_count", lambda: 0)
-    assert choose_accelerator(compose()) == "cpu"
-    with pytest.raises(InputError, match="PyTorch sees 0"):
-        choose_accelerator(compose(["trainer.accelerator=gpu"]))
-    monkeypatch.setattr(torch.cuda, "device_count", lambda: 1)
-    monkeypatch.setattr(torch.cuda, "is_available", lambda: False)  # the driver is too old
-    assert choose_accelerator(compose()) == "cpu"
-    with pytest.raises(InputError, match="PyTorch sees 0"):
-        choose_accelerator(compose(["trainer.accelerator=cuda"]))
-    monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
-    assert choose_accelerator(compose()) == "cuda"
-    monkeypatch.setenv("SLURM_STEP_NUM_TASKS", "2")
-    with pytest.raises(InputError, match="one task"):
-        choose_accelerator(compose())
 
 
 @pytest.mark.slow

@@ -4,7 +4,7 @@ import json
 import shutil
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,7 @@ MAY_DIFFER = ("bridge_file", "trainer.strategy")
 class RunFolder:
     path: Path
     config: dict[str, Any]
+    device: dict[str, str | None] = field(default_factory=dict)  # its keys in run.json
 
     @property
     def checkpoints(self) -> Path:
@@ -78,18 +79,18 @@ class RunFolder:
             yield
 
     def mark(self, status: str, error: str | None = None) -> None:
-        record = {"status": status, "error": error, "config": self.config}
+        record = {"status": status, "error": error, **self.device, "config": self.config}
         write_text(self.path / "run.json", json.dumps(record, indent=2) + "\n")
 
     def copy_twin(self, root: Path) -> Path | None:
         """Take the results of a finished run under `root` with the same settings, if any."""
         for record in sorted(root.glob("**/run.json")):
-            twin = RunFolder(record.parent, self.config)
+            twin = replace(self, path=record.parent)
             if twin.is_finished():
                 self.mark("running")
                 private = shutil.ignore_patterns("run.json", ".*", "checkpoints", "wandb")
                 shutil.copytree(twin.path, self.path, ignore=private, dirs_exist_ok=True)
-                self.mark("finished")
+                replace(self, device=twin._recorded_device()).mark("finished")
                 return twin.path
         return None
 
@@ -99,6 +100,10 @@ class RunFolder:
         except (OSError, ValueError):
             return None
         return record if type(record) is dict and type(record.get("config")) is dict else None
+
+    def _recorded_device(self) -> dict[str, str | None]:
+        record = self._record() or {}
+        return {key: record[key] for key in self.device if key in record}
 
     def _changes(self, theirs: dict[str, Any]) -> list[str]:
         keys = [key for key in self.config | theirs if key not in MAY_DIFFER]

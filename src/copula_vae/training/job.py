@@ -15,13 +15,14 @@ from copula_vae.model import Model
 from copula_vae.process import at_most_threads
 from copula_vae.training.console import ProgressDisplay, say, show_results
 from copula_vae.training.data import held_out_scenarios
+from copula_vae.training.device import choose_device
 from copula_vae.training.folder import RunFolder
 from copula_vae.training.settings import Settings
 from copula_vae.training.stopping import Interrupted, StopSignals, TrainingError
 from copula_vae.training.surrogate import score_surrogate
 from copula_vae.training.tracking.files import share_link
 from copula_vae.training.tracking.tracker import LogLosses, Tracker
-from copula_vae.training.trainer import Training, choose_accelerator
+from copula_vae.training.trainer import Training
 
 
 def run_job(
@@ -32,8 +33,8 @@ def run_job(
     shares_terminal: bool = False,
 ) -> None:
     """Bring the run in `path` to its end, from wherever an earlier attempt left it."""
-    choose_accelerator(settings)
-    folder = RunFolder(path, settings.config)
+    device = choose_device(settings)
+    folder = RunFolder(path, settings.config, device.record)
     if settings["trainer.devices"] > 1 and int(os.environ.get("LOCAL_RANK", 0)) > 0:
         # Rank 0 writes and reports. Lightning would kill it if another rank left with an error.
         with suppress(Interrupted, TrainingError), StopSignals() as signals:
@@ -49,10 +50,11 @@ def run_job(
             say(f"{name}: copied from {twin}, which has the same settings")
             return
         folder.mark("running")
-        tracker = Tracker(settings, path)
+        tracker = Tracker(settings, path, device)
         status, message = "finished", None
         try:
             tracker.start(name, group)
+            say(f"{name}: training on {device}")
             _complete(settings, folder, tracker, signals, name, shares_terminal)
             tracker.await_uploads()
         except Interrupted:

@@ -2,7 +2,6 @@
 
 import logging
 import math
-import os
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -22,6 +21,7 @@ from copula_vae.training.callbacks import (
     History,
 )
 from copula_vae.training.data import ScenarioData
+from copula_vae.training.device import choose_device
 from copula_vae.training.module import CopulaVAE
 from copula_vae.training.objectives import Calibrated, Elbo
 from copula_vae.training.seeds import start_stream
@@ -43,6 +43,7 @@ class Training:
 
     def __init__(self, settings: Settings, checkpoints: Path | None = None) -> None:
         self.settings, self.checkpoints = settings, checkpoints
+        self.device = choose_device(settings)
         self.data = ScenarioData(settings)
         self.history = History(self.data)
         self.surrogate: Surrogate | None = None
@@ -112,7 +113,7 @@ class Training:
     def _trainer(self, callbacks: list[Callback]) -> Trainer:
         settings = self.settings
         return Trainer(
-            accelerator=choose_accelerator(settings),
+            accelerator=self.device.kind,
             devices=settings["trainer.devices"],
             strategy=settings.values.get("trainer.strategy", "auto"),  # DDP on several devices
             # Given max_steps, Lightning would resume as if in mid-epoch and shift the batches.
@@ -126,26 +127,6 @@ class Training:
             enable_progress_bar=False,
             enable_model_summary=False,
         )
-
-
-def choose_accelerator(settings: Settings) -> str:
-    """CUDA or the CPU. Lightning's own choice includes Apple's MPS, which has no float64."""
-    asked, devices = settings["trainer.accelerator"], settings["trainer.devices"]
-    if int(os.environ.get("SLURM_STEP_NUM_TASKS", 1)) > 1:
-        raise InputError(
-            "srun started several tasks, which would all train the same run. Ask for one task "
-            "on one node, and set trainer.devices to its number of GPUs."
-        )
-    # The count includes a card whose driver is too old to use.
-    gpus = torch.cuda.device_count() if asked != "cpu" and torch.cuda.is_available() else 0
-    if asked in ("cpu", "auto") and not gpus:
-        return "cpu"
-    if devices > gpus:
-        raise InputError(
-            f"trainer.accelerator={asked} trainer.devices={devices} needs {devices} CUDA "
-            f"device(s), and PyTorch sees {gpus}. Ask for fewer, or set trainer.accelerator=cpu."
-        )
-    return "cuda"
 
 
 def _readable(checkpoint: Path | None) -> Path | None:

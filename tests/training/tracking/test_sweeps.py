@@ -46,6 +46,14 @@ def test_sync_fails_until_all_has_arrived_and_then_sends_no_more(
     assert server.requests == []
 
 
+def test_sync_gives_up_on_a_client_that_does_not(server, offline_job, monkeypatch, capsys):
+    monkeypatch.setattr("copula_vae.training.tracking.sync.SECONDS_PER_RUN", 0.05)
+    with pytest.raises(SystemExit, match="did not take 1 of 1 runs"):
+        main(["sync", "my runs"])
+    assert "had not ended" in capsys.readouterr().out
+    assert len(unsent_attempts([offline_job])) == 1
+
+
 def test_sync_names_a_file_that_is_gone_and_sends_the_rest(server, offline_job, capsys):
     shutil.rmtree(next(Path.home().rglob("staging")))  # as from another home folder
     assert main(["sync", "my runs"]) == 0

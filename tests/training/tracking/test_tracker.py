@@ -1,9 +1,12 @@
 """A job's run, through the real client and a mock server."""
 
 import json
+import os
 import signal
 import subprocess
 import sys
+import threading
+import time
 from pathlib import Path
 
 import pytest
@@ -13,6 +16,7 @@ from copula_vae.cli import main
 from copula_vae.training.job import run_job
 from copula_vae.training.settings import compose
 from copula_vae.training.stopping import Interrupted
+from copula_vae.training.tracking import client, sync, tracker
 from copula_vae.training.tracking.tracker import LogLosses
 
 
@@ -46,6 +50,7 @@ def test_a_run_arrives_whole(server, job, results, capsys):
     assert capsys.readouterr().out.startswith(f"the job: logging to W&B at {address}\n")
     assert (run.fields["displayName"], run.fields["groupName"]) == ("the job", "runs/sweep")
     assert json.loads(Path("run/run.json").read_text())["config"].items() <= run.config.items()
+    assert run.config["device"] == "cpu"
     assert steps(run.history) == [4, 8, 10]
     assert results(Path("run"))[1].items() <= run.summary.items()
     assert (run.summary["status"], run.summary["scenarios"]["nrows"]) == ("finished", 20)
@@ -147,6 +152,57 @@ def test_a_resumed_run_gets_each_row_once(server, job, monkeypatch):
     assert [row["step"] for row in run.received if "step" in row] == [4, 8, 10]
     assert run.summary["scenarios"]["nrows"] == 20
     assert (len(server.runs), run.summary["status"], run.exit_code) == (1, "finished", 0)
+
+
+@pytest.mark.parametrize(
+    ("moment", "status"), [("in training", "interrupted"), ("in the last upload", "finished")]
+)
+def test_an_outage_does_not_hold_up_the_requeue(server, job, results, monkeypatch, moment, status):
+    def outage(*_):
+        server.refuse = {"*": 503}
+        signal.raise_signal(signal.SIGUSR2)
+
+    def stalled(artifact):
+        threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGUSR2)).start()
+        client.await_upload(artifact)
+
+    if moment == "in training":
+        monkeypatch.setattr(LogLosses, "on_train_batch_end", outage)
+    else:
+        server.refuse = {"file_stream": 503, "upload": 503}
+        monkeypatch.setattr(tracker, "await_upload", stalled)
+    monkeypatch.setattr(tracker, "CLOSE_SECONDS", 0.5)
+    monkeypatch.setenv("WANDB_FINISH_TIMEOUT", "100")
+    requeued, start = [], time.monotonic()
+    before = signal.signal(signal.SIGUSR2, lambda *_: requeued.append(results(Path("run"))[0]))
+    try:
+        with pytest.raises(Interrupted):
+            job()
+    finally:
+        signal.signal(signal.SIGUSR2, before)
+    assert requeued == [status]
+    assert time.monotonic() - start < 100
+    server.refuse = {}
+    assert main(["sync", "run"]) == 0
+    assert [run.summary["status"] for run in server.runs.values()] == [status]
+
+
+def test_a_finished_job_waits_for_a_slow_server(server, job, monkeypatch):
+    def outage(*_):
+        server.refuse = {"upload": 503}
+        threading.Timer(2, server.refuse.clear).start()
+
+    monkeypatch.setattr(LogLosses, "on_train_end", outage)
+    monkeypatch.setattr(tracker, "CLOSE_SECONDS", 1.5)
+    monkeypatch.setenv("WANDB_X_FILE_TRANSFER_RETRY_WAIT_MIN_SECONDS", "0.1")
+    monkeypatch.setenv("WANDB_X_FILE_TRANSFER_RETRY_WAIT_MAX_SECONDS", "0.1")
+    job()
+    assert server.files["artifact/model.pt"] == Path("run/model.pt").read_bytes()
+
+
+def test_the_client_still_has_the_settings_that_limit_its_retries():
+    names = {variable.removeprefix("WANDB_").lower() for variable in sync.RETRIES}
+    assert names <= wandb.Settings.model_fields.keys()
 
 
 @pytest.mark.parametrize("fault", ["log", "log_artifact", "finish"])

@@ -35,8 +35,8 @@ def log_comparison(comparison: Comparison, mode: str, place: Place) -> None:
     """Log the table and the plots. Each output folder keeps one run, which later calls add to."""
     folder = comparison.folder
     name = f"compare {place.group or folder.resolve().name}"
-    details = {"name": name, "job_type": JOB_TYPE, "config": {"swept": comparison.sweep.shown}}
-    run = open_run(folder, mode, place, "compare-id", **details)
+    config = {"swept": comparison.sweep.shown}
+    run = open_run(folder, mode, place, "compare-id", name=name, job_type=JOB_TYPE, config=config)
     if run is None:
         return
     wandb, whole = load_wandb(), True

@@ -9,6 +9,7 @@ from lightning.pytorch import Callback
 
 from copula_vae.evaluation.test_set import Evaluation
 from copula_vae.training.callbacks import History
+from copula_vae.training.device import Device
 from copula_vae.training.settings import Settings
 from copula_vae.training.stopping import Interrupted
 from copula_vae.training.tracking.client import await_upload, close_run, load_wandb, open_run, warn
@@ -21,8 +22,9 @@ CLOSE_SECONDS = 10
 class Tracker:
     """A job's W&B run. Its id is kept in the folder, so a resumed job continues the same run."""
 
-    def __init__(self, settings: Settings, folder: Path) -> None:
+    def __init__(self, settings: Settings, folder: Path, device: Device) -> None:
         self.settings, self.folder = settings, folder
+        self._config = settings.config | device.record
         self.run: Any = None
         self._name, self._place, self._next_step = "", Place(), 0
         self._rows: list[dict[str, float]] = []
@@ -87,7 +89,7 @@ class Tracker:
     def _open(self, mode: str) -> None:
         self.run = None
         with self._survived("start"):
-            details: dict[str, Any] = {"name": self._name, "config": self.settings.config}
+            details: dict[str, Any] = {"name": self._name, "config": self._config}
             self.run = open_run(
                 self.folder, mode, self._place, longest_close=CLOSE_SECONDS, **details
             )
