@@ -2,10 +2,12 @@ import numpy as np
 import pytest
 import torch
 
+from copula_vae.assessment import words
+from copula_vae.assessment.causes import Causes
+from copula_vae.assessment.findings import Level
+from copula_vae.assessment.verdict import judge
 from copula_vae.diagnosis.model_error import without_baseline
-from copula_vae.reporting.page import words
-from copula_vae.reporting.page.findings import Level
-from copula_vae.reporting.page.verdict import judge
+from copula_vae.reporting.page.time_axis import TimeAxis
 from copula_vae.unknowns.defaults import PriorSettings
 
 HEALTHY = np.ones(8)
@@ -129,7 +131,7 @@ def test_a_lasting_loss_above_the_threshold_is_no_all_clear(verdict):
 @pytest.mark.parametrize("most", [3, 7])
 def test_time_axes_get_a_few_distinct_labels(staged, step, most):
     hours = 7 + step * np.arange(40)
-    ticks = judge(staged([HEALTHY] * 40, draws=2, hours=hours)).timeline.ticks(most)
+    ticks = TimeAxis(Causes(staged([HEALTHY] * 40, draws=2, hours=hours))).ticks(most)
     assert 1 <= len({label for _, label in ticks}) == len(ticks) <= most
     assert all(0 <= share <= 1 for share, _ in ticks)
 

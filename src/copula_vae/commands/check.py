@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import torch
 
+from copula_vae.assessment import words
 from copula_vae.bridge import Bridge
 from copula_vae.commands.flags.reading import reading_options
 from copula_vae.commands.terminal import progress_bar, say, show_table
@@ -17,7 +18,6 @@ from copula_vae.observation.measurements import Measurements
 from copula_vae.observation.noise import SensorGroups
 from copula_vae.reporting.bridge_figure import draw_bridge
 from copula_vae.reporting.canvas import check_formats
-from copula_vae.reporting.page import words
 from copula_vae.survey.detectability.limits import RELIABLY, Detectability, detectability
 from copula_vae.survey.layout_warnings import layout_warnings
 from copula_vae.survey.response import PLACES

@@ -5,9 +5,9 @@ from functools import partial
 from pathlib import Path
 from zipfile import is_zipfile
 
-import numpy as np
-
 from copula_vae import model
+from copula_vae.assessment.alert import alarm
+from copula_vae.assessment.verdict import judge
 from copula_vae.bridge import Bridge
 from copula_vae.commands.diagnosis_tables import show_diagnosis
 from copula_vae.commands.flags.reading import reading_options
@@ -16,8 +16,6 @@ from copula_vae.errors import InputError
 from copula_vae.files import make_folder
 from copula_vae.formats.read import read_measurements
 from copula_vae.formats.results import write_results
-from copula_vae.observation.measurements import Measurements
-from copula_vae.reporting.page.verdict import Verdict, judge
 from copula_vae.reporting.report import write_verdict
 
 OUTPUTS = ("zones.csv", "changes.csv", "measurements.csv", "report.html")
@@ -67,23 +65,9 @@ def run(arguments: Namespace) -> None:
     write_verdict(verdict, out / "report.html")
     show_diagnosis(verdict)
     say(f"Wrote {', '.join(OUTPUTS)} to {out}")
-    if arguments.alert and (reason := _alarm(verdict, measurements)):
+    if arguments.alert and (reason := alarm(verdict, measurements)):
         say(f"Alert (exit status {CHANGED}): {reason}.", "bold red")
         raise SystemExit(CHANGED)
-
-
-def _alarm(verdict: Verdict, measurements: Measurements) -> str | None:
-    """Why someone should be called. A failing bridge may fit no state, or even no mode."""
-    if verdict.has_changed:
-        return "the bridge has changed"
-    if verdict.is_misfit:
-        return "no state of the model explains the latest measurement"
-    times = measurements.timestamps
-    latest = -1 if np.isnat(times).any() else int(np.argsort(times, kind="stable")[-1])
-    is_left_out = measurements.labels[latest] in verdict.timeline.diagnosis.rejected
-    if is_left_out and np.isfinite(measurements.frequencies[latest]).any():
-        return "no mode of the latest measurement matches one of the model"
-    return None
 
 
 def _open(path: Path) -> tuple[Bridge, model.Model | None]:

@@ -10,15 +10,17 @@ from typing import Any
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from copula_vae.assessment import headlines, sentences, words
+from copula_vae.assessment.calls import SUSPECT, Calls, share_of
+from copula_vae.assessment.causes import Causes
+from copula_vae.assessment.timeline import Timeline
+from copula_vae.assessment.verdict import HANDFUL, Verdict, judge
 from copula_vae.diagnosis.result import Diagnosis
 from copula_vae.diagnosis.steps import SMALLEST_SHIFT, shortest_run
 from copula_vae.files import write_text
 from copula_vae.reporting import palette
-from copula_vae.reporting.page import headlines, history_charts, sentences, state_charts, words
-from copula_vae.reporting.page.calls import SUSPECT, Calls, share_of
-from copula_vae.reporting.page.causes import Causes
-from copula_vae.reporting.page.timeline import Timeline
-from copula_vae.reporting.page.verdict import HANDFUL, Verdict, judge
+from copula_vae.reporting.page import history_charts, state_charts
+from copula_vae.reporting.page.time_axis import TimeAxis
 from copula_vae.reporting.views.choice import view_of
 from copula_vae.version import __version__
 
@@ -56,7 +58,7 @@ def write_verdict(verdict: Verdict, path: Path) -> None:
         modes=state_charts.mode_fits(view, diagnosis, featured.row) if featured else [],
         joint=_joint(causes, calls) if calls else None,
         as_built=sentences.as_built(causes),
-        history=_history(timeline) if len(diagnosis) > HANDFUL else None,
+        history=_history(TimeAxis(causes)) if len(diagnosis) > HANDFUL else None,
         checks=_checks(timeline),
     )
     # A file name that is not valid Unicode must not cost the report.
@@ -122,7 +124,7 @@ def _joint(causes: Causes, calls: Calls) -> dict[str, Any] | None:
     }
 
 
-def _history(timeline: Timeline) -> dict[str, Any]:
+def _history(timeline: TimeAxis) -> dict[str, Any]:
     causes = timeline.causes
     changes = [(cause, change) for cause, found in enumerate(timeline.changes) for change in found]
     quiet = range(causes.n_zones) if causes.n_zones <= FEWEST_LISTED else ()

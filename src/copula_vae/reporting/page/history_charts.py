@@ -7,10 +7,10 @@ from itertools import groupby
 import numpy as np
 
 from copula_vae.arrays import Array, Indices
-from copula_vae.reporting.page import words
+from copula_vae.assessment import words
 from copula_vae.reporting.page.state_charts import CARD, shade_changed
 from copula_vae.reporting.page.svg import Drawing, box, through
-from copula_vae.reporting.page.timeline import Timeline
+from copula_vae.reporting.page.time_axis import TimeAxis
 from copula_vae.reporting.palette import STEEL, severity
 from copula_vae.reporting.scale import Scale
 from copula_vae.reporting.views.sketch import LEFT, LETTER, RIGHT, shortened
@@ -20,7 +20,7 @@ ROW, GAP = 18.0, 8.0  # px: a row of the map, and between groups of rows
 MOST_ROWS = 20  # for zones
 
 
-def change_map(timeline: Timeline, width: int) -> Drawing:
+def change_map(timeline: TimeAxis, width: int) -> Drawing:
     """Causes down, time across, coloured by the probability of a change."""
     causes, diagnosis = timeline.causes, timeline.diagnosis
     shown, p = _map_rows(timeline)
@@ -51,7 +51,7 @@ def change_map(timeline: Timeline, width: int) -> Drawing:
     return drawing
 
 
-def _map_rows(timeline: Timeline) -> tuple[list[int | None], Array]:
+def _map_rows(timeline: TimeAxis) -> tuple[list[int | None], Array]:
     """The causes that get a row, and their probabilities (columns, rows).
 
     Of many zones, only those that stirred do. None stands for the rest, at their highest.
@@ -65,7 +65,7 @@ def _map_rows(timeline: Timeline) -> tuple[list[int | None], Array]:
     return [*zones, None, *others], np.c_[p[:, zones], rest, p[:, ~causes.is_zone]]
 
 
-def _cells(drawing: Drawing, timeline: Timeline, x: Scale, p: Array, tops: Array) -> None:
+def _cells(drawing: Drawing, timeline: TimeAxis, x: Scale, p: Array, tops: Array) -> None:
     """`p` is (columns, rows). Neighbours of one shade are drawn as one."""
     starts, _, ends = x(timeline.spans).T
     shades, stretch = np.nan_to_num(np.round(SHADES * p), nan=-1), _stretches(timeline)
@@ -80,7 +80,7 @@ def _cells(drawing: Drawing, timeline: Timeline, x: Scale, p: Array, tops: Array
         drawing.path("".join(boxes), "cells", fill=STEEL if tone < 0 else severity(tone / SHADES))
 
 
-def histories(timeline: Timeline, chosen: Sequence[int]) -> dict[int, Drawing]:
+def histories(timeline: TimeAxis, chosen: Sequence[int]) -> dict[int, Drawing]:
     """Each chosen cause's value over time, with its 95% interval and its lasting changes."""
     causes, x = timeline.causes, Scale(0, 1, LEFT, CARD - RIGHT)
     low, middle, high = (timeline.by_column(q) for q in (causes.q025, causes.q50, causes.q975))
@@ -114,13 +114,13 @@ def histories(timeline: Timeline, chosen: Sequence[int]) -> dict[int, Drawing]:
     return drawings
 
 
-def _stretches(timeline: Timeline) -> Indices:
+def _stretches(timeline: TimeAxis) -> Indices:
     """For each column, the number of pauses before it."""
     spans = timeline.spans
     return np.r_[0, np.cumsum(spans[1:, 0] - spans[:-1, 2] > 1e-9)]
 
 
-def _time_axis(drawing: Drawing, timeline: Timeline, x: Scale, floor: float, most: int) -> None:
+def _time_axis(drawing: Drawing, timeline: TimeAxis, x: Scale, floor: float, most: int) -> None:
     drawing.line(x.start, floor, x.end, floor, "axis")
     for share, label in timeline.ticks(most):
         drawing.line(x(share), floor, x(share), floor + 4, "axis")

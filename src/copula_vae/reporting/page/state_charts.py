@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from copula_vae.arrays import Array
+from copula_vae.assessment import words
+from copula_vae.assessment.calls import Calls
+from copula_vae.assessment.causes import Causes
+from copula_vae.assessment.headlines import marks
 from copula_vae.diagnosis.result import Diagnosis
 from copula_vae.observation.mac import mac
 from copula_vae.reporting.density import violin
-from copula_vae.reporting.page import words
-from copula_vae.reporting.page.calls import Calls
-from copula_vae.reporting.page.causes import Causes
-from copula_vae.reporting.page.headlines import marks
 from copula_vae.reporting.page.svg import Drawing, box, through, tick_label
 from copula_vae.reporting.palette import severity
 from copula_vae.reporting.scale import Scale

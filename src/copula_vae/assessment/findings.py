@@ -5,12 +5,12 @@ from enum import IntEnum
 
 import numpy as np
 
+from copula_vae.assessment import words
+from copula_vae.assessment.calls import POSSIBLE, UNLIKELY, Calls, is_likely, make_calls
+from copula_vae.assessment.causes import Causes
+from copula_vae.assessment.headlines import likely_headline, possible_headline
+from copula_vae.assessment.sentences import explain
 from copula_vae.diagnosis.result import Status
-from copula_vae.reporting.page import words
-from copula_vae.reporting.page.calls import POSSIBLE, UNLIKELY, Calls, is_likely, make_calls
-from copula_vae.reporting.page.causes import Causes
-from copula_vae.reporting.page.headlines import likely_headline, possible_headline
-from copula_vae.reporting.page.sentences import explain
 
 CLEARLY = 0.9  # the `p_changed` at which a bridge has changed, even if no cause can be named
 

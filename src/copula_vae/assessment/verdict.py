@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 
+from copula_vae.assessment import words
+from copula_vae.assessment.calls import is_likely
+from copula_vae.assessment.causes import Causes
+from copula_vae.assessment.findings import Finding, Level, examine
+from copula_vae.assessment.headlines import likely_headline, possible_headline
+from copula_vae.assessment.timeline import Timeline
 from copula_vae.diagnosis.result import Diagnosis, Status
-from copula_vae.reporting.page import words
-from copula_vae.reporting.page.calls import is_likely
-from copula_vae.reporting.page.causes import Causes
-from copula_vae.reporting.page.findings import Finding, Level, examine
-from copula_vae.reporting.page.headlines import likely_headline, possible_headline
-from copula_vae.reporting.page.timeline import Timeline
 
 HANDFUL = 8  # up to this many measurements are each shown; of more, the last so many are judged
 CONFIRMATIONS = 3

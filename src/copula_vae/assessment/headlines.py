@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from copula_vae.reporting.page import words
-from copula_vae.reporting.page.calls import SUSPECT, Calls
-from copula_vae.reporting.page.causes import Causes
+from copula_vae.assessment import words
+from copula_vae.assessment.calls import SUSPECT, Calls
+from copula_vae.assessment.causes import Causes
 
 SEVERE = 0.5  # a zone's factor under which the headline gives the loss
 MOST_CLAUSES = 3

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from copula_vae.arrays import Array, Mask
-from copula_vae.reporting.page.causes import Causes
+from copula_vae.assessment.causes import Causes
 
 LIKELY, POSSIBLE, UNLIKELY = 0.8, 0.3, 0.1
 # A probability counts only if the data moved its odds this many times from the prior's.

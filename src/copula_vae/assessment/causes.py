@@ -8,9 +8,9 @@ import numpy as np
 import torch
 
 from copula_vae.arrays import Array, Mask
+from copula_vae.assessment import words
 from copula_vae.diagnosis.result import Diagnosis
 from copula_vae.diagnosis.steps import Change
-from copula_vae.reporting.page import words
 from copula_vae.structures.structure import OUTSIDE
 from copula_vae.unknowns.kinds import wording_of
 

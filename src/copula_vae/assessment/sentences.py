@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from copula_vae.reporting.page import words
-from copula_vae.reporting.page.calls import UNLIKELY, Calls, share_of
-from copula_vae.reporting.page.causes import Causes
-from copula_vae.reporting.page.headlines import is_now
+from copula_vae.assessment import words
+from copula_vae.assessment.calls import UNLIKELY, Calls, share_of
+from copula_vae.assessment.causes import Causes
+from copula_vae.assessment.headlines import is_now
 
 MOST_SINGLE = 4  # sentences on single causes; the ranking holds the rest
 NOTABLE = 0.1  # a difference from the file that is worth a sentence
