@@ -1,20 +1,115 @@
-"""The rules behind `--alert`."""
+"""The rules behind `--alert`: from a verdict to the bridge's state."""
 
 import numpy as np
 
-from copula_vae.assessment.verdict import Verdict
+from copula_vae.arrays import Indices
+from copula_vae.assessment.causes import Causes
+from copula_vae.assessment.findings import Level
+from copula_vae.assessment.state import Alert, BridgeState, Point, Suspect
+from copula_vae.assessment.timeline import Timeline
+from copula_vae.assessment.verdict import CONFIRMATIONS, HANDFUL, Verdict
 from copula_vae.observation.measurements import Measurements
+from copula_vae.text import listing
+
+FAULTY = 0.5  # the probability from which a sensor counts as faulty
+MOST_PLACES, MOST_POINTS = 3, 60
+LATEST_GAPS = 20  # between surveys, whose median is the usual interval
 
 
-def alarm(verdict: Verdict, measurements: Measurements) -> str | None:
+def state_of(verdict: Verdict, measurements: Measurements) -> BridgeState:
+    """The state of the bridge that was judged from these `measurements`."""
+    timeline = verdict.timeline
+    causes, diagnosis = timeline.causes, timeline.diagnosis
+    sensors, suspects = _faulty_sensors(timeline), _suspects(verdict)
+    status, reason = _status(verdict, measurements, sensors)
+    first = _first_changed(verdict) if verdict.has_changed else None
+    times = np.unique(measurements.timestamps[~np.isnat(measurements.timestamps)])
+    gaps = np.diff(times)[-LATEST_GAPS:] / np.timedelta64(1, "s")
+    return BridgeState(
+        name=diagnosis.bridge.name,
+        status=status,
+        reason=reason,
+        level=verdict.level.name.lower(),
+        gravity=int(verdict.level),
+        headline=verdict.headline,
+        findings=tuple(
+            Suspect(causes.kinds[cause], causes.unknowns[cause].name, call, round(p, 3))
+            for cause, call, p in suspects
+        ),
+        changed_on=None if first is None else _iso(diagnosis.timestamps[first]),
+        changed_at=None if first is None else diagnosis.labels[first],
+        inspect_first=_places(causes, [cause for cause, _, _ in suspects]),
+        faulty_sensors=tuple(sensors),
+        sensors=len(diagnosis.bridge.sensors),
+        surveys=len(diagnosis),
+        last_survey=_iso(times[-1]) if len(times) else None,
+        interval_s=float(np.median(gaps)) if len(gaps) else None,
+        history=tuple(_history(timeline)),
+    )
+
+
+def _status(verdict: Verdict, measurements: Measurements, sensors: list[str]) -> tuple[Alert, str]:
     """Why someone should be called. A failing bridge may fit no state, or even no mode."""
     if verdict.has_changed:
-        return "the bridge has changed"
+        return Alert.CHANGED, "the bridge has changed"
     if verdict.is_misfit:
-        return "no state of the model explains the latest measurement"
+        return Alert.CHANGED, "no state of the model explains the latest measurement"
     times = measurements.timestamps
     latest = -1 if np.isnat(times).any() else int(np.argsort(times, kind="stable")[-1])
     is_left_out = measurements.labels[latest] in verdict.timeline.diagnosis.rejected
     if is_left_out and np.isfinite(measurements.frequencies[latest]).any():
-        return "no mode of the latest measurement matches one of the model"
-    return None
+        return Alert.CHANGED, "no mode of the latest measurement matches one of the model"
+    if sensors:
+        return Alert.ATTENTION, f"a sensor seems faulty ({listing(sensors)})"
+    if len(verdict.recent) == HANDFUL and all(f.level == Level.UNTRUSTED for f in verdict.recent):
+        return Alert.ATTENTION, f"none of the last {HANDFUL} measurements can be trusted"
+    return Alert.NONE, ""
+
+
+def _faulty_sensors(timeline: Timeline) -> list[str]:
+    """Those that the latest survey accuses: in a long record, most of the latest few."""
+    causes, is_long = timeline.causes, len(timeline.order) > HANDFUL
+    latest = timeline.order[-CONFIRMATIONS if is_long else -1 :]
+    is_faulty = causes.is_sensor & (2 * (causes.p[latest] > FAULTY).sum(0) > len(latest))
+    return [causes.unknowns[cause].name for cause in np.flatnonzero(is_faulty)]
+
+
+def _suspects(verdict: Verdict) -> list[tuple[int, str, float]]:
+    """Each suspect cause on the bridge itself, with its call and its probability."""
+    featured, causes = verdict.featured, verdict.timeline.causes
+    if not (featured and featured.calls):
+        return []
+    return [
+        (cause, featured.calls.each[cause], float(causes.p[featured.row, cause]))
+        for cause in featured.called("likely", "shared", "possible")
+        if not causes.is_sensor[cause]
+    ]
+
+
+def _first_changed(verdict: Verdict) -> int | None:
+    timeline = verdict.timeline
+    if timeline.lasting:
+        return timeline.changes[timeline.lasting[0]][-1].row
+    return next((finding.row for finding in verdict.recent if finding.level >= Level.CHANGED), None)
+
+
+def _places(causes: Causes, suspects: list[int]) -> tuple[str, ...]:
+    named = ((causes.title(cause), causes.place(cause)) for cause in suspects[:MOST_PLACES])
+    return tuple(", ".join(filter(None, pair)) for pair in named)
+
+
+def _history(timeline: Timeline) -> list[Point]:
+    diagnosis, order = timeline.diagnosis, timeline.order
+    groups: list[Indices] = np.array_split(order, min(len(order), MOST_POINTS) or 1)
+    return [
+        Point(
+            _iso(diagnosis.timestamps[rows[-1]]),
+            round(float(np.median(diagnosis.p_changed[rows])), 3),
+        )
+        for rows in groups
+        if len(rows)
+    ]
+
+
+def _iso(time: np.datetime64) -> str | None:
+    return None if np.isnat(time) else str(time.astype("datetime64[s]"))

@@ -43,6 +43,7 @@ class Causes:
         self.wordings = [wording_of(unknown) for unknown in self.unknowns]
         concerns = np.array([wording.concern for wording in self.wordings])
         self.is_damage, self.is_of_the_whole = concerns == "damage", concerns == "whole"
+        self.is_sensor = np.equal(self.kinds, "sensor")
         self.is_zone = np.arange(len(self)) < self.n_zones
         self._parts = {part.name: part for part in diagnosis.bridge.structure.parts}
 

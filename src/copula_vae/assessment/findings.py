@@ -22,9 +22,10 @@ class Level(IntEnum):
     CLEAR = 1
     UNSURE = 2
     POSSIBLE = 3
-    CHANGED = 4  # in a way that need not be damage
-    UNEXPLAINED = 5  # it differs from its baseline, and the answer failed a check
-    LIKELY = 6  # damage to a zone, a support or a bearing
+    FAULTY = 4  # a sensor, and not the bridge
+    CHANGED = 5  # in a way that need not be damage
+    UNEXPLAINED = 6  # it differs from its baseline, and the answer failed a check
+    LIKELY = 7  # damage to a zone, a support or a bearing
 
 
 @dataclass(frozen=True)
@@ -58,14 +59,15 @@ def has_changed(causes: Causes, row: int) -> bool:
     """Whether `p_changed` is high, and not merely because the prior's is."""
     p = float(causes.diagnosis.p_changed[row])
     is_misfit = causes.diagnosis.status[row] == Status.POOR_FIT  # the data have spoken
-    prior = causes.prior_of_any(range(len(causes)))
+    prior = causes.prior_of_any(np.flatnonzero(~causes.is_sensor))
     return p >= CLEARLY and (is_misfit or bool(is_likely(p, prior)))
 
 
 def _gravity(causes: Causes, calls: Calls) -> tuple[Level, str]:
     likely, p = calls.called("likely"), causes.p[calls.row]
-    if likely or calls.groups:
-        suspects = [*([cause] for cause in likely), *map(list, calls.groups)]
+    if suspects := [*([cause] for cause in likely), *map(list, calls.groups)]:
+        if all(causes.is_sensor[group].any() for group in suspects):
+            return _of_sensors(causes, [cause for group in suspects for cause in group])
         is_damage = any(causes.is_damage[group].all() for group in suspects)
         headline = likely_headline(causes, likely, calls.groups, calls.row)
         return Level.LIKELY if is_damage else Level.CHANGED, headline
@@ -82,6 +84,14 @@ def _gravity(causes: Causes, calls: Calls) -> tuple[Level, str]:
         names = causes.names(doubtful)
         return Level.UNSURE, f"No damage found, but these data cannot tell for {names}"
     return Level.CLEAR, "No damage found"
+
+
+def _of_sensors(causes: Causes, suspects: list[int]) -> tuple[Level, str]:
+    """A finding that a sensor's fault would explain."""
+    sensors = causes.names([cause for cause in suspects if causes.is_sensor[cause]], "or")
+    if others := [cause for cause in suspects if not causes.is_sensor[cause]]:
+        return Level.POSSIBLE, f"{possible_headline(causes, others)}, or a fault in {sensors}"
+    return Level.FAULTY, f"The bridge seems unchanged, but a fault is likely in {sensors}"
 
 
 def _unplaced(causes: Causes, level: Level, headline: str) -> str:

@@ -6,7 +6,8 @@ from pathlib import Path
 from zipfile import is_zipfile
 
 from copula_vae import model
-from copula_vae.assessment.alert import alarm
+from copula_vae.assessment.alert import state_of
+from copula_vae.assessment.state import write_state
 from copula_vae.assessment.verdict import judge
 from copula_vae.bridge import Bridge
 from copula_vae.commands.diagnosis_tables import show_diagnosis
@@ -18,8 +19,7 @@ from copula_vae.formats.read import read_measurements
 from copula_vae.formats.results import write_results
 from copula_vae.reporting.report import write_verdict
 
-OUTPUTS = ("zones.csv", "changes.csv", "measurements.csv", "report.html")
-CHANGED = 3  # the exit status of --alert
+OUTPUTS = ("zones.csv", "changes.csv", "measurements.csv", "summary.json", "report.html")
 WORTH_FITTING = 50  # measurements
 
 
@@ -63,11 +63,13 @@ def run(arguments: Namespace) -> None:
     write_results(diagnosis, out)
     verdict = judge(diagnosis)
     write_verdict(verdict, out / "report.html")
+    state = state_of(verdict, measurements)
+    write_state(state, out)
     show_diagnosis(verdict)
     say(f"Wrote {', '.join(OUTPUTS)} to {out}")
-    if arguments.alert and (reason := alarm(verdict, measurements)):
-        say(f"Alert (exit status {CHANGED}): {reason}.", "bold red")
-        raise SystemExit(CHANGED)
+    if arguments.alert and state.status:
+        say(f"Alert (exit status {state.status:d}): {state.reason}.", "bold red")
+        raise SystemExit(int(state.status))
 
 
 def _open(path: Path) -> tuple[Bridge, model.Model | None]:

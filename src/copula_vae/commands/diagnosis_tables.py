@@ -22,6 +22,7 @@ _STYLES = {
     Level.UNSURE: "",
     Level.UNTRUSTED: "yellow",
     Level.POSSIBLE: "yellow",
+    Level.FAULTY: "yellow",
 }
 
 

@@ -22,7 +22,9 @@ def add(command: NewCommand) -> None:
     )
     option("--threshold", type=float, default=0.9, help="a factor under this is damage (0.9)")
     option("--pool", action="store_true", help="join the measurements, as repeats of one state")
-    option("--alert", action="store_true", help="exit with status 3 if the bridge has changed")
+    option(
+        "--alert", action="store_true", help="exit with 3 if the bridge has changed, 4 for a fault"
+    )
     option("--no-refine", dest="refine", action="store_false", help="the network's answer alone")
     option("--ess", type=int, default=1000, help="the effective sample size to reach (1000)")
     option("--seed", type=int, default=0)

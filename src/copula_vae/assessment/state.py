@@ -1,0 +1,86 @@
+"""A bridge's state as a plain record, and its file `summary.json`. This imports no torch."""
+
+import json
+from dataclasses import asdict, dataclass
+from enum import IntEnum
+from pathlib import Path
+from typing import Any
+
+from copula_vae.errors import InputError
+from copula_vae.files import write_text
+from copula_vae.text import read_bytes
+
+FILE, FORMAT, MOST_BYTES = "summary.json", 1, 10_000_000
+
+
+class Alert(IntEnum):
+    """The exit status of `diagnose --alert`."""
+
+    NONE = 0
+    CHANGED = 3
+    ATTENTION = 4  # the bridge seems unchanged, but the monitoring needs attention
+
+
+@dataclass(frozen=True)
+class Suspect:
+    """A cause that the latest surveys, or a lasting change, point to."""
+
+    kind: str  # as in steps.csv
+    name: str
+    call: str  # likely, shared (with others that look like it) or possible
+    p: float
+
+
+@dataclass(frozen=True)
+class Point:
+    """Consecutive surveys, for a small chart."""
+
+    time: str | None  # of the last of them
+    p_changed: float  # their median
+
+
+@dataclass(frozen=True)
+class BridgeState:
+    """How a bridge stands after its latest survey. Times are ISO 8601, or None if not given."""
+
+    name: str
+    status: Alert
+    reason: str  # why the status is not 0, or ""
+    level: str  # a `Level`'s name, in lower case
+    gravity: int  # its value: the higher, the graver
+    headline: str
+    findings: tuple[Suspect, ...]  # the most suspect first
+    changed_on: str | None  # of the first survey that shows the change
+    changed_at: str | None  # that survey's label
+    inspect_first: tuple[str, ...]  # places, in words
+    faulty_sensors: tuple[str, ...]
+    sensors: int
+    surveys: int
+    last_survey: str | None
+    interval_s: float | None  # the usual time between the latest surveys
+    history: tuple[Point, ...]  # oldest first
+
+
+def write_state(state: BridgeState, folder: Path) -> None:
+    text = json.dumps({"format": FORMAT} | asdict(state), indent=1, allow_nan=False)
+    write_text(folder / FILE, text + "\n")
+
+
+def read_state(folder: Path) -> BridgeState:
+    """The state that `diagnose` left in this folder."""
+    path = folder / FILE
+    data = read_bytes(path, MOST_BYTES)
+    try:
+        keys: dict[str, Any] = json.loads(data)
+        if keys.pop("format") != FORMAT:
+            raise ValueError("another format")
+        keys["status"] = Alert(keys["status"])
+        keys["findings"] = tuple(Suspect(**each) for each in keys["findings"])
+        keys["history"] = tuple(Point(**each) for each in keys["history"])
+        for name in ("inspect_first", "faulty_sensors"):
+            keys[name] = tuple(keys[name])
+        return BridgeState(**keys)
+    except (ValueError, TypeError, KeyError, AttributeError) as error:
+        raise InputError(
+            f"{path}: not a summary that this version wrote. Run `copula-vae diagnose` again."
+        ) from error
