@@ -103,7 +103,7 @@ def test_matrix_files(read, save, arrays):
     assert found.labels == ("may",)
     assert_array_equal(found.frequencies, [FREQUENCIES])
     assert_allclose(found.shapes, [SHAPES])
-    assert ("Xi" in arrays) == any("Xi" in note for note in found.notes)
+    assert_array_equal(found.damping, [arrays["Xi"]] if "Xi" in arrays else None)
 
 
 def test_a_matlab_struct_with_a_page_for_each_measurement(read):

@@ -83,7 +83,7 @@ def test_a_clean_file_needs_no_note(read):
 @pytest.mark.parametrize(
     ("content", "note"),
     [
-        (each_line(lambda c: [*c, "damping" if c[1] == "mode" else "0.01"]), "column G (damping)"),
+        (each_line(lambda c: [*c, "MPC" if c[1] == "mode" else "0.01"]), "column G (MPC)"),
         (VARIANTS["titles"], "row 1, 2"),
         (VARIANTS["total"], "row 6"),
         (VARIANTS["cp1252"], "--encoding"),

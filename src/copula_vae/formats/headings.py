@@ -21,7 +21,9 @@ class Role(StrEnum):
     TIMESTAMP = auto()
     TIME = auto()
     TEMPERATURE = auto()
+    CONDITION = auto()  # another of the weather or the traffic, such as humidity
     MODE = auto()
+    DAMPING = auto()
     FREQUENCY = auto()
     FREQUENCY_SD = auto()
     SHAPE = auto()  # readings whose sensors are named elsewhere
@@ -79,6 +81,7 @@ _SURE = {
     Role.X: r"(x|position|location|distance|chainage|xcoordinate)(m|mm|cm|ft)?",
     Role.Y: r"(y|ycoordinate)(m|mm|cm|ft)?",
     Role.REMARK: r"comments?|notes?|remarks?|description",
+    Role.CONDITION: r"condition",
     Role.UNUSED: r"ignore",
 }
 
@@ -88,9 +91,19 @@ _FREQUENCY_WORD = (
     r"fr[eé](qu[eê]n|cuen|kv[eė]n|kan|kwen)|\b(freqs?|fn?)\b|частот|często|[频頻]率|振動数|周波数"
 )
 _SHAPE_WORD = r"\b(shapes?|phi|psi|[φϕψ]|eigenvectors?|displacement|value|reading)\b"
+_DAMPING_WORD = r"damping|d[äa]mpf|amort|smorz|демпф|阻尼|減衰|\b(xi|zeta|ξ|ζ|damp)\b"
+_NO_RATIO = r"decrem|dekrem|error|differen|\bn ?s\b"  # damping in another form
+_CONDITION_WORD = (
+    r"humid|feucht|humed|umid|влажн|[湿濕]度|\b(rh|rf tu)\b"
+    r"|wind(?!ow)|\bgust|viento|\b(vento?|ws)\b"
+    r"|traffic|verkehr|tr[aá]fi[ck]|vehic|\b(lorr|truck|pedestrian)|\brms\b"
+    r"|\brain|precip|niederschl|snow|schnee|water level"
+    r"|solar|radiation|irradia|strahlung|pressure|luftdruck"
+)
+_BEARING = r"\bdir\b|direc|richtung"  # it goes round, so nothing follows it along a line
 _HINTS = {
     Role.UNUSED: (
-        r"damping|d[äa]mpf|amort|smorz|\b(xi|zeta|ξ|ζ|mac|mpc|mpd|mass|r?m[xyz])\b|complexity"
+        rf"{_DAMPING_WORD}|\b(mac|mpc|mpd|mass|r?m[xyz])\b|complexity"
         r"|participat|differen|error|deviation|varian|sampl|resolution|band|range|filter|quality|status"
     ),
     Role.MODEL: (
@@ -145,8 +158,8 @@ class Vocabulary:
         if not match or not match[1].strip() or heading.role in (Role.OTHER, Role.UNKNOWN_SENSOR):
             raise InputError(
                 f"--columns cannot be {quote(entry)}. Write NAME=MEANING, where the meaning is "
-                "ignore, a heading such as mode, frequency_hz, omega, period, eigenvalue, shape "
-                "or measurement, or one of the bridge's sensors."
+                "ignore, a heading such as mode, frequency_hz, omega, period, eigenvalue, shape, "
+                "condition or measurement, or one of the bridge's sensors."
             )
         return fold(match[1]), heading._replace(sure=True, user_specified=True)
 
@@ -218,7 +231,8 @@ def _half(text: str, words: str, names: SensorNames) -> Heading | None:
         if whole == fold(text):  # the word was part of a longer one, as in phiRe
             whole = re.sub(rf"\b({pattern})\b", "", words).strip()
         heading = _classify(whole, names) if whole else Heading(Role.SHAPE)
-        if heading.role is Role.OTHER and not heading.number and part is Part.FIRST:
+        is_unknown = heading.role is Role.OTHER and not heading.number and part is Part.FIRST
+        if is_unknown or heading.role is Role.CONDITION:
             return None
         unit = (angle[1] or "deg")[:3] if angle else heading.unit
         return heading._replace(part=part, whole=whole, unit=unit)
@@ -238,6 +252,12 @@ def _deviation(words: str) -> Heading:
 def _hinted(words: str, unit: str) -> Heading:
     role = next((role for role, pattern in _HINTS.items() if re.search(pattern, words)), Role.OTHER)
     quantity = _quantity(words) or (Quantity.HZ if re.search(_FREQUENCY_WORD, words) else None)
+    if not quantity and not re.search(f"{_NO_RATIO}|{_BEARING}", words):
+        is_measured = not re.search(_HINTS[Role.MODEL], words)
+        if re.search(_DAMPING_WORD, words) and is_measured:
+            return Heading(Role.DAMPING, unit="%" * bool(re.search("%|percent|pct", words)))
+        if re.search(_CONDITION_WORD, words) and role in (Role.OTHER, Role.MODEL):
+            return Heading(Role.CONDITION)
     if "%" in words or role is Role.UNUSED:
         # `Frequency (Hz), 95%` may yet be the only frequencies, and must not go unnoticed.
         return Heading(Role.MODEL if quantity else Role.UNUSED, quantity=quantity)

@@ -99,6 +99,9 @@ def _move(part: Reading, label: str, host: Reading, host_label: str) -> None:
             survey.modes[index] = survey.modes[index]._replace(
                 frequency=mode.frequency, frequency_sd=mode.frequency_sd, frequency_place=where
             )
+        if index is not None and math.isnan(survey.modes[index].damping):
+            survey.modes[index] = survey.modes[index]._replace(damping=mode.damping)
+    survey.conditions = given.conditions | survey.conditions
     if math.isnan(survey.temperature):
         survey.temperature = given.temperature
     if survey.timestamp is None:

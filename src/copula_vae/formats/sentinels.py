@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from copula_vae.arrays import Mask
+from copula_vae.arrays import Array, Mask
 from copula_vae.formats.surveys import Values
 
 NOTE = "values such as -999 or 9999 count as missing."
@@ -22,6 +22,13 @@ def blank_sentinels(values: Values, notes: list[str], are_shapes: bool = False) 
         return values
     notes.append(NOTE)
     return np.where(found, np.nan, values)
+
+
+def blank_gap_codes(values: Array) -> Array:
+    """The same for one series, in which 999 may be a reading among others like it, as of hPa."""
+    blanked = blank_sentinels(values, [])
+    is_reading = (values > 0) & (values < 2 * np.fmax.reduce(blanked, initial=0))
+    return np.where(is_reading, values, blanked)
 
 
 def _stand_apart(shapes: Values, suspect: Mask) -> Mask:

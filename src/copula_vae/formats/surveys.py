@@ -35,6 +35,7 @@ class Mode(NamedTuple):
     frequency_place: str  # such as "row 7, column C (frequency_hz)"
     frequency_sd: float = math.nan  # Hz
     shape_sd: float = math.nan  # share of the shape's largest reading
+    damping: float = math.nan  # share of critical
 
 
 @dataclass(slots=True)
@@ -46,6 +47,7 @@ class Survey:
     timestamp: np.datetime64 | None = None
     fault: str | None = None  # the place, the cause and the remedy, if it cannot be used
     place: str = ""
+    conditions: dict[str, float] = field(default_factory=dict)  # by heading
 
 
 @dataclass(eq=False)
@@ -74,6 +76,12 @@ class Reading:
     def name(self) -> str:
         """Like `source`, without the folder."""
         return f"{self.file_name}, {self.part}" if self.part else self.file_name
+
+
+def conditions_of(surveys: list[dict[str, float]]) -> dict[str, NDArray[np.float64]]:
+    """Each condition (n,) that any survey has, with NaN for those that lack it."""
+    names = dict.fromkeys(name for own in surveys for name in own if math.isfinite(own[name]))
+    return {name: np.array([own.get(name, np.nan) for own in surveys]) for name in names}
 
 
 def refuse_record(source: str) -> NoModes:

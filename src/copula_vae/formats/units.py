@@ -1,4 +1,4 @@
-"""The forms in which files give a frequency, a temperature or a complex reading."""
+"""The forms in which files give a frequency, a temperature, damping or a complex reading."""
 
 import math
 from enum import Enum
@@ -9,6 +9,7 @@ from copula_vae.arrays import Array
 from copula_vae.formats.surveys import Values
 
 TEMPERATURES = (-70.0, 90.0)  # °C, the least and the most that a bridge has
+MOST_DAMPING = 0.2  # of critical; typical values above it are percentages
 
 
 class Quantity(Enum):
@@ -39,6 +40,13 @@ def to_celsius(values: Array, unit: str) -> Array:
     """`unit` is f, k or anything else for °C."""
     scale, offset = {"f": (5 / 9, -160 / 9), "k": (1.0, -273.15)}.get(unit, (1.0, 0.0))
     return values * scale + offset
+
+
+def to_damping_ratio(values: Array, is_percent: bool = False) -> Array:
+    """Shares of critical, with NaN for what cannot be one, such as a code for a gap."""
+    values = np.where((values >= 0) & (values < 99), values, np.nan)
+    is_percent |= (values > MOST_DAMPING).sum() > (values <= MOST_DAMPING).sum()
+    return values / 100 if is_percent else values
 
 
 def to_complex(first: Array, second: Array, angle_unit: str) -> Values:

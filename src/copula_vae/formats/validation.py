@@ -20,7 +20,14 @@ from copula_vae.formats.healthy import (
 )
 from copula_vae.formats.joining import join
 from copula_vae.formats.options import ReadOptions
-from copula_vae.formats.surveys import MAX_MODE_NUMBER, Reading, Survey, Values, refuse_excess
+from copula_vae.formats.surveys import (
+    MAX_MODE_NUMBER,
+    Reading,
+    Survey,
+    Values,
+    conditions_of,
+    refuse_excess,
+)
 from copula_vae.formats.units import TEMPERATURES, Quantity
 from copula_vae.observation.measurements import Measurements
 from copula_vae.text import listing
@@ -37,6 +44,7 @@ class _Stack(NamedTuple):
     shapes: Values  # (n, slots, sensors)
     frequency_sd: Array  # (n, slots)
     shape_sd: Array  # (n, slots)
+    damping: Array  # (n, slots)
 
 
 def validate(readings: Sequence[Reading], bridge: Bridge, options: ReadOptions) -> Measurements:
@@ -84,6 +92,8 @@ def validate(readings: Sequence[Reading], bridge: Bridge, options: ReadOptions) 
         frequency_sd=_stated(stack.frequency_sd[sound], ~np.isnan(frequencies)),
         shape_sd=_stated(stack.shape_sd[sound], ~np.isnan(shapes).all(axis=2)),
         read_as=tuple(notes.on_origins(readings)),
+        damping=_stated(stack.damping[sound], ~np.isnan(frequencies)),
+        conditions=conditions_of([entry.survey.conditions for entry in kept]),
     )
 
 
@@ -119,7 +129,7 @@ def _label(readings: Sequence[Reading]) -> list[_Entry]:
 
 def _faults(survey: Survey) -> Iterator[str]:
     places: dict[int, str] = {}
-    for number, frequency, _, place, frequency_place, frequency_sd, shape_sd in survey.modes:
+    for number, frequency, _, place, frequency_place, frequency_sd, shape_sd, _ in survey.modes:
         if number < 1:
             yield f"{place}: there is no mode {number}. Count modes from 1."
         if number > MAX_MODE_NUMBER:
@@ -154,20 +164,22 @@ def _stack(entries: Sequence[_Entry], numbers: Sequence[int], bridge: Bridge) ->
     modes = [mode for entry in entries for mode in entry.survey.modes]
     rows = np.repeat(np.arange(len(entries)), [len(entry.survey.modes) for entry in entries])
     slots = np.searchsorted(numbers, [mode.number for mode in modes])
-    scalars = np.full((3, len(entries), len(numbers)), np.nan)
-    for values, name in zip(scalars, ("frequency", "frequency_sd", "shape_sd"), strict=True):
+    scalars = np.full((4, len(entries), len(numbers)), np.nan)
+    for values, name in zip(
+        scalars, ("frequency", "frequency_sd", "shape_sd", "damping"), strict=True
+    ):
         values[rows, slots] = [getattr(mode, name) for mode in modes]
     has_shape = np.array([mode.shape is not None for mode in modes], dtype=bool)
     given = np.array([mode.shape for mode in modes if mode.shape is not None])
     shapes = np.full((len(entries), len(numbers), len(bridge.sensors)), np.nan, dtype=given.dtype)
     if len(given):
         shapes[rows[has_shape], slots[has_shape]] = given
-    return _Stack(scalars[0], shapes, scalars[1], scalars[2])
+    return _Stack(scalars[0], shapes, *scalars[1:])
 
 
-def _stated(sd: Array, is_measured: Mask) -> Array | None:
-    sd = np.where(is_measured, sd, np.nan)
-    return None if np.isnan(sd).all() else sd
+def _stated(values: Array, is_measured: Mask) -> Array | None:
+    values = np.where(is_measured, values, np.nan)
+    return None if np.isnan(values).all() else values
 
 
 def _fault_infinite_shapes(

@@ -1,6 +1,6 @@
 """Arrays as they are given, and which of their axes count surveys, modes and sensors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import permutations
 from typing import Any
 
@@ -27,6 +27,8 @@ class Arrays:
     timestamps: Any = None
     frequency_sd: Any = None
     shape_sd: Any = None
+    damping: Any = None
+    conditions: dict[str, Any] = field(default_factory=dict)
     quantity: Quantity = Quantity.HZ  # of the frequencies
     by_column: bool = False  # whether a shape is a column, where sizes do not tell
     from_file: bool = False  # whether a vector may be lying or standing for no reason

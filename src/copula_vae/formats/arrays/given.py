@@ -1,6 +1,6 @@
 """Measurements from arrays in memory."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -26,6 +26,8 @@ def from_arrays(
     timestamps: Any = None,
     frequency_sd: ArrayLike | None = None,
     shape_sd: ArrayLike | None = None,
+    damping: ArrayLike | None = None,
+    conditions: Mapping[str, ArrayLike] | None = None,
     **options: Any,
 ) -> Measurements:
     """Measurements from arrays. NaN marks a gap, and `n` may be left out for one measurement.
@@ -42,10 +44,13 @@ def from_arrays(
         timestamps: (n,), as dates or text.
         frequency_sd: One standard deviation of each frequency, in its unit.
         shape_sd: One standard deviation of a shape's readings, as a share of its largest.
+        damping: Of each mode, as a share of critical.
+        conditions: Whatever else was logged, such as humidity: each (n,), by its name.
         **options: The reading options `modes`, `frequency_unit` and `date_order`.
     """
-    conditions = temperatures, timestamps, frequency_sd, shape_sd
-    arrays = Arrays(frequencies, shapes, labels, mode_numbers, sensors, *conditions)
+    others = temperatures, timestamps, frequency_sd, shape_sd, damping
+    arrays = Arrays(frequencies, shapes, labels, mode_numbers, sensors, *others)
+    arrays.conditions.update({} if conditions is None else conditions)
     settings = make_options(options)
     return validate(
         [read_arrays(arrays, Reading("arrays"), "1", bridge, settings)], bridge, settings

@@ -59,6 +59,8 @@ def from_pyoma2(
     )
     if np.shape(sd) == np.shape(frequencies):
         arrays.frequency_sd = sd
+    if np.shape(damping := _field(result, "Xi")) == np.shape(frequencies):
+        arrays.damping = damping
     settings = make_options(options)
     reading = read_arrays(arrays, Reading("pyOMA2"), label, bridge, settings)
     measurements = validate([reading], bridge, settings)

@@ -14,9 +14,9 @@ from copula_vae.formats.dates import AmbiguousDate, Dates
 from copula_vae.formats.frequencies import with_unit_option
 from copula_vae.formats.options import ReadOptions
 from copula_vae.formats.sensor_names import SensorNames, UnknownSensor
-from copula_vae.formats.sentinels import blank_sentinels
+from copula_vae.formats.sentinels import blank_gap_codes, blank_sentinels
 from copula_vae.formats.surveys import Mode, Reading, Survey, refuse_excess
-from copula_vae.formats.units import Quantity
+from copula_vae.formats.units import Quantity, to_damping_ratio
 from copula_vae.text import quote
 
 
@@ -49,8 +49,10 @@ def _add_surveys(
         notes.append(f"the frequencies were converted from {quantity.words} to Hz.")
     shapes = np.full((n, n_modes, len(bridge.sensors)), np.nan, dtype=given.dtype)
     shapes[..., indices] = blank_sentinels(given, notes, are_shapes=True)
-    sds = quantity.sd_to_hz(_sd(arrays, "frequency_sd", written), written).tolist()
-    shape_sds = _sd(arrays, "shape_sd", written).tolist()
+    sds = quantity.sd_to_hz(_per_mode(arrays, "frequency_sd", written), written).tolist()
+    shape_sds = _per_mode(arrays, "shape_sd", written).tolist()
+    damping = to_damping_ratio(_per_mode(arrays, "damping", written)).tolist()
+    conditions = {str(name): _condition(name, v, n) for name, v in arrays.conditions.items()}
     numbers = _mode_numbers(arrays, n_modes)
     temperatures = as_numbers(_per(arrays, "temperatures", n, "measurement"), "temperatures")
     temperatures = blank_sentinels(temperatures, notes)
@@ -59,26 +61,37 @@ def _add_surveys(
     for i, label in enumerate(_labels(arrays, n, default_label)):
         place = f"measurement {quote(label)}"
         places = [f"{place}, entry {m}" for m in range(1, n_modes + 1)]
-        modes = map(Mode, numbers, frequencies[i], shapes[i], places, places, sds[i], shape_sds[i])
+        estimates = sds[i], shape_sds[i], damping[i]
+        modes = map(Mode, numbers, frequencies[i], shapes[i], places, places, *estimates)
         survey = reading.surveys[label] = Survey(list(modes), temperatures[i], place=place)
+        survey.conditions = {name: values[i] for name, values in conditions.items()}
         try:
             survey.timestamp = dates.read(timestamps[i])
         except BadCell as cause:
             survey.fault = f"{place}: {cause}"
 
 
-def _sd(arrays: Arrays, name: str, frequencies: Array) -> Array:
+def _per_mode(arrays: Arrays, name: str, frequencies: Array) -> Array:
     """One for each of `frequencies` (n, modes), from one for each, for each mode, or for all."""
-    sd = as_numbers(getattr(arrays, name), name)
-    if sd.size == frequencies.size and 1 in frequencies.shape:
-        return sd.reshape(frequencies.shape)
+    values = as_numbers(getattr(arrays, name), name)
+    if values.size == frequencies.size and 1 in frequencies.shape:
+        return values.reshape(frequencies.shape)
+    if arrays.from_file and values.shape != frequencies.shape == values.T.shape:
+        return values.T
     try:
-        return np.broadcast_to(sd, frequencies.shape)
+        return np.broadcast_to(values, frequencies.shape)
     except ValueError:
         raise BadCell(
-            f"{name} has shape {sd.shape}. Give it as (modes,) or (measurements, modes): "
+            f"{name} has shape {values.shape}. Give it as (modes,) or (measurements, modes): "
             f"{frequencies.shape}."
         ) from None
+
+
+def _condition(name: str, given: Any, count: int) -> Array:
+    values = as_numbers(given, name).ravel()
+    if len(values) != count:
+        raise BadCell(f"{name} has {len(values)} values. Give one for each measurement: {count}.")
+    return blank_gap_codes(np.where(np.isinf(values), np.nan, values))
 
 
 def _per(arrays: Arrays, name: str, count: int, what: str) -> list[Any]:

@@ -63,6 +63,7 @@ class _Sorter:
         self._take_shapes()
         if self.arrays.frequencies is None and self.arrays.shapes is None:
             raise self._no_modes()
+        self._take_damping()
         if spare := [name for name in self.variables if name not in self.used]:
             self.reading.notes.append(f"left out, as not needed: {listing(spare)}.")
         return self.arrays
@@ -164,6 +165,13 @@ class _Sorter:
             name = choice.candidate.name
             self._take("frequencies", name, self._as_real(name))
             self.arrays.quantity = choice.quantity
+
+    def _take_damping(self) -> None:
+        frequencies = self.arrays.frequencies
+        for name in self._spare(Role.DAMPING)[:1] if frequencies is not None else ():
+            ratios = self.variables[name].real / (100 if self.headings[name].unit else 1)
+            if np.squeeze(ratios).shape == np.squeeze(frequencies).shape:
+                self._take("damping", name, ratios)
 
     def _as_real(self, name: str) -> Values:
         """A pole's modulus is its circular frequency."""

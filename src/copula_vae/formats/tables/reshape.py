@@ -15,6 +15,7 @@ from copula_vae.formats.tables.table import SAMPLE, Column, Table
 
 _PLACING = (Role.SENSOR_NAMES, Role.X, Role.Y)
 _NAMING = (Role.MEASUREMENT, Role.LABEL, Role.TIMESTAMP, Role.TIME)
+_NO_MODE = (Role.UNUSED, Role.MODEL, Role.SD, Role.DAMPING, Role.CONDITION)
 _IN_HEADING = re.compile(r"(\d+[.,]?\d*) ?hz", re.IGNORECASE)
 
 
@@ -77,7 +78,7 @@ def _signed(columns: Sequence[Column], stubs: Sequence[Column]) -> list[Column]:
 def _number(column: Column) -> int | None:
     """The mode that a column is about, as in `Mode 2` or `2nd (7.54 Hz)`."""
     digits = re.findall(r"\d+", re.sub(r"[(\[].*", "", _IN_HEADING.sub("", column.text)))
-    is_numbered = len(digits) == 1 and column.role not in (Role.UNUSED, Role.MODEL, Role.SD)
+    is_numbered = len(digits) == 1 and column.role not in _NO_MODE
     return int(digits[0][:9]) if is_numbered else None
 
 
@@ -158,7 +159,7 @@ def _from_value_rows(
     if not values:
         return table
     keys = [c for c in others if c not in values and (c not in varying or c.role in _NAMING)]
-    keys += [c for c in varying if c.role in (Role.MODE, Role.FREQUENCY)]
+    keys += [c for c in varying if c.role in (Role.MODE, Role.FREQUENCY, Role.DAMPING)]
     firsts, readings = _group(keys, names, values[0].cells)
     wide = _like(table, [table.places[index] for index in firsts])
     wide.columns = [replace(key, cells=[key.cells[index] for index in firsts]) for key in keys]

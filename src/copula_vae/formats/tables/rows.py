@@ -15,6 +15,7 @@ from copula_vae.formats.headings import Role
 from copula_vae.formats.sentinels import blank_sentinels
 from copula_vae.formats.surveys import Mode, NoModes, Reading, Survey, Values, refuse_excess
 from copula_vae.formats.tables.columns import Layout
+from copula_vae.formats.tables.conditions import conditions_among, damping_among
 from copula_vae.formats.tables.frequency_columns import FrequencyColumn
 from copula_vae.formats.tables.labels import (
     carried_down,
@@ -39,6 +40,10 @@ class _RowReader:
         self.single, self.notes = layout.single, table.notes
         self.faults = dict(table.faults)  # each row's first
         self.remarks: dict[str, list[int]] = defaultdict(list)  # a note, and the rows it is about
+        used = layout.used
+        self.spare = [c for c in table.columns if c not in used and not c.is_empty]
+        self.damping = damping_among(self.spare)
+        self.extras: dict[str, list[Column]] = defaultdict(list)  # the spare ones that are read
 
     def read(self, default_label: str) -> Reading:
         table, surveys = self.table, self.reading.surveys
@@ -55,6 +60,10 @@ class _RowReader:
             survey.modes += [column[row] for column in modes]
             survey.fault = survey.fault or self.faults.get(row)
             self._add_conditions(survey, row, temperatures[row], timestamps[row])
+        for column, values in conditions_among(self.spare, labels).items():
+            self.extras["conditions"].append(column)
+            for label, value in values.items():
+                surveys[label].conditions[column.text or column.name] = value
         if not self.layout.is_wide and Role.MODE not in self.single:
             self._fault_restarts()
         self.reading.labelled = bool(self.layout.labels)
@@ -100,16 +109,26 @@ class _RowReader:
         for column in self.layout.frequencies:
             frequencies, sds, wheres = self._frequencies(column)
         shapes, shape_sds = self._shapes()
-        return [list(map(Mode, numbers, frequencies, shapes, places, wheres, sds, shape_sds))]
+        estimates = sds, shape_sds, self._damping(None)
+        return [list(map(Mode, numbers, frequencies, shapes, places, wheres, *estimates))]
 
     def _wide_modes(self) -> list[list[Mode]]:
         return [
             [
-                Mode(column.number or 0, frequency, None, where, where, sd)
-                for frequency, sd, where in zip(*self._frequencies(column), strict=True)
+                Mode(column.number or 0, frequency, None, where, where, sd, damping=damping)
+                for frequency, sd, where, damping in zip(
+                    *self._frequencies(column), self._damping(column.number), strict=True
+                )
             ]
             for column in self.layout.frequencies
         ]
+
+    def _damping(self, number: int | None) -> list[float]:
+        if number not in self.damping:
+            return [math.nan] * len(self.table.places)
+        column, ratios = self.damping[number]
+        self.extras["damping"].append(column)
+        return list(ratios.tolist())
 
     def _mode_numbers(self, labels: dict[int, str]) -> list[int]:
         numbers = np.zeros(len(self.table.places), dtype=int)
@@ -230,6 +249,7 @@ class _RowReader:
             ("their sd", [found.sd for found in layout.frequencies if found.sd]),
             ("shapes", layout.sensors),
             ("labels", layout.labels),
+            *self.extras.items(),
         ):
             if all(column.is_empty for column in columns):
                 continue
@@ -242,11 +262,9 @@ class _RowReader:
                 yield what, self.single[role].name
 
     def _notes(self) -> Iterator[str]:
-        table, layout, used = self.table, self.layout, self.layout.used
-        spare = [c for c in table.columns if c not in used and not c.is_empty]
-        if any(found.sd for found in layout.frequencies):  # as `identify` writes them
-            spare = [column for column in spare if column.text != "damping"]
-        if spare:
+        table, layout = self.table, self.layout
+        read = {column for columns in self.extras.values() for column in columns}
+        if spare := [column for column in self.spare if column not in read]:
             yield f"left out, as not needed: {listing(column.name for column in spare)}."
         for remark, rows in self.remarks.items():
             places = listing((table.places[row].removeprefix("row ") for row in rows), 4)

@@ -20,6 +20,7 @@ _SUFFIXES = {
     Role.OTHER: "hz",
     Role.FREQUENCY_SD: "hz",
     Role.TEMPERATURE: "°c",
+    Role.DAMPING: "%",
 }
 
 

@@ -26,6 +26,7 @@ class NodalMode(NamedTuple):
     nodes: Indices  # (nodes,)
     motion: Values  # (nodes, 6): along and about x, y and z; NaN where the file has none
     line: int
+    damping: float  # share of critical; 0 if the file leaves it out
 
 
 def read_mode(dataset: Dataset) -> NodalMode | None:
@@ -42,15 +43,17 @@ def read_mode(dataset: Dataset) -> NodalMode | None:
     if is_55:
         case, number = counts[2], counts[3]
         pole = numbers(lines[1], [SINGLE] * 6)
-        frequency, body = pole[0], lines[2:]
+        (frequency, _, damping, *_), body = [*pole, 0.0, 0.0], lines[2:]
     else:
         case, number = counts[2], counts[5]
         pole = numbers(lines[3], [SINGLE] * 6)
-        frequency, body = numbers(lines[2], [SINGLE] * 6)[1], lines[4:]
+        values, body = [*numbers(lines[2], [SINGLE] * 6), 0.0, 0.0, 0.0], lines[4:]
+        frequency, damping = values[1], values[4]
     if analysis in _COMPLEX_MODES and (circular := math.hypot(pole[0], pole[1])):
         frequency = circular / (2 * math.pi)  # undamped, which is what the model computes
+        damping = abs(pole[0]) / circular
     nodes, motion = _motion(body, width, data_type in _COMPLEX_DATA)
-    return NodalMode(number, case, frequency, nodes, motion, dataset.line)
+    return NodalMode(number, case, frequency, nodes, motion, dataset.line, damping)
 
 
 def _motion(body: list[str], width: int, is_complex: bool) -> tuple[Indices, Values]:

@@ -15,7 +15,7 @@ from copula_vae.formats.uff.directions import positive, stated_axis, vertical_ax
 from copula_vae.formats.uff.geometry import NotCartesian
 from copula_vae.formats.uff.modes import MODE_KINDS, NodalMode
 from copula_vae.formats.uff.placing import NODE_NAME, Placement, Site, place_by_name
-from copula_vae.formats.units import Quantity
+from copula_vae.formats.units import Quantity, to_damping_ratio
 from copula_vae.text import listing
 
 BENDING = 0.5  # the share that must be vertical, and alike across the width, in a bending mode
@@ -47,10 +47,12 @@ def read_uff(file: Universal, bridge: Bridge, options: ReadOptions) -> Reading:
     # The format has no way to leave a frequency out but to give 0.
     written = np.array([mode.frequency or np.nan for mode in modes])
     frequencies = with_unit_option(Quantity.HZ, options).to_hz(written)
+    damping = to_damping_ratio(np.array([mode.damping or np.nan for mode in modes]))
     for index in np.flatnonzero(kept).tolist():
         number, place = modes[index].number, f"the dataset at line {modes[index].line}"
         survey = reading.surveys.setdefault(labels[index], Survey(place=place))
-        survey.modes.append(Mode(number, frequencies[index], shapes[index], place, place))
+        mode = Mode(number, frequencies[index], shapes[index], place, place)
+        survey.modes.append(mode._replace(damping=damping[index]))
     return reading
 
 
