@@ -7,10 +7,11 @@ import pytest
 import torch
 from scipy import stats
 
-from copula_vae.sampling.guide import make_guide
-from copula_vae.sampling.moves.trip import take_trips
+from copula_vae.sampling.adaptation import adapt_kernel
+from copula_vae.sampling.moves.transition import propose
 from copula_vae.sampling.prior_table import prior_table
 from copula_vae.sampling.quadratic import Quadratic, linearise
+from copula_vae.sampling.settings import MoveSettings
 from copula_vae.unknowns.effects import Effect, Stiffness
 from copula_vae.unknowns.joint import JointPrior
 from copula_vae.unknowns.priors import NormalPrior, Prior, SparsePrior, UniformPrior
@@ -50,7 +51,7 @@ UNKNOWNS = unknowns_of(
 JACOBIAN = np.array([[1, 1, 1, 0.5], [0.4, -0.3, 0, 1]]) / 0.12
 READINGS = JACOBIAN @ [1.5, 0, 1, 1.1]
 QUADRATIC = Quadratic((JACOBIAN.T @ JACOBIAN)[None], -(READINGS @ JACOBIAN)[None, None])
-ONE_LEG = np.array([1])
+ONE_SWEEP = np.array([1])
 
 
 @pytest.fixture(scope="module")
@@ -71,43 +72,47 @@ def assert_alike(ours, theirs):
 @pytest.mark.parametrize(
     "steps",
     [(10, 4, 0, 0), (10, 0, 4, 0), (10, 0, 0, 8), (5, 2, 3, 2)],
-    ids=["alone", "with_response", "exchange", "all"],
+    ids=["single_site", "marginal", "block", "all"],
 )
 def test_a_move_keeps_the_posterior(exact, steps):
     start, fresh = exact
     table, rng = prior_table(UNKNOWNS), np.random.default_rng(1)
-    guide = make_guide(start[None], QUADRATIC, table, ONE_LEG, rng)
-    assert {2, 3} <= set((guide.groups >= 0).sum(1))
-    moved = take_trips(start[None], guide._replace(steps=np.array([steps])), table, rng)[0]
+    kernel = adapt_kernel(start[None], QUADRATIC, table, ONE_SWEEP, MoveSettings(), rng)
+    assert {2, 3} <= set((kernel.blocks >= 0).sum(1))
+    moved = propose(start[None], kernel._replace(steps=np.array([steps])), table, rng)[0]
     assert_alike(moved, fresh)
     assert np.corrcoef(start[:, 0], moved[:, 0])[0, 1] < 0.8
 
 
-def test_tethered_trips_keep_the_posterior_and_are_shorter(exact):
+def test_an_auxiliary_variable_keeps_the_posterior_and_shortens_proposals(exact):
     c, table, rng = exact[0][None], prior_table(UNKNOWNS), np.random.default_rng(1)
     for _ in range(8):
-        tethered, last = QUADRATIC.tethered(c, np.array([10.0]), rng), c
-        c = take_trips(c, make_guide(c, tethered, table, ONE_LEG, rng), table, rng)
+        local, last = QUADRATIC.given_auxiliary(c, np.array([10.0]), rng), c
+        c = propose(c, adapt_kernel(c, local, table, ONE_SWEEP, MoveSettings(), rng), table, rng)
     assert_alike(c[0], exact[1])
     assert 0.85 < np.corrcoef(last[0, :, 3], c[0, :, 3])[0, 1] < 0.97
 
 
-def test_a_trip_is_reversible(exact):
-    """The exact likelihood may judge a trip by its ends only if it is as likely backwards."""
+def test_a_surrogate_transition_is_reversible(exact):
+    """The exact likelihood may judge a transition by its ends only if it is as likely backwards."""
     start, table, rng = np.vstack(exact)[None], prior_table(UNKNOWNS), np.random.default_rng(2)
-    end = take_trips(start, make_guide(start, QUADRATIC, table, ONE_LEG, rng), table, rng)
+    end = propose(
+        start, adapt_kernel(start, QUADRATIC, table, ONE_SWEEP, MoveSettings(), rng), table, rng
+    )
     for i, j in zip(*np.triu_indices(4, 1), strict=True):
         flow = start[0, :, i] * end[0, :, j] - end[0, :, i] * start[0, :, j]
         assert stats.ttest_1samp(flow, 0).pvalue > 1e-3
 
 
 @pytest.mark.parametrize("lower", [0.001, 0.1])
-def test_with_no_data_trips_keep_a_prior_that_reaches_far_down(lower):
+def test_with_no_data_moves_keep_a_prior_that_reaches_far_down(lower):
     table = prior_table(unknowns_of((UniformPrior(lower), Stiffness())))
     rng = np.random.default_rng(0)
     c = 1 / rng.uniform(lower, 1, (1, 10_000, 1))
-    guide = make_guide(c, Quadratic(*np.zeros((2, 1, 1, 1))), table, np.array([60]), rng)
-    moved = take_trips(c, guide, table, rng)
+    kernel = adapt_kernel(
+        c, Quadratic(*np.zeros((2, 1, 1, 1))), table, np.array([60]), MoveSettings(), rng
+    )
+    moved = propose(c, kernel, table, rng)
     assert (moved != c).mean() > 0.9
     assert stats.kstest(1 / moved.ravel(), stats.uniform(lower, 1 - lower).cdf).pvalue > 1e-3
 

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import torch
@@ -8,8 +10,11 @@ import copula_vae as cv
 from copula_vae.evaluation.rqmc import reference_posterior
 from copula_vae.observation.noise import NoiseModel
 from copula_vae.paper_beam import paper_beam
-from copula_vae.sampling import smc, swarm
-from copula_vae.sampling.importance import Weighed, pool, tail_shape, weigh
+from copula_vae.sampling import attempts
+from copula_vae.sampling.importance import Round, pareto_k, pool
+from copula_vae.sampling.moves import transition
+from copula_vae.sampling.refinement import refine
+from copula_vae.sampling.settings import DEFAULTS
 from copula_vae.sampling.target import Target, moments, normalise
 
 
@@ -44,13 +49,14 @@ def test_smc_and_rqmc_match_a_dense_grid(untrained, prior):
         lambda z: target.log_prior(z) + target.fit(0, z).log_likelihood,
         float(target.prior.upper[0]),
     )
-    draws = smc.smc(target, 0, 8000, np.random.default_rng(0))
+    (draws,) = refine(None, target, 8000, np.random.default_rng(0))
     assert draws.log_evidence == pytest.approx(log_evidence, abs=0.08)
     sobol = reference_posterior(untrained(bridge), observation.select(0), "noise", min_ess=2000)
     z = target.prior.sample(4000).numpy()
-    weighed = weigh(target, [0], z[None], target.log_prior(z[None]))
-    few = pool([Weighed(*(part[0] for part in weighed))])
-    started = smc.sample(target, [0], 8000, np.random.default_rng(0), {0: few})[0]
+    log_prior, fit = target.log_prior(z), target.fit(0, z)
+    few = pool([Round(z, log_prior, log_prior + fit.log_likelihood, fit.chi_square)])
+    batch = attempts.Batch(target, [0], 8000, None, [], DEFAULTS, np.random.default_rng(0))
+    started = attempts.smc(batch, {0: replace(few, reliable=False)})[0]
     assert few.ess < 1000
     assert started.ess >= 8000
     assert started.log_evidence == few.log_evidence  # so it did not fall back on the prior
@@ -84,7 +90,7 @@ def test_rqmc_of_the_papers_loss_matches_a_dense_grid(untrained):
 def test_rqmc_adds_points_or_warns(untrained):
     bridge = paper_beam(5, 4, "vertical", shape_noise=0.03)
     observation = NoiseModel(bridge).observe(bridge.modes(torch.tensor([0.7, 0.8, 0.9, 0.6, 0.9])))
-    with pytest.warns(UserWarning, match="4,096 points are worth only"):
+    with pytest.warns(UserWarning, match="4,096 points have an effective sample size of only"):
         few = reference_posterior(untrained(bridge), observation, "noise", max_points=4096)
     many = reference_posterior(untrained(bridge), observation, "noise")
     assert not few.trusted
@@ -93,14 +99,13 @@ def test_rqmc_adds_points_or_warns(untrained):
 
 
 @pytest.mark.parametrize("shape", [-0.3, 0.2, 0.9])
-def test_tail_shape_recovers_a_pareto(shape):
+def test_pareto_k_recovers_a_pareto(shape):
     weights = stats.genpareto(shape).rvs(200_000, random_state=0)
-    assert tail_shape(weights) == pytest.approx(shape, abs=0.1)
+    assert pareto_k(weights) == pytest.approx(shape, abs=0.1)
 
 
 def test_a_sampler_that_cannot_mix_is_unreliable(monkeypatch, untrained, girder, measured, survey):
-    monkeypatch.setattr(swarm, "take_trips", lambda c, *_: c.copy())
-    monkeypatch.setattr(smc, "RETRY_VALUES", 0)
+    monkeypatch.setattr(transition, "propose", lambda c, *_: c.copy())
     bridge = girder()
     diagnosis = untrained(bridge).diagnose(
         measured(*survey(bridge, [[1, 0.8, 1, 1, 1, 1]])), ess=200

@@ -10,11 +10,13 @@ from scipy import stats
 import copula_vae as cv
 from copula_vae.observation.noise import NoiseModel, Observation
 from copula_vae.paper_beam import paper_beam
-from copula_vae.sampling import importance, smc
+from copula_vae.sampling import attempts, importance
 from copula_vae.sampling.annealing import Start, anneal
-from copula_vae.sampling.mixing import worth
+from copula_vae.sampling.mixing import chain_ess
+from copula_vae.sampling.moves import transition
+from copula_vae.sampling.population import initialise, mirror, move
 from copula_vae.sampling.refinement import network_alone, refine
-from copula_vae.sampling.swarm import Swarm
+from copula_vae.sampling.settings import DEFAULTS
 from copula_vae.sampling.target import Target, effective_size, moments, normalise, resample
 from copula_vae.unknowns.effects import Effect
 from copula_vae.unknowns.priors import Prior
@@ -81,23 +83,28 @@ def test_smc_weighs_rival_causes(ambiguous):
     assert_exact(draws.z, draws.weights, ambiguous, 0.03)
 
 
-@pytest.mark.parametrize("move", ["trip", "mirror"])
-def test_an_exact_move_keeps_the_posterior(ambiguous, move):
+@pytest.mark.parametrize("kind", ["surrogate", "mirror"])
+def test_an_exact_move_keeps_the_posterior(ambiguous, kind):
     target, exact, weights, _ = ambiguous
     rng = np.random.default_rng(1)
     start = exact[resample(weights, 4000, rng)]
-    swarm = Swarm(target, np.array([0]), start[None], rng)
+    population = initialise(target, np.array([0]), start[None])
     for _ in range(5):
-        swarm.move(np.ones(1)) if move == "trip" else swarm.mirror()
-    assert np.corrcoef(start[:, 1], swarm.states[0, :, 1])[0, 1] < 0.7
-    assert_exact(swarm.states[0], np.full(4000, 1 / 4000), ambiguous, 0.03)
+        if kind == "surrogate":
+            move(population, target, np.ones(1), DEFAULTS.moves, rng)
+        else:
+            mirror(population, target, rng)
+    end = population.table.convert(population.particles.c[0])
+    assert np.corrcoef(start[:, 1], end[:, 1])[0, 1] < 0.7
+    assert_exact(end, np.full(4000, 1 / 4000), ambiguous, 0.03)
 
 
 def test_importance_sampling_corrects_a_network(untrained):
     bridge = paper_beam(2, 2, frequency_noise=0.1, shape_noise=0.3)
     target = target_of(bridge, torch.tensor([[0.7, 0.8]]).double())
     encoder, rng = untrained(bridge).encoder, np.random.default_rng(0)
-    draws = importance.importance_sample(encoder, target, [0], 8000, rng)[0]
+    (draws,) = refine(encoder, target, 8000, rng)
+    assert draws.method == "importance"
     axis = np.linspace(0.5, 1, 201)[:-1] + 0.00125
     grid = np.stack(np.meshgrid(axis, axis), -1).reshape(-1, 2)
     weights, log_evidence = normalise(target.fit(0, grid).log_likelihood)
@@ -110,23 +117,48 @@ def test_a_prior_that_reaches_far_down_is_sampled_exactly(girder):
     bridge = girder(zones=1, changes=[], prior={"type": "uniform", "lower": 0.001})
     seen = target_of(bridge, torch.ones(1, 1).double()).observation
     target = Target(bridge, seen._replace(frequencies=seen.frequencies * np.nan))  # says nothing
-    draws = smc.smc(target, 0, 2000, np.random.default_rng(0))
+    (draws,) = refine(None, target, 2000, np.random.default_rng(0))
     assert draws.reliable
     assert (draws.z < 0.026).mean() == pytest.approx(0.025, abs=0.012)
     assert draws.z.mean() == pytest.approx(0.5, abs=0.025)
 
 
 @pytest.mark.parametrize(("tail", "share", "is_kept"), [(0.2, 1 / 10, True), (0.8, 1, False)])
-def test_a_head_start_must_pass_the_tail_check(monkeypatch, untrained, tail, share, is_kept):
-    weights = stats.genpareto(tail).ppf((np.arange(4000) + 0.5) / 4000)[None]
-    weights[:, : round(4000 * (1 - share))] = 1e-9
-    assert importance.HEAD_START < effective_size(weights[0]) < 4000 / importance.MAX_DRAWS_PER_ESS
-    weighed = importance.Weighed(np.ones((1, 4000, 20)), 0 * weights, np.log(weights), 0 * weights)
-    monkeypatch.setattr(importance, "weigh", lambda *_: weighed)
+def test_a_warm_start_must_pass_the_tail_check(tail, share, is_kept):
+    weights = stats.genpareto(tail).ppf((np.arange(4000) + 0.5) / 4000)
+    weights[: round(4000 * (1 - share))] = 1e-9
+    settings = DEFAULTS.importance
+    assert settings.warm_start_ess < effective_size(weights) < 4000 / settings.max_draws_per_ess
+    drawn = importance.Round(np.ones((4000, 20)), 0 * weights, np.log(weights), 0 * weights)
     bridge = paper_beam(2, 2)
-    target, rng = target_of(bridge, bridge.joint_prior.sample(1)), np.random.default_rng(0)
-    found = importance.importance_sample(untrained(bridge).encoder, target, [0], 4000, rng)
+    target = target_of(bridge, bridge.joint_prior.sample(1))
+    found = importance.importance_sample(lambda *_: [drawn], target, [0], 4000, DEFAULTS)
     assert (0 in found) == is_kept
+
+
+@pytest.mark.parametrize(
+    ("cases", "retries", "method"),
+    [
+        (1, {}, "importance"),
+        (1, {"budget_factor": 1}, "smc"),
+        (1, {"few_unknowns": 1}, "smc"),
+        (16, {}, "smc"),
+    ],
+    ids=["rare", "no larger", "many unknowns", "common"],
+)
+def test_a_rare_hard_case_gets_a_larger_budget_before_smc(untrained, cases, retries, method):
+    bridge = paper_beam(2, 2, frequency_noise=0.1, shape_noise=0.3)
+    target = target_of(bridge, torch.tensor([[0.7, 0.8]] * cases).double())
+    encoder, rng = untrained(bridge).encoder, np.random.default_rng(0)
+    settings = replace(
+        DEFAULTS,  # with a budget that no unequal weights can meet
+        importance=replace(
+            DEFAULTS.importance, first_draws_per_ess=1, max_draws_per_ess=1, max_values_per_ess=0
+        ),
+        retries=replace(DEFAULTS.retries, **retries),
+    )
+    found = refine(encoder, target, 1000, rng, settings)
+    assert {(draws.method, draws.reliable) for draws in found} == {(method, True)}
 
 
 def test_the_check_of_a_network_keeps_its_ess(untrained):
@@ -137,21 +169,21 @@ def test_the_check_of_a_network_keeps_its_ess(untrained):
     assert all(1 <= check.ess < 20 for _, check in answers)
 
 
-@pytest.mark.parametrize("likeness", [0.0, 0.6, 1.0])
-def test_chains_are_worth_what_theory_says(likeness):
+@pytest.mark.parametrize("rho", [0.0, 0.6, 1.0])
+def test_the_ess_of_chains_is_what_theory_says(rho):
     """An AR(1) chain in one direction, hidden among the columns, and fresh draws in the others."""
     rng, steps, count = np.random.default_rng(0), 8, 4000
     chains = rng.standard_normal((1 + steps, count, 4))
     for step in range(steps):
-        chains[step + 1, :, 0] *= np.sqrt(1 - likeness**2)
-        chains[step + 1, :, 0] += likeness * chains[step, :, 0]
+        chains[step + 1, :, 0] *= np.sqrt(1 - rho**2)
+        chains[step + 1, :, 0] += rho * chains[step, :, 0]
     chains = chains * [0.1, 1, 2, 3] @ stats.ortho_group.rvs(4, random_state=0)
     lags = abs(np.subtract.outer(range(steps), range(steps)))
-    variance = (likeness**lags).mean() + 2 * (likeness ** np.arange(1, steps + 1)).mean() ** 2
-    found = worth(chains, excess=2)
-    assert found.is_settled
-    assert found.ess == pytest.approx(count / variance, rel=0.15)
-    assert not worth(chains + np.linspace(0, 1, 1 + steps)[:, None, None], excess=2).is_settled
+    variance = (rho**lags).mean() + 2 * (rho ** np.arange(1, steps + 1)).mean() ** 2
+    ess, is_stationary = chain_ess(chains, excess=2)
+    assert is_stationary
+    assert ess == pytest.approx(count / variance, rel=0.15)
+    assert not chain_ess(chains + np.linspace(0, 1, 1 + steps)[:, None, None], excess=2)[1]
 
 
 @pytest.fixture(scope="module")
@@ -189,16 +221,16 @@ def test_a_false_peak_is_searched_again(monkeypatch, river):
     state[0, 2] = 0.2
     target, calls = target_of(river, state), []
 
-    def stuck_at_first(target, cases, count, rng):
+    def stuck_at_first(target, cases, count, *rest):
         calls.append(count)
         if len(calls) > 1:
-            return anneal(target, cases, count, rng)
+            return anneal(target, cases, count, *rest)
         return {0: Start(np.tile(river.unchanged_state, (count, 1)), 1, -1e3)}
 
-    real_move = Swarm.move
-    monkeypatch.setattr(Swarm, "move", lambda *args: len(calls) > 1 and real_move(*args))
-    monkeypatch.setattr(smc, "anneal", stuck_at_first)
-    draws = smc.smc(target, 0, 100, np.random.default_rng(0))
+    real = transition.propose
+    monkeypatch.setattr(transition, "propose", lambda c, *rest: real(c, *rest) if calls[1:] else c)
+    monkeypatch.setattr(attempts, "anneal", stuck_at_first)
+    (draws,) = refine(None, target, 100, np.random.default_rng(0))
     assert draws.reliable
     assert not draws.fits_nowhere
     assert draws.z[:, 2].mean() == pytest.approx(0.2, abs=0.02)
@@ -207,7 +239,7 @@ def test_a_false_peak_is_searched_again(monkeypatch, river):
 def test_data_that_nothing_explains_end_soon(river):
     observation = target_of(river, river.unchanged_state[None]).observation
     target = Target(river, observation._replace(shapes=observation.shapes.roll(3, -1)))
-    draws = smc.smc(target, 0, 100, np.random.default_rng(0))
+    (draws,) = refine(None, target, 100, np.random.default_rng(0))
     assert draws.fits_nowhere
     assert np.isfinite(draws.log_density).all()
     assert target.solves < 120_000

@@ -38,8 +38,8 @@ def reference_posterior(
     """The posterior of one measurement, found without the network.
 
     `likelihood="loss"` is the one that the paper's loss aims at, exp(-(L_freq + λ L_MAC)/γ²), and
-    `"noise"` is the exact one. Points double until they are worth `min_ess`; a warning says when
-    `max_points` is not enough. The paper's setting is 4,096 points and no more.
+    `"noise"` is the exact one. Points double until their ESS reaches `min_ess`; a warning says
+    when `max_points` is not enough. The paper's setting is 4,096 points and no more.
     """
     log_likelihood = _log_likelihood(model, observation, likelihood)
     sobol = torch.quasirandom.SobolEngine(len(model.bridge.unknowns), scramble=True, seed=seed)
@@ -54,8 +54,8 @@ def reference_posterior(
             break
     if ess < min_ess:
         warnings.warn(
-            f"The reference posterior's {len(z):,} points are worth only {ess:.0f}, under the "
-            f"{min_ess:.0f} needed to trust it. Allow more points.",
+            f"The reference posterior's {len(z):,} points have an effective sample size of only "
+            f"{ess:.0f}, under the {min_ess:.0f} needed to trust it. Allow more points.",
             stacklevel=2,
         )
     return ReferencePosterior(z, weights, ess, ess >= min_ess)

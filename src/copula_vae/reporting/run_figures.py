@@ -21,7 +21,7 @@ from copula_vae.reporting.canvas import check_formats, paper_style, save
 from copula_vae.reporting.corner_figure import Reference, corner_figure
 from copula_vae.reporting.profile_figure import profile_figure
 from copula_vae.reporting.training_figures import calibration_figure, loss_figure
-from copula_vae.sampling.smc import smc
+from copula_vae.sampling.refinement import refine
 from copula_vae.sampling.target import Target
 
 DRAWS = 4096
@@ -120,6 +120,6 @@ def _reference(model: Model, observation: Observation, points: int, budget: int)
     if likelihood == "noise" and not found.trusted:
         # This posterior is often too small a part of the prior for any budget of Sobol points.
         target = Target(model.bridge, observation.select(None))
-        draws = smc(target, 0, SMC_ESS, np.random.default_rng(0))
+        (draws,) = refine(None, target, SMC_ESS, np.random.default_rng(0))
         return Reference(draws.z, draws.weights, draws.ess, draws.reliable, likelihood, "SMC")
     return Reference(found.z, found.weights, found.ess, found.trusted, likelihood)

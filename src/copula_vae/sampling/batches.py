@@ -17,7 +17,7 @@ T = TypeVar("T")
 LARGEST_BATCH = 32
 FEWEST_BATCHES = 8  # where there are cases enough, so that several cores have work
 BATCHES_AHEAD = 2  # for each thread; it bounds memory
-WARM_UP = 64  # solves: enough for a solver to take its fast way
+WARM_UP = 64  # solves: enough for the solver to set up its compiled kernel
 
 
 def in_batches(

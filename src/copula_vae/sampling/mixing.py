@@ -1,56 +1,49 @@
-"""How far particles have forgotten their start, and what their chains are worth."""
-
-from typing import NamedTuple
+"""Autocorrelation and effective sample size (ESS) of the particles' chains."""
 
 import numpy as np
 import torch
 
 from copula_vae.arrays import Array
 
-# Values count as this many mean absolute deviations at most. Else one particle with a rare large
+# Values are clipped at this many mean absolute deviations. Otherwise one particle with a rare large
 # change would be the whole variance, and no number of moves could seem enough.
-FARTHEST = 4.0
-DRIFT = 5.0  # standard errors by which a swarm's mean must shift to be still on its way
+CLIP = 4.0
+MAX_DRIFT = 5.0  # standard errors: chains whose mean shifts by more are not yet stationary
 TINY = 1e-100
 LEAST_VARIANCE = 1e-9  # a principal axis with less is only rounding
 
 
-class Worth(NamedTuple):
-    ess: float
-    is_settled: bool  # or else the early draws are not yet of the posterior
-
-
 def standardise(values: Array) -> Array:
-    """Values (..., particles, columns), with outliers drawn in, at a mean of 0 and an sd of 1."""
+    """Values (..., particles, columns), winsorised and scaled to a mean of 0 and an sd of 1."""
     ones = np.full((1, values.shape[-2]), 1 / values.shape[-2])
     offsets = values - ones @ values
-    reach = FARTHEST * ones @ abs(offsets)
+    reach = CLIP * ones @ abs(offsets)
     offsets = np.minimum(np.maximum(offsets, -reach), reach)
     offsets -= ones @ offsets
     return (offsets + TINY) / np.sqrt(ones @ offsets**2 + TINY**2)  # a constant column becomes 1
 
 
-def correlation(before: Array, after: Array) -> Array:
-    """The largest (cases,) over the columns of standardised (cases, particles, columns)."""
+def autocorrelation(before: Array, after: Array) -> Array:
+    """The largest of any column, (cases,), between standardised (cases, particles, columns)."""
     return np.einsum("cpk,cpk->ck", before, after).max(-1) / before.shape[1]
 
 
-def worth(chains: Array, excess: float) -> Worth:
-    """What chains (1 + steps, particles, columns) are worth, without their start.
+def chain_ess(chains: Array, excess: float) -> tuple[float, bool]:
+    """The ESS of chains (1 + steps, particles, columns), and whether they are stationary.
 
-    A mean over the start has 1 + `excess` times the variance that independent draws would give.
-    The chains' own means scatter by what they have failed to explore, and inherit that excess as
-    far as they follow their start. The worst column counts, or the worst principal axis.
+    It comes from the variance between the chains' means, and is that of the worst column or
+    principal axis. The start is not counted. A mean over the start has 1 + `excess` times the
+    variance of independent draws', and the chains inherit that as far as they correlate with it.
     """
     _, count, width = chains.shape
     scores = torch.from_numpy(standardise(chains.reshape(-1, width)))
     variances, axes = torch.linalg.eigh(scores.T @ scores / len(scores))
     real = variances > LEAST_VARIANCE
     axes = axes[:, real] / variances[real].sqrt()
-    watched = torch.cat([torch.eye(width, dtype=axes.dtype), axes], 1)
+    directions = torch.cat([torch.eye(width, dtype=axes.dtype), axes], 1)
     scores = scores.reshape(chains.shape)
-    start, means = (scores[0] @ watched).numpy(), (scores[1:].mean(0) @ watched).numpy()
+    start, means = (scores[0] @ directions).numpy(), (scores[1:].mean(0) @ directions).numpy()
     variance = (means**2).mean(0) + excess * (start * means).mean(0) ** 2
-    shift = ((scores[-1] - scores[0]).mean(0) @ watched).numpy()
+    shift = ((scores[-1] - scores[0]).mean(0) @ directions).numpy()
     drift = abs(shift).max() / np.sqrt((2 + excess) / count)
-    return Worth(float(count / variance.max()), bool(drift < DRIFT))
+    return float(count / variance.max()), bool(drift < MAX_DRIFT)

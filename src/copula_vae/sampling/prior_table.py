@@ -11,11 +11,11 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from copula_vae.arrays import Array, Mask
+from copula_vae.arrays import Array, Indices, Mask
 from copula_vae.unknowns.priors import Prior
 from copula_vae.unknowns.unknown import Unknown
 
-CELLS = 2048
+CELLS = 2048  # in the table of each component's density
 SEARCH_CELLS = 2**14  # of the grid that finds where a density is not negligible
 NEGLIGIBLE = 1e-200  # a normal density is this far down at 30 sd
 LEAST_MASS = 1e-10  # a smaller difference of a distribution function is mostly rounding
@@ -24,13 +24,13 @@ LEAST_MASS = 1e-10  # a smaller difference of a distribution function is mostly 
 COMPONENT = np.dtype(
     [
         ("weight", float),
-        ("centre", float),  # with `precision`, the normal that stands in for it, in coordinates
+        ("centre", float),  # with `precision`, its normal approximation, in coordinates
         ("precision", float),
         ("low", float),  # its bounds, in coordinates
         ("high", float),
-        ("origin", float),  # a value's place in `densities` is origin + cells_per_unit × value
+        ("origin", float),  # a value's index in `densities` is origin + cells_per_unit × value
         ("cells_per_unit", float),
-        ("before", float),  # the places of the zeros on either side of its cells
+        ("before", float),  # the indices of the zeros on either side of its cells
         ("after", float),
         ("reciprocal", bool),
     ],
@@ -40,7 +40,7 @@ COMPONENT = np.dtype(
 
 class PriorTable(NamedTuple):
     reciprocal: Mask  # (unknowns,): whether the coordinate is 1/value
-    first: NDArray[np.intp]  # (unknowns + 1,): unknown i has components first[i] to first[i + 1]
+    first: Indices  # (unknowns + 1,): unknown i has components first[i] to first[i + 1]
     components: NDArray[np.void]  # of type COMPONENT; each unknown's likeliest comes first
     densities: Array  # of the value, on equal cells; one component's after another's
 
@@ -78,8 +78,8 @@ def _describe(prior: Prior, reciprocal: bool, row: int) -> tuple[float, ...]:
     cells_per_unit, before = CELLS / (edges[-1] - edges[0]), row * (CELLS + 2)
     origin = before + 1 - cells_per_unit * edges[0]
     bounds = coordinates.min(), coordinates.max()
-    places = origin, cells_per_unit, before, before + CELLS + 1
-    return centre, 1 / variance, *bounds, *places, reciprocal
+    indices = origin, cells_per_unit, before, before + CELLS + 1
+    return centre, 1 / variance, *bounds, *indices, reciprocal
 
 
 @lru_cache(maxsize=256)

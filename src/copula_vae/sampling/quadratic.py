@@ -1,4 +1,4 @@
-"""A Gaussian stand-in for the likelihood, which is cheap where the exact one needs a solve."""
+"""A Gaussian surrogate of the likelihood, which needs no eigen-solve."""
 
 from typing import NamedTuple
 
@@ -17,43 +17,43 @@ class Quadratic(NamedTuple):
     hessian: Array  # (cases, n, n): H
     gradient: Array  # (cases, 1 or particles, n): g
 
-    def rise(self, start: Array, end: Array) -> Array:
-        """Its change between points (cases, particles, n)."""
+    def log_ratio(self, start: Array, end: Array) -> Array:
+        """The log likelihood at `end` less that at `start`, both (cases, particles, n)."""
         middle = torch.from_numpy((start + end) / 2)
         slope = (middle @ torch.from_numpy(self.hessian)).numpy() + self.gradient
         return np.einsum("cpn,cpn->cp", start - end, slope)
 
     def tempered(self, beta: Array) -> "Quadratic":
-        """That of the likelihood to the power beta, (cases,)."""
+        """The surrogate of the likelihood to the power beta, (cases,)."""
         return Quadratic(*(beta[:, None, None] * part for part in self))
 
-    def tethered(self, c: Array, tightness: Array, rng: np.random.Generator) -> "Quadratic":
-        """With a spring from each particle of c to an anchor drawn near it, which shortens trips.
+    def given_auxiliary(self, c: Array, precision: Array, rng: np.random.Generator) -> "Quadratic":
+        """The surrogate given an auxiliary variable (Titsias and Papaspiliopoulos, 2018).
 
-        An anchor is a noisy reading of its particle, with `tightness` (cases,) times the swarm's
-        own precision. Drawing it is a Gibbs step, so it leaves the posterior as it is.
+        That variable is drawn from a normal about each particle of c, with `precision` (cases,)
+        times the particles' own. It shortens proposals, and as a Gibbs step it keeps the posterior.
         """
-        rows = np.flatnonzero(tightness)
+        rows = np.flatnonzero(precision)
         if not len(rows):
             return self
         x = torch.from_numpy(c[rows])
         offsets = x - x.mean(1, keepdim=True)
-        spread = _with_ridge(offsets.mT @ offsets / c.shape[1])
+        covariance = _with_ridge(offsets.mT @ offsets / c.shape[1])
         root = torch.linalg.cholesky(
-            spread / torch.from_numpy(tightness[rows, None, None])
+            covariance / torch.from_numpy(precision[rows, None, None])
         ).inverse()
-        spring, noise = root.mT @ root, torch.from_numpy(rng.standard_normal(x.shape))
+        added, noise = root.mT @ root, torch.from_numpy(rng.standard_normal(x.shape))
         hessian, gradient = self.hessian.copy(), np.broadcast_to(self.gradient, c.shape).copy()
-        hessian[rows] += spring.numpy()
-        gradient[rows] -= (x @ spring + noise @ root).numpy()
+        hessian[rows] += added.numpy()
+        gradient[rows] -= (x @ added + noise @ root).numpy()
         return Quadratic(hessian, gradient)
 
 
 def linearise(c: Array, residuals: Array, rest: Array, weights: Array) -> Quadratic:
-    """The stand-in for a log likelihood rest - |residuals|²/2, by weighted regression on c.
+    """The surrogate of a log likelihood rest - |residuals|²/2, by statistical linearisation.
 
-    A regression holds across the points' whole width, where a derivative might not. The shapes
-    are (cases, points, n), (cases, points, values), and (cases, points) twice.
+    A weighted regression on c holds across all the points, where a derivative might not. The
+    shapes are (cases, points, n), (cases, points, values), and (cases, points) twice.
     """
     x, r, y, w = map(torch.from_numpy, (c, residuals, rest[..., None], weights[:, None]))
     w = w / w.sum(-1, keepdim=True)

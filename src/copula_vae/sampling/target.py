@@ -1,4 +1,4 @@
-"""The exact posterior that refinement aims at, and weighted draws from it."""
+"""The exact posterior that the samplers target, and weighted draws from it."""
 
 import math
 from dataclasses import dataclass
@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
 
-from copula_vae.arrays import Array
+from copula_vae.arrays import Array, Indices
 from copula_vae.bridge import Bridge
 from copula_vae.observation.likelihood import Fit, Likelihood
 from copula_vae.observation.noise import Observation
@@ -73,9 +72,9 @@ class Draws:
     log_evidence: float  # what normalises `log_density`
     ess: float
     method: str
-    reliable: bool = True  # whether they are worth what was asked
-    # Two swarms that searched apart both ended far from any fit. That shows a poor fit even if
-    # they then failed to weigh their peaks, and so are not `reliable`.
+    reliable: bool = True  # whether they reach the effective sample size asked for
+    # Two independent SMC runs both ended with a very large misfit. That shows a poor fit even if
+    # the draws are not `reliable`.
     fits_nowhere: bool = False
 
 
@@ -93,11 +92,11 @@ def moments(z: Array, weights: Array) -> tuple[Array, Array]:
 
 
 def effective_size(weights: Array) -> float:
-    """Kish's effective sample size."""
+    """The effective sample size (ESS) of weighted draws (Kish, 1965)."""
     return float(weights.sum() ** 2 / (weights @ weights))
 
 
-def resample(weights: Array, count: int, rng: np.random.Generator) -> NDArray[np.intp]:
-    """Systematic resampling: `count` indices, in random order."""
+def resample(weights: Array, count: int, rng: np.random.Generator) -> Indices:
+    """Systematic resampling (Carpenter et al., 1999): `count` indices, in random order."""
     marks = (np.arange(count) + rng.random()) / count
     return rng.permutation(np.searchsorted(weights.cumsum()[:-1], marks))
