@@ -24,11 +24,10 @@ _PICKLED = (
 
 
 def is_npz(path: Path, start: bytes) -> bool:
-    """Whether it is a zip archive whose first member is an array."""
-    if not start.startswith(b"PK\x03\x04") or len(start) < _LOCAL_HEADER.size:
-        return False
-    name = start[_LOCAL_HEADER.size :][: _LOCAL_HEADER.unpack_from(start)[0]]
-    return name.endswith(b".npy") or path.suffix.lower() == ".npz"
+    """Whether it is a zip archive that is named so, or whose first member is an array."""
+    name = start[_LOCAL_HEADER.size :][: int.from_bytes(start[26:28], "little")]
+    is_named = name.endswith(b".npy") or path.suffix.lower() == ".npz"
+    return start.startswith(b"PK\x03\x04") and is_named
 
 
 def read_npz(path: Path) -> Variables:

@@ -87,7 +87,8 @@ def _naming_faults(given: object = "") -> Iterator[None]:
             except AmbiguousDate as error:
                 raise BadRecord(str(error)) from None
     except InputError as error:
-        raise BadRecord(str(error).removeprefix(str(given)).lstrip(":, ")) from None
+        cause = str(error).removeprefix(str(given)).lstrip(":, ")
+        raise BadRecord("it " * cause.startswith("cannot") + cause) from None
     except MemoryError:
         raise BadRecord(
             "it does not fit in memory. Split it, or save it as TDMS or .npz."
