@@ -4,10 +4,10 @@ import torch
 from torch.testing import assert_close
 
 import copula_vae as cv
-from copula_vae.observation.close_modes import CloseModes, clusters, sort_clusters
+from copula_vae.observation.close_modes import CloseModes, clusters, sort_clusters, turn_clusters
 from copula_vae.observation.discrepancy import Discrepancy
 from copula_vae.observation.likelihood import Likelihood
-from copula_vae.observation.noise import NoiseModel, Observation
+from copula_vae.observation.noise import NoiseModel, Observation, SensorGroups
 from copula_vae.solvers.solver import Modes
 
 NAN = torch.nan
@@ -41,6 +41,32 @@ def test_modes_are_joined_when_close_or_out_of_order(girder):
 def test_sorting_leaves_gaps_where_they_were():
     found = sort_clusters(torch.tensor([[5, 3, NAN, 2]]), torch.tensor([[False, True, True]]))
     assert_close(found, torch.tensor([[5, 2, NAN, 3]]), equal_nan=True)
+
+
+class OffTheCpu(torch.Tensor):
+    is_cpu = False
+
+
+def test_each_cluster_is_sorted_alone():
+    frequencies = torch.rand(200, 7).masked_fill(torch.rand(200, 7) < 0.2, NAN)
+    joined, expected = torch.rand(200, 6) < 0.6, frequencies.numpy().copy()
+    for row, links in zip(expected, joined.numpy(), strict=True):
+        for cluster in np.split(row, np.flatnonzero(~links) + 1):
+            cluster[~np.isnan(cluster)] = np.sort(cluster[~np.isnan(cluster)])
+    np.testing.assert_array_equal(sort_clusters(frequencies, joined), expected)
+
+
+def test_a_gpu_turns_shapes_as_the_cpu_does(twins):
+    shapes, targets = torch.randn(2, 200, 4, 8).double()
+    shapes = shapes.masked_fill(torch.rand(shapes.shape) < 0.05, NAN).requires_grad_()
+    targets = targets.masked_fill(torch.rand(200, 4, 1) + torch.rand(shapes.shape) < 0.6, NAN)
+    joined, results = torch.rand(200, 3) < 0.5, []
+    for placed in (joined, joined.as_subclass(OffTheCpu)):
+        found = turn_clusters(SensorGroups(twins), shapes, targets, placed)
+        found = found.as_subclass(torch.Tensor)
+        results.append((found, *torch.autograd.grad(found.nan_to_num().sin().sum(), shapes)))
+    assert_close(*results, equal_nan=True)
+    assert results[1][1].isfinite().all()
 
 
 def test_neither_loss_notices_a_turn_within_the_plane(twins):

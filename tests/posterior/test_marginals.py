@@ -64,6 +64,23 @@ def test_random_mixtures_invert():
     torch.testing.assert_close(marginal.to_score(marginal.from_score(y)), y, rtol=0, atol=1e-4)
 
 
+class OffTheCpu(torch.Tensor):
+    is_cpu = False
+
+
+def test_a_gpu_s_quantiles_are_those_of_scipy_s_mixture():
+    """Narrow components far apart, some of them beyond the bounds."""
+    loc, scale = 0.4 + 0.7 * torch.rand(300, 3).double(), (-9 * torch.rand(300, 3).double()).exp()
+    marginal, y = mixture(3 * torch.randn(300, 3), loc, scale), 2 * torch.randn(300).double()
+    z = marginal.from_score(y.as_subclass(OffTheCpu)).as_subclass(torch.Tensor)
+    parts = stats.truncnorm((0.5 - loc) / scale, (1 - loc) / scale, loc, scale)
+    below, above = (
+        (marginal.log_weights.exp().numpy() * parts.cdf(z[:, None] + side)).sum(1)
+        for side in (-2e-9, 2e-9)
+    )
+    assert ((below <= stats.norm.cdf(y)) & (stats.norm.cdf(y) <= above)).all()
+
+
 def test_mixture_draws_have_the_right_gradient():
     inputs = [[0.1, -0.4, 0.3], [0.6, 0.8, 0.95], [0.05, 0.1, 0.03], [-1.5, 0.1, 2.0]]
     assert torch.autograd.gradcheck(

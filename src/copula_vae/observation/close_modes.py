@@ -79,13 +79,23 @@ def clusters(joined: Tensor) -> list[tuple[slice, Tensor]]:
 
 def sort_clusters(frequencies: Tensor, joined: Tensor) -> Tensor:
     """Frequencies (..., modes), with those that were measured in order within each cluster."""
-    for modes, where in clusters(joined):
-        own = frequencies[..., modes]
-        places = own.isnan().byte().argsort(stable=True)  # measured ones first, like a sort's
-        ordered = torch.empty_like(own).scatter(-1, places, own.sort().values)
-        frequencies = frequencies.clone()
-        frequencies[..., modes] = torch.where(where[..., None], ordered, own)
-    return frequencies
+    if _none_joined(joined):
+        return frequencies
+    frequencies, labels = torch.broadcast_tensors(frequencies, _labels(joined))
+    by_value, order = frequencies.sort()  # NaN comes last
+    ordered = by_value.gather(-1, labels.gather(-1, order).argsort(stable=True))
+    places = (2 * labels + frequencies.isnan()).argsort(stable=True)
+    return torch.empty_like(frequencies).scatter(-1, places, ordered)
+
+
+def _labels(joined: Tensor) -> Tensor:
+    """A number for each mode, (..., modes), which those of one cluster share."""
+    return nn.functional.pad(~joined, (1, 0)).cumsum(-1)
+
+
+def _none_joined(joined: Tensor) -> bool:
+    """Whether that is known at no cost. Asking a GPU would stall its queue."""
+    return joined.is_cpu and not joined.any()
 
 
 class Turn:
@@ -103,19 +113,15 @@ class Turn:
         found: list[tuple[slice, Tensor]],
     ) -> None:
         self.blends = [
-            (modes, group, _blend(shapes[..., modes, group], targets[..., modes, group], where))
-            for modes, where in found
+            (modes, group, _blend(shapes[..., modes, group], targets[..., modes, group], among))
+            for modes, among in ((modes, where[..., None, None]) for modes, where in found)
             for group in groups.indices
         ]
 
     def __call__(self, shapes: Tensor) -> Tensor:
         """The same blends of other `shapes`."""
         for modes, group, blend in self.blends:
-            own = shapes[..., modes, group]
-            mixed = blend @ own.nan_to_num(0.0)
-            mixed = mixed.masked_fill((blend != 0).double() @ own.isnan().double() > 0, torch.nan)
-            shapes = shapes.expand(*mixed.shape[:-2], -1, -1).clone()
-            shapes[..., modes, group] = mixed
+            shapes = _mix(shapes, modes, group, blend)
         return shapes
 
     def frequencies(self, frequencies: Tensor, wanted: Tensor) -> Tensor:
@@ -127,22 +133,53 @@ class Turn:
         return torch.where(wanted, blended, frequencies)
 
 
-def _blend(shapes: Tensor, targets: Tensor, where: Tensor) -> Tensor:
-    """Least-squares coefficients (..., targets, shapes), or the identity away from `where`."""
-    identity = torch.eye(shapes.shape[-2], dtype=shapes.dtype, device=shapes.device)
-    seen = ~targets.isnan() & ~shapes.isnan().any(-2, keepdim=True)
-    shapes, targets = shapes.nan_to_num(0.0), targets.nan_to_num(0.0) * seen
-    gram = torch.einsum("...ts,...as,...bs->...tab", seen.to(shapes), shapes, shapes)
-    size = gram.diagonal(dim1=-2, dim2=-1).mean(-1)[..., None, None]
-    blend = torch.linalg.solve(gram + (RIDGE * size + 1e-300) * identity, targets @ shapes.mT)
-    length = blend.norm(dim=-1, keepdim=True)
-    return torch.where(where[..., None, None] & (length > 0), blend / (length + 1e-300), identity)
+def turn_clusters(groups: SensorGroups, shapes: Tensor, targets: Tensor, joined: Tensor) -> Tensor:
+    """`shapes`, as `Turn` blends them to match `targets`, on any device."""
+    if joined.is_cpu:
+        return Turn(groups, shapes, targets, clusters(joined))(shapes)
+    # Listing the clusters would stall a GPU, so all modes are blended at once under a mask.
+    labels = _labels(joined)
+    among = labels[..., :, None] == labels[..., None, :]
+    among = among & (among.sum(-1, keepdim=True) > 1)
+    for group in groups.indices:
+        blend = _blend(shapes[..., group], targets[..., group], among)
+        shapes = _mix(shapes, slice(None), group, blend)
+    return shapes
 
 
 def face(groups: SensorGroups, shapes: Tensor, reference: Tensor, joined: Tensor) -> Tensor:
     """Measured `shapes` of any scale, with each cluster turned to look like `reference`'s."""
-    if not (found := clusters(joined)):
+    if _none_joined(joined):
         return shapes
     unit, seen = groups.unit(shapes)
-    unit = unit.masked_fill(~seen, torch.nan)
-    return Turn(groups, unit, reference, found)(unit)
+    return turn_clusters(groups, unit.masked_fill(~seen, torch.nan), reference, joined)
+
+
+def _blend(shapes: Tensor, targets: Tensor, among: Tensor) -> Tensor:
+    """Least-squares coefficients (..., targets, shapes), or the identity's for a target with none.
+
+    `among` broadcasts to that size, and says which shapes each target may draw on.
+    """
+    count = shapes.shape[-2]
+    identity = torch.eye(count, dtype=shapes.dtype, device=shapes.device)
+    used = among.expand(*among.shape[:-1], count).to(shapes)
+    seen = ~targets.isnan() & (used @ shapes.isnan().to(shapes) == 0)
+    shapes, targets = shapes.nan_to_num(0.0), targets.nan_to_num(0.0) * seen
+    gram = torch.einsum("...ts,...as,...bs->...tab", seen.to(shapes), shapes, shapes)
+    gram = gram * (used[..., :, None] * used[..., None, :])
+    size = gram.diagonal(dim1=-2, dim2=-1).sum(-1) / used.sum(-1).clamp(min=1)
+    steadied = gram + (RIDGE * size[..., None, None] + 1e-300) * identity
+    # The _ex form does not wait for the GPU; the ridge keeps the matrix regular.
+    blend = torch.linalg.solve_ex(steadied, (targets @ shapes.mT * used)[..., None]).result[..., 0]
+    length = blend.norm(dim=-1, keepdim=True)
+    return torch.where(length > 0, blend / (length + 1e-300), identity)
+
+
+def _mix(shapes: Tensor, modes: slice, group: list[int], blend: Tensor) -> Tensor:
+    """`shapes` with these modes blended at one group of sensors. A gap spreads to its blends."""
+    own = shapes[..., modes, group]
+    mixed = blend @ own.nan_to_num(0.0)
+    mixed = mixed.masked_fill((blend != 0).double() @ own.isnan().double() > 0, torch.nan)
+    shapes = shapes.expand(*mixed.shape[:-2], -1, -1).clone()
+    shapes[..., modes, group] = mixed
+    return shapes

@@ -3,7 +3,7 @@
 from torch import Tensor, nn
 
 from copula_vae.bridge import Bridge
-from copula_vae.observation.close_modes import CloseModes, Turn, clusters, sort_clusters
+from copula_vae.observation.close_modes import CloseModes, sort_clusters, turn_clusters
 from copula_vae.observation.noise import Observation, SensorGroups
 from copula_vae.solvers.solver import Modes
 
@@ -28,7 +28,7 @@ class Discrepancy(nn.Module):
         """Both terms, (...,), for leading axes that broadcast."""
         joined = self.close_modes(observation.frequencies)
         frequencies = sort_clusters(observation.frequencies, joined)
-        shapes = Turn(self.groups, modes.shapes, observation.shapes, clusters(joined))(modes.shapes)
+        shapes = turn_clusters(self.groups, modes.shapes, observation.shapes, joined)
         measured = ~frequencies.isnan()
         error = frequencies.nan_to_num(1.0).log() - modes.frequencies.log()
         frequency_term = (measured * error / self.log_frequency_sd).square().mean(-1)

@@ -12,6 +12,9 @@ from torch import Tensor
 from torch.special import log_ndtr, ndtri
 
 EDGE = 1e-9  # a bound has an infinite score, so it is read this far inside
+TOLERANCE = 1e-11  # of a mixture's quantile
+NEWTON_STEPS = 40  # bisection alone would reach the tolerance in as many
+SECTIONS, PASSES = 16, 10  # on a GPU: 16¹⁰ = 2⁴⁰, the same reach in a quarter of the passes
 
 
 def log_normal(x: Tensor) -> Tensor:
@@ -123,29 +126,47 @@ class Mixture(Marginal):
 
     def from_score(self, y: Tensor) -> Tensor:
         with torch.no_grad():
-            z, slope = self._solve(y)
+            quantiles = self.components.from_score(y[..., None])  # the mixture's lies among them
+            z, slope = (self._newton if y.is_cpu else self._multisection)(y, quantiles)
         # The implicit function theorem gives the gradient, and leaves the value as it is.
         miss = self.to_score(z) - y
         return z - (miss - miss.detach()) / slope.clamp(min=1e-6)
 
-    def _solve(self, y: Tensor) -> tuple[Tensor, Tensor]:
+    def _newton(self, y: Tensor, quantiles: Tensor) -> tuple[Tensor, Tensor]:
         """z and dy/dz there, by Newton's method inside a shrinking bracket."""
-        quantiles = self.components.from_score(y[..., None])
         low, high = quantiles.aminmax(dim=-1)
         z = (quantiles * self.log_weights.exp()).sum(-1)
         last_step = high - low
-        for _ in range(40):
+        for _ in range(NEWTON_STEPS):
             score = self.to_score(z)
-            miss, slope = score - y, (self.log_prob(z) - log_normal(score)).exp()
+            miss, slope = score - y, self._slope(z, score)
             low, high = torch.where(miss < 0, z, low), torch.where(miss < 0, high, z)
             newton = z - miss / slope
-            done = ((newton - z).abs() < 1e-11) | (high - low < 1e-11)
-            if z.is_cpu and done.all():  # on a GPU, asking would stall the queue
+            done = ((newton - z).abs() < TOLERANCE) | (high - low < TOLERANCE)
+            if done.all():
                 break
             useful = (newton > low) & (newton < high) & ((newton - z).abs() < 0.7 * last_step)
             step = torch.where(done, 0.0, torch.where(useful, newton, (low + high) / 2) - z)
             z, last_step = z + step, step.abs()
         return z, slope
+
+    def _multisection(self, y: Tensor, quantiles: Tensor) -> tuple[Tensor, Tensor]:
+        """The same, by bisection at many points at once.
+
+        A GPU pays for each operation and hardly for its size, and asking it whether Newton's
+        method is done would stall its queue.
+        """
+        low, high = quantiles.aminmax(dim=-1)
+        cuts = torch.arange(1, SECTIONS, device=y.device).reshape(-1, *[1] * low.dim())
+        width = high - low
+        for _ in range(PASSES):
+            width = width / SECTIONS
+            low = low + width * (self.to_score(low + width * cuts) < y).sum(0)
+        z = low + width / 2
+        return z, self._slope(z, self.to_score(z))
+
+    def _slope(self, z: Tensor, score: Tensor) -> Tensor:
+        return (self.log_prob(z) - log_normal(score)).exp()
 
     def tabulate(self, scores: Tensor) -> Tensor:
         # Scoring each component's own quantiles takes one pass, where inverting takes a dozen.
