@@ -14,7 +14,7 @@ EXPERIMENTS := $(TABLES) posteriors paper
 export RUNS
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
-.PHONY: help setup demo lint test test-lowest test-cluster reproduce checks field events placement bench sync $(EXPERIMENTS)
+.PHONY: help setup demo lint test test-lowest test-cluster test-wheel gpu-check reproduce checks field events placement bench sync $(EXPERIMENTS)
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z_-]+:.*## / {printf "  make %-13s %s\n", $$1, $$2}' Makefile
@@ -42,6 +42,12 @@ test-lowest: ## Run the fast tests on the lowest versions allowed; KEEP=torch sp
 
 test-cluster: $(VENV)/.installed-test ## Run and requeue jobs in a Slurm on loopback (needs root)
 	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -m cluster tests/cluster $(ARGS)
+
+test-wheel: ## Install the wheel with the newest dependencies, and try it; KEEP=torch keeps that pin
+	PYTHON="$(PYTHON)" scripts/test_wheel.sh $(KEEP)
+
+gpu-check: $(VENV)/.installed-test ## Compare training on a GPU with the CPU: losses and speed
+	$(BIN)/python benchmarks/gpu_check.py
 
 reproduce: $(TABLES) ## Make the next five tables; finished runs are skipped
 gamma: ## The weight of the density term
