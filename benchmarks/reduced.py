@@ -13,7 +13,7 @@ from scipy.sparse.linalg import eigsh
 from threadpoolctl import threadpool_limits
 
 from copula_vae import Bridge
-from copula_vae.solvers.sparse import Pencil
+from copula_vae.solvers.pencil import Pencil
 from copula_vae.structures.system import System
 
 ROOT = Path(__file__).parents[1]

@@ -7,6 +7,7 @@ from pathlib import Path
 os.environ.update(WANDB_MODE="offline", WANDB_ERROR_REPORTING="false")
 # W&B's survey of the machine would ask a cloud's metadata address.
 os.environ.update({f"WANDB_X_DISABLE_{part}": "true" for part in ("STATS", "META", "MACHINE_INFO")})
+os.environ["COPULA_VAE_CACHE"] = "off"  # never the user's own
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # one core for each pytest worker
 
 import numpy as np
@@ -17,6 +18,13 @@ import copula_vae as cv
 from copula_vae.observation.noise import NoiseModel
 from copula_vae.paper_beam import paper_beam
 from copula_vae.posterior.encoder import Encoder, EncoderSettings
+
+
+@pytest.fixture
+def cache_folder(tmp_path, monkeypatch):
+    """Turns the cache on, in an empty folder."""
+    monkeypatch.setenv("COPULA_VAE_CACHE", str(tmp_path / "cache"))
+    return tmp_path / "cache"
 
 
 @pytest.fixture(autouse=True)

@@ -15,7 +15,6 @@ from torch import Tensor
 from copula_vae.bridge_file import beliefs, parse
 from copula_vae.bridge_file.fields import Field
 from copula_vae.errors import InputError
-from copula_vae.solvers.basis import Noise
 from copula_vae.solvers.decoder import Decoder, Decoders, is_large
 from copula_vae.solvers.domain import SPARE_MODES, ParameterDomain
 from copula_vae.solvers.reduction import Reduction
@@ -51,7 +50,8 @@ class Bridge:
 
     def __post_init__(self) -> None:
         if self.domain is None:
-            object.__setattr__(self, "domain", ParameterDomain(self.unknowns, self.n_modes))
+            domain = ParameterDomain(self.unknowns, self.n_modes, self.noise)
+            object.__setattr__(self, "domain", domain)
 
     @staticmethod
     def from_file(
@@ -295,8 +295,7 @@ class Bridge:
     def _decoders(self) -> Decoders:
         labels = tuple(sensor.label for sensor in self.sensors)
         task = Task(self.system, self.n_modes, sum(self.sensor_groups[:1], ()), labels)
-        noise = Noise(self.noise.frequency, self.noise.shape, self.sensor_groups)
-        return Decoders(task, self.unknowns, noise, self.domain)
+        return Decoders(task, self.unknowns, self.noise, self.sensor_groups, self.domain)
 
 
 def _described(description: parse.Description) -> Bridge:

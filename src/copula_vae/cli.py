@@ -7,6 +7,7 @@ from importlib import import_module
 from copula_vae.commands.arguments import parse
 from copula_vae.errors import InputError
 from copula_vae.process import let_idle_threads_sleep, loading_libraries
+from copula_vae.progress import shown_by
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -17,7 +18,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with loading_libraries():
             command = import_module(f"copula_vae.commands.{arguments.command}")
-        command.run(arguments)
+        with shown_by(import_module("copula_vae.commands.terminal").long_work):
+            command.run(arguments)
     except InputError as error:
         print(f"copula-vae: {error}", file=sys.stderr)
         return 2

@@ -1,5 +1,6 @@
 """Large systems: the exact sparse solver, and the reduced one against SciPy's dense modes."""
 
+import contextlib
 import copy
 import pickle
 import tracemalloc
@@ -13,10 +14,10 @@ from numpy.testing import assert_allclose
 from torch._subclasses.fake_tensor import FakeTensorMode
 from torch.testing import assert_close
 
-from copula_vae import Bridge
+from copula_vae import Bridge, Unknown, progress
 from copula_vae.diagnosis.model_error import without_baseline
-from copula_vae.solvers import basis, reduction
-from copula_vae.solvers.sparse import Pencil
+from copula_vae.solvers import basis, pencil, reduction, snapshots
+from copula_vae.solvers.pencil import Pencil
 from copula_vae.unknowns.priors import UniformPrior
 
 
@@ -48,15 +49,32 @@ def exact_solves(monkeypatch):
     return calls
 
 
+@pytest.fixture
+def factorisations(monkeypatch):
+    """Grows by one with each factorisation, from a fresh start, as for a system of any size."""
+    calls, factorise = [], pencil.lu_factors
+    for module in (pencil, snapshots):
+        monkeypatch.setattr(module, "lu_factors", lambda a: calls.append(1) or factorise(a))
+    monkeypatch.setattr(snapshots, "COUNTED", 0)
+    monkeypatch.setattr(reduction, "_snapshots", {})
+    monkeypatch.setattr(reduction, "_reductions", {})
+    return calls
+
+
 def assert_within_a_fifth_of_the_noise(bridge, modes, exact):
-    """`exact` has a spare mode. A shape may be any mix of those within 4% in frequency."""
+    """`exact` has a spare mode. A shape may be any mix of those within 4% in frequency.
+
+    A spare mode far above those measured only serves the pairing, and may miss by the whole noise.
+    """
     frequencies, shapes = (part.numpy() for part in modes)
-    assert (abs(frequencies / exact[0][:, :-1] - 1) < np.array(bridge.noise.frequency) / 5).all()
-    for ours, true_frequencies, true_shapes in zip(shapes, *exact, strict=True):
+    last = exact[0][:, [bridge.domain.n_modes - 1]]
+    shares = np.where(exact[0][:, :-1] < 1.15 * last, 0.2, 1)
+    assert (abs(frequencies / exact[0][:, :-1] - 1) < shares * bridge.noise.frequency).all()
+    for ours, share, true_frequencies, true_shapes in zip(shapes, shares, *exact, strict=True):
         for j, shape in enumerate(ours):
             close = true_shapes[abs(true_frequencies / true_frequencies[j] - 1) < 0.04].T
             missed = shape - close @ np.linalg.lstsq(close, shape)[0]
-            assert abs(missed).max() < abs(shape).max() * bridge.noise.shape[j] / 5
+            assert abs(missed).max() < abs(shape).max() * bridge.noise.shape[j] * share[j]
 
 
 def test_a_deck_is_right_on_its_prior_and_after_each_deep_change(deck, scipy_modes):
@@ -91,22 +109,67 @@ def test_the_footbridge_is_within_a_thousandth(measured_data, scipy_modes):
     assert_within_a_fifth_of_the_noise(bridge, bridge.modes(z), exact)
 
 
-def test_variants_share_exact_solves_and_stay_right(deck, exact_solves, scipy_modes, monkeypatch):
-    monkeypatch.setattr(reduction, "_reductions", {})
+def test_variants_share_one_factorisation_and_stay_right(deck, factorisations, scipy_modes):
     deck = replace(deck)
     pairs = ((u, u.as_built.icdf(torch.rand(())).item()) for u in deck.unknowns)
     as_built = replace(deck, unknowns=tuple(replace(u, built=value) for u, value in pairs))
-    assert deck.reduction
-    exact_solves.clear()
     variants = as_built, without_baseline(deck), replace(deck, unknowns=deck.unknowns[:12])
     assert variants[0].reduction is variants[2].reduction is deck.reduction
-    assert deck.with_spare_modes(2).reduction is deck.reduction
-    assert not exact_solves
+    assert deck.with_spare_modes(3).reduction is deck.reduction
     for variant in (*variants, deck.with_spare_modes(2), replace(deck, sensors=deck.sensors[::2])):
         states = variant.joint_prior.sample(8)
         exact = scipy_modes(variant, states, variant.n_modes + 1)
         assert_within_a_fifth_of_the_noise(variant, variant.modes_at(states), exact)
-    assert len(exact_solves) <= 64  # a variant may need further rounds, but repeats none
+    assert len(factorisations) == 1
+
+
+def test_an_unknown_on_the_readings_changes_no_basis(small):
+    gain = Unknown("gain", "gain", UniformPrior(0.5, 1.5), (), sensors=(small.sensors[0].label,))
+    assert small.with_unknowns(gain).reduction is small.reduction
+
+
+def test_a_mode_that_a_loss_brings_down_from_far_above_is_found(springs, scipy_modes):
+    """The last mass is on a spring of its own, so no residual of the others ever moves it."""
+    pairs = np.vstack([net(100, 1), [[-1, 100]]])
+    whole = springs(np.r_[np.ones(100), 0.9], pairs, zones=101).to_dict()
+    whole["matrices"]["zones"] = whole["matrices"]["zones"][-1:]
+    bridge = Bridge.from_dict(whole | {"changes": [], "model_error": False})
+    bridge = replace(bridge, unknowns=(replace(bridge.unknowns[0], prior=UniformPrior(0.004)),))
+    states = torch.linspace(0.004, 0.02, 8, dtype=torch.float64)[:, None]
+    exact = scipy_modes(bridge, states, 4)[0]
+    assert np.isclose(exact[0], np.sqrt(4e3 / 0.9) / (2 * np.pi)).any()
+    assert_allclose(bridge.modes_at(states).frequencies, exact, rtol=6e-4)
+
+
+def test_a_second_process_finds_the_basis_in_the_cache(small, factorisations, cache_folder):
+    states = small.joint_prior.sample(8)
+    cold = replace(small).modes_at(states)
+    for variant in (replace(small), replace(small, sensors=small.sensors[:5])):
+        reduction._snapshots.clear()
+        reduction._reductions.clear()
+        assert variant.modes_at(states).frequencies.allclose(cold.frequencies, rtol=1e-3)
+    assert_close(replace(small).modes_at(states), cold, rtol=0, atol=0)
+    assert len(factorisations) == 1
+
+
+def test_another_model_never_gets_a_cached_basis(springs, factorisations, cache_folder):
+    light, heavy = (springs(np.full(70, mass), net(14, 5)) for mass in (1.0, 1.01))
+    ones = torch.ones(8, 3, dtype=torch.float64)
+    ratios = light.modes(ones).frequencies / heavy.modes(ones).frequencies
+    assert_allclose(ratios, 1.01**0.5, rtol=1e-6)
+
+
+def test_a_build_reports_its_progress(small, factorisations, monkeypatch):
+    monkeypatch.setattr(snapshots, "SHOWN_DOFS", 0)
+    totals, steps = [], []
+
+    def display(title, total):
+        totals.append(total)
+        return contextlib.nullcontext(lambda: steps.append(title))
+
+    with progress.shown_by(display):
+        assert replace(small).reduction
+    assert steps == ["Building the reduced basis of 105 dofs"] * sum(totals) != []
 
 
 def test_a_variant_beyond_its_domain_gets_a_basis_of_its_own(small, scipy_modes):
@@ -127,7 +190,7 @@ def test_less_noise_grows_the_basis(small):
 
 def test_a_missed_target_is_told(springs, monkeypatch):
     for module in (basis, reduction):
-        monkeypatch.setattr(module, "MAX_VECTORS", 6)
+        monkeypatch.setattr(module, "MAX_VECTORS", 8)
     bridge = springs(np.ones(70), net(14, 5))
     assert not bridge.reduction.is_accurate
     assert "misses the target" in bridge.solver_note

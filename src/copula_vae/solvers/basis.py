@@ -1,71 +1,69 @@
-"""A reduced basis of any size, and its errors against exact modes."""
+"""A reduced basis of any size, and its errors against the snapshots."""
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
-import torch
 
 from copula_vae.arrays import Array, Mask
-from copula_vae.solvers.dense import ENTRIES_PER_CALL, lowest_modes
+from copula_vae.solvers.domain import SPARE_MODES, ParameterDomain
 from copula_vae.solvers.lanczos import MAX_DOFS as MAX_VECTORS
 from copula_vae.solvers.packed import PANEL
-from copula_vae.solvers.snapshots import Snapshots, Solved
-from copula_vae.structures.system import System, Terms
+from copula_vae.solvers.pencil import ritz_pairs
+from copula_vae.solvers.snapshots import Solved, Space
 
 GROWTH = 1.06  # from one size that is tried to the next
 HARDEST = 4  # states, of those that failed at one size, which are tried first at the next
 CLOSE = 0.04  # modes within this share in frequency are compared by the space that they span
 FAINT = 0.1  # a mode's largest reading counts as at least this share of any other mode's
 UNCHANGED_WEIGHT = 1e3  # keeps the unchanged state's modes exact
-NEXT_MODE_WEIGHT = 0.3  # of the mode above the last, which may cross it
 INDEPENDENT = 1e-12  # the least singular value of a direction, as a share of the largest
 
-
-class Noise(NamedTuple):
-    """What the error is held against."""
-
-    frequency: tuple[float, ...]  # (modes,): share of the frequency
-    shape: tuple[float, ...]  # (modes,): share of the largest reading in a group of sensors
-    sensor_groups: tuple[tuple[int, ...], ...]
+Groups = tuple[tuple[int, ...], ...]  # of sensors, each with its own scale
 
 
 class Basis:
     """The principal directions of the `seen` modes in the energy norm, the most needed first.
 
-    Shapes are coordinates along the snapshots' `directions` (dofs, directions), and `readout` is
-    (sensors, directions).
+    This is proper orthogonal decomposition (Sirovich, 1987). Shapes are coordinates along the
+    space's directions, and `readout` is (sensors, dofs).
     """
 
     def __init__(
-        self, snapshots: Snapshots, directions: Array, seen: Solved, readout: Array, noise: Noise
+        self, seen: Solved, space: Space, domain: ParameterDomain, readout: Any, groups: Groups
     ) -> None:
-        self.pencil, self.names = snapshots.pencil, snapshots.system.parts
-        self.directions, self.seen, self.readout = directions, seen, readout
-        self.noise, self.groups = np.array([noise.frequency, noise.shape]), noise.sensor_groups
-        self.mass = directions.T @ (self.pencil.mass(np.ones(len(self.names))) @ directions)
-        self.vectors = _principal(seen, len(noise.frequency))
+        self.seen, self.space, self.domain, self.groups = seen, space, domain, groups
+        self.n_modes = min(domain.n_modes + SPARE_MODES, seen.values.shape[1])
+        self.readout, self.mass = readout @ space.directions, space.mass.sum(0)
+        self.vectors = _principal(seen, domain.importance(seen.values))
         self._parts = [np.empty((0, 0, 0))]  # of K and of M, on the first vectors
 
-    def least_size(self, smallest: int, share: float) -> int:
-        """The fewest vectors, from `smallest` up, that solve the seen states within `share`."""
+    def least_size(self, smallest: int, limits: Array) -> int:
+        """The fewest vectors, from `smallest` up, that keep errors within `limits` (2, modes)."""
         hardest = self.seen
         for size in _sizes(smallest, self.vectors.shape[1]):
             for states in (hardest, self.seen):
-                shares = (self.errors(size, states) / self.noise).max((1, 2))
-                if shares.max() > share:
+                shares = self.shares(self.errors(size, states), states, limits)
+                if shares.max() > 1:
                     hardest = states.select(np.argsort(-shares)[:HARDEST])
                     break
             else:
                 break
         return size
 
+    def shares(self, errors: Array, states: Solved, levels: Array) -> Array:
+        """Each state's worst error as a share of `levels` (2, modes), (states,)."""
+        importance = self.domain.importance(states.values)[:, None, : errors.shape[-1]]
+        return np.asarray((importance * errors / levels).max((1, 2)))
+
     def errors(self, size: int, exact: Solved) -> Array:
         """Each state's errors in frequency and in shape, (states, 2, modes)."""
-        n_modes = self.noise.shape[1]
-        frequencies, shapes = self._solve(size, exact.factors)
-        true = np.sqrt(exact.values) / (2 * math.pi)
+        n_modes = self.n_modes
+        stiffness, mass = self._projected(size)
+        values, shapes = ritz_pairs(stiffness, mass, exact.factors, n_modes)
+        shapes = shapes @ self.vectors[:, :size].T
+        frequencies, true = np.sqrt(values), np.sqrt(exact.values)
         is_close = abs(true[:, None] / true[:, :n_modes, None] - 1) < CLOSE
         missed = (shapes - self._nearest(shapes, exact.coordinates, is_close)) @ self.readout.T
         readings = exact.coordinates[:, :n_modes] @ self.readout.T
@@ -73,16 +71,16 @@ class Basis:
         in_shape = np.max([np.zeros_like(frequencies), *by_group], 0)
         return np.stack([abs(frequencies / true[:, :n_modes] - 1), in_shape], 1)
 
-    def system(self, size: int) -> System:
-        """The system on `size` vectors, turned to its own unchanged modes, the highest first.
+    def matrices(self, size: int) -> dict[str, Array]:
+        """The parts of K and of M (parts + 1, size, size), and the readout (sensors, size).
 
-        The unchanged M is then diagonal, and K - σM has its small pivots last.
+        The vectors are turned to their own unchanged modes, the highest first. The unchanged M
+        is then diagonal, and K - σM has its small pivots last.
         """
         vectors = self.vectors[:, :size]
         turn = np.linalg.eigh(vectors.T @ self.mass @ vectors)[1]
-        stiffness, mass = (_terms(turn.T @ each @ turn) for each in self._projected(size))
-        readout, free = self.readout @ vectors @ turn, np.ones(size, dtype=bool)
-        return System(self.names, stiffness, mass, readout, free)
+        stiffness, mass = (_congruent(parts, turn) for parts in self._projected(size))
+        return {"stiffness": stiffness, "mass": mass, "readout": self.readout @ vectors @ turn}
 
     def _nearest(self, shapes: Array, exact: Array, is_close: Mask) -> Array:
         """Each shape's projection on the exact modes that are close to it."""
@@ -92,32 +90,17 @@ class Basis:
         overlap = shapes @ momenta.mT * is_close
         return np.linalg.solve(gram, overlap[..., None])[..., 0] @ exact
 
-    def _solve(self, size: int, factors: Array) -> tuple[Array, Array]:
-        """Frequencies (states, modes) and shapes (states, modes, directions) on `size` vectors."""
-        stiffness, mass = (torch.from_numpy(each).contiguous() for each in self._projected(size))
-        count = self.noise.shape[1]
-        padded = torch.from_numpy(np.pad(factors, ((0, 0), (0, 1)), constant_values=1))
-        modes = (
-            lowest_modes(torch.tensordot(rows, stiffness, 1), torch.tensordot(rows, mass, 1), count)
-            for rows in padded.split(max(1, ENTRIES_PER_CALL // size**2))
-        )
-        frequencies, shapes = (torch.cat(part).numpy() for part in zip(*modes, strict=True))
-        return frequencies, shapes @ self.vectors[:, :size].T
-
     def _projected(self, size: int) -> list[Array]:
         """The parts of K and of M on the first vectors, each (parts + 1, size, size)."""
         if self._parts[0].shape[1] < size:  # project on more, for the sizes that come next
-            whole = self.directions @ self.vectors[:, : 2 * size + 48]
-            sums = self.pencil.stiffness, self.pencil.mass
-            self._parts = [part_sum.project(whole, whole) for part_sum in sums]
-        return [each[:, :size, :size] for each in self._parts]
+            vectors = self.vectors[:, : 2 * size + 48]
+            self._parts = [_congruent(parts, vectors) for parts in self.space[1:]]
+        return [np.ascontiguousarray(each[:, :size, :size]) for each in self._parts]
 
 
-def _principal(seen: Solved, n_modes: int) -> Array:
-    """Orthonormal vectors (directions, count), for modes that each have unit energy."""
-    weights = np.append(np.ones(n_modes), NEXT_MODE_WEIGHT)[: seen.values.shape[1]]
-    kept = slice(len(weights))
-    shapes = seen.coordinates[:, kept] * (weights / np.sqrt(seen.values[:, kept]))[..., None]
+def _principal(seen: Solved, importance: Array) -> Array:
+    """Orthonormal vectors (directions, count), for modes whose energies are their importance."""
+    shapes = seen.coordinates * np.sqrt(importance / seen.values)[..., None]
     shapes[0] *= UNCHANGED_WEIGHT
     _, sizes, vectors = np.linalg.svd(np.concatenate(shapes), full_matrices=False)
     return vectors[sizes > INDEPENDENT * sizes[0]][:MAX_VECTORS].T
@@ -139,7 +122,10 @@ def _share(missed: Array, readings: Array) -> Array:
     return abs(missed).max(-1) / np.maximum(peaks, floor)
 
 
-def _terms(parts: Array) -> Terms:
-    """From dense matrices (parts + 1, size, size)."""
-    part, row, column = np.nonzero(parts := (parts + parts.mT) / 2)
-    return Terms(part, row, column, parts[part, row, column])
+def _congruent(parts: Array, vectors: Array) -> Array:
+    """Vᵀ A V for each of `parts` (count, a, a), with V (a, b). Few parts are in both K and M."""
+    projected = np.zeros((len(parts), vectors.shape[1], vectors.shape[1]))
+    for part in np.flatnonzero(parts.any((1, 2))):
+        product = vectors.T @ parts[part] @ vectors
+        projected[part] = (product + product.T) / 2
+    return projected

@@ -9,13 +9,14 @@ from torch import Tensor, device, nn
 
 from copula_vae.errors import InputError
 from copula_vae.solvers.banded import BandedSolver
-from copula_vae.solvers.basis import Noise
+from copula_vae.solvers.basis import Groups
 from copula_vae.solvers.dense import DenseSolver
 from copula_vae.solvers.domain import ParameterDomain
 from copula_vae.solvers.lanczos import LanczosSolver
 from copula_vae.solvers.reduction import Reduction, reduce
 from copula_vae.solvers.solver import Modes, Solver, Task, has_values, with_rows
 from copula_vae.solvers.sparse import SparseSolver
+from copula_vae.structures.sensors import NoiseLevels
 from copula_vae.structures.system import System
 from copula_vae.unknowns.factors import Factors
 from copula_vae.unknowns.unknown import Unknown
@@ -57,9 +58,10 @@ class Decoder(nn.Module):
             modes = modes._replace(shapes=modes.shapes * self.gains(flat)[:, None])
         return Modes(*(part.to(states.dtype).reshape(*batch, *part.shape[1:]) for part in modes))
 
-    def _choose(self, task: Task, candidates: Sequence[type[Solver]]) -> Solver:
-        varied = self._varied(task, task.system)
-        return SparseSolver(varied) if is_large(task.system) else _first(candidates, varied)
+    def _choose(self, task: Task, candidates: Sequence[type[Solver]]) -> Solver | SparseSolver:
+        if is_large(task.system):
+            return SparseSolver(task, self.factors)
+        return _first(candidates, self._varied(task, task.system))
 
     def _varied(self, task: Task, source: System | Reduction) -> Task:
         return replace(task, system=source.varying(self.factors.parts, self.factors.reference))
@@ -84,8 +86,8 @@ class ReducedDecoder(Decoder):
         self.register_buffer("reach", reach, persistent=False)
 
     @cached_property
-    def whole(self) -> Solver:
-        return SparseSolver(self._varied(self.task, self.task.system))
+    def whole(self) -> SparseSolver:
+        return SparseSolver(self.task, self.factors)
 
     def _choose(self, task: Task, candidates: Sequence[type[Solver]]) -> Solver:
         return _first(candidates, self._varied(task, self.reduction))
@@ -108,7 +110,8 @@ class Decoders:
 
     task: Task
     unknowns: tuple[Unknown, ...]
-    noise: Noise
+    noise: NoiseLevels
+    sensor_groups: Groups
     domain: ParameterDomain | None
     _built: dict[tuple[str, device, bool], Decoder] = field(default_factory=dict)
 
@@ -126,10 +129,13 @@ class Decoders:
     def reduction(self) -> Reduction | None:
         if not is_large(self.task.system):
             return None
-        if self.domain and self.domain.covers(self.unknowns, self.task):
-            return reduce(self.task.system, self.domain, self.noise)
-        own = ParameterDomain(self.unknowns, self.task.n_modes)
-        return reduce(self.task.system, own, self.noise)
+        system, domain = (
+            self.task.system,
+            ParameterDomain(self.unknowns, self.task.n_modes, self.noise),
+        )
+        if self.domain and self.domain.covers(domain, system):
+            domain = self.domain
+        return reduce(system, domain, self.noise, self.sensor_groups)
 
 
 def _first(candidates: Sequence[type[Solver]], task: Task) -> Solver:

@@ -1,28 +1,30 @@
 """A small system that stands for a large one, with its error measured on fresh states."""
 
-import hashlib
 import threading
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
 
+from copula_vae import cache
 from copula_vae.arrays import Array
-from copula_vae.solvers.basis import MAX_VECTORS, Basis, Noise
+from copula_vae.solvers.basis import MAX_VECTORS, Basis, Groups
 from copula_vae.solvers.domain import SPARE_MODES, ParameterDomain
 from copula_vae.solvers.snapshots import STATES_PER_ROUND, Snapshots
 from copula_vae.solvers.solver import compact
-from copula_vae.structures.system import System
+from copula_vae.structures.sensors import NoiseLevels
+from copula_vae.structures.system import System, Terms
 
 SHARE_OF_NOISE = 0.2  # the most error that is allowed
 MARGIN = 0.5  # of that, on the states that a basis is made from, so that fresh ones may pass
 MAX_ROUNDS = 8
-KEPT_SNAPSHOTS, KEPT_REDUCTIONS = 2, 16  # in the caches
+FREQUENCY_ERROR = 6e-4  # the most whatever the noise, so that rare states too are within 0.1%
+KEPT_SNAPSHOTS, KEPT_REDUCTIONS = 2, 16  # in memory
 
 T = TypeVar("T")
-_snapshots: dict[Hashable, Snapshots] = {}
-_reductions: dict[Hashable, "Reduction"] = {}
+_snapshots: dict[str, Snapshots] = {}
+_reductions: dict[str, "Reduction"] = {}
 _building = threading.Lock()  # snapshots grow in place
 
 
@@ -62,50 +64,59 @@ class Reduction:
         return self.system.varying(names, reference / own)
 
 
-def reduce(system: System, domain: ParameterDomain, noise: Noise) -> Reduction:
+def reduce(
+    system: System, domain: ParameterDomain, noise: NoiseLevels, groups: Groups
+) -> Reduction:
     """The reduction for these sensors. It holds the spare modes, with the noise of the last."""
     count = min(domain.n_modes + SPARE_MODES, system.n_modes)
-    frequency, shape = ((levels + levels[-1:] * count)[:count] for levels in noise[:2])
-    noise = Noise(frequency, shape, noise.sensor_groups)
-    held = sorted(system.rigid.items()), system.idle, system.parts
-    matrices = _digest(*system.stiffness, *system.mass, system.free), repr(held), domain
+    levels = np.array([(sd + sd[-1:] * count)[:count] for sd in (noise.frequency, noise.shape)])
+    free = system.free_with(domain.factors.parts)
 
-    def grow() -> Reduction:
+    def grow() -> cache.Arrays:
+        matrices = system.key + domain.key
         snapshots = _recall(_snapshots, matrices, lambda: Snapshots(system, domain), KEPT_SNAPSHOTS)
-        return _grow(snapshots, system.readout[:, snapshots.system.free], noise)
+        try:
+            return _grow(snapshots, system.readout[:, free], groups, levels)
+        finally:
+            snapshots.finish()
 
-    key = matrices, _digest(*compact(system)), noise
+    def load() -> Reduction:
+        found = cache.cached(key, grow)
+        matrices = _terms(found["stiffness"]), _terms(found["mass"]), found["readout"]
+        small = System(domain.factors.parts, *matrices, np.ones(found["mass"].shape[1], bool))
+        return Reduction(small, domain, int(free.sum()), *found["errors"].tolist())
+
+    key = cache.key_of("reduction", system.key, domain.key, *compact(system), groups, levels)
     with _building:
-        return _recall(_reductions, key, grow, KEPT_REDUCTIONS)
+        return _recall(_reductions, key, load, KEPT_REDUCTIONS)
 
 
-def _grow(snapshots: Snapshots, readout: Any, noise: Noise) -> Reduction:
+def _grow(snapshots: Snapshots, readout: Any, groups: Groups, noise: Array) -> cache.Arrays:
     """Tries a basis on a fresh round of states. If it fails, they join those that it is made of."""
-    size = len(noise.frequency)
-    for fresh in range(2, MAX_ROUNDS + 1):
-        solved, directions = snapshots.up_to(fresh)
+    size, limits = noise.shape[1], np.minimum(SHARE_OF_NOISE * noise, [[FREQUENCY_ERROR], [np.inf]])
+    for last in range(2, MAX_ROUNDS + 1):
+        solved, space = snapshots.up_to(last)
         seen = solved.select(slice(-STATES_PER_ROUND))
-        basis = Basis(snapshots, directions, seen, readout @ directions, noise)
-        size = basis.least_size(size, MARGIN * SHARE_OF_NOISE)
-        errors = basis.errors(size, solved.select(slice(-STATES_PER_ROUND, None)))
-        share = float((errors / basis.noise).max())
-        if share <= SHARE_OF_NOISE or size >= MAX_VECTORS:
+        fresh = solved.select(slice(-STATES_PER_ROUND, None))
+        basis = Basis(seen, space, snapshots.domain, readout, groups)
+        size = basis.least_size(size, MARGIN * limits)
+        errors = basis.errors(size, fresh)
+        if basis.shares(errors, fresh, limits).max() <= 1 or size >= MAX_VECTORS:
             break
-    frequency, shape = errors.max((0, 2)).tolist()
-    dofs = snapshots.pencil.size
-    return Reduction(basis.system(size), snapshots.domain, dofs, frequency, shape, share)
+    frequency, shape = errors[..., : snapshots.domain.n_modes].max((0, 2))
+    share = basis.shares(errors, fresh, noise).max()
+    return basis.matrices(size) | {"errors": np.array([frequency, shape, share])}
 
 
-def _digest(*arrays: Any) -> bytes:
-    digest = hashlib.sha256()
-    for array in arrays:
-        digest.update(np.ascontiguousarray(array).data)
-    return digest.digest()
+def _terms(parts: Array) -> Terms:
+    """From dense matrices (parts + 1, size, size)."""
+    part, row, column = np.nonzero(parts)
+    return Terms(part, row, column, parts[part, row, column])
 
 
-def _recall(cache: dict[Hashable, T], key: Hashable, make: Callable[[], T], most: int) -> T:
-    """`cache[key]`, made if need be. Only the `most` latest used are kept."""
-    value = cache[key] = cache.pop(key) if key in cache else make()
-    for oldest in list(cache)[:-most]:
-        del cache[oldest]
+def _recall(kept: dict[str, T], key: str, make: Callable[[], T], most: int) -> T:
+    """`kept[key]`, made if need be. Only the `most` latest used are kept."""
+    value = kept[key] = kept.pop(key) if key in kept else make()
+    for oldest in list(kept)[:-most]:
+        del kept[oldest]
     return value

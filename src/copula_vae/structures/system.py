@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from copula_vae.arrays import Array, Indices, Mask
+from copula_vae.cache import key_of
 from copula_vae.errors import InputError
 
 DENSE_READOUT = 2000  # dofs; a larger system's readout is sparse
@@ -38,8 +40,8 @@ class Terms(NamedTuple):
         else:
             row, column = np.nonzero(matrix)
             value = np.asarray(matrix)[row, column]
-        row, column = row.astype(np.intp), column.astype(np.intp)
-        return Terms(np.full(len(row), part), row, column, value.astype(float))
+        row, column = row.astype(np.int32), column.astype(np.int32)  # large models have millions
+        return Terms(np.full_like(row, part), row, column, value.astype(float))
 
     @staticmethod
     def join(pieces: Sequence[Terms]) -> Terms:
@@ -55,7 +57,7 @@ class Terms(NamedTuple):
 
     def dense(self, size: int) -> Array:
         """The sum (size, size), with every factor at 1."""
-        sums = np.bincount(self.row * size + self.column, self.value, size**2)
+        sums = np.bincount(self.row.astype(np.intp) * size + self.column, self.value, size**2)
         return np.asarray(sums, dtype=float).reshape(size, size)
 
 
@@ -103,23 +105,34 @@ class System:
         held = [dof for dofs in self.rigid.values() for dof in dofs]
         return int(np.delete(self.free & (self.mass.diagonal(self.size) > 0), held).sum())
 
-    def varying(self, names: Sequence[str], reference: Array) -> System:
-        """The system whose parts are `names` alone, with factors relative to `reference` (names,).
+    @cached_property
+    def key(self) -> str:
+        """A hash of all but the readout."""
+        held = sorted((name, list(map(int, dofs))) for name, dofs in self.rigid.items())
+        return key_of(*self.stiffness, *self.mass, self.free, self.parts, held, self.idle)
 
-        Other parts stay as drawn: rigid supports are held, and idle parts are left out.
-        """
+    def free_with(self, names: Sequence[str]) -> Mask:
+        """The free dofs (dofs,) when the parts `names` vary: other rigid supports are held."""
         if strangers := [name for name in names if name not in self.parts]:
             raise InputError(
                 f"An unknown acts on the part {strangers[0]!r}, which the structure does not "
                 f"have. Its parts are: {', '.join(self.parts)}."
             )
-        place = {name: i for i, name in enumerate(names)}
-        renumber = np.array([*(place.get(name, len(names)) for name in self.parts), len(names)])
-        scale = np.append(reference, 1.0)
         free = self.free.copy()
         for name, dofs in self.rigid.items():
-            free[list(dofs)] &= name in place
+            free[list(dofs)] &= name in names
+        return free
 
+    def varying(self, names: Sequence[str], reference: Array) -> System:
+        """The system whose parts are `names` alone, with factors relative to `reference` (names,).
+
+        Other parts stay as drawn: rigid supports are held, and idle parts are left out.
+        """
+        free = self.free_with(names)
+        place = {name: i for i, name in enumerate(names)}
+        numbers = [*(place.get(name, len(names)) for name in self.parts), len(names)]
+        renumber = np.array(numbers, dtype=self.stiffness.part.dtype)
+        scale = np.append(reference, 1.0)
         present = np.array([*(name in place or name not in self.idle for name in self.parts), True])
 
         def regroup(terms: Terms) -> Terms:
