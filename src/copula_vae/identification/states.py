@@ -1,12 +1,11 @@
 """The states of a bridge that a record's modes are compared with: sound, and badly damaged."""
 
-from typing import NamedTuple
-
 import numpy as np
 import torch
 
 from copula_vae.arrays import Array
 from copula_vae.bridge import Bridge
+from copula_vae.diagnosis.matching import States
 
 DEPTHS = (0.5, 0.25, 0.1)  # stiffness factors that each zone is tried at
 REACHES = (0.35, 0.65, 0.95)  # shares of the way to its worst that any other part is tried at
@@ -14,14 +13,6 @@ LOCAL_KINDS = ("support", "bearing")  # a change of the whole only scales the fr
 TAIL = 1e-6  # of a prior, beyond its worst
 MOST_SINGLE, MIXED, ZONES_IN_A_MIX = 96, 48, 2.5
 SINGLE_COST, MIXED_COST = 6.0, 9.0  # like χ²: about -2 log of their chances
-
-
-class States(NamedTuple):
-    """The healthy state is the first."""
-
-    frequencies: Array  # (states, modes), Hz
-    shapes: Array  # (states, modes, sensors)
-    costs: Array  # (states,), of assuming each
 
 
 def likely_states(bridge: Bridge) -> States:
