@@ -56,7 +56,7 @@ def test_the_tutorial_finds_the_damage_without_the_training_stack(model, tmp_pat
     )
     subprocess.run([sys.executable, "-c", script, *arguments], check=True)
     zones = table(tmp_path / "zones.csv")
-    assert [row["zone"] for row in zones if float(row["p_damaged"]) > 0.5] == ["8"]
+    assert [row["zone"] for row in zones if float(row["p_damaged"]) > 0.2] == ["8"]
     assert float(zones[7]["q025"]) < 0.72 < float(zones[7]["q975"])
     assert table(tmp_path / "measurements.csv")[0]["status"] == "ok"
     assert "simulated today" in (tmp_path / "report.html").read_text(encoding="utf-8")

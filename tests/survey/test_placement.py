@@ -100,7 +100,7 @@ def test_new_sensors_keep_their_distance(girder):
 
 def test_a_robust_layout_loses_less_with_its_best_sensor(girder):
     plain, robust = (cv.place(girder(), 4, robust=flag) for flag in (False, True))
-    assert robust.error_without.max() < 0.999 * plain.error_without.max()
+    assert robust.error_without.max() < 0.99 * plain.error_without.max()
     assert robust.errors[4] > plain.errors[4]
 
 

@@ -9,7 +9,7 @@ from copula_vae.commands.terminal import progress_bar, say, show_table
 from copula_vae.reporting.placement_figure import draw_placement
 from copula_vae.survey.layout_warnings import layout_warnings
 from copula_vae.survey.placement.plan import Placement, place, refuse_existing
-from copula_vae.survey.placement.search import STARTS
+from copula_vae.survey.settings import SEARCH
 
 
 def run(arguments: Namespace) -> None:
@@ -19,7 +19,7 @@ def run(arguments: Namespace) -> None:
         out /= f"{arguments.bridge.stem}-placed.yaml"
     if not arguments.overwrite:
         refuse_existing(out)
-    with progress_bar("Placing the sensors", STARTS) as advance:
+    with progress_bar("Placing the sensors", SEARCH.starts) as advance:
         placement = place(
             bridge,
             arguments.sensors,

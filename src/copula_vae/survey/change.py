@@ -1,4 +1,4 @@
-"""The change that an unknown's prior expects, by its size."""
+"""A change in one unknown, measured by its size in the direction that its prior expects."""
 
 from typing import TypeVar
 
@@ -8,16 +8,16 @@ from copula_vae.unknowns.unknown import Unknown
 
 Size = TypeVar("Size", float, np.ndarray)
 
-SLIGHT = 0.01
+SLIGHT = 0.01  # a smaller size counts as no change
 
 
 class Change:
-    """A loss of stiffness, a gain in fixity or in weight: whichever way the prior leans."""
+    """A loss of stiffness, or a gain in fixity or weight, as the prior's last component has it."""
 
     def __init__(self, unknown: Unknown) -> None:
         self._effect, start = unknown.effect, unknown.effect.unchanged
         (_, self.usual), *changes = unknown.prior.components
-        # A prior with one peak is all scatter, and has no change of its own.
+        # A prior with one component describes only the scatter of an unchanged bridge.
         self.chance, self.prior = changes[-1] if changes else (0.0, self.usual)
         down, up = start - self.prior.lower, self.prior.upper - start
         self.rises = self.prior.mean > start + SLIGHT or down <= 0
@@ -29,6 +29,6 @@ class Change:
         """The unknown's value after a change of this size."""
         return self._effect.unchanged + (size if self.rises else -size)
 
-    def strength(self, size: Size) -> Size:
-        """What the modes' response is nearly proportional to. It is the size, if that is small."""
+    def linear_size(self, size: Size) -> Size:
+        """The size on a scale in which modes are nearly linear: flexibility, for a stiffness."""
         return size / self.value(size) if self._effect.reciprocal else size

@@ -7,7 +7,7 @@ from copula_vae.observation.noise import SensorGroups
 from copula_vae.solvers.solver import Modes
 
 FAINT = 0.2  # a mode whose largest reading is under this share of its peak is barely seen
-ALIKE_MAC = 0.8
+ALIKE_MAC = 0.8  # above this, the sensors cannot tell two shapes apart
 # Two frequencies may swap if they are within this share, or within so many sd of their difference.
 NEAR, NEAR_SDS = 0.05, 3.0
 

@@ -1,4 +1,4 @@
-"""How a bridge's modes move with its unknowns, in the terms in which a diagnosis compares them."""
+"""The sensitivity of a bridge's modes to its unknowns, by finite changes with mode tracking."""
 
 import math
 from collections.abc import Sequence
@@ -23,35 +23,35 @@ MOST_PROBES = 200  # enough to recognise a mode by
 FREQUENCY_WEIGHT = 0.01  # against the MAC, so that frequency decides where shapes cannot
 
 
-class Expected(NamedTuple):
+class Assumptions(NamedTuple):
     """What a diagnosis will assume."""
 
     bridge: Bridge  # with the priors and the noise in use
     gain_sd: float  # of each sensor's calibration
 
 
-def expected(bridge: Bridge, baseline_surveys: int) -> Expected:
-    """A baseline cancels model error and sensor gains, and adds its own noise."""
+def expected(bridge: Bridge, baseline_surveys: int) -> Assumptions:
+    """With a baseline, model error and sensor gains cancel, and its own noise adds."""
     if not isinstance(baseline_surveys, Integral) or baseline_surveys < 0:
         raise InputError(
             f"{baseline_surveys} baseline surveys is impossible. Give a count, or 0 for none."
         )
     if not baseline_surveys:
-        return Expected(without_baseline(bridge), GAIN_SD if bridge.prior.model_error else 0.0)
+        return Assumptions(without_baseline(bridge), GAIN_SD if bridge.prior.model_error else 0.0)
     excess = math.sqrt(1 + 1 / baseline_surveys)
     noise = replace(
         bridge.noise,
         frequency=tuple(excess * level for level in bridge.noise.frequency),
         shape=tuple(excess * level for level in bridge.noise.shape),
     )
-    return Expected(replace(bridge, noise=noise), 0.0)
+    return Assumptions(replace(bridge, noise=noise), 0.0)
 
 
 class Neighbourhood(NamedTuple):
     """The modes of one state, and of others near it. Spare modes follow the measured ones."""
 
     shapes: Array  # (modes, sensors), mass-normalised
-    close: Mask  # (modes, modes): those that count only by the space that they span together
+    close: Mask  # (modes, modes): pairs that are compared only by the subspace that they span
     frequency_changes: Array  # (others, modes), in the logarithm
     shape_changes: Array  # (others, modes, sensors)
 
@@ -64,7 +64,7 @@ class Response:
         probes = probes[:: len(probes) // MOST_PROBES + 1]
         self._bridge = replace(bridge, sensors=(*sensors, *probes)).with_spare_modes(SPARE_MODES)
         self._own = slice(len(sensors))
-        self._telling = slice(len(sensors) if probes else 0, None)
+        self._tracked = slice(len(sensors) if probes else 0, None)
 
     def around(self, centre: Array, others: Array) -> Neighbourhood:
         """From the state `centre` (unknowns,) to each of `others` (others, unknowns)."""
@@ -72,25 +72,28 @@ class Response:
         logs, shapes = modes.frequencies.log().numpy(), modes.shapes.numpy()
         cluster = np.cumsum([0, *~CloseModes(self._bridge)(modes.frequencies[0]).numpy()])
         close = cluster[:, None] == cluster
-        telling, own = shapes[..., self._telling], shapes[..., self._own]
+        tracked, own = shapes[..., self._tracked], shapes[..., self._own]
 
-        pairs = zip(logs, telling, strict=True)
-        order = np.array([_match(logs[0], telling[0], *other) for other in pairs])
+        pairs = zip(logs, tracked, strict=True)
+        order = np.array([_track(logs[0], tracked[0], *other) for other in pairs])
         # Close modes are compared in order of frequency.
         order = np.take_along_axis(order, np.argsort(order + len(cluster) * cluster), 1)
         rows = np.arange(len(order))[:, None]
-        turned = _turn_towards(telling[0], telling[rows, order], close) @ own[rows, order]
-        return Neighbourhood(own[0], close, (logs[rows, order] - logs[0])[1:], turned[1:] - own[0])
+        aligned = _alignment(tracked[0], tracked[rows, order], close) @ own[rows, order]
+        return Neighbourhood(own[0], close, (logs[rows, order] - logs[0])[1:], aligned[1:] - own[0])
 
 
-def _match(logs: Array, shapes: Array, other_logs: Array, other_shapes: Array) -> Indices:
-    """Which of the other modes each of these has become, (modes,)."""
+def _track(logs: Array, shapes: Array, other_logs: Array, other_shapes: Array) -> Indices:
+    """The other state's mode that continues each of these, (modes,), by the MAC."""
     apart = FREQUENCY_WEIGHT * (logs[:, None] - other_logs) ** 2
     return linear_sum_assignment(apart - mac(shapes[:, None], other_shapes))[1]
 
 
-def _turn_towards(target: Array, shapes: Array, close: Mask) -> Array:
-    """The signs, and turns among close modes, (n, modes, modes), that bring `shapes` nearest."""
+def _alignment(target: Array, shapes: Array, close: Mask) -> Array:
+    """The signs and rotations of close modes, (n, modes, modes), that best align `shapes`.
+
+    This is the orthogonal Procrustes problem (Schönemann, 1966).
+    """
     overlap = target @ shapes.mT * close
     left, _, right = np.linalg.svd(overlap + np.finfo(float).tiny * np.eye(len(close)))
     return left @ right

@@ -1,1 +1,1 @@
-"""What a diagnosis will find with a bridge's sensors, foretold without running one."""
+"""What a diagnosis will find with a bridge's sensors, predicted without running one."""

@@ -11,13 +11,13 @@ from copula_vae.arrays import Array, Mask
 from copula_vae.bridge import Bridge
 from copula_vae.diagnosis.summary import check_threshold
 from copula_vae.survey.change import SLIGHT, Change
-from copula_vae.survey.detectability.rehearsal import Rehearsal
+from copula_vae.survey.detectability.power import PowerAnalysis
 from copula_vae.survey.response import PLACES
+from copula_vae.survey.settings import POWER
 
-RELIABLY = 0.9  # the share of surveys
+RELIABLY = 0.9  # the power asked for: the share of surveys in which a change must be found
 CALLED = 0.5  # a probability above this is a finding
 RIVAL_SHARE = 0.15  # of the probability, for one unknown to be named as mistaken for another
-GROWTH, HALVINGS = 1.3, 3  # sizes are tried upwards by this ratio, and the last step is halved
 
 
 @dataclass(frozen=True)
@@ -29,8 +29,8 @@ class Detectability:
             of 10: a share of the stiffness or the weight, or a bearing's gain in fixity. NaN if
             no change within the prior is.
         largest: (unknowns,). The greatest change that the prior allows.
-        mistaken_for: For each unknown, the indices of those that take the blame for a change
-            that is only just large enough to notice, the likeliest first.
+        mistaken_for: For each unknown, the indices of those that a barely detectable change in
+            it is attributed to, the likeliest first.
         false_alarms: The share of surveys of the healthy bridge that call a zone or a support.
     """
 
@@ -47,7 +47,7 @@ def detectability(
     baseline_surveys: int = 1,
     progress: Callable[[], object] | None = None,
 ) -> Detectability:
-    """Foretell what `diagnose` will find with this bridge's sensors.
+    """Predict what `diagnose` will find with this bridge's sensors.
 
     A change is *found and placed* when its probability is above 0.5, and that of every other
     zone and support is not.
@@ -59,42 +59,43 @@ def detectability(
         progress: Called after each unknown.
     """
     check_threshold(bridge, threshold)
-    rehearsal = Rehearsal(bridge, threshold, baseline_surveys)
+    analysis = PowerAnalysis(bridge, threshold, baseline_surveys, POWER)
     is_place = np.array([unknown.kind in PLACES for unknown in bridge.unknowns])
     smallest, largest, rivals = [], [], []
     for unknown in range(len(bridge.unknowns)):
-        trial = _Trial(rehearsal, unknown, is_place)
-        smallest.append(trial.smallest())
-        largest.append(trial.sizes[-1])
-        rivals.append(trial.rivals())
+        curve = _PowerCurve(analysis, unknown, is_place)
+        smallest.append(curve.smallest())
+        largest.append(curve.sizes[-1])
+        rivals.append(curve.rivals())
         if progress:
             progress()
-    healthy = rehearsal.probabilities(0, bridge.unknowns[0].effect.unchanged)
+    healthy = analysis.probabilities(0, bridge.unknowns[0].effect.unchanged)
     false_alarms = float((healthy[:, is_place] > CALLED).any(1).mean())
     return Detectability(np.array(smallest), np.array(largest), tuple(rivals), false_alarms)
 
 
-class _Trial:
-    """Changes of growing size in one unknown, in the direction that its prior expects."""
+class _PowerCurve:
+    """The power to find and place a change in one unknown, against the change's size."""
 
-    def __init__(self, rehearsal: Rehearsal, index: int, is_place: Mask) -> None:
-        change = Change(rehearsal.unknowns[index])
-        least = abs(rehearsal.unchanged[index, int(change.rises)] - change.value(0.0))
+    def __init__(self, analysis: PowerAnalysis, index: int, is_place: Mask) -> None:
+        change = Change(analysis.unknowns[index])
+        least = abs(analysis.unchanged[index, int(change.rises)] - change.value(0.0))
         least, largest = min(max(least, SLIGHT), change.largest), change.largest
-        steps = math.ceil(math.log(largest / least, GROWTH))
+        steps = math.ceil(math.log(largest / least, analysis.settings.size_ratio))
         self.sizes = np.geomspace(least, largest, steps + 1).tolist()
+        self._bisections = analysis.settings.bisections
         self._index, self._others = index, is_place & (np.arange(len(is_place)) != index)
-        self._probabilities = cache(lambda size: rehearsal.probabilities(index, change.value(size)))
+        self._probabilities = cache(lambda size: analysis.probabilities(index, change.value(size)))
 
     def smallest(self) -> float:
-        high = next((size for size in self.sizes if self._placed(size) >= RELIABLY), math.nan)
+        high = next((size for size in self.sizes if self._power(size) >= RELIABLY), math.nan)
         if not high > self.sizes[0]:
             return high
         low = self.sizes[self.sizes.index(high) - 1]
-        for _ in range(HALVINGS):
+        for _ in range(self._bisections):
             middle = (low + high) / 2
-            low, high = (low, middle) if self._placed(middle) >= RELIABLY else (middle, high)
-        return float(np.interp(RELIABLY, [self._placed(low), self._placed(high)], [low, high]))
+            low, high = (low, middle) if self._power(middle) >= RELIABLY else (middle, high)
+        return float(np.interp(RELIABLY, [self._power(low), self._power(high)], [low, high]))
 
     def rivals(self) -> tuple[int, ...]:
         for size in self.sizes:
@@ -106,6 +107,6 @@ class _Trial:
                 return tuple(j for j in likeliest if j != self._index and shares[j] >= RIVAL_SHARE)
         return ()
 
-    def _placed(self, size: float) -> float:
+    def _power(self, size: float) -> float:
         called = self._probabilities(size) > CALLED
         return float((called[:, self._index] & ~called[:, self._others].any(1)).mean())

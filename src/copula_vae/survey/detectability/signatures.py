@@ -1,4 +1,4 @@
-"""What a change in each unknown alone does to a survey, in standard deviations of its noise."""
+"""Fault signatures: the change in a survey, in noise sd, when one unknown alone changes."""
 
 from typing import NamedTuple
 
@@ -12,13 +12,12 @@ from copula_vae.observation.noise import least_peaks
 from copula_vae.survey.response import Neighbourhood, Response
 from copula_vae.unknowns.priors import Prior
 
-KNOTS = 33  # exact solves for each unknown
 NEGLIGIBLE = 1e-2  # noise sd; directions in which no signature goes further are dropped
 TINY = 1e-12
 
 
 class Scatter(NamedTuple):
-    """The effect of unknowns that vary a little, as straight lines: (unknowns, directions)."""
+    """The linearised effect of small variations in the unknowns: (unknowns, directions)."""
 
     offsets: Array  # at each one's mean
     slopes: Array  # for one standard deviation
@@ -28,13 +27,13 @@ class Signatures:
     """A curve for each unknown, from its value to the change in the measured numbers.
 
     The numbers are the log frequencies, and the shapes less what a scale or a mix of close modes
-    would explain. They are turned to the few directions in which anything moves them.
+    would explain. They are projected on the principal directions of all the curves.
     """
 
-    def __init__(self, bridge: Bridge, gain_sd: float) -> None:
+    def __init__(self, bridge: Bridge, gain_sd: float, n_knots: int) -> None:
         unchanged, prior = bridge.unchanged_state.numpy(), bridge.joint_prior
         # Chebyshev's spacing, since a curve bends most where little stiffness is left.
-        share = (1 - np.cos(np.linspace(0, np.pi, KNOTS))) / 2
+        share = (1 - np.cos(np.linspace(0, np.pi, n_knots))) / 2
         knots = prior.lower.numpy()[:, None] + np.outer(prior.upper - prior.lower, share)
         states = np.tile(unchanged, (*knots.shape, 1))
         for j, values in enumerate(knots):
@@ -57,7 +56,7 @@ class Signatures:
         return curve(np.clip(values, curve.x[0], curve.x[-1])) - self._origins[unknown]
 
     def scatter(self, priors: list[Prior]) -> Scatter:
-        """With each unknown drawn from its prior here. The lines fit best near no change."""
+        """Linearise each signature over one sd of its prior, about the unchanged value."""
         offsets, slopes = [], []
         for j, (prior, centre) in enumerate(zip(priors, self._unchanged, strict=True)):
             ends = np.clip([centre - prior.sd, centre + prior.sd], prior.lower, prior.upper)

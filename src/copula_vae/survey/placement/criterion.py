@@ -1,8 +1,9 @@
-"""The squared error that a diagnosis is expected to make in the zones and the supports.
+"""The design criterion: the Bayes risk, under squared error, in the zones and the supports.
 
-It has two parts: the usual scatter that stays unresolved, and changes that are missed or blamed
-on another unknown. The second is what tells layouts apart. It follows from how far each change
-lies, in noise sd, from no change and from the likeliest change in each other unknown.
+It has two parts. One is the posterior variance of the unchanged unknowns' scatter, as in Bayesian
+A-optimal design (Chaloner and Verdinelli, 1995). The other, which tells layouts apart, comes from
+changes that are missed or attributed to another unknown. It follows from each change's distance,
+in noise sd, from no change and from the likeliest change in each other unknown.
 """
 
 import math
@@ -39,11 +40,13 @@ class Criterion:
         self._goes_both_ways = torch.tensor([change.goes_both_ways for change in changes])
         self._scored = [j for j, unknown in enumerate(bridge.unknowns) if unknown.kind in PLACES]
         # Each (scored, sizes)
-        self._strengths, self._stakes = torch.stack([_sizes(changes[j]) for j in self._scored], 1)
+        self._linear_sizes, self._losses = torch.stack(
+            [_sizes(changes[j]) for j in self._scored], 1
+        )
 
     def squared_errors(self, layouts: Indices) -> Array:
         """The mean over the zones and supports, (count,), for `layouts` (count, size)."""
-        size = max(1, VALUES_PER_CHUNK // (len(self._scatter) * self._stakes.numel()))
+        size = max(1, VALUES_PER_CHUNK // (len(self._scatter) * self._losses.numel()))
         chunks = torch.from_numpy(layouts).split(size)
         return torch.cat([self._risk(self._information.covariance(c)) for c in chunks]).numpy()
 
@@ -60,31 +63,31 @@ class Criterion:
         n = len(self._scatter)
         covariance = covariance[:, :n, :n]
         unresolved = (covariance.diagonal(0, 1, 2) * self._scatter**2)[:, self._scored]
-        # Products of the signatures of unit changes, with noise and scatter together as the unit.
+        # Inner products of the signatures of unit changes, whitened by noise and scatter together.
         gram = (torch.eye(n) - covariance) / torch.outer(self._scatter, self._scatter)
-        return (unresolved + (self._stakes * self._misplaced(gram)).sum(-1)).mean(-1)
+        return (unresolved + (self._losses * self._p_wrong(gram)).sum(-1)).mean(-1)
 
-    def _misplaced(self, gram: Tensor) -> Tensor:
-        """The probability that goes elsewhere, on average, (count, scored, sizes)."""
+    def _p_wrong(self, gram: Tensor) -> Tensor:
+        """The expected posterior probability of the wrong hypotheses, (count, scored, sizes)."""
         lengths = gram.diagonal(0, 1, 2).clamp(min=TINY)
         overlap = gram[:, self._scored]
         overlap = torch.where(self._goes_both_ways, overlap, overlap.clamp(min=0))
-        # The rivals are no change at all, and then each unknown, the true one among them.
-        mimicked = pad(overlap**2 / lengths[:, None], (1, 0))
-        apart = (lengths[:, self._scored, None] - mimicked).clamp(min=0)
-        apart = apart[..., None] * self._strengths[:, None] ** 2  # squared distances
-        # An unknown whose value the data pin down keeps less of its prior chance.
+        # The hypotheses are no change at all, and then each unknown, the true one among them.
+        explained = pad(overlap**2 / lengths[:, None], (1, 0))
+        apart = (lengths[:, self._scored, None] - explained).clamp(min=0)
+        apart = apart[..., None] * self._linear_sizes[:, None] ** 2  # squared distances
+        # The Occam factor: the tighter the data fix a value, the less prior probability it keeps.
         log_priors = (self._chances * (2 * math.pi / lengths).sqrt().clamp(max=1) + TINY).log()
-        lead = log_priors[:, self._scored, None] - pad(log_priors, (1, 0))[:, None]
-        # The log odds against a rival are normal, with a mean of lead + d²/2 and a variance of d².
-        # MacKay's approximation gives the logistic function's mean over them.
-        log_odds = (lead[..., None] + apart / 2) / (1 + math.pi / 8 * apart).sqrt()
+        prior_odds = log_priors[:, self._scored, None] - pad(log_priors, (1, 0))[:, None]
+        # The log odds against a rival are normal, with mean prior_odds + d²/2 and variance d².
+        # The probit approximation (MacKay, 1992) gives the logistic function's mean.
+        log_odds = (prior_odds[..., None] + apart / 2) / (1 + math.pi / 8 * apart).sqrt()
         return 1 - 1 / (-log_odds).exp().sum(2)
 
 
 def _sizes(change: Change) -> Tensor:
-    """For each range of size: its strength, and its chance times its squared size."""
+    """For each range of size: its linear size, and its probability × its squared size."""
     edges = change.largest * SIZE_EDGES
     sizes = (edges[:-1] + edges[1:]) / 2
     chances = change.chance * abs(change.prior.cdf(torch.from_numpy(change.value(edges))).diff())
-    return torch.from_numpy(np.array([change.strength(sizes), chances.numpy() * sizes**2]))
+    return torch.from_numpy(np.array([change.linear_size(sizes), chances.numpy() * sizes**2]))

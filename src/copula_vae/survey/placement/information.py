@@ -1,6 +1,6 @@
-"""What a layout of sensors tells of the unknowns, if modes were linear in them.
+"""The linear Gaussian posterior covariance of the unknowns, from a layout's Fisher information.
 
-Each unknown has its usual scatter as a Gaussian prior, and is measured along the secant to a
+Each unknown has its usual scatter as a Gaussian prior, and its sensitivity is the secant to a
 typical change. Each shape's scale, and the mixing of close modes, are estimated as well. The
 *parameters* are the unknowns, in sd of that scatter, followed by those scales and mixes.
 """
@@ -17,11 +17,11 @@ from copula_vae.observation.noise import SensorGroups
 from copula_vae.survey.change import Change
 from copula_vae.survey.response import Neighbourhood, Response
 
-FREE_PRECISION = 1e-2  # of a scale or a mix: next to no knowledge
+FREE_PRECISION = 1e-2  # of a scale or a mix: a nearly flat prior
 
 
 class Information:
-    """Layouts are indices into the bridge's sensors."""
+    """Fisher information for layouts, which are arrays of indices into the bridge's sensors."""
 
     def __init__(self, bridge: Bridge, gain_sd: float, scatter: Array) -> None:
         """`scatter` (unknowns,) is the sd of each one's usual scatter."""
@@ -77,11 +77,11 @@ class Information:
 
 
 def _secants(bridge: Bridge, scatter: Array) -> Neighbourhood:
-    """What `scatter` of each unknown does, in proportion to what a typical change does."""
+    """The modes' change for `scatter` in each unknown, scaled down from a typical change's."""
     changes, healthy = [Change(u) for u in bridge.unknowns], bridge.unchanged_state.numpy()
     steps = np.array([change.value(change.typical) for change in changes]) - healthy
     near = Response(bridge, bridge.sensors).around(healthy, healthy + np.diag(steps))
-    scale = (scatter / [change.strength(change.typical) for change in changes])[:, None]
+    scale = (scatter / [change.linear_size(change.typical) for change in changes])[:, None]
     return near._replace(
         frequency_changes=near.frequency_changes * scale,
         shape_changes=near.shape_changes * scale[..., None],
@@ -89,7 +89,7 @@ def _secants(bridge: Bridge, scatter: Array) -> Neighbourhood:
 
 
 def _mixing(near: Neighbourhood, modes: slice) -> Tensor:
-    """What a mode reads if some of a close one joins it, (sensors, modes, pairs)."""
+    """The shapes' derivatives by each scale and mixing coefficient, (sensors, modes, pairs)."""
     close = near.close[modes]
-    taker, giver = np.nonzero(close)
-    return torch.from_numpy(near.shapes[giver].T[:, None] * np.eye(len(close))[:, taker])
+    mode, other = np.nonzero(close)
+    return torch.from_numpy(near.shapes[other].T[:, None] * np.eye(len(close))[:, mode])

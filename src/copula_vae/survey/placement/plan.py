@@ -19,9 +19,10 @@ from copula_vae.survey.placement.candidates import Stretch, all_over, named, rea
 from copula_vae.survey.placement.criterion import Criterion
 from copula_vae.survey.placement.rewrite import with_sensors
 from copula_vae.survey.placement.search import Search, without_each
+from copula_vae.survey.settings import SEARCH
 
 FEWEST = 2  # sensors for a shape, which has no scale of its own
-FURTHER = 4  # sensors whose worth is given beyond those asked for
+FURTHER = 4  # more sensors than asked for, whose errors are reported too
 
 
 @dataclass(frozen=True)
@@ -121,7 +122,7 @@ def place(
     places = (*kept, *free)
     criterion = Criterion(bridge, (*places, *bridge.sensors), baseline_surveys)
     sees = _sees(replace(bridge, sensors=places))
-    search = Search(criterion, sees, len(kept), robust)
+    search = Search(criterion, sees, len(kept), robust, SEARCH)
     layout = search.best(sensors, progress)
     _refuse_blind(sees, layout, robust)
 
@@ -175,7 +176,7 @@ def _refuse_count(count: int, n_kept: int, n_free: int, robust: bool) -> None:
 
 
 def _sees(bridge: Bridge) -> Mask:
-    """Which sensors read which modes well, (sensors, modes). A mode that none does is let off."""
+    """Which sensors read which modes well, (sensors, modes). All pass a mode that none reads."""
     readings = bridge.healthy_modes().shapes.abs()
     for group, peaks in zip(bridge.sensor_groups, bridge.peaks.T, strict=True):
         readings[:, group] /= peaks[:, None]

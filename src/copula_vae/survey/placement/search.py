@@ -1,41 +1,37 @@
-"""Finding a good layout: add the best sensor in turn, then move each while that helps.
+"""Greedy sequential placement, then coordinate exchange (Meyer and Nachtsheim, 1995).
 
 Each step screens every candidate once, so the cost grows as candidates × sensors.
 """
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from copula_vae.arrays import Array, Indices, Mask
 from copula_vae.survey.placement.criterion import Criterion
-
-# So many of the screened candidates are scored exactly: the first few, and then ever fewer, since
-# the next best are mostly the neighbours of the best.
-SHORTLIST = 16
-STARTS = 6  # the first is built up greedily, and the rest are random
-ROUNDS = 5  # at most; each tries to move every sensor
-LEAST_GAIN = 1e-6
-SCREENED_LOSSES = 3  # in a robust search: of the sensors that would be missed most
-FINALISTS = 3
-INTACT_SHARE = 0.05  # settles the choice among layouts with the same worst loss
+from copula_vae.survey.settings import SearchSettings
 
 
+@dataclass(frozen=True)
 class Search:
     """Layouts are indices into the criterion's sensors, of which the first `n_kept` stay.
 
-    `sees` (sensors, modes) says which sensor reads which mode well. A layout's error counts
-    once more for each mode that it does not see, since that mode would be missed on site.
+    A layout's error counts once more for each mode that it does not see, since that mode would be
+    missed on site.
     """
 
-    def __init__(self, criterion: Criterion, sees: Mask, n_kept: int, robust: bool) -> None:
-        self._criterion, self._sees, self._n_kept, self._robust = criterion, sees, n_kept, robust
+    criterion: Criterion
+    sees: Mask  # (sensors, modes): which sensor reads which mode well
+    n_kept: int
+    robust: bool
+    settings: SearchSettings
 
     def best(self, count: int, progress: Callable[[], object] | None = None) -> Indices:
-        kept, free = np.split(np.arange(len(self._sees)), [self._n_kept])
+        kept, free = np.split(np.arange(len(self.sees)), [self.n_kept])
         rng, found = np.random.default_rng(0), []
-        for attempt in range(STARTS):
+        for attempt in range(self.settings.starts):
             start = np.append(kept, rng.permutation(free)[: count - len(kept)]) if attempt else kept
             while len(start) < count:
                 start = self.with_one_more(start)
@@ -46,58 +42,61 @@ class Search:
 
     def costs(self, layouts: Indices) -> Array:
         """What is minimised, (count,), for `layouts` (count, size)."""
-        if not self._robust or not layouts.shape[1]:
+        if not self.robust or not layouts.shape[1]:
             return self._intact(layouts)
-        return self._after_losses(layouts).max(1) + INTACT_SHARE * self._intact(layouts)
+        return self._after_losses(layouts).max(1) + self.settings.intact_share * self._intact(
+            layouts
+        )
 
     def with_one_more(self, layout: Indices) -> Indices:
         bases = layout[None]
-        if self._robust and len(layout):
-            missed_most = np.argsort(-self._after_losses(bases)[0])[:SCREENED_LOSSES]
+        if self.robust and len(layout):
+            missed_most = np.argsort(-self._after_losses(bases)[0])[: self.settings.screened_losses]
             bases = without_each(layout)[missed_most]
         order = np.argsort(np.max([self._screened(base) for base in bases], 0), kind="stable")
-        shortlist = _shortlist(order[~np.isin(order, layout)])
-        if self._robust:  # only the best under those few losses are tried under all
+        shortlist = _shortlist(order[~np.isin(order, layout)], self.settings.shortlist)
+        if self.robust:  # only the best under those few losses are tried under all
             worst = np.max([self._intact(_each_added(base, shortlist)) for base in bases], 0)
-            shortlist = shortlist[np.argsort(worst, kind="stable")[:FINALISTS]]
+            shortlist = shortlist[np.argsort(worst, kind="stable")[: self.settings.finalists]]
         trials = _each_added(layout, shortlist)
         return trials[self.costs(trials).argmin()]
 
     def with_one_fewer(self, layout: Indices) -> Indices:
-        trials = without_each(layout)[self._n_kept :]
+        trials = without_each(layout)[self.n_kept :]
         return trials[self._intact(trials).argmin()]
 
     def _exchanged(self, layout: Indices) -> Indices:
-        """The sensors that may move take turns: each leaves the queue's head, and joins its end."""
-        movable, settled = len(layout) - self._n_kept, 0
+        """Replace each movable sensor in turn by the best candidate, until none improves."""
+        movable, settled = len(layout) - self.n_kept, 0
         cost = self.costs(layout[None])[0]
-        for _ in range(ROUNDS * movable):
-            rest = np.delete(layout, self._n_kept)
+        for _ in range(self.settings.rounds * movable):
+            rest = np.delete(layout, self.n_kept)
             trial = self.with_one_more(rest)
             trial_cost = math.inf if trial[-1] in layout else self.costs(trial[None])[0]
-            if trial_cost < (1 - LEAST_GAIN) * cost:
+            if trial_cost < (1 - self.settings.min_gain) * cost:
                 layout, cost, settled = trial, trial_cost, 1
             else:
-                layout, settled = np.append(rest, layout[self._n_kept]), settled + 1
+                layout, settled = np.append(rest, layout[self.n_kept]), settled + 1
             if settled == movable:
                 break
         return layout
 
     def _intact(self, layouts: Indices) -> Array:
-        unseen = ~self._sees[layouts].any(1)
-        return self._criterion.squared_errors(layouts) * (1 + unseen.sum(1))
+        unseen = ~self.sees[layouts].any(1)
+        return self.criterion.squared_errors(layouts) * (1 + unseen.sum(1))
 
     def _screened(self, layout: Indices) -> Array:
-        unseen = ~(self._sees[layout].any(0) | self._sees)
-        return self._criterion.with_each_added(layout)[: len(unseen)] * (1 + unseen.sum(1))
+        unseen = ~(self.sees[layout].any(0) | self.sees)
+        return self.criterion.with_each_added(layout)[: len(unseen)] * (1 + unseen.sum(1))
 
     def _after_losses(self, layouts: Indices) -> Array:
         """The cost (count, size) without each sensor in turn."""
         return self._intact(np.concatenate(without_each(layouts))).reshape(layouts.shape)
 
 
-def _shortlist(ranked: Indices) -> Indices:
-    count = min(SHORTLIST, len(ranked))
+def _shortlist(ranked: Indices, most: int) -> Indices:
+    """The first few, and then ever fewer, since the next best mostly lie beside the best."""
+    count = min(most, len(ranked))
     skipped = np.geomspace(1, len(ranked) - count + 1, count).astype(int) - 1
     return ranked[np.arange(count) + skipped]
 

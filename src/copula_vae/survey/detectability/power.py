@@ -1,8 +1,9 @@
-"""Diagnoses of simulated surveys, by an approximation that takes microseconds for each.
+"""Power analysis by simulation, with an approximate diagnosis that takes microseconds a survey.
 
-The posterior is a sum over hypotheses: that nothing, one unknown or two have changed, each to a
-value on a grid. One change has its exact signature, and two add theirs. The usual scatter of all
-unknowns, and the sensors' gains, are Gaussian and linear, and so join the noise.
+The posterior is a Bayesian model average over the hypotheses that nothing, one unknown or two have
+changed, each to a value on a grid. One change has its exact signature, and two add theirs. The
+scatter of unchanged unknowns, and the sensors' gains, are linear and Gaussian, so they are
+integrated out as part of the noise.
 """
 
 import math
@@ -19,40 +20,36 @@ from copula_vae.arrays import Array, Indices, Mask
 from copula_vae.bridge import Bridge
 from copula_vae.survey.detectability.signatures import Signatures
 from copula_vae.survey.response import expected
+from copula_vae.survey.settings import PowerSettings
 from copula_vae.unknowns.priors import Prior
 from copula_vae.unknowns.unknown import Unknown
 
-SURVEYS = 1024
-CELL_WIDTH = 1.5  # noise sd; a sum over cells this wide is within 0.1% of a Gaussian's integral
-FEWEST_CELLS, MOST_CELLS = 10, 300  # for each unknown
 CURVE_POINTS = 500  # at which a signature's length is measured
-# A cell takes part if its signature is no longer than this many times the truth's, plus a margin.
-REACH, REACH_MARGIN = 1.3, 5.0
-LEADING_CELLS = 256  # the cells nearest to the truth; each pair has one of them
-HYPOTHESES = 2000  # the likeliest are kept
 LEAST_LOG_WEIGHT = -30.0  # smaller weights count for nothing, and are slow to multiply
 
 
 class Cells(NamedTuple):
-    """Ranges of value to which an unknown may have changed, (cells,). The first is no change."""
+    """The grid of values to which an unknown may have changed, (cells,). The first is no change."""
 
     unknown: Indices
-    log_odds: Array  # before measuring, against that unknown's usual scatter
+    log_odds: Array  # the prior's, against that unknown being unchanged
     is_finding: Mask  # whether the value is beyond what counts as unchanged
     signature: Array  # (cells, directions), whitened
 
 
-class Rehearsal:
-    """Simulated surveys of a bridge, with the same noise whatever has changed."""
+class PowerAnalysis:
+    """Simulated surveys of a bridge, with common random numbers for every change."""
 
-    def __init__(self, bridge: Bridge, threshold: float, baseline_surveys: int) -> None:
+    def __init__(
+        self, bridge: Bridge, threshold: float, baseline_surveys: int, settings: PowerSettings
+    ) -> None:
         assumed, gain_sd = expected(bridge, baseline_surveys)
-        self.unknowns = assumed.unknowns
+        self.unknowns, self.settings = assumed.unknowns, settings
         # (unknowns, 2): the least and the greatest value that count as no change
         self.unchanged = np.array(
             [(threshold, math.inf) if u.kind == "zone" else u.unchanged for u in self.unknowns]
         )
-        self._signatures = signatures = Signatures(assumed, gain_sd)
+        self._signatures = signatures = Signatures(assumed, gain_sd, settings.knots)
         usual = [unknown.prior.components[0][1] for unknown in self.unknowns]
         self._usual = np.array([(prior.mean, prior.sd) for prior in usual]).T
         offsets, slopes = signatures.scatter(usual)
@@ -64,18 +61,18 @@ class Rehearsal:
 
         # With a baseline, only the change remains. Without, each bridge differs from its file.
         sizes = np.cumsum([len(covariance), len(signatures.gains), len(usual)])
-        uniform = qmc.Sobol(sizes[-1], seed=0).random(SURVEYS).clip(1e-9, 1 - 1e-9)
+        uniform = qmc.Sobol(sizes[-1], seed=0).random(settings.surveys).clip(1e-9, 1 - 1e-9)
         noise, gains, drawings = np.split(uniform, sizes[:-1], 1)
-        self._built = [
-            _built(unknown, draws, is_known=baseline_surveys > 0)
+        self._as_built = [
+            _as_built(unknown, draws, is_known=baseline_surveys > 0)
             for unknown, draws in zip(self.unknowns, drawings.T, strict=True)
         ]
         self._healthy = ndtri(noise) + ndtri(gains) @ signatures.gains - offsets.sum(0)
-        self._healthy += sum(signatures(j, built.numpy()) for j, built in enumerate(self._built))
+        self._healthy += sum(signatures(j, built.numpy()) for j, built in enumerate(self._as_built))
 
     def probabilities(self, unknown: int, value: float) -> Array:
         """Each survey's `p_damaged` or `p_changed`, (surveys, unknowns), with this one change."""
-        built, cells = self._built[unknown], self._cells
+        built, cells = self._as_built[unknown], self._cells
         after = self.unknowns[unknown].effect.after(built, built.new_tensor(value))
         change = self._signatures(unknown, after.numpy()) - self._signatures(unknown, built.numpy())
         surveys = (self._healthy + change) @ self._whiten
@@ -94,10 +91,10 @@ class Rehearsal:
         p_usual = weights @ is_usual
         explained = weights @ (is_usual * (miss @ self._slopes.T)).astype(np.float32)
         shifts = noise @ self._slopes.T - explained / p_usual.clip(min=1e-20)
-        return weights @ is_finding + p_usual * self._scattered_beyond(shifts)
+        return weights @ is_finding + p_usual * self._p_scatter_beyond(shifts)
 
-    def _scattered_beyond(self, shifts: Array) -> Array:
-        """The chance that usual scatter is itself a finding, given its means in prior sd."""
+    def _p_scatter_beyond(self, shifts: Array) -> Array:
+        """The probability that scatter alone passes a threshold. `shifts` are its means, in sd."""
         mean, sd = self._usual
         centre, spread = mean + sd * shifts, sd * np.sqrt(1 - (self._slopes**2).sum(1))
         least, greatest = self.unchanged.T
@@ -105,21 +102,23 @@ class Rehearsal:
 
     def _hypotheses(self, unknown: int, truth: Array) -> Indices:
         """The pairs of cells, (2, hypotheses), that surveys of this truth are likely to favour."""
-        cells = self._cells
+        cells, settings = self._cells, self.settings
         squares, along = (cells.signature**2).sum(1), cells.signature @ truth
-        # Twice the log of Bhattacharyya's bound on mistaking the truth for it, plus a constant.
+        # Twice the log of the Bhattacharyya bound on confusing the two, plus a constant
+        # (Kailath, 1967).
         score = cells.log_odds - (squares - 2 * along) / 4
-        reach = REACH * np.linalg.norm(truth) + REACH_MARGIN
+        reach = settings.reach * np.linalg.norm(truth) + settings.reach_margin
         near = np.flatnonzero((squares <= reach**2) | (cells.unknown == unknown))[1:]
         near = np.append(0, near[np.argsort(-score[near])])
-        first = near[:LEADING_CELLS]
+        first = near[: settings.leading_cells]
         overlap = cells.signature[first] @ cells.signature[near].T
         scores = score[first, None] + score[near] - overlap / 2
         scores[0, cells.unknown[near] == unknown] = math.inf  # the truth's size may vary widely
         allowed = np.triu(cells.unknown[first, None] != cells.unknown[near])
         allowed[0, 0] = True
         rows, columns = np.nonzero(allowed)
-        best = np.argpartition(-scores[allowed], min(HYPOTHESES, len(rows) - 1))[:HYPOTHESES]
+        count = settings.hypotheses
+        best = np.argpartition(-scores[allowed], min(count, len(rows) - 1))[:count]
         return np.array([first[rows[best]], near[columns[best]]])
 
     def _all_cells(self, offsets: Array) -> Cells:
@@ -137,18 +136,19 @@ class Rehearsal:
         return Cells(*map(np.concatenate, zip(*found, strict=True)))
 
     def _edges(self, unknown: int, prior: Prior) -> Array:
-        """Cuts of the prior's range: evenly along the signature, and where findings begin."""
+        """The cells' edges: evenly spaced along the signature, and at the thresholds."""
+        fewest, most = self.settings.min_cells, self.settings.max_cells
         values = np.linspace(prior.lower, prior.upper, CURVE_POINTS)
         curve = self._signatures(unknown, values) @ self._whiten
-        steps = np.linalg.norm(np.diff(curve, axis=0), axis=1) / CELL_WIDTH
-        steps = steps.clip(FEWEST_CELLS / CURVE_POINTS, 10 * MOST_CELLS / CURVE_POINTS)
-        count = np.append(0, steps.cumsum()) * min(1, MOST_CELLS / steps.sum())
+        steps = np.linalg.norm(np.diff(curve, axis=0), axis=1) / self.settings.cell_width
+        steps = steps.clip(fewest / CURVE_POINTS, 10 * most / CURVE_POINTS)
+        count = np.append(0, steps.cumsum()) * min(1, most / steps.sum())
         stops = np.unique([0, *np.interp(self.unchanged[unknown], values, count), count[-1]])
         cuts = [np.linspace(a, b, math.ceil(b - a) + 1)[1:] for a, b in pairwise(stops)]
         return np.interp(np.concatenate([[0], *cuts]), count, values)
 
 
-def _built(unknown: Unknown, uniform: Array, is_known: bool) -> Tensor:
+def _as_built(unknown: Unknown, uniform: Array, is_known: bool) -> Tensor:
     """The healthy bridge's value against its file: one for each of `uniform`, or one for all."""
     if is_known or unknown.as_built is None:
         return torch.tensor([unknown.effect.unchanged], dtype=torch.float64)
