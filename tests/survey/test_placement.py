@@ -104,6 +104,12 @@ def test_a_robust_layout_loses_less_with_its_best_sensor(girder):
     assert robust.errors[4] > plain.errors[4]
 
 
+@pytest.mark.parametrize("count", [5, 6])
+def test_a_robust_layout_is_never_less_robust_than_a_plain_one(girder, count):
+    plain, robust = (cv.place(girder(), count, robust=flag) for flag in (False, True))
+    assert robust.error_without.max() <= (1 + 1e-6) * plain.error_without.max()
+
+
 def test_an_imported_model_is_placed_by_its_dofs():
     keys = {"sensors": [], "modes": 3, "noise": {"frequency": 0.005, "shape": 0.02}}
     bridge = cv.Bridge.from_dict({"matrices": chain(), **keys})

@@ -5,7 +5,7 @@ Each step screens every candidate once, so the cost grows as candidates × senso
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -38,6 +38,8 @@ class Search:
             found.append(self._exchanged(start))
             if progress:
                 progress()
+        if self.robust:  # so that the result is never worse than the plain search's
+            found.append(self._exchanged(replace(self, robust=False).best(count)))
         return np.sort(found[self.costs(np.array(found)).argmin()])
 
     def costs(self, layouts: Indices) -> Array:
