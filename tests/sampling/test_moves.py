@@ -38,7 +38,7 @@ class ThreePeaks(Prior):
 
 
 def unknowns_of(*pairs):
-    return tuple(Unknown("", "any", prior, (), effect) for prior, effect in pairs)
+    return tuple(Unknown("", "any", prior, ("part",), effect) for prior, effect in pairs)
 
 
 UNKNOWNS = unknowns_of(
