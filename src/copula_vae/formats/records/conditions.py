@@ -1,6 +1,5 @@
 """A side table of the records' times and temperatures, or a log of the weather."""
 
-import csv
 import math
 from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
@@ -13,7 +12,8 @@ from copula_vae.formats.dates import AmbiguousDate, Dates
 from copula_vae.formats.records import headings
 from copula_vae.formats.records.source import NO_TIME, RecordOptions
 from copula_vae.formats.records.stamps import since_1970
-from copula_vae.text import decode, fold, read_bytes
+from copula_vae.formats.tables.splitting import text_lines, to_grid
+from copula_vae.text import fold, read_bytes
 
 MOST_BYTES = 200_000_000
 FURTHEST_READING = 3 * 3600  # s from a record, beyond which a logged temperature is not used
@@ -43,7 +43,7 @@ class Conditions:
 
 
 def read_conditions(path: Path, options: RecordOptions) -> Conditions:
-    columns = _columns(decode(read_bytes(path, MOST_BYTES), path, options.encoding)[0])
+    columns = _columns(text_lines(read_bytes(path, MOST_BYTES), path, options.encoding)[0], path)
     parts = {heading: headings.split_unit(heading) for heading in columns}
     name = next((h for h in columns if headings.bare(h) in _NAMING), None)
     stamps = [h for h in columns if headings.time_unit(*parts[h])]
@@ -74,11 +74,10 @@ def read_conditions(path: Path, options: RecordOptions) -> Conditions:
     )
 
 
-def _columns(text: str) -> dict[str, list[str]]:
+def _columns(lines: list[str], path: Path) -> dict[str, list[str]]:
     """The cells under each heading. The header is the first row to name a time or a reading."""
-    lines = [line for line in text.split("\n") if line.strip(' \t,;"') and line[:4] != "sep="]
-    delimiter = max("\t;|,", key=lambda mark: sum(mark in line for line in lines))
-    rows = [[cell.strip() for cell in row] for row in csv.reader(lines, delimiter=delimiter)]
+    grid = to_grid(lines, path, lambda rows, _: (sum(_is_header(row.cells) for row in rows),))
+    rows = [[str(cell).strip() for cell in row.cells] for row in grid.rows]
     start = next((i for i, row in enumerate(rows) if _is_header(row)), len(rows))
     header, body = rows[start] if start < len(rows) else [], rows[start + 1 :]
     return {h: [row[i] if i < len(row) else "" for row in body] for i, h in enumerate(header)}

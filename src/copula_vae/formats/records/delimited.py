@@ -12,7 +12,8 @@ from copula_vae.formats.records.remarks import take_remarks
 from copula_vae.formats.records.source import PIECE, BadRecord, RecordOptions, Source
 from copula_vae.formats.records.stamps import DATE, TIME_OF_DAY, Stamps
 from copula_vae.formats.records.text_head import SPACES, Head, is_stamp, read_head
-from copula_vae.text import decode, quote
+from copula_vae.formats.tables.splitting import text_lines
+from copula_vae.text import quote
 
 HEAD_BYTES = 2**17
 MOST_UNREAD = 0.1  # share of a column
@@ -25,7 +26,7 @@ def read_delimited(path: Path, options: RecordOptions) -> list[Source]:
         start = file.read(HEAD_BYTES)
     if is_cut := len(start) == HEAD_BYTES:  # then end on a whole character, and a whole line
         start = start[: max(start.rfind(b"\n"), start.rfind(b"\r")) // 4 * 4]
-    lines = decode(start, path, options.encoding)[0].split("\n")
+    lines = text_lines(start, path, options.encoding)[0]
     head = read_head(lines[:-1] if is_cut else lines)
     codec = next((c for c in _CODECS if head.first_row in start.decode(c, "replace")), "cp1252")
 

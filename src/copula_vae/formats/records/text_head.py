@@ -9,10 +9,11 @@ from copula_vae.formats.cells import is_gap
 from copula_vae.formats.records import headings
 from copula_vae.formats.records.source import BadRecord
 from copula_vae.formats.records.stamps import DATE, TIME_OF_DAY
+from copula_vae.formats.tables.blocks import Row
+from copula_vae.formats.tables.splitting import detect_delimiter
 from copula_vae.text import parse_number
 
 SPACES = " "
-DELIMITERS = ("\t", ";", ",", "|", SPACES)
 SAMPLE_ROWS = 20
 _AFTER_STAMP = re.compile(r":.*[\s,;|]-?\d+[.,]\d")  # a further number, so the cut was wrong
 _REMARK = re.compile(r"([^\W\d][^:=,;\t\"]*?)\"? *[:=,;\t][\s\",;]*([+-]?\.?\d[^;\t\"]*?)[\s\",;]*")
@@ -33,7 +34,7 @@ def read_head(lines: list[str]) -> Head:
     """The second half of these lines are samples, and show how to cut the others."""
     lines = [line for line in lines if line.strip(' \t,;"')]
     tail = lines[len(lines) // 2 :: len(lines) // (2 * SAMPLE_ROWS) + 1]
-    delimiter = max(DELIMITERS, key=lambda d: sum(_plainness(_cut(line, d)) for line in tail))
+    delimiter = detect_delimiter(tail, _plainness)[:1]
     rows = [_cut(line, delimiter) for line in tail]
     patterns = Counter(tuple(map(_is_value, row)) for row in rows)
     pattern = max(patterns, key=lambda p: (patterns[p], sum(p)), default=())
@@ -71,8 +72,9 @@ def _is_value(cell: str) -> bool:
     return _is_number(cell) or (is_stamp(cell) and _AFTER_STAMP.search(cell) is None)
 
 
-def _plainness(cells: list[str]) -> int:
-    return sum(1 if _is_value(cell) else 0 if is_gap(cell) else -1 for cell in cells)
+def _plainness(rows: list[Row], _delimiter: str) -> tuple[int]:
+    cells = (str(cell).strip() for row in rows for cell in row.cells)
+    return (sum(1 if _is_value(cell) else 0 if is_gap(cell) else -1 for cell in cells),)
 
 
 def _is_sample(cells: list[str], pattern: tuple[bool, ...]) -> bool:

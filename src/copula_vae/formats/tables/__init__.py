@@ -1,6 +1,6 @@
 """Tables of modes, in delimited text or in workbooks.
 
-1. `delimited.py` or `workbook.py` cuts a file into rows of cells.
+1. `delimited.py` (with `splitting.py`) or `workbook.py` cuts a file into rows of cells.
 2. `blocks.py` finds each block of numbers among them, with its header.
 3. `read.py` makes a `Table` (`table.py`) of each block, and leads it through the rest:
 4. `pairs.py` unites the two halves of complex readings.
