@@ -45,13 +45,13 @@ def test_modes_csv_is_a_measurement_file(run, events, record, assert_modes, tmp_
     assert page.count("<svg") == 5
 
 
-def test_a_folder_is_done_once_and_a_bad_record_costs_nothing(run, save, tmp_path, capsys):
+def test_a_folder_is_done_once_and_a_bad_record_costs_nothing(run, save, events, tmp_path, capsys):
     folder, modes = tmp_path / "records", tmp_path / "out" / "modes.csv"
     for hour in (1, 2):
         save(folder / f"2025-05-31_0{hour}00.npz", hour)
     (folder / "broken.npz").write_bytes(b"PK\x03\x04")
     log = folder / "weather.csv"
-    log.write_text("timestamp,temperature_c\n2025-05-31 00:30,5\n2025-05-31 04:30,9\n")
+    log.write_text("time,temp,RH (%)\n2025-05-31 00:30,5,80\n2025-05-31 04:30,9,40\n")
     assert run(folder, "--conditions", log) == 0
     assert "broken.npz: it cannot be read" in capsys.readouterr().out
     before = modes.read_text()
@@ -67,6 +67,9 @@ def test_a_folder_is_done_once_and_a_bad_record_costs_nothing(run, save, tmp_pat
     assert "earlier call: 2 of" in capsys.readouterr().out
     assert modes.read_text().startswith(before)
     assert pd.read_csv(modes).temperature_c.unique().tolist() == [5.5, 6.5, 7.5, 8.5]
+    logged = cv.read_measurements(modes, events).conditions
+    assert list(logged) == ["RH (%)"]
+    assert logged["RH (%)"].tolist() == [75, 65, 55, 45]
     assert "record by record" in (tmp_path / "out" / "identify.html").read_text(encoding="utf-8")
 
     first.touch()

@@ -18,7 +18,13 @@ from copula_vae.files import make_folder
 from copula_vae.identification import batch
 from copula_vae.identification.pipeline import NoModes, identify
 from copula_vae.identification.result import Identification, Survey
-from copula_vae.reporting.identification.output import MODES, PAGE, write_identification
+from copula_vae.reporting.identification.output import (
+    HEALTH,
+    MODES,
+    PAGE,
+    write_health,
+    write_identification,
+)
 from copula_vae.reporting.identification.page import write_page
 
 CACHE = ".identified"
@@ -30,22 +36,26 @@ def run(arguments: Namespace) -> None:
     out = arguments.out
     bridge, records = _bridge_and_records(arguments.files)
     for source in (*records, arguments.conditions):
-        if source and source.resolve() in {(out / name).resolve() for name in (MODES, PAGE)}:
+        if source and source.resolve() in {
+            (out / name).resolve() for name in (MODES, HEALTH, PAGE)
+        }:
             raise InputError(f"{source}: the results would overwrite it. Choose another --out.")
     make_folder(out)
-    names = ("rate", "channels", "merge", "conditions", "jobs", "encoding", "date_order")
+    names = ["rate", "channels", "merge", "jobs", "encoding", "date_order"]
+    names += ["conditions", "temperature", "timezone"]
     options = {name: getattr(arguments, name) for name in names}
     try:
         with _progress() as progress:
             found = identify(records, bridge, cache=out / CACHE, progress=progress, **options)
     except NoModes as error:
         if error.found.surveys:
+            write_health(error.found, out / HEALTH)
             write_page(error.found, out / PAGE)
             say(f"The spectra are in {out / PAGE}")
         raise
     write_identification(found, out)
     _show(found)
-    say(f"Wrote {MODES}, {PAGE} to {out}")
+    say(f"Wrote {MODES}, {HEALTH}, {PAGE} to {out}")
 
 
 def _bridge_and_records(files: list[Path]) -> tuple[Bridge | None, list[Path]]:
@@ -80,6 +90,8 @@ def _show(found: Identification) -> None:
             _show_modes(survey, found.mode_numbers)
     else:
         _show_overview(found)
+    if found.notes:
+        say("\n".join(found.notes))
     for line in by_message(found.labels, list(found.messages)):
         say(line, "yellow")
     for why in list(found.rejected.values())[:SHOWN_IN_BRIEF]:

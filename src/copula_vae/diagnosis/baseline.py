@@ -10,6 +10,7 @@ from copula_vae.arrays import Array
 from copula_vae.bridge import Bridge
 from copula_vae.diagnosis.as_built import AsBuilt, fit_as_built
 from copula_vae.diagnosis.gains import MIN_GAIN, find_signs, fit_gains, healthy_shapes
+from copula_vae.diagnosis.other_modes import without_other_modes
 from copula_vae.diagnosis.pairing import pair_modes
 from copula_vae.diagnosis.repeats import average_frequencies, average_shapes, noise_in_use
 from copula_vae.diagnosis.temperature import healthy_frequencies
@@ -41,6 +42,7 @@ class Baseline:
         surveys = replace(surveys, shapes=surveys.shapes * self.signs)
         pairing = pair_modes(drawn, surveys)
         self.messages, self.healthy = pairing.messages, pairing.observation
+        self.healthy = without_other_modes(drawn, self.healthy, surveys.labels, self.notes)
         self.joined = CloseModes(drawn)(self.healthy.frequencies.nanmedian(0).values)
         self._compare_with(drawn)
 

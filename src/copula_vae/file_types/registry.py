@@ -7,7 +7,7 @@ takes and gives depends on its content:
 | --- | --- | --- |
 | arrays | (path) -> `Variables` | any of the three below |
 | modes | (data, path, vocabulary) -> readings | `formats/read.py` |
-| records | (path, options, bridge, files) -> sources | `formats/records/read.py` |
+| records | (path, options, files) -> sources | `formats/records/read.py` |
 | matrices | (path) -> `Variables` | `bridge_file/matrix_files/` |
 """
 
@@ -35,6 +35,10 @@ _UNREAD = {
     rb"%PDF": "a PDF. Export it as CSV",
     rb"TDS[mh]": "a TDMS record. Pass it to `copula-vae identify`",
     rb'"TOB[123]': "in Campbell's binary form. Convert it to TOA5 for `copula-vae identify`",
+    rb"(?i)\s*(un)?corrected acc": "a CSMIP or COSMOS strong-motion file. Save it as CSV",
+    rb"PEER (NGA|STRONG)": "a PEER strong-motion file. Save it as CSV",
+    rb"[\d ]{6}[DRQM][ \0][ -~]{12}\x07|MS\x03": "a miniSEED record. Save it as CSV or .npz",
+    rb"(?s)RIFF....WAVE": "a WAV file. Save it as CSV or .npz",
 }
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, datetime, timedelta, timezone
 
 import numpy as np
 
@@ -14,9 +14,11 @@ _MONTHS = (
     *("july", "august", "september", "october", "november", "december"),
 )
 _CLOCK = re.compile(
-    r"(?:t|,? (?:at )?|_)(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?(?:([ap])\.?m\.?)?"
-    r" ?(?:z|utc|gmt)?(?:([+-])(\d\d):?(\d\d)?)?$"
+    r"(?:t|,? (?:at )?|_)(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\.?)?"
+    r" ?(z|utc|gmt)?(?:([+-])(\d\d?):?(\d\d)?)?$"
 )
+# As 2025053114, which would be a Unix time in the 2030s too.
+_COMPACT = re.compile(r"((?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d)([0-2]\d(?::?[0-5]\d){0,2})?")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ")
 _YEAR_LAST = re.compile(r"(\d{1,2})([/.-]) ?(\d{1,2})\2 ?(\d{4}|\d\d)(?!\d)")
 _YEAR_FIRST = re.compile(r"(\d{4})[/.年-] ?(\d{1,2})[/.月-] ?(\d{1,2})[.日]?")
@@ -52,22 +54,29 @@ class Dates:
         """None for a gap. A time with a zone is converted to UTC."""
         if is_gap(cell):
             return None
+        moment = self.as_written(cell)
+        utc = np.datetime64(moment.replace(tzinfo=None), "s")
+        return utc - np.timedelta64(offset, "s") if (offset := moment.utcoffset()) else utc
+
+    def as_written(self, cell: object) -> datetime:
+        """With its zone, if it has one. Unix time has that of UTC."""
         try:
-            moment = cell if isinstance(cell, date) else self._parse(fold(str(cell)))
-            if isinstance(moment, datetime) and moment.tzinfo:
-                moment = moment.astimezone(UTC).replace(tzinfo=None)
+            return cell if isinstance(cell, datetime) else self._parse(fold(str(cell)))
         except (ValueError, OverflowError):
             raise BadCell(
                 f"{quote(cell)} is not a date. Write it as 2025-05-31 or 2025-05-31 14:30."
             ) from None
-        return np.datetime64(moment, "s")
 
     def _parse(self, text: str) -> datetime:
+        if compact := _COMPACT.fullmatch(text):
+            return datetime.fromisoformat("T".join(filter(None, compact.groups())).replace(":", ""))
         number = None if ":" in text else parse_number(text.replace(",", "."))
-        if number is not None and not re.fullmatch(r"\d{8}", text):
+        if number is not None:
             if not (count := date_count(number)):
                 raise ValueError(number)
-            return datetime(1970, 1, 1) + timedelta(seconds=round(count[1]))
+            is_unix = count[0] != DAY
+            epoch = datetime(1970, 1, 1, tzinfo=UTC if is_unix else None)
+            return epoch + timedelta(seconds=count[1] if is_unix else round(count[1]))
         try:
             return datetime.fromisoformat(text.upper())
         except ValueError:
@@ -76,11 +85,14 @@ class Dates:
         day = self._day(_WEEKDAY.sub("", text[: clock.start()] if clock else text))
         if not clock:
             return day
-        hour, minute, second, half, sign, zone_hours, zone_minutes = clock.groups("")
+        hour, minute, second, half, utc, sign, zone_hours, zone_minutes = clock.groups("")
         hours = int(hour) % 12 + 12 * (half == "p") if half else int(hour)
+        seconds = float(second.replace(",", ".") or 0)
+        if hours > 24 or int(minute) > 59 or seconds >= 61:  # loggers end a day at 24:00
+            raise ValueError(text)
         zone = timedelta(hours=int(zone_hours or 0), minutes=int(zone_minutes or 0))
-        moment = day.replace(hour=hours, minute=int(minute), second=int(second or 0))
-        return moment + zone if sign == "-" else moment - zone
+        day = day.replace(tzinfo=timezone(-zone if sign == "-" else zone) if utc or sign else None)
+        return day + timedelta(hours=hours, minutes=int(minute), seconds=seconds)
 
     def _day(self, text: str) -> datetime:
         if match := _YEAR_FIRST.fullmatch(text):

@@ -80,7 +80,7 @@ _SURE = {
     Role.SENSOR_NAMES: r"(sensor|channel|node|point|joint|dof)s?(id|names?|no|number|label)?",
     Role.X: r"(x|position|location|distance|chainage|xcoordinate)(m|mm|cm|ft)?",
     Role.Y: r"(y|ycoordinate)(m|mm|cm|ft)?",
-    Role.REMARK: r"comments?|notes?|remarks?|description",
+    Role.REMARK: r"comments?|notes?|remarks?|warning|description",
     Role.CONDITION: r"condition",
     Role.UNUSED: r"ignore",
 }
@@ -134,6 +134,12 @@ _INSTRUCTION = re.compile(r"(.*?)=((?:rot_)?x ?=.*|[^=]*)")
 def names_an_axis(text: str) -> bool:
     """Whether it is an FE program's heading for a direction, such as UZ or R2."""
     return bool(re.fullmatch(r"(sum ?)?[urt][xyz123]", fold(text)))
+
+
+def names_a_condition(text: str) -> bool:
+    """Whether a table of modes would keep a column under this heading as a condition."""
+    words = _words(text)
+    return not re.search(_SD, words) and _hinted(words, "").role is Role.CONDITION
 
 
 class Vocabulary:

@@ -66,8 +66,11 @@ def plan_bands(rate: float, low: float, high: float, channels: int) -> list[Band
     return bands
 
 
-def add_stretch(bands: list[Band], signals: Signals) -> None:
-    """Add a cleaned stretch to every band. It is decimated by truncating its Fourier transform."""
+def add_stretch(bands: list[Band], signals: Signals) -> Array:
+    """Add a cleaned stretch to every band. It is decimated by truncating its Fourier transform.
+
+    Returns each channel's sum of squares, without what lies below the lowest band.
+    """
     n, coarsest = signals.shape[1], 2 * bands[-1].reduction
     size = coarsest * fft.next_fast_len(math.ceil(n / coarsest), real=True)
     spectrum = fft.rfft(signals, size)
@@ -77,6 +80,8 @@ def add_stretch(bands: list[Band], signals: Signals) -> None:
         reduced = fft.irfft(spectrum[:, : len(passed)] * passed, length)[:, : n // band.reduction]
         _add_covariances(band, reduced)
         _add_spectra(band, reduced)
+    lowest = math.ceil(bands[-1].low / (bands[-1].rate * bands[-1].reduction) * size)
+    return np.array([2 * np.vdot(own, own).real / size for own in spectrum[:, lowest:]])
 
 
 def _add_covariances(band: Band, signals: Signals) -> None:

@@ -23,7 +23,7 @@ Outcome = list[Setup] | str  # a record's set-ups, or why it gave none
 Progress = Callable[[int, int], None]  # with the records done, and all that are to do
 
 RECORDS_FOR_A_WORKER = 4  # fewer are done sooner than a process starts
-OWN_OUTPUT = "modes.csv"
+OWN_OUTPUT = ("modes.csv", "channel_health.csv")
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,7 @@ def _files(path: Path, passed_over: list[Path]) -> list[Path]:
     if not path.is_dir():
         return [path]
     others = {other.resolve() for other in passed_over}
-    files = [f for f in records_in(path) if f.resolve() not in others and f.name != OWN_OUTPUT]
+    files = [f for f in records_in(path) if f.resolve() not in others and f.name not in OWN_OUTPUT]
     if not files:
         raise InputError(f"{path}: this folder holds no records. Check the name.")
     return files

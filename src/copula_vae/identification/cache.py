@@ -10,6 +10,7 @@ import numpy as np
 
 from copula_vae.files import write_text
 from copula_vae.identification.diagram import Diagram
+from copula_vae.identification.faults import Health
 from copula_vae.identification.picking import Pick
 from copula_vae.identification.setups import Setup
 from copula_vae.version import __version__
@@ -52,10 +53,11 @@ def _plain(value: Any) -> Any:
     return str(value) if isinstance(value, np.datetime64) else value.tolist()
 
 
-def _setup(picks: list[Any], diagram: Any, start: str, **others: Any) -> Setup:
+def _setup(picks: list[Any], diagram: Any, start: str, health: list[Any], **others: Any) -> Setup:
     return Setup(
         picks=tuple(Pick(**_with(np.array, fields)) for fields in picks),
         diagram=Diagram(**_with(np.array, diagram)),
+        health=tuple(Health(*row) for row in health),
         start=np.datetime64(start, "s"),
         **_with(tuple, others),
     )

@@ -1,16 +1,19 @@
 """Which channels cannot be trusted. Each becomes a gap, since it would bend every shape."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
 from copula_vae.arrays import Array, Indices, Mask
+from copula_vae.formats.records.record import Record
 from copula_vae.identification.bands import BOTTOM, TOP, Band
 from copula_vae.identification.cleaning import Cleaned
 from copula_vae.identification.settings import SCREENING
 
 CLIPPED = "is clipped"
+OK, CORRECTED, DOUBTFUL, LEFT_OUT = "ok", "corrected", "doubtful", "left out"
 
 
 @dataclass
@@ -20,6 +23,7 @@ class Tally:
     present: Indices
     spikes: Indices
     at_limits: Indices
+    squares: Array  # summed, without offsets, drift or tones
     samples: int = 0
 
     def add(self, stretch: Cleaned) -> None:
@@ -27,6 +31,37 @@ class Tally:
         self.spikes += stretch.spikes
         self.at_limits += stretch.at_limits
         self.samples += stretch.present.shape[1]
+
+    @property
+    def rms(self) -> Array:
+        return np.sqrt(self.squares / np.maximum(self.present, 1))
+
+
+class Health(NamedTuple):
+    """One channel of one record. Its figures are NaN if it was left out unread."""
+
+    channel: str
+    status: str
+    fault: str
+    rms: float = np.nan  # in the record's own unit
+    rms_m_s2: float = np.nan
+    missing: float = np.nan  # share of its samples
+    at_limits: float = np.nan
+    spikes: float = np.nan  # how many
+
+
+def health_of(
+    record: Record, tally: Tally, findings: dict[int, tuple[str, str]]
+) -> tuple[Health, ...]:
+    """`findings` are the status and the fault of each channel that has one."""
+    missing = 1 - (tally.present + tally.spikes) / tally.samples
+    at_limits = tally.at_limits / np.maximum(tally.present, 1)
+    figures = np.transpose([tally.rms, tally.rms * record.unit, missing, at_limits, tally.spikes])
+    health = (
+        Health(name, *findings.get(i, (OK, "")), *figures[i].tolist())
+        for i, name in enumerate(record.channels)
+    )
+    return *health, *(Health(name, LEFT_OUT, fault) for name, fault in record.left_out.items())
 
 
 def find_faults(tally: Tally, bands: list[Band]) -> dict[int, str]:

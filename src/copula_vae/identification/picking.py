@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,11 @@ from copula_vae.identification.peaks import prominence
 from copula_vae.identification.poles import REWEIGHTING, Poles, Subspace
 from copula_vae.identification.settings import PICKING
 from copula_vae.observation.real_shapes import collinearity, nearest_real
+
+
+class Cluster(NamedTuple):
+    centre: Poles  # its medoid
+    members: Poles  # one for each order
 
 
 @dataclass(frozen=True)
@@ -30,13 +36,27 @@ class Pick:
             PICKING.certain * self.damping_sd, PICKING.least_damping, PICKING.light_damping
         )
 
+    def is_remainder(self, tones: list[float], harmonics: list[float]) -> bool:
+        """Whether it is what the subtraction left of a tone that wanders.
+
+        Beside a machine's harmonic, a mode must be damped beyond doubt.
+        """
+        if self.damping < PICKING.light_damping:
+            return any(abs(tone - self.frequency) < self.reach for tone in tones)
+        reach = max(self.reach, PICKING.sideband * self.frequency)
+        is_beside = any(abs(tone - self.frequency) < reach for tone in harmonics)
+        return is_beside and self.damping < PICKING.beyond_doubt * self.damping_sd
+
     @property
     def reach(self) -> float:
         """The half-width in Hz within which another pole may be a duplicate of this one."""
         return max(self.damping, PICKING.light_damping) * self.frequency + 2 * self.frequency_sd
 
-    def without_shape(self) -> "Pick":
-        return replace(self, shape=self.shape * np.nan, shape_sd=self.shape_sd * np.nan)
+    def without(self, channels: list[int]) -> "Pick":
+        """With gaps for these channels' readings."""
+        shape, sd = self.shape.copy(), self.shape_sd.copy()
+        shape[channels] = sd[channels] = np.nan
+        return replace(self, shape=shape, shape_sd=sd)
 
     def on(self, own: Sequence[str], channels: Sequence[str]) -> "Pick":
         """With its readings, which are of the channels `own`, laid out on `channels`."""
@@ -45,20 +65,29 @@ class Pick:
         return replace(self, shape=shape, shape_sd=sd)
 
 
-def pick(subspace: Subspace, poles: Poles, stable: Mask) -> list[Pick]:
-    """A band's modes and tones: the clusters that have a peak and recur in the replicates."""
-    peaked = [
-        (centre, members)
-        for centre in cluster_centres(poles[stable])
-        if _has_peak(subspace, centre, members := follow(centre, poles))
-    ]
+def peaks_among(subspace: Subspace, poles: Poles, stable: Mask) -> list[Cluster]:
+    """The clusters of a band's poles that have a peak of their own in the spectrum."""
+    clusters = (Cluster(centre, follow(centre, poles)) for centre in cluster_centres(poles[stable]))
+    return [cluster for cluster in clusters if _has_peak(subspace, *cluster)]
+
+
+def pick(subspace: Subspace, peaked: list[Cluster], lags: Array) -> list[Pick]:
+    """A band's modes and tones: the clusters that are nearly real, and recur in the replicates.
+
+    Each channel in use has its lag in s. One whose lag is NaN gives no reading.
+    """
     replicates = subspace.replicates() if peaked else []
     picks = []
     for centre, members in peaked:
+        turn = np.nan_to_num(np.exp(2j * np.pi * centre.frequency * lags))
+        if collinearity(centre.shape[0] * turn) <= PICKING.least_collinearity:
+            continue
         again = [found for other in replicates if len(found := follow(centre, other))]
         if len(again) >= PICKING.least_replicated * len(replicates):
-            picks.append(_measure(subspace, centre, members, again))
-    return [one for one in picks if one.frequency_sd < PICKING.largest_frequency_sd * one.frequency]
+            turned = [replace(p, shape=p.shape * turn) for p in (centre, members, *again)]
+            picks.append(_measure(subspace, turned[0], turned[1], turned[2:]))
+    largest = PICKING.largest_frequency_sd
+    return [one for one in picks if one.frequency_sd < largest * one.frequency]
 
 
 def distinct(picks: list[Pick], rms: Array) -> list[Pick]:
@@ -91,10 +120,7 @@ def _share_within(shape: Array, others: Array) -> float:
 
 def _has_peak(subspace: Subspace, centre: Poles, members: Poles) -> bool:
     frequency, damping = (float(np.median(v)) for v in (members.frequency, members.damping))
-    return (
-        float(collinearity(centre.shape[0])) > PICKING.least_collinearity
-        and prominence(subspace, frequency, damping, centre.shape[0]) > PICKING.least_prominence
-    )
+    return prominence(subspace, frequency, damping, centre.shape[0]) > PICKING.least_prominence
 
 
 def _measure(subspace: Subspace, centre: Poles, members: Poles, again: list[Poles]) -> Pick:

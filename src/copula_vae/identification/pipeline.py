@@ -10,8 +10,9 @@ import numpy as np
 
 from copula_vae.bridge import Bridge
 from copula_vae.errors import InputError
-from copula_vae.formats.records.conditions import Conditions, read_conditions
+from copula_vae.formats.records.conditions import TEMPERATURE, Conditions
 from copula_vae.formats.records.source import RecordOptions
+from copula_vae.formats.records.weather_log import read_conditions
 from copula_vae.identification.batch import Job, Progress, label_records, work_through
 from copula_vae.identification.merging import are_setups
 from copula_vae.identification.numbering import Numbering
@@ -41,6 +42,8 @@ def identify(
     channels: Sequence[str] | None = None,
     merge: bool | None = None,
     conditions: str | PathLike[str] | None = None,
+    temperature: str | None = None,
+    timezone: str | None = None,
     cache: str | PathLike[str] | None = None,
     jobs: int | None = None,
     encoding: str | None = None,
@@ -58,7 +61,9 @@ def identify(
         channels: Names for the channels in order, in place of their own. "-" leaves one out.
         merge: Whether the records are set-ups of one survey. By default they are if they share
             some sensors, and each has others of its own.
-        conditions: A table of the records' times and temperatures, or a log of temperatures.
+        conditions: A table of the records' times and temperatures, or a weather log.
+        temperature: The heading of the temperature to take, in that table or else in the records.
+        timezone: Of the times that state none, such as Europe/Berlin.
         cache: A folder that keeps each file's result, so that a later call does only new files.
         jobs: Processes to use; by default one for each core.
         encoding: Of text files, such as cp1250.
@@ -69,28 +74,32 @@ def identify(
         InputError: If no record gives a mode. Otherwise bad ones are in the result's `rejected`.
     """
     _check(records, bridge, jobs)
-    names = channels.split(",") if isinstance(channels, str) else channels
-    renamed = None if names is None else tuple(str(name).strip() for name in names)
-    options = RecordOptions(rate, renamed, encoding, date_order)
-    table = read_conditions(Path(conditions), options) if conditions else None
+    channels = channels.split(",") if isinstance(channels, str) else channels
+    renamed = None if channels is None else tuple(str(name).strip() for name in channels)
+    options = RecordOptions(rate, renamed, encoding, date_order, temperature, timezone)
     given = label_records(records, [Path(conditions)] if conditions else [])
+    known = [name for label, item in given.items() for name in _names(label, item)]
+    table = read_conditions(Path(conditions), options, known) if conditions else None
     numbering = Numbering(bridge) if bridge else None
     expected = (float(numbering.healthy[0]), float(numbering.healthy[-1])) if numbering else None
 
     job, folder = Job(bridge, expected, options), Path(cache) if cache else None
     outcomes, reused = work_through(given, job, folder, jobs, progress or (lambda *_: None))
     failures = {label: why for label, why in outcomes.items() if isinstance(why, str)}
-    groups = {
-        label: _named(label, [_with_conditions(s, label, given[label], table) for s in setups])
-        for label, setups in outcomes.items()
-        if not isinstance(setups, str)
-    }
+    groups: dict[str, dict[str, Setup]] = {}
+    for label, setups in outcomes.items():
+        if not isinstance(setups, str):
+            names = _names(label, given[label])
+            groups |= _grouped(label, [_with_conditions(s, names, table, timezone) for s in setups])
     sensors = _sensors(groups, bridge)
-    surveys = _surveys(_merged(groups, merge), sensors, numbering, failures)
+    surveys = _surveys(_merged(groups, merge), sensors, bridge, numbering, failures)
 
     rejected = {label: f"{_source(label, given)}: {why}" for label, why in failures.items()}
     sources = tuple(item.name for item in given.values() if isinstance(item, Path))
-    found = collect(surveys, sensors, bridge, rejected=rejected, reused=reused, sources=sources)
+    notes = table.notes if table else ()
+    found = collect(
+        surveys, sensors, bridge, rejected=rejected, reused=reused, sources=sources, notes=notes
+    )
     if not found.labels:
         raise NoModes(found)
     return found
@@ -105,22 +114,33 @@ def _check(records: Any, bridge: Any, jobs: Any) -> None:
         raise InputError(f"--jobs cannot be {quote(jobs)}. Give a whole number from 1.")
 
 
-def _with_conditions(setup: Setup, label: str, given: Any, table: Conditions | None) -> Setup:
+def _names(label: str, given: Any) -> list[str]:
+    """Those by which a table of conditions may know a record."""
+    return [label, label + given.suffix, given.name] if isinstance(given, Path) else [label]
+
+
+def _with_conditions(
+    setup: Setup, names: list[str], table: Conditions | None, timezone: str | None
+) -> Setup:
     if not table:
         return setup
-    names = [label, label + given.suffix, given.name] if isinstance(given, Path) else [label]
-    start, degrees = table.of(names, setup.start)
-    if not np.isnan(degrees):
-        return replace(setup, start=start, temperature=degrees)
-    lacking = np.isnan(setup.temperature) and not np.isnan(table.temperatures).all()
-    notes = ("The table of conditions has no temperature for it.",) if lacking else ()
-    return replace(setup, start=start, notes=setup.notes + notes)
+    start, readings, warning = table.of(names, setup.start, setup.zone, timezone)
+    degrees = readings.pop(TEMPERATURE, np.nan)
+    degrees = setup.temperature if np.isnan(degrees) else degrees
+    notes = [*setup.notes, *filter(None, [warning])]
+    if np.isnan(degrees) and TEMPERATURE in table.readings:
+        notes.append("The table of conditions has no temperature for it.")
+    return replace(setup, start=start, temperature=degrees, logged=readings, notes=tuple(notes))
 
 
-def _named(label: str, setups: list[Setup]) -> dict[str, Setup]:
+def _grouped(label: str, setups: list[Setup]) -> dict[str, dict[str, Setup]]:
+    """A file's surveys. Its runs are one each, unless their sensors show them to be set-ups."""
     if len(setups) == 1:
-        return {label: setups[0]}
-    return {f"{label}, set-up {i}": setup for i, setup in enumerate(setups, 1)}
+        return {label: {label: setups[0]}}
+    named = {f"{label}, {s.run or f'set-up {i}'}": s for i, s in enumerate(setups, 1)}
+    if all(setup.run for setup in setups) and not are_setups([s.channels for s in setups]):
+        return {name: {name: setup} for name, setup in named.items()}
+    return {label: named}
 
 
 def _sensors(groups: dict[str, dict[str, Setup]], bridge: Bridge | None) -> tuple[str, ...]:
@@ -144,6 +164,7 @@ def _merged(groups: dict[str, dict[str, Setup]], merge: bool | None) -> dict[str
 def _surveys(
     groups: dict[str, dict[str, Setup]],
     sensors: tuple[str, ...],
+    bridge: Bridge | None,
     numbering: Numbering | None,
     failures: dict[str, str],
 ) -> list[Survey]:
@@ -154,9 +175,9 @@ def _surveys(
             surveys.append(make_survey(label, setups, sensors))
         except InputError as error:
             failures[label] = str(error)
-    if numbering:
+    if bridge and numbering:
         for survey in surveys:
-            number_by_model(survey, numbering)
+            number_by_model(survey, numbering, bridge)
     else:
         number_by_tracks(surveys)
     failures |= {s.label: " ".join([s.failure, *s.messages]) for s in surveys if s.failure}

@@ -7,6 +7,7 @@ import numpy as np
 
 from copula_vae.arrays import Array
 from copula_vae.bridge import Bridge
+from copula_vae.formats.surveys import conditions_of
 from copula_vae.identification.picking import Pick
 from copula_vae.identification.setups import Setup
 from copula_vae.observation.measurements import Measurements
@@ -23,6 +24,8 @@ class Survey:
     temperature: float  # °C
     messages: list[str]
     modes: dict[int, Pick] = field(default_factory=dict)  # the picks that have a number, from 0
+    conditions: dict[str, float] = field(default_factory=dict)
+    warning: str = ""  # what a diagnosis of its modes should be told too
     failure: str = ""  # why it has no modes
 
     @property
@@ -71,6 +74,7 @@ def collect(
         shapes=shapes,
         temperatures=np.array([survey.temperature for survey in good], float),
         timestamps=np.array([survey.timestamp for survey in good], "datetime64[s]"),
+        conditions=conditions_of([survey.conditions for survey in good]),
         sensors=sensors,
         messages=tuple(" ".join(survey.messages) for survey in good),
         bridge=bridge,

@@ -17,6 +17,7 @@ class Tones(NamedTuple):
     certain: float = 30.0  # the same after the fit, which noise's exponential tail does not reach
     most_suspects: int = 24  # bounds the time that a record full of harmonics takes
     same: float = 0.005  # share of the frequency by which a tone may differ between stretches
+    fewest_harmonics: int = 3  # two tones may be an octave apart by chance
 
 
 class Screening(NamedTuple):
@@ -53,7 +54,28 @@ class Picking(NamedTuple):
     least_damping: float = 0.001  # less than any bridge's, and so a tone's
     light_damping: float = 0.003  # less is a tone's too, unless it is certain
     certain: float = 2.0  # standard deviations of the damping
+    beyond_doubt: float = 3.0  # and beside a harmonic, whose wandering looks like damping
+    sideband: float = 0.02  # share of a harmonic's frequency that its wandering may reach
     duplicate: float = 0.8  # share of a shape that its neighbours explain, if it is one of them
+
+
+class Phases(NamedTuple):
+    close: float = 0.06  # share of the frequency within which two modes may mix
+    clear: float = 0.25  # share of a shape's peak, under which a reading's phase is noise
+    notable: float = 15.0  # degrees, which shrink a reading by 3%
+    quadrature: float = 15.0  # degrees by which a geophone may miss 90°
+    error: float = 4.0  # degrees by which a phase may miss the lag's,
+    error_share: float = 0.08  # and this share of it more
+    fitting: float = 0.65  # share of the modes that a lag must explain, as some are truly complex
+    turn_for_each: float = 45.0  # degrees for each of those; a longer lag may fit by chance
+    most_lost: float = 0.35  # share of a reading's square that its phase may cost; 0.5 at random
+
+
+class Twisting(NamedTuple):
+    above_model: float = 1.25  # times the model's frequency: more than drawings usually miss by
+    above_others: float = 1.12  # times the other modes' ratio, as damage only lowers a mode
+    twin_frequency: float = 0.15  # share within which either of two modes could take a number
+    twin_mac: float = 0.9
 
 
 class Tracking(NamedTuple):
@@ -69,3 +91,4 @@ class Tracking(NamedTuple):
 
 CLEANING, TONES, SCREENING = Cleaning(), Tones(), Screening()
 CLUSTERING, PICKING, TRACKING = Clustering(), Picking(), Tracking()
+PHASES, TWISTING = Phases(), Twisting()

@@ -3,16 +3,21 @@
 import numpy as np
 
 from copula_vae.arrays import Array
+from copula_vae.bridge import Bridge
 from copula_vae.errors import InputError
 from copula_vae.formats.records.source import NO_TIME
+from copula_vae.formats.surveys import conditions_of
 from copula_vae.identification.bands import OVERLAP_TOP
+from copula_vae.identification.faults import LEFT_OUT
 from copula_vae.identification.merging import find_tracks, merge, unlinked
 from copula_vae.identification.numbering import Numbering
 from copula_vae.identification.result import Survey
 from copula_vae.identification.settings import TRACKING
 from copula_vae.identification.setups import Setup
+from copula_vae.identification.twisting import twist_warning
 from copula_vae.text import listing
 
+SHAKING = "rms_m_s2"
 NOTHING_FOUND = (
     "no modes were found, only noise{}. Check that the sensors are fixed to the bridge and on, "
     "and record for longer or under more traffic."
@@ -33,7 +38,13 @@ def make_survey(label: str, setups: dict[str, Setup], sensors: tuple[str, ...]) 
     degrees = [setup.temperature for setup in parts if not np.isnan(setup.temperature)]
     temperature = float(np.mean(degrees)) if degrees else np.nan
     survey = Survey(label, setups, picks, min(times, default=NO_TIME), temperature, _notes(setups))
-    present = {name for setup in parts for name in setup.channels}
+    logged = conditions_of([setup.logged for setup in parts])
+    survey.conditions = {name: float(np.nanmean(values)) for name, values in logged.items()}
+    if levels := [
+        one.rms_m_s2 for setup in parts for one in setup.health if one.status != LEFT_OUT
+    ]:
+        survey.conditions[SHAKING] = float(np.sqrt(np.mean(np.square(levels))))
+    present = {one.channel for setup in parts for one in setup.health}
     if absent := [name for name in sensors if name not in present]:
         survey.messages.append(f"It has no channel for {listing(absent)}.")
     if not picks:
@@ -42,11 +53,13 @@ def make_survey(label: str, setups: dict[str, Setup], sensors: tuple[str, ...]) 
     return survey
 
 
-def number_by_model(survey: Survey, numbering: Numbering) -> None:
+def number_by_model(survey: Survey, numbering: Numbering, bridge: Bridge) -> None:
     rate = min(setup.rate for setup in survey.setups.values())
     survey.modes = numbering.number(survey.picks, rate / 2)
     if survey.modes:
         survey.messages += _explain_gaps(survey, numbering.healthy, rate)
+        survey.warning = twist_warning(survey, bridge, numbering.healthy)
+        survey.messages += filter(None, [survey.warning])
     elif survey.picks:
         survey.failure = (
             f"its modes, at {_hertz([one.frequency for one in survey.picks])}, match none of the "

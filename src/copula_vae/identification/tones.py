@@ -31,6 +31,17 @@ def remove_tones(signals: Signals, rate: float, low: float, high: float) -> list
     return sorted(tones)
 
 
+def harmonics_among(tones: list[float]) -> list[float]:
+    """Those that are whole multiples of one of them, if that has several."""
+    found = []
+    for lowest in tones:
+        ratios = np.array(tones) / lowest
+        is_multiple = np.abs(ratios - ratios.round()) < TONES.same * ratios
+        if len(set(ratios[is_multiple].round())) >= TONES.fewest_harmonics:
+            found += np.array(tones)[is_multiple].tolist()
+    return found
+
+
 def _suspects(spectrum: NDArray[np.complex64], first: int, last: int) -> Indices:
     """The lines that stand highest above their neighbours."""
     width = 2 * TONES.neighbours + 1

@@ -1,36 +1,123 @@
+from datetime import datetime, time
+
 import numpy as np
+import openpyxl
 import pytest
 
 from copula_vae import InputError
-from copula_vae.formats.records.conditions import read_conditions
 from copula_vae.formats.records.source import NO_TIME, RecordOptions
+from copula_vae.formats.records.weather_log import read_conditions
 
 NOON = np.datetime64("2025-05-31T12:00:00")
+ELEVEN, ONE = "2025-05-31 11:00:00", "2025-05-31 13:00:00"
 
 
 @pytest.fixture
 def table(tmp_path):
-    def read(text):
-        (tmp_path / "table.csv").write_text(text, encoding="utf-8")
-        return read_conditions(tmp_path / "table.csv", RecordOptions())
+    def read(text, encoding="utf-8", **options):
+        (tmp_path / "table.csv").write_text(text, encoding=encoding)
+        return read_conditions(tmp_path / "table.csv", RecordOptions(**options), ["a", "a.csv"])
 
     return read
 
 
+def at_noon(log, *zones):
+    return log.of(["a"], NOON, *zones).readings["temperature_c"]
+
+
 def test_rows_are_found_by_the_records_name(table):
     conditions = table("File;Date;Time;Temp (°F)\nC:\\site\\A.csv;31.05.2025;12:00;50,0\n")
-    assert conditions.of(["a", "a.csv"], NO_TIME) == (NOON, pytest.approx(10))
-    assert np.isnan(conditions.of(["b"], NOON)[1])
+    assert conditions.of(["a", "a.csv"], NO_TIME)[:2] == (
+        NOON,
+        {"temperature_c": pytest.approx(10)},
+    )
+    assert not conditions.of(["b"], NOON).readings
+    assert table("record,timestamp\na,2025-05-31 12:00\n").of(["a"], NO_TIME).time == NOON
+    assert at_noon(table("record,temperature_c\na,4\n")) == 4
 
 
 def test_a_log_is_interpolated_but_not_carried_far(table):
     log = table("timestamp,temperature_c\n2025-05-31 13:00,14\n2025-05-31 11:00,10\n")
-    assert log.of(["a"], NOON) == (NOON, 12)
-    assert np.isnan(log.of(["a"], NOON + np.timedelta64(1, "D"))[1])
-    assert np.isnan(log.of(["a"], NO_TIME)[1])
+    assert log.of(["a"], NOON) == (NOON, {"temperature_c": 12}, "")
+    assert np.isnan(log.of(["a"], NOON + np.timedelta64(1, "D")).readings["temperature_c"])
+    assert not log.of(["a"], NO_TIME).readings
 
 
-@pytest.mark.parametrize("text", ["a,b\n1,2\n", "record,temperature_c\na,warm\n", "\n"])
+LOGS = {
+    "gap codes": f"time,temp\n{ELEVEN},10\n2025-05-31 11:50,-99.9\n2025-05-31 12:00,M\n{ONE},14",
+    "others first": (
+        f"time,DewPoint C,Feels like (°C),Box temp,Temp\n{ELEVEN},1,2,3,10\n{ONE},1,2,3,14"
+    ),
+    "deck and air": f"time,air_temp,deck_temp\n{ELEVEN},5,10\n{ONE},5,14",
+    "extremes": f"time,Max Temp,Min Temp,Mean Temp\n{ELEVEN},20,0,10\n{ONE},20,0,14",
+    "counter": f"RECORD,name,time,temp\n1,Riverside,{ELEVEN},10\n2,Riverside,{ONE},14",
+    "titles": (
+        f"Air temperature, hourly\nLat,52.1\n\ntime,temp\n"
+        f",K\n{ELEVEN},283.15\n{ONE},287.15\nMean,285"
+    ),
+    "toa5": (
+        '"TOA5","S","CR6","1","OS","CPU:w","1","Hourly"\n"TIMESTAMP","RECORD","PTemp","T107_Avg"\n'
+        f'"TS","RN","Deg C","Deg F"\n"","","Smp","Avg"\n"{ELEVEN}",1,90,50\n"{ONE}",2,90,57.2'
+    ),
+    "german": (
+        "Datum;Uhrzeit;Taupunkt [°C];Temperatur [°C]\n"
+        "31.05.2025;11:00;1,5;10,0\n31.05.2025;13:00;1,5;14,0"
+    ),
+    "dwd": (
+        "STATIONS_ID;MESS_DATUM;QN_9;TT_TU;eor\n"
+        " 1;2025053111; 3; 10.0;eor\n 1;2025053113; 3; 14.0;eor"
+    ),
+    "parts": "Year Month Day Hour Temp\n2025 5 31 11 10\n2025 5 31 13 14",
+    "date and hour": "date,hour,temp\n20250531,11,10\n20250531,13,14",
+    "american": (
+        "station\tvalid\ttmpf\tdwpf\nX\t5/31/2025 11:00 AM\t50\t3\nX\t5/31/2025 1:00 PM\t57.2\t3"
+    ),
+}
+
+
+@pytest.mark.parametrize("form", LOGS)
+def test_stations_forms_read_alike(form, table):
+    assert at_noon(table(LOGS[form], "utf-16")) == pytest.approx(12)
+
+
+def test_a_workbook(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Read me first"])
+    sheet = book.create_sheet()
+    sheet.append(["Date", "Time", "Air (°C)"])
+    for hour, degrees in ((11, 10), (13, 14.0)):
+        sheet.append([datetime(2025, 5, 31), time(hour), degrees])
+    book.save(tmp_path / "log.xlsx")
+    assert at_noon(read_conditions(tmp_path / "log.xlsx", RecordOptions(), [])) == 12
+
+
+def test_the_choice_is_named_and_can_be_overruled(table):
+    assert "is 'deck_temp'" in table(LOGS["deck and air"]).notes[0]
+    assert at_noon(table(LOGS["deck and air"], temperature="AIR_TEMP")) == 5
+    with pytest.raises(InputError, match="no column 'shade'"):
+        table(LOGS["deck and air"], temperature="shade")
+    with pytest.raises(InputError, match="--temperature chooses"):
+        table(f"time,dew point (°C)\n{ELEVEN},3")
+
+
+def test_time_zones(table):
+    """Each log's temperature is the hour on its own clock."""
+
+    def log(zone, heading="time"):
+        rows = (f"2025-05-31T{hour:02}:00{zone},{hour}" for hour in range(24))
+        return table("\n".join([f"{heading},temp", *rows]))
+
+    assert at_noon(log("-05:00")) == 12
+    assert "--timezone" in log("-05:00").of([], NOON).warning
+    assert at_noon(log("-05:00"), 0.0) == at_noon(log("", "time (GMT-5)"), 0.0) == 7
+    assert at_noon(log("Z"), np.nan, "Europe/Berlin") == 10
+    assert at_noon(log(""), 0.0, "Europe/Berlin") == at_noon(log(""), 7200.0) == 14
+    assert "--timezone" in log("").of([], NOON, 0.0).warning
+
+
+@pytest.mark.parametrize(
+    "text", ["a,b\n1,2\n", "record,temperature_c\na,warm\n", "\n", "time,temp"]
+)
 def test_a_bad_table_is_named(text, table):
     with pytest.raises(InputError, match=r"table\.csv"):
         table(text)

@@ -15,7 +15,7 @@ def add(command: NewCommand) -> None:
         type=Path,
         nargs="+",
         metavar="RECORD",
-        help="CSV or text, npz, mat, TDMS or UFF 58, or a folder of them; any bridge file first",
+        help="text, LVM, npz, mat, HDF5, TDMS or UFF 58, or a folder; any bridge file first",
     )
     option("--out", type=Path, required=True, metavar="DIR", help="for modes.csv and the page")
     option("--rate", type=float, metavar="HZ", help="of records that have no times")
@@ -29,7 +29,9 @@ def add(command: NewCommand) -> None:
         action=BooleanOptionalAction,
         help="the records are set-ups of one survey (by default, if each has sensors of its own)",
     )
-    option("--conditions", type=Path, metavar="CSV", help="the records' times and temperatures")
+    option("--conditions", type=Path, metavar="FILE", help="a weather log, or a table by record")
+    option("--temperature", metavar="HEADING", help="the one to take, of several")
+    option("--timezone", metavar="NAME", help="of times that state none, such as Europe/Berlin")
     option("--jobs", type=int, metavar="N", help="processes to use (one for each core)")
     option("--encoding", metavar="NAME", help="of a text file, such as cp1250 or shift_jis")
     option("--date-order", choices=("dmy", "mdy"), help="how to read 01/02/2025")

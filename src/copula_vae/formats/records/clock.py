@@ -6,13 +6,17 @@ import numpy as np
 
 from copula_vae.arrays import Array
 from copula_vae.formats.dates import DAY, date_count
-from copula_vae.formats.records.source import NO_TIME, BadRecord
+from copula_vae.formats.records.source import BadRecord
 
 JITTER = 0.15  # of a step, rms: stamps that stray no further are of evenly spaced samples
+NOTABLE_JITTER = 0.02
+HOUR = 3600.0  # s
+COUNTER_BITS = (16, 24, 31, 32)
 RATE_CHANGE = 1e-3  # share by which the rate may differ from one piece to another
 LONGEST_FILL = 60.0  # s: a longer pause is shortened to this
 CONTEXT = 1000  # times of the piece before, without which a short piece could not be judged
 _LONGEST_STEP_IN_DAYS = 1e-5  # in seconds, this would be a rate above 100 kHz
+_SUMMER = "Its clock jumps by an hour, as when summer time {}"
 _REMEDY = "Export it at an even rate or, if only the stamps are wrong, remove them and pass --rate."
 
 
@@ -26,24 +30,44 @@ class _Grid(NamedTuple):
 class Clock:
     """Is set by the first piece's times, and holds later pieces to the same rate."""
 
-    def __init__(self, times: Array, unit: float) -> None:
+    def __init__(self, times: Array, unit: float, notes: list[str]) -> None:
         """`unit` is the seconds in one unit of `times`, unless they are plainly dates."""
         times = times[np.isfinite(times)]
         if len(times) < 2 or times[-1] == times[0]:
             raise BadRecord(f"its times do not advance, or it is too short to tell. {_REMEDY}")
-        self._origin = times[0]
-        self._unit, since_1970 = _date_count(times) or (unit, None)
-        self.start = NO_TIME if since_1970 is None else np.datetime64(round(since_1970), "s")
-        grid = _grid((times - self._origin) * self._unit)
-        self.rate, self.jitter = 1 / grid.step, grid.jitter
+        self._origin, self._notes = times[0], notes
+        self.unit, self.start = _date_count(times, unit) or (unit, np.nan)  # s since 1970
         self._before = np.empty(0)
+        grid = _grid(self._seconds(times)[0])
+        self.rate = 1 / grid.step
+        if grid.jitter > NOTABLE_JITTER:
+            notes.append("Its clock is a little uneven. The samples were taken as evenly spaced.")
+
+    def _seconds(self, times: Array) -> tuple[Array, float]:
+        """From the start, after those of the piece before; and how far the clock was set back."""
+        seconds = np.append(self._before, (times - self._origin) * self.unit)
+        steps = np.diff(seconds)
+        jumps = {2**bits * self.unit: "Its counter wraps round" for bits in COUNTER_BITS}
+        jumps |= {DAY: "Its clock starts a new day", HOUR: _SUMMER.format("ends")}
+        jumps |= {-HOUR: _SUMMER.format("begins")}
+        usual, set_back = np.median(steps[steps >= 0]) if (steps >= 0).any() else 0.0, 0.0
+        for at in np.flatnonzero((steps < 0) | (steps > HOUR / 2)):
+            for jump, cause in jumps.items():
+                if 0 <= steps[at] + jump <= max(3 * usual, min(1, abs(jump) / 100)):
+                    seconds[at + 1 :] += jump
+                    set_back += jump
+                    if (note := f"{cause}, and it was read on.") not in self._notes:
+                        self._notes.append(note)
+                    break
+        return seconds, set_back
 
     def fill(self, times: Array, rows: Array) -> Array:
         """The rows on an even grid, with NaN where the clock skipped."""
         rows, times = rows[np.isfinite(times)], times[np.isfinite(times)]
         if not len(times):
             return rows
-        seconds = np.append(self._before, (times - self._origin) * self._unit)
+        seconds, set_back = self._seconds(times)
+        self._origin -= set_back / self.unit
         self._before = seconds[-CONTEXT:]
         step, strides, _, doubt = _grid(seconds)
         if abs(step * self.rate - 1) > RATE_CHANGE + doubt:
@@ -60,11 +84,13 @@ class Clock:
         return filled
 
 
-def _date_count(times: Array) -> tuple[float, float] | None:
+def _date_count(times: Array, unit: float) -> tuple[float, float] | None:
     """If the times count from a known epoch: the seconds in a unit, and the first one's date."""
     count = date_count(times[0])
     is_too_slow = count and count[0] == DAY and np.median(np.diff(times)) > _LONGEST_STEP_IN_DAYS
-    return None if is_too_slow else count
+    # A counter of micro- or milliseconds passes through the values that Unix's seconds have.
+    is_counter = count and unit < count[0] <= 1
+    return None if is_too_slow or is_counter else count
 
 
 def _grid(seconds: Array) -> _Grid:

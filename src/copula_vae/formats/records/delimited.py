@@ -8,9 +8,16 @@ import numpy as np
 import pandas as pd
 
 from copula_vae.arrays import Array
-from copula_vae.formats.records.remarks import take_remarks
-from copula_vae.formats.records.source import PIECE, BadRecord, RecordOptions, Source
-from copula_vae.formats.records.stamps import DATE, TIME_OF_DAY, Stamps
+from copula_vae.formats.records.remarks import read_remarks
+from copula_vae.formats.records.source import (
+    DATES,
+    PIECE,
+    BadRecord,
+    Channel,
+    RecordOptions,
+    Source,
+)
+from copula_vae.formats.records.stamps import DATE, TIME_OF_DAY, Stamps, moment
 from copula_vae.formats.records.text_head import SPACES, Head, is_stamp, read_head
 from copula_vae.formats.tables.splitting import text_lines
 from copula_vae.text import quote
@@ -31,12 +38,17 @@ def read_delimited(path: Path, options: RecordOptions) -> list[Source]:
     codec = next((c for c in _CODECS if head.first_row in start.decode(c, "replace")), "cp1252")
 
     stamps = _stamp_columns(head.rows[0])
-    names = ["timestamp" if i in stamps else name for i, name in enumerate(head.headings)]
+    names = list(head.headings)
     if not names[-1] and not head.rows[0][-1]:  # each row ends with a delimiter
         names.pop()
-    source = Source(names, _pieces(path, codec, head, stamps, options.date_order), head.units)
-    take_remarks(source, head.remarks, options.date_order)
-    return [source]
+    remarks = read_remarks(head.remarks, options.date_order)
+    if stamps:
+        remarks.zone = moment(" ".join(head.rows[0][i] for i in stamps), options.date_order)[1]
+    pieces = _pieces(path, codec, head, stamps, options.date_order)
+    channels = list(map(Channel, names, head.units))
+    for i in stamps:
+        channels[i] = Channel("timestamp", quantity=DATES)
+    return [Source(channels, pieces, remarks)]
 
 
 def _stamp_columns(row: list[str]) -> list[int]:
@@ -57,7 +69,7 @@ def _pieces(
         for frame in _frames(file, head):
             piece = np.full(frame.shape, np.nan, order="F")
             for i in set(frame.columns) - set(stamps):
-                piece[:, i] = _numbers(frame[i])
+                piece[:, i] = numbers_in(frame[i])
             if stamps:
                 cells = frame[stamps[0]].astype(str)
                 for other in stamps[1:]:
@@ -94,7 +106,7 @@ def _frames(file: TextIO, head: Head) -> Iterator[pd.DataFrame]:
         yield frame.iloc[:-1] if len(frame) < PIECE and np.diff(gaps).sum() > 0 else frame
 
 
-def _numbers(cells: "pd.Series[Any]") -> Array:
+def numbers_in(cells: "pd.Series[Any]") -> Array:
     """NaN for whatever is no number, unless many are numbers in a form that we do not read."""
     if cells.dtype.kind in "fiu":
         return cells.to_numpy(float)

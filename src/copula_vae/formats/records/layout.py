@@ -1,14 +1,15 @@
 """Which columns of a record are its times, its temperature and its sensors."""
 
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from copula_vae.arrays import Array
 from copula_vae.bridge import Bridge
 from copula_vae.formats.records import headings
-from copula_vae.formats.records.source import BadRecord, Source
+from copula_vae.formats.records.screening import Channels, screen
+from copula_vae.formats.records.source import BadRecord, Channel, RecordOptions, Source
 from copula_vae.formats.sensor_names import SensorNames, UnknownSensor
 from copula_vae.text import fold, listing, quote
 
@@ -17,79 +18,92 @@ SKIP = "-"  # in --channels
 _RENAME = "name the channels in order with --channels"
 
 
-class Column(NamedTuple):
-    position: int
-    name: str
-    unit: str
-
-
 @dataclass
 class Layout:
-    time: Column | None = None
-    temperature: Column | None = None
-    channels: list[Column] = field(default_factory=list)  # with a bridge, named by their sensors
+    """Columns are given by their position."""
+
+    time: int | None = None
+    temperature: int | None = None
+    columns: list[Channel] = field(default_factory=list)  # with names and units apart
+    channels: Channels = field(default_factory=dict)  # with a bridge, named by their sensors
+    left_out: dict[str, str] = field(default_factory=dict)  # each one's fault, by its name
     notes: list[str] = field(default_factory=list)
 
 
-def lay_out(
-    source: Source, first: Array, bridge: Bridge | None, renamed: tuple[str, ...] | None
-) -> Layout:
+def lay_out(source: Source, first: Array, bridge: Bridge | None, options: RecordOptions) -> Layout:
     """Sort the columns by their headings, and by their `first` piece where those do not tell."""
-    if {"mode", "frequencyhz"} <= set(map(headings.bare, source.headings)):
+    if {"mode", "frequencyhz"} <= {headings.bare(channel.name) for channel in source.channels}:
         raise BadRecord("it holds modes, not accelerations. Give it to `copula-vae diagnose`.")
-    layout = _by_role(source, first, {fold(s.label) for s in bridge.sensors} if bridge else set())
-    if renamed is not None:
-        layout.channels = _renamed(layout.channels, renamed)
-    elif not any(column.name for column in layout.channels):
+    names = SensorNames(bridge) if bridge else None
+    layout = Layout(columns=[_by_known_name(channel, names) for channel in source.channels])
+    _sort_by_role(
+        layout, first, {fold(s.label) for s in bridge.sensors} if bridge else set(), options
+    )
+    if options.channels is not None:
+        layout.channels = _renamed(layout.channels, options.channels)
+    elif not any(channel.name for channel in layout.channels.values()):
         _name_in_order(layout, bridge)
-    if bridge:
-        _match_sensors(layout, bridge)
-    names = [column.name for column in layout.channels]
-    if not 0 < len(names) <= MOST_CHANNELS:
-        raise BadRecord(
-            f"it has {len(names):,} channels, and 1 to {MOST_CHANNELS} can be used. "
-            "A record has a row for each sample, and a column for each sensor."
-        )
-    if twice := [name for name in names if names.count(name) > 1]:
-        raise BadRecord(f"two channels are {quote(twice[0])}. Remove one, or {_RENAME}.")
+    layout.left_out = {_by_known_name(c, names).name: c.fault for c in source.left_out}
+    if names:
+        _match_sensors(layout, names)
+    screened = screen(layout.channels, first, bridge)
+    layout.channels = {i: channel for i, channel in screened.items() if not channel.fault}
+    kept = [channel.name for channel in layout.channels.values()]
+    layout.left_out |= {
+        c.name: c.fault for c in screened.values() if c.fault and c.name not in kept
+    }
+    _check(kept, layout.left_out)
     return layout
 
 
-def _by_role(source: Source, first: Array, sensors: set[str]) -> Layout:
-    layout = Layout()
+def _by_known_name(channel: Channel, names: SensorNames | None) -> Channel:
+    """With the first of its names that the bridge knows, and the unit taken out of that."""
+    choices = channel.name, *channel.aliases
+    heading = next((name for name in choices if _sensor(name, names) is not None), channel.name)
+    if names and names.by_name(heading) is not None:
+        return replace(channel, name=heading)
+    name, unit = headings.split_unit(heading)
+    return replace(channel, name=name, unit=channel.unit or unit)
+
+
+def _sensor(name: str, names: SensorNames | None) -> int | None:
+    with suppress(UnknownSensor):
+        if names and names.by_name(name) is None and (found := names.find(name)):
+            return found.sensor
+    return names.by_name(name) if names else None
+
+
+def _sort_by_role(layout: Layout, first: Array, sensors: set[str], options: RecordOptions) -> None:
     times, temperatures, rising = [], [], []
-    for position, heading in enumerate(source.headings):
-        name, unit = headings.split_unit(heading)
-        if fold(heading) in sensors:
-            name, unit = heading, ""
-        column = Column(position, name, unit or (source.units[position] if source.units else ""))
+    for position, column in enumerate(layout.columns):
         values = first[np.isfinite(first[:, position]), position]
-        if fold(name) in sensors:
-            layout.channels.append(column)
-        elif headings.time_unit(name, column.unit):
-            times += [column] if len(values) else []
-        elif headings.to_celsius(name, column.unit):
-            temperatures.append(column)
+        is_wanted = options.temperature and headings.is_called(column.name, options.temperature)
+        if fold(column.name) in sensors:
+            layout.channels[position] = column
+        elif headings.time_unit(column.name, column.unit):
+            times += [position] if len(values) else []
+        elif is_wanted or headings.temperature_unit(column.name, column.unit):
+            temperatures.append(position)
         elif len(values) > 2 and values[-1] > values[0] and (np.diff(values) >= 0).all():
-            rising += [column] if (values % 1).any() else []  # whole numbers count the rows
-        elif not headings.is_housekeeping(name):
-            layout.channels.append(column)
+            rising += [position] if (values % 1).any() else []  # whole numbers count the rows
+        elif not headings.is_housekeeping(column.name):
+            layout.channels[position] = column
     layout.time = next(iter(times + rising), None)
-    # Campbell's PTemp is that of the logger's own panel.
-    layout.temperature = min(temperatures, key=lambda c: "ptemp" in fold(c.name), default=None)
-    if layout.temperature and len(temperatures) > 1:
-        layout.notes.append(f"Of its temperatures, {quote(layout.temperature.name)} was taken.")
-    return layout
+    names = [layout.columns[position].name for position in temperatures]
+    if (chosen := headings.choose_temperature(names, options.temperature)) is not None:
+        layout.temperature = temperatures[chosen]
+        if len(names) > 1:
+            layout.notes.append(f"Of its temperatures, {quote(names[chosen])} was taken.")
 
 
-def _renamed(channels: list[Column], names: tuple[str, ...]) -> list[Column]:
+def _renamed(channels: Channels, names: tuple[str, ...]) -> Channels:
     if len(names) != len(channels):
         raise BadRecord(
             f"--channels has {len(names)} names, but the record has {len(channels)} channels. "
             f"Name each in order, with {SKIP} for one to leave out."
         )
-    pairs = zip(channels, names, strict=True)
-    return [column._replace(name=name) for column, name in pairs if name != SKIP]
+    pairs = zip(channels.items(), names, strict=True)
+    return {i: replace(channel, name=name) for (i, channel), name in pairs if name != SKIP}
 
 
 def _name_in_order(layout: Layout, bridge: Bridge | None) -> None:
@@ -105,22 +119,21 @@ def _name_in_order(layout: Layout, bridge: Bridge | None) -> None:
         layout.notes.append("Its channels have no names, and were taken in the bridge's order.")
 
 
-def _match_sensors(layout: Layout, bridge: Bridge) -> None:
+def _match_sensors(layout: Layout, names: SensorNames) -> None:
     """A channel that the bridge lacks is left out, unless it may be a missing sensor misspelt."""
-    names, labels = SensorNames(bridge), [sensor.label for sensor in bridge.sensors]
-    matched, others, suspects = [], [], []
-    for column in layout.channels:
+    labels = [sensor.label for sensor in names.bridge.sensors]
+    matched, others, suspects = {}, [], []
+    for position, channel in layout.channels.items():
+        if (index := _sensor(channel.name, names)) is not None:
+            matched[position] = replace(channel, name=labels[index])
+            continue
+        others.append(channel.name)
         try:
-            index = names.by_name(column.name)
-            if index is None and (found := names.find(column.name)):
-                index = found.sensor
+            names.find(channel.name)
         except UnknownSensor:
-            suspects.append(column.name)
-        if index is None:
-            others.append(column.name)
-        else:
-            matched.append(column._replace(name=labels[index]))
-    if not matched or (suspects and len(matched) < len(labels)):
+            suspects.append(channel.name)
+    present = {channel.name for channel in matched.values()} | layout.left_out.keys()
+    if not matched or (suspects and not present.issuperset(labels)):
         raise BadRecord(
             f"unknown channels: {listing(map(quote, suspects if matched else others)) or 'none'}. "
             f"The bridge's sensors are: {listing(labels, 12) or 'none'}. Use those headings, "
@@ -129,3 +142,16 @@ def _match_sensors(layout: Layout, bridge: Bridge) -> None:
     if others:
         layout.notes.append(f"Left out, as unknown channels: {listing(map(quote, others))}.")
     layout.channels = matched
+
+
+def _check(names: list[str], left_out: dict[str, str]) -> None:
+    if left_out and not names:
+        faults = listing(f"{name} {fault}" for name, fault in left_out.items())
+        raise BadRecord(f"no channel can be used: {faults}. Export them as plain accelerations.")
+    if not 0 < len(names) <= MOST_CHANNELS:
+        raise BadRecord(
+            f"it has {len(names):,} channels, and 1 to {MOST_CHANNELS} can be used. "
+            "A record has a row for each sample, and a column for each sensor."
+        )
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise BadRecord(f"two channels are {quote(twice[0])}. Remove one, or {_RENAME}.")

@@ -13,9 +13,10 @@ from copula_vae.errors import InputError
 from copula_vae.file_types.registry import detect_format, reading, suffixes_of
 from copula_vae.file_types.variables import in_memory
 from copula_vae.formats.dates import AmbiguousDate
-from copula_vae.formats.records import tdms, universal  # noqa: F401  (each registers itself)
+from copula_vae.formats.records import labview, tdms, universal  # noqa: F401  (each registers itself)
 from copula_vae.formats.records.delimited import read_delimited
 from copula_vae.formats.records.record import Record
+from copula_vae.formats.records.series import FIRST_DATE
 from copula_vae.formats.records.source import BadRecord, RecordOptions, Source
 from copula_vae.formats.records.stamps import moment_in_name
 from copula_vae.formats.records.variables import sources_among
@@ -38,25 +39,24 @@ def records_in(folder: Path) -> list[Path]:
 def open_records(
     given: Any, bridge: Bridge | None, options: RecordOptions
 ) -> Iterator[list[Record]]:
-    """The set-ups of a file or of arrays; most hold one. `BadRecord` is raised for a fault."""
+    """The set-ups or runs of a file or of arrays. `BadRecord` is raised for a fault."""
     with ExitStack() as files:
         with _naming_faults(given):
             is_file = isinstance(given, Path)
-            sources = _read(given, bridge, options, files) if is_file else _wrap(given, options)
+            sources = _read(given, options, files) if is_file else _wrap(given, options)
         for source in sources:
             source.pieces = _guarded(source.pieces)
-            if is_file and np.isnat(source.start):
-                source.start = moment_in_name(given.stem)
+            if is_file and not source.remarks.start > FIRST_DATE:
+                source.remarks.start = moment_in_name(given.stem)
+                source.remarks.zone = np.nan
         yield [Record(source, bridge, options) for source in sources]
 
 
-def _read(
-    path: Path, bridge: Bridge | None, options: RecordOptions, files: ExitStack
-) -> list[Source]:
+def _read(path: Path, options: RecordOptions, files: ExitStack) -> list[Source]:
     known = detect_format(path, "records")
     if known and known.content == "arrays":
         return sources_among(known.read(path), options)
-    return known.read(path, options, bridge, files) if known else read_delimited(path, options)
+    return known.read(path, options, files) if known else read_delimited(path, options)
 
 
 def _wrap(given: Any, options: RecordOptions) -> list[Source]:

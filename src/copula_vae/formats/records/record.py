@@ -1,5 +1,6 @@
-"""A record: evenly spaced accelerations of named channels."""
+"""A record: evenly spaced samples of named channels, in one unit, whatever the format was."""
 
+import math
 from collections.abc import Iterator
 from itertools import chain
 
@@ -7,66 +8,90 @@ import numpy as np
 
 from copula_vae.arrays import Array
 from copula_vae.bridge import Bridge
+from copula_vae.formats.dates import DAY
 from copula_vae.formats.records import headings
 from copula_vae.formats.records.clock import Clock
-from copula_vae.formats.records.layout import Column, Layout, lay_out
-from copula_vae.formats.records.source import BadRecord, RecordOptions, Source
-from copula_vae.text import listing
+from copula_vae.formats.records.layout import lay_out
+from copula_vae.formats.records.series import FIRST_DATE
+from copula_vae.formats.records.source import (
+    DATES,
+    NO_TIME,
+    BadRecord,
+    Channel,
+    RecordOptions,
+    Source,
+)
 
 RATES_AGREE = 0.005  # share
-NOTABLE_JITTER = 0.02  # of a step
-COLDEST, HOTTEST = -70.0, 90.0  # °C: beyond these, a reading is a logger's code for a fault
 
 
 class Record:
-    """Only the first piece is read at once. `pieces` can be gone through one time."""
+    """Only the first piece is read at once. `pieces` can be gone through one time.
+
+    Attributes:
+        channels: The names of those in use.
+        left_out: The fault of each other one, by its name.
+        unit: The m/s² in one unit of the samples, or NaN if that is not known.
+        start: In UTC if `zone`, the seconds that its clock is ahead of UTC, is not NaN.
+    """
 
     def __init__(self, source: Source, bridge: Bridge | None, options: RecordOptions) -> None:
         first = next(source.pieces, None)
         if first is None or not len(first):
             raise BadRecord("it holds no samples. Export it again.")
-        self._source, self._pieces = source, chain([first], source.pieces)
-        self._layout = layout = lay_out(source, first, bridge, options.channels)
-        self._clock = _clock(layout, first)
+        self._stated, self._pieces = source.remarks, chain([first], source.pieces)
+        self._layout = layout = lay_out(source, first, bridge, options)
         self._degrees: list[tuple[float, int]] = []  # each piece's sum and count
-        self._scales = _scales(layout.channels, layout.notes)
-        self.channels = tuple(column.name for column in layout.channels)
-        self.notes = layout.notes
-        self.rate = _rate(self._clock.rate if self._clock else source.rate, options.rate)
-        dated = self._clock and not np.isnat(self._clock.start)
-        self.start = self._clock.start if self._clock and dated else source.start
+        channels = list(layout.channels.values())
+        self.channels = tuple(channel.name for channel in channels)
+        self.run, self.left_out = source.run, layout.left_out
+        self.notes = [*source.notes, *layout.notes]
+        self._factors, self.unit = _to_one_unit(channels)
+
+        self._clock = None
+        start, self.zone = source.remarks.start + source.remarks.delay, source.remarks.zone
+        if layout.time is not None:
+            time = layout.columns[layout.time]
+            unit = headings.time_unit(time.name, time.unit) or 1.0
+            self._clock = Clock(self._column(first, layout.time), unit, self.notes)
+            if not math.isnan(self._clock.start):
+                start = self._clock.start
+                is_unix = time.quantity != DATES and self._clock.unit != DAY
+                self.zone = 0.0 if is_unix else self.zone
+        self.rate = _rate(self._clock.rate if self._clock else source.remarks.rate, options.rate)
+        self.start = np.datetime64(round(start), "s") if start > FIRST_DATE else NO_TIME
 
     def pieces(self) -> Iterator[Array]:
         """Each (samples, channels), with NaN where a sample is missing."""
-        time, positions = self._layout.time, [column.position for column in self._layout.channels]
+        time, channels = self._layout.time, self._layout.channels
+        scales, offsets = self._factors * np.transpose(
+            [(c.scale, c.offset) for c in channels.values()]
+        )
         for piece in self._pieces:
-            if self._layout.temperature:
+            if self._layout.temperature is not None:
                 self._note_temperatures(self._layout.temperature, piece)
-            rows = piece[:, positions] * self._scales
-            yield self._clock.fill(piece[:, time.position], rows) if self._clock and time else rows
+            rows = piece[:, list(channels)]
+            rows *= scales
+            rows += offsets
+            if self._clock and time is not None:
+                rows = self._clock.fill(self._column(piece, time), rows)
+            yield rows
 
     @property
     def temperature(self) -> float:
         """°C, or NaN: the mean over the pieces read so far."""
         total, count = np.sum([(0.0, 0), *self._degrees], 0)
-        return float(total / count) if count else self._source.temperature
+        return float(total / count) if count else self._stated.temperature
 
-    def _note_temperatures(self, column: Column, piece: Array) -> None:
-        scale, offset = headings.to_celsius(column.name, column.unit) or (1.0, 0.0)
-        degrees = scale * piece[:, column.position] + offset
-        degrees = degrees[(degrees > COLDEST) & (degrees < HOTTEST)]
-        self._degrees.append((degrees.sum(), len(degrees)))
+    def _column(self, piece: Array, position: int) -> Array:
+        column = self._layout.columns[position]
+        return piece[:, position] * column.scale + column.offset
 
-
-def _clock(layout: Layout, first: Array) -> Clock | None:
-    if not (time := layout.time):
-        return None
-    clock = Clock(first[:, time.position], headings.time_unit(time.name, time.unit) or 1.0)
-    if clock.jitter > NOTABLE_JITTER:
-        layout.notes.append(
-            "Its clock is a little uneven. The samples were taken as evenly spaced."
-        )
-    return clock
+    def _note_temperatures(self, position: int, piece: Array) -> None:
+        column = self._layout.columns[position]
+        unit = headings.temperature_unit(column.name, column.unit) or "c"
+        degrees = headings.to_celsius(self._column(piece, position), unit)
+        self._degrees.append((np.nansum(degrees), np.isfinite(degrees).sum()))
 
 
 def _rate(own: float | None, given: float | None) -> float:
@@ -81,13 +106,11 @@ def _rate(own: float | None, given: float | None) -> float:
     return float(rate)
 
 
-def _scales(channels: list[Column], notes: list[str]) -> Array:
-    """What brings the channels to one unit. A shape has no scale, so any unit will do."""
-    known = [headings.to_si(column.unit) for column in channels]
-    units = {scale or headings.bare(c.unit) for scale, c in zip(known, channels, strict=True)}
-    if len(units - {""}) <= 1:
-        return np.ones(len(channels))
-    if None in known:
-        written = listing(dict.fromkeys(column.unit or "none" for column in channels))
-        notes.append(f"Its channels' units differ ({written}), and not all could be converted.")
-    return np.array([scale or 1.0 for scale in known])
+def _to_one_unit(channels: list[Channel]) -> tuple[Array, float]:
+    """Each channel's factor, and the m/s² in the unit that they then have: their own, or SI."""
+    sizes = [headings.to_si(channel.unit) for channel in channels]
+    known = set(filter(None, sizes))
+    factors = np.array([size or 1.0 for size in sizes]) if len(known) > 1 else np.ones(len(sizes))
+    if not known or {headings.quantity_of(channel) for channel in channels} - {"", "acceleration"}:
+        return factors, math.nan
+    return factors, known.pop() if len(known) == 1 else 1.0

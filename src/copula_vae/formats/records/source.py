@@ -1,9 +1,10 @@
-"""What each format's reader hands on: named columns of numbers, not yet understood."""
+"""What each format's reader hands on: channels as the file declares them, and their samples."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from numbers import Real
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from copula_vae.text import quote
 
 PIECE = 2**16  # rows that are read at a time
 NO_TIME = np.datetime64("NaT", "s")
+DATES = "dates"  # the quantity of times that were written as dates, not as Unix's count
+CUT_SHORT = "The file is cut short, and was read as far as it goes."
 
 
 class BadRecord(InputError):
@@ -21,27 +24,60 @@ class BadRecord(InputError):
 
 @dataclass(frozen=True)
 class RecordOptions:
-    """What a record may be unable to say for itself."""
+    """What a record or a weather log may be unable to say for itself."""
 
     rate: float | None = None  # Hz
     channels: tuple[str, ...] | None = None  # new names for the channels, in order; "-" for none
     encoding: str | None = None
     date_order: str | None = None
+    temperature: str | None = None  # the heading of the one to take
+    timezone: str | None = None  # of the times that state none
 
     def __post_init__(self) -> None:
         if self.rate is not None and not (isinstance(self.rate, Real) and 0 < self.rate < math.inf):
             raise InputError(f"--rate cannot be {quote(self.rate)}. Give samples a second, as 200.")
         if self.date_order not in (None, "dmy", "mdy"):
             raise InputError(f"--date-order cannot be {quote(self.date_order)}. Use dmy or mdy.")
+        try:
+            ZoneInfo(self.timezone) if self.timezone else None
+        except (ZoneInfoNotFoundError, ValueError, TypeError, OSError):
+            raise InputError(
+                f"--timezone cannot be {quote(self.timezone)}. Name one such as Europe/Berlin."
+            ) from None
+
+
+@dataclass(frozen=True)
+class Channel:
+    """A column of samples, with what the file declares of it. "" is for what it does not."""
+
+    name: str = ""
+    unit: str = ""
+    aliases: tuple[str, ...] = ()  # other names, for the bridge to know it by
+    quantity: str = ""  # such as acceleration, velocity or force
+    direction: str = ""  # x, y or z; one that points the other way has a negative scale
+    scale: float = 1.0  # a sample in its unit is scale × the number stored + offset
+    offset: float = 0.0
+    fault: str = ""  # why it cannot be used, in words that follow its name
+
+
+@dataclass
+class Remarks:
+    """What a file states beside its samples."""
+
+    rate: float | None = None  # Hz
+    start: float = math.nan  # s since 1970; in UTC if it has a zone, and otherwise as written
+    zone: float = math.nan  # s by which its clock is ahead of UTC
+    delay: float = 0.0  # s from `start` to the first sample
+    temperature: float = math.nan  # °C
 
 
 @dataclass
 class Source:
-    """Dates and times of day are given as seconds since 1970."""
+    """Channels that were sampled together. Dates and times are given as seconds since 1970."""
 
-    headings: Sequence[str]  # "" for a column that has none
-    pieces: Iterator[Array]  # each (rows, columns), with NaN for a gap
-    units: Sequence[str] = ()  # of each column, if they are given apart from the headings
-    rate: float | None = None  # Hz
-    start: np.datetime64 = NO_TIME
-    temperature: float = math.nan  # °C
+    channels: list[Channel]
+    pieces: Iterator[Array]  # each (rows, channels), with NaN for a gap
+    remarks: Remarks = field(default_factory=Remarks)
+    run: str = ""  # its name, if the file holds several that may be surveys of their own
+    left_out: list[Channel] = field(default_factory=list)  # those with a fault, and no column
+    notes: list[str] = field(default_factory=list)

@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,6 @@ import pandas as pd
 from copula_vae.arrays import Array
 from copula_vae.formats.cells import BadCell
 from copula_vae.formats.dates import DAY, AmbiguousDate, Dates
-from copula_vae.formats.records.source import NO_TIME
 
 TIME_OF_DAY = re.compile(r"\d{1,2}:\d\d(:\d\d)?([.,]\d+)?( ?[AaPp][Mm])?")
 DATE = re.compile(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}|\d\d? [A-Za-z]{3,9} \d{4}")
@@ -62,19 +61,25 @@ def since_1970(moments: Any) -> Array:
     return (moments - _EPOCH) / np.timedelta64(1, "s")
 
 
-def moment(cell: object, date_order: str | None) -> np.datetime64:
-    """The date that a remark gives, or NaT if it gives none for certain."""
+def instant(written: datetime) -> tuple[float, float]:
+    """Its seconds since 1970, and those by which its zone is ahead of UTC (NaN for none)."""
+    if (offset := written.utcoffset()) is None:
+        return written.replace(tzinfo=UTC).timestamp(), np.nan
+    return written.timestamp(), offset.total_seconds()
+
+
+def moment(cell: object, date_order: str | None) -> tuple[float, float]:
+    """The `instant` that a remark gives, or NaN if it gives none for certain."""
     try:
-        found = Dates([cell], date_order).read(cell)
+        return instant(Dates([cell], date_order).as_written(cell))
     except (BadCell, AmbiguousDate):
-        return NO_TIME
-    return NO_TIME if found is None else found
+        return np.nan, np.nan
 
 
-def moment_in_name(name: str) -> np.datetime64:
-    """The date in a name such as deck_2025-05-31_1400, with the year first; or NaT."""
+def moment_in_name(name: str) -> float:
+    """The date in a name such as deck_2025-05-31_1400, in seconds since 1970; or NaN."""
     if match := _IN_NAME.search(name):
         year, month, day, hour, minute, second = map(int, match.groups("0"))
         with suppress(ValueError):
-            return np.datetime64(datetime(year, month, day, hour, minute, second), "s")
-    return NO_TIME
+            return instant(datetime(year, month, day, hour, minute, second))[0]
+    return np.nan

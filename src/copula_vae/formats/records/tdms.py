@@ -1,59 +1,79 @@
-"""Records in National Instruments' TDMS files, through npTDMS."""
+"""Records in National Instruments' TDMS files, through npTDMS, which applies their scales."""
 
+import logging
+import re
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from copula_vae.file_types.registry import register, starts_with
-from copula_vae.formats.records import headings
-from copula_vae.formats.records.remarks import take_remarks
-from copula_vae.formats.records.source import PIECE, BadRecord, RecordOptions, Source
-from copula_vae.formats.records.variables import as_floats
+from copula_vae.formats.records.headings import seconds_in
+from copula_vae.formats.records.remarks import read_channel, read_remarks
+from copula_vae.formats.records.series import Series, sources_of
+from copula_vae.formats.records.source import CUT_SHORT, BadRecord, RecordOptions, Source
+from copula_vae.formats.records.stamps import since_1970
 
-SAME_LENGTH = 0.9  # a logger that is stopped leaves some channels a block short
-_UNSET = np.datetime64("1971")  # LabVIEW's start of time is in 1904
+_LABVIEW_EPOCH = np.datetime64("1904-01-01")
 
 
-def read_tdms(
-    path: Path, options: RecordOptions, _bridge: object, files: ExitStack
-) -> list[Source]:
+def read_tdms(path: Path, options: RecordOptions, files: ExitStack) -> list[Source]:
     from nptdms import TdmsFile
+    from nptdms.log import log_manager
 
+    files.callback(log_manager.set_level, log_manager.log_level)
+    log_manager.set_level(logging.ERROR)  # what it warns of is said in the record's notes
     file = files.enter_context(TdmsFile.open(path))
-    every = [c for group in file.groups() for c in group.channels() if len(c)]
-    every = [channel for channel in every if channel.dtype.kind in "fiuM"]
+    every = [
+        _series(channel, [file.properties, group.properties, channel.properties], options)
+        for group in file.groups()
+        for channel in group.channels()
+        if len(channel) and channel.dtype.kind in "fiuM"
+    ]
     if not every:
         raise BadRecord("it holds no samples. Export it again.")
-    longest = max(every, key=len)
-    fast = [c for c in every if len(c) >= SAME_LENGTH * len(longest)]
-    if len({c.properties["wf_increment"] for c in fast if "wf_increment" in c.properties}) > 1:
-        raise BadRecord("its channels have different rates. Export them at one rate.")
-
-    length = min(map(len, fast))
-    pieces = (
-        np.column_stack([as_floats(c[start : min(start + PIECE, length)]) for c in fast])
-        for start in range(0, length, PIECE)
-    )
-    source = Source([c.name for c in fast], pieces, [_unit(c) for c in fast])
-    slow = [c for c in every if c not in fast and headings.to_celsius(c.name, _unit(c))]
-    remarks = [(f"temperature {c.name} ({_unit(c)})", np.nanmean(c[:])) for c in slow[:1]]
-    for holder in (file, file[longest.group_name], *fast):
-        remarks += [pair for pair in holder.properties.items() if _is_set(*pair)]
-    take_remarks(source, remarks, options.date_order)
-    return [source]
+    sources = sources_of(every)
+    if file.file_status.incomplete_final_segment:
+        sources[-1].notes.insert(0, CUT_SHORT)
+    return sources
 
 
-def _unit(channel: Any) -> str:
-    return str(channel.properties.get("unit_string", ""))
+def _series(channel: Any, levels: list[dict[str, Any]], options: RecordOptions) -> Series:
+    """`levels` are the properties of the file, the group and the channel."""
+    stated = levels[0] | levels[1] | levels[2]
+    # LabVIEW writes a step of 1 s, and a start at its epoch, when it knows neither.
+    if stated.get("wf_increment") == 1 and seconds_in(stated.get("wf_xunit_string", "")) in (
+        1,
+        None,
+    ):
+        del stated["wf_increment"]
+    start = stated.pop("wf_start_time", None)
+    in_order = sorted(stated.items(), key=lambda pair: pair[0].startswith("wf_"))
+    remarks = read_remarks(in_order, options.date_order)
+    if isinstance(start, np.datetime64) and (start > _LABVIEW_EPOCH or np.isnan(remarks.start)):
+        remarks.start, remarks.zone = float(since_1970(start)), 0.0  # the format's times are UTC
+    elif isinstance(start, str):
+        remarks.start = read_remarks([("start", start)], options.date_order).start
+
+    declared = read_channel(channel.name, levels[2], channel.dtype.kind in "iu")
+    if unknown := _unknown_scale(levels):
+        declared = replace(declared, fault=f"has a scale that cannot be applied ({unknown})")
+    elif str(stated.get("wf_xunit_string")).lower() == "hz":
+        declared = replace(declared, fault="is a spectrum")
+    return Series(declared, channel, remarks, channel.group_name)
 
 
-def _is_set(name: str, value: object) -> bool:
-    """LabVIEW writes a step of 1 s and a start in 1904 when it knows neither."""
-    if isinstance(value, np.datetime64):
-        return bool(value > _UNSET)
-    return (name, value) != ("wf_increment", 1.0)
+def _unknown_scale(levels: list[dict[str, Any]]) -> str:
+    """The types of a channel's scales, if npTDMS passes them over and gives raw counts."""
+    from nptdms.scaling import get_scaling
+
+    stated = levels[0] | levels[1] | levels[2]
+    is_done = stated.get("NI_Scaling_Status") == "scaled" or stated.get("NI_Number_Of_Scales") == 0
+    if is_done or get_scaling(*levels[::-1]):
+        return ""
+    return ", ".join(str(v) for key, v in stated.items() if re.match(r"NI_Scale.*_Scale_Type", key))
 
 
 register("records", starts_with(b"TDSm"), read_tdms, ".tdms")

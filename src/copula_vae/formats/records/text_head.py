@@ -17,6 +17,10 @@ SPACES = " "
 SAMPLE_ROWS = 20
 _AFTER_STAMP = re.compile(r":.*[\s,;|]-?\d+[.,]\d")  # a further number, so the cut was wrong
 _REMARK = re.compile(r"([^\W\d][^:=,;\t\"]*?)\"? *[:=,;\t][\s\",;]*([+-]?\.?\d[^;\t\"]*?)[\s\",;]*")
+# One of several on a line, as in "rate = 64 Hz, range = 2 g".
+_SETTING = re.compile(
+    r"([^\W\d][\w ()\[\]]*?) *[:=] *(\d+(?:[.,]\d+)? ?[a-zA-Z°/]*) *(?=[,;|] ?[^\W\d]|\s+[^\W\d]|$)"
+)
 
 
 @dataclass(frozen=True)
@@ -47,8 +51,13 @@ def read_head(lines: list[str]) -> Head:
     rows = [row for row in rows if tuple(map(_is_value, row)) == pattern]
     above = [line.lstrip("#%!/ ") for line in lines[:start] if not line.startswith('"TOA5"')]
     names, units = _headings([_cut(line, delimiter) for line in above], rows[0])
+    if lines[0].lstrip('"').startswith("TOA5") and start >= 3:  # its header has a fixed form
+        names, units = (
+            (_cut(line, delimiter) + [""] * len(names))[: len(names)] for line in lines[1:3]
+        )
     commas = any("," in cell and _is_number(cell) for row in rows for cell in row)
     remarks = [(m[1], m[2]) for line in above if (m := _REMARK.fullmatch(line))]
+    remarks += [pair for line in above for pair in _SETTING.findall(line)]
     return Head(delimiter, "," if commas else ".", lines[start], rows, names, units, remarks)
 
 
@@ -98,7 +107,10 @@ def _aligned(cells: list[str], sample: list[str]) -> list[str] | None:
     """A cell for each column of the samples, or None if the row cannot be their header."""
     if len(cells) == len(sample) - 1 and sample[-1] and is_stamp(sample[0]):
         cells = [cells[0], *cells]  # one heading over a date and a time, which spaces part
-    if len(cells) <= 2 and any(map(_is_value, cells)):
+    if len(cells) == len(sample) + 1 and re.match("comment|note|remark", cells[-1].lower()):
+        cells = cells[:-1]  # rows with nothing to say there have no cell for it
+    are_settings = all(re.search(r"[^\W\d_]{4} ?= ?\d", cell) for cell in cells)
+    if are_settings or (len(cells) <= 2 and any(map(_is_value, cells))):
         return None  # a remark
     if any(cells[len(sample) :]) or any(sample[len(cells) :]) or not _naming(cells):
         return None
@@ -106,7 +118,12 @@ def _aligned(cells: list[str], sample: list[str]) -> list[str] | None:
 
 
 def _is_unit(cell: str) -> bool:
-    return bool(headings.to_si(cell) or headings.to_celsius("", cell) or cell in ("s", "ms"))
+    return bool(
+        headings.to_si(cell)
+        or headings.temperature_unit("", cell)
+        or headings.seconds_in(cell)
+        or cell in ("V", "mV")
+    )
 
 
 def _naming(cells: list[str]) -> int:

@@ -1,21 +1,24 @@
-"""A record among named arrays, as .npz and .mat files and Python's dicts hold them.
+"""A record among named arrays, as .npz, .mat and HDF5 files and Python's dicts hold them.
 
-An array is anything with a `shape` and a `dtype` that can be sliced, so it may still be on disk.
+The long arrays are the samples. The short ones and the attributes describe them: those of an array
+itself first, then those of its group or struct, and then those further up.
 """
 
-import math
 import re
-from collections.abc import Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from copula_vae.arrays import Array
-from copula_vae.file_types.variables import Variable, Variables, by_name
+from copula_vae.file_types.variables import Address, Variable, Variables, dotted, in_memory
+from copula_vae.formats.records import headings
 from copula_vae.formats.records.headings import bare
-from copula_vae.formats.records.remarks import take_remarks
-from copula_vae.formats.records.source import PIECE, BadRecord, RecordOptions, Source
-from copula_vae.formats.records.stamps import since_1970
+from copula_vae.formats.records.remarks import read_channel, read_remarks
+from copula_vae.formats.records.series import SAME_LENGTH, Series, sources_of
+from copula_vae.formats.records.source import DATES, PIECE, BadRecord, RecordOptions, Source
 from copula_vae.text import listing
 
 FEWEST_SAMPLES = 16  # a shorter array describes the record
@@ -23,104 +26,155 @@ _SAMPLES = re.compile(r"acc.*|a|data|signals?|records?|samples|y")
 _NAMES = re.compile(r"(channel|sensor|column|ch)?(s|names?|labels?)|headings?|headers?")
 _POSITIONS = re.compile(r"x|(sensor)?(s|x|positions?)")
 _REFERENCE = re.compile(r"ref|fix")
+_GAP_CODES = ("_FillValue", "missing_value")
+
+Stated = dict[str, Any]  # flat arrays, by name
 
 
-def sources_among(stored: Variables, options: RecordOptions) -> list[Source]:
-    """One source or, where cells hold an array for each, one for each set-up."""
-    variables = {}
-    for address, cells in by_name(stored).items():
-        if "pickled" in cells[0].unopened:
-            raise BadRecord(f"{address[-1]} {cells[0].unopened}")
-        variables["/".join(map(str, address))] = _opened(cells)
-    lists = {name: value for name, value in variables.items() if isinstance(value, list)}
-    arrays = {name: value for name, value in variables.items() if name not in lists}
-    counts = {len(value) for value in lists.values()}
-    if not lists:
-        return [_source(arrays, options)]
-    if len(counts) > 1:
-        raise BadRecord(f"{listing(lists)} differ in length. Give each an array for each set-up.")
+def sources_among(variables: Variables, options: RecordOptions) -> list[Source]:
+    """Where cells hold an array of samples for each set-up, each gives a source."""
+    plain, cells = {}, defaultdict(list)
+    for address, variable in variables.items():
+        if "pickled" in variable.unopened:
+            raise BadRecord(f"{dotted(address)} {variable.unopened}")
+        if isinstance(address[-1], int):
+            cells[address[:-1]].append(variable)
+        elif variable.nonzeros is None:
+            plain[address] = variable
+    setups = {a: own for a, own in cells.items() if all(v.entries >= FEWEST_SAMPLES for v in own)}
+    for address in cells.keys() - setups.keys():
+        plain[address] = in_memory(
+            [np.ravel(v.load())[0] for v in cells[address] if v.entries == 1]
+        )
+    if len(counts := {len(own) for own in setups.values()}) > 1:
+        names = listing(map(dotted, setups))
+        raise BadRecord(f"{names} differ in length. Give each an array for each set-up.")
     return [
-        _source(arrays | {_in_setup(name, i): v[i] for name, v in lists.items()}, options)
-        for i in range(counts.pop())
+        source
+        for i in range(max(counts, default=1))
+        for source in _sources(plain | {_in_setup(a, i): v[i] for a, v in setups.items()}, options)
     ]
 
 
-def _opened(cells: list[Variable]) -> Any:
-    """An array, a list of the arrays of samples in cells, or an array of their words."""
-    arrays = [c.on_disk() if c.on_disk and c.entries > PIECE else c.load() for c in cells]
-    if len(cells) == 1:
-        return arrays[0]
-    if all(cell.entries >= FEWEST_SAMPLES for cell in cells):
-        return arrays
-    return np.array([str(np.ravel(array)[0]) for array in arrays if array.size == 1], str)
-
-
-def _in_setup(name: str, index: int) -> str:
+def _in_setup(address: Address, index: int) -> Address:
     """A sensor stays where it is if its name says so. Any other is somewhere new each time."""
-    stays = _REFERENCE.search(name.lower()) or bare(name) in ("t", "time", "times")
-    return name if stays else f"{name} {index + 1}"
+    name = str(address[-1])
+    stays = _REFERENCE.search(name.lower()) or headings.time_unit(name)
+    return address if stays else (*address[:-1], f"{name} {index + 1}")
 
 
-def _source(variables: Mapping[str, Any], options: RecordOptions) -> Source:
-    numeric = {name: v for name, v in variables.items() if v.dtype.kind in "fiuMm" and v.shape}
-    length = max((max(v.shape) for v in numeric.values()), default=0)
-    long = {name: v for name, v in numeric.items() if max(v.shape) == length and len(v.shape) < 3}
-    if length < FEWEST_SAMPLES or not long:
+def _sources(variables: Variables, options: RecordOptions) -> list[Source]:
+    long = _samples(variables)
+    stated: dict[Address, Stated] = defaultdict(dict)  # by group
+    for address, variable in variables.items():
+        if address not in long and 0 < variable.entries < PIECE:
+            stated[address[:-1]][str(address[-1])] = np.ravel(variable.load())
+    every = []
+    for address, array in long.items():
+        levels = [stated[address[:depth]] for depth in range(len(address))]
+        # catman puts Channel_1_Header beside Channel_1_Data.
+        name, header = str(address[-1]), re.sub(r"_Data$", "_Header", str(address[-1]))
+        own = stated[(*address[:-1], header)]
+        own = own | {key: np.ravel(value) for key, value in variables[address].attributes.items()}
+        if header != name:
+            name, levels = str(own.get("SignalName", [name])[0]), [stated[("File_Header",)]]
+        inherited = {key: value for level in levels for key, value in level.items()}
+        group = "/".join(map(str, address[:-1]))
+        every += [replace(s, group=group) for s in _series(name, array, inherited, own, options)]
+    return sources_of(every)
+
+
+def _samples(variables: Variables) -> dict[Address, Any]:
+    """The longest arrays, their namesakes in other runs, and those with a unit of their own."""
+    arrays = {
+        address: v.on_disk() if v.on_disk and v.entries > PIECE else v.load()
+        for address, v in variables.items()
+        if len(v.shape) in (1, 2) and v.entries >= FEWEST_SAMPLES
+    }
+    lengths = {a: max(array.shape) for a, array in arrays.items() if array.dtype.kind in "fiuMm"}
+    if (longest := max(lengths.values(), default=0)) < FEWEST_SAMPLES:
+        held = listing(map(dotted, variables)) or "nothing"
         raise BadRecord(
-            f"it holds no long array of samples, only: {listing(variables) or 'nothing'}. "
+            f"it holds no long array of samples, only: {held}. "
             "Save `accelerations` (samples, channels), `channels` and `time_s` or `rate`."
         )
-    small = {
-        name: np.ravel(v)
-        for name, v in variables.items()
-        if name not in long and math.prod(v.shape) < PIECE
+    names = {address[-1] for address, length in lengths.items() if length >= SAME_LENGTH * longest}
+    long = {
+        address: arrays[address]
+        for address in lengths
+        if address[-1] in names
+        or (*address[:-1], str(address[-1]).replace("_Data", "_Header"), "Unit") in variables
+        or _has_own_rate(variables[address])
     }
-    long = _one_matrix(long, length)
-    headings = [
-        heading
-        for name, v in long.items()
-        for heading in _headings(name, math.prod(v.shape) // length, small)
-    ]
-    source = Source(headings, _pieces(list(long.values()), length))
-    remarks = [(_last(name), v[0]) for name, v in small.items() if len(v) == 1]
-    take_remarks(source, remarks, options.date_order)
-    return source
+    matrices = defaultdict(list)
+    for address in (a for a in long if variables[a].entries > lengths[a]):
+        matrices[address[:-1]].append(address)
+    for group in matrices.values():
+        named = [a for a in group if _SAMPLES.fullmatch(bare(str(a[-1])))] or group
+        if len(named) > 1:
+            raise BadRecord(
+                f"{listing(map(dotted, named))} could each be the accelerations. Keep one."
+            )
+        long = {a: array for a, array in long.items() if a not in group or a in named}
+    return long
 
 
-def _last(name: str) -> str:
-    """A field's name without its struct's."""
-    return name.rpartition("/")[2] if "=" not in name and "(" not in name else name
+def _has_own_rate(variable: Variable) -> bool:
+    return bool(read_remarks(variable.attributes.items(), None).rate)
 
 
-def _one_matrix(long: dict[str, Any], length: int) -> dict[str, Any]:
-    matrices = [name for name, v in long.items() if math.prod(v.shape) > length]
-    named = [name for name in matrices if _SAMPLES.fullmatch(bare(_last(name)))] or matrices
-    if len(named) > 1:
-        raise BadRecord(f"{listing(named)} could each be the accelerations. Keep one.")
-    return {name: v for name, v in long.items() if name not in matrices or name in named}
+def _series(
+    name: str, array: Any, inherited: Stated, own: Stated, options: RecordOptions
+) -> Iterator[Series]:
+    """One for each column. What has a value for each, such as a list of units, is dealt out."""
+    count = min(array.shape) if len(array.shape) > 1 else 1
+    codes = [own[key][0] for key in _GAP_CODES if key in own]
+    block = lru_cache(1)(lambda start, stop: _block(array, slice(start, stop), codes))
+    for i, heading in enumerate(_headings(name, count, inherited | own)):
+        above, properties = (
+            {key: v[i % len(v)] for key, v in level.items() if len(v) in (1, count)}
+            for level in (inherited, own)
+        )
+        remarks = read_remarks([*above.items(), *properties.items()], options.date_order)
+        if not (headings.time_unit(heading) or headings.temperature_unit(heading)):
+            # A name further up is the file's or the bridge's, but a unit or a scale is for all.
+            properties = {
+                k: v for k, v in above.items() if not _NAMES.fullmatch(bare(k))
+            } | properties
+        channel = read_channel(heading, properties, array.dtype.kind in "iu")
+        if array.dtype.kind == "M":
+            channel = replace(channel, quantity=DATES)
+        yield Series(channel, _Column(block, i, max(array.shape)), remarks)
 
 
-def _headings(name: str, count: int, small: Mapping[str, Any]) -> list[str]:
-    if count == 1 and not _SAMPLES.fullmatch(bare(_last(name))):
-        return [_last(name)]
-    for other, values in small.items():
-        word, is_text = bare(_last(other)), values.dtype.kind in "US"
-        if len(values) == count and is_text and _NAMES.fullmatch(word):
-            return [str(value) for value in values.astype(str)]
-        if len(values) == count and not is_text and _POSITIONS.fullmatch(word):
+def _headings(name: str, count: int, stated: Stated) -> list[str]:
+    if count == 1 and not _SAMPLES.fullmatch(bare(name)):
+        return [name]
+    for other, values in reversed(stated.items()):
+        is_text = values.dtype.kind in "US"
+        if is_text and len(values) == 1 < count:
+            values = np.array(re.split("[,;]", values.astype(str)[0]))
+        if len(values) == count and is_text and _NAMES.fullmatch(bare(other)):
+            return [str(value).strip() for value in values.astype(str)]
+        if len(values) == count and not is_text and _POSITIONS.fullmatch(bare(other)):
             return [f"x={x:.10g}" for x in values]
-    return [_last(name)] if count == 1 else [""] * count
+    return [name] if count == 1 else [""] * count
 
 
-def _pieces(arrays: list[Any], length: int) -> Iterator[Array]:
-    for start in range(0, length, PIECE):
-        rows = slice(start, start + PIECE)
-        parts = (v[rows] if v.shape[0] == length else v[:, rows].T for v in arrays)
-        yield np.column_stack([as_floats(part) for part in parts])
+def _block(array: Any, rows: slice, gap_codes: list[Any]) -> Any:
+    """(columns, rows), whichever way up the array is."""
+    block = np.atleast_2d(array[rows].T if array.shape[0] == max(array.shape) else array[:, rows])
+    return np.where(np.isin(block, gap_codes), np.nan, block) if gap_codes else block
 
 
-def as_floats(values: Any) -> Array:
-    """Numbers as they are, and dates and durations in seconds."""
-    if values.dtype.kind == "M":
-        return since_1970(values)
-    return values / np.timedelta64(1, "s") if values.dtype.kind == "m" else values.astype(float)
+class _Column:
+    """One column of a matrix, whose rows are read once for all its columns."""
+
+    def __init__(self, block: Any, index: int, length: int) -> None:
+        self._block, self._index, self._length = block, index, length
+
+    def __len__(self) -> int:
+        return self._length
+
+    def __getitem__(self, rows: slice) -> Any:
+        return self._block(rows.start, rows.stop)[self._index]

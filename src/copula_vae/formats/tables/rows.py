@@ -28,6 +28,8 @@ from copula_vae.formats.tables.table import Column, Table
 from copula_vae.formats.units import Quantity, to_celsius
 from copula_vae.text import listing, quote
 
+MOST_WARNINGS = 3  # the latest, of a table of many surveys
+
 
 def read_rows(table: Table, layout: Layout, reading: Reading, default_label: str) -> Reading:
     """Fill `reading`. `default_label` is for a table of one survey that does not name it."""
@@ -264,6 +266,11 @@ class _RowReader:
     def _notes(self) -> Iterator[str]:
         table, layout = self.table, self.layout
         read = {column for columns in self.extras.values() for column in columns}
+        for column in (c for c in self.spare if c.text == "warning"):  # as `identify` writes it
+            read.add(column)
+            yield from list(dict.fromkeys(filter(None, map(as_text, column.cells))))[
+                -MOST_WARNINGS:
+            ]
         if spare := [column for column in self.spare if column not in read]:
             yield f"left out, as not needed: {listing(column.name for column in spare)}."
         for remark, rows in self.remarks.items():

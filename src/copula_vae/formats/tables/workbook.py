@@ -26,7 +26,7 @@ def is_workbook(path: Path, start: bytes) -> bool:
 
 def read_workbook(data: bytes, path: Path, vocabulary: Vocabulary) -> list[Reading]:
     """The one sheet that holds modes, or the two that hold frequencies and their shapes."""
-    titles, grids = _load(data, path, vocabulary.options.sheet)
+    titles, grids = load_sheets(data, path, vocabulary.options.sheet)
     sheets: dict[str, list[Reading]] = {}
     refusals: list[InputError] = []
     for title, grid in grids.items():
@@ -54,7 +54,7 @@ def read_workbook(data: bytes, path: Path, vocabulary: Vocabulary) -> list[Readi
     return readings
 
 
-def _load(data: bytes, path: Path, wanted: str | None) -> tuple[list[str], dict[str, Grid]]:
+def load_sheets(data: bytes, path: Path, wanted: str | None) -> tuple[list[str], dict[str, Grid]]:
     """The titles of all the sheets, and the cells of the `wanted` one or of all visible ones."""
     with reading(path):
         archive = zipfile.ZipFile(BytesIO(data))

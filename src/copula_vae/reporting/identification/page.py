@@ -52,6 +52,7 @@ def write_page(found: Identification, path: Path) -> None:
         shown=[(survey, _rows(found, survey, model)) for survey in _shown(found, surveys)],
         histories=_histories(found, surveys),
         remarks=[(s.label, " ".join(s.messages)) for s in surveys[::-1] if s.modes and s.messages],
+        notes=list(found.notes),
         gaps=int(np.isnan(found.frequencies).sum()),
     )
     write_text(path, text.encode("utf-8", "replace").decode())
