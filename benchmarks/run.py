@@ -28,6 +28,7 @@ BENCHMARKS = (
     "identify",
     "identify_accuracy",
     "planning",
+    "overview",
 )
 PACKAGES = ("copula-vae", "torch", "numba", "sbi", "emcee")
 
@@ -47,6 +48,7 @@ def main() -> int:
     setup = Setup(arguments.out.resolve(), arguments.threads, arguments.quick, arguments.against)
     os.environ |= dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS"), str(setup.threads))
     os.environ["CUDA_VISIBLE_DEVICES"] = ""
+    os.environ.pop("COPULA_VAE_NOTIFY", None)  # simulated damage must alarm nobody
     setup.model_file.unlink(missing_ok=True)  # an earlier version may have trained it
 
     failed = []

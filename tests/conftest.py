@@ -8,6 +8,7 @@ os.environ.update(WANDB_MODE="offline", WANDB_ERROR_REPORTING="false")
 # W&B's survey of the machine would ask a cloud's metadata address.
 os.environ.update({f"WANDB_X_DISABLE_{part}": "true" for part in ("STATS", "META", "MACHINE_INFO")})
 os.environ["COPULA_VAE_CACHE"] = "off"  # never the user's own
+os.environ.pop("COPULA_VAE_NOTIFY", None)  # or a test's damaged bridge would alarm someone
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # one core for each pytest worker
 
 import numpy as np

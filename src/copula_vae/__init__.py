@@ -25,11 +25,15 @@ if TYPE_CHECKING:
     from copula_vae.model import Model as Model
     from copula_vae.model import diagnose as diagnose
     from copula_vae.model import load as load
+    from copula_vae.notification.sending import notify as notify
+    from copula_vae.notification.sending import send_test_message as send_test_message
     from copula_vae.observation.measurements import Measurements as Measurements
     from copula_vae.reporting.identification.output import (
         write_identification as write_identification,
     )
+    from copula_vae.reporting.overview.page import overview as overview
     from copula_vae.reporting.report import write_report as write_report
+    from copula_vae.reporting.summary import write_summary as write_summary
     from copula_vae.structures.sensors import Sensor as Sensor
     from copula_vae.structures.structure import Part as Part
     from copula_vae.structures.structure import Structure as Structure
@@ -61,9 +65,13 @@ else:
         "Model": "model",
         "diagnose": "model",
         "load": "model",
+        "notify": "notification.sending",
+        "send_test_message": "notification.sending",
         "Measurements": "observation.measurements",
         "write_identification": "reporting.identification.output",
+        "overview": "reporting.overview.page",
         "write_report": "reporting.report",
+        "write_summary": "reporting.summary",
         "Sensor": "structures.sensors",
         "Part": "structures.structure",
         "Structure": "structures.structure",

@@ -12,11 +12,13 @@ from copula_vae.assessment.verdict import judge
 from copula_vae.bridge import Bridge
 from copula_vae.commands.diagnosis_tables import show_diagnosis
 from copula_vae.commands.flags.reading import reading_options
+from copula_vae.commands.notify import tell_owner
 from copula_vae.commands.terminal import progress_bar, say
 from copula_vae.errors import InputError
 from copula_vae.files import make_folder
 from copula_vae.formats.read import read_measurements
 from copula_vae.formats.results import write_results
+from copula_vae.notification.address import given_addresses
 from copula_vae.reporting.report import write_verdict
 
 OUTPUTS = ("zones.csv", "changes.csv", "measurements.csv", "summary.json", "report.html")
@@ -24,6 +26,7 @@ WORTH_FITTING = 50  # measurements
 
 
 def run(arguments: Namespace) -> None:
+    addresses = given_addresses(arguments.notify)
     bridge, trained = _open(arguments.model)
     if not trained and not arguments.refine:
         raise InputError(
@@ -67,6 +70,7 @@ def run(arguments: Namespace) -> None:
     write_state(state, out)
     show_diagnosis(verdict)
     say(f"Wrote {', '.join(OUTPUTS)} to {out}")
+    tell_owner(state, out, addresses)
     if arguments.alert and state.status:
         say(f"Alert (exit status {state.status:d}): {state.reason}.", "bold red")
         raise SystemExit(int(state.status))

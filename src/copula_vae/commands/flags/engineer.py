@@ -25,6 +25,12 @@ def add(command: NewCommand) -> None:
     option(
         "--alert", action="store_true", help="exit with 3 if the bridge has changed, 4 for a fault"
     )
+    option(
+        "--notify",
+        action="append",
+        metavar="URL",
+        help="send a message here when the state changes; repeatable (or set COPULA_VAE_NOTIFY)",
+    )
     option("--no-refine", dest="refine", action="store_false", help="the network's answer alone")
     option("--ess", type=int, default=1000, help="the effective sample size to reach (1000)")
     option("--seed", type=int, default=0)

@@ -1,0 +1,47 @@
+"""Whether a bridge's state is news to someone who has been told of an earlier one."""
+
+from dataclasses import dataclass
+
+from copula_vae.assessment.state import Alert, BridgeState
+
+REASSURING = ("clear", "unsure")  # the levels that end an alert; "possible" and "untrusted" do not
+
+
+@dataclass(frozen=True)
+class Told:
+    """What the messages of the present alert have said. At first there is no alert."""
+
+    name: str = ""
+    status: int = Alert.NONE
+    gravity: int = 0
+    causes: tuple[str, ...] = ()
+    sensors: tuple[str, ...] = ()
+
+
+def news(state: BridgeState, told: Told) -> Told | None:
+    """What will have been told after a message about `state`, or None if none is due.
+
+    Headlines, dates and probabilities vary from run to run, so they are not compared.
+    """
+    if state.status == Alert.NONE:
+        return Told() if told.status and state.level in REASSURING else None
+    causes, sensors = _causes(state), state.faulty_sensors
+    is_elsewhere = bool(causes) and not {*causes} & {*told.causes}
+    if (state.name, state.status) != (told.name, told.status) or is_elsewhere:
+        return Told(state.name, state.status, state.gravity, causes, sensors)
+    # Within one alert the record only grows, so suspects that come and go are told once.
+    grown = Told(
+        told.name,
+        told.status,
+        max(state.gravity, told.gravity),
+        tuple(dict.fromkeys(told.causes + causes)),
+        tuple(dict.fromkeys(told.sensors + sensors)),
+    )
+    return None if grown == told else grown
+
+
+def _causes(state: BridgeState) -> tuple[str, ...]:
+    if state.status == Alert.ATTENTION:
+        return () if state.faulty_sensors else ("untrusted",)
+    firm = [finding for finding in state.findings if finding.call != "possible"]
+    return tuple(f"{f.kind}: {f.name}" for f in firm or state.findings[:1]) or ("unexplained",)

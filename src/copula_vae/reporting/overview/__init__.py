@@ -1,0 +1,1 @@
+"""One page for all of an owner's bridges. This imports no torch."""

@@ -1,0 +1,127 @@
+"""The overview as a page and as a CSV table."""
+
+import os
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime, timedelta
+from os import PathLike
+from pathlib import Path
+from urllib.parse import quote
+
+import numpy as np
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from copula_vae.assessment import words
+from copula_vae.errors import InputError
+from copula_vae.files import write_text
+from copula_vae.formats.csv_output import write_csv
+from copula_vae.reporting import palette
+from copula_vae.reporting.overview.folders import REPORT, TABLE
+from copula_vae.reporting.overview.rows import Light, Row, row_of
+from copula_vae.version import __version__
+
+RESULTS = ("report", "zones", "changes", "measurements", "steps")  # the stems that `diagnose` uses
+LONGEST_WAIT = 36_500  # days
+
+
+def overview(
+    folders: Iterable[str | PathLike[str]] | str | PathLike[str],
+    out: str | PathLike[str] = "index.html",
+    *,
+    stale_after: float | None = None,
+) -> list[dict[str, object]]:
+    """Write one page for several bridges, the gravest first, and the same table as CSV.
+
+    Args:
+        folders: Each bridge's results. One that cannot be read gets a row that says so.
+        out: The page, or its folder. The table goes beside it, with the suffix .csv.
+        stale_after: The age in days at which data count as stopped. By default it is three of
+            each bridge's usual intervals, and at least a day.
+
+    Returns:
+        The table's rows, each by its columns' names.
+    """
+    paths = [Path(folders)] if isinstance(folders, str | PathLike) else list(map(Path, folders))
+    page, _ = outputs(Path(out))
+    return [_cells(row, page) for row in write_overview(paths, page, stale_after)]
+
+
+def outputs(out: Path) -> tuple[Path, Path]:
+    """The page and the table."""
+    page = out / "index.html" if out.is_dir() or not out.suffix else out
+    if page.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{out}: the overview is a web page. Give a name such as index.html.")
+    if page.stem.lower() in RESULTS and (page.parent / TABLE).exists():
+        raise InputError(f"{out}: it would overwrite a bridge's results. Choose another name.")
+    return page, page.with_suffix(".csv")
+
+
+def write_overview(folders: Sequence[Path], out: Path, stale_after: float | None) -> list[Row]:
+    if stale_after is not None and not 0 < stale_after <= LONGEST_WAIT:
+        raise InputError(
+            f"--stale-after is {stale_after:g}. Give a number of days, "
+            f"over 0 and up to {LONGEST_WAIT:,}."
+        )
+    page, table = outputs(out)
+    distinct = {os.path.realpath(folder): folder for folder in folders}
+    for own in (page, table):  # `results/*` takes in those of the last run
+        distinct.pop(os.path.realpath(own), None)
+    if not distinct:
+        raise InputError("There are no bridges to show. Give the --out folder of each.")
+    now = datetime.now(UTC).replace(tzinfo=None)
+    wait = timedelta(days=stale_after) if stale_after else None
+    rows = sorted((row_of(each, now, wait) for each in distinct.values()), key=lambda r: r.order)
+    cells = [_cells(row, page) for row in rows]
+    write_csv(table, list(cells[0]), (each.values() for each in cells))
+    template = _environment().get_template("overview.html.jinja")
+    write_text(
+        page, template.render(rows=zip(rows, cells, strict=True), tally=tally(rows), now=now)
+    )
+    return rows
+
+
+def tally(rows: Iterable[Row]) -> Counter[Light]:
+    return Counter(row.light for row in rows)
+
+
+def _cells(row: Row, page: Path) -> dict[str, object]:
+    return {
+        "name": row.name,
+        "state": row.light.words,
+        "colour": row.light.colour,
+        "headline": row.headline,
+        "notes": " ".join(row.notes),
+        "changed_on": row.changed_on and row.changed_on.isoformat(),
+        "last_survey": row.last_survey and row.last_survey.isoformat(),
+        "surveys": row.surveys,
+        "sensors": row.sensors,
+        "folder": os.fsencode(row.folder).decode(errors="replace"),
+        "report": _link(row.folder / REPORT, page),
+    }
+
+
+def _link(report: Path, page: Path) -> str | None:
+    """Relative, so that the page and the folders can be moved or served together."""
+    if not os.path.isfile(report):  # noqa: PTH113  (Path's raises where it may not look)
+        return None
+    try:
+        return quote(os.fsencode(Path(os.path.relpath(report, page.parent)).as_posix()))
+    except ValueError:  # on another drive
+        return report.absolute().as_uri()
+
+
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("copula_vae.reporting.overview"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(
+        chance=words.chance,
+        counted=words.count,
+        moment=lambda time, clock=True: words.moment(np.datetime64(time), clock),
+    )
+    environment.globals.update(version=__version__, palette=palette)
+    return environment

@@ -1,0 +1,136 @@
+"""A bridge's row in the overview: its traffic light, and the words beside it."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from enum import Enum
+from pathlib import Path
+
+from copula_vae.assessment import words
+from copula_vae.assessment.state import Alert, BridgeState
+from copula_vae.errors import InputError
+from copula_vae.reporting.overview.folders import read_folder
+from copula_vae.text import listing
+
+DAY = timedelta(days=1)
+MISSED_SURVEYS = 3  # one or two may just be late
+CLOCK_SLACK = DAY  # a survey's time may be local, in any zone
+WITHOUT_INTERVAL = 30 * DAY  # one survey shows no spacing
+
+
+class Light(Enum):
+    """The gravest first."""
+
+    CHANGED = "Changed", "red"
+    FAULT = "Monitoring fault", "amber"
+    POSSIBLE = "Possible change", "amber"
+    STOPPED = "Data stopped", "amber"
+    UNREADABLE = "Cannot be read", "grey"
+    UNTRUSTED = "No conclusion", "grey"
+    UNSURE = "Cannot tell", "grey"
+    UNDATED = "Date unknown", "grey"
+    SOUND = "No change", "green"
+
+    def __init__(self, words: str, colour: str) -> None:
+        self.words, self.colour = words, colour
+
+
+@dataclass(frozen=True)
+class Row:
+    folder: Path
+    name: str
+    light: Light
+    headline: str
+    gravity: int = 0
+    surveys: int | None = None
+    notes: tuple[str, ...] = ()
+    sensors: str = "Not known"
+    last_survey: datetime | None = None
+    changed_on: datetime | None = None
+    history: tuple[float, ...] = ()  # the probability of a change, oldest first
+
+    @property
+    def order(self) -> tuple[int, int, str]:
+        return list(Light).index(self.light), -self.gravity, self.name.casefold()
+
+
+def row_of(folder: Path, now: datetime, stale_after: timedelta | None) -> Row:
+    """The row of a folder, whatever is wrong with it. `now` is in UTC, with no zone."""
+    try:
+        return _row(folder, read_folder(folder), now, stale_after)
+    except InputError as error:
+        cause = str(error)
+    except OSError as error:
+        cause = f"{folder}: {error.strerror}. Check its permissions."
+    except (ValueError, TypeError, AttributeError, OverflowError, RecursionError):
+        cause = f"{folder}: its results are damaged. Run `copula-vae diagnose` again."
+    return Row(folder, _valid(folder.absolute().name), Light.UNREADABLE, _valid(cause))
+
+
+def _row(folder: Path, state: BridgeState, now: datetime, stale_after: timedelta | None) -> Row:
+    # A logger that goes on sending empty surveys has stopped too, so only diagnosed ones count.
+    last = _time(state.history[-1].time if state.history else None) or _time(state.last_survey)
+    lateness, remark = _lateness(last, now, stale_after or _usual_wait(state.interval_s))
+    light = min(_finding(state), lateness, key=list(Light).index)
+    reason = "" if state.status == Alert.CHANGED and state.findings else state.reason
+    places = "; ".join(state.inspect_first)
+    notes = (words.capital(reason), places and f"Inspect first: {places}", remark)
+    history = tuple(float(point.p_changed) for point in state.history)
+    if not all(0 <= round(p, 3) <= 1 for p in history):
+        raise ValueError("not a probability")
+    return Row(
+        folder=folder,
+        name=_valid(state.name),
+        light=light,
+        headline=_valid(state.headline),
+        gravity=int(state.gravity),
+        surveys=int(state.surveys),
+        notes=tuple(_valid(f"{note}.") for note in notes if note),
+        sensors=_valid(_sensors(state, is_current=lateness != Light.STOPPED)),
+        last_survey=last,
+        changed_on=_time(state.changed_on),
+        history=history,
+    )
+
+
+def _finding(state: BridgeState) -> Light:
+    if state.status:
+        return Light.CHANGED if state.status == Alert.CHANGED else Light.FAULT
+    lights = {"clear": Light.SOUND, "unsure": Light.UNSURE, "untrusted": Light.UNTRUSTED}
+    return lights.get(state.level, Light.FAULT if state.level == "faulty" else Light.POSSIBLE)
+
+
+def _usual_wait(interval_s: float | None) -> timedelta:
+    if not interval_s:
+        return WITHOUT_INTERVAL
+    return max(MISSED_SURVEYS * timedelta(seconds=interval_s), CLOCK_SLACK)
+
+
+def _lateness(last: datetime | None, now: datetime, wait: timedelta) -> tuple[Light, str]:
+    """The best light that the last survey's date allows, and why."""
+    if last is None:
+        return Light.UNDATED, "The surveys have no dates, so they may be old"
+    if last - now > CLOCK_SLACK:
+        return Light.UNDATED, "The last survey is dated in the future: check the logger's clock"
+    if (age := now - last) <= wait:
+        return Light.SOUND, ""
+    count, unit = (age.days, "day") if age >= 2 * DAY else (age // timedelta(hours=1), "hour")
+    return Light.STOPPED, f"The data have stopped: no survey for {words.count(count, unit)}"
+
+
+def _sensors(state: BridgeState, is_current: bool) -> str:
+    if state.faulty_sensors:
+        faulty = state.faulty_sensors
+        return f"{len(faulty)} of {state.sensors} faulty: {listing(faulty, most=4)}"
+    if state.sensors and is_current and state.level not in ("untrusted", "unexplained", "faulty"):
+        return f"{state.sensors}, no fault found"
+    return "Not known"
+
+
+def _time(text: str | None) -> datetime | None:
+    time = datetime.fromisoformat(text) if text else None
+    return time.astimezone(UTC).replace(tzinfo=None) if time and time.tzinfo else time
+
+
+def _valid(text: str) -> str:
+    """A file's name need not be valid Unicode."""
+    return text.encode("utf-8", "replace").decode()
