@@ -130,6 +130,8 @@ def test_a_folder_of_the_last_release(released, row):
     for name in ("report.html", "measurements.csv"):
         (released("clear") / name).write_text("something else")
         assert row(folder, stale_after=YEARS)["state"] == "Cannot be read"
+    (released() / "measurements.csv").write_text("measurement;method")
+    assert row(folder)["state"] == "Changed"
 
 
 @pytest.mark.parametrize(

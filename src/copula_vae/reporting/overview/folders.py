@@ -73,12 +73,18 @@ def _from_report(folder: Path) -> BridgeState:
     if not (verdict := report.exists() and _read_verdict(report)):
         raise InputError(f"{report}: missing, or with no verdict. Run `copula-vae diagnose` again.")
     name, level, headline = verdict
-    points, rejected = _read_table(folder / TABLE)
+    status = Alert.CHANGED if headline.startswith("A lasting") else LEVELS[level]
+    try:
+        points, rejected = _read_table(folder / TABLE)
+    except InputError:
+        if not status:
+            raise
+        points, rejected = [], 0  # a table that was saved from a spreadsheet must hide no alert
     times = sorted({datetime.fromisoformat(point.time) for point in points if point.time})
     gaps = [(later - earlier).total_seconds() for earlier, later in pairwise(times)]
     state = BridgeState(
         name=name,
-        status=Alert.CHANGED if headline.startswith("A lasting") else LEVELS[level],
+        status=status,
         reason="",
         level=level,
         gravity=list(LEVELS).index(level),

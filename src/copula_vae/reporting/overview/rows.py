@@ -108,7 +108,7 @@ def _usual_wait(interval_s: float | None) -> timedelta:
 def _lateness(last: datetime | None, now: datetime, wait: timedelta) -> tuple[Light, str]:
     """The best light that the last survey's date allows, and why."""
     if last is None:
-        return Light.UNDATED, "The surveys have no dates, so they may be old"
+        return Light.UNDATED, "No survey's date is known, so the data may be old"
     if last - now > CLOCK_SLACK:
         return Light.UNDATED, "The last survey is dated in the future: check the logger's clock"
     if (age := now - last) <= wait:
