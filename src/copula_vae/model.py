@@ -37,6 +37,7 @@ class Model:
         ess: int = 1000,
         seed: int = 0,
         progress: Callable[[], object] | None = None,
+        cache: str | PathLike[str] | None = None,
     ) -> Diagnosis:
         """Like the function `diagnose`, with the network to guide the sampling.
 
@@ -49,8 +50,9 @@ class Model:
             ess: The effective sample size to reach.
             seed: The same seed and data give the same result.
             progress: Called after each measurement.
+            cache: A file that keeps answers, so that the next call does only what is new.
         """
-        options = threshold, refine, pool, ess, seed
+        options = threshold, refine, pool, ess, seed, Path(cache) if cache else None
         return _run(self, self.bridge, measurements, baseline, options, progress)
 
     def _describe(self) -> str:
@@ -79,6 +81,7 @@ def diagnose(
     ess: int = 1000,
     seed: int = 0,
     progress: Callable[[], object] | None = None,
+    cache: str | PathLike[str] | None = None,
 ) -> Diagnosis:
     """What has changed in a bridge, for each measurement, by sampling alone.
 
@@ -92,12 +95,15 @@ def diagnose(
         ess: The effective sample size to reach.
         seed: The same seed and data give the same result.
         progress: Called after each measurement.
+        cache: A file that keeps answers, so that the next call does only what is new. Of the
+            answers that it gives back, only the latest 20 have `samples`; the others' are NaN.
     """
     if not refine:
         raise InputError("Only a trained model has an answer without refinement. Leave it on.")
     if not isinstance(bridge, Bridge):
         bridge = Bridge.from_file(bridge)
-    return _run(None, bridge, measurements, baseline, (threshold, True, pool, ess, seed), progress)
+    options = threshold, True, pool, ess, seed, Path(cache) if cache else None
+    return _run(None, bridge, measurements, baseline, options, progress)
 
 
 def _run(
@@ -105,7 +111,7 @@ def _run(
     bridge: Bridge,
     measurements: Surveys,
     baseline: Surveys | None,
-    options: tuple[float, bool, bool, int, int],
+    options: tuple[float, bool, bool, int, int, Path | None],
     progress: Callable[[], object] | None,
 ) -> Diagnosis:
     from copula_vae.diagnosis.pipeline import Options, run_diagnosis  # Numba is slow to import

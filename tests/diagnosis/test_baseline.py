@@ -101,7 +101,8 @@ def test_scatter_above_the_stated_noise_is_told_and_used(girder, measured, surve
     baseline = measured(*survey(noisy, [HEALTHY] * 300))
     prepared = prepare(girder(), measured(*survey(noisy, [HEALTHY])), baseline, pool=False)
     assert sum("above the stated noise" in note for note in prepared.notes) == 2
-    np.testing.assert_allclose(prepared.observation.frequency_noise, 0.015, rtol=0.12)
+    scatter = np.log(baseline.frequencies).std(0)  # about 0.015
+    np.testing.assert_allclose(prepared.observation.frequency_noise[0], scatter, rtol=0.1)
     np.testing.assert_allclose(prepared.observation.shape_noise, 0.05, rtol=0.08)
 
 

@@ -1,115 +1,112 @@
+"""Series of simulated surveys, from the baseline to the lasting changes and their causes."""
+
+import csv
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from scipy.signal import lfilter
 
-from copula_vae.diagnosis.steps import MAX_CHANGES, WANDERS, _Fit, find_changes
+import copula_vae as cv
+from copula_vae.cli import main
+from copula_vae.diagnosis.correlated import split_noise
+from copula_vae.diagnosis.monitoring import monitor, p_frequencies_differ
+from copula_vae.diagnosis.preparation import prepare
+from copula_vae.observation.likelihood import Likelihood
+from copula_vae.observation.noise import Observation
+from copula_vae.solvers.solver import Modes
 
-
-def changes(values, sd=0.02, trusted=None):
-    values = np.asarray(values, dtype=float)
-    trusted = np.ones(len(values), bool) if trusted is None else trusted
-    return find_changes(values, np.full(len(values), sd), trusted)
-
-
-def healthy(kind, n, rng):
-    noise = rng.standard_normal(n)
-    if kind == "outliers":
-        return np.where(rng.random(n) < 0.02, rng.uniform(0.5, 0.9, n), 1 + 0.02 * noise)
-    if kind == "skewed":  # as posterior means are under the sparse prior
-        return 1.01 - 0.01 * np.exp(noise)
-    if kind == "unrelated":  # a file of separate cases
-        return rng.uniform(0.5, 1, n)
-    if "correlated" in kind:  # AR(1) at 0.9
-        noise[1:] *= np.sqrt(1 - 0.9**2)
-        return 1 + (0.02 if kind == "correlated" else 0.04) * lfilter([1], [1, -0.9], noise)
-    if "seasonal" in kind:  # up to three years, from any month; each swing is above the floor
-        years = rng.uniform(0, 1) + np.linspace(0, rng.uniform(0.5, min(3, n / 12)), n)
-        amplitude = 0.04 if kind == "seasonal" else 0.08
-        return 1 + 0.015 * noise + amplitude * np.sin(2 * np.pi * years)
-    return 1 + {"plain": 0.02, "noisier than stated": 0.06}[kind] * noise
+HEALTHY, LOSS = [1.0] * 6, [1, 1, 0.92, 1, 1, 1]
 
 
-INDEPENDENT = ["plain", "outliers", "skewed", "noisier than stated", "unrelated"]
-WANDERING = ["correlated", "large and correlated", "seasonal", "strongly seasonal"]
+def follow(bridge, series, baseline):
+    prepared = prepare(bridge, series, baseline, pool=False)
+    found = monitor(prepared, bridge, ess=200, seed=0)
+    return found, p_frequencies_differ(prepared, found)
 
 
-@pytest.mark.parametrize("kind", INDEPENDENT + WANDERING)
-@pytest.mark.parametrize(("n", "trials"), [(12, 200), (30, 200), (300, 200), (10_000, 10)])
-def test_false_alarms_are_rare(kind, n, trials):
-    rng = np.random.default_rng(n)
-    alarms = sum(bool(changes(healthy(kind, n, rng))) for _ in range(trials))
-    assert alarms <= 0.02 * trials
+def named(bridge, step):
+    return {bridge.unknowns[c.unknown].name: c.q50 for c in step.causes if c.p > 0.5}
 
 
-@pytest.mark.parametrize("n", [40, 400, 10_000])
-def test_a_step_is_dated_and_sized(n):
-    rng = np.random.default_rng(n)
-    for _ in range(20):
-        start = rng.integers(n // 4, 3 * n // 4)
-        (change,) = changes(healthy("outliers", n, rng) - 0.15 * (np.arange(n) >= start))
-        assert abs(change.row - start) <= 2
-        assert (change.before, change.after) == pytest.approx((1, 0.85), abs=0.025)
+@pytest.mark.parametrize("surveys", [0, 6, 100])
+def test_a_small_loss_is_dated_and_placed_with_any_baseline(girder, measured, survey, surveys):
+    bridge = girder()
+    series = measured(*survey(bridge, [HEALTHY] * 70 + [LOSS] * 60))
+    baseline = measured(*survey(bridge, [HEALTHY] * surveys)) if surveys else None
+    (step,) = follow(bridge, series, baseline)[0].standing
+    assert abs(step.row - 70) <= 3
+    assert named(bridge, step) == pytest.approx({"zone 3": 0.92}, abs=0.03)
 
 
-@pytest.mark.parametrize("kind", WANDERING)
-@pytest.mark.parametrize("n", [100, 1000])
-def test_a_step_shows_through_weather_and_seasons(kind, n):
-    rng, found = np.random.default_rng(n), 0
-    for _ in range(40):
-        start = rng.integers(n // 4, 3 * n // 4)
-        steps = changes(healthy(kind, n, rng) - 0.15 * (np.arange(n) >= start))
-        found += [(step.row, step.after < step.before - 0.08) for step in steps] == [(start, True)]
-    # The steepest season moves 0.015 between measurements, and a step against it can be missed.
-    assert found >= (34 if (kind, n) == ("strongly seasonal", 100) else 38)
+def test_a_repair_is_dated_in_any_file_order_and_leaves_nothing_standing(girder, measured, survey):
+    bridge, days = girder(), np.random.default_rng(0).permutation(90)
+    z = [[1, 0.7 if 30 <= day < 60 else 1, 1, 1, 1, 1] for day in days]
+    times = np.datetime64("2025-01-01", "s") + 86400 * days
+    series = replace(measured(*survey(bridge, z)), timestamps=times)
+    found, p = follow(bridge, series, measured(*survey(bridge, [HEALTHY] * 40)))
+    assert [days[step.row] for step in found.steps] == [30, 60]
+    assert named(bridge, found.steps[1]) == pytest.approx({"zone 2": 1 / 0.7}, abs=0.1)
+    assert found.standing == ()
+    np.testing.assert_array_equal(p > 0.9, (days >= 30) & (days < 60))
 
 
-def test_the_fit_is_generalised_least_squares():
-    values = healthy("correlated", 30, np.random.default_rng(0))
-    fit = _Fit(values, 0.02)
-    fit.add_step(9)
-    fit.add_step(20)
-    design = (np.arange(30)[:, None] >= [0, 10, 21]).astype(float)
-    walk = np.minimum.outer(np.arange(30), np.arange(30))
-    for wander, misfit in zip(WANDERS[:, 0], fit.misfit[:, 0], strict=True):
-        whiten = np.linalg.inv(np.linalg.cholesky(wander * walk + np.eye(30)))
-        assert misfit == pytest.approx(np.linalg.lstsq(whiten @ design, whiten @ values)[1][0])
+def test_a_mode_that_the_model_lacks_shows_a_change_that_nothing_explains(girder, measured):
+    bridge, rng = girder(sensors=[], modes=1), np.random.default_rng(0)
+    healthy = bridge.healthy_modes().frequencies.item() * np.array([1, 1.9])
+    frequencies = healthy * (1 + 0.003 * rng.normal(size=(120, 2)))
+    frequencies[100:, 1] *= 0.96
+    baseline, series = (measured(f, np.ones((60, 2, 0))) for f in np.split(frequencies, 2))
+    found, p = follow(bridge, series, baseline)
+    (step,) = found.steps
+    assert (found.names, step.row) == (("mode 1", "file mode 2"), 40)
+    assert step.p_unexplained > 0.8
+    np.testing.assert_array_equal(p > 0.9, np.arange(60) >= 40)
 
 
-def test_a_short_episode_shows_in_a_long_record():
-    values = healthy("plain", 10_000, np.random.default_rng(0))
-    values[6000:6030] -= 0.15
-    assert [change.row for change in changes(values)] == [6000, 6030]
+def test_correlated_noise_reaches_the_likelihood(girder):
+    bridge, misses = girder(), np.array([0.01, 0.012, -0.004, np.nan])
+    frequencies, shapes = bridge.healthy_modes()
+    today = Modes(frequencies * frequencies.new_tensor(1 + misses), shapes)
+    correlation = 0.7 + 0.3 * np.eye(4)
+    own, errors = split_noise(Observation.of(today, bridge).select(None), correlation[None])
+    fit = Likelihood(bridge, own).allowing(errors)(
+        Modes(frequencies[None, None], shapes[None, None])
+    )
+    expected = misses[:3] @ np.linalg.solve(0.005**2 * correlation[:3, :3], misses[:3])
+    assert fit.chi_square.item() == pytest.approx(expected, rel=1e-4)
 
 
-def test_a_step_in_the_last_few_measurements_is_found():
-    assert [change.row for change in changes([1.0] * 9 + [0.7] * 3)] == [9]
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "dates"),
+    [("step_down", ["2024-03-21"]), ("step_up_in_two", ["2024-03-11", "2024-04-20"])],
+)
+def test_one_frequency_a_day_alerts_and_is_dated(reference, tmp_path, name, dates):
+    bridge, series, baseline = (
+        str(reference / "monitoring" / file)
+        for file in ("one_mode.yaml", f"{name}.csv", "step_baseline.csv")
+    )
+    options = ["--baseline", baseline, f"--out={tmp_path}", "--ess=50", "--alert"]
+    with pytest.raises(SystemExit, match="3"):
+        main(["diagnose", bridge, series, *options])
+    with (tmp_path / "steps.csv").open() as file:
+        assert sorted({row["timestamp"][:10] for row in csv.DictReader(file)}) == dates
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert "Distance from the healthy bridge" in page
+    assert "The frequency of mode 1 over time" in page
 
 
-@pytest.mark.parametrize("place", [0, 4, 10])
-def test_two_odd_measurements_are_no_change(place):
-    values = np.ones(12)
-    values[place : place + 2] = 0.5
-    assert changes(values) == []
-
-
-def test_untrusted_rows_neither_make_nor_date_a_change():
-    values, trusted = np.ones(100), np.ones(100, bool)
-    values[20:40], trusted[20:40] = 0.5, False
-    values[60:], trusted[60:65] = 0.8, False
-    assert [change.row for change in changes(values, trusted=trusted)] == [65]
-
-
-def test_a_slow_decline_ends_near_its_last_level():
-    decline = np.linspace(0, 0.3, 2000)
-    (change,) = changes(healthy("correlated", 2000, np.random.default_rng(0)) - decline)
-    assert change.is_gradual
-    assert (change.before, change.after) == pytest.approx((1, 0.7), abs=0.03)
-
-
-def test_a_series_that_keeps_changing_gets_a_bounded_list():
-    assert len(changes(np.tile(np.repeat([1.0, 0.7], 50), 50))) <= MAX_CHANGES
-
-
-@pytest.mark.parametrize("values", [[], [1.0], [1.0, 0.5], [np.nan] * 9, [1.0] * 50])
-def test_too_little_to_go_on(values):
-    assert changes(values, sd=0.0) == []
+def test_the_damage_to_the_measured_z24_bridge_is_found(measured_data, girder):
+    supports = [{"x": x, "type": "pinned"} for x in (0, 14, 44, 58)]
+    section = {"E": 37e9, "I": 0.75, "A": 5, "density": 2900}
+    bridge = girder(length=58, section=section, supports=supports, sensors=[], modes=2)
+    table = np.loadtxt(measured_data / "z24" / "frequencies.csv", delimiter=",", skiprows=1)
+    baseline, later = (
+        cv.from_arrays(part[:, 1:5], None, bridge, temperatures=part[:, 5])
+        for part in np.split(table, [2600])
+    )
+    found, p = follow(bridge, later, baseline)
+    is_damaged = table[2600:, 6] == 1
+    assert (p[is_damaged] > 0.9).mean() >= 0.9
+    assert (p[~is_damaged] > 0.9).mean() <= 0.02
+    assert 0 <= found.standing[0].row - is_damaged.argmax() <= 24

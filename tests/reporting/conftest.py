@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from copula_vae.bridge import Bridge
+from copula_vae.diagnosis.monitored import Monitoring, Step, StepCause
 from copula_vae.diagnosis.result import Changes, Diagnosis
 
 TWO_SPAN = {
@@ -33,12 +34,22 @@ DECK = TWO_SPAN | {
 
 
 def stage(
-    factors, sd=0.015, draws=400, samples=None, bridge=None, hours=None, others=None, **fields
+    factors,
+    sd=0.015,
+    draws=400,
+    samples=None,
+    bridge=None,
+    hours=None,
+    others=None,
+    steps=None,
+    grave=(),
+    **fields,
 ):
     """A diagnosis whose zones' posteriors are normal about `factors` (n, zones), or are `samples`.
 
     `bridge` is one, or keys that replace those of TWO_SPAN. `others` gives the unknowns that are
-    not zones a value by name, which broadcasts to (n, draws); the rest are unchanged.
+    not zones a value by name, which broadcasts to (n, draws); the rest are unchanged. `steps`
+    makes it a series, with lasting changes (row, unknown or None, value) and `grave` rows.
     """
     rng = np.random.default_rng(0)
     factors = np.atleast_2d(factors)
@@ -86,7 +97,32 @@ def stage(
         has_baseline=True,
         as_built=(),
     )
+    if steps is not None:
+        fields["monitoring"] = stage_monitoring(diagnosis, steps, grave, rng)
     return replace(diagnosis, **fields)
+
+
+def stage_monitoring(diagnosis, steps, grave, rng):
+    (n, d), names = diagnosis.fitted_frequencies.shape, [u.name for u in diagnosis.bridge.unknowns]
+    measured = diagnosis.fitted_frequencies * rng.normal(1, 0.005, (n, d))
+
+    def step(row, name, value):
+        ends = value - 0.02, value, value + 0.02
+        causes = (StepCause(names.index(name), 0.99, value, 0.01, *ends),) if name else ()
+        is_back, shifts = value > 1, np.full(d, (value - 1) / 10)
+        return Step(int(row), int(row), causes, float(not name), shifts, is_back, is_back, False)
+
+    return Monitoring(
+        names=tuple(f"mode {m + 1}" for m in range(d)),
+        measured=measured,
+        corrected=measured,
+        healthy=measured[0],
+        damping=np.full((n, d), 0.012),
+        distance=rng.random(n),
+        is_grave=np.isin(np.arange(n), grave),
+        steps=tuple(step(*each) for each in steps),
+        least_loss=np.linspace(0.04, 0.2, diagnosis.bridge.n_zones),
+    )
 
 
 def stage_changes(unknowns, values, zone_draws, rng):

@@ -70,6 +70,19 @@ def test_a_faulty_sensor_needs_attention_and_is_no_change(state, with_gain, zone
     assert found.faulty_sensors == (("A1",) if status else ())
 
 
+def test_a_sensor_that_falls_silent_needs_attention(state, staged):
+    shapes = staged([HEALTHY] * 30).measured_shapes
+    shapes[20:, :, 1] = np.nan
+    found = state([HEALTHY] * 30, measured_shapes=shapes)
+    assert (found.status, found.faulty_sensors) == (4, ("x=7",))
+
+
+def test_a_lasting_change_gives_the_date_and_the_place(state):
+    found = state([HEALTHY] * 30, hours=np.arange(30), steps=[(12, "zone 2", 0.94)])
+    assert (found.status, found.changed_on) == (3, "2025-01-01T12:00:00")
+    assert found.inspect_first == ("Zone 2, 5–10 m",)
+
+
 def test_a_record_that_can_no_longer_be_trusted_needs_attention(state):
     assert state([HEALTHY] * 12, status=("ok",) * 4 + ("unreliable",) * 8).status == 4
 

@@ -26,7 +26,9 @@ VARIED = {
 def monitored(staged, n, zones, **options):
     factors = np.ones((n, zones))
     factors[3 * n // 4 :, 2] = 0.75
+    name = options["bridge"].zones[2].name if "bridge" in options else "zone 3"
     status = tuple("poor_fit" if i % 50 == 7 else "ok" for i in range(n))
+    options |= {"steps": [(3 * n // 4, name, 0.75)], "temperatures": np.arange(n) % 20.0}
     return staged(factors, draws=8, status=status, messages=(SCRIPT,) * n, **options)
 
 
@@ -127,11 +129,24 @@ def test_the_page_names_the_zone_and_the_date(page, pages):
     first = " ".join(page.locator("#ranking tbody tr").first.inner_text().split())
     assert first.startswith("Zone 3 10–15 m Damage likely >99% 70%")
     page.goto(pages["year"].as_uri())
-    assert page.locator("#changes tbody td").all_inner_texts() == [
+    cells = page.locator("#changes tbody td").all_inner_texts()
+    assert [" ".join(cell.split()) for cell in cells] == [
         "“survey 7501” (9 Nov 2025, 12:00)",
-        "Zone 3 1.6–2.4 m",
-        "Fell from 100% to 75%",
+        "The frequency of mode 1 fell by 2.5%",
+        "Zone 3 1.6–2.4 m 99% Fell by about 25% (plausibly 23% to 27%)",
     ]
+    assert "a sudden loss of about 4% in zone 1" in page.inner_text("#reach")
+
+
+@pytest.mark.slow
+def test_the_first_screen_has_no_notes_and_quiet_rows_fold(page, pages):
+    page.goto(pages["handful"].as_uri())
+    assert page.locator("#checks #notes").count() == 1
+    page.goto(pages["one"].as_uri())
+    damaged, *rest = page.locator("#ranking tbody tr").all_inner_texts()
+    assert "Zone 3" in damaged
+    assert len(rest) <= 2
+    assert "7 zones and" in rest[0]
 
 
 @pytest.mark.slow
@@ -186,11 +201,11 @@ def test_a_users_own_unknown_is_shown_in_its_own_units(staged, structures, tmp_p
     ice = cv.Unknown("ice", "ice", prior, ("mass",), unchanged=(0, 20))
     bridge = replace(structures["named"], unknowns=(*structures["named"].unknowns[:6], ice))
     kilograms = np.where(np.arange(30) < 15, 1, 300)[:, None]
-    diagnosis = staged(np.ones((30, 6)), bridge=bridge, others={"ice": kilograms})
+    diagnosis = staged(np.ones((30, 6)), bridge=bridge, others={"ice": kilograms}, steps=[])
     cv.write_report(diagnosis, tmp_path / "r.html")
     text = (tmp_path / "r.html").read_text(encoding="utf-8")
     assert "The bridge has changed, in “ice”" in text
-    assert "“ice” rose from 1 to 300" in text
+    assert "“ice” is now about 300" in text
     assert "30000%" not in text
 
 

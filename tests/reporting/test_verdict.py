@@ -111,9 +111,14 @@ def test_an_old_measurement_does_not_vouch_for_today(verdict):
 
 def test_a_change_is_dated_by_timestamp_in_any_file_order(verdict):
     days = np.random.default_rng(0).permutation(60)
-    result = verdict([DAMAGED if day >= 40 else HEALTHY for day in days], hours=24 * days)
+    steps = [(days.tolist().index(40), "zone 3", 0.7)]
+    factors = [DAMAGED if day >= 40 else HEALTHY for day in days]
+    result = verdict(factors, hours=24 * days, steps=steps)
     assert result.headline == "Damage is likely in zone 3"
-    assert "zone 3 fell from 100% to 70%, first seen on 10 Feb 2025" in result.summary[0]
+    assert result.summary[0] == (
+        "On 10 Feb 2025, the frequency of mode 1 fell by 3.0%. The surveys together show that the "
+        "stiffness of zone 3 fell by about 30% (plausibly 28% to 32%)."
+    )
 
 
 def test_a_lone_alarm_in_a_long_record_is_mentioned_but_does_not_lead(verdict):
@@ -123,8 +128,21 @@ def test_a_lone_alarm_in_a_long_record_is_mentioned_but_does_not_lead(verdict):
 
 
 def test_a_lasting_loss_above_the_threshold_is_no_all_clear(verdict):
-    result = verdict([HEALTHY] * 20 + [np.r_[0.935, np.ones(7)]] * 20, sd=0.005)
-    assert result.headline == "A lasting loss of stiffness shows in zone 1"
+    factors = [HEALTHY] * 20 + [np.r_[0.935, np.ones(7)]] * 20
+    result = verdict(factors, sd=0.005, hours=24 * np.arange(40), steps=[(20, "zone 1", 0.935)])
+    assert result.headline == "A lasting loss of stiffness shows in zone 1, since 21 Jan 2025"
+    assert result.has_changed
+
+
+def test_a_lasting_change_that_nothing_explains_leads(verdict):
+    result = verdict([HEALTHY] * 40, steps=[(20, None, 0.8)])
+    assert result.level == Level.UNEXPLAINED
+    assert result.headline.startswith("The bridge has changed since measurement “survey 21”")
+
+
+@pytest.mark.parametrize(("count", "grave", "alerts"), [(1, [], 0), (1, [30], 1), (5, [], 1)])
+def test_in_a_series_a_mild_change_needs_a_run(verdict, count, grave, alerts):
+    assert verdict([HEALTHY] * 30 + [DAMAGED] * count, steps=[], grave=grave).has_changed == alerts
 
 
 @pytest.mark.parametrize("step", [1 / 3600, 0.02, 1, 24, 24 * 90])
@@ -225,15 +243,11 @@ def test_with_no_baseline_a_misfit_alarms_only_beyond_chance(verdict, fits, is_m
 
 def test_the_alarm_follows_the_bridge_as_it_is_now(verdict):
     record = [HEALTHY] * 20 + [DAMAGED] * 20 + [HEALTHY] * 20  # and then repaired
-    assert [verdict(record[:n]).has_changed for n in (20, 21, 40, 60)] == [False, True, True, False]
-
-
-def test_scour_is_dated(verdict):
-    scour = np.where(np.arange(60) < 40, 1, 0.5)[:, None]
-    result = verdict([HEALTHY] * 60, others={"support 2": scour}, hours=24 * np.arange(60))
-    assert result.summary[0] == (
-        "The stiffness of support 2 fell from 100% to 50%, first seen on 10 Feb 2025."
-    )
+    steps = [(20, "zone 3", 0.7), (40, "zone 3", 1 / 0.7)]
+    so_far = ((20, 0), (21, 0), (40, 1), (60, 2))
+    verdicts = [verdict(record[:n], steps=steps[:k], grave=range(20, 40)) for n, k in so_far]
+    assert [each.has_changed for each in verdicts] == [False, True, True, False]
+    assert "now back where it began" in verdicts[-1].summary[0]
 
 
 def test_with_no_baseline_a_support_far_from_its_file_is_not_cleared(staged):

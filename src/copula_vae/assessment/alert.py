@@ -3,11 +3,14 @@
 import numpy as np
 
 from copula_vae.arrays import Indices
+from copula_vae.assessment.calls import LIKELY, UNLIKELY
 from copula_vae.assessment.causes import Causes
 from copula_vae.assessment.findings import Level
 from copula_vae.assessment.state import Alert, BridgeState, Point, Suspect
 from copula_vae.assessment.timeline import Timeline
-from copula_vae.assessment.verdict import CONFIRMATIONS, HANDFUL, Verdict
+from copula_vae.assessment.verdict import CONFIRMATIONS, Verdict
+from copula_vae.diagnosis.monitored import HANDFUL
+from copula_vae.formats.results import iso_time
 from copula_vae.observation.measurements import Measurements
 from copula_vae.text import listing
 
@@ -20,7 +23,7 @@ def state_of(verdict: Verdict, measurements: Measurements) -> BridgeState:
     """The state of the bridge that was judged from these `measurements`."""
     timeline = verdict.timeline
     causes, diagnosis = timeline.causes, timeline.diagnosis
-    sensors, suspects = _faulty_sensors(timeline), _suspects(verdict)
+    sensors, suspects = [*_faulty_sensors(timeline), *_silent_sensors(timeline)], _suspects(verdict)
     status, reason = _status(verdict, measurements, sensors)
     first = _first_changed(verdict) if verdict.has_changed else None
     times = np.unique(measurements.timestamps[~np.isnat(measurements.timestamps)])
@@ -36,13 +39,13 @@ def state_of(verdict: Verdict, measurements: Measurements) -> BridgeState:
             Suspect(causes.kinds[cause], causes.unknowns[cause].name, call, round(p, 3))
             for cause, call, p in suspects
         ),
-        changed_on=None if first is None else _iso(diagnosis.timestamps[first]),
+        changed_on=None if first is None else iso_time(diagnosis.timestamps[first]),
         changed_at=None if first is None else diagnosis.labels[first],
         inspect_first=_places(causes, [cause for cause, _, _ in suspects]),
         faulty_sensors=tuple(sensors),
         sensors=len(diagnosis.bridge.sensors),
         surveys=len(diagnosis),
-        last_survey=_iso(times[-1]) if len(times) else None,
+        last_survey=iso_time(times[-1]) if len(times) else None,
         interval_s=float(np.median(gaps)) if len(gaps) else None,
         history=tuple(_history(timeline)),
     )
@@ -67,29 +70,48 @@ def _status(verdict: Verdict, measurements: Measurements, sensors: list[str]) ->
 
 
 def _faulty_sensors(timeline: Timeline) -> list[str]:
-    """Those that the latest survey accuses: in a long record, most of the latest few."""
+    """Those that the latest survey accuses. In a long record: most of the latest few, or a step."""
     causes, is_long = timeline.causes, len(timeline.order) > HANDFUL
     latest = timeline.order[-CONFIRMATIONS if is_long else -1 :]
-    is_faulty = causes.is_sensor & (2 * (causes.p[latest] > FAULTY).sum(0) > len(latest))
-    return [causes.unknowns[cause].name for cause in np.flatnonzero(is_faulty)]
+    is_faulty = np.zeros(len(causes), dtype=bool)
+    for step in timeline.steps:
+        is_faulty &= not step.is_return
+        is_faulty[
+            [cause.unknown for cause in step.causes if cause.p > FAULTY]
+        ] = not step.is_reversal
+    is_faulty |= 2 * (causes.p[latest] > FAULTY).sum(0) > len(latest)
+    return [causes.unknowns[cause].name for cause in np.flatnonzero(is_faulty & causes.is_sensor)]
+
+
+def _silent_sensors(timeline: Timeline) -> list[str]:
+    """Those that mostly had readings, but have none in the latest surveys."""
+    diagnosis = timeline.diagnosis
+    is_read = np.isfinite(diagnosis.measured_shapes[timeline.order]).sum(1) > 0
+    earlier, latest = is_read[:-HANDFUL], is_read[-HANDFUL:]
+    is_silent = (2 * earlier.sum(0) > len(earlier)) & ~latest.any(0) & latest.any()
+    return [diagnosis.bridge.sensors[sensor].label for sensor in np.flatnonzero(is_silent)]
 
 
 def _suspects(verdict: Verdict) -> list[tuple[int, str, float]]:
     """Each suspect cause on the bridge itself, with its call and its probability."""
-    featured, causes = verdict.featured, verdict.timeline.causes
-    if not (featured and featured.calls):
-        return []
-    return [
-        (cause, featured.calls.each[cause], float(causes.p[featured.row, cause]))
-        for cause in featured.called("likely", "shared", "possible")
-        if not causes.is_sensor[cause]
-    ]
+    featured, timeline = verdict.featured, verdict.timeline
+    found: dict[int, tuple[int, str, float]] = {}
+    if featured and featured.calls:
+        for cause in featured.called("likely", "shared", "possible"):
+            p = float(timeline.causes.p[featured.row, cause])
+            found[cause] = cause, featured.calls.each[cause], p
+    for step in (step for step in timeline.standing if not step.is_reversal):
+        for cause, p, *_ in step.causes:
+            if p > found.get(cause, (0, "", 2 * UNLIKELY))[2]:
+                found[cause] = cause, "likely" if p >= LIKELY else "shared", p
+    kept = (each for each in found.values() if not timeline.causes.is_sensor[each[0]])
+    return sorted(kept, key=lambda each: -round(each[2], 2))
 
 
 def _first_changed(verdict: Verdict) -> int | None:
     timeline = verdict.timeline
-    if timeline.lasting:
-        return timeline.changes[timeline.lasting[0]][-1].row
+    if timeline.standing:
+        return timeline.standing[0].row
     return next((finding.row for finding in verdict.recent if finding.level >= Level.CHANGED), None)
 
 
@@ -103,13 +125,9 @@ def _history(timeline: Timeline) -> list[Point]:
     groups: list[Indices] = np.array_split(order, min(len(order), MOST_POINTS) or 1)
     return [
         Point(
-            _iso(diagnosis.timestamps[rows[-1]]),
+            iso_time(diagnosis.timestamps[rows[-1]]),
             round(float(np.median(diagnosis.p_changed[rows])), 3),
         )
         for rows in groups
         if len(rows)
     ]
-
-
-def _iso(time: np.datetime64) -> str | None:
-    return None if np.isnat(time) else str(time.astype("datetime64[s]"))

@@ -10,7 +10,6 @@ import torch
 from copula_vae.arrays import Array, Mask
 from copula_vae.assessment import words
 from copula_vae.diagnosis.result import Diagnosis
-from copula_vae.diagnosis.steps import Change
 from copula_vae.structures.structure import OUTSIDE
 from copula_vae.unknowns.kinds import wording_of
 
@@ -124,13 +123,6 @@ class Causes:
             part=(unknown.parts or unknown.sensors)[0],
             side="higher" if value > usual else "lower",
             way=self.way(cause, value),
-        )
-
-    def movement(self, cause: int, change: Change) -> str:
-        """'fell from 100% to 70%'."""
-        verb = ("fell" if change.after < change.before else "rose") + " slowly" * change.is_gradual
-        return (
-            f"{verb} from {self.value(cause, change.before)} to {self.value(cause, change.after)}"
         )
 
     def name(self, cause: int) -> str:

@@ -1,19 +1,19 @@
 """The verdict on the bridge as it is now, from one measurement or from many."""
 
 from dataclasses import dataclass
+from itertools import takewhile
 
-from copula_vae.assessment import words
-from copula_vae.assessment.calls import is_likely
+from copula_vae.assessment import lasting, words
 from copula_vae.assessment.causes import Causes
 from copula_vae.assessment.findings import Finding, Level, examine
 from copula_vae.assessment.headlines import likely_headline, possible_headline
 from copula_vae.assessment.timeline import Timeline
+from copula_vae.diagnosis.monitored import HANDFUL
 from copula_vae.diagnosis.result import Diagnosis, Status
 
-HANDFUL = 8  # up to this many measurements are each shown; of more, the last so many are judged
-CONFIRMATIONS = 3
+CONFIRMATIONS = 3  # misfits among a handful, that chance cannot explain
+RUN = 5  # of the last HANDFUL of a long record, which must show a mild change
 BEYOND_CHANCE = 1e-4  # a fit's p-value: an hourly survey of a sound bridge gives one in a year
-MOST_DATED = 3  # lasting changes that get a sentence
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Verdict:
 
     @property
     def has_changed(self) -> bool:
-        return self.level >= Level.CHANGED or bool(self.timeline.lasting)
+        return self.level >= Level.CHANGED or bool(self.timeline.standing)
 
     @property
     def is_misfit(self) -> bool:
@@ -36,7 +36,9 @@ class Verdict:
         misfits = [f.row for f in self.recent if diagnosis.status[f.row] == Status.POOR_FIT]
         if not misfits or misfits[-1] != self.recent[-1].row:
             return False
-        return len(misfits) >= CONFIRMATIONS or diagnosis.fit_p_value[misfits[-1]] < BEYOND_CHANCE
+        is_far = diagnosis.fit_p_value[misfits[-1]] < BEYOND_CHANCE
+        needed = RUN if diagnosis.monitoring else CONFIRMATIONS
+        return len(misfits) >= needed or (is_far and self.timeline.is_grave(misfits[-1]))
 
 
 def judge(diagnosis: Diagnosis) -> Verdict:
@@ -47,7 +49,7 @@ def judge(diagnosis: Diagnosis) -> Verdict:
         return Verdict(timeline, Level.UNTRUSTED, headline, ("The reasons are listed below.",))
     recent = tuple(examine(timeline.causes, int(row)) for row in timeline.order[-HANDFUL:])
     telling = [finding for finding in recent if finding.level != Level.UNTRUSTED]
-    featured = _featured(telling, monitoring=n > HANDFUL) if telling else recent[-1]
+    featured = _featured(timeline, telling) if telling else recent[-1]
     level, headline, summary = featured.level, featured.headline, _history(timeline)
     if n > 1 and not telling:
         which = f"the last {len(recent)}" if n > len(recent) else f"the {n}"
@@ -56,11 +58,13 @@ def judge(diagnosis: Diagnosis) -> Verdict:
         level, headline = _of_many(timeline, recent, featured)
         if odd := sum(finding.level > max(featured.level, Level.UNSURE) for finding in telling):
             summary.append(
-                f"{odd} of the last {len(recent)} gave more cause for concern, which the latest "
-                "trusted one does not confirm."
+                f"{odd} of the last {len(recent)} gave more cause for concern, but too few to rule "
+                "out chance."
             )
         if recent[-1].level == Level.UNTRUSTED and level > Level.UNSURE and _has_a_latest(timeline):
             summary.insert(0, "The latest measurement cannot be trusted.")
+    if timeline.standing and level < Level.LIKELY:
+        level, headline = lasting.leading(timeline)
     if diagnosis.rejected:
         left_out = words.count(len(diagnosis.rejected), "other measurement")
         summary.append(f"{left_out} could not be diagnosed: see the trust checks.")
@@ -72,20 +76,29 @@ def _has_a_latest(timeline: Timeline) -> bool:
     return timeline.timed or len(timeline.order) > HANDFUL
 
 
-def _featured(telling: list[Finding], monitoring: bool) -> Finding:
-    """The latest of the gravest. In a long record, a finding that came and went is chance."""
+def _featured(timeline: Timeline, telling: list[Finding]) -> Finding:
+    """The latest of the gravest. In a long record, a mild change needs a run of measurements."""
     levels = sorted((finding.level for finding in telling), reverse=True)
-    level = max([telling[-1].level, *levels[CONFIRMATIONS - 1 :]]) if monitoring else levels[0]
+    level = levels[0]
+    if len(timeline.order) > HANDFUL:
+        level = max([_latest_level(timeline, telling), *levels[RUN - 1 :]])
     return next(finding for finding in reversed(telling) if finding.level == level)
+
+
+def _latest_level(timeline: Timeline, telling: list[Finding]) -> Level:
+    """That of the latest finding, passing over a few alarms at the end that chance could give."""
+    alarms = list(takewhile(lambda finding: finding.level >= Level.FAULTY, reversed(telling)))
+    is_lone_fault = [finding.level for finding in alarms] == [Level.FAULTY]
+    is_grave = any(timeline.is_grave(finding.row) for finding in alarms) and not is_lone_fault
+    if is_grave or timeline.standing or len(alarms) == len(telling):
+        return telling[-1].level
+    return telling[-1 - len(alarms)].level
 
 
 def _of_many(
     timeline: Timeline, recent: tuple[Finding, ...], featured: Finding
 ) -> tuple[Level, str]:
     causes, level, n = timeline.causes, featured.level, len(timeline.order)
-    if level <= Level.UNSURE and (lasting := timeline.lasting):
-        what = "loss of stiffness" if causes.is_zone[lasting].all() else "change"
-        return Level.POSSIBLE, f"A lasting {what} shows in {causes.names(lasting)}"
     # An older measurement must not vouch for the bridge as it is now.
     if level <= Level.UNSURE and recent[-1].level == Level.UNTRUSTED and _has_a_latest(timeline):
         return Level.UNTRUSTED, "No conclusion: the latest measurement cannot be trusted"
@@ -125,32 +138,11 @@ def _combined(causes: Causes, alike: list[Finding]) -> str:
 
 
 def _history(timeline: Timeline) -> list[str]:
-    causes, trusted = timeline.causes, timeline.trusted
-    n, sentences = len(trusted), [_dated(timeline, c) for c in timeline.lasting[:MOST_DATED]]
-    if len(timeline.lasting) > MOST_DATED:
-        sentences.append(f"In all, {len(timeline.lasting)} parts have lastingly changed.")
-    if n > HANDFUL and trusted.any():
-        if not any(timeline.changes):
-            sentences.append("No lasting change was found.")
-        elif not timeline.lasting:
-            sentences.append("Some parts changed for a time, but none ends worse than it began.")
-        flagged = is_likely(causes.p[trusted], causes.prior).any(1).sum()
-        total = words.count(int(trusted.sum()), "trusted measurement")
-        sentences.append(f"Over the whole record, {flagged:,} of {total} singled out a change.")
+    trusted = timeline.trusted
+    n, sentences = len(trusted), lasting.history(timeline) if timeline.diagnosis.monitoring else []
     if 0 < (failed := n - int(trusted.sum())) < n:
         sentences.append(
             f"{failed:,} of the {n:,} measurements failed a trust check, and so "
             f"{'says' if failed == 1 else 'say'} nothing of any one part."
         )
     return sentences
-
-
-def _dated(timeline: Timeline, cause: int) -> str:
-    """The cause's largest change in the direction in which it ends."""
-    causes, way = timeline.causes, timeline.net[cause]
-    change = max(timeline.changes[cause], key=lambda change: way * (change.after - change.before))
-    seen = (
-        "half of that by" if change.is_gradual else f"first seen {'on' if timeline.timed else 'in'}"
-    )
-    moved = f"{causes.quantity(cause)} {causes.movement(cause, change)}"
-    return f"{words.capital(moved)}, {seen} {timeline.when(change.row)}."

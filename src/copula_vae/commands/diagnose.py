@@ -21,7 +21,15 @@ from copula_vae.formats.results import write_results
 from copula_vae.notification.address import given_addresses
 from copula_vae.reporting.report import write_verdict
 
-OUTPUTS = ("zones.csv", "changes.csv", "measurements.csv", "summary.json", "report.html")
+OUTPUTS = (
+    "zones.csv",
+    "changes.csv",
+    "measurements.csv",
+    "steps.csv",
+    "summary.json",
+    "report.html",
+)
+CACHE = "answers.sqlite"  # in --out, for the next run
 WORTH_FITTING = 50  # measurements
 
 
@@ -37,7 +45,9 @@ def run(arguments: Namespace) -> None:
     measurements = read_measurements(arguments.files, bridge, **options)
     baseline = arguments.baseline and read_measurements(arguments.baseline, bridge, **options)
     for source in (arguments.model, *arguments.files, *(arguments.baseline or ())):
-        if any((out / name).exists() and (out / name).samefile(source) for name in OUTPUTS):
+        if any(
+            (out / name).exists() and (out / name).samefile(source) for name in (*OUTPUTS, CACHE)
+        ):
             raise InputError(f"{source}: the results would overwrite it. Choose another --out.")
     make_folder(out)
     for line in measurements.read_as:
@@ -62,6 +72,7 @@ def run(arguments: Namespace) -> None:
             ess=arguments.ess,
             seed=arguments.seed,
             progress=advance,
+            cache=out / CACHE,
         )
     write_results(diagnosis, out)
     verdict = judge(diagnosis)

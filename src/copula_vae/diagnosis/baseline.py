@@ -6,14 +6,13 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from copula_vae.arrays import Array
 from copula_vae.bridge import Bridge
 from copula_vae.diagnosis.as_built import AsBuilt, fit_as_built
+from copula_vae.diagnosis.frequencies import Frequencies, HealthyFrequencies
 from copula_vae.diagnosis.gains import MIN_GAIN, find_signs, fit_gains, healthy_shapes
 from copula_vae.diagnosis.other_modes import without_other_modes
 from copula_vae.diagnosis.pairing import pair_modes
 from copula_vae.diagnosis.repeats import average_frequencies, average_shapes, noise_in_use
-from copula_vae.diagnosis.temperature import healthy_frequencies
 from copula_vae.observation.close_modes import CloseModes, Turn, clusters, sort_clusters
 from copula_vae.observation.measurements import Measurements
 from copula_vae.observation.noise import Observation, SensorGroups, noise_peaks
@@ -37,10 +36,11 @@ class Baseline:
 
     def __init__(self, drawn: Bridge, surveys: Measurements) -> None:
         self.notes: list[str] = []
-        self.groups, self.temperatures = SensorGroups(drawn), surveys.temperatures
+        self.groups = SensorGroups(drawn)
         self.signs = find_signs(drawn, surveys)
         surveys = replace(surveys, shapes=surveys.shapes * self.signs)
-        pairing = pair_modes(drawn, surveys)
+        self.frequencies = HealthyFrequencies(drawn, surveys, pair_modes(drawn, surveys))
+        pairing = self.frequencies.pairing
         self.messages, self.healthy = pairing.messages, pairing.observation
         self.healthy = without_other_modes(drawn, self.healthy, surveys.labels, self.notes)
         self.joined = CloseModes(drawn)(self.healthy.frequencies.nanmedian(0).values)
@@ -52,6 +52,7 @@ class Baseline:
             self.as_built = fit_as_built(drawn, self._mean(drawn), self.joined[None])
             self.bridge = self.as_built.bridge
             self.joined = self.joined | CloseModes(self.bridge).in_model
+        self.frequencies.learn(self.joined)
         self.gains = self._gains(self.bridge)
         turned = self.gains * torch.from_numpy(self.signs) < 0
         for flagged, text in (
@@ -65,7 +66,7 @@ class Baseline:
         """With reversed sensors turned round, ready to be paired."""
         return replace(measurements, shapes=measurements.shapes * self.signs)
 
-    def correct(self, observation: Observation, temperatures: Array) -> Corrected:
+    def correct(self, observation: Observation, expected: Frequencies) -> Corrected:
         """Carry each measurement's change from the baseline over to the healthy model.
 
         What the baseline lacks cannot be corrected, and becomes a gap.
@@ -73,10 +74,7 @@ class Baseline:
         # As the sampler will solve it, so that a reduced solver's own error cancels too.
         model, stated = self.bridge.modes_at(self.bridge.unchanged_state), self._stated_noise()
         joined = self.joined | CloseModes(self.bridge)(observation.frequencies)
-        in_order = sort_clusters(self.healthy.frequencies, self.joined)
-        frequencies, frequency_noise, frequency_share = healthy_frequencies(
-            stated[0], in_order, self.temperatures, temperatures, self.notes
-        )
+        frequencies, frequency_noise, frequency_share = expected.of_modes(self.bridge.n_modes)
         unit_peak = model.shapes / noise_peaks(self.bridge, model.shapes)
         shapes = average_shapes(
             self.groups, self.healthy.shapes / self.gains, unit_peak, self.joined

@@ -13,6 +13,7 @@ from copula_vae.arrays import Array
 from copula_vae.bridge import Bridge
 from copula_vae.diagnosis.baseline import carry
 from copula_vae.diagnosis.change_test import p_differs
+from copula_vae.diagnosis.correlated import split_noise
 from copula_vae.diagnosis.fit_check import POOR_FIT, FitCheck, check_fit
 from copula_vae.diagnosis.model_error import drawing_errors
 from copula_vae.diagnosis.preparation import Prepared
@@ -57,12 +58,15 @@ class Inference:
         self.observation = prepared.observation.padded(self.bridge.n_modes)
         self.joined = torch.nn.functional.pad(prepared.joined, (0, spares), value=True)
 
-    def posteriors(self, ess: int | None, rng: np.random.Generator) -> Iterator[Posterior]:
-        """Refined to `ess`, or with None the network's alone."""
+    def posteriors(
+        self, ess: int | None, rng: np.random.Generator, chosen: list[int] | None = None
+    ) -> Iterator[Posterior]:
+        """Of all rows, or the `chosen`: refined to `ess`, or with None the network's alone."""
         sensors, unknowns = len(self.bridge.sensors), len(self.bridge.unknowns)
         values = max(sensors, unknowns) * self.bridge.n_modes * (1 + sensors)
         size = min(max(1, VALUES_PER_BATCH // values), MAX_BATCH)
-        for rows in torch.arange(len(self.joined)).split(size):
+        wanted = torch.arange(len(self.joined)) if chosen is None else torch.tensor(chosen)
+        for rows in wanted.split(size) if len(wanted) else ():
             target = self._target(rows, self.observation.select(rows))
             if ess is None:
                 yield from self._by_network(target, rng)
@@ -109,11 +113,13 @@ class Inference:
         return found
 
     def _target(self, rows: Tensor, observation: Observation) -> Target:
-        likelihood = Likelihood(self.bridge, observation, self.joined[rows])
+        observation, shared = split_noise(observation, self.prepared.correlation[rows.numpy()])
+        likelihood, errors = Likelihood(self.bridge, observation, self.joined[rows]), [shared]
         if self.prepared.baseline is None and self.bridge.prior.model_error:
-            likelihood = likelihood.allowing(drawing_errors(self.bridge, observation))
+            errors.append(drawing_errors(self.bridge, observation))
         elif self._propagation:
-            likelihood = likelihood.allowing(self._propagation.errors(likelihood))
+            errors.append(self._propagation.errors(likelihood))
+        likelihood = likelihood.allowing(np.concatenate(errors, 1))
         return Target(self.bridge, self._for_network(rows), likelihood=likelihood)
 
     @cached_property

@@ -1,16 +1,19 @@
 """The steps of a diagnosis, in order."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
 from copula_vae.bridge import Bridge
-from copula_vae.diagnosis.inference import Inference
+from copula_vae.diagnosis.inference import Inference, Posterior
+from copula_vae.diagnosis.monitoring import monitor, p_frequencies_differ
 from copula_vae.diagnosis.pooling import FALSE_ALARMS
 from copula_vae.diagnosis.preparation import name_of, prepare
 from copula_vae.diagnosis.result import Changes, Diagnosis, Status
 from copula_vae.diagnosis.status import LEAST_ESS, bound_warning, judge
+from copula_vae.diagnosis.store import Answer, open_store
 from copula_vae.diagnosis.summary import Summary, check_threshold
 from copula_vae.errors import InputError
 from copula_vae.observation.close_modes import sort_clusters
@@ -29,6 +32,7 @@ class Options:
     pool: bool
     ess: int
     seed: int
+    cache: Path | None = None
 
     def __post_init__(self) -> None:
         if not MIN_ESS <= self.ess <= MAX_ESS:
@@ -50,25 +54,22 @@ def run_diagnosis(
     check_threshold(bridge, options.threshold)
     prepared = prepare(bridge, measurements, baseline, options.pool)
     inference, rng = Inference(prepared, bridge, encoder), np.random.default_rng(options.seed)
+    monitoring = monitor(prepared, bridge, options.ess, options.seed)
     bridge, ess = prepared.bridge, options.ess if options.refine else None
     summary = Summary(bridge, len(prepared.labels), options.threshold)
 
-    rows = []
-    for i, posterior in enumerate(inference.posteriors(ess, rng)):
-        summary.add(i, posterior.states, posterior.weights, rng)
-        status, message = judge(bridge, posterior, ess)
-        if status != Status.OK and baseline is not None:
-            is_sampled = posterior.is_widened or posterior.exact.ess >= LEAST_ESS
-            by_draws = summary.p_any[i] if is_sampled else 0
-            summary.p_any[i] = max(by_draws, inference.p_differs(i))
-        if prepared.is_mixed:  # whichever of them is healthy, the others are not
-            status, summary.p_any[i] = Status.UNRELIABLE, max(summary.p_any[i], 1 - FALSE_ALARMS)
-        told = message, bound_warning(bridge, summary.at_bound(i)), prepared.messages[i]
-        worth = posterior.exact.ess if options.refine else np.nan
-        check, message = posterior.check, " ".join(filter(None, told))
-        rows.append((posterior.exact.method, worth, check.p_value, check.best, status, message))
-        if progress:
+    progress = progress or (lambda: None)
+    with open_store(
+        options.cache, prepared, encoder, replace(options, cache=None), summary
+    ) as store:
+        for _ in store.answers:
             progress()
+        posteriors = inference.posteriors(ess, rng, store.missing)
+        for i, posterior in zip(store.missing, posteriors, strict=True):
+            summary.add(i, posterior.states, posterior.weights, rng)
+            store.add(i, _answer(inference, summary, i, posterior, ess))
+            progress()
+    rows = [store.answers[i] for i in range(len(prepared.labels))]
     methods, reached, p_values, best, statuses, messages = zip(*rows, strict=True)
 
     groups, fitted = SensorGroups(bridge), inference.fitted(np.array(best))
@@ -104,11 +105,29 @@ def run_diagnosis(
             p_changed=summary.p_each[:, others],
             samples=summary.samples[..., others],
         ),
-        p_changed=summary.p_any,
+        p_changed=np.maximum(summary.p_any, p_frequencies_differ(prepared, monitoring)),
         at_bound=summary.at_bound(),
         has_baseline=baseline is not None,
         as_built=as_built.differences if as_built else (),
+        monitoring=monitoring,
     )
+
+
+def _answer(
+    inference: Inference, summary: Summary, i: int, posterior: Posterior, ess: int | None
+) -> Answer:
+    prepared, bridge = inference.prepared, inference.prepared.bridge
+    status, message = judge(bridge, posterior, ess)
+    if status != Status.OK and prepared.baseline is not None:
+        is_sampled = posterior.is_widened or posterior.exact.ess >= LEAST_ESS
+        by_draws = summary.p_any[i] if is_sampled else 0
+        summary.p_any[i] = max(by_draws, inference.p_differs(i))
+    if prepared.is_mixed:  # whichever of them is healthy, the others are not
+        status, summary.p_any[i] = Status.UNRELIABLE, max(summary.p_any[i], 1 - FALSE_ALARMS)
+    told = message, bound_warning(bridge, summary.at_bound(i)), prepared.messages[i]
+    reached = np.nan if ess is None else float(posterior.exact.ess)
+    check, message = posterior.check, " ".join(filter(None, told))
+    return Answer(posterior.exact.method, reached, check.p_value, check.best, status, message)
 
 
 def _settings(

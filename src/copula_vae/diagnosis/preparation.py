@@ -9,11 +9,12 @@ from torch import Tensor
 from copula_vae.arrays import Array, Indices
 from copula_vae.bridge import Bridge
 from copula_vae.diagnosis.baseline import Baseline
+from copula_vae.diagnosis.frequencies import Frequencies, logged, uncorrected
 from copula_vae.diagnosis.model_error import AS_DAMAGE, ASSUMED, without_baseline
 from copula_vae.diagnosis.pairing import pair_modes
 from copula_vae.diagnosis.pooling import pool_repeats
-from copula_vae.diagnosis.temperature import range_warnings
 from copula_vae.errors import InputError
+from copula_vae.monitoring.conditions import range_warnings
 from copula_vae.observation.close_modes import CloseModes
 from copula_vae.observation.measurements import Measurements
 from copula_vae.observation.noise import Observation, SensorGroups
@@ -34,6 +35,8 @@ class Prepared:
     messages: list[str]
     notes: list[str]
     rejected: dict[str, str]
+    frequencies: Frequencies  # all that were measured, as a series
+    correlation: Array  # (n, modes, modes), of the frequencies' noise
     is_mixed: bool = False  # pooled from more than one state
 
 
@@ -54,14 +57,14 @@ def prepare(
         bridge, pairing = widened, pair_modes(widened, measurements)
         observation, messages = pairing.observation, pairing.messages
         joined = CloseModes(bridge)(observation.frequencies)
+        frequencies = uncorrected(measurements, pairing, joined)
     else:
         healthy = Baseline(bridge, baseline)
         bridge = healthy.bridge
-        pairing = pair_modes(bridge, healthy.upright(measurements))
-        observation, shared, joined = healthy.correct(
-            pairing.observation, measurements.temperatures
-        )
-        warnings = range_warnings(measurements.temperatures, baseline.temperatures)
+        pairing = healthy.frequencies.pair(bridge, healthy.upright(measurements))
+        frequencies = healthy.frequencies.compare(measurements, pairing, healthy.notes)
+        observation, shared, joined = healthy.correct(pairing.observation, frequencies)
+        warnings = range_warnings(logged(measurements), logged(baseline), len(measurements))
         messages = [f"{a} {b}".strip() for a, b in zip(pairing.messages, warnings, strict=True)]
         told = [*baseline.notes, *by_message(baseline.labels, healthy.messages)]
         told += [f"{label} is left out. {why}" for label, why in baseline.rejected.items()]
@@ -79,6 +82,8 @@ def prepare(
         [messages[i] for i in kept],
         notes,
         rejected,
+        frequencies.select(kept),
+        frequencies.correlation(observation.frequency_noise)[kept],
     )
     if not pool:
         return prepared
@@ -110,6 +115,7 @@ def _pooled(prepared: Prepared, shared: tuple[Tensor, Tensor] | None) -> Prepare
         prepared,
         observation=observation,
         joined=joined[None],
+        correlation=np.eye(prepared.bridge.n_modes)[None],
         labels=["pooled"],
         timestamps=np.fmax.reduce(prepared.timestamps, keepdims=True),
         temperatures=np.full(1, np.nan),

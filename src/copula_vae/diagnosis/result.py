@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from copula_vae.arrays import Array, Mask
 from copula_vae.bridge import Bridge
+from copula_vae.diagnosis.monitored import Monitoring
 from copula_vae.unknowns.unknown import Unknown
 
 
@@ -89,6 +90,7 @@ class Diagnosis:
     at_bound: Mask  # (n, unknowns): pressed against its prior's bound, so the truth may be worse
     has_baseline: bool
     as_built: tuple[Difference, ...]  # empty without a baseline
+    monitoring: Monitoring | None = None  # what more than 8 measurements show together
 
     def __len__(self) -> int:
         return len(self.labels)

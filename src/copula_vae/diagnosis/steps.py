@@ -1,177 +1,146 @@
-"""Lasting changes in the series of one unknown's estimates.
+"""The causes of lasting changes.
 
-Weather and seasons make a sound bridge's estimates wander, so their errors are not independent.
-The series is therefore modelled as a random walk plus independent noise, in whichever proportion
-fits best, and a step counts only if it explains the series far better than more wandering would.
+Each change, as measured from all the surveys around it, is diagnosed like one precise survey.
 """
 
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+import torch
 
-from copula_vae.arrays import Array, Mask
+from copula_vae.arrays import Array
+from copula_vae.bridge import Bridge
+from copula_vae.diagnosis.frequencies import correlation_of
+from copula_vae.diagnosis.inference import Inference, Posterior
+from copula_vae.diagnosis.monitored import WORTH_LISTING, Step, StepCause
+from copula_vae.diagnosis.residuals import Residuals
+from copula_vae.diagnosis.summary import QUANTILES
+from copula_vae.monitoring.changes import Change
+from copula_vae.monitoring.shifts import FREE
+from copula_vae.observation.noise import Observation
+from copula_vae.sampling.target import moments
+from copula_vae.unknowns.defaults import chance_of_damage
+from copula_vae.unknowns.priors import NormalPrior, SparsePrior
+from copula_vae.unknowns.unknown import Unknown
 
-# Smaller steps of a zone's factor are within what the model's error can cause, and a long enough
-# series would find any of them significant.
-SMALLEST_SHIFT = 0.05
-SMALLEST_DRIFT = 0.2  # a gradual change under this may be a season
-MAX_CHANGES = 12
-# The walk's variance in one step, as a multiple of the noise's: from none to all that there is.
-WANDERS = np.r_[0, np.logspace(-5, 2, 15)][:, None]
-MARGIN = 9.0  # in -2 log likelihood, above the 2 ln n that the best of n places gains by chance
-SIDE = 5  # neighbours whose median can vouch for a value: two outliers cannot sway it
-LOOK_AHEAD = 2  # steps tried past the last that paid: an episode pays only once both ends are in
-
-
-class Change(NamedTuple):
-    row: int  # the first trusted measurement at the new level, or half way through a drift
-    before: float  # the level just before
-    after: float  # and just after
-    is_gradual: bool = False
-
-
-def find_changes(
-    mean: Array, sd: Array, trusted: Mask, smallest: float = SMALLEST_SHIFT
-) -> list[Change]:
-    """The lasting changes of at least `smallest` in posterior means (n,) that are in time order.
-
-    >>> mean = np.array([1.0, 1.0, 0.6, 1.0, 1.0, 1.0, 0.8, 0.8, 0.8, 0.8])
-    >>> [change.row for change in find_changes(mean, np.full(10, 0.01), np.full(10, True))]
-    [6]
-    """
-    rows = np.flatnonzero(trusted & np.isfinite(mean) & np.isfinite(sd))
-    run = shortest_run(len(rows))
-    if len(rows) < 2 * run or np.ptp(mean[rows]) < smallest:
-        return []
-    values = mean[rows]
-    centre = _running_median(values, run)
-    if np.ptp(centre) < smallest / 2:
-        return []
-    # Differences see the scatter but not the steps. 0.954 is their median size at sd 1.
-    scatter = np.median(np.abs(np.diff(values))) / 0.954
-    stated = max(float(np.median(sd[rows])), 1e-3)
-    noise = max(float(scatter), stated)
-    values = np.where(_is_outlier(values, centre, 3 * noise), centre, values)
-
-    cuts, wander = _cuts(values, run, smallest, stated)
-    # The walk outgrows the noise in about this many measurements.
-    reach = int(np.clip(1 / np.sqrt(wander + 1e-12), 2, 4 * run))
-    steps = _levels(values, cuts, reach)
-    found = [step for step in steps if abs(step.after - step.before) >= smallest]
-    found = sorted([*found, *_drift(values, found, run, noise, smallest)])[:MAX_CHANGES]
-    return [change._replace(row=int(rows[change.row])) for change in found]
+# A sound part differs from its baseline by its usual scatter, but hardly moves across one step.
+NARROWER = 0.2
+USUAL_SD = 0.02  # for a prior that has no peak at "unchanged", as a share of its range
+MODEL_ERROR = 0.1  # the share of a change by which the model may miss it
 
 
-def shortest_run(n: int) -> int:
-    """How many measurements a level must last: a longer record has longer streaks by chance."""
-    return max(3, int(np.log2(max(n, 1))))
+def explain_changes(
+    residuals: Residuals, changes: list[Change], drawn: Bridge, ess: int, seed: int
+) -> tuple[Step, ...]:
+    """The `changes` in these residuals, with their causes."""
+    if not changes:
+        return ()
+    prepared, n_modes = residuals.prepared, drawn.n_modes
+    # The drawings' error cancels in a difference, so it needs no allowance without a baseline.
+    exact = replace(drawn, prior=replace(drawn.prior, model_error=False))
+    bridge = prepared.bridge if prepared.baseline else exact
+    unknowns = tuple(_across_a_step(unknown, bridge.n_zones) for unknown in bridge.unknowns)
+    bridge = replace(bridge, unknowns=unknowns)
+
+    surveys, covariances = zip(*(_as_survey(residuals, change) for change in changes), strict=True)
+    observation = Observation(*map(torch.stack, zip(*surveys, strict=True)))
+    together = replace(
+        prepared,
+        bridge=bridge,
+        observation=observation,
+        joined=residuals.joined.expand(len(changes), n_modes - 1),
+        correlation=correlation_of(np.array(covariances), observation.frequency_noise.numpy()),
+    )
+    posteriors = Inference(together, drawn, None).posteriors(ess, np.random.default_rng(seed))
+    return tuple(
+        _step(residuals, change, unknowns, posterior)
+        for change, posterior in zip(changes, posteriors, strict=True)
+    )
 
 
-def _running_median(values: Array, run: int) -> Array:
-    medians = np.median(sliding_window_view(values, 2 * run - 1), axis=-1)
-    return np.pad(medians, run - 1, mode="edge")
-
-
-def _is_outlier(values: Array, centre: Array, far: float) -> Mask:
-    """Far from the running median, which lags at a step, and from its neighbours on either side."""
-    sides = np.median(sliding_window_view(np.pad(values, SIDE, mode="reflect"), SIDE), axis=-1)
-    before, after = sides[: len(values)], sides[-len(values) :]
-    return np.abs(values - np.array([centre, before, after])).min(0) > far
-
-
-def _cuts(values: Array, run: int, smallest: float, stated: float) -> tuple[list[int], float]:
-    """The places of the steps, and the wander: add the likeliest, and keep those that pay."""
-    fit, n = _Fit(values, stated), len(values)
-    penalty = 2 * np.log(n) + MARGIN
-    at = np.arange(1, n)
-    free = (at >= run) & (at <= n - run)
-    cuts: list[int] = []
-    costs, kept, wander = [fit.cost(fit.misfit)], 0, 0
-    while len(cuts) < min(MAX_CHANGES, kept + LOOK_AHEAD):
-        place = fit.likeliest_step(free, smallest)
-        if place is None:
-            break
-        fit.add_step(place)
-        cuts.append(place + 1)
-        free &= np.abs(at - cuts[-1]) >= run
-        costs.append(fit.cost(fit.misfit) + penalty * len(cuts))
-        kept, wander = divmod(int(np.argmin(costs)), len(WANDERS))
-    return sorted(cuts[:kept]), float(WANDERS[wander, 0])
-
-
-def _levels(values: Array, cuts: list[int], reach: int) -> list[Change]:
-    """Each step's levels, from near it, so that a season does not enter its size."""
-    edges = [0, *cuts, len(values)]
-    return [
-        Change(
-            cut,
-            float(values[max(start, cut - reach) : cut].mean()),
-            float(values[cut : min(end, cut + reach)].mean()),
+def _across_a_step(unknown: Unknown, n_zones: int) -> Unknown:
+    prior, centre = unknown.prior, unknown.effect.unchanged
+    if not isinstance(prior, SparsePrior):
+        usual = NormalPrior(
+            centre, USUAL_SD * (prior.upper - prior.lower), prior.lower, prior.upper
         )
-        for start, cut, end in zip(edges, cuts, edges[2:], strict=False)
-    ]
+        prior = SparsePrior(usual, prior, chance_of_damage(n_zones))
+    if isinstance(prior.usual, NormalPrior):
+        prior = replace(prior, usual=replace(prior.usual, scale=NARROWER * prior.usual.scale))
+    return replace(unknown, prior=prior)
 
 
-def _drift(
-    values: Array, steps: list[Change], run: int, noise: float, smallest: float
-) -> list[Change]:
-    """A change from the start to the end that the steps do not account for, if it is large."""
-    rest = values.copy()
-    for step in steps:
-        rest[step.row :] -= step.after - step.before
-    reach = max(run, len(values) // 16)
-    first, last = float(rest[:reach].mean()), float(rest[-reach:].mean())
-    if abs(last - first) < max(SMALLEST_DRIFT, smallest, 6 * noise * np.sqrt(2 / reach)):
-        return []
-    half_way = int(((rest - first) / (last - first) < 0.5).sum())
-    return [Change(min(half_way, len(values) - 1), first, last, is_gradual=True)]
+def _measured(change: Change, kind: int) -> Array:
+    """The change in one kind of channels (sets, d), with NaN where no survey tells it."""
+    variances = change.covariances[kind].diagonal(axis1=1, axis2=2)
+    return np.where(variances < FREE**2 / 4, change.sizes[kind], np.nan)
 
 
-class _Fit:
-    """Generalised least squares of steps, for each of WANDERS at once.
+def _as_survey(residuals: Residuals, change: Change) -> tuple[Observation, Array]:
+    """The healthy bridge with this change, and its frequencies' covariance (modes, modes).
 
-    A step is one outlier among the series' differences d, whose covariance is proportional to
-    wander·I + tridiag(-1, 2, -1). Sines diagonalise that, so its inverse P comes from FFTs.
-    Arrays are (wanders, n - 1), or (wanders, 1).
+    No prior lets a loss come back, so a reversal is diagnosed as the change that it undoes.
     """
+    healthy, sign = residuals.healthy, -1 if change.is_reversal else 1
+    modes = len(healthy.frequencies)
+    shifts = sign * _measured(change, 0)[0, :modes]
+    missed = MODEL_ERROR**2 * np.nan_to_num(shifts**2).mean()
+    covariance = change.covariances[0][0, :modes, :modes] + missed * np.eye(modes)
 
-    def __init__(self, values: Array, stated: float) -> None:
-        differences, n = np.diff(values), len(values)
-        spectrum = WANDERS + 2 - 2 * np.cos(np.pi * np.arange(1, n) / n)
-        inverse = np.pad(1 / spectrum, ((0, 0), (1, 1)))
-        odd = np.r_[0, differences, 0, -differences[::-1]]
-        self.places = np.arange(1, n)
-        self.kernel = np.fft.irfft(inverse)  # P[s, t] = kernel[|s - t|] - kernel[s + t]
-        self.pull = np.fft.irfft(inverse * np.fft.rfft(odd))[:, 1:n]  # P d
-        self.precision = self.kernel[:, :1] - self.kernel[:, 2 * self.places]  # P's diagonal
-        self.misfit = (self.pull * differences).sum(1, keepdims=True)  # dᵀ P d
-        self.log_determinant = np.log(spectrum).sum(1, keepdims=True)
-        # A short series can look calm by chance, but not far calmer than its posteriors state.
-        self.least_variance = (stated / 3) ** 2 / (1 + WANDERS)
-        self.taken: list[Array] = []
+    bends, variances = np.full(healthy.shapes.shape, np.nan), np.ones(modes)
+    if len(change.sizes) > 1:
+        bends = sign * _measured(change, 1).reshape(bends.shape)
+        each = change.covariances[1].reshape(bends.shape) + (MODEL_ERROR * bends) ** 2
+        counts = (~np.isnan(each)).sum(1)
+        variances = np.where(counts > 0, np.nansum(each, 1) / counts.clip(min=1), 1)
+    parts = np.exp(shifts), bends, np.sqrt(np.diag(covariance)), np.sqrt(variances)
+    ratios, bent, *noise = map(torch.from_numpy, parts)
+    return Observation(healthy.frequencies * ratios, healthy.shapes + bent, *noise), covariance
 
-    def cost(self, misfit: Array) -> Array:
-        """-2 log likelihood, at the variance that suits each wander best."""
-        count = len(self.places)
-        variance = np.maximum(misfit / count, self.least_variance)
-        return count * np.log(variance) + misfit / variance + self.log_determinant
 
-    def likeliest_step(self, free: Mask, smallest: float) -> int | None:
-        size = self.pull / np.maximum(self.precision, 1e-12)
-        gain = np.where(free & (np.abs(size) >= smallest), size * self.pull, 0)
-        best = gain.max(1, keepdims=True)
-        costs = np.where(best > 0, self.cost(self.misfit - best), np.inf)
-        return int(gain[costs.argmin()].argmax()) if best.any() else None
+def _step(
+    residuals: Residuals, change: Change, unknowns: tuple[Unknown, ...], posterior: Posterior
+) -> Step:
+    states, weights = posterior.states.T, posterior.weights
+    moved = np.array([_p_moved(*pair) for pair in zip(unknowns, states, strict=True)])
+    moved *= not posterior.fits_poorly
+    causes = [
+        _cause(
+            k, _undone(unknown, states[k]) if change.is_reversal else states[k], weights * moved[k]
+        )
+        for k, unknown in enumerate(unknowns)
+        if weights @ moved[k] >= WORTH_LISTING
+    ]
+    is_sensor = np.array([unknown.kind == "sensor" for unknown in unknowns])
+    bridge_unmoved, sensors_unmoved = ((1 - moved[own]).prod(0) for own in (~is_sensor, is_sensor))
+    row, end = residuals.order[list(change.span)].tolist()
+    return Step(
+        row,
+        end,
+        causes=tuple(sorted(causes, key=lambda cause: -cause.p)),
+        p_unexplained=min(float(weights @ (bridge_unmoved * sensors_unmoved)), 1),
+        shifts=_measured(change, 0)[0],
+        is_reversal=change.is_reversal,
+        is_return=change.is_return,
+        is_fault=bool(weights @ (bridge_unmoved * (1 - sensors_unmoved)) > 0.5),
+    )
 
-    def add_step(self, place: int) -> None:
-        """Take a step at this difference out of P: one column of a Cholesky factorisation."""
-        at = self.places[place]
-        column = self.kernel[:, np.abs(self.places - at)] - self.kernel[:, self.places + at]
-        column = column - sum(earlier * earlier[:, [place]] for earlier in self.taken)
-        root = np.sqrt(column[:, [place]])
-        column, score = column / root, self.pull[:, [place]] / root
-        self.pull = self.pull - column * score
-        self.precision = self.precision - column**2
-        self.misfit = self.misfit - score**2
-        self.taken.append(column)
+
+def _p_moved(unknown: Unknown, values: Array) -> Array:
+    """Each draw's probability of having come from the prior's slab."""
+    (chance, slab), at = unknown.prior.components[-1], torch.tensor(values)
+    return (chance * slab.density(at) / unknown.prior.density(at)).nan_to_num(0.0).numpy()
+
+
+def _cause(index: int, values: Array, weights: Array) -> StepCause:
+    """From draws whose `weights` sum to the cause's probability."""
+    p = float(weights.sum())
+    mean, sd = (part.item() for part in moments(values[:, None], weights / p))
+    ends = np.quantile(values, list(QUANTILES.values()), weights=weights, method="inverted_cdf")
+    return StepCause(index, min(p, 1), mean, sd, *ends.tolist())
+
+
+def _undone(unknown: Unknown, values: Array) -> Array:
+    """The values that cancel these: a factor's reciprocal, or the negative of what is added."""
+    usual = unknown.effect.unchanged
+    return usual**2 / values if usual else -values

@@ -1,4 +1,4 @@
-"""How a healthy bridge's frequencies follow the temperature."""
+"""How frequencies follow the temperature, for a baseline too short to teach a weather model."""
 
 from dataclasses import dataclass
 
@@ -8,10 +8,8 @@ from torch import Tensor
 
 from copula_vae.arrays import Array
 from copula_vae.diagnosis.repeats import noise_in_use
+from copula_vae.monitoring.weather import MIN_SPAN, can_bend
 
-RANGE_SLACK = 0.5  # °C beyond the baseline's range, before a warning
-MIN_SPAN = 2.0  # °C of spread that a slope needs
-MIN_PER_SIDE = 5  # surveys on each side of a bend
 BENDS = np.arange(-3, 3.25, 0.5)  # °C; a thermometer seldom reads what the asphalt feels
 
 
@@ -79,19 +77,6 @@ def _frequency_noise(stated: Tensor, fits: list[Trend | None], notes: list[str])
     return noise.numpy()
 
 
-def range_warnings(temperatures: Array, baseline: Array) -> list[str]:
-    if np.isnan(baseline).all():
-        return [""] * len(temperatures)
-    low, high = np.nanmin(baseline), np.nanmax(baseline)
-    return [
-        f"The temperature, {value:.1f} °C, is outside the baseline's range of {low:.1f} to "
-        f"{high:.1f} °C, so its effect may read as damage, or hide it."
-        if value < low - RANGE_SLACK or value > high + RANGE_SLACK
-        else ""
-        for value in temperatures
-    ]
-
-
 def fit_constant(values: Array) -> Trend | None:
     values = values[~np.isnan(values)]
     return _fit(values, np.zeros_like(values), False, None) if len(values) else None
@@ -106,10 +91,7 @@ def fit_trend(values: Array, temperatures: Array) -> Trend | None:
     bent = [
         _fit(values, temperatures, True, float(bend))
         for bend in BENDS
-        if all(
-            (side > 0).sum() >= MIN_PER_SIDE and side.max() >= MIN_SPAN
-            for side in (temperatures - bend, bend - temperatures)
-        )
+        if can_bend(temperatures, bend)
     ]
     return min(bent or [_fit(values, temperatures, True, None)], key=lambda trend: trend.scatter)
 

@@ -3,9 +3,11 @@
 from collections.abc import Iterator
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from copula_vae.diagnosis.monitored import WORTH_LISTING
 from copula_vae.diagnosis.result import Diagnosis
 from copula_vae.formats.csv_output import write_csv
 
@@ -13,7 +15,7 @@ _STATISTICS = ("mean", "sd", "q025", "q50", "q975")
 
 
 def write_results(diagnosis: Diagnosis, folder: str | PathLike[str]) -> None:
-    """Write a diagnosis as zones.csv, changes.csv and measurements.csv.
+    """Write a diagnosis as zones.csv, changes.csv, measurements.csv and steps.csv.
 
     Args:
         diagnosis: What to write.
@@ -26,6 +28,9 @@ def write_results(diagnosis: Diagnosis, folder: str | PathLike[str]) -> None:
     write_csv(Path(folder, "changes.csv"), header, _change_rows(diagnosis))
     columns = _measurement_columns(diagnosis)
     write_csv(Path(folder, "measurements.csv"), list(columns), zip(*columns.values(), strict=True))
+    header = ("timestamp", "measurement", "kind", "name", "p", *_STATISTICS)
+    header += ("form", "until", "frequency", "frequency_shift")
+    write_csv(Path(folder, "steps.csv"), header, _step_rows(diagnosis))
 
 
 def _zone_rows(diagnosis: Diagnosis) -> Iterator[tuple[object, ...]]:
@@ -45,6 +50,30 @@ def _change_rows(diagnosis: Diagnosis) -> Iterator[tuple[object, ...]]:
             yield label, *cause, *row
 
 
+def _step_rows(diagnosis: Diagnosis) -> Iterator[tuple[object, ...]]:
+    monitoring, unknowns = diagnosis.monitoring, diagnosis.bridge.unknowns
+    if monitoring is None:
+        return
+    for step in monitoring.steps:
+        start, end = (iso_time(diagnosis.timestamps[row]) for row in (step.row, step.end))
+        is_drift = step.end != step.row
+        form = "return" if step.is_return else "drift" if is_drift else "step"
+        most = int(np.nan_to_num(np.abs(step.shifts)).argmax())
+        first = start, diagnosis.labels[step.row]
+        last = form, (end or diagnosis.labels[step.end]) if is_drift else None
+        shift = monitoring.names[most], float(np.expm1(step.shifts[most]))
+        causes: list[tuple[Any, ...]]
+        causes = [(unknowns[k].kind, unknowns[k].name, *figures) for k, *figures in step.causes]
+        if step.p_unexplained >= WORTH_LISTING or not causes:
+            causes.append(("unexplained", None, step.p_unexplained, *[None] * len(_STATISTICS)))
+        for cause in sorted(causes, key=lambda cause: -cause[2]):
+            yield *first, *cause, *last, *shift
+
+
+def iso_time(time: np.datetime64) -> str | None:
+    return None if np.isnat(time) else str(time.astype("datetime64[s]"))
+
+
 def _measurement_columns(diagnosis: Diagnosis) -> dict[str, list[object]]:
     columns: dict[str, list[object]] = {
         "measurement": list(diagnosis.labels),
@@ -55,8 +84,7 @@ def _measurement_columns(diagnosis: Diagnosis) -> dict[str, list[object]]:
         "message": list(diagnosis.messages),
     }
     if not np.isnat(diagnosis.timestamps).all():
-        moments = diagnosis.timestamps.astype("datetime64[s]").tolist()
-        columns["timestamp"] = [moment and moment.isoformat() for moment in moments]
+        columns["timestamp"] = [iso_time(time) for time in diagnosis.timestamps]
     if not np.isnan(diagnosis.temperatures).all():
         columns["temperature_c"] = diagnosis.temperatures.tolist()
     columns["p_changed"] = diagnosis.p_changed.tolist()

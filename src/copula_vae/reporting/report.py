@@ -10,22 +10,23 @@ from typing import Any
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from copula_vae.assessment import headlines, sentences, words
-from copula_vae.assessment.calls import SUSPECT, Calls, share_of
+from copula_vae.assessment import headlines, lasting, sentences, words
+from copula_vae.assessment.calls import SUSPECT, UNLIKELY, Calls, share_of
 from copula_vae.assessment.causes import Causes
 from copula_vae.assessment.timeline import Timeline
-from copula_vae.assessment.verdict import HANDFUL, Verdict, judge
+from copula_vae.assessment.verdict import Verdict, judge
+from copula_vae.diagnosis.monitored import HANDFUL
 from copula_vae.diagnosis.result import Diagnosis
-from copula_vae.diagnosis.steps import SMALLEST_SHIFT, shortest_run
 from copula_vae.files import write_text
 from copula_vae.reporting import palette
-from copula_vae.reporting.page import history_charts, state_charts
+from copula_vae.reporting.page import frequency_charts, history_charts, state_charts
 from copula_vae.reporting.page.time_axis import TimeAxis
 from copula_vae.reporting.views.choice import view_of
 from copula_vae.version import __version__
 
 WIDTHS = {"wide": 760, "narrow": state_charts.CARD}  # px: a broad chart is drawn once for each
 MOST_LISTED, FEWEST_LISTED = 20, 8  # causes in the ranking, and with a chart over time
+LONGEST_RUN = 3  # of rows in the ranking with nothing to report
 
 
 def write_report(diagnosis: Diagnosis, path: str | PathLike[str]) -> None:
@@ -52,7 +53,7 @@ def write_verdict(verdict: Verdict, path: Path) -> None:
         verdict=verdict,
         featured=featured,
         calls=calls,
-        ranking=_listed(calls) if calls else [],
+        ranking=_ranking(causes, calls) if calls else None,
         profile=partial(state_charts.profile, view, causes),
         label=partial(headlines.label, causes),
         modes=state_charts.mode_fits(view, diagnosis, featured.row) if featured else [],
@@ -65,12 +66,20 @@ def write_verdict(verdict: Verdict, path: Path) -> None:
     write_text(path, text.encode("utf-8", "replace").decode())
 
 
-def _listed(calls: Calls) -> tuple[int, ...]:
-    """The ranking, or of a long one its head, which has every suspect."""
-    if len(calls.ranking) <= MOST_LISTED:
-        return calls.ranking
-    doubts = min(len(calls.called(*SUSPECT, "unknown")), MOST_LISTED)
-    return calls.ranking[: max(len(calls.called(*SUSPECT)), doubts, FEWEST_LISTED)]
+def _ranking(causes: Causes, calls: Calls) -> dict[str, Any]:
+    """The ranking's rows, which have every suspect, and the long runs that fold into one each."""
+    p, folded = causes.p[calls.row], {}
+    idle = [c for c in calls.called("unknown") if p[c] <= UNLIKELY and not causes.is_zone[c]]
+    for label, run in (("No change found", calls.called("sound")), ("Cannot tell", idle)):
+        if len(run) > LONGEST_RUN:
+            zones = [cause for cause in run if causes.is_zone[cause]]
+            counts = (len(zones), "zone"), (len(run) - len(zones), "other part")
+            name = " and ".join(words.count(*count) for count in counts if count[0])
+            folded[label] = {"causes": run, "name": name, "p": p[run].max()}
+    hidden = {cause for fold in folded.values() for cause in fold["causes"]}
+    rest = [cause for cause in calls.ranking if cause not in hidden]
+    shown = max(len(calls.called(*SUSPECT)), MOST_LISTED)
+    return {"rows": rest[:shown], "rest": rest, "folded": folded}
 
 
 @cache
@@ -125,16 +134,21 @@ def _joint(causes: Causes, calls: Calls) -> dict[str, Any] | None:
 
 
 def _history(timeline: TimeAxis) -> dict[str, Any]:
-    causes = timeline.causes
-    changes = [(cause, change) for cause, found in enumerate(timeline.changes) for change in found]
+    causes, monitoring = timeline.causes, timeline.diagnosis.monitoring
     quiet = range(causes.n_zones) if causes.n_zones <= FEWEST_LISTED else ()
     charted = list(dict.fromkeys([*timeline.stirred[:MOST_LISTED], *quiet]))
     return {
         "map": partial(history_charts.change_map, timeline),
         "charts": history_charts.histories(timeline, charted),
-        "changes": sorted(changes, key=lambda pair: -timeline.clock[pair[1].row]),
-        "run": shortest_run(int(timeline.trusted.sum())),
-        "shift": SMALLEST_SHIFT,
+        "control": partial(frequency_charts.control_chart, timeline, monitoring)
+        if monitoring and not np.isnan(monitoring.distance).all()
+        else None,
+        "frequencies": [*frequency_charts.frequency_charts(timeline, monitoring)]
+        if monitoring
+        else [],
+        "moved": partial(lasting.moved, timeline),
+        "size": partial(lasting.size, timeline),
+        "reach": lasting.reach(timeline),
         "shared": len(timeline.columns) < len(timeline.order),
     }
 

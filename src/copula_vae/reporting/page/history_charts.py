@@ -8,6 +8,7 @@ import numpy as np
 
 from copula_vae.arrays import Array, Indices
 from copula_vae.assessment import words
+from copula_vae.diagnosis.monitored import Step
 from copula_vae.reporting.page.state_charts import CARD, shade_changed
 from copula_vae.reporting.page.svg import Drawing, box, through
 from copula_vae.reporting.page.time_axis import TimeAxis
@@ -17,7 +18,7 @@ from copula_vae.reporting.views.sketch import LEFT, LETTER, RIGHT, shortened
 
 SHADES = 10
 ROW, GAP = 18.0, 8.0  # px: a row of the map, and between groups of rows
-MOST_ROWS = 20  # for zones
+MOST_ROWS, MOST_OTHERS = 20, 12  # for zones, and for other causes
 
 
 def change_map(timeline: TimeAxis, width: int) -> Drawing:
@@ -37,9 +38,9 @@ def change_map(timeline: TimeAxis, width: int) -> Drawing:
     anything = [np.median(diagnosis.p_changed[rows]) for rows in timeline.columns]
     _cells(drawing, timeline, x, np.c_[anything, p], tops)
     for cause, name, middle in zip([None, *shown], names, tops + ROW / 2, strict=True):
-        drawing.text(x.start - 6, middle + 4, name, "end" + " strong" * (cause in timeline.lasting))
-        changes = [] if cause is None else timeline.changes[cause]
-        at = x(timeline.share(timeline.clock[[change.row for change in changes]]))
+        drawing.text(x.start - 6, middle + 4, name, "end")
+        steps = timeline.steps_of(cause) if cause is not None or name == names[0] else []
+        at = x(timeline.share(timeline.clock[[step.row for step in steps]]))
         drawing.dots(at, middle, "ring")
         drawing.dots(at, middle, "hole")
     if failed.any():
@@ -47,22 +48,26 @@ def change_map(timeline: TimeAxis, width: int) -> Drawing:
         outline = "".join(box(a, floor - 1 - 17 * f, b, floor) for (a, _, b), f in bars if f)
         drawing.path(outline, "cells prop")
         drawing.text(x.start - 6, floor - 4, "Failed", "end")
-    _time_axis(drawing, timeline, x, floor, int(max((x.end - x.start) // 90, 2)))
+    time_axis(drawing, timeline, x, floor, int(max((x.end - x.start) // 90, 2)))
     return drawing
 
 
 def _map_rows(timeline: TimeAxis) -> tuple[list[int | None], Array]:
     """The causes that get a row, and their probabilities (columns, rows).
 
-    Of many zones, only those that stirred do. None stands for the rest, at their highest.
+    Of many zones, only those that stirred do, and None stands for the rest, at their highest. Of
+    many other causes, those that never stirred are left out.
     """
     causes, p = timeline.causes, timeline.by_column(timeline.causes.p)
+    others = list(range(causes.n_zones, len(causes)))
+    if len(others) > MOST_OTHERS:
+        others = sorted([c for c in timeline.stirred if not causes.is_zone[c]][:MOST_OTHERS])
     if causes.n_zones <= MOST_ROWS:
-        return [*range(len(causes))], p
+        shown = [*range(causes.n_zones), *others]
+        return [*shown], p[:, shown]
     zones = sorted([cause for cause in timeline.stirred if causes.is_zone[cause]][:MOST_ROWS])
     rest = np.delete(p[:, causes.is_zone], zones, axis=1).max(1)
-    others = range(causes.n_zones, len(causes))
-    return [*zones, None, *others], np.c_[p[:, zones], rest, p[:, ~causes.is_zone]]
+    return [*zones, None, *others], np.c_[p[:, zones], rest, p[:, others]]
 
 
 def _cells(drawing: Drawing, timeline: TimeAxis, x: Scale, p: Array, tops: Array) -> None:
@@ -107,11 +112,20 @@ def histories(timeline: TimeAxis, chosen: Sequence[int]) -> dict[int, Drawing]:
         drawing.path("".join(bands), "band")
         drawing.path("".join(through(at[p], trend[p]) for p in pieces), "trend")
         drawing.dots(at[alone], trend[alone], "measured fine")
-        when = x(timeline.share(timeline.clock[[c.row for c in timeline.changes[cause]]]))
-        drawing.line(when, y.start, when, y.end, "whisker")
-        _time_axis(drawing, timeline, x, y.start, 3)
+        mark_steps(drawing, timeline, x, y, timeline.steps_of(cause))
+        time_axis(drawing, timeline, x, y.start, 3)
         drawings[cause] = drawing
     return drawings
+
+
+def mark_steps(
+    drawing: Drawing, timeline: TimeAxis, x: Scale, y: Scale, steps: Sequence[Step]
+) -> None:
+    """An upright line at each lasting change, and a band over a drift."""
+    for step in steps:
+        start, end = x(timeline.share(timeline.clock[[step.row, step.end]]))
+        drawing.path(box(start, y.start, end, y.end) * (step.end != step.row), "danger")
+        drawing.line(start, y.start, start, y.end, "whisker")
 
 
 def _stretches(timeline: TimeAxis) -> Indices:
@@ -120,7 +134,7 @@ def _stretches(timeline: TimeAxis) -> Indices:
     return np.r_[0, np.cumsum(spans[1:, 0] - spans[:-1, 2] > 1e-9)]
 
 
-def _time_axis(drawing: Drawing, timeline: TimeAxis, x: Scale, floor: float, most: int) -> None:
+def time_axis(drawing: Drawing, timeline: TimeAxis, x: Scale, floor: float, most: int) -> None:
     drawing.line(x.start, floor, x.end, floor, "axis")
     for share, label in timeline.ticks(most):
         drawing.line(x(share), floor, x(share), floor + 4, "axis")

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from copula_vae.arrays import Array
 from copula_vae.assessment.calls import POSSIBLE
 from copula_vae.assessment.timeline import Timeline
+from copula_vae.diagnosis.monitored import Step
 
 COLUMNS = 120  # of a chart; more measurements than this share columns
 
@@ -18,11 +19,26 @@ class TimeAxis(Timeline):
         return np.asarray((clock - self.clock.min()) / np.ptp(self.clock))
 
     @cached_property
+    def stepped(self) -> Array:
+        """Each cause's highest probability (causes,) of having made a lasting change."""
+        highest = np.zeros(len(self.causes))
+        for cause in (cause for step in self.steps for cause in step.causes):
+            highest[cause.unknown] = max(highest[cause.unknown], cause.p)
+        return highest
+
+    def steps_of(self, cause: int | None) -> list[Step]:
+        """The lasting changes that this cause may have made; with None, all."""
+        return [
+            step
+            for step in self.steps
+            if cause is None or any(c.unknown == cause and c.p >= POSSIBLE for c in step.causes)
+        ]
+
+    @cached_property
     def stirred(self) -> list[int]:
         """The causes that ever came under suspicion or lastingly changed, the gravest first."""
         peaks = np.nan_to_num(self.by_column(self.causes.p)).max(0)
-        interest = peaks + [bool(found) for found in self.changes]
-        interest[self.lasting] += 1
+        interest = peaks + self.stepped
         return [cause for cause in np.argsort(-interest).tolist() if interest[cause] >= POSSIBLE]
 
     @cached_property
