@@ -2,6 +2,7 @@
 
 import json
 import logging
+import re
 from html.parser import HTMLParser
 
 import pytest
@@ -31,7 +32,8 @@ def has_a_secret(text):
 def test_a_scheduled_job(tmp_path, girder, survey, dead_webhook, dead_mailbox, monkeypatch, capsys):
     bridge, out = girder(name="Mill Road", zones=3), tmp_path / "out"
     (tmp_path / "bridge.yaml").write_text(json.dumps(bridge.to_dict()))
-    states = {"healthy": [[1, 1, 1]] * 6, "sound": [[1, 1, 1]], "damaged": [[0.6, 1, 1]]}
+    states = {"healthy": [[1, 1, 1]] * 6, "sound": [[1, 1, 1]], "damaged": [[0.7, 1, 1]]}
+    states["worse"] = [[0.7, 1, 1], [0.4, 1, 1]]
     for name, z in states.items():
         rows = ["timestamp,mode,frequency_hz," + ",".join(s.label for s in bridge.sensors)]
         for day, (frequencies, shapes) in enumerate(zip(*survey(bridge, z), strict=True), 1):
@@ -62,10 +64,13 @@ def test_a_scheduled_job(tmp_path, girder, survey, dead_webhook, dead_mailbox, m
     assert hook.received[0]["attachments"] == []
     monkeypatch.setenv("COPULA_VAE_NOTIFY", f"{mail.url}, {hook.url}")
     assert run("damaged", "--seed", 1) == (3, 1, 1)
-    assert run("sound") == (0, 2, 2)
-    assert mail.received[1]["Subject"].startswith("Back to normal: Mill Road")
+    assert run("worse") == run("worse", "--seed", 1) == (3, 2, 2)
+    lost = re.search(r"lost: about (\d+)% in zone 1", hook.received[1]["message"])
+    assert int(lost[1]) == pytest.approx(60, abs=5)
+    assert run("sound") == (0, 3, 3)
+    assert mail.received[2]["Subject"].startswith("Back to normal: Mill Road")
     (out / "notified.json").rename(out / "old.json")
-    assert run("sound") == (0, 2, 2)
+    assert run("sound") == (0, 3, 3)
     written = [path.read_text("utf-8", "replace") for path in out.iterdir() if path.is_file()]
     assert not has_a_secret("".join([*printed, *capsys.readouterr(), *written]))
 

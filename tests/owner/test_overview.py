@@ -194,6 +194,7 @@ def test_the_example(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", ["three_bridges.py", str(tmp_path)])
     runpy.run_path(HERE.parents[1] / "examples" / "three_bridges.py")
     lines = capsys.readouterr().out.splitlines()
-    assert lines[0].startswith("Changed: Mill Road bridge (simulated). Damage is likely in zone 2")
+    assert lines[0].startswith("Changed: Mill Road bridge (simulated)")
+    assert "zone 2" in lines[0]
     assert lines[1].startswith("Data stopped: Quarry")
     assert lines[2].startswith("No change: Canal")

@@ -9,6 +9,7 @@ import numpy as np
 
 from copula_vae.assessment import words
 from copula_vae.assessment.state import Alert, BridgeState
+from copula_vae.notification.losses import Loss
 from copula_vae.notification.news import REASSURING
 
 LONGEST_SUBJECT, LONGEST_NAME = 200, 100  # characters; Apprise cuts most subjects at 250
@@ -32,7 +33,7 @@ TEST = Message(
 )
 
 
-def message_of(state: BridgeState, missed: Sequence[str] = ()) -> Message:
+def message_of(state: BridgeState, losses: dict[str, Loss], missed: Sequence[str]) -> Message:
     """The message about `state`. `missed` has the `gist` of each that could not be sent."""
     name = _shorten(_one_line(state.name), LONGEST_NAME)
     lines = [f"Bridge: {name}", f"Finding: {state.headline}"]
@@ -45,7 +46,11 @@ def message_of(state: BridgeState, missed: Sequence[str] = ()) -> Message:
         lines.append(f"{lead}: the latest surveys raise no alert")
     else:
         tone, lead = "warning", "Earlier message"
+    sizes = [
+        f"about {loss.median:.0%} in {part}" for part, loss in losses.items() if loss.least > 0
+    ]
     details = {
+        "Stiffness lost": "; ".join(sizes),
         "First seen": _moment(state.changed_on) or state.changed_at,
         "Inspect first": "; ".join(state.inspect_first) if state.status else "",
         "Faulty sensors": ", ".join(state.faulty_sensors),

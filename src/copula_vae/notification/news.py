@@ -1,9 +1,11 @@
 """Whether a bridge's state is news to someone who has been told of an earlier one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 from copula_vae.assessment.state import Alert, BridgeState
+from copula_vae.notification.losses import Loss
 
+GRAVER = 0.1  # of a part's stiffness: as much again as counts as damage by default
 REASSURING = ("clear", "unsure")  # the levels that end an alert; "possible" and "untrusted" do not
 
 
@@ -16,9 +18,10 @@ class Told:
     gravity: int = 0
     causes: tuple[str, ...] = ()
     sensors: tuple[str, ...] = ()
+    losses: dict[str, float] = field(default_factory=dict)
 
 
-def news(state: BridgeState, told: Told) -> Told | None:
+def news(state: BridgeState, losses: dict[str, Loss], told: Told) -> Told | None:
     """What will have been told after a message about `state`, or None if none is due.
 
     Headlines, dates and probabilities vary from run to run, so they are not compared.
@@ -26,18 +29,19 @@ def news(state: BridgeState, told: Told) -> Told | None:
     if state.status == Alert.NONE:
         return Told() if told.status and state.level in REASSURING else None
     causes, sensors = _causes(state), state.faulty_sensors
+    sizes = {name: loss.median for name, loss in losses.items()}
     is_elsewhere = bool(causes) and not {*causes} & {*told.causes}
     if (state.name, state.status) != (told.name, told.status) or is_elsewhere:
-        return Told(state.name, state.status, state.gravity, causes, sensors)
+        return Told(state.name, state.status, state.gravity, causes, sensors, sizes)
     # Within one alert the record only grows, so suspects that come and go are told once.
-    grown = Told(
-        told.name,
-        told.status,
-        max(state.gravity, told.gravity),
-        tuple(dict.fromkeys(told.causes + causes)),
-        tuple(dict.fromkeys(told.sensors + sensors)),
+    grown = replace(
+        told,
+        gravity=max(state.gravity, told.gravity),
+        causes=tuple(dict.fromkeys(told.causes + causes)),
+        sensors=tuple(dict.fromkeys(told.sensors + sensors)),
     )
-    return None if grown == told else grown
+    is_deeper = any(loss.least > told.losses.get(name, 0) + GRAVER for name, loss in losses.items())
+    return replace(grown, losses=told.losses | sizes) if is_deeper or grown != told else None
 
 
 def _causes(state: BridgeState) -> tuple[str, ...]:

@@ -67,5 +67,6 @@ def write_record(record: Record, path: Path) -> None:
 
 def _entry(told: dict, missed: list[str]) -> Entry:
     causes, sensors = (tuple(map(str, told[name])) for name in ("causes", "sensors"))
-    known = Told(told["name"], int(told["status"]), int(told["gravity"]), causes, sensors)
+    losses = {name: float(loss) for name, loss in told["losses"].items()}
+    known = Told(told["name"], int(told["status"]), int(told["gravity"]), causes, sensors, losses)
     return Entry(known, tuple(map(str, missed)))

@@ -8,6 +8,7 @@ from pathlib import Path
 from copula_vae.assessment.state import BridgeState, read_state
 from copula_vae.errors import InputError
 from copula_vae.notification.address import Address, addresses_of
+from copula_vae.notification.losses import read_losses
 from copula_vae.notification.message import TEST, gist, message_of
 from copula_vae.notification.news import news
 from copula_vae.notification.record import FILE, Entry, Record, read_record, write_record
@@ -56,14 +57,14 @@ def tell(state: BridgeState, folder: Path, addresses: Sequence[Address], warn: W
     except InputError as error:
         warn(f"{error} It is begun anew, so a message may be repeated.")
         record = Record()
-    outcomes = []
+    losses, outcomes = read_losses(state, folder), []
     for address, key in zip(addresses, record.keys(a.url for a in addresses), strict=True):
         entry = record.entries.get(key, Entry())
-        told = news(state, entry.told)
+        told = news(state, losses, entry.told)
         if not (told or entry.missed):
             outcomes.append("no news")
             continue
-        cause = address.send(message_of(state, entry.missed), folder / "report.html")
+        cause = address.send(message_of(state, losses, entry.missed), folder / "report.html")
         missed = (*entry.missed, gist(state)) if told else entry.missed
         record.entries[key] = Entry(told or entry.told, missed[-MOST_MISSED:] if cause else ())
         try:
