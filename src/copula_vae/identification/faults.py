@@ -13,7 +13,7 @@ from copula_vae.identification.cleaning import Cleaned
 from copula_vae.identification.settings import SCREENING
 
 CLIPPED = "is clipped"
-OK, CORRECTED, DOUBTFUL, LEFT_OUT = "ok", "corrected", "doubtful", "left out"
+OK, CORRECTED, LEFT_OUT = "ok", "corrected", "left out"
 
 
 @dataclass
@@ -51,9 +51,10 @@ class Health(NamedTuple):
 
 
 def health_of(
-    record: Record, tally: Tally, findings: dict[int, tuple[str, str]]
+    record: Record, tally: Tally, faults: dict[int, str], corrected: dict[int, str]
 ) -> tuple[Health, ...]:
-    """`findings` are the status and the fault of each channel that has one."""
+    findings = {i: (CORRECTED, cause) for i, cause in corrected.items()}
+    findings |= {i: (LEFT_OUT, cause) for i, cause in faults.items()}
     missing = 1 - (tally.present + tally.spikes) / tally.samples
     at_limits = tally.at_limits / np.maximum(tally.present, 1)
     figures = np.transpose([tally.rms, tally.rms * record.unit, missing, at_limits, tally.spikes])

@@ -1,89 +1,96 @@
 """Channels that are out of phase with the rest: a clock that lags, or a velocity.
 
-In a lightly damped mode all points move in phase or against it. A lag τ turns a channel by 2πfτ in
-the mode at f, and a velocity is a quarter of a turn from an acceleration in every mode. Either
-shrinks its reading in the real shape. Phases give a lag only up to half a period, so a long one
-leaves the readings' signs open. A short lag is corrected, and any other fault becomes a gap.
+On a lightly damped bridge, two points that move together are in phase or against it, so the square
+of their cross spectrum's phase factor is 1 at every line. A lag τ turns that by 4πfτ, and a
+velocity beside an acceleration makes it -1. Either shrinks the channel's reading in a real shape.
+The lag is found by generalised cross-correlation (Knapp and Carter, 1976) on those squares.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from copula_vae.arrays import Array, Mask
+from copula_vae.arrays import Array, Indices
+from copula_vae.identification.bands import TOP, Band
 from copula_vae.identification.settings import PHASES
 from copula_vae.observation.real_shapes import Complex
 
 VELOCITY = "is 90° out of phase with the others, as a velocity is among accelerations"
-ADRIFT = "is out of phase with the others in most modes, as if its clock were off"
+ADRIFT = "is out of phase with the others, as if its clock were off"
+STEPS_IN_A_CYCLE = 32  # of the highest line, among the lags that are tried
 
 
 class PhaseFault(NamedTuple):
     cause: str  # in words that follow the channel's name
-    lag: float = np.nan  # s: NaN if it is left out, and 0 if it is only in doubt
+    lag: float | None = None  # s, if it can be corrected
 
 
-def out_of_phase(frequencies: Array, shapes: Complex, pitch: Array) -> dict[int, PhaseFault]:
-    """Each such channel's fault, by its index.
-
-    Args:
-        frequencies: (modes,), Hz.
-        shapes: (modes, channels), each channel in units of its own rms.
-        pitch: (channels,), each one's mean frequency, which is lower for a velocity.
-    """
-    apart = np.abs(np.log(frequencies[:, None] / frequencies)) + np.eye(len(frequencies))
-    isolated = (apart > PHASES.close).all(1)  # close modes mix, with any phase
-    frequencies, shapes = frequencies[isolated], shapes[isolated]
-    if not len(frequencies):
+def out_of_phase(bands: list[Band], used: Indices) -> dict[int, PhaseFault]:
+    """The fault of each channel that disagrees with the largest group that is in phase."""
+    if len(used) < 2:
         return {}
-    clear = np.abs(shapes) > PHASES.clear * np.abs(shapes).max(1, keepdims=True)
-    doubled = np.where(clear, shapes, 0) ** 2  # its phase is the same for either sign
-    reference = _in_phase(doubled, clear, pitch)
-    axes = doubled[:, reference].sum(1)
-    angles = np.degrees(np.angle(doubled * axes[:, None].conj())) / 2
-    faults = {}
-    for channel in np.flatnonzero(~reference).tolist():
-        seen = clear[:, channel] & (axes != 0)
-        if seen.any() and (fault := _cause(frequencies[seen], angles[seen, channel])):
-            faults[channel] = fault
-    return faults
+    lines, cross = _joined(bands, used)
+    power = np.einsum("fii->fi", cross).real
+
+    def factors(channel: int) -> Complex:
+        """(lines, channels): squared phase factors, whose size grows with the coherence."""
+        squared = cross[:, channel] ** 2 / (power[:, [channel]] * power + 1e-300)
+        squared[:, channel] = 0
+        weights = np.maximum(np.abs(squared) - PHASES.coherent, 0) ** 2
+        return weights * np.exp(1j * np.angle(squared))
+
+    rows = map(factors, range(len(used)))
+    agree = np.array([row.sum(0).real > PHASES.in_phase * np.abs(row).sum(0) for row in rows])
+    np.fill_diagonal(agree, True)
+    pitch = lines @ power / power.sum(0)  # of two equal groups, the lower holds the velocities
+    reference = agree[max(range(len(used)), key=lambda i: (agree[i].sum(), pitch[i]))]
+    faults = {
+        int(used[i]): _fault(lines, factors(i)[:, reference])
+        for i in np.flatnonzero(~reference).tolist()
+    }
+    return {channel: fault for channel, fault in faults.items() if fault}
 
 
-def _in_phase(doubled: Complex, clear: Mask, pitch: Array) -> Mask:
-    """The largest set of channels that agree with one of them; of equals, the accelerations."""
-    both = clear[:, :, None] & clear[:, None]
-    angles = np.degrees(np.angle(doubled[:, :, None] * doubled[:, None].conj())) / 2
-    agree = np.asarray((np.abs(angles) * both < PHASES.notable).all(0) & both.any(0))
-    return agree[max(range(len(agree)), key=lambda i: (agree[i].sum(), pitch[i]))]
+def _joined(bands: list[Band], used: Indices) -> tuple[Array, Complex]:
+    """The lines and the cross spectra, each from the lowest band that holds it."""
+    lines, cross = [], []
+    tops = [np.inf, *(TOP * band.rate for band in bands[1:]), 0.0]
+    for band, high, low in zip(bands, tops, tops[1:], strict=False):
+        own = (band.lines >= max(low, band.low)) & (band.lines < min(high, band.high))
+        lines.append(band.lines[own])
+        cross.append(band.cross[np.ix_(own, used, used)])
+    return np.concatenate(lines), np.concatenate(cross)
 
 
-def _cause(frequencies: Array, angles: Array) -> PhaseFault | None:
-    """What explains a channel's angles, from -90° to 90°, in most of its modes."""
-    sizes = np.abs(angles)
-    if (sizes > 90 - PHASES.quadrature).all():
+def _fault(lines: Array, factors: Complex) -> PhaseFault | None:
+    """From one channel's `factors` (lines, references)."""
+    if (weight := np.abs(factors).sum()) < PHASES.least_weight:
+        return None
+    summed = factors.sum(1) / weight
+    if (unshifted := summed.sum().real) < -PHASES.quadrature:
         return PhaseFault(VELOCITY)
-    if len(angles) < 2 or sizes.max() < PHASES.notable:
+    if unshifted > 1 - PHASES.least_gain:
         return None
-    lag, fits = _best_lag(frequencies, angles)
-    turn = 360 * abs(lag) * frequencies[fits].max(initial=0)
-    if fits.sum() >= max(min(3, len(fits)), PHASES.fitting * len(fits)):
-        cause = f"{'lags' if lag > 0 else 'leads'} the others by about {abs(lag) * 1e3:.2g} ms"
-        if turn <= PHASES.turn_for_each * fits.sum():
-            return PhaseFault(cause, lag) if turn > PHASES.notable else None
-        if fits.all() and len(fits) > 2:
-            return PhaseFault(f"{cause} or more")
-    if 2 * (sizes > 2 * PHASES.notable).sum() < max(len(sizes), 3):
-        return None
-    lost = (np.sin(np.radians(sizes)) ** 2).mean()
-    return PhaseFault(ADRIFT, np.nan if lost > PHASES.most_lost else 0.0)
+    lag, fit = _best_lag(lines[summed != 0], summed[summed != 0])
+    if fit > max(PHASES.least_fit, unshifted + PHASES.least_gain):
+        cause = f"{'lags' if lag > 0 else 'leads'} the others by about {abs(lag) * 1e3:.0f} ms"
+        return PhaseFault(cause, lag if abs(lag) <= PHASES.longest_corrected else None)
+    return PhaseFault(ADRIFT) if unshifted < PHASES.adrift else None
 
 
-def _best_lag(frequencies: Array, angles: Array) -> tuple[float, Mask]:
-    """The shortest of the lags that fit the most modes, and which modes those are."""
-    lags = np.linspace(-1, 1, 2001) / (4 * frequencies.min())  # s
-    misses = np.abs((angles + 360 * lags[:, None] * frequencies + 90) % 180 - 90)
-    misses /= PHASES.error + PHASES.error_share * np.abs(angles)
-    shortest = np.lexsort([np.abs(lags), -(misses < 1).sum(1)])[0]
-    fits = misses[shortest] < 1
-    near = np.abs(lags - lags[shortest]) < 1 / (4 * frequencies.max())
-    return float(lags[near][(misses[near][:, fits] ** 2).sum(1).argmin()]), fits
+def _best_lag(lines: Array, factors: Complex) -> tuple[float, float]:
+    """The lag in s and its fit, at most 1. Of the peaks that fit about alike, the shortest."""
+
+    def fits(lags: Array) -> Array:
+        total = np.zeros(len(lags))
+        for hertz, factor in zip(lines, factors, strict=True):
+            total += (factor * np.exp(4j * np.pi * hertz * lags)).real
+        return total
+
+    step = 1 / (STEPS_IN_A_CYCLE * lines.max())
+    lags = np.arange(-PHASES.longest, PHASES.longest, step)
+    coarse = fits(lags)
+    good = lags[coarse > coarse.max() - PHASES.alike]
+    near = good[np.abs(good).argmin()] + step * np.linspace(-4, 4, 81)
+    fine = fits(near)
+    return float(near[fine.argmax()]), float(fine.max())

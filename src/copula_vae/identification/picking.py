@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,11 +11,6 @@ from copula_vae.identification.peaks import prominence
 from copula_vae.identification.poles import REWEIGHTING, Poles, Subspace
 from copula_vae.identification.settings import PICKING
 from copula_vae.observation.real_shapes import collinearity, nearest_real
-
-
-class Cluster(NamedTuple):
-    centre: Poles  # its medoid
-    members: Poles  # one for each order
 
 
 @dataclass(frozen=True)
@@ -52,11 +46,8 @@ class Pick:
         """The half-width in Hz within which another pole may be a duplicate of this one."""
         return max(self.damping, PICKING.light_damping) * self.frequency + 2 * self.frequency_sd
 
-    def without(self, channels: list[int]) -> "Pick":
-        """With gaps for these channels' readings."""
-        shape, sd = self.shape.copy(), self.shape_sd.copy()
-        shape[channels] = sd[channels] = np.nan
-        return replace(self, shape=shape, shape_sd=sd)
+    def without_shape(self) -> "Pick":
+        return replace(self, shape=self.shape * np.nan, shape_sd=self.shape_sd * np.nan)
 
     def on(self, own: Sequence[str], channels: Sequence[str]) -> "Pick":
         """With its readings, which are of the channels `own`, laid out on `channels`."""
@@ -65,27 +56,29 @@ class Pick:
         return replace(self, shape=shape, shape_sd=sd)
 
 
-def peaks_among(subspace: Subspace, poles: Poles, stable: Mask) -> list[Cluster]:
-    """The clusters of a band's poles that have a peak of their own in the spectrum."""
-    clusters = (Cluster(centre, follow(centre, poles)) for centre in cluster_centres(poles[stable]))
-    return [cluster for cluster in clusters if _has_peak(subspace, *cluster)]
+def pick(subspace: Subspace, poles: Poles, stable: Mask, lags: Array) -> list[Pick]:
+    """A band's modes and tones: the clusters that have a peak and recur in the replicates.
 
-
-def pick(subspace: Subspace, peaked: list[Cluster], lags: Array) -> list[Pick]:
-    """A band's modes and tones: the clusters that are nearly real, and recur in the replicates.
-
-    Each channel in use has its lag in s. One whose lag is NaN gives no reading.
+    The shapes are corrected for the `lags` in s of the channels in use.
     """
+
+    def corrected(found: Poles) -> Poles:
+        return replace(
+            found, shape=found.shape * np.exp(2j * np.pi * np.outer(found.frequency, lags))
+        )
+
+    peaked = [
+        (centre, members)
+        for centre in cluster_centres(poles[stable])
+        if collinearity(corrected(centre).shape[0]) > PICKING.least_collinearity
+        and _has_peak(subspace, centre, members := follow(centre, poles))
+    ]
     replicates = subspace.replicates() if peaked else []
     picks = []
     for centre, members in peaked:
-        turn = np.nan_to_num(np.exp(2j * np.pi * centre.frequency * lags))
-        if collinearity(centre.shape[0] * turn) <= PICKING.least_collinearity:
-            continue
-        again = [found for other in replicates if len(found := follow(centre, other))]
+        again = [corrected(found) for other in replicates if len(found := follow(centre, other))]
         if len(again) >= PICKING.least_replicated * len(replicates):
-            turned = [replace(p, shape=p.shape * turn) for p in (centre, members, *again)]
-            picks.append(_measure(subspace, turned[0], turned[1], turned[2:]))
+            picks.append(_measure(subspace, corrected(centre), corrected(members), again))
     largest = PICKING.largest_frequency_sd
     return [one for one in picks if one.frequency_sd < largest * one.frequency]
 

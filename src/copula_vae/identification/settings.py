@@ -60,15 +60,17 @@ class Picking(NamedTuple):
 
 
 class Phases(NamedTuple):
-    close: float = 0.06  # share of the frequency within which two modes may mix
-    clear: float = 0.25  # share of a shape's peak, under which a reading's phase is noise
-    notable: float = 15.0  # degrees, which shrink a reading by 3%
-    quadrature: float = 15.0  # degrees by which a geophone may miss 90°
-    error: float = 4.0  # degrees by which a phase may miss the lag's,
-    error_share: float = 0.08  # and this share of it more
-    fitting: float = 0.65  # share of the modes that a lag must explain, as some are truly complex
-    turn_for_each: float = 45.0  # degrees for each of those; a longer lag may fit by chance
-    most_lost: float = 0.35  # share of a reading's square that its phase may cost; 0.5 at random
+    coherent: float = 0.5  # coherence under which a line's phase is mostly noise
+    least_weight: float = 1.5  # that of six wholly coherent lines; chance gives under 0.5
+    # A fit is the weighted mean of cos 2θ, where θ is the phase that is left at a line.
+    in_phase: float = 0.85  # sound channels fit as well even under a single point load
+    quadrature: float = 0.7  # the negative fit from which a channel is 90° out
+    least_fit: float = 0.8  # that a lag must reach,
+    least_gain: float = 0.1  # and gain over none: as much as shrinks a reading by 3%
+    alike: float = 0.03  # one mode alone fits lags half a period apart about this equally
+    adrift: float = 0.25  # fit under which the phases are about random
+    longest: float = 2.0  # s: a longer lag spoils the coherence
+    longest_corrected: float = 0.06  # s: a longer one splits the poles
 
 
 class Twisting(NamedTuple):

@@ -3,31 +3,29 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import chain
-from typing import NamedTuple
 
 import numpy as np
 
-from copula_vae.arrays import Array, Indices, Mask
+from copula_vae.arrays import Array, Indices
 from copula_vae.formats.records.record import Record
 from copula_vae.formats.records.source import BadRecord
-from copula_vae.identification.bands import OVERLAP_TOP, TOP, Band, add_stretch, plan_bands
+from copula_vae.identification.bands import OVERLAP_TOP, Band, add_stretch, plan_bands
 from copula_vae.identification.cleaning import clean
 from copula_vae.identification.clustering import is_stable
 from copula_vae.identification.diagram import Diagram, make_diagram
 from copula_vae.identification.faults import (
     CLIPPED,
     CORRECTED,
-    DOUBTFUL,
     LEFT_OUT,
     Health,
     Tally,
     find_faults,
     health_of,
 )
-from copula_vae.identification.phases import PhaseFault, out_of_phase
-from copula_vae.identification.picking import Cluster, Pick, distinct, peaks_among, pick
-from copula_vae.identification.poles import Poles, Subspace
-from copula_vae.identification.settings import PICKING, TONES
+from copula_vae.identification.phases import out_of_phase
+from copula_vae.identification.picking import Pick, distinct, pick
+from copula_vae.identification.poles import Subspace
+from copula_vae.identification.settings import TONES
 from copula_vae.identification.tones import harmonics_among, remove_tones
 from copula_vae.text import listing
 
@@ -38,7 +36,7 @@ STRETCH_SECONDS, STRETCH_VALUES = 600.0, 2**23  # what is held in memory at a ti
 BELOW, ABOVE = 0.35, 1.45
 LOWEST = 0.1  # Hz, with no model
 NOTABLE_DROPOUTS = 0.01  # share of the record
-_HEADLINES = {LEFT_OUT: "Left as gaps", CORRECTED: "Corrected", DOUBTFUL: "Used, but in doubt"}
+_HEADLINES = {LEFT_OUT: "Left as gaps", CORRECTED: "Corrected"}
 
 
 @dataclass(frozen=True)
@@ -62,37 +60,34 @@ class Setup:
         return int(np.nansum([channel.spikes for channel in self.health]))
 
 
-class _Solved(NamedTuple):
-    subspace: Subspace
-    poles: Poles
-    stable: Mask
-    peaked: list[Cluster]
-
-
 def analyse(record: Record, expected: tuple[float, float] | None) -> Setup:
     """`expected` is the frequency of the model's lowest mode and of its highest, in Hz."""
     bands, tally, tones = _accumulate(record, expected)
     faults = find_faults(tally, bands)
+    phases = out_of_phase(bands, np.setdiff1d(range(len(record.channels)), list(faults)))
+    faults |= {i: cause for i, (cause, lag) in phases.items() if lag is None}
     used = _usable(record.channels, faults)
-    solved = [_solve(band, used) for band in bands]
-    findings = {i: (LEFT_OUT, fault) for i, fault in faults.items()}
-    lags = np.zeros(len(record.channels))
-    for i, (cause, lag) in _out_of_phase(solved, used).items():
-        lags[i] = lag
-        findings[i] = LEFT_OUT if np.isnan(lag) else CORRECTED if lag else DOUBTFUL, cause
-    gaps = [i for i, (status, _) in findings.items() if status == LEFT_OUT]
+    lags = np.array([phases[i].lag if i in phases else 0.0 for i in used])
+    picks, solved = [], []
+    for band in bands:
+        subspace = Subspace(band, used)
+        stable = is_stable(poles := subspace.poles())
+        picks += pick(subspace, poles, stable, lags)
+        solved.append((subspace, poles, stable))
     rms = np.full(len(record.channels), np.nan)
-    rms[used] = solved[0].subspace.rms
-    picks = distinct([one for s in solved for one in pick(s.subspace, s.peaked, lags[used])], rms)
+    rms[used] = solved[0][0].rms
+    picks = distinct(picks, rms)
     tones = _once_each(tones + [one.frequency for one in picks if one.is_tone])
     harmonics = harmonics_among(tones)
-    modes = [p.without(gaps) for p in picks if not (p.is_tone or p.is_remainder(tones, harmonics))]
-    health = health_of(record, tally, findings)
+    modes = [one for one in picks if not (one.is_tone or one.is_remainder(tones, harmonics))]
+    if faults.keys() & set(used):
+        modes = [one.without_shape() for one in modes]
+    health = health_of(record, tally, faults, {i: cause for i, (cause, _) in phases.items()})
     return Setup(
         record.channels,
         tuple(modes),
         tuple(tones),
-        make_diagram([s[:3] for s in solved]),
+        make_diagram(solved),
         (*record.notes, *_remarks(health, tally)),
         record.rate,
         tally.samples / record.rate,
@@ -102,31 +97,6 @@ def analyse(record: Record, expected: tuple[float, float] | None) -> Setup:
         record.temperature,
         record.run,
     )
-
-
-def _solve(band: Band, used: Indices) -> _Solved:
-    subspace = Subspace(band, used)
-    stable = is_stable(poles := subspace.poles())
-    return _Solved(subspace, poles, stable, peaks_among(subspace, poles, stable))
-
-
-def _out_of_phase(solved: list[_Solved], used: Indices) -> dict[int, PhaseFault]:
-    """Judged on the damped peaks, each in the lowest band that holds it."""
-    tops = [np.inf, *(TOP * s.subspace.band.rate for s in solved[1:]), 0.0]
-    centres = [
-        centre
-        for s, high, low in zip(solved, tops, tops[1:], strict=False)
-        for centre, _ in s.peaked
-        if low <= centre.frequency[0] < high and centre.damping[0] > PICKING.least_damping
-    ]
-    if not centres or len(used) < 2:
-        return {}
-    frequencies = np.concatenate([centre.frequency for centre in centres])
-    shapes = np.concatenate([centre.shape for centre in centres])
-    band = solved[0].subspace.band
-    spectra = band.cross[:, used, used].real
-    faults = out_of_phase(frequencies, shapes, band.lines @ spectra / spectra.sum(0))
-    return {int(used[i]): fault for i, fault in faults.items()}
 
 
 def _accumulate(

@@ -6,7 +6,7 @@ import pytest
 import pyuff
 from scipy.io import savemat
 
-from copula_vae.formats.records import variables
+from copula_vae.formats.records import series, variables
 from copula_vae.formats.records.read import open_records
 from copula_vae.formats.records.source import BadRecord, RecordOptions
 
@@ -18,6 +18,7 @@ START = np.datetime64("2025-05-31T14:00:00")
 @pytest.fixture(autouse=True)
 def _small_pieces(monkeypatch):
     monkeypatch.setattr(variables, "PIECE", 150)
+    monkeypatch.setattr(series, "PIECE", 150)
 
 
 @pytest.fixture
@@ -37,6 +38,7 @@ LAYOUTS = {
     "named matrix": lambda y: {"accelerations": y, "channels": list(SENSORS), "rate": 200},
     "channels first": lambda y: {"data": y.T.copy(), "x": [3, 7.5, 11], "dt": 0.005},
     "by columns": lambda y: {"acc": np.asfortranarray(y), "t": TIMES},
+    "a table": lambda y: {"table": np.rec.fromarrays([TIMES, *y.T], names=["t", *SENSORS])},
     "times inside": lambda y: {"table": np.c_[TIMES, y], "names": ["time_s", *SENSORS]},
 }
 
@@ -48,7 +50,7 @@ def test_npz(save, layout, samples, check, tmp_path):
     check(tmp_path / "r.npz")
 
 
-@pytest.mark.parametrize("layout", list(LAYOUTS)[1:])
+@pytest.mark.parametrize("layout", [name for name in LAYOUTS if name[:2] != "a "])
 def test_mat_also_within_a_struct(layout, samples, check, tmp_path):
     content = LAYOUTS[layout](samples)
     for name, saved in (("flat.mat", content), ("struct.mat", {"test": content})):

@@ -110,7 +110,8 @@ def numbers_in(cells: "pd.Series[Any]") -> Array:
     """NaN for whatever is no number, unless many are numbers in a form that we do not read."""
     if cells.dtype.kind in "fiu":
         return cells.to_numpy(float)
-    plain = cells.astype(str).str.replace(",", ".").str.replace("−", "-").str.strip()
+    plain = cells.astype(str).str.normalize("NFKC")
+    plain = plain.str.replace(",", ".").str.replace("−", "-").str.strip()
     numbers = pd.to_numeric(plain, errors="coerce")
     unread = cells[numbers.isna() & plain.str.contains("[1-9]", na=False)]
     if len(unread) > MOST_UNREAD * len(cells) and numbers.notna().any():

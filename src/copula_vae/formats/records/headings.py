@@ -45,7 +45,9 @@ _PREFERRED = (
     r"deck|girder|slab|steel|concrete|struct|bridge|beam|asphalt|bauwerk|brücke",
     r"air|luft|ambient|out|au(ss|ß)en|dry|\btt\b",
 )
-_HOUSEKEEPING = re.compile(r"record|index|(.*(batt|humid|wind|status|flag|counter).*)|rh")
+_HOUSEKEEPING = re.compile(
+    r"record|index|rh|(comment|remark|note)s?|.*(batt|humid|wind|status|flag|counter).*"
+)
 
 _G = 9.80665
 _LENGTHS = METRES | {"um": 1e-6, "μm": 1e-6, "meters": 1.0, "metres": 1.0}

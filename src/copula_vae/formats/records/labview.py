@@ -80,8 +80,8 @@ def _declared(segment: _Segment, options: RecordOptions) -> list[tuple[Channel, 
         own = {key: "".join(row[column : column + 1]) for key, row in segment.stated.items()}
         for key in {"Date", "Time"} & own.keys():  # the file's header has one for all channels
             own[key] = own[key] or "".join(segment.stated[key][1:2])
-        if own.get("X_Dimension", "").lower() not in ("time", ""):
-            raise BadRecord(f"it runs over {own['X_Dimension']}, not time. Export the signals.")
+        if own.get("X_Dimension", "").lower() == "frequency":
+            raise BadRecord("it holds spectra, not signals in time. Export those.")
         remarks = read_remarks(own.items(), options.date_order)
         declared.append((read_channel(own[_TIMES], own), remarks))
     return declared

@@ -102,7 +102,9 @@ def _rate(own: float | None, given: float | None) -> float:
         )
     rate = own or given
     if not rate or not 0 < rate < np.inf:
-        raise BadRecord("it has no times and no rate. Pass --rate HZ, or add a time_s column.")
+        raise BadRecord(
+            "it has no times and no rate. Pass --rate HZ, or add a time_s column of plain numbers."
+        )
     return float(rate)
 
 

@@ -13,6 +13,7 @@ from copula_vae.formats.dates import date_count
 from copula_vae.formats.records import headings
 from copula_vae.formats.records.source import Channel, Remarks
 from copula_vae.formats.records.stamps import TIME_OF_DAY, moment
+from copula_vae.text import parse_number
 
 _RATE = re.compile(r"(?:(?:sampl(?:e|ing)|scan)(?:rate|freq|frequency)|rate|fs|sr)(?:in)?(k?hz)?")
 _STEP = re.compile(
@@ -23,6 +24,7 @@ _START = re.compile(
 )
 _DELAY = re.compile(r"(?:(?:wf)?startoffset|timeoffset|x0)([mu]?s)?")
 _TIME_UNIT = ("wfxunitstring", "xunit", "xunits", "xunitlabel", "timeunit", "timeunits")
+_PACKING = ("scalefactor", "addoffset")
 _NUMBER = re.compile(r"([+-]?\d*[.,]?\d+(?:[eE][+-]?\d+)?) ?(\D*)")
 _DIRECTIONS = {"vertical": "z", "up": "z", "down": "-z", "lateral": "y", "transverse": "y"}
 _DIRECTIONS |= {"horizontal": "y", "longitudinal": "x"}
@@ -87,6 +89,7 @@ def read_channel(name: str, properties: Mapping[str, Any], is_counts: bool = Fal
     channel = Channel(name, unit, aliases, quantity, axis[1] if axis else "")
 
     # NetCDF's two are always still to be applied. The others may only say what was done.
+    stated = {key: v for key, v in stated.items() if key in _PACKING or parse_number(str(v))}
     scale = first("scalefactor", *("scale", "scaling", "slope", "conversion") * is_counts) or "1"
     offset = first("addoffset", *("offset", "intercept") * is_counts) or "0"
     with suppress(ValueError):

@@ -16,6 +16,7 @@ from copula_vae.formats.records.stamps import since_1970
 LEAST_SHARED = 0.5  # of the usual channel's time: one with less would cost the others too much
 SAME_LENGTH = 0.85  # with no rates stated; a logger that is stopped leaves channels a block short
 ON_THE_SAMPLE = 0.01  # of a step: a shift that turns no mode by more than 2°
+SAME_RATE = 1e-7  # share: the rounding of a 32-bit number
 TAPS = 24  # on each side, for an interpolation that is flat to 0.45 of the rate
 AT_ONCE = 10.0  # s: no run is as short
 FIRST_DATE = 3e7  # s since 1970; LabVIEW counts a relative time from 1904
@@ -111,6 +112,7 @@ def _aligned(every: list[Series]) -> Source:
 
     # From here on, times are in steps of that rate.
     steps = np.array([rate / (s.remarks.rate or rate) if rate else 1.0 for s in every])
+    steps[np.abs(steps - 1) < SAME_RATE] = 1
     starts = _starts(every)
     begins = starts * (rate or 0)
     ends = begins + steps * [len(series.values) - 1 for series in every]

@@ -37,10 +37,13 @@ def sources_among(variables: Variables, options: RecordOptions) -> list[Source]:
     for address, variable in variables.items():
         if "pickled" in variable.unopened:
             raise BadRecord(f"{dotted(address)} {variable.unopened}")
+        if variable.unopened or variable.nonzeros is not None:
+            continue
         if isinstance(address[-1], int):
             cells[address[:-1]].append(variable)
-        elif variable.nonzeros is None:
+        else:
             plain[address] = variable
+    plain |= {address: cells.pop(address)[0] for address in list(cells) if len(cells[address]) == 1}
     setups = {a: own for a, own in cells.items() if all(v.entries >= FEWEST_SAMPLES for v in own)}
     for address in cells.keys() - setups.keys():
         plain[address] = in_memory(
@@ -68,20 +71,25 @@ def _sources(variables: Variables, options: RecordOptions) -> list[Source]:
     stated: dict[Address, Stated] = defaultdict(dict)  # by group
     for address, variable in variables.items():
         if address not in long and 0 < variable.entries < PIECE:
-            stated[address[:-1]][str(address[-1])] = np.ravel(variable.load())
+            stated[address[:-1]][str(address[-1])] = _flat(variable.load())
     every = []
     for address, array in long.items():
         levels = [stated[address[:depth]] for depth in range(len(address))]
         # catman puts Channel_1_Header beside Channel_1_Data.
         name, header = str(address[-1]), re.sub(r"_Data$", "_Header", str(address[-1]))
         own = stated[(*address[:-1], header)]
-        own = own | {key: np.ravel(value) for key, value in variables[address].attributes.items()}
+        own = own | {key: _flat(value) for key, value in variables[address].attributes.items()}
         if header != name:
             name, levels = str(own.get("SignalName", [name])[0]), [stated[("File_Header",)]]
         inherited = {key: value for level in levels for key, value in level.items()}
         group = "/".join(map(str, address[:-1]))
         every += [replace(s, group=group) for s in _series(name, array, inherited, own, options)]
     return sources_of(every)
+
+
+def _flat(value: Any) -> Any:
+    array = np.ravel(value)
+    return np.char.decode(array, errors="replace") if array.dtype.kind == "S" else array
 
 
 def _samples(variables: Variables) -> dict[Address, Any]:
@@ -91,7 +99,11 @@ def _samples(variables: Variables) -> dict[Address, Any]:
         for address, v in variables.items()
         if len(v.shape) in (1, 2) and v.entries >= FEWEST_SAMPLES
     }
-    lengths = {a: max(array.shape) for a, array in arrays.items() if array.dtype.kind in "fiuMm"}
+    lengths = {
+        a: max(array.shape)
+        for a, array in arrays.items()
+        if array.dtype.kind in "fiuMm" or _fields(array)
+    }
     if (longest := max(lengths.values(), default=0)) < FEWEST_SAMPLES:
         held = listing(map(dotted, variables)) or "nothing"
         raise BadRecord(
@@ -127,10 +139,13 @@ def _series(
     name: str, array: Any, inherited: Stated, own: Stated, options: RecordOptions
 ) -> Iterator[Series]:
     """One for each column. What has a value for each, such as a list of units, is dealt out."""
-    count = min(array.shape) if len(array.shape) > 1 else 1
+    columns = _fields(array) or _headings(
+        name, min(array.shape) if len(array.shape) > 1 else 1, inherited | own
+    )
+    count = len(columns)
     codes = [own[key][0] for key in _GAP_CODES if key in own]
     block = lru_cache(1)(lambda start, stop: _block(array, slice(start, stop), codes))
-    for i, heading in enumerate(_headings(name, count, inherited | own)):
+    for i, heading in enumerate(columns):
         above, properties = (
             {key: v[i % len(v)] for key, v in level.items() if len(v) in (1, count)}
             for level in (inherited, own)
@@ -151,19 +166,26 @@ def _headings(name: str, count: int, stated: Stated) -> list[str]:
     if count == 1 and not _SAMPLES.fullmatch(bare(name)):
         return [name]
     for other, values in reversed(stated.items()):
-        is_text = values.dtype.kind in "US"
+        is_text = values.dtype.kind == "U"
         if is_text and len(values) == 1 < count:
-            values = np.array(re.split("[,;]", values.astype(str)[0]))
+            values = np.array(re.split("[,;]", values[0]))
         if len(values) == count and is_text and _NAMES.fullmatch(bare(other)):
-            return [str(value).strip() for value in values.astype(str)]
+            return [str(value).strip() for value in values]
         if len(values) == count and not is_text and _POSITIONS.fullmatch(bare(other)):
             return [f"x={x:.10g}" for x in values]
     return [name] if count == 1 else [""] * count
 
 
+def _fields(array: Any) -> list[str]:
+    """The columns of numbers in a table of records, as HDF5's compound types are."""
+    names = array.dtype.names if len(array.shape) == 1 else None
+    return [name for name in names or () if array.dtype[name].kind in "fiu"]
+
+
 def _block(array: Any, rows: slice, gap_codes: list[Any]) -> Any:
     """(columns, rows), whichever way up the array is."""
-    block = np.atleast_2d(array[rows].T if array.shape[0] == max(array.shape) else array[:, rows])
+    block = array[rows].T if array.shape[0] == max(array.shape) else array[:, rows]
+    block = np.atleast_2d([block[name] for name in _fields(array)] or block)
     return np.where(np.isin(block, gap_codes), np.nan, block) if gap_codes else block
 
 
