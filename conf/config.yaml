@@ -39,7 +39,7 @@ early_stopping:
 
 trainer:
   max_epochs: null
-  accelerator: auto  # CUDA when present, else the CPU
+  accelerator: auto  # CUDA when it works, else the CPU; a GPU from Slurm must work
   devices: 1
   strategy: auto  # or ddp, which is the same: several devices always use DDP
   enable_progress_bar: true

@@ -12,7 +12,7 @@ from copula_vae.errors import InputError
 from copula_vae.training.stopping import Interrupted
 from copula_vae.training.tracking.files import Place, stored_id, upload_faults
 
-CONNECT_SECONDS = 30
+CONNECT_SECONDS = 20  # a job that is stopped meanwhile cannot exit, and be requeued, any sooner
 UPLOAD_SECONDS = 300
 
 
