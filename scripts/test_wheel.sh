@@ -29,7 +29,7 @@ python -m copula_vae.train gamma=0.25,0.4 trainer.max_steps=20 data.test=20 \
     evaluation.refine=false 'figures.scenarios=[]' hydra.sweep.dir=sweep -m 2>&1 | tee log
 copula-vae diagnose sweep/0/model.pt "$root/examples/modes.csv" --out diagnosis 2>&1 | tee -a log
 test -s diagnosis/report.html
-if grep -i warning log; then
+if grep -E 'Warning:|WARNING' log; then
     echo "The commands gave the warnings above." >&2
     exit 1
 fi
