@@ -9,6 +9,7 @@ import pytest
 from markdown_it import MarkdownIt
 
 import copula_vae as cv
+from copula_vae.assessment.state import Suspect
 from copula_vae.cli import main
 from copula_vae.notification.record import Record
 
@@ -75,6 +76,9 @@ def test_a_scheduled_job(tmp_path, girder, survey, dead_webhook, dead_mailbox, m
     assert not has_a_secret("".join([*printed, *capsys.readouterr(), *written]))
 
 
+ZONE_3 = Suspect("zone", "zone 3", "likely", 1)
+
+
 def shared(*zones):
     return {"kind": "damaged", "zones": zones, "call": "shared"}
 
@@ -94,6 +98,7 @@ def likely(*zones, **fields):
         (["damaged", "untrusted", "possible", "damaged", "sound", "damaged"], "x---xx"),
         (["damaged", "misfit", "misfit", "blind", "blind", "unsure"], "xx-x-x"),
         (["faulty", "faulty", "blind", "damaged", likely(3, faulty_sensors=("A2",))], "x-xxx"),
+        (["damaged", likely(3, findings=(ZONE_3, Suspect("zone", "zone 7", "shared", 0.3)))], "x-"),
         (["damaged", likely(3, name="Another bridge")], "xx"),
     ],
 )

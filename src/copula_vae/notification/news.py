@@ -6,6 +6,7 @@ from copula_vae.assessment.state import Alert, BridgeState
 from copula_vae.notification.losses import Loss
 
 GRAVER = 0.1  # of a part's stiffness: as much again as counts as damage by default
+SHARED = 0.8  # the total probability from which suspects that look alike are one finding
 REASSURING = ("clear", "unsure")  # the levels that end an alert; "possible" and "untrusted" do not
 
 
@@ -47,5 +48,7 @@ def news(state: BridgeState, losses: dict[str, Loss], told: Told) -> Told | None
 def _causes(state: BridgeState) -> tuple[str, ...]:
     if state.status == Alert.ATTENTION:
         return () if state.faulty_sensors else ("untrusted",)
-    firm = [finding for finding in state.findings if finding.call != "possible"]
+    shared = sum(finding.p for finding in state.findings if finding.call == "shared")
+    calls = ("likely", "shared") if shared >= SHARED else ("likely",)
+    firm = [finding for finding in state.findings if finding.call in calls]
     return tuple(f"{f.kind}: {f.name}" for f in firm or state.findings[:1]) or ("unexplained",)
