@@ -94,8 +94,8 @@ _SHAPE_WORD = r"\b(shapes?|phi|psi|[φϕψ]|eigenvectors?|displacement|value|rea
 _DAMPING_WORD = r"damping|d[äa]mpf|amort|smorz|демпф|阻尼|減衰|\b(xi|zeta|ξ|ζ|damp)\b"
 _NO_RATIO = r"decrem|dekrem|error|differen|\bn ?s\b"  # damping in another form
 _CONDITION_WORD = (
-    r"humid|feucht|humed|umid|влажн|[湿濕]度|\b(rh|rf tu)\b"
-    r"|wind(?!ow)|\bgust|viento|\b(vento?|ws)\b"
+    r"humid|feucht|humed|umid|влажн|[湿濕]度|\b(rh|rhum|rf tu)\b"
+    r"|wind(?!ow)|\bgust|viento|\b(vento?|ws|wspd)\b"
     r"|traffic|verkehr|tr[aá]fi[ck]|vehic|\b(lorr|truck|pedestrian)|\brms\b"
     r"|\brain|precip|niederschl|snow|schnee|water level"
     r"|solar|radiation|irradia|strahlung|pressure|luftdruck"

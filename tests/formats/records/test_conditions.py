@@ -49,6 +49,8 @@ LOGS = {
         f"time,DewPoint C,Feels like (°C),Box temp,Temp\n{ELEVEN},1,2,3,10\n{ONE},1,2,3,14"
     ),
     "deck and air": f"time,air_temp,deck_temp\n{ELEVEN},5,10\n{ONE},5,14",
+    "in a unit": f"time,Temp Flag,Temp in °C\n{ELEVEN},1,10\n{ONE},1,14",
+    "units in cells": f"time,Temperature\n{ELEVEN},50 °F\n{ONE},57.2 °F",
     "extremes": f"time,Max Temp,Min Temp,Mean Temp\n{ELEVEN},20,0,10\n{ONE},20,0,14",
     "counter": f"RECORD,name,time,temp\n1,Riverside,{ELEVEN},10\n2,Riverside,{ONE},14",
     "titles": (

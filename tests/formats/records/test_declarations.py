@@ -72,8 +72,9 @@ def test_a_file_cut_short_gives_the_shared_samples(tdms, read, samples):
 def test_a_magnitude_is_left_out(gravity, order, samples, read):
     axes = samples - 9.81 + [0, 0, gravity]
     columns = pd.DataFrame(np.c_[axes, np.linalg.norm(axes, axis=1)], columns=list("xyzw"))
-    record, _ = read(columns.iloc[:, order].round(3), bridge=None, rate=200)
-    assert record.channels == ("x", "y", "z")
+    columns = columns.iloc[:, order].assign(u=axes[::-1, 0], v=axes[::-1, 1])
+    record, _ = read(columns.round(3), bridge=None, rate=200)
+    assert record.channels == tuple("xyzuv")
 
 
 @pytest.mark.parametrize("with_times", [True, False])

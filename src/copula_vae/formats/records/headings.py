@@ -36,10 +36,11 @@ _SECONDS = {
 _TEMPERATURE = re.compile(r".*((?<!at)temp(?!la|o$|s$)|airt|темп|[温溫気]度|気温).*|tttu|tmp[cf]")
 _DEGREES = {"c": "c", "celsius": "c", "f": "f", "fahrenheit": "f", "k": "k", "kelvin": "k"}
 _NOT_THE_BRIDGES = re.compile(
-    r"dew|taupunkt|ros[ée]e|roc[ií]o|apparent|feel|gefühl|chill|heat ?index|humidex|wet|feucht"
-    r"|logger|panel|\bptemp|cabinet|schrank|enclosure|\bbox|\bcase|intern|indoor|inside|innen"
+    r"dew|taupunkt|ros[ée]e|roc[ií]o|apparent|feel|gefühl|chill|heat ?index|humidex|wet ?b|feucht"
+    r"|logger|panel|\bptemp|cabinet|schrank|enclosure|\bbox(?! girder)"
+    r"|\bcase|intern|indoor|inside|innen"
     r"|\bcpu|\bchip|board|device|batt|\bcjc|junction|soil|ground|boden|water|wasser|\bsea\b"
-    r"|\b(td|dp|in|int|sd|std)\b"
+    r"|\b(td|dp|int|sd|std|flag|qc|quality)\b|\bin$|^in\b"
 )
 _PREFERRED = (
     r"deck|girder|slab|steel|concrete|struct|bridge|beam|asphalt|bauwerk|brücke",
@@ -104,7 +105,7 @@ def temperature_unit(name: str, unit: str = "") -> str | None:
     """c, f or k, or None if the column is not of temperatures."""
     if _degrees(unit) or not _TEMPERATURE.fullmatch(bare(name)):
         return _degrees(unit)
-    last_words = _words(name.replace("tmpf", "tmp f")).split()[1:]
+    last_words = _words(re.sub("(?i)(tmp|airt)f", r"\1 f", name)).split()[1:]
     return next(filter(None, map(_degrees, last_words)), "c")
 
 

@@ -20,21 +20,22 @@ Faults = Iterator[tuple[int, str]]
 
 def screen(channels: Channels, first: Array, bridge: Bridge | None) -> Channels:
     """The same channels, with a fault for each that cannot be part of a shape with the rest."""
-    channels, sensors = dict(channels), {s.label: s for s in bridge.sensors} if bridge else {}
+    channels = dict(channels)
+    sensors = {sensor.label: sensor for sensor in bridge.sensors} if bridge else {}
 
-    def sound(kind: str | None = None) -> Channels:
+    def sound(kind: str) -> Channels:
         """Each type of sensor has its own scale, and so may have its own quantity and unit."""
-        own = {i: c for i, c in channels.items() if not c.fault}
-        return {
-            i: c for i, c in own.items() if not (kind and sensors) or sensors[c.name].type == kind
+        kinds = {
+            i: sensors[c.name].type if sensors else "displacement" for i, c in channels.items()
         }
+        return {i: c for i, c in channels.items() if not c.fault and kinds[i] == kind}
 
     def mark(faults: Faults) -> None:
         channels.update({i: replace(channels[i], fault=fault) for i, fault in faults})
 
-    mark(_magnitudes(sound(), first[:MOST_ROWS]))
+    mark(_magnitudes(sound("displacement"), first[:MOST_ROWS]))
     # An FE model's sensor may have any direction, so there it only chooses among a point's axes.
-    uses = Counter(channel.name for channel in sound().values())
+    uses = Counter(channel.name for channel in channels.values())
     upright = {
         i: c
         for i, c in sound("displacement").items()
@@ -51,15 +52,18 @@ def _magnitudes(channels: Channels, rows: Array) -> Faults:
     """A phone or a triaxial sensor often logs √(x² + y² + z²) before or after the three."""
     columns = list(channels)
     rows = rows[np.isfinite(rows[:, columns]).all(1)]
+    candidates = []
     for start in range(len(columns) - 3 if len(rows) else 0):
         four = columns[start : start + 4]
-        # Under gravity the vertical is nearly the magnitude too, so the closer of the ends is it.
-        misses = {
-            end: np.abs(rows[:, end] - np.linalg.norm(rows[:, axes], axis=1)).mean()
-            for end, axes in ((four[0], four[1:]), (four[3], four[:3]))
-        }
-        end = min(misses, key=misses.__getitem__)
-        if misses[end] < ROUNDING * rows[:, end].std():
+        for end, axes in ((four[0], four[1:]), (four[3], four[:3])):
+            miss = np.abs(rows[:, end] - np.linalg.norm(rows[:, axes], axis=1)).mean()
+            if miss < ROUNDING * rows[:, end].std():
+                candidates.append((miss, end, four))
+    # Under gravity the vertical is nearly the magnitude too, so the closest fit claims its columns.
+    claimed: set[int] = set()
+    for _, end, four in sorted(candidates):
+        if claimed.isdisjoint(four):
+            claimed.update(four)
             yield end, "is the magnitude of the three beside it"
 
 

@@ -58,6 +58,8 @@ def read_conditions(path: Path, options: RecordOptions, records: Collection[str]
             f"{path}: a table of conditions needs two of the columns record, timestamp and "
             f"temperature_c. {' '.join(notes) or 'Head them so.'}"
         )
+    if not rows and 2 * len(np.unique(times)) <= len(times):
+        notes.append("Its times repeat, as if it held several stations. Keep the rows of one.")
     return Conditions(rows, times, zones, readings, tuple(f"{path.name}: {n}" for n in notes))
 
 
@@ -132,37 +134,30 @@ def _times(columns: Columns, order: str | None) -> tuple[Array, Array, list[str]
     if stated := _ZONE.search(fold(" ".join(used))):
         hours = stated[1] or "+0"
         offset = 3600 * int(hours) + 60 * int(hours[0] + (stated[2] or "0"))
-        times, zones = np.where(
-            np.isnan(zones), (times - offset, 0 * times + offset), (times, zones)
-        )
+        bare = np.isnan(zones)
+        times[bare], zones[bare] = times[bare] - offset, offset
     return times, zones, used
 
 
 def _stamps(columns: Columns) -> tuple[Sequence[object], list[str]]:
     """From one column, from a date and a time of day, or from a year, a month and so on."""
-    first = {
-        h: as_text(cells[len(cells) // 2]) or as_text(cells[0]) for h, cells in columns.items()
-    }
-    first = {h: text for h, text in first.items() if text}
-    clocks = [h for h, text in first.items() if TIME_OF_DAY.fullmatch(text)]
-    dated = [h for h, text in first.items() if re.match(rf"(\w+,? )?({DATE.pattern})", text)]
+    typical = {h: as_text(cells[len(cells) // 2] or cells[0]) for h, cells in columns.items()}
+    clocks = [h for h, text in typical.items() if TIME_OF_DAY.fullmatch(text)]
+    dated = [h for h, text in typical.items() if re.match(rf"(\w+,? )?({DATE.pattern})", text)]
     dated += [h for h in columns if _WHEN.search(fold(h)) and h not in clocks]
     parts = [h for part in _PARTS for h in columns if re.fullmatch(part, headings.bare(h))]
-    if len(parts) > 3 and not any(":" in first.get(h, "") for h in dated):
+    if len(parts) > 3 and not any(":" in typical[h] for h in dated):
         rows = zip(*(map(as_text, columns[h]) for h in parts), strict=True)
         return ["{}-{}-{} {}:{:0>2}".format(*row, 0) for row in rows], parts
     if not dated:
         return [], []
-    date = columns[dated[0]]
-    hours = [h for h in columns if re.fullmatch(_PARTS[3], headings.bare(h)) and h not in clocks]
-    if ":" in first.get(dated[0], "") or not (clocks or hours):
-        return date, dated[:1]
-    times = [as_text(cell) + ":00" * (not clocks) for cell in columns[(clocks + hours)[0]]]
-    days = (re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", as_text(cell)) for cell in date)
-    return [f"{day} {time}".strip() for day, time in zip(days, times, strict=True)], [
-        dated[0],
-        (clocks + hours)[0],
-    ]
+    hours = [h for h in columns if re.fullmatch(_PARTS[3], headings.bare(h))]
+    date, clock = dated[0], next(iter(clocks + hours), None)
+    if ":" in typical[date] or not clock:
+        return columns[date], [date]
+    days = (re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", as_text(cell)) for cell in columns[date])
+    times = (as_text(cell) + ":00" * (not clocks) for cell in columns[clock])
+    return [f"{day} {time}".strip() for day, time in zip(days, times, strict=True)], [date, clock]
 
 
 def _readings(columns: Columns, wanted: str | None) -> tuple[dict[str, Array], list[str]]:
@@ -179,7 +174,10 @@ def _readings(columns: Columns, wanted: str | None) -> tuple[dict[str, Array], l
     if (index := headings.choose_temperature(filled, wanted)) is not None:
         heading = choices.pop(choices.index(filled[index]))
         values = _numbers(columns[heading], strict=True)
-        readings[TEMPERATURE] = headings.to_celsius(values, units[heading] or "c")
+        in_cells = any(as_text(cell).endswith("°F") for cell in columns[heading][:TITLE_ROWS])
+        readings[TEMPERATURE] = headings.to_celsius(
+            values, "f" if in_cells else units[heading] or "c"
+        )
         notes.append(f"The temperature is {quote(heading)}.")
         if codes := np.isfinite(values).sum() - np.isfinite(readings[TEMPERATURE]).sum():
             notes.append(
