@@ -57,8 +57,8 @@ SITES = {
     "girder, 5 days": Site(baseline_days=5, frost=0, change=("zone 2", 0.88)),
     "girder, rough": Site(outliers=0.02, gap_days=21, curve=3e-5, humidity=0.005, own_wander=0.002),
     "girder, quick wander": Site(wander_days=3),
-    "hourly": Site(
-        per_day=24, baseline_days=100, has_shapes=False, noise=(0.004, 0.02), own_wander=0.002,
+    "two-hourly": Site(
+        per_day=12, baseline_days=100, has_shapes=False, noise=(0.004, 0.02), own_wander=0.002,
         outliers=0.01, frost=0.04, curve=3e-5, change=("zone 2", 0.8), days_after=2,
     ),
     "daily": Site(**STEEL, baseline_days=150, stages=2),

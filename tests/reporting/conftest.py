@@ -110,7 +110,8 @@ def stage_monitoring(diagnosis, steps, grave, rng):
         ends = value - 0.02, value, value + 0.02
         causes = (StepCause(names.index(name), 0.99, value, 0.01, *ends),) if name else ()
         is_back, shifts = value > 1, np.full(d, (value - 1) / 10)
-        return Step(int(row), int(row), causes, float(not name), shifts, is_back, is_back, False)
+        flags = is_back, is_back, False
+        return Step(int(row), int(row), causes, float(not name), shifts, 50.0, *flags)
 
     return Monitoring(
         names=tuple(f"mode {m + 1}" for m in range(d)),

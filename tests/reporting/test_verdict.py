@@ -116,8 +116,8 @@ def test_a_change_is_dated_by_timestamp_in_any_file_order(verdict):
     result = verdict(factors, hours=24 * days, steps=steps)
     assert result.headline == "Damage is likely in zone 3"
     assert result.summary[0] == (
-        "On 10 Feb 2025, the frequency of mode 1 fell by 3.0%. The surveys together show that the "
-        "stiffness of zone 3 fell by about 30% (plausibly 28% to 32%)."
+        "On 10 Feb 2025, the frequency of mode 1 fell by 3.0%. The measurements together show that "
+        "the stiffness of zone 3 fell by about 30% (plausibly 28% to 32%)."
     )
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from copula_vae.arrays import Indices
-from copula_vae.assessment.calls import LIKELY, UNLIKELY
+from copula_vae.assessment.calls import LIKELY
 from copula_vae.assessment.causes import Causes
 from copula_vae.assessment.findings import Level
 from copula_vae.assessment.state import Alert, BridgeState, Point, Suspect
@@ -76,9 +76,8 @@ def _faulty_sensors(timeline: Timeline) -> list[str]:
     is_faulty = np.zeros(len(causes), dtype=bool)
     for step in timeline.steps:
         is_faulty &= not step.is_return
-        is_faulty[
-            [cause.unknown for cause in step.causes if cause.p > FAULTY]
-        ] = not step.is_reversal
+        named = [cause.unknown for cause in step.causes if cause.p > FAULTY]
+        is_faulty[named] = not step.is_reversal
     is_faulty |= 2 * (causes.p[latest] > FAULTY).sum(0) > len(latest)
     return [causes.unknowns[cause].name for cause in np.flatnonzero(is_faulty & causes.is_sensor)]
 
@@ -95,17 +94,13 @@ def _silent_sensors(timeline: Timeline) -> list[str]:
 def _suspects(verdict: Verdict) -> list[tuple[int, str, float]]:
     """Each suspect cause on the bridge itself, with its call and its probability."""
     featured, timeline = verdict.featured, verdict.timeline
-    found: dict[int, tuple[int, str, float]] = {}
-    if featured and featured.calls:
+    found = {c.unknown: ("likely" if c.p >= LIKELY else "shared", c.p) for c in timeline.lasting}
+    if featured and featured.calls and not verdict.rests_on_steps:
         for cause in featured.called("likely", "shared", "possible"):
             p = float(timeline.causes.p[featured.row, cause])
-            found[cause] = cause, featured.calls.each[cause], p
-    for step in (step for step in timeline.standing if not step.is_reversal):
-        for cause, p, *_ in step.causes:
-            if p > found.get(cause, (0, "", 2 * UNLIKELY))[2]:
-                found[cause] = cause, "likely" if p >= LIKELY else "shared", p
-    kept = (each for each in found.values() if not timeline.causes.is_sensor[each[0]])
-    return sorted(kept, key=lambda each: -round(each[2], 2))
+            if not timeline.causes.is_sensor[cause] and p > found.get(cause, ("", 0))[1]:
+                found[cause] = featured.calls.each[cause], p
+    return sorted(((cause, *each) for cause, each in found.items()), key=lambda each: -each[2])
 
 
 def _first_changed(verdict: Verdict) -> int | None:

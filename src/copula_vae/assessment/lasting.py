@@ -16,17 +16,14 @@ def leading(timeline: Timeline) -> tuple[Level, str]:
     """The level and the headline of the gravest change that still stands."""
     causes, steps = timeline.causes, timeline.standing
     since = timeline.since(steps[0].row)
-    found = [step for step in steps if not step.is_reversal]
-    likely = sorted({c.unknown for step in found for c in step.causes if c.p >= LIKELY})
-    if likely := [cause for cause in likely if not causes.is_sensor[cause]]:
-        first = next(
-            s for s in found if any(c.unknown in likely for c in s.causes if c.p >= LIKELY)
-        )
-        what = "loss of stiffness" if causes.is_zone[likely].all() else "change"
-        level = Level.LIKELY if causes.is_damage[likely].any() else Level.CHANGED
+    if likely := [cause for cause in timeline.lasting if cause.p >= LIKELY]:
+        named = [cause.unknown for cause in likely]
+        rows = (s.row for s in steps for c in s.causes if c.unknown in named and c.p >= LIKELY)
+        what = "loss of stiffness" if causes.is_zone[named].all() else "change"
+        level = Level.LIKELY if causes.is_damage[named].any() else Level.CHANGED
         return (
             level,
-            f"A lasting {what} shows in {causes.names(likely)}, {timeline.since(first.row)}",
+            f"A lasting {what} shows in {causes.names(named)}, {timeline.since(next(rows))}",
         )
     if all(step.p_unexplained > 0.5 for step in steps):
         return (
@@ -110,7 +107,8 @@ def _why(timeline: Timeline, step: Step) -> str:
         return "No cause that the model knows explains it."
     if likely := [cause for cause in step.causes[:MOST_NAMED] if cause.p >= LIKELY]:
         clauses = [f"{causes.quantity(c.unknown)} {size(timeline, c)}" for c in likely]
-        return f"The surveys together show that {words.listing(clauses)}."
+        advice = causes.wordings[likely[0].unknown].advice * (not step.is_reversal)
+        return f"The measurements together show that {words.listing(clauses)}. {advice}".rstrip()
     named = [cause for cause in step.causes[:MOST_NAMED] if cause.p >= UNLIKELY] or step.causes[:1]
     options = [f"{causes.name(cause.unknown)} ({words.chance(cause.p)})" for cause in named]
     return f"The cause may be in {words.listing(options, 'or')}."

@@ -1,10 +1,14 @@
 """Many measurements in order: by time if every one has a timestamp, or else as given."""
 
+from functools import cached_property
+
 import numpy as np
 
 from copula_vae.arrays import Array
 from copula_vae.assessment import words
+from copula_vae.assessment.calls import LIKELY, POSSIBLE, UNLIKELY
 from copula_vae.assessment.causes import Causes
+from copula_vae.diagnosis.monitored import StepCause
 
 
 class Timeline:
@@ -29,6 +33,16 @@ class Timeline:
             brief = bool(np.ptp(self.clock) < 14 * 86400)  # then the time of day matters
             return words.moment(self.diagnosis.timestamps[row], brief)
         return f"measurement “{self.diagnosis.labels[row]}”"
+
+    @cached_property
+    def lasting(self) -> list[StepCause]:
+        """The suspects of the changes that stand, each at its most probable, in that order."""
+        found = (c for step in self.standing if not step.is_reversal for c in step.causes)
+        ranked = sorted(found, key=lambda cause: cause.p)
+        highest = {c.unknown: c for c in ranked if not self.causes.is_sensor[c.unknown]}
+        kept = sorted(highest.values(), key=lambda cause: -cause.p)
+        least = POSSIBLE if kept and kept[0].p >= LIKELY else UNLIKELY
+        return [cause for cause in kept if cause.p >= least]
 
     def since(self, row: int) -> str:
         return f"since {self.when(row)}"

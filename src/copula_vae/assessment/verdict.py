@@ -30,6 +30,12 @@ class Verdict:
         return self.level >= Level.CHANGED or bool(self.timeline.standing)
 
     @property
+    def rests_on_steps(self) -> bool:
+        """Whether the lasting changes tell more than the featured measurement does alone."""
+        is_placed = self.featured and self.featured.level == Level.LIKELY
+        return bool(self.timeline.standing) and not is_placed
+
+    @property
     def is_misfit(self) -> bool:
         """Whether the latest measurement fits no state, too badly or too often for chance."""
         diagnosis = self.timeline.diagnosis
@@ -56,7 +62,8 @@ def judge(diagnosis: Diagnosis) -> Verdict:
         headline = f"No conclusion: none of {which} measurements can be trusted"
     elif n > 1:
         level, headline = _of_many(timeline, recent, featured)
-        if odd := sum(finding.level > max(featured.level, Level.UNSURE) for finding in telling):
+        odd = sum(finding.level > max(featured.level, Level.UNSURE) for finding in telling)
+        if odd and not timeline.standing:
             summary.append(
                 f"{odd} of the last {len(recent)} gave more cause for concern, but too few to rule "
                 "out chance."
@@ -90,8 +97,10 @@ def _latest_level(timeline: Timeline, telling: list[Finding]) -> Level:
     alarms = list(takewhile(lambda finding: finding.level >= Level.FAULTY, reversed(telling)))
     is_lone_fault = [finding.level for finding in alarms] == [Level.FAULTY]
     is_grave = any(timeline.is_grave(finding.row) for finding in alarms) and not is_lone_fault
-    if is_grave or timeline.standing or len(alarms) == len(telling):
+    if is_grave:
         return telling[-1].level
+    if len(alarms) == len(telling):
+        return min(finding.level for finding in alarms)
     return telling[-1 - len(alarms)].level
 
 

@@ -50,7 +50,8 @@ def show_diagnosis(verdict: Verdict) -> None:
 def _show_verdict(verdict: Verdict) -> None:
     say("")
     say(verdict.headline, f"bold {_STYLES.get(verdict.level, 'red')}")
-    labels, featured = verdict.timeline.diagnosis.labels, verdict.featured
+    labels = verdict.timeline.diagnosis.labels
+    featured = None if verdict.rests_on_steps else verdict.featured
     for sentence in verdict.summary:
         say(f"  {sentence}")
     if featured and len(labels) > 1:

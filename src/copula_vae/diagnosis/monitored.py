@@ -31,6 +31,7 @@ class Step:
     causes: tuple[StepCause, ...]  # the most probable first
     p_unexplained: float
     shifts: Array  # (d,): of each log frequency; NaN for one that was not measured
+    evidence: float  # the log Bayes factor for a change here, against none
     is_reversal: bool  # it takes back some of an earlier change
     is_return: bool  # it brings the bridge back to its first level
     is_fault: bool  # a sensor explains it, and the bridge has not changed

@@ -10,15 +10,17 @@ from copula_vae.diagnosis.preparation import Prepared
 from copula_vae.diagnosis.residuals import Residuals
 from copula_vae.diagnosis.steps import explain_changes
 from copula_vae.monitoring import chart, noise, weather
-from copula_vae.monitoring.changes import Search
+from copula_vae.monitoring.changes import THRESHOLD, Search
 from copula_vae.monitoring.thresholds import is_grave
+
+BEYOND_DOUBT = 2 * THRESHOLD  # a log Bayes factor
 
 
 def p_frequencies_differ(prepared: Prepared, monitoring: Monitoring | None) -> Array:
     """The probability (n,) of a change, from all the frequencies and no model of the structure.
 
     It needs a long baseline, which shows how they scatter together, and is otherwise 0. During a
-    lasting change, a survey is taken to share it unless its own frequencies say otherwise.
+    lasting change that is beyond doubt, a survey shares it unless its frequencies say otherwise.
     """
     frequencies, n = prepared.frequencies, len(prepared.labels)
     is_learned = prepared.baseline and prepared.baseline.frequencies.weather
@@ -32,7 +34,7 @@ def p_frequencies_differ(prepared: Prepared, monitoring: Monitoring | None) -> A
     for step in monitoring.steps if monitoring else ():
         later = rank >= (rank[step.row] + rank[step.end]) / 2
         shifts[later] = 0 if step.is_return else shifts[later] + np.nan_to_num(step.shifts)
-        if step.is_return or not step.is_fault:
+        if step.is_return or (step.evidence > BEYOND_DOUBT and not step.is_fault):
             is_during[later] = not step.is_return
     return np.maximum(alone, is_during * chart.p_still_changed(residuals, shifts, covariance))
 

@@ -88,14 +88,14 @@ class Residuals:
         return [
             Component(warmth, slopes, np.inf),
             Component(is_unknown * warmth.std(), slopes, memory),
-            weather.unseen_frost(weather.frost_depth(conditions), values, memory),
+            weather.unseen_frost(weather.frost_depths(conditions).max(1), values, memory),
         ]
 
     def _of_shapes(self, misses: Array, conditions: Conditions) -> Channels:
         n, each, scatter = len(misses), np.ones((misses.shape[1], 1, 1)), self._scatter
         past = self.baseline.own.conditions if self.baseline else conditions
         counts = (~np.isnan(self._healthy_misses)).sum(0).clip(min=1)[..., None]
-        ones, frost = np.ones((n, 1)), weather.frost_depth(conditions)[:, None]
+        ones, frost = np.ones((n, 1)), weather.frost_depths(conditions).max(1)[:, None]
         warmth = np.nan_to_num(_warmth(conditions, past))[:, None]
         errors = [
             *scatter.components(n),

@@ -120,6 +120,7 @@ def _step(
         causes=tuple(sorted(causes, key=lambda cause: -cause.p)),
         p_unexplained=min(float(weights @ (bridge_unmoved * sensors_unmoved)), 1),
         shifts=_measured(change, 0)[0],
+        evidence=change.evidence,
         is_reversal=change.is_reversal,
         is_return=change.is_return,
         is_fault=bool(weights @ (bridge_unmoved * (1 - sensors_unmoved)) > 0.5),

@@ -20,6 +20,7 @@ MOST_CHANGES = 20
 BINS, MOST_VALUES = 100, 1200  # of a series, and of bins times channels that are correlated
 FINER = 12  # parts into which the bins beside a step are cut, to date it
 DRIFT_ENDS = 20  # places at which a drift may start or end
+SHORTEST_DRIFT = 0.08  # of the series; anything quicker is taken as steps
 REVERSED = 0.4  # a change that ends under this share of itself from the baseline undoes another
 STANDS_OUT = 2.0  # the log Bayes factor from which a level differs from the baseline's
 OCCAM = 5.0  # about what a log Bayes factor pays for the choice of a cause and its size
@@ -35,6 +36,7 @@ class Change(NamedTuple):
     span: Span
     sizes: list[Array]  # (sets, d), for each kind of channels
     covariances: list[Array]  # (sets, d, d)
+    evidence: float  # its log Bayes factor
     is_reversal: bool  # it takes back some of an earlier change
     is_return: bool  # it brings the series back to the baseline's level
 
@@ -56,36 +58,38 @@ class Search:
 
     def changes(self, threshold: float = THRESHOLD) -> list[Change]:
         """Those that are large enough to matter, in order."""
-        spans = self._segment(threshold, np.inf)
+        spans = self._segment(threshold, may_drift=True)
         if any(span.end > span.start for span in spans):  # a flight of steps looks like a drift
-            spans = max(spans, self._segment(threshold, threshold), key=self._log_posterior)
+            spans = max(spans, self._segment(threshold, may_drift=False), key=self._log_posterior)
         return [change for change in self._sized(spans) if self._matters(change.sizes)]
 
-    def _segment(self, threshold: float, enough: float) -> list[Span]:
+    def _segment(self, threshold: float, may_drift: bool) -> list[Span]:
         spans: list[Span] = []
         for _ in range(MOST_CHANGES):
-            strength, new = self.likeliest(spans, enough)
+            strength, new = self.likeliest(spans, may_drift)
             if strength < threshold:
                 break
             spans = sorted([*spans, new])
             at = spans.index(new)
             for neighbour in spans[max(at - 1, 0) : at] + spans[at + 1 : at + 2]:
                 spans.remove(neighbour)
-                strength, moved = self.likeliest(spans, enough)
+                strength, moved = self.likeliest(spans, may_drift)
                 spans = sorted(spans + [moved] * (strength >= threshold))
         return spans
 
     def _log_posterior(self, spans: list[Span]) -> float:
-        """Up to a constant. Each change pays for the choice of its date."""
+        """Up to a constant. A step pays for the choice of its date, and a drift for two."""
         edges = np.union1d(self.edges, np.array(spans, dtype=int).ravel())
         strengths = [self._best([span], spans[:k], edges)[0] for k, span in enumerate(spans)]
-        return sum(strengths) - len(spans) * float(np.log(self.n))
+        dates = sum(len(set(span)) for span in spans)
+        return sum(strengths) - dates * float(np.log(self.n))
 
-    def likeliest(self, given: list[Span], enough: float = np.inf) -> tuple[float, Span]:
-        """The best further change, and its log Bayes factor. A step with `enough` beats a drift."""
+    def likeliest(self, given: list[Span], may_drift: bool = True) -> tuple[float, Span]:
+        """The best further change, and its log Bayes factor."""
         edges = np.union1d(self.edges, np.array(given, dtype=int).ravel())
         ends = edges[np.searchsorted(edges, noise.even_edges(self.n, DRIFT_ENDS)[:-1])].tolist()
-        drifts = [Span(a, b) for a in ends for b in (*ends, self.n - 1) if b - a >= 2 * self.run]
+        shortest = max(2 * self.run, SHORTEST_DRIFT * self.n)
+        drifts = [Span(a, b) for a in ends for b in (*ends, self.n - 1) if b - a >= shortest]
         strength, best = self._best(_steps(edges), given, edges)
         while strength > THRESHOLD / 2:
             at = int(np.searchsorted(edges, best.start))
@@ -95,7 +99,7 @@ class Search:
                 break
             edges = finer
             strength, best = self._best(_steps(edges), given, edges)
-        if strength >= enough or not drifts:
+        if not (may_drift and drifts):
             return strength, best
         return max((strength, best), self._best(drifts, given, edges))
 
@@ -158,12 +162,14 @@ class Search:
         reached = product(after, sizes) / product(sizes, sizes).clip(min=1e-12)
         is_reversal = reached < REVERSED
         spread = [(mean, own + 1e-12 * np.eye(own.shape[-1])) for mean, own in levels]
+        evidence = shifts.evidence(self.series, scores)
         stands = shifts.evidence(self.series, [shifts.score_of(*level) for level in spread])
         return [
             Change(
                 span,
                 [size[k] for size in sizes],
                 [covariance[k] for _, covariance in steps],
+                evidence=float(evidence[k]),
                 is_reversal=bool(is_reversal[k]),
                 is_return=bool(is_reversal[k])
                 and not (stands[k] > STANDS_OUT and self._matters([level[k] for level in after])),
@@ -182,7 +188,8 @@ def _steps(edges: Indices) -> list[Span]:
 
 def _without_outliers(channels: Channels) -> Channels:
     values = channels.values
-    variances = noise.survey_covariance(channels.errors).diagonal(axis1=-2, axis2=-1)
+    white = [part for part in channels.errors if not part.memory]
+    variances = noise.survey_covariance(white).diagonal(axis1=-2, axis2=-1)
     flat = (each.reshape(len(values), -1) for each in (values, np.sqrt(variances)))
     is_wild = noise.outliers(*flat).reshape(values.shape)
     return channels._replace(values=np.where(is_wild, np.nan, values))

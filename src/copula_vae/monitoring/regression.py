@@ -24,26 +24,40 @@ class Regression(NamedTuple):
     held_out: Array  # (n, d): each survey's residual from a fit without its stretch
 
 
-def regress(candidates: Array, values: Array, start: list[int]) -> Regression:
-    """Fit values (n, d), adding to `start` the centred candidates (n, any) that pay."""
-    chosen, n = list(start), len(values)
-    edges = even_edges(n, STRETCHES)
-    while True:
-        design = with_constant(candidates[:, chosen])
-        weights, scale = _huber_weights(design, values)
-        coefficients, held_out = _fit(design, values, weights)
-        others = [column for column in range(candidates.shape[1]) if column not in chosen]
-        if not others or len(chosen) >= min(MOST_TERMS, n // SURVEYS_PER_TERM):
+def regress(candidates: Array, values: Array, start: list[list[int]]) -> Regression:
+    """Fit values (n, d) on the centred candidates (n, any) that pay.
+
+    One of each list in `start` is always used: its first, unless another is surely better.
+    """
+    chosen, n = [alternatives[0] for alternatives in start], len(values)
+    for k in reversed(range(len(start))):
+        trials = [[*chosen[:k], column, *chosen[k + 1 :]] for column in start[k]]
+        chosen = _best(candidates, values, chosen, trials, least_gain=0)
+    while len(chosen) < min(MOST_TERMS, n // SURVEYS_PER_TERM, candidates.shape[1]):
+        trials = [[*chosen, c] for c in range(candidates.shape[1]) if c not in chosen]
+        longer = _best(candidates, values, chosen, trials, LEAST_GAIN + 2 / n)
+        if longer == chosen:
             break
-        trials = (_fit(np.c_[design, candidates[:, c]], values, weights)[1] for c in others)
-        loss = np.add.reduceat(_loss(held_out / scale), edges)
-        gains = loss - np.array([np.add.reduceat(_loss(each / scale), edges) for each in trials])
-        # The one-standard-error rule (Breiman and others, 1984), across the stretches.
-        sure = gains.sum(1) - gains.std(1) * np.sqrt(len(edges))
-        if sure.max() < (LEAST_GAIN + 2 / n) * loss.sum():
-            break
-        chosen.append(others[int(sure.argmax())])
-    return Regression(chosen, coefficients, held_out)
+        chosen = longer
+    design = with_constant(candidates[:, chosen])
+    return Regression(chosen, *_fit(design, values, _huber_weights(design, values)[0]))
+
+
+def _best(
+    candidates: Array, values: Array, chosen: list[int], trials: list[list[int]], least_gain: float
+) -> list[int]:
+    """The best of `trials` if it removes this share of the held-out loss, or else `chosen`."""
+    weights, scale = _huber_weights(with_constant(candidates[:, chosen]), values)
+
+    def loss(columns: list[int]) -> Array:
+        _, held_out = _fit(with_constant(candidates[:, columns]), values, weights)
+        return np.add.reduceat(_loss(held_out / scale), even_edges(len(values), STRETCHES))
+
+    now = loss(chosen)
+    gains = now - np.array([loss(trial) for trial in trials])
+    # The one-standard-error rule (Breiman and others, 1984), across the stretches.
+    sure = gains.sum(1) - gains.std(1) * np.sqrt(len(now))
+    return trials[int(sure.argmax())] if sure.max() > least_gain * now.sum() else chosen
 
 
 def with_constant(terms: Array) -> Array:

@@ -30,8 +30,11 @@ CLOCKLIKE = 0.98  # a condition that follows time this closely is a counter
 WANDER = (0.0025, 0.001)  # of a sound bridge; 0.5% of the modulus
 WANDER_MEMORY = 30.0  # days, or rows
 UNSEEN_FROST = (0.015, 0.004)  # for each °C colder than the baseline's frost
-SLOPE_DOUBT = (0.5, 0.15)  # beyond the baseline's range, as shares of the modes' typical slope
-LEAST_SLOPE = 0.0004  # for each °C: that of steel, with a little surfacing
+# Beyond the baseline's range, as shares of the modes' typical slope: the doubt in that slope, and
+# in how the bridge lags such weather, which comes and goes with it.
+SLOPE_DOUBT, LAG_DOUBT = (0.5, 0.2), (0.15, 0.1)
+UNSEEN_WARMTH = 0.01  # the least slope that is doubted changes this much over the baseline's range
+RARE = 0.02  # the share of a baseline at each end of a range that is too little to learn from
 ROUNDING = 1e-4  # the least white noise
 FROST_FREE = 12.0  # °C; a gap in the log that starts warmer than this is taken to hide no frost
 FROST_FROM, THAW = 1.0, 2.0  # °C, and the half-life of its effect in days
@@ -43,14 +46,14 @@ class WeatherModel:
 
     terms: tuple[Term, ...]
     centres: Array  # (p,): each term's mean in the baseline
-    ranges: Array  # (2, p): its least and greatest value
+    ranges: Array  # (2, p): the range of all but its rarest values
     term_covariance: Array  # (p, p)
     coefficients: Array  # (1 + p, d): the constant first; NaN for a mode that was never seen
     # (3, 1 + p, 1 + p): roots of the coefficients' covariance, per unit of each part of `scatter`
     coefficient_roots: Array
     scatter: Scatter  # of the held-out residuals, away from frost
     frost: Array  # (d, d): their further covariance, for each °C of frost
-    deepest_frost: float  # °C
+    deepest_frost: Array  # (2,): °C, as in `frost_depths`
     inflation: float  # on all covariances, so that 1% of held-out surveys pass χ²'s 99% point
     spacing: float  # of the baseline's surveys
     past: Conditions  # the baseline's, which the first lagged terms of a series draw on
@@ -74,18 +77,18 @@ def learn(values: Array, conditions: Conditions) -> tuple[WeatherModel, Array]:
     coefficients[:, np.isnan(values[rows]).all(0)] = np.nan
 
     clock, design = conditions.clock[rows], with_constant(centred[:, chosen])
-    depth = frost_depth(conditions)[rows]
-    scatter, frost = _split_errors(residuals, clock, depth)
+    depths = frost_depths(conditions)[rows]
+    scatter, frost = _split_errors(residuals, clock, depths.max(1))
     model = WeatherModel(
         terms=tuple(terms[column] for column in chosen),
         centres=centres[chosen],
-        ranges=np.array([design[:, 1:].min(0), design[:, 1:].max(0)]) + centres[chosen],
+        ranges=np.quantile(design[:, 1:], [RARE, 1 - RARE], axis=0) + centres[chosen],
         term_covariance=design[:, 1:].T @ design[:, 1:] / len(design),
         coefficients=coefficients,
         coefficient_roots=_coefficient_roots(design, clock, scatter),
         scatter=scatter,
         frost=frost,
-        deepest_frost=float(depth.max()),
+        deepest_frost=np.quantile(depths, 1 - RARE, axis=0),
         inflation=1.0,
         spacing=conditions.spacing,
         past=conditions,
@@ -104,13 +107,13 @@ def expect(model: WeatherModel, conditions: Conditions, values: Array) -> Expect
     for part, root in zip(errors[:3], model.coefficient_roots, strict=True):
         errors.append(Component(design @ root, part.covariance, np.inf))
 
-    depth, memory = frost_depth(whole)[-n:], model.scatter.fast_memory
-    errors.append(Component(np.sqrt(depth)[:, None], model.frost, memory))
+    depths, memory = frost_depths(whole)[-n:], model.scatter.fast_memory
+    errors.append(Component(np.sqrt(depths.max(1))[:, None], model.frost, memory))
     for k in (0, 1, -1):  # the parts that give a tail
         errors[k] = errors[k]._replace(covariance=model.inflation * errors[k].covariance)
-    errors.append(unseen_frost(depth - model.deepest_frost, values - mean, memory))
+    errors.append(unseen_frost((depths - model.deepest_frost).max(1), values - mean, memory))
     for name in dict.fromkeys(term.condition for term in model.terms):
-        errors.append(_beyond_range(model, name, terms + model.centres))
+        errors += _beyond_range(model, name, terms + model.centres)
         errors += [
             Component(weights[-n:], effect, memory)
             for weights, effect in _unknown_effects(model, name, whole)
@@ -123,11 +126,11 @@ def wander(n: int, d: int, memory: float = 0.0) -> Component:
     return Component(np.ones((n, 1)), together(*WANDER, d), max(memory, WANDER_MEMORY))
 
 
-def frost_depth(conditions: Conditions) -> Array:
-    """How many °C of frost (n,) there are now, or were of late."""
+def frost_depths(conditions: Conditions) -> Array:
+    """The °C of frost (n, 2): now, and on average of late."""
     thaw = THAW if conditions.is_timed else 4 * THAW
     frosts = [Term(TEMPERATURE, bend=FROST_FROM, memory=memory) for memory in (0.0, thaw)]
-    return np.nan_to_num(-evaluate(frosts, conditions).min(1))
+    return np.nan_to_num(-evaluate(frosts, conditions))
 
 
 def unseen_frost(degrees: Array, residuals: Array, memory: float) -> Component:
@@ -136,19 +139,21 @@ def unseen_frost(degrees: Array, residuals: Array, memory: float) -> Component:
     return Component(weights[:, None], together(*UNSEEN_FROST, residuals.shape[1]), memory)
 
 
-def _candidates(conditions: Conditions) -> tuple[list[Term], list[int]]:
-    """The terms to choose from, and those to start with: a line in temperature that may bend."""
+def _candidates(conditions: Conditions) -> tuple[list[Term], list[list[int]]]:
+    """The terms to choose from, and those for a line in temperature and for its bend."""
     longest = LONGEST_LAG * np.ptp(conditions.clock)
     lags = [0.0, *(lag for lag in (LAGS * conditions.spacing).tolist() if lag <= longest)]
-    terms, start = [], []
+    terms: list[Term] = []
+    start: list[list[int]] = []
     temperatures = conditions.get(TEMPERATURE)
     known = temperatures[~np.isnan(temperatures)]
     if len(known) >= FEWEST / 2 and np.ptp(known) >= MIN_SPAN:
-        terms, start = [Term(TEMPERATURE, lag) for lag in lags], [0]
+        terms = [Term(TEMPERATURE, lag) for lag in lags]
         for bend in (bend for bend in BENDS if can_bend(known, bend)):
-            start += [len(terms)] * (len(start) == 1)
             terms += [Term(TEMPERATURE, lag, bend) for lag in lags]
             terms += [Term(TEMPERATURE, 0.0, bend, memory) for memory in lags[1:]]
+        line, frost = np.split(np.arange(len(terms)), [len(lags)])
+        start = [part.tolist() for part in (line, frost) if len(part)]
     for name in sorted(set(conditions.values) - {TEMPERATURE}):
         values = conditions.get(name)
         rows = np.flatnonzero(~np.isnan(values + (temperatures if start else 0)))
@@ -207,16 +212,20 @@ def _inflation(model: WeatherModel, values: Array, held_out: Array) -> float:
     return (1 + 2 * values.shape[1] / count) * max(float(tail), 1.0)
 
 
-def _beyond_range(model: WeatherModel, name: str, terms: Array) -> Component:
+def _beyond_range(model: WeatherModel, name: str, terms: Array) -> list[Component]:
     """The doubt in one condition's slope, above and below the baseline's range."""
     own = [term.condition == name and term.bend is None for term in model.terms]
     low, high = model.ranges[:, own]
     beyond = np.c_[(terms[:, own] - high).max(1), (low - terms[:, own]).max(1)].clip(min=0)
     slope = np.sqrt((np.nan_to_num(model.coefficients[1:][own]).sum(0) ** 2).mean())
-    slope = max(slope, LEAST_SLOPE * (name == TEMPERATURE))
-    covariance = slope**2 * together(*SLOPE_DOUBT, len(model.frost))
-    memory = 4 * max(model.scatter.slow_memory, WANDER_MEMORY)
-    return Component(beyond, covariance, memory)
+    if name == TEMPERATURE:  # a winter says little of the slope above freezing
+        mild = max(float((high - low.clip(min=0)).max()), 2 * MIN_SPAN)
+        slope = max(slope, UNSEEN_WARMTH / mild)
+    d, slow = len(model.frost), max(model.scatter.slow_memory, WANDER_MEMORY)
+    return [
+        Component(beyond, slope**2 * together(*SLOPE_DOUBT, d), 4 * slow),
+        Component(beyond, slope**2 * together(*LAG_DOUBT, d), slow / 4),
+    ]
 
 
 def _unknown_effects(

@@ -1,6 +1,8 @@
 """report.html: one offline, printable page for a bridge's owner."""
 
+import re
 from collections import Counter
+from dataclasses import replace
 from functools import cache, partial
 from math import isfinite
 from os import PathLike
@@ -53,8 +55,9 @@ def write_verdict(verdict: Verdict, path: Path) -> None:
         verdict=verdict,
         featured=featured,
         calls=calls,
-        ranking=_ranking(causes, calls) if calls else None,
+        ranking=_ranking(verdict, calls) if calls else None,
         profile=partial(state_charts.profile, view, causes),
+        size=partial(lasting.size, timeline),
         label=partial(headlines.label, causes),
         modes=state_charts.mode_fits(view, diagnosis, featured.row) if featured else [],
         joint=_joint(causes, calls) if calls else None,
@@ -66,9 +69,13 @@ def write_verdict(verdict: Verdict, path: Path) -> None:
     write_text(path, text.encode("utf-8", "replace").decode())
 
 
-def _ranking(causes: Causes, calls: Calls) -> dict[str, Any]:
+def _ranking(verdict: Verdict, calls: Calls) -> dict[str, Any]:
     """The ranking's rows, which have every suspect, and the long runs that fold into one each."""
-    p, folded = causes.p[calls.row], {}
+    causes, folded = verdict.timeline.causes, {}
+    p = causes.p[calls.row]
+    if verdict.rests_on_steps:  # their causes have rows of their own
+        told = {cause.unknown for cause in verdict.timeline.lasting}
+        calls = replace(calls, ranking=tuple(c for c in calls.ranking if c not in told))
     idle = [c for c in calls.called("unknown") if p[c] <= UNLIKELY and not causes.is_zone[c]]
     for label, run in (("No change found", calls.called("sound")), ("Cannot tell", idle)):
         if len(run) > LONGEST_RUN:
@@ -147,7 +154,6 @@ def _history(timeline: TimeAxis) -> dict[str, Any]:
         if monitoring
         else [],
         "moved": partial(lasting.moved, timeline),
-        "size": partial(lasting.size, timeline),
         "reach": lasting.reach(timeline),
         "shared": len(timeline.columns) < len(timeline.order),
     }
@@ -159,9 +165,12 @@ def _checks(timeline: Timeline) -> dict[str, Any]:
     return {
         "statuses": Counter(diagnosis.status),
         "failed": failed.tolist(),
-        "remarks": Counter(
-            message
-            for message, trusted in zip(diagnosis.messages, timeline.trusted, strict=True)
-            if message and trusted
-        ).most_common(),
+        "remarks": _remarks([diagnosis.messages[row] for row in order if timeline.trusted[row]]),
     }
+
+
+def _remarks(messages: list[str]) -> list[tuple[str, int]]:
+    """The latest of each sort of message, and how many there are. Only decimals may differ."""
+    sorts = [(re.sub(r"-?\d+\.\d+", "", message), message) for message in messages if message]
+    latest = dict(sorts)
+    return [(latest[sort], n) for sort, n in Counter(sort for sort, _ in sorts).most_common()]
