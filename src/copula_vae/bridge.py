@@ -128,7 +128,7 @@ class Bridge:
         # A diagnosis's bridge has other priors, or is as built, but is still that of its file.
         own, implied = (
             [(unknown.name, unknown.parts, unknown.effect) for unknown in unknowns]
-            for unknowns in (self.unknowns, default_unknowns(self.structure, self.prior))
+            for unknowns in (self.unknowns, self.default_unknowns)
         )
         if own != implied:
             raise InputError(
@@ -136,6 +136,11 @@ class Bridge:
                 "saved as one. Its model can, with `model.save`."
             )
         return keys
+
+    @property
+    def default_unknowns(self) -> tuple[Unknown, ...]:
+        """Those that its bridge file gives it."""
+        return default_unknowns(self.structure, self.sensors, self.prior)
 
     @property
     def length(self) -> float | None:
@@ -253,6 +258,10 @@ class Bridge:
         """A module of one's own that does what `modes_at` does."""
         return self._decoders.build(solver)
 
+    def coarse_decoder(self, share_of_effect: float) -> Decoder:
+        """A quicker one for a large structure, within this share of a change's effect."""
+        return self._decoders.coarse(share_of_effect)
+
     @property
     def reduction(self) -> Reduction | None:
         """The small system that is solved in place of a large one, and its measured error."""
@@ -266,6 +275,11 @@ class Bridge:
     def with_spare_modes(self, count: int) -> Bridge:
         """This bridge with up to `count` more modes, which have the noise of its last."""
         more = min(count, self.system.n_modes - self.n_modes)
+        if more not in self._wider:
+            self._wider[more] = self._widened(more)
+        return self._wider[more]
+
+    def _widened(self, more: int) -> Bridge:
         frequency, shape = self.noise.frequency, self.noise.shape
         noise = replace(
             self.noise, frequency=frequency + frequency[-1:] * more, shape=shape + shape[-1:] * more
@@ -288,6 +302,10 @@ class Bridge:
         return replace(self, unknowns=self.unknowns[: self.n_zones])
 
     @cached_property
+    def _wider(self) -> dict[int, Bridge]:
+        return {}
+
+    @cached_property
     def _healthy(self) -> Modes:
         return self.modes([1.0] * self.n_zones)
 
@@ -299,4 +317,5 @@ class Bridge:
 
 
 def _described(description: parse.Description) -> Bridge:
-    return Bridge(*description, default_unknowns(description.structure, description.prior))
+    unknowns = default_unknowns(description.structure, description.sensors, description.prior)
+    return Bridge(*description, unknowns)

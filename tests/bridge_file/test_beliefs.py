@@ -24,8 +24,8 @@ def test_the_defaults(girder, zones, chance):
         0.1,
         chance,
     )
-    assert kinds(bridge) == {"support", "bearing", "modulus", "weight"}
-    assert all(unknown.as_built for unknown in bridge.unknowns)
+    assert kinds(bridge) == {"support", "bearing", "modulus", "weight", "sensor"}
+    assert all(unknown.as_built for unknown in bridge.unknowns[: zones + 6])
     assert bridge.noise.floor == 0.75
     assert girder(zones=zones, prior="uniform").prior.lower == 0.5
 

@@ -40,5 +40,6 @@ def test_faults_are_caught_and_named(trained, measured, survey, n, sensors, faul
 def test_the_worst_sensor_is_named(untrained, girder, measured, survey):
     frequencies, shapes = survey(girder(), np.ones((1, 6)))
     shapes[..., 2] *= 1.6
-    (message,) = untrained(girder()).diagnose(measured(frequencies, shapes), ess=100).messages
+    exact = untrained(girder(model_error=False, changes=[]))
+    (message,) = exact.diagnose(measured(frequencies, shapes), ess=100).messages
     assert "worst sensor is x=9" in message

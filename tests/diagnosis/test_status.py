@@ -9,7 +9,7 @@ import torch
 import copula_vae as cv
 from copula_vae.diagnosis.fit_check import FitCheck
 from copula_vae.diagnosis.inference import Posterior
-from copula_vae.diagnosis.status import judge
+from copula_vae.diagnosis.status import status_of
 from copula_vae.sampling.target import Draws
 
 HEALTHY = [1.0] * 6
@@ -27,7 +27,7 @@ def test_unconverged_draws_cannot_declare_a_poor_fit(girder):
     check = FitCheck(1e-30, draws.z[0], np.ones((4, 8)))
     for reliable, expected in ((False, "unreliable"), (True, "poor_fit")):
         posterior = Posterior(draws.z, draws.weights, replace(draws, reliable=reliable), check)
-        assert judge(girder(), posterior, 1000)[0] == expected
+        assert status_of(girder(), posterior, 1000)[0] == expected
 
 
 @pytest.mark.parametrize(("factor", "warned"), [(0.45, True), (0.7, False)])

@@ -8,7 +8,7 @@ import pytest
 
 import copula_vae as cv
 from copula_vae.cli import main
-from copula_vae.diagnosis.correlated import split_noise
+from copula_vae.diagnosis.cases import split_noise
 from copula_vae.diagnosis.monitoring import monitor, p_frequencies_differ
 from copula_vae.diagnosis.preparation import prepare
 from copula_vae.observation.likelihood import Likelihood

@@ -51,7 +51,7 @@ def test_the_tables(tmp_path, bridge):
 
 def test_each_change_has_a_row_with_its_kind_and_place(tmp_path, bridge):
     kinds = tuple((kind, 0.1) for kind in ("support", "bearing", "modulus", "weight"))
-    unknowns = default_unknowns(bridge.structure, replace(bridge.prior, changes=kinds))[4:]
+    unknowns = default_unknowns(bridge.structure, (), replace(bridge.prior, changes=kinds))[4:]
     changes = Changes(unknowns, *(np.full((2, 6), i / 8) for i in range(7)))
     write_results(diagnosis(bridge, changes=changes), tmp_path)
     table = [",".join(row) for row in rows(tmp_path / "changes.csv")]

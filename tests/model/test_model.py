@@ -11,11 +11,12 @@ from copula_vae.posterior.encoder import POSTERIORS, Encoder, EncoderSettings
 
 
 @pytest.mark.parametrize("posterior", POSTERIORS)
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_saved_model_opens_whole(tmp_path, girder, posterior, version):
     zones_alone = {"changes": [], "model_error": False}
     noise = {"frequency": 0.005, "shape": 0.02, "floor": 0}
-    bridge = girder(**zones_alone, noise=noise) if version == 1 else girder()
+    keys = {1: zones_alone | {"noise": noise}, 2: {"changes": ["support", "weight"]}, 3: {}}
+    bridge = girder(**keys[version])
     encoder = Encoder(bridge, EncoderSettings(posterior, (8, 8), "smooth", gaps=True))
     z = encoder.prior.sample(50)
     observation = NoiseModel(bridge).observe(bridge.modes_at(z), gaps=True)

@@ -115,7 +115,7 @@ def test_a_sampler_that_cannot_mix_is_unreliable(monkeypatch, untrained, girder,
 
 
 def test_mirror_zones_share_the_probability(untrained, girder, measured):
-    bridge = girder()
+    bridge = girder(model_error=False, changes=[])  # or four frequencies could show no loss at all
     frequencies, shapes = bridge.modes(torch.tensor([[1, 0.65, 1, 1, 1, 1]]).double())
     for seed in range(3):
         diagnosis = untrained(bridge).diagnose(measured(frequencies, shapes * np.nan), seed=seed)

@@ -89,7 +89,7 @@ def test_a_stepped_beam_weighs_what_its_parts_do(beam):
     steps = [steel | {"to": 3.3, "A": 0.01}, steel | {"to": 10, "A": 0.005}]
     system = beam(section=steps, masses=[{"x": 7.7, "kg": 40}]).system
     lift = np.tile([1.0, 0.0], system.size // 2)
-    assert lift @ system.mass.dense(system.size) @ lift == pytest.approx(
+    assert lift @ system.own_mass.dense(system.size) @ lift == pytest.approx(
         7850 * (0.033 + 0.0335) + 40
     )
 

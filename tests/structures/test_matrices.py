@@ -34,7 +34,7 @@ def as_matrices(bridge):
         return terms.select(terms.part == system.parts.index(name)).dense(system.size)
 
     zones = [part(zone.name) for zone in bridge.zones]
-    return {"stiffness": sum(zones), "mass": system.mass.dense(system.size), "zones": zones}
+    return {"stiffness": sum(zones), "mass": system.own_mass.dense(system.size), "zones": zones}
 
 
 @pytest.mark.parametrize("size", [5, 12, 41])

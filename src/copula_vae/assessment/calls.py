@@ -39,9 +39,11 @@ def make_calls(causes: Causes, row: int) -> Calls:
     near = causes.is_zone & (high - low < NARROW) & (high < 0.99) & (high > causes.least)
     # Any large loss has been ruled out. With no baseline, the model's error could hide one.
     is_narrowed = (causes.sd[row] <= causes.prior_sd / 2) & causes.diagnosis.has_baseline
+    alike = causes.is_widespread, causes.is_of_the_whole & ~causes.is_widespread
+    is_hinted = np.any([_hinted(causes, changed, p, among) for among in alike], 0)
     rules = {
         "likely": is_likely(p, causes.prior),
-        "possible": ((p >= POSSIBLE) & (shift >= EVIDENCE)) | _hinted(causes, changed, p),
+        "possible": ((p >= POSSIBLE) & (shift >= EVIDENCE)) | is_hinted,
         "departs": causes.is_damage & causes.departs(row, FAR),
         "sound": (p <= UNLIKELY) & ((shift <= 1 / EVIDENCE) | (is_narrowed & causes.is_zone)),
         "borderline": near,
@@ -71,9 +73,8 @@ def _odds(p: Array | float) -> Array:
     return np.asarray(held / (1 - held))
 
 
-def _hinted(causes: Causes, changed: Mask, p: Array) -> Mask:
-    """The modulus and the weights look alike, so a change is possible if their sum makes it so."""
-    whole = causes.is_of_the_whole
+def _hinted(causes: Causes, changed: Mask, p: Array, whole: Mask) -> Mask:
+    """Factors on the whole look alike, as loads do, so a change is possible if their sum is."""
     if (p[whole] >= LIKELY).any():
         return np.zeros_like(whole)
     either, prior = changed[:, whole].any(1).mean(), causes.prior_of_any(np.flatnonzero(whole))

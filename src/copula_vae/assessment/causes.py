@@ -14,7 +14,10 @@ from copula_vae.structures.structure import OUTSIDE
 from copula_vae.unknowns.kinds import wording_of
 
 LONGEST_LIST = 80  # characters of zones' names; more zones than fit are counted
-_OUR_NAMES = re.compile(r"(zone|support|bearing) \d+|girder \d+, .+|modulus|weight( of span \d+)?")
+_OUR_NAMES = re.compile(
+    r"(zone|support|bearing) \d+(, girder \d+)?|girder \d+, .+|modulus"
+    r"|weight( of span \d+| of the edge by girder \d+| at .+ m)?"
+)
 
 
 class Causes:
@@ -42,7 +45,9 @@ class Causes:
         self.wordings = [wording_of(unknown) for unknown in self.unknowns]
         concerns = np.array([wording.concern for wording in self.wordings])
         self.is_damage, self.is_of_the_whole = concerns == "damage", concerns == "whole"
-        self.is_sensor = np.equal(self.kinds, "sensor")
+        # A factor on much of the bridge, and no load in one place.
+        self.is_widespread = self.is_of_the_whole & [each.unit == "%" for each in self.wordings]
+        self.is_sensor = concerns == "monitoring"
         self.is_zone = np.arange(len(self)) < self.n_zones
         self._parts = {part.name: part for part in diagnosis.bridge.structure.parts}
 
@@ -64,7 +69,7 @@ class Causes:
         """With no baseline, which causes beside the zones are surely this much worse than filed."""
         is_low = self.q975[row] < self.usual - by
         is_high = (self.q025[row] > self.usual + by) & np.not_equal(self.kinds, "support")
-        is_other = ~self.is_zone & (self.is_damage | self.is_of_the_whole)
+        is_other = ~self.is_zone & (self.is_damage | self.is_widespread)
         return (is_low | is_high) & is_other & (not self.diagnosis.has_baseline)
 
     def prior_of_any(self, causes: Iterable[int]) -> float:
@@ -179,4 +184,5 @@ class Causes:
         """'10–15 m', 'at 20 m', 'whole bridge', or nothing."""
         if reach := self.reach(cause):
             return f"at {reach[0]} m" if reach[0] == reach[1] else f"{reach[0]}–{reach[1]} m"
-        return "whole bridge" if self.is_of_the_whole[cause] else ""
+        is_everywhere = self.is_of_the_whole[cause] and self.unknowns[cause].x is None
+        return "whole bridge" if is_everywhere else ""

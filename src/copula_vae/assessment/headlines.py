@@ -83,9 +83,10 @@ def _changed(causes: Causes, group: Sequence[int], row: int | None) -> str:
         return f"the bridge has changed, in {causes.names(group, 'or')}"
     if len(group) == 1:
         than = " than it was" if causes.diagnosis.has_baseline else " than its file says"
-        return is_now(causes, group[0], row) + (than if is_of_the_whole else "")
+        return is_now(causes, group[0], row) + (than if causes.is_widespread[group[0]] else "")
     ways = (causes.way(cause, causes.if_changed(row, cause)) for cause in group)
-    return f"the whole bridge has changed: it is {words.listing([*dict.fromkeys(ways)], 'or')}"
+    extent = "whole " * bool(causes.is_widespread[list(group)].all())
+    return f"the {extent}bridge has changed: it is {words.listing([*dict.fromkeys(ways)], 'or')}"
 
 
 def _placed(causes: Causes, chosen: Sequence[int]) -> str:

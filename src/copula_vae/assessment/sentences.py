@@ -15,6 +15,7 @@ _NO_ALL_CLEAR = (
     "A change of the whole is no all-clear: temperature, frost or new surfacing can cause it, but "
     "so can widespread cracking or a pier that has settled. Find out which."
 )
+_REVERSED = "{subject} reads with the wrong sign, as if it were mounted or wired in reverse."
 
 
 def explain(causes: Causes, calls: Calls) -> Iterator[str]:
@@ -25,8 +26,8 @@ def explain(causes: Causes, calls: Calls) -> Iterator[str]:
     if rest := likely[MOST_SINGLE:]:
         yield f"A change is also likely in {causes.names(rest)}."
     for group in calls.groups:
-        yield _shared(causes, row, group)
-    if causes.is_of_the_whole[calls.called("likely", "shared")].any():
+        yield f"{_shared(causes, row, group)} {_checks(causes, group)}".rstrip()
+    if causes.is_widespread[calls.called("likely", "shared")].any():
         yield _NO_ALL_CLEAR
     yield from _departures(causes, calls)
     yield from _doubts(causes, calls)
@@ -37,7 +38,9 @@ def explain(causes: Causes, calls: Calls) -> Iterator[str]:
 
 def as_built(causes: Causes) -> list[str]:
     """A sentence for each clear way in which the healthy bridge differs from its file."""
-    cause_of = {unknown.name: cause for cause, unknown in enumerate(causes.unknowns)}
+    cause_of = {
+        unknown.name: cause for cause, unknown in enumerate(causes.unknowns) if unknown.parts
+    }
     clear = [difference for difference in causes.diagnosis.as_built if difference.is_clear]
     clear.sort(key=lambda difference: difference.unknown.kind == "zone")
     return [_differs(causes, cause_of[unknown.name], value, sd) for unknown, value, sd, _ in clear]
@@ -51,9 +54,13 @@ def _differs(causes: Causes, cause: int, value: float, sd: float) -> str:
 def _likely(causes: Causes, row: int, cause: int) -> str:
     low, middle, high = (q[row, cause] for q in (causes.q025, causes.q50, causes.q975))
     is_zone, wording = causes.is_zone[cause], causes.wordings[cause]
+    if other := causes.diagnosis.swaps.get((row, causes.unknowns[cause].name)):
+        swapped = f"carries the signal of “{other}”, as if their cables were swapped"
+        return f"{words.capital(causes.name(cause))} {swapped}. {wording.advice}"
     if not is_zone:  # its range would else reach to "unchanged", which is a peak of its own
         low, middle, high = (causes.if_changed(row, cause, q) for q in (0.025, 0.5, 0.975))
-    found = words.capital(causes.phrase(wording.found, cause, middle, (low, high)))
+    template = _REVERSED if causes.is_sensor[cause] and high < 0 else wording.found
+    found = words.capital(causes.phrase(template, cause, middle, (low, high)))
     what = "damage" if is_zone else "a change"
     found += f" The probability of {what} is {words.chance(causes.p[row, cause])}."
     if causes.diagnosis.at_bound[row, cause]:
@@ -79,6 +86,15 @@ def _shared(causes: Causes, row: int, group: Sequence[int]) -> str:
         f"which: they share the probability, at {words.listing(shares)}. Inspect "
         f"{'both' if len(group) == 2 else 'them all'}."
     )
+
+
+def _checks(causes: Causes, group: Sequence[int]) -> str:
+    """What would part causes that these data cannot tell apart."""
+    if causes.is_zone[list(group)].all():
+        return "A sensor in each, or a higher mode, would part them."
+    checks = (causes.phrase(causes.wordings[c].check, c, causes.usual[c]) for c in group)
+    distinct = list(filter(None, dict.fromkeys(checks)))
+    return f"To part them, {'; or '.join(distinct)}." if distinct else ""
 
 
 def _departures(causes: Causes, calls: Calls) -> Iterator[str]:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from copula_vae.bridge_file.fields import Field
-from copula_vae.unknowns.defaults import CHANCES, PriorSettings, chance_of_damage
+from copula_vae.unknowns.defaults import CHANCES, CHANCES_IN_2, PriorSettings, chance_of_damage
 from copula_vae.unknowns.kinds import LOWEST
 
 KEYS = ("prior", "changes", "model_error")
@@ -19,7 +19,8 @@ def read_beliefs(keys: dict[str, Field], n_zones: int, version: int) -> PriorSet
     if "model_error" in keys:
         values["model_error"] = keys["model_error"].boolean()
     if version > 1:
-        values = {"changes": tuple(CHANCES.items()), "model_error": True} | values
+        chances = CHANCES_IN_2 if version == 2 else CHANCES
+        values = {"changes": tuple(chances.items()), "model_error": True} | values
         if values.get("type") != "uniform":  # it would expect every zone to be nearly gone
             values = {"lower": LOWEST, "p_damaged": chance_of_damage(n_zones)} | values
     return PriorSettings(**values)

@@ -14,10 +14,10 @@ from copula_vae.bridge_file.fields import Field
 from copula_vae.structures.sensors import NoiseLevels, Sensor
 from copula_vae.structures.structure import Structure
 from copula_vae.text import fold, quote
-from copula_vae.unknowns.defaults import PriorSettings
+from copula_vae.unknowns.defaults import CHANCES_IN_2, PriorSettings
 
 # Version 1 had zones alone, losses down to 0.5 and no floor on the noise. What was stored with
-# it is read with those defaults. Version 3 added a user's own unknowns and structures to models.
+# it is read with those defaults. Version 3 added more kinds of change, and a user's own.
 VERSION = 3
 WRITTEN_IN_1 = ("rotary_inertia", "masses", "elements")  # its optional keys, always all written
 MAX_SENSORS = 500
@@ -85,6 +85,8 @@ def describe(bridge: Description) -> dict[str, Any]:
 
 def in_oldest_version(keys: dict[str, Any]) -> tuple[int, dict[str, Any]]:
     """The oldest format version that holds what `describe` gave, and the keys in it."""
+    if keys["changes"].keys() - CHANCES_IN_2.keys():
+        return VERSION, keys
     old = keys | {"noise": dict(keys["noise"])}
     added = [old.pop("changes"), old.pop("model_error"), old["noise"].pop("floor")]
     added += [key in old for key in ("deck", "matrices")]

@@ -9,7 +9,7 @@ from torch import Tensor
 from copula_vae.bridge import Bridge
 from copula_vae.diagnosis.as_built import AsBuilt, fit_as_built
 from copula_vae.diagnosis.frequencies import Frequencies, HealthyFrequencies
-from copula_vae.diagnosis.gains import MIN_GAIN, find_signs, fit_gains, healthy_shapes
+from copula_vae.diagnosis.gains import MIN_GAIN, facing, find_signs, fit_gains, healthy_shapes
 from copula_vae.diagnosis.other_modes import without_other_modes
 from copula_vae.diagnosis.pairing import pair_modes
 from copula_vae.diagnosis.repeats import average_frequencies, average_shapes, noise_in_use
@@ -51,6 +51,11 @@ class Baseline:
         if any(unknown.as_built for unknown in drawn.unknowns):
             self.as_built = fit_as_built(drawn, self._mean(drawn), self.joined[None])
             self.bridge = self.as_built.bridge
+            if factor := self.as_built.shear_factor:
+                self.notes.append(
+                    f"The baseline shows shear, as of a shear_area of about A / {factor:g}. The "
+                    "file has none, so that is used."
+                )
             self.joined = self.joined | CloseModes(self.bridge).in_model
         self.frequencies.learn(self.joined)
         self.gains = self._gains(self.bridge)
@@ -71,8 +76,7 @@ class Baseline:
 
         What the baseline lacks cannot be corrected, and becomes a gap.
         """
-        # As the sampler will solve it, so that a reduced solver's own error cancels too.
-        model, stated = self.bridge.modes_at(self.bridge.unchanged_state), self._stated_noise()
+        model, stated = self.bridge.healthy_modes(), self._stated_noise()
         joined = self.joined | CloseModes(self.bridge)(observation.frequencies)
         frequencies, frequency_noise, frequency_share = expected.of_modes(self.bridge.n_modes)
         unit_peak = model.shapes / noise_peaks(self.bridge, model.shapes)
@@ -81,6 +85,9 @@ class Baseline:
         )
         shape_noise, note = noise_in_use(stated[1], *shapes[2:], "the baseline's shapes")
         self.notes += note
+        usual = Modes(self.healthy.frequencies.nanmedian(0).values, shapes.mean)
+        model = facing(self.bridge, usual, self.joined)
+        unit_peak = model.shapes / noise_peaks(self.bridge, model.shapes)
 
         today = Modes(observation.frequencies, observation.shapes / self.gains)
         source = Modes(frequencies, shapes.mean)

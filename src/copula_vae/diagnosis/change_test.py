@@ -24,11 +24,16 @@ def sensitivities(bridge: Bridge, likelihood: Likelihood) -> Array:
     return (residuals[:, 1:] - residuals[:, :1]) / steps.numpy()[:, None, None]
 
 
-def p_differs(bridge: Bridge, likelihood: Likelihood) -> Array:
-    """The probability (cases,) that more has changed than noise and a sound bridge's scatter."""
+def with_usual_scatter(bridge: Bridge, likelihood: Likelihood) -> Likelihood:
+    """It allows for the scatter of unknowns that have not changed."""
     peaks = [unknown.prior.components for unknown in bridge.unknowns]
     scatter = np.array([each[0][1].sd if len(each) > 1 else SOUND_ZONE.scale for each in peaks])
-    usual = likelihood.allowing(sensitivities(bridge, likelihood) * scatter[:, None, None])
+    return likelihood.allowing(sensitivities(bridge, likelihood) * scatter[:, None, None])
+
+
+def p_differs(bridge: Bridge, likelihood: Likelihood) -> Array:
+    """The probability (cases,) that more has changed than noise and a sound bridge's scatter."""
+    usual = with_usual_scatter(bridge, likelihood)
     healthy = _for_each_case(bridge.modes_at(bridge.unchanged_state[None]), likelihood)
     chi_square, free = usual(healthy).chi_square, likelihood.degrees_of_freedom[:, None]
     log_ratios = chi_square / 2 * (1 - SIZES**-2) - free * np.log(SIZES)

@@ -10,9 +10,11 @@ from copula_vae.arrays import Array
 from copula_vae.bridge import Bridge
 from copula_vae.diagnosis.pairing import FREQUENCY_ERROR, MAC_ERROR, arrange, pair_modes
 from copula_vae.diagnosis.repeats import average_shapes
-from copula_vae.observation.close_modes import CloseModes, Turn, clusters
+from copula_vae.observation.close_modes import CloseModes
+from copula_vae.observation.likelihood import Likelihood, with_spares
 from copula_vae.observation.measurements import Measurements
 from copula_vae.observation.noise import Observation, SensorGroups, noise_peaks
+from copula_vae.solvers.solver import Modes
 
 GAIN_PRIOR = 0.1  # holds the gain near 1 for a sensor that hardly moves
 MIN_GAIN = 0.2  # below this, a sensor is taken for dead
@@ -82,10 +84,21 @@ def gain_errors(bridge: Bridge, observation: Observation, sd: float) -> Array:
 def healthy_shapes(bridge: Bridge, observation: Observation) -> tuple[Tensor, Tensor]:
     """The mean of healthy surveys' shapes, and the model's to match, with a peak of 1."""
     groups, model = SensorGroups(bridge), bridge.healthy_modes().shapes
-    joined = CloseModes(bridge)(observation.frequencies.nanmedian(0).values)
-    mean = average_shapes(groups, observation.shapes, model, joined).mean
-    model = Turn(groups, model, mean, clusters(joined))(model)
-    return mean, model / groups.peak(model)
+    frequencies = observation.frequencies.nanmedian(0).values
+    joined = CloseModes(bridge)(frequencies)
+    mean = Modes(frequencies, average_shapes(groups, observation.shapes, model, joined).mean)
+    model = facing(bridge, mean, joined).shapes
+    return mean.shapes, model / groups.peak(model)
+
+
+def facing(bridge: Bridge, measured: Modes, joined: Tensor) -> Modes:
+    """The healthy model's modes as the likelihood compares them with `measured` (modes, ...)."""
+    observation = Observation.of(measured, bridge).select(None)
+    wide, observation, joined = with_spares(bridge, observation, joined[None])
+    # As the sampler will solve it, so that a reduced solver's own error cancels too.
+    modes = wide.modes_at(wide.unchanged_state[None, None])
+    turned = Likelihood(wide, observation, joined).turned(modes)
+    return Modes(*(part[0, 0, : bridge.n_modes] for part in turned))
 
 
 def _signs(bridge: Bridge, observation: Observation) -> Array:

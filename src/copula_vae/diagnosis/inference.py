@@ -12,18 +12,19 @@ from torch import Tensor
 from copula_vae.arrays import Array
 from copula_vae.bridge import Bridge
 from copula_vae.diagnosis.baseline import carry
+from copula_vae.diagnosis.cases import Cases
 from copula_vae.diagnosis.change_test import p_differs
-from copula_vae.diagnosis.correlated import split_noise
 from copula_vae.diagnosis.fit_check import POOR_FIT, FitCheck, check_fit
-from copula_vae.diagnosis.model_error import drawing_errors
+from copula_vae.diagnosis.model_error import MODEL_ERROR, effect_errors
 from copula_vae.diagnosis.preparation import Prepared
 from copula_vae.diagnosis.propagation import Propagation
-from copula_vae.observation.close_modes import near_spares
+from copula_vae.diagnosis.selection import Selection
 from copula_vae.observation.likelihood import Likelihood
 from copula_vae.observation.noise import Observation, SensorGroups
 from copula_vae.posterior.encoder import Encoder
 from copula_vae.sampling import refinement
 from copula_vae.sampling.target import Draws, Target
+from copula_vae.solvers.decoder import Decoder
 from copula_vae.solvers.solver import Modes
 
 NETWORK_DRAWS = 4000
@@ -52,11 +53,8 @@ class Inference:
 
     def __init__(self, prepared: Prepared, drawn: Bridge, encoder: Encoder | None) -> None:
         self.prepared, self.drawn, self.encoder = prepared, drawn, encoder
-        self.bridge = prepared.bridge
-        if spares := near_spares(self.bridge):
-            self.bridge = self.bridge.with_spare_modes(spares)
-        self.observation = prepared.observation.padded(self.bridge.n_modes)
-        self.joined = torch.nn.functional.pad(prepared.joined, (0, spares), value=True)
+        self.cases = prepared.cases.with_spares()
+        self.bridge = self.cases.bridge
 
     def posteriors(
         self, ess: int | None, rng: np.random.Generator, chosen: list[int] | None = None
@@ -65,9 +63,9 @@ class Inference:
         sensors, unknowns = len(self.bridge.sensors), len(self.bridge.unknowns)
         values = max(sensors, unknowns) * self.bridge.n_modes * (1 + sensors)
         size = min(max(1, VALUES_PER_BATCH // values), MAX_BATCH)
-        wanted = torch.arange(len(self.joined)) if chosen is None else torch.tensor(chosen)
+        wanted = torch.arange(len(self.cases)) if chosen is None else torch.tensor(chosen)
         for rows in wanted.split(size) if len(wanted) else ():
-            target = self._target(rows, self.observation.select(rows))
+            target = self._target(rows, self.cases.select(rows))
             if ess is None:
                 yield from self._by_network(target, rng)
                 continue
@@ -81,13 +79,11 @@ class Inference:
 
     def p_differs(self, row: int) -> float:
         """The probability that a measurement differs from the baseline, whatever the cause."""
-        rows = slice(row, row + 1)
-        likelihood = Likelihood(self.bridge, self.observation.select(rows), self.joined[rows])
-        return float(p_differs(self.bridge, likelihood)[0])
+        return float(p_differs(self.bridge, self.cases.select([row]).likelihood())[0])
 
     def fitted(self, states: Array) -> Modes:
         """The modes (n, ...) of each measurement's state, with close ones turned to face it."""
-        likelihood = Likelihood(self.bridge, self.observation, self.joined)
+        likelihood = Likelihood(self.bridge, self.cases.observation, self.cases.joined)
         modes = likelihood.turned(self.bridge.modes_at(torch.from_numpy(states)[:, None]))
         return Modes(*(part[:, 0, : self.drawn.n_modes] for part in modes))
 
@@ -106,21 +102,29 @@ class Inference:
         if not poor or not self.bridge.prior.model_error:
             return found
         factors = torch.tensor([found[i].check.excess_noise for i in poor], dtype=torch.float64)
-        observation = self.observation.select(rows[poor]).widened(*factors.T[..., None])
-        again = refinement.refine(None, self._target(rows[poor], observation), ess, rng)
+        cases = self.cases.select(rows[poor]).widened(*factors.T[..., None])
+        again = refinement.refine(None, self._target(rows[poor], cases), ess, rng)
         for i, draws in zip(poor, again, strict=True):
             found[i] = found[i]._replace(states=draws.z, weights=draws.weights, is_widened=True)
         return found
 
-    def _target(self, rows: Tensor, observation: Observation) -> Target:
-        observation, shared = split_noise(observation, self.prepared.correlation[rows.numpy()])
-        likelihood, errors = Likelihood(self.bridge, observation, self.joined[rows]), [shared]
-        if self.prepared.baseline is None and self.bridge.prior.model_error:
-            errors.append(drawing_errors(self.bridge, observation))
-        elif self._propagation:
-            errors.append(self._propagation.errors(likelihood))
-        likelihood = likelihood.allowing(np.concatenate(errors, 1))
-        return Target(self.bridge, self._for_network(rows), likelihood=likelihood)
+    def _target(self, rows: Tensor, cases: Cases) -> Target:
+        """The model is trusted the less, the larger a rough explanation finds the change."""
+        if not self.bridge.prior.model_error:
+            return Target(self.bridge, self._for_network(rows), likelihood=cases.likelihood())
+        rough = self._selection.explain(cases)
+        likelihood = cases.widened(*effect_errors(cases.observation, rough.effects)).likelihood()
+        if self._propagation:
+            likelihood = likelihood.allowing(self._propagation.errors(likelihood, rough.states))
+        return Target(self.bridge, self._for_network(rows), "auto", likelihood, self._decoder)
+
+    @cached_property
+    def _decoder(self) -> Decoder:
+        return self.bridge.coarse_decoder(MODEL_ERROR.share_of_effect)
+
+    @cached_property
+    def _selection(self) -> Selection:
+        return Selection(self.bridge)
 
     @cached_property
     def _propagation(self) -> Propagation | None:

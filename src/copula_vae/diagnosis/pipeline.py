@@ -8,11 +8,11 @@ import numpy as np
 
 from copula_vae.bridge import Bridge
 from copula_vae.diagnosis.inference import Inference, Posterior
+from copula_vae.diagnosis.model_error import RATIOS_ALONE, by_ratios_alone
 from copula_vae.diagnosis.monitoring import monitor, p_frequencies_differ
-from copula_vae.diagnosis.pooling import FALSE_ALARMS
 from copula_vae.diagnosis.preparation import name_of, prepare
-from copula_vae.diagnosis.result import Changes, Diagnosis, Status
-from copula_vae.diagnosis.status import LEAST_ESS, bound_warning, judge
+from copula_vae.diagnosis.result import Changes, Diagnosis
+from copula_vae.diagnosis.status import bound_warning, judge
 from copula_vae.diagnosis.store import Answer, open_store
 from copula_vae.diagnosis.summary import Summary, check_threshold
 from copula_vae.errors import InputError
@@ -66,8 +66,7 @@ def run_diagnosis(
             progress()
         posteriors = inference.posteriors(ess, rng, store.missing)
         for i, posterior in zip(store.missing, posteriors, strict=True):
-            summary.add(i, posterior.states, posterior.weights, rng)
-            store.add(i, _answer(inference, summary, i, posterior, ess))
+            store.add(i, _answer(inference, summary, i, posterior, ess, rng))
             progress()
     rows = [store.answers[i] for i in range(len(prepared.labels))]
     methods, reached, p_values, best, statuses, messages = zip(*rows, strict=True)
@@ -110,23 +109,29 @@ def run_diagnosis(
         has_baseline=baseline is not None,
         as_built=as_built.differences if as_built else (),
         monitoring=monitoring,
+        swaps=prepared.wiring.swaps(bridge),
     )
 
 
 def _answer(
-    inference: Inference, summary: Summary, i: int, posterior: Posterior, ess: int | None
+    inference: Inference,
+    summary: Summary,
+    i: int,
+    posterior: Posterior,
+    ess: int | None,
+    rng: np.random.Generator,
 ) -> Answer:
-    prepared, bridge = inference.prepared, inference.prepared.bridge
-    status, message = judge(bridge, posterior, ess)
-    if status != Status.OK and prepared.baseline is not None:
-        is_sampled = posterior.is_widened or posterior.exact.ess >= LEAST_ESS
-        by_draws = summary.p_any[i] if is_sampled else 0
-        summary.p_any[i] = max(by_draws, inference.p_differs(i))
-    if prepared.is_mixed:  # whichever of them is healthy, the others are not
-        status, summary.p_any[i] = Status.UNRELIABLE, max(summary.p_any[i], 1 - FALSE_ALARMS)
-    told = message, bound_warning(bridge, summary.at_bound(i)), prepared.messages[i]
+    """Sum up one measurement's draws, and judge them."""
+    prepared, states, caveat = inference.prepared, posterior.states, ""
+    bridge, has_frequency = prepared.bridge, prepared.observation.frequencies[i].isfinite().any()
+    if bridge.prior.model_error and not prepared.baseline and not has_frequency:
+        states, caveat = by_ratios_alone(bridge, states, rng), RATIOS_ALONE
+    summary.add(i, states, posterior.weights, rng)
+    summary.add_miswiring(i, prepared.wiring)
+    status, message, summary.p_any[i] = judge(inference, i, posterior, ess, summary.p_any[i])
+    said = message, bound_warning(bridge, summary.at_bound(i)), caveat, prepared.messages[i]
     reached = np.nan if ess is None else float(posterior.exact.ess)
-    check, message = posterior.check, " ".join(filter(None, told))
+    check, message = posterior.check, " ".join(filter(None, said))
     return Answer(posterior.exact.method, reached, check.p_value, check.best, status, message)
 
 

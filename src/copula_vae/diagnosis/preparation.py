@@ -9,10 +9,12 @@ from torch import Tensor
 from copula_vae.arrays import Array, Indices
 from copula_vae.bridge import Bridge
 from copula_vae.diagnosis.baseline import Baseline
+from copula_vae.diagnosis.cases import Cases
 from copula_vae.diagnosis.frequencies import Frequencies, logged, uncorrected
 from copula_vae.diagnosis.model_error import AS_DAMAGE, ASSUMED, without_baseline
 from copula_vae.diagnosis.pairing import pair_modes
 from copula_vae.diagnosis.pooling import pool_repeats
+from copula_vae.diagnosis.screening import Wiring, screen
 from copula_vae.errors import InputError
 from copula_vae.monitoring.conditions import range_warnings
 from copula_vae.observation.close_modes import CloseModes
@@ -25,9 +27,7 @@ from copula_vae.text import listing
 class Prepared:
     """n measurements, ready for the likelihood."""
 
-    bridge: Bridge  # as built, or with the wider priors that stand in for a baseline
-    observation: Observation  # (n, ...), as that bridge would have given it
-    joined: Tensor  # (n, modes - 1): the modes that are compared by the space that they span
+    cases: Cases  # of the bridge as built, or with the wider priors that stand in for a baseline
     baseline: Baseline | None
     labels: list[str]
     timestamps: NDArray[np.datetime64]
@@ -36,8 +36,45 @@ class Prepared:
     notes: list[str]
     rejected: dict[str, str]
     frequencies: Frequencies  # all that were measured, as a series
-    correlation: Array  # (n, modes, modes), of the frequencies' noise
+    wiring: Wiring
     is_mixed: bool = False  # pooled from more than one state
+
+    @property
+    def bridge(self) -> Bridge:
+        return self.cases.bridge
+
+    @property
+    def observation(self) -> Observation:
+        return self.cases.observation
+
+    @property
+    def joined(self) -> Tensor:
+        return self.cases.joined
+
+
+class _Observer:
+    """Pairs measurements, and corrects them by any baseline. It keeps what else that gave."""
+
+    def __init__(self, bridge: Bridge, healthy: Baseline | None) -> None:
+        self.bridge, self.healthy = bridge, healthy
+        self.shared: tuple[Tensor, Tensor] | None = None
+
+    def __call__(self, measurements: Measurements) -> Cases:
+        bridge, healthy = self.bridge, self.healthy
+        if healthy is None:
+            pairing = pair_modes(bridge, measurements)
+            observation = pairing.observation
+            joined = CloseModes(bridge)(observation.frequencies)
+            self.frequencies = uncorrected(measurements, pairing, joined)
+        else:
+            pairing = healthy.frequencies.pair(bridge, healthy.upright(measurements))
+            self.frequencies = healthy.frequencies.compare(measurements, pairing, healthy.notes)
+            observation, self.shared, joined = healthy.correct(
+                pairing.observation, self.frequencies
+            )
+        self.messages = pairing.messages
+        correlation = self.frequencies.correlation(observation.frequency_noise)
+        return Cases(bridge, observation, joined, correlation, healthy is not None)
 
 
 def prepare(
@@ -50,40 +87,30 @@ def prepare(
                 f"{name_of(given)} was read for a bridge with {given.shapes.shape[-1]} sensors, "
                 f"but the model has {len(bridge.sensors)}. Read it with model.bridge."
             )
-    notes, healthy, shared = list(measurements.notes), None, None
-    if baseline is None:
-        widened = without_baseline(bridge)
-        notes.append(AS_DAMAGE if widened is bridge else ASSUMED)
-        bridge, pairing = widened, pair_modes(widened, measurements)
-        observation, messages = pairing.observation, pairing.messages
-        joined = CloseModes(bridge)(observation.frequencies)
-        frequencies = uncorrected(measurements, pairing, joined)
+    healthy = None if baseline is None else Baseline(bridge, baseline)
+    observe = _Observer(healthy.bridge if healthy else without_baseline(bridge), healthy)
+    cases, wiring, faults = screen(measurements, observe)
+    notes, said, shared = list(measurements.notes), [faults, observe.messages], observe.shared
+    if baseline is None or healthy is None:
+        notes.append(AS_DAMAGE if cases.bridge is bridge else ASSUMED)
     else:
-        healthy = Baseline(bridge, baseline)
-        bridge = healthy.bridge
-        pairing = healthy.frequencies.pair(bridge, healthy.upright(measurements))
-        frequencies = healthy.frequencies.compare(measurements, pairing, healthy.notes)
-        observation, shared, joined = healthy.correct(pairing.observation, frequencies)
-        warnings = range_warnings(logged(measurements), logged(baseline), len(measurements))
-        messages = [f"{a} {b}".strip() for a, b in zip(pairing.messages, warnings, strict=True)]
-        told = [*baseline.notes, *by_message(baseline.labels, healthy.messages)]
-        told += [f"{label} is left out. {why}" for label, why in baseline.rejected.items()]
-        notes += [*(f"Baseline: {text}" for text in told), *healthy.notes]
+        said.append(range_warnings(logged(measurements), logged(baseline), len(measurements)))
+        remarks = [*baseline.notes, *by_message(baseline.labels, healthy.messages)]
+        remarks += [f"{label} is left out. {why}" for label, why in baseline.rejected.items()]
+        notes += [*(f"Baseline: {text}" for text in remarks), *dict.fromkeys(healthy.notes)]
 
-    kept, rejected = _usable(bridge, observation, measurements, baseline is not None)
+    kept, rejected = _usable(bridge, cases.observation, measurements, baseline is not None)
     prepared = Prepared(
-        bridge,
-        observation.select(kept),
-        joined[kept],
+        cases.select(kept),
         healthy,
         [measurements.labels[i] for i in kept],
         measurements.timestamps[kept],
         measurements.temperatures[kept],
-        [messages[i] for i in kept],
+        [" ".join(filter(None, (each[i] for each in said))) for i in kept],
         notes,
         rejected,
-        frequencies.select(kept),
-        frequencies.correlation(observation.frequency_noise)[kept],
+        observe.frequencies.select(kept),
+        wiring.select(kept),
     )
     if not pool:
         return prepared
@@ -107,20 +134,20 @@ def _usable(
 def _pooled(prepared: Prepared, shared: tuple[Tensor, Tensor] | None) -> Prepared:
     joined = prepared.joined.any(0)
     observation, notes, apart = pool_repeats(prepared.bridge, prepared.observation, joined, shared)
+    alone = np.eye(prepared.bridge.n_modes)[None]
     message = (
         "The pooled measurements are not of one state, so their mean is no state of the bridge. "
         f"Leave out --pool. These stand apart: {listing(prepared.labels[i] for i in apart)}."
     )
     return replace(
         prepared,
-        observation=observation,
-        joined=joined[None],
-        correlation=np.eye(prepared.bridge.n_modes)[None],
+        cases=Cases(prepared.bridge, observation, joined[None], alone, shared is not None),
         labels=["pooled"],
         timestamps=np.fmax.reduce(prepared.timestamps, keepdims=True),
         temperatures=np.full(1, np.nan),
         messages=[message if apart else ""],
         notes=[*prepared.notes, *by_message(prepared.labels, prepared.messages), *notes],
+        wiring=prepared.wiring.select(prepared.wiring.p_faulty.sum(1).argmax(keepdims=True)),
         is_mixed=bool(apart),
     )
 

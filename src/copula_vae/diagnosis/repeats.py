@@ -10,6 +10,9 @@ from copula_vae.observation.noise import SensorGroups
 
 # Turning blends the noise of shapes with unlike peaks, which can raise its share by about this.
 TURNED_SCATTER = 1.2
+CHANCE_EXCESS = 0.01  # a scatter that the stated noise would give less often than this replaces it
+STATED_FREEDOM = 2  # the stated noise still says as much of the scale as this many surveys
+TAIL = 0.995  # the quantile that matters, since alarms are raised about there
 
 
 class Average(NamedTuple):
@@ -55,12 +58,21 @@ def average_shapes(groups: SensorGroups, shapes: Tensor, start: Tensor, joined: 
 def noise_in_use(
     stated: Tensor, scatter: Tensor, free: Tensor, what: str
 ) -> tuple[Tensor, list[str]]:
-    """The stated noise (modes,), or the scatter where chance cannot explain the excess."""
+    """The stated noise (modes,), or the scatter where chance cannot explain the excess.
+
+    A scatter from few surveys predicts the next by Student's t, so it is raised to match that
+    distribution's tail.
+    """
     chance = torch.special.gammaincc(free.clamp(min=1) / 2, free * (scatter / stated) ** 2 / 2)
-    above = (chance < 0.005) & (scatter > 1.05 * stated)
+    above = (chance < CHANCE_EXCESS) & (scatter > 1.05 * stated)
     listed = ", ".join(
         f"{scatter[m]:.2%} against {stated[m]:.2%} in mode {m + 1}"
         for m in above.nonzero()[:, 0].tolist()
     )
     note = f"The scatter of {what} is above the stated noise ({listed}), and is used in its place."
-    return torch.where(above, scatter, stated), [note] if listed else []
+    if not listed:
+        return stated, []
+    from scipy.special import ndtri, stdtrit  # slow to import, and seldom needed
+
+    tails = stdtrit(free.numpy() + STATED_FREEDOM, TAIL) / ndtri(TAIL)
+    return torch.where(above, scatter * torch.from_numpy(tails), stated), [note]

@@ -1,6 +1,6 @@
 """The result of diagnosing measurements."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -90,6 +90,7 @@ class Diagnosis:
     at_bound: Mask  # (n, unknowns): pressed against its prior's bound, so the truth may be worse
     has_baseline: bool
     as_built: tuple[Difference, ...]  # empty without a baseline
+    swaps: dict[tuple[int, str], str] = field(default_factory=dict)  # by row and sensor: the other
     monitoring: Monitoring | None = None  # what more than 8 measurements show together
 
     def __len__(self) -> int:

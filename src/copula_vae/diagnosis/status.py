@@ -5,17 +5,30 @@ import numpy as np
 from copula_vae.arrays import Mask
 from copula_vae.bridge import Bridge
 from copula_vae.diagnosis.fit_check import explain_misfit
-from copula_vae.diagnosis.inference import Posterior
+from copula_vae.diagnosis.inference import Inference, Posterior
+from copula_vae.diagnosis.pooling import FALSE_ALARMS
 from copula_vae.diagnosis.result import Status
 from copula_vae.text import listing
 from copula_vae.unknowns.kinds import LOWEST
 
-# Draws that are worth fewer than this, weighted by the physics, say nothing. An untrained
-# network's are worth one or two.
-LEAST_ESS = 10
+LEAST_ESS = 10  # a smaller sample says nothing; an untrained network's has a size of one or two
 
 
-def judge(bridge: Bridge, posterior: Posterior, ess: int | None) -> tuple[Status, str]:
+def judge(
+    inference: Inference, row: int, posterior: Posterior, ess: int | None, p_changed: float
+) -> tuple[Status, str, float]:
+    """One measurement's status and its reason, and `p_changed` as far as the draws bear it out."""
+    prepared = inference.prepared
+    status, message = status_of(prepared.bridge, posterior, ess)
+    if status != Status.OK and prepared.baseline:
+        is_sampled = posterior.is_widened or posterior.exact.ess >= LEAST_ESS
+        p_changed = max(p_changed * is_sampled, inference.p_differs(row))
+    if prepared.is_mixed:  # whichever of them is healthy, the others are not
+        return Status.UNRELIABLE, message, max(p_changed, 1 - FALSE_ALARMS)
+    return status, message, p_changed
+
+
+def status_of(bridge: Bridge, posterior: Posterior, ess: int | None) -> tuple[Status, str]:
     """`ess` is what was asked for, or None for the network alone."""
     draws, check = posterior.exact, posterior.check
     if ess is None and not draws.reliable:
@@ -25,8 +38,8 @@ def judge(bridge: Bridge, posterior: Posterior, ess: int | None) -> tuple[Status
         )
     if ess is None and draws.ess < LEAST_ESS:
         return Status.UNRELIABLE, (
-            f"The physics does not bear out the network's answer: its {len(draws.z):,} draws are "
-            f"worth {draws.ess:.0f}. Leave refinement on, or train for longer."
+            f"The physics does not bear out the network's answer: its {len(draws.z):,} draws have "
+            f"an effective size of {draws.ess:.0f}. Leave refinement on, or train for longer."
         )
     if posterior.fits_poorly:
         widened = (

@@ -10,6 +10,7 @@ import torch
 
 from copula_vae.arrays import Array
 from copula_vae.bridge import Bridge
+from copula_vae.diagnosis.cases import Cases
 from copula_vae.diagnosis.frequencies import correlation_of
 from copula_vae.diagnosis.inference import Inference, Posterior
 from copula_vae.diagnosis.monitored import WORTH_LISTING, Step, StepCause
@@ -44,13 +45,10 @@ def explain_changes(
 
     surveys, covariances = zip(*(_as_survey(residuals, change) for change in changes), strict=True)
     observation = Observation(*map(torch.stack, zip(*surveys, strict=True)))
-    together = replace(
-        prepared,
-        bridge=bridge,
-        observation=observation,
-        joined=residuals.joined.expand(len(changes), n_modes - 1),
-        correlation=correlation_of(np.array(covariances), observation.frequency_noise.numpy()),
-    )
+    joined = residuals.joined.expand(len(changes), n_modes - 1)
+    correlation = correlation_of(np.array(covariances), observation.frequency_noise.numpy())
+    cases = Cases(bridge, observation, joined, correlation, has_baseline=True)
+    together = replace(prepared, cases=cases)
     posteriors = Inference(together, drawn, None).posteriors(ess, np.random.default_rng(seed))
     return tuple(
         _step(residuals, change, unknowns, posterior)

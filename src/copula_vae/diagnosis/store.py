@@ -173,7 +173,9 @@ def _keys(prepared: Prepared, encoder: Encoder | None, options: object) -> list[
     common = _digest(repr((described, prepared.is_mixed)), modes.frequencies, *weights)
     arrays = [np.asarray(part) for part in (*prepared.observation, prepared.joined)]
     return [
-        _digest(repr((common, label, message)), *(a[row] for a in (*arrays, prepared.correlation)))
+        _digest(
+            repr((common, label, message)), *(a[row] for a in (*arrays, prepared.cases.correlation))
+        )
         for row, (label, message) in enumerate(zip(prepared.labels, prepared.messages, strict=True))
     ]
 

@@ -4,8 +4,10 @@ import numpy as np
 
 from copula_vae.arrays import Array, Mask
 from copula_vae.bridge import Bridge
+from copula_vae.diagnosis.screening import Wiring
 from copula_vae.errors import InputError
 from copula_vae.sampling.target import moments, resample
+from copula_vae.unknowns.kinds import wording_of
 
 QUANTILES = {"q025": 0.025, "q50": 0.5, "q975": 0.975}
 MAX_KEPT_DRAWS, MAX_KEPT_VALUES = 2000, 25_000_000  # for each measurement, and 100 MB in all
@@ -35,6 +37,11 @@ class Summary:
         self._least, self._most = np.array([unknown.unchanged for unknown in bridge.unknowns]).T
         self._threshold = self._least.copy()
         self._threshold[: bridge.n_zones] = threshold
+        concerns = [wording_of(unknown).concern for unknown in bridge.unknowns]
+        self._of_bridge = np.not_equal(concerns, "monitoring").astype(float)
+        labels = [sensor.label for sensor in bridge.sensors]
+        gains = [(i, u.name) for i, u in enumerate(bridge.unknowns) if u.kind == "sensor"]
+        self._gains = [(i, labels.index(name)) for i, name in gains if name in labels]
 
     def add(self, row: int, states: Array, weights: Array, rng: np.random.Generator) -> None:
         """Take in one measurement's draws (draws, unknowns)."""
@@ -45,15 +52,26 @@ class Summary:
         self.p_each[row] = (weights @ ((states < self._threshold) | above)).clip(0, 1)
         # A zone has changed before it reaches a threshold that the user has set low.
         changed = (states < np.maximum(self._threshold, self._least)) | above
-        self.p_any[row] = min(weights @ (changed @ np.ones(len(self._most)) > 0), 1)
+        self.p_any[row] = min(weights @ (changed @ self._of_bridge > 0), 1)
         self.samples[row] = states.take(resample(weights, self.samples.shape[1], rng), axis=0)
+
+    def add_miswiring(self, row: int, wiring: Wiring) -> None:
+        """Count in the faults that were undone before sampling."""
+        for column, sensor in self._gains if wiring.p_faulty[row].any() else ():
+            gain, chance = wiring.gain[row, sensor], wiring.p_faulty[row, sensor]
+            self.p_each[row, column] += chance * (1 - self.p_each[row, column])
+            self.samples[row, :, column] *= gain
+            for name, values in self.statistics.items():
+                values[row, column] *= abs(gain) if name == "sd" else gain
+            low, high = self.statistics["q025"], self.statistics["q975"]
+            low[row, column], high[row, column] = sorted((low[row, column], high[row, column]))
 
     def at_bound(self, rows: int | slice = slice(None)) -> Mask:
         """Which unknowns have probably changed, and by as much as their priors allow."""
         lower, upper = self._bounds
         low = (self.statistics["q025"][rows] < lower + AT_BOUND) & (lower < self._threshold)
         high = (self.statistics["q975"][rows] > upper - AT_BOUND) & (upper > self._most)
-        return (low | high) & (self.p_each[rows] > 0.5)
+        return (low | high) & (self.p_each[rows] > 0.5) & (self._of_bridge > 0)
 
 
 def _quantiles(states: Array, weights: Array) -> Array:

@@ -13,7 +13,7 @@ from copula_vae.structures.sensors import NoiseLevels, Sensor
 from copula_vae.structures.structure import Part, Structure
 from copula_vae.structures.system import System, Terms
 from copula_vae.unknowns import effects, priors
-from copula_vae.unknowns.defaults import PriorSettings, default_unknowns
+from copula_vae.unknowns.defaults import PriorSettings
 from copula_vae.unknowns.unknown import Unknown
 from copula_vae.unknowns.wording import Wording
 
@@ -50,6 +50,7 @@ _RECORDS = {
     for record in (
         *(Unknown, Wording, priors.UniformPrior, priors.NormalPrior, priors.SparsePrior),
         *(effects.Effect, effects.Stiffness, effects.Yielding, effects.Fixity, effects.Tabulated),
+        *(effects.Added, effects.Following),
         *(Assembled, Part, System, Terms, Sensor, NoiseLevels, PriorSettings),
     )
 }
@@ -59,7 +60,7 @@ def describe_extended(bridge: Bridge) -> dict[str, Any]:
     """The entries of a model file for a bridge that no bridge file describes whole."""
     unknowns = _encode(tuple(map(_with_plain_effect, bridge.unknowns)))
     try:
-        plain = replace(bridge, unknowns=default_unknowns(bridge.structure, bridge.prior))
+        plain = replace(bridge, unknowns=bridge.default_unknowns)
         return {"bridge": plain.to_dict(), "unknowns": unknowns}
     except InputError:  # the structure is the user's own too
         parts = bridge.name, _assembled(bridge), bridge.sensors, bridge.n_modes

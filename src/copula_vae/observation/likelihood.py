@@ -21,7 +21,13 @@ from torch import Tensor
 
 from copula_vae.arrays import Array, Indices
 from copula_vae.bridge import Bridge
-from copula_vae.observation.close_modes import CloseModes, Turn, clusters, sort_clusters
+from copula_vae.observation.close_modes import (
+    CloseModes,
+    Turn,
+    clusters,
+    near_spares,
+    sort_clusters,
+)
 from copula_vae.observation.noise import Observation, SensorGroups, least_peaks
 from copula_vae.solvers.kernel.cache import compiled
 from copula_vae.solvers.solver import Modes
@@ -57,6 +63,8 @@ class Likelihood:
         noise = observation.frequency_noise, observation.shape_noise
         parts = frequencies, unit, seen.double(), *noise
         self._data = [part.contiguous().numpy() for part in parts]
+        self._shifts = np.zeros((len(frequencies), 0, unit.shape[1] * (1 + unit.shape[2])))
+        self.frequency_noise: Array = self._data[3]  # (cases, modes): the sds of the residuals
         self._errors: tuple[Array, Array] | None = None
 
         self._clusters, self._measured = clusters(joined), unit.masked_fill(~seen, torch.nan)
@@ -79,13 +87,15 @@ class Likelihood:
         error. Residuals are then whitened, so they shrink along those directions.
         """
         flat = errors.reshape(*errors.shape[:2], math.prod(errors.shape[2:]))
+        flat = np.concatenate([self._shifts, flat], 1)
         variances, mixes = np.linalg.eigh(flat @ flat.swapaxes(1, 2))
         kept = (variances > NEGLIGIBLE).any(0)
         if not kept.any():
             return self
         variances = variances[:, kept, None].clip(min=NEGLIGIBLE)
-        directions = mixes[..., kept].swapaxes(1, 2) @ flat / np.sqrt(variances)
         wider = copy(self)
+        wider._shifts = mixes[..., kept].swapaxes(1, 2) @ flat
+        directions = wider._shifts / np.sqrt(variances)
         wider._errors = directions, (1 - (1 + variances) ** -0.5).swapaxes(1, 2)
         return wider
 
@@ -118,6 +128,17 @@ class Likelihood:
         turn = Turn(self._groups, modes.shapes, self._measured[cases, None], found)
         frequencies = turn.frequencies(modes.frequencies, self._by_shape[cases, None])
         return Modes(frequencies, turn(modes.shapes))
+
+
+def with_spares(
+    bridge: Bridge, observation: Observation, joined: Tensor
+) -> tuple[Bridge, Observation, Tensor]:
+    """`Likelihood`'s arguments, with the modes that may cross the last as unmeasured ones."""
+    if not (spares := near_spares(bridge)):
+        return bridge, observation, joined
+    wide = bridge.with_spare_modes(spares)
+    padded = torch.nn.functional.pad(joined, (0, spares), value=True)
+    return wide, observation.padded(wide.n_modes), padded
 
 
 @partial(compiled, fastmath={"contract", "arcp", "reassoc"})

@@ -13,6 +13,9 @@ from copula_vae.sampling.quadratic import linearise
 from copula_vae.sampling.settings import MoveSettings
 from copula_vae.sampling.target import Target
 
+MIRROR_TRIAL = 16  # particles whose images are tried first
+HOPELESS = -15.0  # a log likelihood ratio at which no image would be accepted
+
 
 class Points(NamedTuple):
     """Points in the coordinates of `PriorTable`, and their exact fit."""
@@ -113,6 +116,10 @@ def mirror(population: Population, target: Target, rng: np.random.Generator) -> 
         log_ratio = target.log_prior(image) - target.log_prior(z)
         allowed = np.isfinite(log_ratio)
         c = table.convert(np.where(allowed[..., None], image, z))
+        # Sensors mostly tell the images apart, which a few particles are enough to show.
+        tried = _evaluate(target, table, population.cases, c[:, :MIRROR_TRIAL]).log_likelihood
+        if (tried - current.log_likelihood[:, :MIRROR_TRIAL]).max() < HOPELESS:
+            continue
         proposed = _evaluate(target, table, population.cases, c)
         log_ratio += proposed.log_likelihood - current.log_likelihood
         accepted = allowed & (log_ratio > rng.logistic(size=log_ratio.shape))

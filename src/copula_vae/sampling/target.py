@@ -1,6 +1,7 @@
 """The exact posterior that the samplers target, and weighted draws from it."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -12,6 +13,7 @@ from copula_vae.arrays import Array, Indices
 from copula_vae.bridge import Bridge
 from copula_vae.observation.likelihood import Fit, Likelihood
 from copula_vae.observation.noise import Observation
+from copula_vae.solvers.solver import Modes
 
 VALUES_PER_SOLVE = 2**20  # shape entries solved at once: 8 MB, which bounds memory
 
@@ -25,10 +27,11 @@ class Target:
         observation: Observation,
         solver: str = "auto",
         likelihood: Likelihood | None = None,
+        decoder: Callable[[torch.Tensor], Modes] | None = None,
     ) -> None:
         self.bridge, self.observation = bridge, observation
         self.prior = bridge.joint_prior
-        self.decoder = partial(bridge.modes_at, solver=solver)
+        self.decoder = decoder or partial(bridge.modes_at, solver=solver)
         self.likelihood = likelihood or Likelihood(bridge, observation)
         self.solves = 0
 

@@ -10,6 +10,7 @@ from torch import Tensor, device, nn
 from copula_vae.errors import InputError
 from copula_vae.solvers.banded import BandedSolver
 from copula_vae.solvers.basis import Groups
+from copula_vae.solvers.coarse import coarsened
 from copula_vae.solvers.dense import DenseSolver
 from copula_vae.solvers.domain import ParameterDomain
 from copula_vae.solvers.lanczos import LanczosSolver
@@ -44,8 +45,9 @@ class Decoder(nn.Module):
     def __init__(self, task: Task, unknowns: Sequence[Unknown], solver: str = "auto") -> None:
         super().__init__()
         self.factors = Factors(unknowns)
-        has_gains = task.labels and any(unknown.sensors for unknown in unknowns)
-        self.gains = Factors(unknowns, task.labels) if has_gains else None
+        self.on_sensors = [i for i, unknown in enumerate(unknowns) if unknown.sensors]
+        faults = [unknowns[i] for i in self.on_sensors]
+        self.gains = Factors(faults, task.labels) if faults and task.labels else None
         self.solver = self._choose(task, _candidates(solver))
 
     def forward(self, states: Tensor) -> Modes:
@@ -55,7 +57,9 @@ class Decoder(nn.Module):
         flat = states.reshape(-1, width).double()
         modes = self._solve(flat)
         if self.gains is not None:
-            modes = modes._replace(shapes=modes.shapes * self.gains(flat)[:, None])
+            modes = modes._replace(
+                shapes=modes.shapes * self.gains(flat[:, self.on_sensors])[:, None]
+            )
         return Modes(*(part.to(states.dtype).reshape(*batch, *part.shape[1:]) for part in modes))
 
     def _choose(self, task: Task, candidates: Sequence[type[Solver]]) -> Solver | SparseSolver:
@@ -124,6 +128,15 @@ class Decoders:
         if exact or self.reduction is None:
             return Decoder(self.task, self.unknowns, solver)
         return ReducedDecoder(self.task, self.unknowns, solver, self.reduction)
+
+    def coarse(self, share_of_effect: float) -> Decoder:
+        if self.reduction is None:
+            return self.build("auto")
+        domain = ParameterDomain(self.unknowns, self.task.n_modes, self.noise)
+        small = coarsened(
+            self.reduction, self.unknowns, domain, self.sensor_groups, share_of_effect
+        )
+        return ReducedDecoder(self.task, self.unknowns, "auto", small)
 
     @cached_property
     def reduction(self) -> Reduction | None:

@@ -82,8 +82,7 @@ def reduce(
 
     def load() -> Reduction:
         found = cache.cached(key, grow)
-        matrices = _terms(found["stiffness"]), _terms(found["mass"]), found["readout"]
-        small = System(domain.factors.parts, *matrices, np.ones(found["mass"].shape[1], bool))
+        small = small_system(domain.factors.parts, found)
         return Reduction(small, domain, int(free.sum()), *found["errors"].tolist())
 
     key = cache.key_of("reduction", system.key, domain.key, *compact(system), groups, levels)
@@ -106,6 +105,12 @@ def _grow(snapshots: Snapshots, readout: Any, groups: Groups, noise: Array) -> c
     frequency, shape = errors[..., : snapshots.domain.n_modes].max((0, 2))
     share = basis.shares(errors, fresh, noise).max()
     return basis.matrices(size) | {"errors": np.array([frequency, shape, share])}
+
+
+def small_system(parts: tuple[str, ...], found: cache.Arrays) -> System:
+    """From `Basis.matrices`."""
+    matrices = _terms(found["stiffness"]), _terms(found["mass"]), found["readout"]
+    return System(parts, *matrices, np.ones(found["mass"].shape[1], bool))
 
 
 def _terms(parts: Array) -> Terms:

@@ -1,7 +1,7 @@
 """One beam in vertical bending."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -12,6 +12,7 @@ from copula_vae.arrays import Array, Indices
 from copula_vae.errors import InputError
 from copula_vae.structures.elements import element_matrices, shape_functions, shear_ratio
 from copula_vae.structures.girder import Girder, Support
+from copula_vae.structures.loads import point_masses, stretch_loads
 from copula_vae.structures.mesh import nearest_node, place_nodes
 from copula_vae.structures.sensors import SENSOR_TYPES, Sensor
 from copula_vae.structures.structure import BEARING, OUTSIDE, RIGID_SUPPORT, Part, Structure, stated
@@ -22,7 +23,7 @@ PROBES = 401
 
 @dataclass(frozen=True)
 class Beam(Girder, Structure):
-    """A girder alone. Its parts are its zones, its supports, its bearings and its spans' mass."""
+    """A girder alone. Its parts are its zones, supports, bearings, spans' mass and loads."""
 
     @cached_property
     def parts(self) -> tuple[Part, ...]:
@@ -32,6 +33,7 @@ class Beam(Girder, Structure):
             Part("material", OUTSIDE),
             *(part for part, *_ in self._springs),
             *(Part("mass", f"span {k}", *ends) for k, ends in enumerate(spans, 1)),
+            *stretch_loads(self, [None]),
         )
 
     @property
@@ -41,8 +43,9 @@ class Beam(Girder, Structure):
     @property
     def symmetries(self) -> tuple[dict[str, str], ...]:
         mirror: dict[str, str] = {}
-        for kinds in (("zone",), ("spring", "rigid"), ("bearing",), ("mass",)):
-            names = [part.name for part in self.parts if part.kind in kinds]
+        for kinds in (("zone",), ("spring", "rigid"), ("bearing",), ("mass",), ("load",)):
+            own = (part for part in self.parts if part.kind in kinds)
+            names = [part.name for part in sorted(own, key=lambda part: part.middle or 0.0)]
             mirror |= zip(names, reversed(names), strict=True)
         return (mirror,)
 
@@ -69,11 +72,20 @@ class Beam(Girder, Structure):
     def assemble(self, sensors: Sequence[Sensor], n_modes: int) -> System:
         nodes = self.nodes(n_modes)
         system = self.system_on(nodes, sensors)
+        loads = [part for part in self.parts if part.kind == "load"]
+        mass = [system.mass]
+        for load in loads:
+            x, kg = point_masses(self, load)
+            dofs, shapes = self.shapes_at(nodes, x)
+            blocks = kg * shapes[:, 0, :, None] * shapes[:, 0, None]
+            mass.append(Terms.of_blocks(np.full(len(x), self.parts.index(load)), dofs, blocks))
+        idle = (*system.idle, *(load.name for load in loads))
+        system = replace(system, mass=Terms.join(mass), idle=idle)
         refuse_too_few_modes(system, n_modes, nodes)
         return system
 
     def system_on(self, nodes: Array, sensors: Sequence[Sensor] = ()) -> System:
-        """Its system on this mesh. Node i has dofs 2i (displacement) and 2i + 1 (rotation)."""
+        """Its system on this mesh, less its loads. Node i moves by dof 2i and turns by 2i + 1."""
         names = tuple(part.name for part in self.parts)
 
         def dof_at(x: float) -> int:
@@ -133,19 +145,27 @@ class Beam(Girder, Structure):
         vertical, turning = [], []
         for k, support in enumerate(supports, 1):
             x = support.x
-            beside = [b - a for a, b in pairwise(self.span_edges) if a <= x <= b]
-            span = sum(beside) / len(beside)
-            section = self.sections_at(np.array([x]))[0]
-            bending = section.E * section.I
             if support.type != "spring":
-                spring = RIGID_SUPPORT * bending / span**3
+                spring = self.rigid_spring(x)
                 vertical.append((Part("rigid", f"support {k}", x, x), support, spring))
             elif support.vertical:
                 vertical.append((Part("spring", f"support {k}", x, x), support, support.vertical))
             if support.type != "fixed":
+                bending, span = self._beside(x)
                 spring = BEARING * bending / span
                 turning.append((Part("bearing", f"bearing {k}", x, x), support, spring))
         return vertical + turning
+
+    def rigid_spring(self, x: float) -> float:
+        """The spring in N/m that stands for a rigid support at x."""
+        bending, span = self._beside(x)
+        return RIGID_SUPPORT * bending / span**3
+
+    def _beside(self, x: float) -> tuple[float, float]:
+        """EI at x, and the mean length of the spans that meet there."""
+        spans = [b - a for a, b in pairwise(self.span_edges) if a <= x <= b]
+        section = self.sections_at(np.array([x]))[0]
+        return section.E * section.I, sum(spans) / len(spans)
 
 
 def refuse_too_few_modes(system: System, n_modes: int, nodes: Array) -> None:

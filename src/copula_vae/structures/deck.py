@@ -17,9 +17,11 @@ from copula_vae.structures.grillage import (
     NODE_DOFS,
     SLAB,
     TORSION,
+    TWIST_INERTIA,
     Grillage,
     Layout,
 )
+from copula_vae.structures.loads import stretch_loads, tonnes_between
 from copula_vae.structures.sensors import Sensor
 from copula_vae.structures.structure import OUTSIDE, Part, Structure, stated
 from copula_vae.structures.system import System
@@ -27,6 +29,8 @@ from copula_vae.structures.zone_names import stretch_names
 
 PROBES_PER_SPAN = 48  # intervals; it divides by 2, 4, 6 and 8, so they meet the low modes' peaks
 MOST_PROBES = 1000
+_MIRRORED = "zone", "twist", "spring rigid", "bearing", "pad", "mass", "load", "edge"
+MOST_LANES = 6  # across the deck, that a load may be in
 
 
 @dataclass(frozen=True)
@@ -34,17 +38,19 @@ class Deck(Layout, Structure):
     """Equal girders side by side, joined by a slab and by cross-beams.
 
     Each girder has its own zones. A support's part and a bearing's hold the whole line of girders
-    at that x, so that a pier's scour is one change.
+    at that x, so that a pier's scour is one change. Beside a beam's kinds of part, it has each
+    girder's `pad` on a support, each zone's `twist`, an `edge` load on either side, and the
+    girders' `inertia` in twist.
     """
 
     @cached_property
     def parts(self) -> tuple[Part, ...]:
         stretches = list(zip(self.beam.zones, stretch_names(self.beam), strict=True))
-        zones = (
+        zones = [
             replace(zone, name=f"girder {g}, {name}", y=y)
             for g, y in enumerate(self.girders, 1)
             for zone, name in stretches
-        )
+        ]
         edges = self.beam.zone_edges
         materials = {
             OUTSIDE: edges[0] > 0 or edges[-1] < self.beam.length,
@@ -55,8 +61,30 @@ class Deck(Layout, Structure):
         return (
             *zones,
             *(Part("material", name) for name, present in materials.items() if present),
-            *(part for part in self.beam.parts if part.kind not in ("zone", "material")),
+            *(part for part in self.beam.parts if part.kind not in ("zone", "material", "load")),
+            *(replace(zone, kind="twist", name=f"twist of {zone.name}") for zone in zones),
+            *self._pads(),
+            *self._loads(),
+            Part("inertia", TWIST_INERTIA),
         )
+
+    def _pads(self) -> list[Part]:
+        return [
+            replace(line, kind="pad", name=f"{line.name}, girder {g}", y=y)
+            for line in self.beam.parts
+            if line.kind in ("spring", "rigid")
+            for g, y in enumerate(self.girders, 1)
+        ]
+
+    def _loads(self) -> list[Part]:
+        count, length = len(self.girders), self.beam.length
+        lanes = np.linspace(self.girders[0], self.girders[-1], min(count, MOST_LANES))
+        tonnes = count * tonnes_between(self.beam, 0, length)
+        edges = (
+            Part("edge", f"weight of the edge by girder {g}", 0, length, y, tonnes)
+            for g, y in zip((1, count), self.edges, strict=True)
+        )
+        return [*stretch_loads(self.beam, lanes.tolist(), count), *edges]
 
     @property
     def extent(self) -> float:
@@ -65,15 +93,18 @@ class Deck(Layout, Structure):
     @property
     def symmetries(self) -> tuple[dict[str, str], ...]:
         """End for end, side for side, and both."""
-        names = np.reshape([zone.name for zone in self.zones], (len(self.girders), -1))
-        own = {zone.name for zone in self.beam.zones}
-        lines = {a: b for a, b in self.beam.symmetries[0].items() if a not in own}
 
-        def flipped(*axes: int) -> dict[str, str]:
-            swaps = zip(names.ravel().tolist(), np.flip(names, axes).ravel().tolist(), strict=True)
-            return dict(swaps) | (lines if 1 in axes else {})
+        def flipped(along: bool, across: bool) -> dict[str, str]:
+            swaps: dict[str, str] = {}
+            for kinds in _MIRRORED:
+                own = [part for part in self.parts if part.kind in kinds.split()]
+                places = np.array([(part.middle, part.y or 0) for part in own]).reshape(-1, 2)
+                signs = np.where([along, across], -1, 1)
+                order, mirrored = np.lexsort(places.T), np.lexsort((signs * places).T)
+                swaps |= {own[a].name: own[b].name for a, b in zip(order, mirrored, strict=True)}
+            return swaps
 
-        return flipped(1), flipped(0), flipped(0, 1)
+        return flipped(True, False), flipped(False, True), flipped(True, True)
 
     def in_plan(self, x: Any, y: Any) -> Array:
         """How far along the plan (x, y) lies, in m: skew moves each girder's left end."""
@@ -88,8 +119,8 @@ class Deck(Layout, Structure):
 
     def summary(self, n_modes: int) -> str:
         system = self.assemble((), n_modes)
-        lift = np.arange(system.size) % NODE_DOFS == LIFT
-        kg = system.mass.value[lift[system.mass.row] & lift[system.mass.column]].sum()
+        lift, mass = np.arange(system.size) % NODE_DOFS == LIFT, system.own_mass
+        kg = mass.value[lift[mass.row] & lift[mass.column]].sum()
         return (
             f"{len(self.girders)} girders of {self.beam.length:g} m, {kg:,.0f} kg in all, "
             f"each meshed in {len(self.nodes(n_modes)) - 1} elements"
@@ -109,6 +140,6 @@ class Deck(Layout, Structure):
 
     def assemble(self, sensors: Sequence[Sensor], n_modes: int) -> System:
         nodes = self.nodes(n_modes)
-        system = Grillage(self, nodes, [part.name for part in self.parts]).system(sensors)
+        system = Grillage(self, nodes, self.parts).system(sensors)
         refuse_too_few_modes(system, n_modes, nodes)
         return system

@@ -2,7 +2,10 @@
 
 Each node has three dofs: its displacement, its rotation along the girder, and the girder's twist.
 Without shear, the last two are the slopes dw/dx and dw/dy. The members across the deck join nodes
-of equal x, so they run parallel to the support lines. Twist has no inertia.
+of equal x, so they run parallel to the support lines. As drawn, twist has no inertia.
+
+After the nodes' dofs comes one for each girder on each support: how far its own bearing pad is
+squeezed. The pad and the support are springs in series.
 """
 
 import math
@@ -16,11 +19,14 @@ from copula_vae.arrays import Array, Indices
 from copula_vae.structures.beam import Beam
 from copula_vae.structures.elements import TWISTING, bending_stiffness, shape_functions
 from copula_vae.structures.girder import PointMass
+from copula_vae.structures.loads import point_masses
 from copula_vae.structures.mesh import nearest_node, place_nodes
 from copula_vae.structures.sensors import Sensor
+from copula_vae.structures.structure import Part
 from copula_vae.structures.system import System, Terms, readout_of
 
 TORSION, SLAB, CROSS_BEAMS = "girders' torsion", "slab", "cross-beams"  # the names of their parts
+TWIST_INERTIA = "inertia in twist"
 LIFT, TURN, TWIST, NODE_DOFS = range(4)
 # Twist is linear along an element and the slab comes in strips, so even the lowest modes need
 # this many elements for an error near 0.1%. A viaduct's spans share the second number.
@@ -60,10 +66,11 @@ class Layout:
 
 
 class Grillage:
-    """The matrices of a `layout` on a mesh, in the parts `names`, which start with the zones."""
+    """The matrices of a `layout` on a mesh, in these `parts`, which start with the zones."""
 
-    def __init__(self, layout: Layout, nodes: Array, names: Sequence[str]) -> None:
-        self.layout, self.beam, self.nodes, self.names = layout, layout.beam, nodes, tuple(names)
+    def __init__(self, layout: Layout, nodes: Array, parts: Sequence[Part]) -> None:
+        self.layout, self.beam, self.nodes, self.parts = layout, layout.beam, nodes, parts
+        self.names = names = tuple(part.name for part in parts)
         count = len(layout.girders)
         self.dofs = np.arange(len(nodes) * count * NODE_DOFS).reshape(len(nodes), count, NODE_DOFS)
         # For each girder, the deck's numbers for the beam's dofs and for its parts.
@@ -79,17 +86,52 @@ class Grillage:
 
     def system(self, sensors: Sequence[Sensor]) -> System:
         line = self.beam.system_on(self.nodes)
+        pads, on_pads = self._pads(line.stiffness)
         stiffness = [self._on_each_girder(line.stiffness), self._torsion(), *self._cross_members()]
-        mass = [self._on_each_girder(line.mass), self._point_masses()]
-        free = np.ones(self.dofs.size, dtype=bool)
+        mass = [self._on_each_girder(line.mass), self._point_masses(), *self._added_masses()]
+        free = np.ones(self.dofs.size + len(pads), dtype=bool)
         free[self.beam_dofs] = line.free
         free[self.dofs[..., TWIST]] = free[self.dofs[..., TURN]]  # a fixed support holds both
         rigid = {
             name: self.beam_dofs[:, dofs].ravel().tolist() for name, dofs in line.rigid.items()
         }
-        readout = readout_of(*self._weights(sensors), self.dofs.size)
-        matrices = Terms.join(stiffness), Terms.join(mass)
-        return System(self.names, *matrices, readout, free, rigid, line.idle)
+        readout = readout_of(*self._weights(sensors), len(free))
+        matrices = Terms.join([*stiffness, *on_pads]), Terms.join(mass)
+        idle = (*line.idle, *(self.names[k] for k in self._of("load", "edge", "inertia")))
+        return System(self.names, *matrices, readout, free, rigid | pads, idle)
+
+    def _of(self, *kinds: str) -> Indices:
+        return np.array([k for k, part in enumerate(self.parts) if part.kind in kinds], np.intp)
+
+    def _pads(self, line: Terms) -> tuple[dict[str, list[int]], list[Terms]]:
+        """Each pad's dof q, and what turns its support's energy from kw² into k(w - q)²."""
+        dofs, terms, springs = {}, [], iter(self._of("pad").tolist())
+        for k, support in enumerate(self.beam.parts):
+            if support.kind not in ("spring", "rigid"):
+                continue
+            (own,) = np.flatnonzero(line.part == k)
+            series = line.value[own] * np.array([[[0, -1], [-1, 1]]])
+            for lift, part in zip(self.beam_dofs[:, line.row[own]], springs, strict=False):
+                q = self.dofs.size + len(dofs)
+                dofs[self.names[part]] = [q]
+                pad = np.array([[[self.beam.rigid_spring(support.middle or 0.0)]]])
+                terms.append(Terms.of_blocks(self.beam_parts[:1, k], np.array([[lift, q]]), series))
+                terms.append(Terms.of_blocks(np.array([part]), np.array([[q]]), pad))
+        return dofs, terms
+
+    def _added_masses(self) -> list[Terms]:
+        """A tonne on each load, and an inertia in twist as if each girder were as wide as a bay."""
+        found = []
+        for k in self._of("load", "edge"):
+            along, kg = point_masses(self.beam, self.parts[k])
+            found.append(self._lumped(k, [PointMass(x, kg, self.parts[k].y) for x in along]))
+        lengths = np.diff(self.nodes)
+        sections = self.beam.sections_at(self.nodes[:-1] + lengths / 2)
+        kg = lengths * [section.density * section.A for section in sections]
+        inertia = np.convolve(kg, [0.5, 0.5]) * np.diff(self.layout.girders).mean() ** 2 / 12
+        dofs = self.dofs[..., TWIST].ravel()
+        part, values = self._of("inertia").repeat(len(dofs)), inertia.repeat(self.dofs.shape[1])
+        return [*found, Terms(part, dofs, dofs, values)]
 
     def _on_each_girder(self, terms: Terms) -> Terms:
         return Terms.join(
@@ -104,9 +146,11 @@ class Grillage:
         middles = self.nodes[:-1] + lengths / 2
         rigidity = [s.shear_modulus * (s.J or 0) for s in self.beam.sections_at(middles)]
         blocks = np.multiply.outer(rigidity / lengths, TWISTING)
-        part = np.full(len(lengths), self.names.index(TORSION))  # a zone's factor is on bending
+        own = self._of("twist").reshape(len(self.layout.girders), -1)
+        own = np.pad(own, ((0, 0), (0, 1)), constant_values=self.names.index(TORSION))
+        parts = own[:, self.beam.zone_at(middles)]
         pairs = (np.column_stack([dofs[:-1], dofs[1:]]) for dofs in self.dofs[..., TWIST].T)
-        return Terms.join([Terms.of_blocks(part, dofs, blocks) for dofs in pairs])
+        return Terms.join([Terms.of_blocks(*own, blocks) for own in zip(parts, pairs, strict=True)])
 
     def _cross_members(self) -> list[Terms]:
         """The cross-beams, and the slab as a strip at each node."""
@@ -142,10 +186,13 @@ class Grillage:
         for member in self.layout.cross_beams:
             kg = member.A * self.beam.sections_at(np.array([member.x]))[0].density * widths
             lumps += map(PointMass, [member.x] * len(kg), kg, self.layout.girders)
+        spans = self.names.index("span 1") + self.beam.span_at(np.array([m.x for m in lumps]))
+        return self._lumped(spans, lumps)
+
+    def _lumped(self, parts: Any, lumps: Sequence[PointMass]) -> Terms:
         dofs, weights = self._weights([Sensor(lump.x, y=lump.y) for lump in lumps])
         blocks = np.einsum("m,mi,mj->mij", [lump.kg for lump in lumps], weights, weights)
-        spans = self.names.index("span 1") + self.beam.span_at(np.array([m.x for m in lumps]))
-        return Terms.of_blocks(spans, dofs, blocks)
+        return Terms.of_blocks(np.broadcast_to(parts, len(lumps)), dofs, blocks)
 
     def _weights(self, sensors: Sequence[Sensor]) -> tuple[Indices, Array]:
         """The dofs (sensors, 12) of the four nodes around each sensor, and its weights on them."""

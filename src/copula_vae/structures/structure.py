@@ -23,11 +23,13 @@ class Part:
     Args:
         kind: What it is, which decides its default unknown. In K: a `zone`; `material` outside
             the zones; a support's vertical `spring`; the spring that stands for a `rigid`
-            support; or the spring of a `bearing` that seizes. In M: a `mass`.
+            support; or the spring of a `bearing` that seizes. In M: a `mass`, or a `load` of one
+            tonne that is absent until it is added. A deck has more kinds of its own.
         name: Its key in the structure's `System`.
         start: Where it starts along the structure, in m, if it has a place.
         end: Where it ends, which is its start for a point.
         y: Where it lies across a deck, in m, if it is on one girder.
+        tonnes: For a load, the mass of the spans that carry it.
     """
 
     kind: str
@@ -35,6 +37,7 @@ class Part:
     start: float | None = None
     end: float | None = None
     y: float | None = None
+    tonnes: float = 0.0
 
     @property
     def middle(self) -> float | None:

@@ -103,7 +103,12 @@ class System:
     def n_modes(self) -> int:
         """How many modes it has: one for each free dof with mass."""
         held = [dof for dofs in self.rigid.values() for dof in dofs]
-        return int(np.delete(self.free & (self.mass.diagonal(self.size) > 0), held).sum())
+        return int(np.delete(self.free & (self.own_mass.diagonal(self.size) > 0), held).sum())
+
+    @property
+    def own_mass(self) -> Terms:
+        """M without the idle parts."""
+        return self.mass.select(~np.isin(self.mass.part, list(map(self.parts.index, self.idle))))
 
     @cached_property
     def key(self) -> str:

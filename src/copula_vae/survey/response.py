@@ -12,7 +12,7 @@ from scipy.optimize import linear_sum_assignment
 
 from copula_vae.arrays import Array, Indices, Mask
 from copula_vae.bridge import Bridge
-from copula_vae.diagnosis.model_error import GAIN_SD, without_baseline
+from copula_vae.diagnosis.model_error import MODEL_ERROR, without_baseline
 from copula_vae.errors import InputError
 from copula_vae.observation.close_modes import SPARE_MODES, CloseModes
 from copula_vae.observation.mac import mac
@@ -37,7 +37,9 @@ def expected(bridge: Bridge, baseline_surveys: int) -> Assumptions:
             f"{baseline_surveys} baseline surveys is impossible. Give a count, or 0 for none."
         )
     if not baseline_surveys:
-        return Assumptions(without_baseline(bridge), GAIN_SD if bridge.prior.model_error else 0.0)
+        return Assumptions(
+            without_baseline(bridge), MODEL_ERROR.gain if bridge.prior.model_error else 0.0
+        )
     excess = math.sqrt(1 + 1 / baseline_surveys)
     noise = replace(
         bridge.noise,

@@ -18,7 +18,7 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from copula_vae.bridge import Bridge
-from copula_vae.bridge_file.parse import in_oldest_version
+from copula_vae.bridge_file.parse import VERSION, in_oldest_version
 from copula_vae.errors import InputError
 from copula_vae.paper_beam import paper_beam
 from copula_vae.training.folder import RunFolder
@@ -54,12 +54,15 @@ class Settings:
         return config
 
     def continuing(self, folder: Path) -> "Settings":
-        """These settings, with the unknowns of format version 1 if the run in `folder` has them."""
+        """These settings, with an older format's unknowns if the run in `folder` has them."""
         recorded = RunFolder(folder, {}).recorded("bridge_digest")
         if not self["bridge_file"] or recorded in (None, _digest(self.bridge)):
             return self
-        old = Bridge.from_file(Path(self["bridge_file"]).expanduser(), version=1)
-        return replace(self, bridge=old) if _digest(old) == recorded else self
+        for version in range(VERSION - 1, 0, -1):
+            old = Bridge.from_file(Path(self["bridge_file"]).expanduser(), version=version)
+            if _digest(old) == recorded:
+                return replace(self, bridge=old)
+        return self
 
     @property
     def steps_per_epoch(self) -> int:

@@ -1,15 +1,29 @@
 """The unknowns that a structure's parts get by default, and their priors."""
 
+from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
+from copula_vae.structures.grillage import TORSION
+from copula_vae.structures.sensors import Sensor
 from copula_vae.structures.structure import Part, Structure
 from copula_vae.unknowns import kinds
+from copula_vae.unknowns.effects import Following
 from copula_vae.unknowns.priors import Prior, SparsePrior, UniformPrior
 from copula_vae.unknowns.unknown import Unknown
 
 # The chance of a change of each kind somewhere on the bridge; its places share it equally.
 # Changes of the whole are mostly small and are not rare: weather alone moves the modulus.
-CHANCES = {"support": 0.1, "bearing": 0.06, "modulus": 0.2, "weight": 0.1}
+CHANCES_IN_2 = {"support": 0.1, "bearing": 0.06, "modulus": 0.2, "weight": 0.1}  # that format's
+CHANCES = CHANCES_IN_2 | {
+    "local_weight": 0.06,
+    "single_bearing": 0.04,
+    "edge": 0.06,
+    "twist": 0.5,
+    "sensor": 0.05,
+}
+MOST_SENSORS = 64  # whose gains are sampled, at a cost that grows as the cube of their count
 MATERIALS_SHARE = 0.1  # of the modulus's chance, for parts outside the zones on their own
 SPANS_SHARE = 0.25  # of the weight's chance, for spans on their own
 
@@ -38,42 +52,56 @@ def chance_of_damage(n_zones: int) -> float:
     return round(min(max(0.4 / n_zones, 0.02), 0.1), 3)
 
 
-_OF_PART = {"spring": kinds.SPRING, "rigid": kinds.RIGID, "bearing": kinds.BEARING}
-
-
-def default_unknowns(structure: Structure, settings: PriorSettings) -> tuple[Unknown, ...]:
-    """The zones, then the supports, the bearings, the modulus, other parts and the weight."""
-    prior, chances = settings.zone, dict(settings.changes)
-    found = [
-        replace(kinds.ZONE.unknown(zone.name, 0, [zone.name], x=zone.middle), prior=prior)
-        for zone in structure.zones
-    ]
-
-    def parts(*of: str) -> list[Part]:
-        return [part for part in structure.parts if part.kind in of]
-
-    for kind, places in (("support", parts("spring", "rigid")), ("bearing", parts("bearing"))):
-        for part in places if kind in chances else ():
-            chance = chances[kind] / len(places)
-            found.append(_OF_PART[part.kind].unknown(part.name, chance, [part.name], x=part.middle))
-    if "modulus" in chances and (material := [part.name for part in parts("zone", "material")]):
-        found.append(kinds.MODULUS.unknown("modulus", chances["modulus"], material))
-    # A slab, say, which is built and wears otherwise than the girders.
-    others = parts("material")
-    for part in others if "modulus" in chances and len(others) > 1 else ():
-        chance = MATERIALS_SHARE * chances["modulus"] / len(others)
-        found.append(kinds.MATERIAL.unknown(part.name, chance, [part.name]))
-    if "weight" in chances:
-        found += _weights(parts("mass"), chances["weight"])
+def default_unknowns(
+    structure: Structure, sensors: Sequence[Sensor], settings: PriorSettings
+) -> tuple[Unknown, ...]:
+    """The zones, and then the unknowns of each kind of change, in the order of `CHANCES`."""
+    zones = (kinds.ZONE.unknown(z.name, 0, [z.name], x=z.middle) for z in structure.zones)
+    found = [replace(zone, prior=settings.zone) for zone in zones]
+    for kind, chance in settings.changes:
+        if kind == "sensor":
+            found += _sensors(sensors, chance)
+        elif kind != "single_bearing" or "support" in dict(settings.changes):
+            found += _UNKNOWNS[kind](structure, chance)
     if not settings.model_error:
         found = [replace(unknown, as_built=None) for unknown in found]
     return tuple(found)
 
 
-def _weights(spans: list[Part], chance: float) -> list[Unknown]:
-    names = [span.name for span in spans]
+def _parts(structure: Structure, *of: str) -> list[Part]:
+    return [part for part in structure.parts if part.kind in of]
+
+
+def _names(structure: Structure, *of: str) -> list[str]:
+    return [part.name for part in _parts(structure, *of)]
+
+
+def _each(structure: Structure, chance: float, of: tuple[str, ...]) -> list[Unknown]:
+    """An unknown for each part `of` these kinds. They share the `chance` equally."""
+    parts = _parts(structure, *of)
+    return [_kind(p).unknown(p.name, chance / len(parts), [p.name], x=p.middle) for p in parts]
+
+
+def _kind(part: Part) -> kinds.Kind:
+    if part.kind in ("load", "edge"):
+        return kinds.load(part.tonnes, part.kind == "edge")
+    return _OF_PART[part.kind]
+
+
+def _materials(structure: Structure, chance: float) -> list[Unknown]:
+    """The modulus, and on their own the parts that wear otherwise than the girders, as a slab."""
+    others, twists = _names(structure, "material"), _names(structure, "twist")
+    found = [kinds.MODULUS.unknown("modulus", chance, _names(structure, "zone") + others + twists)]
+    for name in others if len(others) > 1 else ():
+        parts = [name, *twists] if name == TORSION else [name]
+        found.append(kinds.MATERIAL.unknown(name, MATERIALS_SHARE * chance / len(others), parts))
+    return found
+
+
+def _weights(structure: Structure, chance: float) -> list[Unknown]:
+    spans, names = _parts(structure, "mass"), _names(structure, "mass")
     if len(spans) < 2:
-        return [kinds.WEIGHT.unknown("weight", chance, names)] * len(spans)
+        return [kinds.WEIGHT.unknown("weight", chance, names)] if spans else []
     each = SPANS_SHARE * chance / len(spans)
     return [
         kinds.WEIGHT.unknown("weight", (1 - SPANS_SHARE) * chance, names),
@@ -82,3 +110,52 @@ def _weights(spans: list[Part], chance: float) -> list[Unknown]:
             for s in spans
         ),
     ]
+
+
+def _edges(structure: Structure, chance: float) -> list[Unknown]:
+    """The weight of each edge of a deck, and its stiffness."""
+    if not (found := _each(structure, chance / 2, ("edge",))):
+        return []
+    girders = sorted({zone.y or 0.0 for zone in structure.zones})
+    sides = {
+        f"edge by girder {g}": [zone.name for zone in structure.zones if zone.y == girders[g - 1]]
+        for g in (1, len(girders))
+    }
+    sides["stiffness of both edges"] = [name for side in sides.values() for name in side]
+    return found + [kinds.EDGE.unknown(name, chance / 6, parts) for name, parts in sides.items()]
+
+
+def _twisting(structure: Structure, chance: float) -> list[Unknown]:
+    """On a deck: the share of a zone's loss that is in twist too, and the inertia in twist."""
+    if not (twists := _names(structure, "twist")):
+        return []
+    share = kinds.TWIST.unknown("share of a loss in twist", chance, twists)
+    inertia = (kinds.INERTIA.unknown(name, 0, [name]) for name in _names(structure, "inertia"))
+    return [replace(share, effect=Following(tuple(_names(structure, "zone")))), *inertia]
+
+
+def _sensors(sensors: Sequence[Sensor], chance: float) -> list[Unknown]:
+    """A shape has no scale, so it takes three sensors of one type to show which is at fault."""
+    types = Counter(sensor.type for sensor in sensors)
+    usable = [sensor for sensor in sensors if types[sensor.type] >= 3]
+    if len(usable) > MOST_SENSORS:
+        return []
+    return [kinds.SENSOR.unknown(s.label, chance / len(usable), (), [s.label], s.x) for s in usable]
+
+
+_OF_PART = {
+    "spring": kinds.SPRING,
+    "rigid": kinds.RIGID,
+    "bearing": kinds.BEARING,
+    "pad": kinds.PAD,
+}
+_UNKNOWNS: dict[str, Callable[[Structure, float], list[Unknown]]] = {
+    "support": partial(_each, of=("spring", "rigid")),
+    "bearing": partial(_each, of=("bearing",)),
+    "modulus": _materials,
+    "weight": _weights,
+    "local_weight": partial(_each, of=("load",)),
+    "single_bearing": partial(_each, of=("pad",)),
+    "edge": _edges,
+    "twist": _twisting,
+}

@@ -9,6 +9,7 @@ from torch import Tensor
 # Keep a rigid support's spring finite, and a free bearing's above zero. Each moves a frequency
 # by under 0.01%.
 LEAST_GIVE, LEAST_FIXITY = 1e-5, 1e-5
+LEAST_ADDED = 1e-9  # keeps an absent load's factor above zero: a milligram
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,27 @@ class Fixity(Effect):
 
     def after(self, built: Tensor, value: Tensor) -> Tensor:
         return 1 - (1 - built) * (1 - value)
+
+
+@dataclass(frozen=True)
+class Added(Effect):
+    """How many of a part there are, where the drawings have none: tonnes of a load, say."""
+
+    unchanged: ClassVar[float] = 0.0
+
+    def factor(self, value: Tensor) -> Tensor:
+        return value.clamp(min=0) + LEAST_ADDED
+
+
+@dataclass(frozen=True)
+class Following(Effect):
+    """The share of a change in each of the `leaders`, by name, that the matching part has too."""
+
+    unchanged: ClassVar[float] = 0.0
+    leaders: tuple[str, ...] = ()
+
+    def factor(self, value: Tensor) -> Tensor:
+        return torch.ones_like(value)  # alone it does nothing: `Factors` applies it
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor, nn
 
-from copula_vae.unknowns.effects import Effect
+from copula_vae.unknowns.effects import Effect, Following
 from copula_vae.unknowns.joint import Columns
 from copula_vae.unknowns.unknown import Unknown
 
@@ -33,6 +33,7 @@ class Factors(nn.Module):
     acting: Tensor  # (layers, parts): the unknowns on each part; their count stands for none
     built: Tensor  # (unknowns,)
     start: Tensor  # (unknowns,): each one's factor when unchanged
+    followers: Tensor  # (3, count): a part, the unknown that it follows, and that of its share
 
     def __init__(self, unknowns: Sequence[Unknown], sensors: Sequence[str] = ()) -> None:
         super().__init__()
@@ -50,9 +51,22 @@ class Factors(nn.Module):
         self.register_buffer("built", torch.tensor(built, dtype=torch.float64), persistent=False)
         self.register_buffer("start", self._own(unchanged_state(unknowns)), persistent=False)
         self.reference = self._multiply(self.start).numpy()
+        column = {unknown.name: i for i, unknown in reversed(list(enumerate(unknowns)))}
+        followers = [
+            (self.parts.index(part), column[leader], i)
+            for i, unknown in enumerate(unknowns)
+            if isinstance(unknown.effect, Following) and not sensors
+            for part, leader in zip(unknown.parts, unknown.effect.leaders, strict=True)
+        ]
+        self.register_buffer("followers", torch.tensor(followers).long().t(), persistent=False)
 
     def forward(self, states: Tensor) -> Tensor:
-        return self._multiply(self._own(states) / self.start)
+        factors = self._multiply(self._own(states) / self.start)
+        if not len(self.followers):
+            return factors
+        parts, leaders, shares = self.followers
+        followed = factors[..., parts] * (1 + states[..., shares] * (states[..., leaders] - 1))
+        return factors.index_copy(-1, parts, followed)
 
     def _own(self, states: Tensor) -> Tensor:
         def factor(effect: Effect, values: Tensor) -> Tensor:
@@ -65,8 +79,9 @@ class Factors(nn.Module):
     def _multiply(self, own: Tensor) -> Tensor:
         if self.is_one_to_one:
             return own
-        own = nn.functional.pad(own, (0, 1), value=1.0)
-        product = own[..., self.acting[0]]
+        rows = own.movedim(-1, 0)
+        rows = torch.cat([rows, torch.ones_like(rows[:1])])
+        product = rows.index_select(0, self.acting[0])
         for layer in self.acting[1:]:
-            product = product * own[..., layer]
-        return product
+            product = product * rows.index_select(0, layer)
+        return product.movedim(0, -1)

@@ -24,8 +24,10 @@ class Columns(Generic[Key]):
     def map(self, function: Callable[[Key, Tensor], Tensor], states: Tensor) -> Tensor:
         if len(self.groups) == 1:
             return function(next(iter(self.groups)), states)
-        pieces = [function(key, states[..., columns]) for key, columns in self.groups.items()]
-        return torch.cat(pieces, -1)[..., self._restore]
+        # Whole rows are gathered several times as fast as columns.
+        rows = states.movedim(-1, 0).contiguous()
+        pieces = [function(key, rows[own].movedim(0, -1)) for key, own in self.groups.items()]
+        return torch.cat([piece.movedim(-1, 0) for piece in pieces])[self._restore].movedim(0, -1)
 
 
 class JointPrior:

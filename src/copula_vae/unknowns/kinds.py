@@ -4,12 +4,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from copula_vae.unknowns.effects import Effect, Fixity, Stiffness, Yielding
+from copula_vae.unknowns.effects import Added, Effect, Fixity, Following, Stiffness, Yielding
 from copula_vae.unknowns.priors import NormalPrior, Prior, SparsePrior, UniformPrior
 from copula_vae.unknowns.unknown import Unknown
 from copula_vae.unknowns.wording import Wording
 
 LOWEST = 0.1  # the factor that a loss of stiffness reaches down to
+_ASK_ABOUT_WEIGHT = "ask whether vehicles, surfacing, barriers or snow have come or gone"
 SOUND_ZONE = NormalPrior(1.0, 0.02, LOWEST, 1.1)
 
 
@@ -75,6 +76,7 @@ ZONE = Kind(
         headline="damage is likely in {names}",
         mark="{value}",
         built="{subject} is {change} ± {sd} {way} than in the file.",
+        check="look for cracks in {name}",
     ),
 )
 SPRING = Kind(
@@ -92,13 +94,14 @@ SPRING = Kind(
         headline="scour or a failed bearing is likely in {names}",
         mark="{title} soft",
         advice="Inspect its foundation for scour, and its bearings, without delay.",
+        check="put a sensor over {name}, which should hardly move",
     ),
 )
 RIGID = replace(
     SPRING,
     effect=Yielding(),
     usual=NormalPrior(1.0, 0.004, 0.98, 1.0),
-    as_built=NormalPrior(1.0, 0.04, 0.2, 1.0),
+    as_built=NormalPrior(1.0, 0.08, 0.2, 1.0),
     wording=replace(
         SPRING.wording,
         found="{subject} now gives under load: it is about {value} rigid (plausibly {low} to "
@@ -125,6 +128,7 @@ BEARING = Kind(
         mark="{title} seized",
         built="{subject} resists turning: {value} ± {sd} of the way from free to clamped.",
         advice="Look for corrosion, debris or ice: a locked bearing strains what is around it.",
+        check="see whether {name} turns under traffic",
     ),
 )
 MATERIAL = replace(
@@ -141,11 +145,14 @@ MATERIAL = replace(
         headline="{name} {is} about {change} {way}",
         mark="{title} {change} {way}",
         built="{subject} {is} {change} ± {sd} {way} than in the file.",
+        check="look for cracks in {name}",
     ),
 )
 
 
-def _of_the_whole(body: str, plural: str, ways: tuple[str, str], advice: str = "") -> Wording:
+def _of_the_whole(
+    body: str, plural: str, ways: tuple[str, str], advice: str, check: str
+) -> Wording:
     """The wording for a factor on all the stiffness or mass of this `body`."""
     headline = body + " is about {change} {way}"
     return replace(
@@ -157,6 +164,7 @@ def _of_the_whole(body: str, plural: str, ways: tuple[str, str], advice: str = "
         mark=body.removeprefix("the ") + " {change} {way}",
         built="{subject} is {change} ± {sd} {side} than in the file.",
         advice=advice,
+        check=check,
     )
 
 
@@ -172,6 +180,7 @@ MODULUS = Kind(
         "modulus",
         ("softer", "stiffer"),
         "A change in its weight would look much the same.",
+        "compare the temperature with the baseline's",
     ),
 )
 WEIGHT = Kind(
@@ -186,14 +195,111 @@ WEIGHT = Kind(
         "weight",
         ("lighter", "heavier"),
         "A change in its modulus would look much the same.",
+        _ASK_ABOUT_WEIGHT,
     ),
 )
 SPAN_WEIGHT = replace(
     WEIGHT,
     as_built=NormalPrior(1.0, 0.015, 0.6, 1.5),
-    wording=_of_the_whole("{part}", "weight", ("lighter", "heavier")),
+    wording=_of_the_whole("{part}", "weight", ("lighter", "heavier"), "", _ASK_ABOUT_WEIGHT),
 )
-_BY_NAME = {kind.name: kind for kind in (ZONE, SPRING, BEARING, MATERIAL, MODULUS, WEIGHT)}
+PAD = replace(
+    RIGID,
+    as_built=NormalPrior(1.0, 0.02, 0.2, 1.0),
+    wording=replace(
+        RIGID.wording,
+        headline="a failed bearing is likely in {names}",
+        advice="Inspect that girder's bearing, and what it stands on, without delay.",
+    ),
+)
+# A parapet that acts with the deck stiffens the girder beside it, from end to end.
+EDGE = replace(
+    MATERIAL,
+    usual=NormalPrior(1.0, 0.005, 0.975, 1.025),
+    changed=NormalPrior(0.95, 0.12, 0.5, 1.4),
+    unchanged=(0.96, 1.04),
+    as_built=NormalPrior(1.0, 0.12, 0.6, 2.0),
+    wording=replace(
+        MATERIAL.wording,
+        advice="A parapet that no longer acts with the deck does that, but so does a girder that "
+        "has cracked from end to end.",
+        check="look at the joints of the parapet on {name}",
+    ),
+)
+# A crack may take anything from none to as much of a zone's twisting stiffness as of its bending.
+TWIST = Kind(
+    "material",
+    Following(),
+    usual=NormalPrior(0.0, 0.05, 0.0, 0.25),
+    changed=UniformPrior(0.0, 1.0),
+    unchanged=(-math.inf, math.inf),
+    as_built=None,
+    wording=Wording(unit="%", called="the {name}"),
+)
+INERTIA = replace(
+    TWIST,
+    effect=Added(),
+    usual=NormalPrior(0.0, 0.002, 0.0, 0.01),
+    changed=NormalPrior(0.0, 0.002, 0.0, 0.01),
+    as_built=NormalPrior(0.0, 0.7, 0.0, 3.0),
+    wording=replace(
+        TWIST.wording,
+        built="{subject} is {value} ± {sd} of a flat strip's, one bay wide. The file has none.",
+    ),
+)
+SENSOR = Kind(
+    "sensor",
+    Effect(),
+    usual=NormalPrior(1.0, 0.003, 0.985, 1.015),
+    changed=UniformPrior(0.0, 2.0),
+    unchanged=(0.92, 1.08),
+    as_built=None,  # the baseline finds each gain directly
+    wording=Wording(
+        "monitoring",
+        "%",
+        called="sensor {name}",
+        quantity="the gain of ",
+        noun="Fault",
+        plural="sensors",
+        found="{subject} reads about {value} of what it should (plausibly {low} to {high}).",
+        headline="{name} is faulty",
+        mark="{name} faulty",
+        advice="The bridge was diagnosed in spite of it. Check its cable, mounting and gain.",
+        check="exchange {name} with a neighbour, and survey again",
+    ),
+)
+_BY_NAME = {k.name: k for k in (ZONE, SPRING, BEARING, MATERIAL, MODULUS, WEIGHT, SENSOR)}
+
+
+def load(tonnes: float, is_edge: bool) -> Kind:
+    """Weight added in one place, in t, on spans that weigh `tonnes`.
+
+    A lorry is about a tenth of a short span. Drawings often leave out what an edge carries.
+    """
+
+    def half_normal(share: float, most: float) -> Prior:
+        return NormalPrior(0.0, share * tonnes, 0.0, most * tonnes)
+
+    return Kind(
+        "weight",
+        Added(),
+        usual=half_normal(0.0005, 0.0025),
+        changed=half_normal(0.06 if is_edge else 0.12, 0.5),
+        unchanged=(-math.inf, 0.008 * tonnes),
+        as_built=half_normal(0.02, 0.2) if is_edge else None,
+        wording=Wording(
+            "whole",
+            "t",
+            called="the {name}",
+            plural="weight",
+            ways=("lighter", "heavier"),
+            found="{name} is about {value} more (plausibly {low} to {high}).",
+            headline="{name} is about {value} more",
+            mark="{value} added",
+            built="{name} is {value} ± {sd} more than in the file.",
+            check=_ASK_ABOUT_WEIGHT,
+        ),
+    )
 
 
 def wording_of(unknown: Unknown) -> Wording:

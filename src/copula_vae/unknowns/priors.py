@@ -130,7 +130,8 @@ class SparsePrior(Prior):
 
     @property
     def components(self) -> tuple[tuple[float, Prior], ...]:
-        return (1 - self.p_changed, self.usual), (self.p_changed, self.changed)
+        halves = (1 - self.p_changed, self.usual), (self.p_changed, self.changed)
+        return tuple((p * share, own) for p, half in halves for share, own in half.components)
 
     def density(self, value: Tensor) -> Tensor:
         return self.usual.density(value).lerp(self.changed.density(value), self.p_changed)

@@ -14,7 +14,8 @@ class Wording:
     lower or higher; and {way}, one of `ways`.
 
     Args:
-        concern: `damage`; a change of the `whole`, which need not be damage; or any `other`.
+        concern: `damage`; a change of the `whole`, which need not be damage; a fault in the
+            `monitoring`, which leaves the bridge as it was; or any `other`.
         unit: `%` for a share, or what follows a number.
         called: Its {name} within a sentence.
         quantity: What its value is, before that name.
@@ -27,9 +28,10 @@ class Wording:
         mark: The same on a drawing.
         built: The sentence for a healthy bridge that differs from its file, by {sd}.
         advice: What to do about a change.
+        check: What would confirm it on site, where another cause looks the same.
     """
 
-    concern: Literal["damage", "whole", "other"] = "other"
+    concern: Literal["damage", "whole", "monitoring", "other"] = "other"
     unit: str = ""
     called: str = "{name}"
     quantity: str = ""
@@ -41,6 +43,7 @@ class Wording:
     mark: str = "{title} changed"
     built: str = "{subject} is {value} ± {sd}, where the file has {usual}."
     advice: str = ""
+    check: str = ""
 
     def number(self, value: float) -> str:
         """A value with its unit.

@@ -47,9 +47,9 @@ noise:
   frequency: 0.005  # share of the frequency: 0.005 is 0.5%
   shape: 0.02       # share of the shape's largest reading
 
-# Beside the zones, a diagnosis weighs a support that has given way, a seized bearing, and a change
-# in the whole bridge's modulus or weight. To rule some out, list the others:
-# changes: [support, bearing]
+# Beside the zones, a diagnosis weighs a support that has given way, a seized bearing, a change in
+# modulus or weight, a local load and a faulty sensor. To rule some out, list the others:
+# changes: [support, bearing, sensor]
 
 # What you believe before measuring: each zone is damaged with probability p_damaged, and then
 # has a factor between lower and 1. The default suits most bridges.

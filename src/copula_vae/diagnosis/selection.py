@@ -1,0 +1,217 @@
+"""A quick, rough explanation of each measurement, by forward selection (Efroymson, 1960).
+
+Each candidate is one unknown at one size, or one way of miswiring a sensor. Their effects on the
+residuals are taken to add. The result only prepares the exact sampling: it gives the size of the
+change, and finds what no unknown can stand for.
+"""
+
+from dataclasses import dataclass
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from copula_vae.arrays import Array, Indices, Mask
+from copula_vae.bridge import Bridge
+from copula_vae.diagnosis.cases import Cases
+from copula_vae.diagnosis.change_test import with_usual_scatter
+from copula_vae.diagnosis.model_error import shares_in_error
+from copula_vae.observation.likelihood import Likelihood
+from copula_vae.observation.noise import SensorGroups
+from copula_vae.solvers.solver import Modes
+
+
+@dataclass(frozen=True)
+class SelectionSettings:
+    """A cost is -2 log of a prior probability, so that it adds to χ²."""
+
+    levels: tuple[float, ...] = (0.02, 0.15, 0.35, 0.6, 0.8, 0.95)  # quantiles of each change
+    stretch: tuple[float, float] = (0.4, 1.7)  # factors on a level's effect, which reach the next
+    size_cost: float = 4.0  # the data pick about one size in eight
+    steps: int = 3  # more changes at once are very rare
+    # Reversal, and wrong units or ranges. What these leave is within the prior of a gain.
+    gains: tuple[float, ...] = (-1.0, 3.0, 10.0, 30.0, 100.0, 1000.0)
+    least_motion: float = 0.15  # of some mode's peak; with less, a gain would magnify model error
+    miswired: float = 0.01  # the chance of such a gain somewhere, and that of a swap
+    outlier: float = 0.01  # the chance of a wild reading somewhere, and that of a poor mode
+    # With fewer modes or values to bear the rest out, an outlier may as well be a change.
+    least_modes: int = 3
+    least_left: int = 4
+    # An explanation must leave a χ² within so many sds of the usual, or this share of the first.
+    misfit_sds: float = 5.0
+    share_left: float = 0.1
+
+
+SELECTION = SelectionSettings()
+VALUES_AT_ONCE = 2**19  # of the candidates' residuals, which then stay in the cache
+
+
+class Miswiring(NamedTuple):
+    """A sensor that reads `gain` times what its `source` should."""
+
+    sensor: int
+    source: int
+    gain: float = 1.0
+
+
+class Explanation(NamedTuple):
+    """Of some measurements. Effects and residuals are (cases, modes, 1 + sensors), in noise sd."""
+
+    states: Array  # (cases, unknowns)
+    effects: Array  # of the bridge's own changes, and not of its sensors'
+    residuals: Array
+    outliers: Mask  # like the residuals: a reading, a frequency, a shape, or a whole mode
+    miswirings: Array  # (cases, miswirings): the probability of each
+
+
+class Selection:
+    """The candidates of a bridge, with their modes and their costs."""
+
+    def __init__(self, bridge: Bridge) -> None:
+        self.bridge, unchanged = bridge, bridge.unchanged_state
+        levels = torch.tensor(SELECTION.levels, dtype=torch.float64)
+        rows = [
+            (i, value, SELECTION.size_cost - 2 * np.log(chance), not unknown.parts)
+            for i, unknown in enumerate(bridge.unknowns)
+            for chance, changed in unknown.prior.components[1:] or unknown.prior.components
+            if chance > 0
+            for value in changed.icdf(levels).tolist()
+        ]
+        self.columns, self.values, costs, on_readings = map(np.array, zip(*rows, strict=True))
+        states = unchanged.repeat(1 + len(rows), 1)
+        states[1 + np.arange(len(rows)), self.columns] = torch.from_numpy(self.values)
+        frequencies, shapes = bridge.modes_at(states)
+
+        self.miswirings, chances = _miswirings(bridge, shapes[0])
+        miswired = shapes[0].repeat(len(chances), 1, 1)
+        for shape, (sensor, source, gain) in zip(miswired, self.miswirings, strict=True):
+            shape[:, source] = shapes[0, :, sensor]
+            shape[:, sensor] = gain * shapes[0, :, source]
+        frequencies = torch.cat([frequencies, frequencies[0].expand(len(chances), -1)])
+        self.modes = Modes(frequencies, torch.cat([shapes, miswired]))
+        self.costs = np.r_[costs, -2 * np.log(chances)]
+        self.on_structure = np.r_[~on_readings, np.zeros(len(chances), bool)]
+        self.blocks = _blocks(bridge.n_modes, len(bridge.sensors))
+
+    def explain(self, cases: Cases) -> Explanation:
+        """For cases of this bridge, spare modes and all."""
+        size = max(1, VALUES_AT_ONCE // sum(map(torch.numel, self.modes)))
+        batches = (cases.select(rows) for rows in torch.arange(len(cases)).split(size))
+        found = map(self._explain, batches)
+        return Explanation(*map(np.concatenate, zip(*found, strict=True)))
+
+    def _explain(self, batch: Cases) -> Explanation:
+        """Add the candidate that lowers the cost most, until none does."""
+        likelihood = with_usual_scatter(self.bridge, batch.likelihood())
+        cases, sized = len(likelihood.degrees_of_freedom), len(self.columns)
+        modes = Modes(*(part.expand(cases, *part.shape) for part in self.modes))
+        fit = likelihood(modes, residuals=True).residuals
+        shape, fit = fit[:, 0].shape, fit.reshape(*fit.shape[:2], -1)
+        effects, left = fit[:, :1] - fit[:, 1:], fit[:, 0].copy()
+        lengths = np.einsum("ckv,ckv->ck", effects, effects).clip(min=1e-300)
+        outliers = _Outliers(likelihood, self.blocks)
+
+        states = np.tile(self.bridge.unchanged_state.numpy(), (cases, 1))
+        total, structural = np.zeros_like(left), np.zeros_like(left)
+        miswirings = np.zeros((cases, len(self.miswirings)))
+        rows = np.arange(cases)
+        best, block = (part[:, 0] for part in outliers.cost(left[:, None], total[:, None], rows))
+        for _ in range(SELECTION.steps):
+            scales = np.einsum("ckv,cv->ck", effects[rows], left[rows]) / lengths[rows]
+            scales = scales.clip(*SELECTION.stretch)
+            scales[:, sized:] = 1
+            trials = scales[..., None] * effects[rows]
+            costs, blocks = outliers.cost(
+                left[rows, None] - trials, total[rows, None] + trials, rows
+            )
+            odds = np.exp(_lowest_at_zero(np.c_[costs + self.costs, best[rows]]) / -2)
+            chosen = odds.argmax(1)
+            shares = (odds / odds.sum(1, keepdims=True))[:, sized:-1]
+            is_first = ~miswirings[rows].any(1) & (chosen >= sized) & (chosen < len(self.costs))
+            miswirings[rows[is_first]] = shares[is_first]
+
+            (going,) = np.nonzero(chosen < len(self.costs))
+            rows, pick = rows[going], (going, chosen[going])
+            best[rows], block[rows] = costs[pick], blocks[pick]
+            left[rows] -= trials[pick]
+            total[rows] += trials[pick]
+            structural[rows] += trials[pick] * self.on_structure[pick[1], None]
+            for row, candidate, scale in zip(rows, pick[1], scales[pick], strict=True):
+                if candidate < sized:
+                    self._change(states[row], candidate, scale)
+            if not len(rows):
+                break
+        # Where the model misses everything, a sensor or a reading is not what is at fault.
+        free, first = likelihood.degrees_of_freedom, (fit[:, 0] ** 2).sum(1)
+        usual = free + SELECTION.misfit_sds * np.sqrt(2 * free)
+        rest = (left**2 / outliers.variances(total) * ~self.blocks[block]).sum(1)
+        is_unexplained = rest > np.maximum(usual, SELECTION.share_left * first)
+        block[is_unexplained], miswirings[is_unexplained] = 0, 0
+        both = np.stack([structural, left]).reshape(2, *shape)
+        both[..., 0] *= likelihood.frequency_noise / batch.observation.frequency_noise.numpy()
+        return Explanation(states, both[0], both[1], self.blocks[block].reshape(shape), miswirings)
+
+    def _change(self, state: Array, candidate: int, scale: float) -> None:
+        """Stretch a level by `scale`, in the terms in which its effect is nearly linear."""
+        column, value = self.columns[candidate], self.values[candidate]
+        effect, prior = self.bridge.unknowns[column].effect, self.bridge.unknowns[column].prior
+        if effect.reciprocal:
+            moved = 1 / max(1 / state[column] + scale * (1 / value - 1 / effect.unchanged), 1e-9)
+        else:
+            moved = state[column] + scale * (value - effect.unchanged)
+        state[column] = np.clip(moved, prior.lower, prior.upper)
+
+
+class _Outliers:
+    """The cost of residuals, of which one block may have an unknown variance of its own."""
+
+    def __init__(self, likelihood: Likelihood, blocks: Mask) -> None:
+        counts = likelihood.counts  # (cases, modes, 2)
+        cases, modes = counts.shape[:2]
+        readings = len(blocks) - 1 - 3 * modes
+        sizes = np.c_[counts[..., 0], counts[..., 1], counts.sum(-1), np.ones((cases, readings))]
+        kinds = np.r_[np.full(3 * modes, 3 * modes), np.full(readings, readings)]
+        is_allowed = (sizes > 0) & (counts.sum((1, 2))[:, None] - sizes >= SELECTION.least_left)
+        is_allowed &= (counts.any(-1).sum(1) >= SELECTION.least_modes)[:, None]
+        costs = SELECTION.size_cost + 2 * np.log(kinds / SELECTION.outlier)
+        self.blocks = blocks[1:].T.astype(float)
+        self.shares = np.tile(shares_in_error(readings // modes), modes)
+        self.sizes, self.costs = sizes.clip(min=1), np.where(is_allowed, costs, np.inf)
+
+    def variances(self, effects: Array) -> Array:
+        return 1 + (self.shares * effects) ** 2
+
+    def cost(self, residuals: Array, effects: Array, cases: Indices) -> tuple[Array, Indices]:
+        """-2 log likelihood (cases, candidates), and the outlying block, or 0 for none."""
+        variances = self.variances(effects)
+        squares = residuals**2 / variances
+        sizes, within = self.sizes[cases, None], squares @ self.blocks
+        relieved = sizes * (1 + np.log((within / sizes).clip(min=1)))
+        gains = np.pad(within - relieved - self.costs[cases, None], ((0, 0), (0, 0), (1, 0)))
+        return (squares + np.log(variances)).sum(-1) - gains.max(-1), gains.argmax(-1)
+
+
+def _lowest_at_zero(costs: Array) -> Array:
+    return costs - costs.min(1, keepdims=True)
+
+
+def _blocks(modes: int, sensors: int) -> Mask:
+    """(blocks, values): none; each frequency; each shape; each whole mode; each reading."""
+    each = np.eye(modes * (1 + sensors), dtype=bool).reshape(modes, 1 + sensors, -1)
+    readings = each[:, 1:].reshape(-1, each.shape[-1])
+    none = np.zeros((1, each.shape[-1]), bool)
+    return np.vstack([none, each[:, 0], each[:, 1:].any(1), each.any(1), readings])
+
+
+def _miswirings(bridge: Bridge, shapes: Tensor) -> tuple[list[Miswiring], Array]:
+    """Those of the sensors that may be faulty, with each one's prior probability."""
+    faulty = {unknown.name for unknown in bridge.unknowns if unknown.kind == "sensor"}
+    groups = [[s for s in g if bridge.sensors[s].label in faulty] for g in bridge.sensor_groups]
+    moves = (shapes.abs() > SELECTION.least_motion * SensorGroups(bridge).peak(shapes)).any(0)
+    moving = [s for group in groups for s in group if moves[s]]
+    gains = [Miswiring(s, s, gain) for s in moving for gain in SELECTION.gains]
+    swaps = [Miswiring(*pair) for group in groups for pair in combinations(group, 2)]
+    counts = np.repeat([len(gains), len(swaps)], [len(gains), len(swaps)])
+    return gains + swaps, SELECTION.miswired / counts
