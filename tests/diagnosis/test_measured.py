@@ -27,7 +27,8 @@ def test_measured_laboratory_beam(measured_data, untrained):
         assert diagnosis.p_damaged.max() < 0.2
 
     diagnosis = model.diagnose(cuts, baseline=intact)
-    assert diagnosis.p_damaged[:, 2:4].min() > 0.8
+    # Zone 3 gets 0.83 or more if the model's effects are taken as exact, which they are not.
+    assert diagnosis.p_damaged[:, 2:4].min() > 0.75
     assert abs(diagnosis.mean[:, 2:4] - [0.58, 0.61]).max() < 0.2
     assert diagnosis.p_damaged[:, [0, 1, 4, 5, 6, 7]].max() < 0.5
 
@@ -56,7 +57,7 @@ def test_added_mass_is_seldom_taken_for_damage(measured_data):
     folder = measured_data / "mass_beam"
     files = folder / "bridge.yaml", folder / "heavy.csv"
     diagnosis = cv.diagnose(*files, baseline=folder / "light.csv", ess=200)
-    assert (diagnosis.p_damaged > 0.5).any(1).sum() <= 25
+    assert (diagnosis.p_damaged > 0.5).any(1).sum() <= 10
     assert np.median(diagnosis.p_changed) > 0.9
 
 

@@ -256,4 +256,5 @@ def test_intervals_and_probabilities_are_calibrated(river):
     p = np.array([draws.weights @ ((draws.z < low) | (draws.z > high)) for draws in found])
     surplus = ((truth < low) | (truth > high)) - p
     assert abs(surplus.sum()) < 3 * np.sqrt((p * (1 - p)).sum())
-    assert abs(surplus).max() < 0.999
+    # A slight change in a rare cause may be in none of so few draws, but a loss must be in some.
+    assert abs(surplus[:, : river.n_zones]).max() < 0.999

@@ -36,7 +36,7 @@ class Propagation:
 
         values = self.bridge.n_modes, 1 + len(self.bridge.sensors)
         errors = np.zeros((len(states), len(self.builds) // 2, *values))
-        for case in np.flatnonzero((states != self.bridge.unchanged_state.numpy()).any(1)):
+        for case in np.flatnonzero((states != self.bridge.unchanged_state.numpy()).any(1)).tolist():
             state = torch.from_numpy(states[case])
             changed = against_drawings(self.bridge.unknowns, self.builds, state)
             errors[case] = shifts(self.drawn.modes_at(changed[None]), case) - shifts(

@@ -31,7 +31,7 @@ class Wiring(NamedTuple):
         )
 
     def select(self, rows: Indices) -> "Wiring":
-        return Wiring(*(part[rows] for part in self))
+        return Wiring(self.source[rows], self.gain[rows], self.p_faulty[rows])
 
     def undone(self, measurements: Measurements) -> Measurements:
         """As sound sensors would have read."""
@@ -75,13 +75,13 @@ def screen(
         rows = np.flatnonzero(found.miswirings.sum(1) > SURE)
         if not len(rows):
             break
-        for row in rows:
+        for row in rows.tolist():
             _add(wiring, row, selection.miswirings, found.miswirings[row])
         cases = observe(wiring.undone(measurements))
         again = selection.explain(cases.select(rows).with_spares())
         for whole, part in zip(found, again, strict=True):
             whole[rows] = part
-    marked, residuals = (part[:, : bridge.n_modes] for part in (found.outliers, found.residuals))
+    marked, residuals = found.outliers[:, : bridge.n_modes], found.residuals[:, : bridge.n_modes]
     said = (wiring.messages(bridge, row) + _outlier(bridge, own) for row, own in enumerate(marked))
     return _discounted(cases, marked, residuals), wiring, list(map(" ".join, said))
 

@@ -107,7 +107,12 @@ class Selection:
         likelihood = with_usual_scatter(self.bridge, batch.likelihood())
         cases, sized = len(likelihood.degrees_of_freedom), len(self.columns)
         modes = Modes(*(part.expand(cases, *part.shape) for part in self.modes))
-        fit = likelihood(modes, residuals=True).residuals
+        log_likelihood, chi_square, fit = likelihood(modes, residuals=True)
+        # A shape that one sensor dominates has little length to miss by, but is no likelier for it.
+        volumes = -2 * log_likelihood - chi_square
+        priors = self.costs + (volumes[:, 1:] - volumes[:, :1]) * (
+            np.arange(len(self.costs)) >= sized
+        )
         shape, fit = fit[:, 0].shape, fit.reshape(*fit.shape[:2], -1)
         effects, left = fit[:, :1] - fit[:, 1:], fit[:, 0].copy()
         lengths = np.einsum("ckv,ckv->ck", effects, effects).clip(min=1e-300)
@@ -117,7 +122,8 @@ class Selection:
         total, structural = np.zeros_like(left), np.zeros_like(left)
         miswirings = np.zeros((cases, len(self.miswirings)))
         rows = np.arange(cases)
-        best, block = (part[:, 0] for part in outliers.cost(left[:, None], total[:, None], rows))
+        costs, blocks = outliers.cost(left[:, None], total[:, None], rows)
+        best, block = costs[:, 0], blocks[:, 0]
         for _ in range(SELECTION.steps):
             scales = np.einsum("ckv,cv->ck", effects[rows], left[rows]) / lengths[rows]
             scales = scales.clip(*SELECTION.stretch)
@@ -126,7 +132,7 @@ class Selection:
             costs, blocks = outliers.cost(
                 left[rows, None] - trials, total[rows, None] + trials, rows
             )
-            odds = np.exp(_lowest_at_zero(np.c_[costs + self.costs, best[rows]]) / -2)
+            odds = np.exp(_lowest_at_zero(np.c_[costs + priors[rows], best[rows]]) / -2)
             chosen = odds.argmax(1)
             shares = (odds / odds.sum(1, keepdims=True))[:, sized:-1]
             is_first = ~miswirings[rows].any(1) & (chosen >= sized) & (chosen < len(self.costs))

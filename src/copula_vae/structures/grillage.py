@@ -105,7 +105,8 @@ class Grillage:
 
     def _pads(self, line: Terms) -> tuple[dict[str, list[int]], list[Terms]]:
         """Each pad's dof q, and what turns its support's energy from kw² into k(w - q)²."""
-        dofs, terms, springs = {}, [], iter(self._of("pad").tolist())
+        dofs: dict[str, list[int]] = {}
+        terms, springs = [], iter(self._of("pad").tolist())
         for k, support in enumerate(self.beam.parts):
             if support.kind not in ("spring", "rigid"):
                 continue
@@ -127,8 +128,8 @@ class Grillage:
             found.append(self._lumped(k, [PointMass(x, kg, self.parts[k].y) for x in along]))
         lengths = np.diff(self.nodes)
         sections = self.beam.sections_at(self.nodes[:-1] + lengths / 2)
-        kg = lengths * [section.density * section.A for section in sections]
-        inertia = np.convolve(kg, [0.5, 0.5]) * np.diff(self.layout.girders).mean() ** 2 / 12
+        masses = lengths * [section.density * section.A for section in sections]
+        inertia = np.convolve(masses, [0.5, 0.5]) * np.diff(self.layout.girders).mean() ** 2 / 12
         dofs = self.dofs[..., TWIST].ravel()
         part, values = self._of("inertia").repeat(len(dofs)), inertia.repeat(self.dofs.shape[1])
         return [*found, Terms(part, dofs, dofs, values)]
