@@ -71,7 +71,7 @@ def _row(folder: Path, state: BridgeState, now: datetime, stale_after: timedelta
     last = _time(state.history[-1].time if state.history else None) or _time(state.last_survey)
     lateness, remark = _lateness(last, now, stale_after or _usual_wait(state.interval_s))
     light = min(_finding(state), lateness, key=list(Light).index)
-    reason = "" if state.status == Alert.CHANGED and state.findings else state.reason
+    reason = "" if state.reason == "the bridge has changed" else state.reason  # as the light says
     places = "; ".join(state.inspect_first)
     notes = (words.capital(reason), places and f"Inspect first: {places}", remark)
     history = tuple(float(point.p_changed) for point in state.history)
