@@ -84,6 +84,11 @@ def test_a_slow_drift_is_one_change():
     np.testing.assert_allclose(found.sizes[0], -0.04, atol=0.01)
 
 
+def test_a_step_that_has_yet_to_last_does_not_turn_an_earlier_one_into_a_drift():
+    series = channels(stairs(25, (10, -0.02), (22, -0.02)))
+    assert [change.span for change in changes(series)] == [(10, 10)]
+
+
 def test_a_mode_that_stops_being_found_is_no_change():
     series = channels(stairs(200, (50, -0.03)))
     series.values[120:, 0, 1] = np.nan

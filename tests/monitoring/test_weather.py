@@ -69,6 +69,16 @@ def test_weather_that_the_baseline_never_had_widens_the_answer(temperature, rise
     assert (sd > 2 * SD) == is_wider
 
 
+def test_a_mode_is_as_sure_as_the_surveys_that_have_it():
+    _, values, conditions = site(0, 300)
+    values = np.c_[values, values[:, 0]]
+    values[14:, 1] = values[3:, 2] = np.nan
+    expected = weather.expect(weather.learn(values, conditions)[0], conditions, values)
+    whole, seldom, _ = noise.survey_covariance(expected.errors).mean(0).diagonal()
+    assert seldom > 1.5 * whole
+    assert np.isnan(expected.mean[:, 2]).all()
+
+
 def test_frost_excuses_a_rise_but_no_fall():
     errors = weather.unseen_frost(np.array([3.0, 3.0]), np.array([[0.02], [-0.02]]), 1.0)
     assert errors.weights[:, 0].tolist() == [3, 0]

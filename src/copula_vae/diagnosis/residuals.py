@@ -68,7 +68,10 @@ class Residuals:
         values = frequencies.measured - frequencies.expected
         memory = self.model.scatter.slow_memory if self.model else 0.0
         errors = [*frequencies.errors, weather.wander(len(values), values.shape[1], memory)]
-        own = noise.fit_scatter(values, frequencies.conditions.clock, is_stationary=False)
+        # Surveys in frost, or with no temperature, have errors of their own already.
+        variances = frequencies.covariance.trace(axis1=1, axis2=2)[:, None]
+        usual = np.where(variances > 4 * np.median(variances), np.nan, values)
+        own = noise.fit_scatter(usual, frequencies.conditions.clock, is_stationary=False)
         # A series may be rougher than its baseline, as in a season that the baseline never saw.
         if self.model:
             white, fast = (self.model.inflation * part for part in self.model.scatter[:2])

@@ -14,7 +14,7 @@ from copula_vae.arrays import Array, Indices
 from copula_vae.monitoring import noise, shifts
 from copula_vae.monitoring.shifts import Binned, Channels, Score
 
-THRESHOLD = 8.0  # the log Bayes factor that a change needs
+THRESHOLD = 7.0  # the log Bayes factor that a change needs
 DRIFT_PENALTY = 2.0  # a drift must beat a step by this, as it has two dates to choose
 MOST_CHANGES = 20
 BINS, MOST_VALUES = 100, 1200  # of a series, and of bins times channels that are correlated
@@ -52,7 +52,7 @@ class Search:
         self.progress = clock + 1e-9 * np.arange(self.n)
         bins = min(BINS, MOST_VALUES // max(each.values.shape[-1] for each in series))
         # Bins shrink towards the end, so that a long record shows a new change as soon as any.
-        latest = self.n - np.geomspace(self.run, max(self.n / bins * 4, self.run), 10).astype(int)
+        latest = self.n - np.geomspace(1, max(self.n / bins * 4, self.run), 14).astype(int)
         self.edges = np.union1d(noise.even_edges(self.n, max(bins, 10)), latest.clip(min=0))
         self._binned = lru_cache(2)(self._bin)
 
@@ -61,7 +61,11 @@ class Search:
         spans = self._segment(threshold, may_drift=True)
         if any(span.end > span.start for span in spans):  # a flight of steps looks like a drift
             spans = max(spans, self._segment(threshold, may_drift=False), key=self._log_posterior)
-        return [change for change in self._sized(spans) if self._matters(change.sizes)]
+        # A step in the last few surveys is allowed for, but has yet to last.
+        lasting = (
+            change for change in self._sized(spans) if change.span.start <= self.n - self.run
+        )
+        return [change for change in lasting if self._matters(change.sizes)]
 
     def _segment(self, threshold: float, may_drift: bool) -> list[Span]:
         spans: list[Span] = []
@@ -113,7 +117,7 @@ class Search:
 
     def _best(self, spans: list[Span], given: list[Span], edges: Indices) -> tuple[float, Span]:
         starts, ends = np.array(spans).T
-        is_free = (starts <= self.n - self.run) & ((starts >= self.run) | (ends > starts))
+        is_free = (starts >= self.run) | (ends > starts)
         is_free |= (ends == 0) & self.is_anchored
         for other in given:
             is_free &= (abs(starts - other.start) >= self.run) | (abs(ends - other.end) >= self.run)

@@ -10,6 +10,7 @@ from copula_vae.arrays import Array, Indices, Mask
 
 STRETCHES = 10  # into which a baseline is cut, to hold each out in turn
 OUTLYING = 4.0  # sds
+STEPLIKE = 2.5  # sds; in a series that may have steps, a larger swing is not counted as wander
 MAD_TO_SD = 1.4826
 FEWEST_PAIRS = 5  # behind a covariance
 # A first-order Markov process's Allan variance peaks at this share of its variance, for means over
@@ -71,8 +72,9 @@ def fit_scatter(residuals: Array, clock: Array, is_stationary: bool) -> Scatter:
     sd = np.sqrt(np.diag(white))
     residuals = np.where(outliers(residuals, 2 * sd) & (sd > 0), np.nan, residuals)
     longest = max(n // (STRETCHES if is_stationary else 2 * STRETCHES), 2)
+    reach = OUTLYING if is_stationary else STEPLIKE
     excesses = {
-        length: _allan_excess(residuals, white, length)
+        length: _allan_excess(residuals, white, length, reach)
         for length in np.unique(np.geomspace(2, longest, 6).astype(int)).tolist()
     }
     length = max(excesses, key=lambda each: (np.diag(excesses[each]) / (sd**2 + 1e-20)).sum())
@@ -83,7 +85,7 @@ def fit_scatter(residuals: Array, clock: Array, is_stationary: bool) -> Scatter:
     return Scatter(white, excesses[length] / ALLAN_PEAK, slow, memory, span / STRETCHES)
 
 
-def _allan_excess(residuals: Array, white: Array, length: int) -> Array:
+def _allan_excess(residuals: Array, white: Array, length: int, reach: float) -> Array:
     """The Allan covariance of means of `length` rows, beyond what white noise could give."""
     known = ~np.isnan(residuals)
     totals = (
@@ -93,17 +95,17 @@ def _allan_excess(residuals: Array, white: Array, length: int) -> Array:
     means = np.where(counts > 0, sums / counts.clip(min=1), np.nan)
     if len(means) <= length:
         return np.zeros_like(white)
-    allan = robust_covariance(means[length:] - means[:-length]) / 2
+    allan = robust_covariance(means[length:] - means[:-length], reach) / 2
     # Chance would pass for wander in some direction, so its usual reach is taken off too.
     share = (1 + np.sqrt(2 * len(white) * length / len(residuals))) / counts.mean(0).clip(min=1)
     return positive_part(allan - white * np.sqrt(np.outer(share, share)))
 
 
-def robust_covariance(values: Array) -> Array:
-    """The covariance (d, d) about zero of values (n, d) with gaps, without their outliers."""
+def robust_covariance(values: Array, reach: float = OUTLYING) -> Array:
+    """The covariance (d, d) about zero of values (n, d) with gaps, within `reach` sds."""
     sd = MAD_TO_SD * median(np.abs(values))
     # Coarsely rounded readings can have a median difference of nothing.
-    is_wild = (np.abs(values) > OUTLYING * sd) & (sd > 0)
+    is_wild = (np.abs(values) > reach * sd) & (sd > 0)
     return positive_part(_second_moments(np.where(is_wild, np.nan, values)))
 
 

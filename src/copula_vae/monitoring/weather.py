@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from copula_vae.arrays import Array
+from copula_vae.arrays import Array, Mask
 from copula_vae.monitoring import chart, noise
 from copula_vae.monitoring.conditions import (
     TEMPERATURE,
@@ -16,8 +16,9 @@ from copula_vae.monitoring.conditions import (
     exponential_means,
 )
 from copula_vae.monitoring.noise import Component, Scatter, together
-from copula_vae.monitoring.regression import regress, with_constant
+from copula_vae.monitoring.regression import RIDGE, regress, with_constant
 
+SELDOM = 10  # a mode that a long baseline has fewer times than this cannot be learned
 FEWEST = 30  # surveys from which a baseline can spare stretches to hold out
 MIN_SPAN, MIN_PER_SIDE = 2.0, 5  # °C that a slope needs, and surveys on each side of a bend
 BENDS = (0.0, -2.0, -1.0, 1.0, 2.0)  # °C; a thermometer seldom reads what the asphalt feels
@@ -28,7 +29,7 @@ CLOCKLIKE = 0.98  # a condition that follows time this closely is a counter
 
 # Errors that no baseline can show, as sds of a log frequency: shared by all modes, and of each.
 WANDER = (0.0025, 0.001)  # of a sound bridge; 0.5% of the modulus
-WANDER_MEMORY = 30.0  # days, or rows
+WANDER_MEMORY = 60.0  # days, or rows
 UNSEEN_FROST = (0.015, 0.004)  # for each °C colder than the baseline's frost
 # Beyond the baseline's range, as shares of the modes' typical slope: the doubt in that slope, and
 # in how the bridge lags such weather, which comes and goes with it.
@@ -51,6 +52,7 @@ class WeatherModel:
     coefficients: Array  # (1 + p, d): the constant first; NaN for a mode that was never seen
     # (3, 1 + p, 1 + p): roots of the coefficients' covariance, per unit of each part of `scatter`
     coefficient_roots: Array
+    gappiness: Array  # (d,): how much less sure each mode's coefficients are, for its gaps
     scatter: Scatter  # of the held-out residuals, away from frost
     frost: Array  # (d, d): their further covariance, for each °C of frost
     deepest_frost: Array  # (2,): °C, as in `frost_depths`
@@ -71,6 +73,7 @@ def learn(values: Array, conditions: Conditions) -> tuple[WeatherModel, Array]:
     terms, start = _candidates(conditions)
     columns = evaluate(terms, conditions)
     rows = ~np.isnan(conditions.get(TEMPERATURE)) if start else np.ones(len(values), bool)
+    values = np.where((~np.isnan(values[rows])).sum(0) < SELDOM, np.nan, values)
     centres = np.nanmean(columns[rows], axis=0)
     centred = np.nan_to_num(columns[rows] - centres)
     chosen, coefficients, residuals = regress(centred, values[rows], start)
@@ -86,6 +89,7 @@ def learn(values: Array, conditions: Conditions) -> tuple[WeatherModel, Array]:
         term_covariance=design[:, 1:].T @ design[:, 1:] / len(design),
         coefficients=coefficients,
         coefficient_roots=_coefficient_roots(design, clock, scatter),
+        gappiness=_gappiness(design, ~np.isnan(residuals)),
         scatter=scatter,
         frost=frost,
         deepest_frost=np.quantile(depths, 1 - RARE, axis=0),
@@ -104,8 +108,9 @@ def expect(model: WeatherModel, conditions: Conditions, values: Array) -> Expect
     terms = np.nan_to_num(evaluate(model.terms, whole)[-n:] - model.centres)
     design = with_constant(terms)
     mean, errors = design @ model.coefficients, model.scatter.components(n)
+    gappiness = np.outer(model.gappiness, model.gappiness)
     for part, root in zip(errors[:3], model.coefficient_roots, strict=True):
-        errors.append(Component(design @ root, part.covariance, np.inf))
+        errors.append(Component(design @ root, gappiness * part.covariance, np.inf))
 
     depths, memory = frost_depths(whole)[-n:], model.scatter.fast_memory
     errors.append(Component(np.sqrt(depths.max(1))[:, None], model.frost, memory))
@@ -197,6 +202,19 @@ def _coefficient_roots(design: Array, clock: Array, scatter: Scatter) -> Array:
     ]
     values, vectors = np.linalg.eigh(np.array(covariances))
     return np.asarray(vectors * np.sqrt(values.clip(min=0))[:, None])
+
+
+def _gappiness(design: Array, known: Mask) -> Array:
+    """The sd of each channel's fit (d,) from the rows that it has, over that from all rows."""
+    gram = design.T @ design
+    own = (
+        (known.T[:, None] * design.T) @ design
+        + RIDGE * np.diag(np.diag(gram))
+        + 1e-12 * np.eye(len(gram))
+    )
+    return np.asarray(
+        np.sqrt(np.trace(np.linalg.solve(own, gram), axis1=1, axis2=2) / len(gram)).clip(min=1)
+    )
 
 
 def _inflation(model: WeatherModel, values: Array, held_out: Array) -> float:
