@@ -20,6 +20,7 @@ def run(setup: Setup) -> Iterator[str]:
         commands = {BASE: [sys.executable, "-c", "import torch"], "copula-vae diagnose": diagnose}
         times: dict[str, list[float]] = {name: [] for name in commands}
         for _ in range(1 + setup.size(7, 1)):  # in turns, so that drift touches both alike
+            Path(out, "answers.sqlite").unlink(missing_ok=True)  # or nothing would be sampled
             for name, command in commands.items():
                 start = partial(subprocess.run, command, check=True, stdout=subprocess.DEVNULL)
                 times[name].append(timed(start)[1])

@@ -21,6 +21,7 @@ def run(setup: Setup) -> Iterator[str]:
         one.write_text("".join([header, *rows[-MODES:]]))
 
         def diagnose(model: Path, file: Path, checkout: Path | None = None) -> tuple[float, float]:
+            (scratch / "results" / "answers.sqlite").unlink(missing_ok=True)  # time a whole run
             options = "--baseline", BASELINE, "--out", scratch / "results"
             return run_command("diagnose", model, file, *options, checkout=checkout)
 

@@ -50,6 +50,18 @@ def test_a_repair_is_dated_in_any_file_order_and_leaves_nothing_standing(girder,
     np.testing.assert_array_equal(p > 0.9, (days >= 30) & (days < 60))
 
 
+def test_a_sensor_s_lasting_fault_is_no_change_of_the_bridge(girder, measured, survey):
+    bridge = girder()
+    frequencies, shapes = survey(bridge, [HEALTHY] * 60)
+    shapes[35:, :, 2] *= 0.8
+    baseline = measured(*survey(bridge, [HEALTHY] * 40))
+    found, p = follow(bridge, measured(frequencies, shapes), baseline)
+    (step,) = found.steps
+    assert (step.row, step.is_fault, found.standing) == (35, True, ())
+    assert bridge.unknowns[step.causes[0].unknown].sensors == (bridge.sensors[2].label,)
+    assert np.median(p) < 0.1
+
+
 def test_a_mode_that_the_model_lacks_shows_a_change_that_nothing_explains(girder, measured):
     bridge, rng = girder(sensors=[], modes=1), np.random.default_rng(0)
     healthy = bridge.healthy_modes().frequencies.item() * np.array([1, 1.9])
