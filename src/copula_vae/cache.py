@@ -26,12 +26,15 @@ SUFFIX = ".cache"  # nothing else in the folder is ever deleted
 
 
 def key_of(*contents: Any) -> str:
-    """A hash of arrays, bytes, and builtins whose `repr` says all about them."""
+    """A hash of arrays, bytes, files' contents, and builtins whose `repr` says all about them."""
     digest = hashlib.sha256(repr((__version__, LAYOUT)).encode())
     for content in contents:
         if isinstance(content, np.ndarray):
             digest.update(f"{content.dtype}{content.shape}".encode())
             digest.update(np.ascontiguousarray(content).data)
+        elif isinstance(content, Path):
+            with content.open("rb") as file:
+                digest.update(hashlib.file_digest(file, "sha256").digest())
         elif isinstance(content, bytes):
             digest.update(f"bytes({len(content)})".encode())
             digest.update(content)

@@ -169,7 +169,8 @@ def test_a_build_reports_its_progress(small, factorisations, monkeypatch):
 
     with progress.shown_by(display):
         assert replace(small).reduction
-    assert steps == ["Building the reduced basis of 105 dofs"] * sum(totals) != []
+    assert len(steps) == sum(totals)
+    assert steps[0] == "Building the reduced basis of 105 dofs"
 
 
 def test_a_variant_beyond_its_domain_gets_a_basis_of_its_own(small, scipy_modes):

@@ -4,6 +4,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Literal
 
 from torch import Tensor, device, nn
 
@@ -14,12 +15,12 @@ from copula_vae.solvers.coarse import coarsened
 from copula_vae.solvers.dense import DenseSolver
 from copula_vae.solvers.domain import ParameterDomain
 from copula_vae.solvers.lanczos import LanczosSolver
-from copula_vae.solvers.reduction import Reduction, reduce
+from copula_vae.solvers.reduction import Reduction, nearly_whole, reduce
 from copula_vae.solvers.solver import Modes, Solver, Task, has_values, with_rows
 from copula_vae.solvers.sparse import SparseSolver
 from copula_vae.structures.sensors import NoiseLevels
 from copula_vae.structures.system import System
-from copula_vae.unknowns.factors import Factors
+from copula_vae.unknowns.factors import Factors, unchanged_state
 from copula_vae.unknowns.unknown import Unknown
 
 # For each value of `solver`, the first of these that accepts a system solves it.
@@ -29,6 +30,10 @@ SOLVERS: dict[str, tuple[type[Solver], ...]] = {
 }
 SOLVER_VARIABLE = "COPULA_VAE_SOLVER"  # decides what "auto" means
 SMALL = 64  # free dofs: a basis would save too little to be worth its error
+COSTLY = 5000  # dofs: from here on a factorisation takes long enough to be avoided
+
+# The reduced basis; the several times larger space that it was chosen from; or the whole system.
+Accuracy = Literal["basis", "space", "exact"]
 
 
 def is_large(system: System) -> bool:
@@ -117,17 +122,24 @@ class Decoders:
     noise: NoiseLevels
     sensor_groups: Groups
     domain: ParameterDomain | None
-    _built: dict[tuple[str, device, bool], Decoder] = field(default_factory=dict)
+    _built: dict[tuple[str, device, Accuracy], Decoder] = field(default_factory=dict)
 
     def solve(self, states: Tensor, solver: str, exact: bool) -> Modes:
-        if (key := (solver, states.device, exact)) not in self._built:
-            self._built[key] = self.build(solver, exact).to(states.device)
+        accuracy: Accuracy = "exact" if exact else "basis"
+        if exact and self.task.system.size >= COSTLY and has_values(states):
+            # Every variant asks for the unchanged state, and each would factorise it again.
+            is_unchanged = (states == unchanged_state(self.unknowns).to(states)).all()
+            accuracy = "space" if is_unchanged else "exact"
+        if (key := (solver, states.device, accuracy)) not in self._built:
+            self._built[key] = self.build(solver, accuracy).to(states.device)
         return self._built[key](states)
 
-    def build(self, solver: str, exact: bool = False) -> Decoder:
-        if exact or self.reduction is None:
+    def build(self, solver: str, accuracy: Accuracy = "basis") -> Decoder:
+        if accuracy == "exact" or not is_large(self.task.system):
             return Decoder(self.task, self.unknowns, solver)
-        return ReducedDecoder(self.task, self.unknowns, solver, self.reduction)
+        on_basis = self.reduction if accuracy == "basis" else None
+        reduction = on_basis or nearly_whole(self.task.system, self._shared_domain)
+        return ReducedDecoder(self.task, self.unknowns, solver, reduction)
 
     def coarse(self, share_of_effect: float) -> Decoder:
         if self.reduction is None:
@@ -142,13 +154,12 @@ class Decoders:
     def reduction(self) -> Reduction | None:
         if not is_large(self.task.system):
             return None
-        system, domain = (
-            self.task.system,
-            ParameterDomain(self.unknowns, self.task.n_modes, self.noise),
-        )
-        if self.domain and self.domain.covers(domain, system):
-            domain = self.domain
-        return reduce(system, domain, self.noise, self.sensor_groups)
+        return reduce(self.task.system, self._shared_domain, self.noise, self.sensor_groups)
+
+    @property
+    def _shared_domain(self) -> ParameterDomain:
+        own = ParameterDomain(self.unknowns, self.task.n_modes, self.noise)
+        return self.domain if self.domain and self.domain.covers(own, self.task.system) else own
 
 
 def _first(candidates: Sequence[type[Solver]], task: Task) -> Solver:

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from copula_vae.arrays import Array, Mask
+from copula_vae.solvers.pencil import BUCKLED
 from copula_vae.solvers.solver import Modes, Solver, Task, compact, signed
 from copula_vae.structures.system import System, Terms
 
@@ -55,8 +56,11 @@ class DenseSolver(Solver):
 
 def lowest_modes(stiffness: Tensor, mass: Tensor, count: int) -> Modes:
     """From K and M (batch, size, size), with shapes at every dof."""
-    # The _ex form does not wait for the GPU; K is positive definite for positive factors.
-    root = torch.linalg.cholesky_ex(stiffness).L
+    # The _ex form does not wait for the GPU. Only a state that has buckled under a geometric
+    # stiffness has no factor, and its frequencies are made to vanish.
+    root, failed = torch.linalg.cholesky_ex(stiffness)
+    limp = torch.diag_embed(BUCKLED * stiffness.detach().diagonal(dim1=1, dim2=2).abs().sqrt())
+    root = torch.where(failed[:, None, None] > 0, limp, root)
     half = torch.linalg.solve_triangular(root, mass, upper=False)
     whole = torch.linalg.solve_triangular(root, half.mT, upper=False)
     flexibility, vectors = LargestEigenpairs.apply(whole, count)

@@ -24,8 +24,8 @@ CHANGES, WEAR = (1, 3, 1, 0), 0.6
 # which, so its error counts for less. The third, which only numbers a record's modes, counts least.
 NEAR, FAR_IMPORTANCE, LEAST_IMPORTANCE = 0.15, 0.2, 0.04
 # The snapshots' tolerance. A shape's error at the sensors is about a tenth of that in the energy
-# norm, and a frequency's half its square. So theirs are about a thirtieth of the noise, or less.
-OF_SHAPE_NOISE, OF_ROOT_FREQUENCY_NOISE, COARSEST = 0.3, 0.12, 0.006
+# norm, and a frequency's half its square. So theirs are about a twenty-fifth of the noise, or less.
+OF_SHAPE_NOISE, OF_ROOT_FREQUENCY_NOISE, COARSEST = 0.4, 0.15, 0.007
 FINER = 4.0  # a variant's tolerance may be so many times finer than its domain's
 
 

@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from copula_vae.arrays import Array, Indices
-from copula_vae.structures.symmetric import lu_factors
+from copula_vae.arrays import Array
+from copula_vae.structures.symmetric import factorise, lu_factors
 from copula_vae.structures.system import System, Terms
 
 Sparse = Any  # a matrix of SciPy's, which is imported only when a large system needs it
 EXTRA_MODES = (0, 8, 32, 128)  # solved for and dropped, in each attempt
 STURM_GAP = 1e-3  # the share below the last mode at which modes are counted, clear of rounding
 NO_MASS = 1e-15  # of the largest 1/ω²: what rounding leaves of a mode that M's rank lacks
+BUCKLED = 1e-7  # the factor on the frequencies of a state that does not stand
 TOLERANCE = 1e-11  # of ARPACK's residuals
 
 
@@ -26,13 +27,17 @@ class PartSum:
         from scipy import sparse
 
         self.size, number = int(system.free.sum()), np.cumsum(system.free, dtype=np.int32) - 1
-        self.blocks: dict[int, tuple[Indices, Sparse]] = {}  # a part's dofs, and its matrix on them
+        self.blocks: dict[int, tuple[Any, Sparse]] = {}  # a part's dofs, and its matrix on them
         self.n_parts = len(system.parts) + 1  # with the unscaled rest
         for part in np.flatnonzero(np.bincount(terms.part)).tolist():
             own = terms.select(terms.part == part)
             places = number[own.row], number[own.column]
             matrix = sparse.csr_array((own.value, places), shape=(self.size, self.size))
-            dofs = np.flatnonzero(np.diff(matrix.indptr))
+            dofs: Any = np.flatnonzero(np.diff(matrix.indptr))
+            if len(dofs) and np.ptp(dofs) < 1.5 * len(
+                dofs
+            ):  # then a slice serves, which copies nothing
+                dofs = slice(dofs[0], dofs[-1] + 1)
             self.blocks[part] = dofs, matrix[dofs][:, dofs]
 
     def __call__(self, factors: Array) -> Sparse:
@@ -45,7 +50,8 @@ class PartSum:
 
     @cached_property
     def _places(self) -> tuple[Any, Any]:
-        blocks = [(dofs.astype(np.int32), block.tocoo()) for dofs, block in self.blocks.values()]
+        every = np.arange(self.size, dtype=np.int32)
+        blocks = [(every[dofs], block.tocoo()) for dofs, block in self.blocks.values()]
         rows = np.concatenate([dofs[block.row] for dofs, block in blocks])
         return rows, np.concatenate([dofs[block.col] for dofs, block in blocks])
 
@@ -71,12 +77,21 @@ class Pencil:
         self.stiffness, self.mass = PartSum(system.stiffness, system), PartSum(system.mass, system)
         self.size = self.stiffness.size
 
+    def stands(self, factors: Array) -> bool:
+        """Whether K is positive definite, as it is unless the unscaled rest holds a compression."""
+        if len(factors) not in self.stiffness.blocks or factors.min() >= 1:
+            return True
+        return factorise(self.stiffness(factors)) is not None
+
     def lowest_modes(self, factors: Array, count: int) -> tuple[Array, Array]:
         """ω² (count,) and mass-normalised shapes (dofs, count).
 
         Lanczos can miss copies of a repeated mode, so a Sturm count checks them.
         """
         stiffness, mass = self.stiffness(factors), self.mass(factors)
+        if not self.stands(factors):
+            values, shapes = self.lowest_modes(np.ones_like(factors), count)
+            return BUCKLED**2 * values, shapes
         for more in EXTRA_MODES:
             wanted = min(count + more, self.size - 1)
             values, shapes = lanczos(stiffness, mass, lu_factors(stiffness), wanted)

@@ -1,5 +1,6 @@
 """A small system that stands for a large one, with its error measured on fresh states."""
 
+import math
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -18,7 +19,7 @@ from copula_vae.structures.system import System, Terms
 
 SHARE_OF_NOISE = 0.2  # the most error that is allowed
 MARGIN = 0.5  # of that, on the states that a basis is made from, so that fresh ones may pass
-MAX_ROUNDS = 8
+FIRST_ROUNDS, MAX_ROUNDS = 2, 8  # of random states: one to build from and one to test, at first
 FREQUENCY_ERROR = 6e-4  # the most whatever the noise, so that rare states too are within 0.1%
 KEPT_SNAPSHOTS, KEPT_REDUCTIONS = 2, 16  # in memory
 
@@ -73,8 +74,7 @@ def reduce(
     free = system.free_with(domain.factors.parts)
 
     def grow() -> cache.Arrays:
-        matrices = system.key + domain.key
-        snapshots = _recall(_snapshots, matrices, lambda: Snapshots(system, domain), KEPT_SNAPSHOTS)
+        snapshots = _snapshots_of(system, domain)
         try:
             return _grow(snapshots, system.readout[:, free], groups, levels)
         finally:
@@ -90,10 +90,26 @@ def reduce(
         return _recall(_reductions, key, load, KEPT_REDUCTIONS)
 
 
+def nearly_whole(system: System, domain: ParameterDomain) -> Reduction:
+    """The system on its snapshots' whole space, which is several times a basis, for any sensors."""
+    with _building:
+        snapshots = _snapshots_of(system, domain)
+        space = snapshots.up_to(FIRST_ROUNDS)[1]
+        snapshots.save()
+    readout = system.readout[:, system.free_with(domain.factors.parts)] @ space.directions
+    small = small_system(domain.factors.parts, space._asdict() | {"readout": readout})
+    return Reduction(small, domain, len(space.directions), math.nan, math.nan, math.nan)
+
+
+def _snapshots_of(system: System, domain: ParameterDomain) -> Snapshots:
+    key = system.key + domain.key
+    return _recall(_snapshots, key, lambda: Snapshots(system, domain), KEPT_SNAPSHOTS)
+
+
 def _grow(snapshots: Snapshots, readout: Any, groups: Groups, noise: Array) -> cache.Arrays:
     """Tries a basis on a fresh round of states. If it fails, they join those that it is made of."""
     size, limits = noise.shape[1], np.minimum(SHARE_OF_NOISE * noise, [[FREQUENCY_ERROR], [np.inf]])
-    for last in range(2, MAX_ROUNDS + 1):
+    for last in range(FIRST_ROUNDS, MAX_ROUNDS + 1):
         solved, space = snapshots.up_to(last)
         seen = solved.select(slice(-STATES_PER_ROUND))
         fresh = solved.select(slice(-STATES_PER_ROUND, None))

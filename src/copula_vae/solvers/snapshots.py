@@ -12,19 +12,20 @@ import numpy as np
 from copula_vae import cache, progress
 from copula_vae.arrays import Array
 from copula_vae.solvers.domain import SPARE_MODES, ParameterDomain
-from copula_vae.solvers.pencil import Pencil, lanczos, ritz_pairs, skips_a_mode
+from copula_vae.solvers.pencil import Pencil, Sparse, ritz_pairs, skips_a_mode
 from copula_vae.structures.symmetric import lu_factors
 from copula_vae.structures.system import System
 
 STATES_PER_ROUND = 32
 # The space starts with this many times the wanted modes. A mode that a loss brings down from
 # among them is then found even where symmetry keeps it out of every residual.
-START = 4
+START, START_ITERATIONS = 4, 4
 # Entries in the factors, up to which each state can afford a Sturm count of its own. It finds such
 # a mode from any height, as when one slender member of a frame is weakened.
 COUNTED = 500_000
 GAP = 0.01  # the share under the last mode at which they are counted, clear of the tolerance
 SKETCH, KEPT = 32, 24  # combinations of residuals in an iteration, and directions added from them
+TRIAL = 8  # of those combinations, which are enough to measure the error by
 MAX_DIRECTIONS = 1200  # three times the largest basis
 NEGLIGIBLE = 1e-3  # of the squared tolerance: a direction with less energy is dropped
 CONTRAST = 50.0  # a part that can lose more, as a rigid support can, is factorised softer
@@ -71,6 +72,7 @@ class Snapshots:
             self.space = Space(*(stored[name] for name in Space._fields))
             for i in range(stored["batches"]):
                 self.batches.append(Solved(*(stored[f"{name} {i}"] for name in Solved._fields)))
+        self._saved = len(self.batches)
 
     def up_to(self, last: int) -> tuple[Solved, Space]:
         """The states of rounds 0 to `last`, and the space as it was after them."""
@@ -86,17 +88,22 @@ class Snapshots:
         parts = (each[:, :width, :width] for each in self.space[1:])
         return Solved(*map(np.concatenate, solved)), Space(self.space[0][:, :width], *parts)
 
-    def finish(self) -> None:
-        """Frees the factorisation, and stores what it gave."""
-        search, self._search = self._search, None
-        if search and self.space:
+    def save(self) -> None:
+        if self.space and len(self.batches) > self._saved:
             stored = self.space._asdict() | {"batches": len(self.batches)}
             for i, batch in enumerate(self.batches):
                 stored |= {f"{name} {i}": array for name, array in batch._asdict().items()}
             cache.store(self.key, stored)
+        self._saved = len(self.batches)
+
+    def finish(self) -> None:
+        """Frees the factorisation too, which is large, once no further round is likely."""
+        self._search = None
+        self.save()
 
     def _add(self, batches: list[Array]) -> None:
-        title = f"Building the reduced basis of {self.system.size:,} dofs"
+        work = "Refining" if self.batches else "Building"
+        title = f"{work} the reduced basis of {self.system.size:,} dofs"
         with progress.steps(title, len(batches), self.system.size > SHOWN_DOFS) as advance:
             search = self._search = self._search or Davidson(self.system, self.domain, self.space)
             for factors in batches:
@@ -113,37 +120,50 @@ class Davidson:
         self.pencil = Pencil(system.varying(domain.factors.parts, domain.factors.reference))
         # One more than any variant has, to see what its last mode is close to.
         self.n_modes = min(domain.n_modes + SPARE_MODES + 1, system.n_modes)
-        self.energy = self.pencil.stiffness(np.ones(n_parts))
+        self.energy = self.pencil.stiffness(np.ones(n_parts)).T  # by rows, which multiplies quicker
         self.softened = np.minimum(CONTRAST * domain.extremes().min(0), 1)
-        stiffness = self.pencil.stiffness(self.softened) if self.softened.min() < 1 else self.energy
+        stiffness = (
+            self.pencil.stiffness(self.softened) if self.softened.min() < 1 else self.energy.T
+        )
         self.preconditioner = lu_factors(stiffness)
         none = np.empty((n_parts + 1, 0, 0))
         self.space = space or Space(np.empty((self.pencil.size, 0)), none, none)
         if space is None:
             count = min(START * self.n_modes, system.n_modes, self.pencil.size - 1)
-            mass = self.pencil.mass(np.ones(n_parts))
-            self._add_modes(*lanczos(stiffness, mass, self.preconditioner, count))
+            self._start(self.pencil.mass(np.ones(n_parts)).T, count)
 
     def solve(self, factors: Array, random: np.random.Generator) -> Solved:
         solved = self._iterate(factors, random)
         if self.preconditioner.nnz > COUNTED:
             return solved
         width = self.space.directions.shape[1]
-        for row, values in zip(factors, solved.values, strict=True):
+        for row, values in zip(solved.factors, solved.values, strict=True):
             measured = values[: self.domain.n_modes + 1]
-            if skips_a_mode(self.pencil.stiffness(row), self.pencil.mass(row), measured, GAP):
+            matrices = self.pencil.stiffness(row), self.pencil.mass(row)
+            if skips_a_mode(*matrices, measured, GAP) and self.pencil.stands(row):
                 self._add_modes(*self.pencil.lowest_modes(row, self.n_modes))
         return solved if self.space.directions.shape[1] == width else self._iterate(factors, random)
+
+    def _start(self, mass: Sparse, count: int) -> None:
+        """Subspace iteration (Bathe, 1971). Unlike Lanczos's, it finds every copy of a mode."""
+        shapes = np.random.default_rng(0).standard_normal((self.pencil.size, count))
+        for _ in range(START_ITERATIONS):
+            shapes = np.linalg.qr(self.preconditioner.solve(mass @ shapes))[0]
+        energies = np.einsum("ij,ij->j", shapes, self.energy @ shapes)
+        self._add_modes(energies, shapes)
 
     def _iterate(self, factors: Array, random: np.random.Generator) -> Solved:
         enough = self.domain.tolerance**2
         while True:
             directions, stiffness, mass = self.space
+            factors = _standing(stiffness, factors)
             solved = Solved(factors, *ritz_pairs(stiffness, mass, factors, self.n_modes))
             residuals = self._sketch(solved, random)
-            corrections = self.preconditioner.solve(residuals)
-            if np.vdot(residuals, corrections) <= enough or directions.shape[1] >= MAX_DIRECTIONS:
+            first = self.preconditioner.solve(residuals[:, :TRIAL])
+            error = np.vdot(residuals[:, :TRIAL], first) * SKETCH / TRIAL
+            if error <= enough or directions.shape[1] >= MAX_DIRECTIONS:
                 return solved
+            corrections = np.hstack([first, self.preconditioner.solve(residuals[:, TRIAL:])])
             if not self._extend(corrections, KEPT):  # the residuals are rounding
                 return solved
 
@@ -185,6 +205,16 @@ class Davidson:
         mass = _bordered(self.space.mass, self.pencil.mass.project(directions, shapes))
         self.space = Space(directions, stiffness, mass)
         return shapes.shape[1]
+
+
+def _standing(stiffness: Array, factors: Array) -> Array:
+    """The states, with any near buckling under the unscaled rest moved toward the unchanged one."""
+    factors = factors.copy()
+    for row in factors if stiffness[-1].any() else ():
+        # The unchanged K is the identity, so without compression the least would be row.min().
+        while np.linalg.eigvalsh(np.tensordot([*row, 1], stiffness, 1))[0] < min(*row, 1) / 2:
+            row **= 0.7
+    return factors
 
 
 def _bordered(matrices: Array, columns: Array) -> Array:

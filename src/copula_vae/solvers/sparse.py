@@ -9,15 +9,11 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from copula_vae import cache, progress
-from copula_vae.arrays import Array
 from copula_vae.solvers.adjoint import SHIFT, Eigenpairs, adjoint_vectors
 from copula_vae.solvers.pencil import Pencil
 from copula_vae.solvers.solver import Modes, Task, compact, signed
 from copula_vae.structures.symmetric import lu_factors
 from copula_vae.unknowns.factors import Factors
-
-CACHED_DOFS = 5000  # a smaller system is solved about as quickly as it is looked up
 
 
 class SparseSolver(nn.Module):
@@ -32,30 +28,12 @@ class SparseSolver(nn.Module):
     def pencil(self) -> Pencil:
         return Pencil(self.task.system.varying(self.parts, self.reference))
 
-    def eigenpairs(self, factors: Array) -> tuple[Array, Array]:
-        """ω² (modes,) and shapes (dofs, modes). Every variant asks for the unchanged state's."""
-        system, count = self.task.system, self.task.n_modes
-        if system.size < CACHED_DOFS or (factors != 1).any():
-            return self.pencil.lowest_modes(factors, count)
-        # Rounded up, so that variants with spare modes find the same entry.
-        rounded = min(8 * math.ceil((count + 1) / 8), system.n_modes)
-
-        def solve() -> cache.Arrays:
-            with progress.steps(f"Solving the modes of {self.free.sum():,} dofs", 1):
-                pencil = Pencil(system.varying(self.parts, self.reference))
-                values, shapes = pencil.lowest_modes(factors, rounded)
-            return {"values": values, "shapes": shapes}
-
-        key = cache.key_of("modes", system.key, self.parts, self.reference, rounded)
-        found = cache.cached(key, solve)
-        return found["values"][:count], found["shapes"][:, :count]
-
     def forward(self, factors: Tensor) -> Modes:
         read, weights = map(torch.from_numpy, compact(replace(self.task.system, free=self.free)))
         values = torch.empty(len(factors), self.task.n_modes, dtype=torch.float64)
         shapes = values.new_empty(*values.shape, len(weights))
         for i, row in enumerate(factors.cpu()):
-            values[i], vectors = _SparseModes.apply(row, self)
+            values[i], vectors = _SparseModes.apply(row, self.pencil, self.task.n_modes)
             shapes[i] = vectors[:, read] @ weights.T
         shapes = signed(shapes, torch.tensor(self.task.signed_by, dtype=torch.long))
         return Modes((values.sqrt() / (2 * math.pi)).to(factors), shapes.to(factors))
@@ -65,18 +43,18 @@ class _SparseModes(torch.autograd.Function):
     """Factors (parts,) -> ω² (modes,) and shapes (modes, dofs)."""
 
     @staticmethod
-    def forward(ctx: Any, factors: Tensor, solver: SparseSolver) -> tuple[Tensor, Tensor]:
-        ctx.solver = solver
-        values, vectors = map(torch.tensor, solver.eigenpairs(factors.detach().numpy()))
+    def forward(ctx: Any, factors: Tensor, pencil: Pencil, count: int) -> tuple[Tensor, Tensor]:
+        ctx.pencil = pencil
+        values, vectors = map(torch.tensor, pencil.lowest_modes(factors.detach().numpy(), count))
         vectors = vectors.T.contiguous()
         ctx.save_for_backward(factors, values, vectors)
         return values, vectors
 
     @staticmethod
     @torch.autograd.function.once_differentiable
-    def backward(ctx: Any, d_values: Tensor, d_vectors: Tensor) -> tuple[Tensor, None]:
+    def backward(ctx: Any, d_values: Tensor, d_vectors: Tensor) -> tuple[Tensor, None, None]:
         factors, values, vectors = (tensor.detach() for tensor in ctx.saved_tensors)
-        sums = ctx.solver.pencil.stiffness, ctx.solver.pencil.mass
+        sums = ctx.pencil.stiffness, ctx.pencil.mass
         stiffness, mass = (part_sum(factors.numpy()) for part_sum in sums)
 
         def respond(loads: Tensor) -> Tensor:
@@ -91,4 +69,4 @@ class _SparseModes(torch.autograd.Function):
             part_sum.project(adjoint.numpy().T, vectors.numpy().T).trace(axis1=1, axis2=2)
             for part_sum, adjoint in zip(sums, adjoints, strict=True)
         )
-        return torch.tensor(gradient)[:-1], None
+        return torch.tensor(gradient)[:-1], None, None

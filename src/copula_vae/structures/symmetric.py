@@ -41,6 +41,10 @@ class Symmetric:
     def entries(self) -> Any:
         return np.frombuffer(self.packed, ENTRY)
 
+    def diagonal(self) -> Array:
+        own = self.entries[self.entries["row"] == self.entries["column"]]
+        return np.asarray(np.bincount(own["row"], own["value"], self.size), dtype=float)
+
     def sparse(self) -> Any:
         """The whole matrix, as SciPy's `csr_array`."""
         from scipy import sparse
@@ -69,8 +73,7 @@ def factorise(matrix: Any) -> Any | None:
 
 def scaled(matrix: Any, diagonal: Array) -> Any:
     """`matrix` in units that make `diagonal` (size,) 1, on the dofs where that is positive."""
-    from scipy.sparse import diags_array
-
     kept = np.flatnonzero(diagonal > 0)
-    units = diags_array(diagonal[kept] ** -0.5)
-    return units @ matrix[kept][:, kept] @ units
+    units, unit = diagonal[kept] ** -0.5, matrix.tocsr()[kept][:, kept]
+    unit.data *= np.repeat(units, np.diff(unit.indptr)) * units[unit.indices]
+    return unit

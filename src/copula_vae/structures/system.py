@@ -74,6 +74,7 @@ class System:
     # unknown softens them.
     rigid: Mapping[str, Sequence[int]] = field(default_factory=dict)
     idle: tuple[str, ...] = ()  # parts that are absent until an unknown brings them in
+    terms_key: str = ""  # a hash of K and M, from a structure that has one already
 
     @staticmethod
     def of(stiffness: Mapping[str, Any], mass: Mapping[str, Any], readout: Any) -> System:
@@ -114,7 +115,8 @@ class System:
     def key(self) -> str:
         """A hash of all but the readout."""
         held = sorted((name, list(map(int, dofs))) for name, dofs in self.rigid.items())
-        return key_of(*self.stiffness, *self.mass, self.free, self.parts, held, self.idle)
+        terms = self.terms_key or key_of(*self.stiffness, *self.mass)
+        return key_of(terms, self.free, self.parts, held, self.idle)
 
     def free_with(self, names: Sequence[str]) -> Mask:
         """The free dofs (dofs,) when the parts `names` vary: other rigid supports are held."""
