@@ -17,6 +17,7 @@ BENCHMARKS = (
     "solves",
     "reduced",
     "large_models",
+    "solids",
     "training",
     "default_run",
     "diagnosis",

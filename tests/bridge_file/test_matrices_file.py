@@ -288,7 +288,7 @@ def test_a_bad_file_is_named(load, tmp_path):
     (tmp_path / "cut.npz").write_bytes((tmp_path / "a.npz").read_bytes()[:300])
     (tmp_path / "text.mat").write_text("1 2 3\n" * 50)
     (tmp_path / "a.txt").write_text("1")
-    (tmp_path / "bare.mtx").write_text("1 1 5.0\n")
+    (tmp_path / "bare.mtx").write_text("2 2 1\n1 1 5.0\n")
     header = "%%MatrixMarket matrix coordinate real symmetric\n"
     (tmp_path / "huge.mtx").write_text(header + "2000000 2000000 1\n")
     for keys, message in [

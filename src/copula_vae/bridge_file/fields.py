@@ -19,6 +19,8 @@ from typing import Any, NoReturn
 import yaml
 
 from copula_vae import text
+from copula_vae.bridge_file.matrix_files import SUFFIXES
+from copula_vae.bridge_file.matrix_files.native import refuse_native
 from copula_vae.errors import InputError
 
 MAX_BYTES = 1_000_000
@@ -34,6 +36,8 @@ class Field:
 
     @staticmethod
     def from_file(path: Path) -> Field:
+        if path.suffix.lower() not in (".yaml", ".yml", ".json"):
+            _refuse_fe_file(path)
         content, assumed = text.decode(text.read_bytes(path, MAX_BYTES), path)
         for number, line in enumerate(content.split("\n") if assumed else (), 1):
             if text.is_garbled(line.partition("#")[0]):
@@ -232,6 +236,17 @@ class Field:
         if number > most:
             self.refuse(f"{number:g} is more than the limit of {most}. Use fewer.")
         return int(number)
+
+
+def _refuse_fe_file(path: Path) -> None:
+    if not path.is_file() or re.search(rb"(?im)^modes *:", text.read_start(path, MAX_BYTES)):
+        return
+    refuse_native(path)
+    if path.name.lower().endswith(SUFFIXES):
+        raise InputError(
+            f"{path}: this holds matrices, and is no bridge file. Name it in one: "
+            "`copula-vae init bridge.yaml --kind matrices` shows how."
+        )
 
 
 def _unknown_key(name: str, known: list[str]) -> str:

@@ -1,6 +1,7 @@
 """A key's matrix or array: named in a file, written out, or given from Python."""
 
 import base64
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -34,7 +35,6 @@ class Source:
         self.folder, self.file = Path(matrices.file).parent, file
         if file and (self.folder / _path(file)).is_dir():
             self.folder, self.file = self.folder / _path(file), None
-        self.all_packed = True  # whether every matrix so far came from `Bridge.to_dict`
 
     @cached_property
     def variables(self) -> Loaders:
@@ -47,16 +47,22 @@ class Source:
         """The matrices in the cell array, struct or stack that `field` names."""
         members: Any = [name for name in self.variables if name.startswith(f"{field.text()}.")]
         if not members:
-            members = self.array(field)
+            members = self.with_attributes(field)[0]
             if members.ndim != 3:
                 return [field]
             if members.shape[1] != members.shape[2]:  # MATLAB stacks along the last axis
                 members = np.moveaxis(members, 2, 0)
         return replace(field, value=members).items(MAX_ZONES, "parts")
 
-    def array(self, field: Field) -> Any:
-        """Finite real numbers, as a NumPy array or a sparse one."""
-        value = self._named(field) if is_name(field) else _written(field)
+    def dense(self, field: Field) -> Any:
+        array = self.with_attributes(field)[0]
+        if is_sparse(array):
+            field.refuse("is a sparse matrix. Give a full array of numbers.")
+        return array
+
+    def with_attributes(self, field: Field) -> tuple[Any, Mapping[str, Any]]:
+        """Finite real numbers, as a NumPy array or a sparse one, and what their file adds."""
+        value, attributes = self._named(field) if is_name(field) else (_written(field), {})
         if not is_sparse(value):
             try:
                 value = np.asarray(value)
@@ -69,34 +75,25 @@ class Source:
         value = value.tocoo() if is_sparse(value) else value
         if not np.isfinite(value.data if is_sparse(value) else value).all():
             field.refuse("holds NaN or infinity. Export it again, with finite numbers alone.")
-        return value
+        return value, attributes
 
-    def matrix(self, field: Field, size: int | None = None) -> Symmetric:
-        """A symmetric matrix, of the stiffness's `size` once that is known."""
-        if has_keys(field):
-            matrix = _unpacked(field)
-        else:
-            self.all_packed = False
-            matrix = Symmetric.of(_symmetric(field, self.array(field), size))
-        if size not in (None, matrix.size):
-            field.refuse(
-                f"is {matrix.size:,} × {matrix.size:,}, but the stiffness is {size:,} × {size:,}. "
-                "Export every matrix at the same size, with the same dofs in the same order."
-            )
-        if not matrix.packed:
-            field.refuse("is all zeros. Check that it is the right matrix, and export it again.")
-        return matrix
+    def file_named(self, field: Field) -> Path:
+        return self.folder / _path(field)
 
-    def _named(self, field: Field) -> Any:
-        name = field.text()
-        variables = self.variables
+    def path_of(self, field: Field) -> Path | None:
+        """The file that holds this value alone, if there is one."""
+        if not is_name(field) or field.text() in self.variables:
+            return None
+        paths = self.file_named(field), self.folder / f"{field.text()}.mtx"
+        return next((path for path in paths if path.is_file()), None)
+
+    def _named(self, field: Field) -> tuple[Any, Mapping[str, Any]]:
+        name, variables, path = field.text(), self.variables, self.path_of(field)
         with field.blamed():
             if name in variables:
-                return variables[name]()
-            if name.lower().endswith(SUFFIXES):
-                return only_array_in(self.folder / _path(field))
-            if (path := self.folder / f"{name}.mtx").is_file():
-                return only_array_in(path)
+                return variables[name](), {}
+            if path or name.lower().endswith(SUFFIXES):
+                return only_array_in(path or self.file_named(field))
         if self.file is None or "" in variables:
             field.refuse(
                 f"no file holds {text.quote(name)}. Give matrices.file, a .mat or .npz with named "
@@ -131,17 +128,20 @@ def _written(field: Field) -> Any:
     return [_written(item) for item in field.items(MAX_DOFS, "numbers")]
 
 
-def _symmetric(field: Field, array: Any, size: int | None) -> Any:
+def symmetric(field: Field, array: Any, size: int | None) -> Any:
     from scipy import sparse
 
     if not is_sparse(array) and array.size == size and size in array.shape:
-        return sparse.diags_array(array.ravel().astype(float))  # lumped, so its diagonal alone
+        return sparse.diags_array(array.ravel().astype(float), format="csr")  # lumped
     if array.ndim != 2 or array.shape[0] != array.shape[1] or not array.shape[0]:
         shape = " × ".join(f"{count:,}" for count in array.shape) or "one number"
         field.refuse(f"is {shape}. Give a square matrix, with a row and a column for each dof.")
     matrix = sparse.csr_array(array.astype(float))
     gaps, root = (matrix - matrix.T).tocoo(), np.sqrt(abs(matrix.diagonal()))
-    noise = np.finfo(float).eps * abs(matrix.data).max(initial=0)
+    # Off the diagonal, where no penalty that holds a dof can swamp it.
+    noise = (
+        8 * np.finfo(float).eps * abs(sparse.triu(matrix, 1).data).max(initial=0) if gaps.nnz else 0
+    )
     excess = abs(gaps.data) - ASYMMETRY * root[gaps.row] * root[gaps.col] - noise
     if (excess > 0).any():
         if not (sparse.triu(matrix, 1).count_nonzero() and sparse.tril(matrix, -1).count_nonzero()):
@@ -158,7 +158,7 @@ def _symmetric(field: Field, array: Any, size: int | None) -> Any:
     return matrix
 
 
-def _unpacked(field: Field) -> Symmetric:
+def unpacked(field: Field) -> Symmetric:
     keys = field.mapping(("size", "packed"))
     size = keys["size"].count(MAX_DOFS)
     try:

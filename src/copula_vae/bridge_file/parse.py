@@ -17,7 +17,8 @@ from copula_vae.text import fold, quote
 from copula_vae.unknowns.defaults import CHANCES_IN_2, PriorSettings
 
 # Version 1 had zones alone, losses down to 0.5 and no floor on the noise. What was stored with
-# it is read with those defaults. Version 3 added more kinds of change, and a user's own.
+# it is read with those defaults. Version 3 added more kinds of change, a user's own, and the node
+# labels of matrices.
 VERSION = 3
 WRITTEN_IN_1 = ("rotary_inertia", "masses", "elements")  # its optional keys, always all written
 MAX_SENSORS = 500
@@ -86,6 +87,8 @@ def describe(bridge: Description) -> dict[str, Any]:
 def in_oldest_version(keys: dict[str, Any]) -> tuple[int, dict[str, Any]]:
     """The oldest format version that holds what `describe` gave, and the keys in it."""
     if keys["changes"].keys() - CHANCES_IN_2.keys():
+        return VERSION, keys
+    if keys.get("matrices", {}).keys() & matrix_keys.NEW_IN_3:
         return VERSION, keys
     old = keys | {"noise": dict(keys["noise"])}
     added = [old.pop("changes"), old.pop("model_error"), old["noise"].pop("floor")]

@@ -18,11 +18,13 @@ from copula_vae.observation.measurements import Measurements
 from copula_vae.observation.noise import SensorGroups
 from copula_vae.reporting.bridge_figure import draw_bridge
 from copula_vae.reporting.canvas import check_formats
+from copula_vae.structures.matrices import Matrices
 from copula_vae.survey.detectability.limits import RELIABLY, Detectability, detectability
 from copula_vae.survey.layout_warnings import layout_warnings
 from copula_vae.survey.response import PLACES
 
 SHOWN = 4  # measurements
+LONGEST = 3000.0  # m: a longer model is more likely in other units
 
 
 def run(arguments: Namespace) -> None:
@@ -48,7 +50,7 @@ def run(arguments: Namespace) -> None:
     _show_limits(bridge, found, **plan)
     if measurements is not None:
         _show_pairing(bridge, measurements)
-    for warning in (*_false_alarms(bridge, found), *layout_warnings(bridge)):
+    for warning in (*_false_alarms(bridge, found), *layout_warnings(bridge), *_units(bridge)):
         say(f"Warning: {warning}", "yellow")
     say(f"Wrote {picture}")
 
@@ -97,6 +99,15 @@ def _false_alarms(bridge: Bridge, found: Detectability) -> list[str]:
     return [
         f"About {found.false_alarms:.0%} of surveys of the healthy bridge will show damage that is "
         f"not there, which also spoils the placing of real damage. {remedy}"
+    ]
+
+
+def _units(bridge: Bridge) -> list[str]:
+    if not isinstance(bridge.structure, Matrices) or (bridge.length or 0) < LONGEST:
+        return []
+    return [
+        f"The model is {bridge.length:,.0f} m long. If its lengths are in mm, say so under "
+        "matrices, with `length_unit: mm`."
     ]
 
 

@@ -9,15 +9,18 @@ from typing import Any
 import numpy as np
 
 from copula_vae.arrays import Array, Indices, Mask
+from copula_vae.cache import key_of
 from copula_vae.errors import InputError
 from copula_vae.structures.sensors import Sensor
-from copula_vae.structures.structure import OUTSIDE, Part, Structure
+from copula_vae.structures.structure import OUTSIDE, VERTICAL, Part, Structure
 from copula_vae.structures.symmetric import Symmetric, factorise
 from copula_vae.structures.system import System, Terms, readout_of
 
 MASS = "mass"  # the name of its part
 KEY_OF_KIND = {"zone": "zones", "spring": "supports", "bearing": "bearings"}
-TRANSLATIONS = 3  # directions 1 to 3 are along x, y and z; 4 to 6 turn about them
+AXES = ("x", "y", "z")
+DIRECTIONS = (*AXES, "rx", "ry", "rz")  # numbered from 1: along the axes, and then about them
+TRANSLATIONS = len(AXES)
 MOST_PROBES = 1000
 # In a consistent mass matrix, a rotation has about h²/39 of its node's mass, for elements of h m.
 LIGHTEST_TRANSLATION = 0.1
@@ -41,9 +44,13 @@ class Matrices(Structure):
     mass: Symmetric
     pieces: tuple[Piece, ...]
     held: tuple[int, ...] = field(default=(), repr=False)  # dofs that cannot move, from 1
-    # For each dof, if they are known: its node's x, y and z, and its direction from 1 to 6.
+    # For each dof, if they are known: its node's x, y and z in m; its direction from 1 to 6, or 0
+    # for one that an FE program keeps for itself; and its node's label in that program.
     coordinates: tuple[tuple[float, ...], ...] = field(default=(), repr=False)
     directions: tuple[int, ...] = field(default=(), repr=False)
+    nodes: tuple[str, ...] = field(default=(), repr=False)
+    up: str | None = None  # the vertical axis, if it was stated
+    geometric: Symmetric | None = None  # the share of `stiffness` that no factor scales
 
     @cached_property
     def parts(self) -> tuple[Part, ...]:
@@ -63,9 +70,44 @@ class Matrices(Structure):
         return free
 
     @cached_property
+    def key(self) -> str:
+        """A hash of all that its K and M come from."""
+        pieces = (piece.matrix.packed if piece.matrix else piece.dofs for piece in self.pieces)
+        wholes = filter(None, (self.stiffness, self.mass, self.geometric))
+        return key_of(*(whole.packed for whole in wholes), self.free, *pieces)
+
+    @cached_property
     def points(self) -> Array | None:
         """The x, y and z (dofs, 3) of each dof's node, if they are known."""
         return np.array(self.coordinates) if self.coordinates else None
+
+    @cached_property
+    def dofs_of_node(self) -> dict[str, list[int]]:
+        """Each node's dofs, from 0."""
+        dofs: dict[str, list[int]] = {}
+        for dof, node in enumerate(self.nodes):
+            dofs.setdefault(node, []).append(dof)
+        return dofs
+
+    @cached_property
+    def vertical(self) -> str:
+        """The axis that points up: unless stated, y for a model in the x-y plane, and else z."""
+        moves_in_z = not self.directions or TRANSLATIONS in np.array(self.directions)[self.free]
+        return self.up or ("z" if moves_in_z else "y")
+
+    def name_of(self, dof: int) -> str | None:
+        """Such as `node 17 z`, for a dof from 1, if nodes are known."""
+        if not self.nodes or not self.directions[dof - 1]:
+            return None
+        return f"node {self.nodes[dof - 1]} {DIRECTIONS[self.directions[dof - 1] - 1]}"
+
+    @cached_property
+    def point_numbers(self) -> tuple[Indices, Indices]:
+        """A dof at each distinct point, and the number of each dof's point."""
+        _, first, point = np.unique(
+            self.coordinates, axis=0, return_index=True, return_inverse=True
+        )
+        return first, point.ravel()
 
     def links(self, name: str | None = None) -> Indices:
         """Lines to draw, (lines, 2): a dof, from 0, of each two nodes that stiffness joins.
@@ -75,10 +117,10 @@ class Matrices(Structure):
         matrices = {None: self.stiffness} | {p.part.name: p.matrix for p in self.pieces}
         if self.points is None or (matrix := matrices.get(name)) is None:
             return np.empty((0, 2), dtype=np.intp)
-        _, first, node = np.unique(self.points, axis=0, return_index=True, return_inverse=True)
-        a, b = (node.ravel()[matrix.entries[end]] for end in ("row", "column"))
-        pairs = np.unique((np.minimum(a, b) * len(first) + np.maximum(a, b))[a != b])
-        return first[np.column_stack(np.divmod(pairs, len(first)))]
+        first, node = self.point_numbers
+        a, b = (node[matrix.entries[end]] for end in ("row", "column"))
+        pairs = np.sort((np.minimum(a, b) * len(first) + np.maximum(a, b))[a != b])
+        return first[np.column_stack(np.divmod(pairs[np.diff(pairs, prepend=-1) > 0], len(first)))]
 
     @property
     def extent(self) -> float | None:
@@ -99,7 +141,8 @@ class Matrices(Structure):
             # An even stride could fall in step with the nodes, and meet one direction alone.
             spread = np.arange(MOST_PROBES) * (5**0.5 - 1) / 2 % 1
             dofs = np.unique(dofs[(spread * len(dofs)).astype(int)])
-        return tuple(Sensor(type=sensor_type, dof=dof + 1) for dof in dofs.tolist())
+        found = (Sensor(None, sensor_type, self.name_of(d + 1), dof=d + 1) for d in dofs.tolist())
+        return tuple({sensor.label: sensor for sensor in found}.values())  # one for a shell's faces
 
     def summary(self, n_modes: int) -> str:
         return f"{int(self.free.sum()):,} degrees of freedom, in {len(self.zones)} zones"
@@ -115,16 +158,20 @@ class Matrices(Structure):
         lists = {
             "held": list(self.held),
             "coordinates": [list(point) for point in self.coordinates],
-            "directions": list(self.directions),
+            "directions": [] if self.nodes else list(self.directions),
+            "dofs": [
+                f"{node}.{way}" for node, way in zip(self.nodes, self.directions, strict=False)
+            ],
+            "up": self.up,
+            "geometric": self.geometric and _packed(self.geometric),
         }
         return {"matrices": keys | {key: values for key, values in lists.items() if values}}
 
     def assemble(self, sensors: Sequence[Sensor], n_modes: int) -> System:
-        dofs = np.array([sensor.dof for sensor in sensors], dtype=np.intp)[:, None] - 1
-        readout = readout_of(dofs, np.ones(dofs.shape), self.size)
+        readout = self._readout([sensor.dof or 0 for sensor in sensors])
         names = tuple(part.name for part in self.parts)
         idle = tuple(part.name for part in self.parts if part.kind == "bearing")
-        system = System(names, *self._terms, readout, self.free, idle=idle)
+        system = System(names, *self._terms, readout, self.free, idle=idle, terms_key=self.key)
         if n_modes > system.n_modes:
             raise InputError(
                 f"modes: {n_modes} is more than the {system.n_modes} that these matrices have, "
@@ -132,10 +179,26 @@ class Matrices(Structure):
             )
         return system
 
+    def _readout(self, dofs: list[int]) -> Any:
+        """CalculiX gives a shell's node a dof on each face, under one label. It is their mean."""
+        read = [[dof - 1] for dof in dofs]
+        if self.nodes:
+            siblings = (
+                (self.dofs_of_node[self.nodes[dof]], self.directions[dof]) for (dof,) in read
+            )
+            read = [[dof for dof in own if self.directions[dof] == way] for own, way in siblings]
+        shape = len(read), max(map(len, read), default=1)
+        places, weights = np.zeros(shape, dtype=np.intp), np.zeros(shape)
+        for row, own in enumerate(read):
+            places[row, : len(own)], weights[row, : len(own)] = own, 1 / len(own)
+        return readout_of(places, weights, self.size)
+
     @cached_property
     def _terms(self) -> tuple[Terms, Terms]:
         whole = self.stiffness.sparse()
         shares = {k: p.matrix.sparse() for k, p in enumerate(self.pieces) if p.matrix}
+        if self.geometric:
+            shares[len(self.parts)] = self.geometric.sparse()
         rest = Terms.of_matrix(len(self.pieces), whole - sum(shares.values()))
         root = np.sqrt(abs(whole.diagonal()))
         stiffness = [
@@ -160,19 +223,29 @@ class Matrices(Structure):
 
     def _placed(self, piece: Piece) -> Part:
         """The piece's part, reaching as far in x as its dofs do unless it says otherwise."""
-        if piece.part.start is not None or self.points is None:
-            return piece.part
+        part = piece.part
         dofs = _dofs_of(piece.matrix) if piece.matrix else np.array(piece.dofs) - 1
+        if part.kind == "spring" and self.directions:
+            part = replace(part, directions=self._directions_of(dofs[self.free[dofs]]))
+        if part.start is not None or self.points is None:
+            return part
         x = self.points[dofs, 0]
-        return replace(piece.part, start=float(x.min()), end=float(x.max()))
+        return replace(part, start=float(x.min()), end=float(x.max()))
+
+    def _directions_of(self, dofs: Indices) -> tuple[str, ...]:
+        """Those in which a spring on these dofs acts."""
+        ways = sorted({self.directions[dof] for dof in dofs.tolist()} - {0})
+        names = (DIRECTIONS[way - 1] for way in ways)
+        return tuple(VERTICAL if name == self.vertical else name for name in names)
 
     def _of_type(self, sensor_type: str) -> Mask:
         """Which dofs (dofs,) a sensor of this type can read. Without `directions`, a guess."""
         if self.directions:
-            return (np.array(self.directions) > TRANSLATIONS) == (sensor_type == "rotation")
+            ways = np.array(self.directions)
+            return (ways > 0) & ((ways > TRANSLATIONS) == (sensor_type == "rotation"))
         if sensor_type == "rotation":
             return np.zeros(self.size, dtype=bool)
-        mass = self.mass.sparse().diagonal()
+        mass = self.mass.diagonal()
         if not mass[self.free].all():  # lumped, as a rule on translations alone
             return mass > 0
         return mass >= LIGHTEST_TRANSLATION * np.quantile(mass[self.free], 0.75)

@@ -13,6 +13,7 @@ from copula_vae.structures.system import System
 RIGID_SUPPORT = 300.0
 # A bearing's spring, in EI/L: the span's own stiffness at that end, which gives a fixity of 0.5.
 BEARING = 3.0
+VERTICAL = "vertical"
 OUTSIDE = "outside the zones"  # the part that holds the rest of the stiffness
 
 
@@ -25,11 +26,15 @@ class Part:
             the zones; a support's vertical `spring`; the spring that stands for a `rigid`
             support; or the spring of a `bearing` that seizes. In M: a `mass`, or a `load` of one
             tonne that is absent until it is added. A deck has more kinds of its own.
+            the zones; a support's `spring`; the spring that stands for a `rigid`
+            support; or the spring of a `bearing` that seizes. In M: a `mass`.
         name: Its key in the structure's `System`.
         start: Where it starts along the structure, in m, if it has a place.
         end: Where it ends, which is its start for a point.
         y: Where it lies across a deck, in m, if it is on one girder.
         tonnes: For a load, the mass of the spans that carry it.
+        directions: Those in which a `spring` acts: `vertical`, along `x`, `y` or `z`, or about
+            them, as `rx`, `ry` or `rz`.
     """
 
     kind: str
@@ -38,6 +43,7 @@ class Part:
     end: float | None = None
     y: float | None = None
     tonnes: float = 0.0
+    directions: tuple[str, ...] = (VERTICAL,)
 
     @property
     def middle(self) -> float | None:

@@ -29,3 +29,9 @@ def checked(matrix: Any) -> Any:
     if hasattr(matrix, "check_format"):
         matrix.check_format(full_check=True)
     return matrix
+
+
+def mirrored(matrix: Any) -> Any:
+    """A sparse symmetric matrix, from either triangle or from both."""
+    transposed = matrix.T.tocsr()
+    return matrix + (transposed - transposed * (matrix != 0))

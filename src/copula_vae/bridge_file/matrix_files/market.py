@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from copula_vae.arrays import Array
-from copula_vae.bridge_file.matrix_files.limits import refuse_size
+from copula_vae.bridge_file.matrix_files.limits import mirrored, refuse_size
 from copula_vae.errors import InputError
 from copula_vae.file_types.registry import register
 from copula_vae.file_types.variables import Variables, in_memory
@@ -63,8 +63,9 @@ def _listed(lines: Iterator[str], is_symmetric: bool, rows: int, columns: int, c
     if ((row < 1) | (row > rows) | (column < 1) | (column > columns)).any():
         raise ValueError(f"an entry lies outside {rows} × {columns}, counting from 1")
     matrix = csr_array((value, (row.astype(int) - 1, column.astype(int) - 1)), (rows, columns))
-    # Some programs write `symmetric` above both triangles, so only what is missing is mirrored.
-    return matrix + (matrix.T - matrix.T * (matrix != 0)) if is_symmetric else matrix
+    return (
+        mirrored(matrix) if is_symmetric else matrix
+    )  # some write `symmetric` above both triangles
 
 
 def _full(lines: Iterator[str], is_symmetric: bool, rows: int, columns: int) -> Array:

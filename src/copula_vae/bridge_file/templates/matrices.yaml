@@ -3,19 +3,29 @@
 
 name: FE model
 
-# Name your own matrices in a .mat or .npz file beside this one, dense or sparse:
+# Name your program's exports. Each zone is a second export of the whole model, in which that
+# zone's modulus was multiplied by `factor`:
+#
+# matrices:
+#   stiffness: job_STIF1.mtx  # Abaqus; or CalculiX's .sti, SAP2000's .TXK, or ANSYS's HBMAT file
+#   mass: job_MASS1.mtx
+#   zones:
+#     - {name: panel 1, stiffness: half1_STIF1.mtx, factor: 0.5}
+#   nodes: job.inp            # optional, for drawings: also .cdb, .s2k, or a table of node, x, y, z
+#   length_unit: m            # or cm, mm, ft, in
+# sensors: [{name: L1, node: 17, direction: z}]
+#
+# Or name your own matrices in a .mat or .npz file, dense or sparse:
 #
 # matrices:
 #   file: model.mat
 #   mass: M
-#   stiffness: K             # the whole healthy structure, on its supports
-#   zones: [panel1, panel2]  # each one the stiffness of that zone's elements, at the size of K
-#   supports: [pier]         # optional: the same, for springs that scour could soften
-#   coordinates: xyz         # optional, for drawings: x, y and z of each dof's node
-#   directions: direction    # optional: 1 to 3 if a dof moves along x, y or z, and 4 to 6 if it turns
+#   stiffness: K              # the whole healthy structure, on its supports
+#   zones: [panel1, panel2]   # each one the stiffness of that zone's elements, at the size of K
+#   supports: [pier]          # optional: the same, for springs that scour could soften
 #
-# For Matrix Market, leave out `file` and name each one's own, as in `mass: M.mtx`.
-# `copula_vae.export_opensees` writes all this from an OpenSeesPy model.
+# `copula_vae.export_opensees` writes all this from an OpenSeesPy model. docs/fe-models.md has each
+# program's steps, and the other keys.
 #
 # Until then, here are three masses on a chain of springs, written out. Delete them.
 matrices:

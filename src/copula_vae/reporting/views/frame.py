@@ -1,4 +1,4 @@
-"""An imported model, as lines between the nodes that its matrices join."""
+"""An imported model, as lines between the nodes that its matrices join, or as their outline."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,20 +8,25 @@ import numpy as np
 
 from copula_vae.arrays import Array, Indices
 from copula_vae.reporting.palette import BLUE, INK, MUTED, RULE, STEEL
-from copula_vae.reporting.views.sketch import Label, Sketch, shortened
+from copula_vae.reporting.views.silhouette import silhouettes
+from copula_vae.reporting.views.sketch import Label, Outline, Sketch, shortened
 from copula_vae.reporting.views.view import Paint, Readings, View, dot_size, draw_sensor, peak
 from copula_vae.structures.matrices import TRANSLATIONS, Matrices
 from copula_vae.structures.sensors import Sensor
 
 MARGIN, TALLEST, SHAPE_LIFT = 24.0, 300.0, 22.0  # px
+OUTLINE_WIDTH = 1000.0  # px, at which the whole is traced
 MOST_LINES = 4000  # in one picture; a finer mesh is drawn on a coarser grid
 HEAVY_LINES = 600  # up to so many are drawn as members
+# A node of a frame is joined to about 3 others and one of a space truss to 8. Among solids and
+# curved shells it is 12 or more, and those lines are no members.
+CONTINUUM = 11
 OBLIQUE = np.array([(1, 0), (0.6, 0.45), (0, 1)])  # x, y and z, to the right and up
 
 
 @dataclass(frozen=True, eq=False)
 class Frame(View):
-    """A flat model is seen square on, and any other obliquely, with z up."""
+    """A flat model is seen square on, and any other obliquely, with its vertical axis up."""
 
     matrices: Matrices
     points: Array  # (dofs, 3)
@@ -33,14 +38,17 @@ class Frame(View):
 
     def structure(self, width: float, paint: Paint) -> Sketch:
         sketch, at = self._canvas(width, TALLEST)
-        whole = _lines(at[self._links[None]], MOST_LINES)
-        weight = 5.0 if len(whole) <= HEAVY_LINES else 1.5
-        sketch.segments(whole, STEEL, weight / 3)
+        weight = 5.0 if len(self._links[None]) <= HEAVY_LINES else 1.5
+        self._draw_whole(sketch, at, STEEL, weight / 3, MOST_LINES)
         zones = [zone.name for zone in self.bridge.zones]
         for name in sorted(zones, key=paint.notes.__contains__):  # the noted go on top
-            lines = _lines(at[self._links[name]], MOST_LINES // len(zones) + 50)
-            sketch.segments(lines, MUTED, weight + 1)
-            sketch.segments(lines, paint.colour(name), weight - 0.5)
+            ends, colour = at[self._links[name]], paint.colour(name)
+            if self._is_continuum(name):
+                sketch.outlines += [Outline(loop, colour, MUTED) for loop in silhouettes(ends)]
+            else:
+                lines = _lines(ends, MOST_LINES // len(zones) + 50)
+                sketch.segments(lines, MUTED, weight + 1)
+                sketch.segments(lines, colour, weight - 0.5)
         if held := [dof - 1 for dof in self.matrices.held]:
             sketch.dots(np.unique(at[held].round(), axis=0)[:HEAVY_LINES], INK, 7)
         size = 4.0 if len(self.bridge.sensors) <= 40 else 2.5
@@ -58,10 +66,10 @@ class Frame(View):
         headings = self._axes[(np.array(self.matrices.directions) - 1) % TRANSLATIONS]
         steps = headings * (1, -1) * SHAPE_LIFT / peak(model, dots)
         read, marked, links = _dofs(model.sensors), _dofs(dots.sensors), self._links[None]
-        sketch.segments(_lines(at[links], HEAVY_LINES), RULE)
+        self._draw_whole(sketch, at, RULE, 1.0, HEAVY_LINES)
         moves = steps[read] * model.values[:, None]
-        if self._is_whole(read):
-            node = np.unique(self.points, axis=0, return_inverse=True)[1].ravel()
+        if self._is_whole(read) and not self._is_continuum(None):
+            node = self.matrices.point_numbers[1]
             shift = np.stack([np.bincount(node[read], axis, len(at)) for axis in moves.T], -1)
             at = at + shift[node]
             sketch.segments(at[links], INK, 0.8)
@@ -72,13 +80,35 @@ class Frame(View):
             sketch.dots(tips, BLUE, 0.8 * dot_size(len(marked)))
         return sketch
 
+    def _draw_whole(self, sketch: Sketch, at: Array, stroke: str, weight: float, most: int) -> None:
+        if self._is_continuum(None):
+            # Every picture has the same outline, at its own scale.
+            for loop in self._outline:
+                sketch.line(at[0] + loop * np.ptp(at, axis=0).max(), stroke, max(weight, 1))
+        else:
+            sketch.segments(_lines(at[self._links[None]], most), stroke, weight)
+
+    @cached_property
+    def _outline(self) -> list[Array]:
+        """From the first dof's pixel, as shares of the picture's longer side."""
+        at = self._canvas(OUTLINE_WIDTH, OUTLINE_WIDTH)[1]
+        return [
+            (loop - at[0]) / np.ptp(at, axis=0).max() for loop in silhouettes(at[self._links[None]])
+        ]
+
+    def _is_continuum(self, name: str | None) -> bool:
+        links = self._links[name]
+        return bool(links.size > CONTINUUM * np.count_nonzero(np.bincount(links.ravel())))
+
     @cached_property
     def _axes(self) -> Array:
         """(3, 2): where x, y and z point in the picture."""
         sizes = np.ptp(self.points, axis=0)
         used = np.flatnonzero(sizes > 1e-6 * sizes.max())
         if len(used) == 3:
-            return OBLIQUE
+            return OBLIQUE[
+                {"x": [2, 0, 1], "y": [0, 2, 1], "z": [0, 1, 2]}[self.matrices.up or "z"]
+            ]
         axes = np.tile([0.0, 1.0], (3, 1))  # what moves out of the plane is drawn upward too
         axes[used[0]] = 1, 0
         return axes
@@ -98,7 +128,7 @@ class Frame(View):
 
     def _is_whole(self, dofs: Indices) -> bool:
         """Whether these are all the translations that there are."""
-        moving = self.matrices.free & (np.array(self.matrices.directions) <= TRANSLATIONS)
+        moving = self.matrices.free & np.isin(self.matrices.directions, range(1, TRANSLATIONS + 1))
         return len(dofs) >= moving.sum()
 
     def _name_zones(self, sketch: Sketch, at: Array, paint: Paint) -> None:
@@ -125,6 +155,11 @@ def _lines(ends: Array, most: int) -> Array:
     grid, lines = 1.0, ends
     while len(lines) > most:
         grid *= 1.5
-        lines = np.unique((ends / grid).round().astype(np.int32), axis=0).astype(float) * grid
+        cells = (
+            (ends / grid).round().astype(np.uint16).reshape(-1, 4)
+        )  # quick to sort as one number
+        lines = (
+            np.unique(cells.view(np.uint64)).view(np.uint16).reshape(-1, 2, 2).astype(float) * grid
+        )
         lines = lines[(lines[:, 0] != lines[:, 1]).any(1)]
     return lines
