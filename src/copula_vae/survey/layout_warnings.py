@@ -5,6 +5,7 @@ from itertools import combinations
 from copula_vae.bridge import Bridge
 from copula_vae.observation.noise import SensorGroups
 from copula_vae.solvers.solver import Modes
+from copula_vae.survey.response import unseen_modes
 
 FAINT = 0.2  # a mode whose largest reading is under this share of its peak is barely seen
 ALIKE_MAC = 0.8  # above this, the sensors cannot tell two shapes apart
@@ -25,7 +26,12 @@ def layout_warnings(bridge: Bridge) -> list[str]:
 
 
 def _faint_modes(bridge: Bridge) -> list[str]:
-    shapes, found = bridge.healthy_modes().shapes, []
+    shapes, unseen = bridge.healthy_modes().shapes, unseen_modes(bridge)
+    found = [
+        f"The sensors cannot see mode {m + 1} at all, so it counts for nothing here. Add one in "
+        "the direction in which it moves, and away from its nodes."
+        for m in unseen.nonzero()[0]
+    ]
     for group, peaks in zip(bridge.sensor_groups, bridge.peaks.T, strict=True):
         kind = bridge.sensors[group[0]].type
         shares = (shapes[:, group].abs().amax(-1) / peaks).tolist()
@@ -33,7 +39,7 @@ def _faint_modes(bridge: Bridge) -> list[str]:
             f"The {kind} sensors can hardly see mode {m}: they read at most {share:.0%} of its "
             "peak. Move one away from that mode's nodes, or leave the mode out."
             for m, share in enumerate(shares, 1)
-            if share < FAINT
+            if share < FAINT and not unseen[m - 1]
         ]
     return found
 

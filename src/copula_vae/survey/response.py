@@ -20,6 +20,7 @@ from copula_vae.structures.sensors import Sensor
 
 PLACES = ("zone", "support")  # the kinds of unknown that a survey is planned for
 MOST_PROBES = 200  # enough to recognise a mode by
+ROUNDING = 1e-7  # of the largest peak of any mode
 FREQUENCY_WEIGHT = 0.01  # against the MAC, so that frequency decides where shapes cannot
 
 
@@ -47,6 +48,15 @@ def expected(bridge: Bridge, baseline_surveys: int) -> Assumptions:
         shape=tuple(excess * level for level in bridge.noise.shape),
     )
     return Assumptions(replace(bridge, noise=noise), 0.0)
+
+
+def unseen_modes(bridge: Bridge) -> Mask:
+    """Which modes (modes,) move no sensor but for rounding. No survey has even their frequency."""
+    unseen = np.full(bridge.n_modes, bool(bridge.sensors))
+    readings = bridge.healthy_modes().shapes.abs().numpy()
+    for group, peaks in zip(bridge.sensor_groups, bridge.peaks.numpy().T, strict=True):
+        unseen &= readings[:, group].max(1) <= ROUNDING * peaks.max()
+    return unseen
 
 
 class Neighbourhood(NamedTuple):

@@ -83,6 +83,8 @@ def _each(structure: Structure, chance: float, of: tuple[str, ...]) -> list[Unkn
 
 
 def _kind(part: Part) -> kinds.Kind:
+    if part.kind == "spring":
+        return kinds.spring_acting(part.directions)
     if part.kind in ("load", "edge"):
         return kinds.load(part.tonnes, part.kind == "edge")
     return _OF_PART[part.kind]
@@ -144,7 +146,6 @@ def _sensors(sensors: Sequence[Sensor], chance: float) -> list[Unknown]:
 
 
 _OF_PART = {
-    "spring": kinds.SPRING,
     "rigid": kinds.RIGID,
     "bearing": kinds.BEARING,
     "pad": kinds.PAD,

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from copula_vae.structures.structure import VERTICAL
 from copula_vae.unknowns.effects import Added, Effect, Fixity, Following, Stiffness, Yielding
 from copula_vae.unknowns.priors import NormalPrior, Prior, SparsePrior, UniformPrior
 from copula_vae.unknowns.unknown import Unknown
@@ -306,3 +307,18 @@ def wording_of(unknown: Unknown) -> Wording:
     """Its own wording, or else that of the package's kind of the same name."""
     kind = _BY_NAME.get(unknown.kind)
     return unknown.wording or (kind.wording if kind else Wording())
+
+
+def spring_acting(directions: tuple[str, ...]) -> Kind:
+    """`SPRING`, worded for a `Part`'s directions. Scour is spoken of only if one is vertical."""
+    if directions == (VERTICAL,):
+        return SPRING
+    stiffness = "stiffness"
+    if len(directions) == 1:
+        (way,) = directions
+        stiffness += f" in turning about {way[1]}" if way.startswith("r") else f" along {way}"
+    wording = replace(SPRING.wording, found=ZONE.wording.found.replace("stiffness", stiffness))
+    if VERTICAL not in directions:
+        advice = "Inspect its bearings and their fixings without delay."
+        wording = replace(wording, headline="{names} {has} probably softened", advice=advice)
+    return replace(SPRING, wording=wording)

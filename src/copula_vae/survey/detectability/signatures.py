@@ -9,7 +9,7 @@ from scipy.linalg import orth
 from copula_vae.arrays import Array
 from copula_vae.bridge import Bridge
 from copula_vae.observation.noise import least_peaks
-from copula_vae.survey.response import Neighbourhood, Response
+from copula_vae.survey.response import Neighbourhood, Response, unseen_modes
 from copula_vae.unknowns.priors import Prior
 
 NEGLIGIBLE = 1e-2  # noise sd; directions in which no signature goes further are dropped
@@ -78,11 +78,12 @@ def _miscalibrated(near: Neighbourhood, gain_sd: float) -> Neighbourhood:
 
 def _in_noise_units(bridge: Bridge, near: Neighbourhood) -> Array:
     """The changes as rows of independent numbers with unit noise, (others, numbers)."""
-    numbers = [near.frequency_changes[:, : bridge.n_modes] / bridge.noise.frequency]
+    seen = ~unseen_modes(bridge)
+    numbers = [seen * near.frequency_changes[:, : bridge.n_modes] / bridge.noise.frequency]
     for group, floors in zip(bridge.sensor_groups, least_peaks(bridge).numpy().T, strict=True):
         shapes, changes = near.shapes[:, group], near.shape_changes[..., group]
         for m, (level, floor) in enumerate(zip(bridge.noise.shape, floors, strict=True)):
-            if peak := max(abs(shapes[m]).max(), floor):
+            if seen[m] and (peak := max(abs(shapes[m]).max(), floor)):
                 span = orth(shapes[near.close[m]].T)
                 numbers.append((changes[:, m] - changes[:, m] @ span @ span.T) / (level * peak))
     return np.hstack(numbers)
