@@ -246,4 +246,4 @@ def test_modes_that_no_sensor_sees_promise_nothing(ops, exported):
     ops.fix(13, 0, 1, 1, 1, 0, 0)
     bridge = exported(sensors={name: (node, 3) for name, (node, _) in DECK.items()})
     assert np.isnan(cv.detectability(bridge).smallest[:3]).all()
-    assert "cannot see mode 3 at all" in " ".join(layout_warnings(bridge))
+    assert " ".join(layout_warnings(bridge)).count("No sensor moves in it at all") == 3

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from copula_vae import text
-from copula_vae.arrays import Array, Mask
+from copula_vae.arrays import Array
 from copula_vae.bridge_file.fields import Field
 from copula_vae.bridge_file.matrix_files.labels import Labels
 from copula_vae.bridge_file.matrix_files.limits import MAX_DOFS
@@ -95,18 +95,19 @@ def _of_nodes(field: Field, source: Source, model: Matrices) -> Array:
             places = read_nodes(source.file_named(field))
     padded = {node: [*point, 0.0, 0.0, 0.0][:3] for node, point in places.items()}
     points = np.array([padded.get(node, [np.nan] * 3) for node in model.nodes])
-    is_placed: Mask = np.isfinite(points.sum(1))
+    is_placed = np.isfinite(points.sum(1))
     is_own = ~np.char.startswith(model.nodes, "~") & (np.array(model.directions) > 0)
     if is_placed[is_own].mean() < 0.5:
         node = model.nodes[(is_own & ~is_placed).argmax()]
         field.refuse(f"lacks most of the matrices' nodes, such as {node}. Give the same mesh.")
+    points[~is_placed] = np.nan
     return points if is_placed.all() else _interpolated(points, abs(model.stiffness.sparse()))
 
 
 def _interpolated(points: Array, joined: Any) -> Array:
     """Nodes that a program made for itself go to the mean of their neighbours."""
     joined.data[:] = 1
-    while (is_missing := ~np.isfinite(points).all(1)).any():
+    while (is_missing := np.isnan(points.sum(1))).any():
         counts = joined @ (1.0 - is_missing)
         if not (is_next := is_missing & (counts > 0)).any():
             points[is_missing] = points[~is_missing].mean(0)

@@ -26,20 +26,17 @@ def layout_warnings(bridge: Bridge) -> list[str]:
 
 
 def _faint_modes(bridge: Bridge) -> list[str]:
-    shapes, unseen = bridge.healthy_modes().shapes, unseen_modes(bridge)
-    found = [
-        f"The sensors cannot see mode {m + 1} at all, so it counts for nothing here. Add one in "
-        "the direction in which it moves, and away from its nodes."
-        for m in unseen.nonzero()[0]
-    ]
+    shapes, found = bridge.healthy_modes().shapes, []
+    unseen = " No sensor moves in it at all, so not even its frequency counts here."
+    remarks = [unseen * is_unseen for is_unseen in unseen_modes(bridge).tolist()]
     for group, peaks in zip(bridge.sensor_groups, bridge.peaks.T, strict=True):
         kind = bridge.sensors[group[0]].type
         shares = (shapes[:, group].abs().amax(-1) / peaks).tolist()
         found += [
             f"The {kind} sensors can hardly see mode {m}: they read at most {share:.0%} of its "
-            "peak. Move one away from that mode's nodes, or leave the mode out."
+            f"peak.{remarks[m - 1]} Move one away from that mode's nodes, or leave the mode out."
             for m, share in enumerate(shares, 1)
-            if share < FAINT and not unseen[m - 1]
+            if share < FAINT
         ]
     return found
 
