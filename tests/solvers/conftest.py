@@ -30,7 +30,8 @@ def scipy_modes():
     """Frequencies (states, count) and shapes (states, count, sensors), from dense matrices."""
 
     def solve(bridge, states, count):
-        factors = bridge.decoder("eigh").factors
+        decoder = bridge.decoder("eigh")
+        factors = decoder.factors
         system = bridge.system.varying(factors.parts, factors.reference)
         free, frequencies, shapes = np.ix_(system.free, system.free), [], []
         for row in factors(states.detach()).numpy():
@@ -44,6 +45,9 @@ def scipy_modes():
             )
             frequencies.append(values[::-1] ** -0.5 / (2 * np.pi))
             shapes.append((system.readout[:, system.free] @ vectors / np.sqrt(values)).T[::-1])
-        return np.array(frequencies), np.array(shapes)
+        if decoder.gains is None:
+            return np.array(frequencies), np.array(shapes)
+        gains = decoder.gains(states.detach()[:, decoder.on_sensors]).numpy()
+        return np.array(frequencies), np.array(shapes) * gains[:, None]
 
     return solve

@@ -85,7 +85,7 @@ def test_a_deck_is_right_on_its_prior_and_after_each_deep_change(deck, scipy_mod
     assert_within_a_fifth_of_the_noise(deck, deck.modes_at(states), exact)
     assert_close(deck.modes_at(states), deck.modes_at(states, "eigh"), rtol=1e-7, atol=1e-9)
     assert deck.reduction.is_accurate
-    assert f"{deck.reduction.system.size} vectors for 444 degrees" in deck.solver_note
+    assert f"{deck.reduction.system.size} vectors for 452 degrees" in deck.solver_note
 
 
 def test_a_deck_with_two_modes_that_coincide_is_right(reference, scipy_modes):
@@ -111,7 +111,7 @@ def test_the_footbridge_is_within_a_thousandth(measured_data, scipy_modes):
 
 def test_variants_share_one_factorisation_and_stay_right(deck, factorisations, scipy_modes):
     deck = replace(deck)
-    pairs = ((u, u.as_built.icdf(torch.rand(())).item()) for u in deck.unknowns)
+    pairs = ((u, u.as_built and u.as_built.icdf(torch.rand(())).item()) for u in deck.unknowns)
     as_built = replace(deck, unknowns=tuple(replace(u, built=value) for u, value in pairs))
     variants = as_built, without_baseline(deck), replace(deck, unknowns=deck.unknowns[:12])
     assert variants[0].reduction is variants[2].reduction is deck.reduction

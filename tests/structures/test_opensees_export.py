@@ -160,7 +160,8 @@ def test_a_taut_cable_keeps_its_modes_when_it_loses_area(ops, exported):
     settle(ops)
     bridge = exported({"cable": range(1, 13)}, modes=2)
     string = np.sqrt(2e6 / 32) / (5 * np.pi) * np.sin(np.array([1, 2]) * np.pi / 24)
-    softer = bridge.unchanged_state.new_tensor([0.7, 0.8, 1])  # the zone, the modulus, the weight
+    softer = bridge.unchanged_state
+    softer[0], softer[[u.kind for u in bridge.unknowns].index("modulus")] = 0.7, 0.8
     assert_allclose(bridge.modes_at(softer).frequencies, string, rtol=1e-8)
 
 

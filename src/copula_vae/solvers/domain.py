@@ -12,6 +12,7 @@ from copula_vae.arrays import Array
 from copula_vae.cache import key_of
 from copula_vae.structures.sensors import NoiseLevels
 from copula_vae.structures.system import System
+from copula_vae.unknowns.effects import Stiffness
 from copula_vae.unknowns.factors import Factors, unchanged_state
 from copula_vae.unknowns.joint import JointPrior
 from copula_vae.unknowns.unknown import Unknown
@@ -26,6 +27,9 @@ NEAR, FAR_IMPORTANCE, LEAST_IMPORTANCE = 0.15, 0.2, 0.04
 # The snapshots' tolerance. A shape's error at the sensors is about a tenth of that in the energy
 # norm, and a frequency's half its square. So theirs are about a twenty-fifth of the noise, or less.
 OF_SHAPE_NOISE, OF_ROOT_FREQUENCY_NOISE, COARSEST = 0.4, 0.15, 0.007
+# A stiffer part bends less, as it does in the states where others are weak. So a basis serves for
+# this much more stiffness than it saw, as a diagnosis with no baseline allows in a zone.
+STIFFER = 1.25
 FINER = 4.0  # a variant's tolerance may be so many times finer than its domain's
 
 
@@ -79,7 +83,7 @@ class ParameterDomain:
 
     def reach(self, unknowns: Sequence[Unknown]) -> Tensor:
         """The least and greatest value (2, unknowns) in the domain's states; NaN for a stranger."""
-        own = {(unknown.parts, unknown.effect): unknown.reach for unknown in self.unknowns}
+        own = {(unknown.parts, unknown.effect): _reach(unknown) for unknown in self.unknowns}
         own |= {((), u.effect): (-torch.inf, torch.inf) for u in unknowns}
         found = [own.get((u.parts, u.effect), (torch.nan, torch.nan)) for u in unknowns]
         return torch.tensor(found, dtype=torch.float64).T
@@ -117,3 +121,8 @@ class ParameterDomain:
                 built = unknown.as_built.icdf(uniform[:, i])
                 states[:, i] = unknown.effect.after(built, states[:, i])
         return self.factors(states).numpy()
+
+
+def _reach(unknown: Unknown) -> tuple[float, float]:
+    lowest, highest = unknown.reach
+    return lowest, highest * STIFFER if unknown.effect == Stiffness() else highest
