@@ -1,5 +1,6 @@
 """Nodes' coordinates, from a model's own text file or from a table of node, x, y and z."""
 
+import csv
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -7,6 +8,7 @@ from pathlib import Path
 from copula_vae import text
 from copula_vae.bridge_file.matrix_files.plain_text import text_of
 from copula_vae.errors import InputError
+from copula_vae.structures.matrices import AXES
 
 Node = tuple[str, list[float]]
 
@@ -35,7 +37,7 @@ def read_nodes(path: Path) -> dict[str, list[float]]:
     except InputError:
         raise
     except ValueError as error:
-        raise InputError(f"{path}: a node cannot be read ({error}). Export it again.") from None
+        raise InputError(f"{path}: a node cannot be read ({error}). Give plain numbers.") from None
     if not found:
         raise InputError(
             f"{path}: has no nodes. Give an .inp, .cdb or .s2k file, or lines of node, x, y and z."
@@ -83,14 +85,22 @@ def _in_cdb(content: str) -> Iterator[Node]:
 
 
 def _in_table(content: str) -> Iterator[Node]:
-    """Lines that are not a label and numbers, such as headings, are passed over."""
-    for line in map(str.strip, content.split("\n")):
-        mark = next((mark for mark in ";\t" if mark in line), None)
-        cells = line.replace(",", ".").split(mark) if mark else re.split(r" *, *| +", line)
-        node, *values = (cell.strip(' "') for cell in cells[:4])
-        point = [text.parse_number(value) for value in values if value]
+    """The columns are node, x, y and z, unless headed otherwise. Other text is passed over."""
+    mark = next((mark for mark in ";\t," if re.search(rf"\d\"? *{mark} *\"?[-\d]", content)), " ")
+    decimal = "," if mark != "," and re.search(r"\d,\d", content) else "."
+    lines = map(str.strip, content.split("\n"))
+    columns = [0, 1, 2, 3]
+    for cells in csv.reader(lines, delimiter=mark, skipinitialspace=True):
+        heads = [re.sub(r"\s*[(\[].*", "", text.fold(cell)) for cell in cells]
+        if "x" in heads and (others := [i for i, head in enumerate(heads) if head not in AXES]):
+            columns = [others[0], *(heads.index(axis) for axis in AXES if axis in heads)]
+            continue
+        node, *values = [cells[i].strip() for i in columns if i < len(cells)] or [""]
+        point = [text.parse_number(value, decimal) for value in values]
         if point and None not in point:
-            yield node, [value or 0.0 for value in point]
+            yield re.sub(r"[.,]0+$", "", node), [value or 0.0 for value in point]
+        elif node.isdigit() and any(value is not None for value in point):
+            raise ValueError(f"node {node} is at {', '.join(map(repr, values))}")
 
 
 def _number(written: str) -> float:
