@@ -21,6 +21,7 @@ HEAVY_LINES = 600  # up to so many are drawn as members
 # A node of a frame is joined to about 3 others and one of a space truss to 8. Among solids and
 # curved shells it is 12 or more, and those lines are no members.
 CONTINUUM = 11
+FEW_READINGS = 100  # more than these are drawn faintly, so that the sensors show
 OBLIQUE = np.array([(1, 0), (0.6, 0.45), (0, 1)])  # x, y and z, to the right and up
 
 
@@ -75,7 +76,8 @@ class Frame(View):
             sketch.segments(at[links], INK, 0.8)
             sketch.dots(at[marked], BLUE, 0.7 * dot_size(len(marked)))
         else:
-            sketch.segments(np.stack([at[read], at[read] + moves], 1), INK, 1.2)
+            stroke = (INK, 1.2) if len(read) <= FEW_READINGS else (MUTED, 0.5)
+            sketch.segments(np.stack([at[read], at[read] + moves], 1), *stroke)
             tips = at[marked] + steps[marked] * dots.values[:, None]
             sketch.dots(tips, BLUE, 0.8 * dot_size(len(marked)))
         return sketch

@@ -79,8 +79,9 @@ def refuse_existing(path: Path) -> None:
 
 
 def _holds(path: Path, bridge: Bridge) -> bool:
+    """Unknowns are not compared: they follow from the keys, and new sensors have new ones."""
     try:
-        return replace(Bridge.from_file(path), name=bridge.name) == bridge
+        return replace(Bridge.from_file(path), name=bridge.name, unknowns=bridge.unknowns) == bridge
     except InputError:
         return False
 
