@@ -13,7 +13,8 @@ from torch import Tensor
 
 from copula_vae.arrays import Array
 from copula_vae.bridge import Bridge
-from copula_vae.diagnosis.model_error import drawing_errors, spread_of
+from copula_vae.diagnosis.gains import gain_errors
+from copula_vae.diagnosis.model_error import MODEL_ERROR, drawing_errors, spread_of
 from copula_vae.diagnosis.result import Difference
 from copula_vae.observation.likelihood import Likelihood, with_spares
 from copula_vae.observation.noise import Observation
@@ -24,6 +25,7 @@ from copula_vae.structures.beam import Beam
 class FitSettings:
     tail_freedom: float = 4  # of the Student's t that stands for each prior: drawings can be wrong
     step: float = 0.02  # of a prior's sd, for finite differences
+    gain: float = 0.06  # of a sensor: wide, since any gain is cancelled afterwards
     # What the model cannot follow must not wrench it out of shape. So each shape starts with this
     # much noise, and in each round keeps as much as is still missed.
     first_shape_noise: float = 0.06
@@ -58,9 +60,7 @@ class AsBuilt:
 class _Optimum(NamedTuple):
     x: Array  # (fitted unknowns,): departures from the drawings, in prior sds
     cost: float  # -log posterior
-    residuals: Array  # (modes, 1 + sensors)
     jacobian: Array  # (residuals, fitted unknowns)
-    counts: Array  # (modes,): each shape's degrees of freedom
 
 
 def fit_as_built(bridge: Bridge, mean: Observation, joined: Tensor) -> AsBuilt:
@@ -70,8 +70,7 @@ def fit_as_built(bridge: Bridge, mean: Observation, joined: Tensor) -> AsBuilt:
     mean = Observation(*mean[:2], least[0], least[1].clamp(min=FIT.first_shape_noise))
     best = problem.solve(mean, np.zeros(len(problem.columns)))
     for round_ in range(1, FIT.rounds):
-        squares = (best.residuals[: bridge.n_modes, 1:] ** 2).sum(1)
-        missed = torch.from_numpy(squares / best.counts[: bridge.n_modes].clip(min=1)).sqrt()
+        missed = problem.shape_misfit(mean, best.x)
         mean = mean._replace(shape_noise=least[1].maximum(mean.shape_noise * missed))
         best = problem.solve(mean, best.x)
         for factor in FIT.shear_factors if round_ == 1 and _lacks_shear(bridge) else ():
@@ -115,7 +114,8 @@ class _Problem:
 
         bridge, mean, joined = with_spares(self.bridge, mean, self.joined)
         # A deck's shear would need a new reduced basis for each trial, so it is left as an error.
-        errors = drawing_errors(bridge, mean, shear=not isinstance(bridge.structure, Beam))
+        shear = 0.0 if isinstance(bridge.structure, Beam) else MODEL_ERROR.shear
+        errors = drawing_errors(bridge, mean, replace(MODEL_ERROR, gain=FIT.gain, shear=shear))
         likelihood = Likelihood(bridge, mean, joined).allowing(errors)
         (low, high), n = self.bounds, len(start)
 
@@ -133,8 +133,17 @@ class _Problem:
         fit = least_squares(
             lambda x: misses(x[None])[0], start, slopes, (low, high), ftol=1e-3, max_nfev=30
         )
-        residuals = fit.fun[:-n].reshape(bridge.n_modes, -1)
-        return _Optimum(fit.x, fit.cost, residuals, fit.jac[:-n], likelihood.counts[0, :, 1])
+        return _Optimum(fit.x, fit.cost, fit.jac[:-n])
+
+    def shape_misfit(self, mean: Observation, x: Array) -> Tensor:
+        """The RMS residual (modes,) of each shape, in sds, that no sensors' gains could remove."""
+        bridge, mean, joined = with_spares(self.bridge, mean, self.joined)
+        likelihood = Likelihood(bridge, mean, joined).allowing(gain_errors(bridge, mean, 1.0))
+        fit = likelihood(bridge.modes_at(self.states(x[None])[None]), residuals=True)
+        counts = likelihood.counts[0, :, 1]
+        free = counts * (1 - counts.max() / counts.sum().clip(min=1))  # the gains take one shape's
+        squares = (fit.residuals[0, 0, :, 1:] ** 2).sum(1)
+        return torch.from_numpy(np.sqrt(squares / free.clip(min=1)))[: self.bridge.n_modes]
 
 
 def _lacks_shear(bridge: Bridge) -> bool:

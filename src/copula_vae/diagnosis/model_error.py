@@ -82,14 +82,16 @@ def without_baseline(bridge: Bridge) -> Bridge:
     return replace(bridge, noise=noise, unknowns=tuple(map(_against_drawings, bridge.unknowns)))
 
 
-def drawing_errors(bridge: Bridge, observation: Observation, shear: bool = True) -> Array:
+def drawing_errors(
+    bridge: Bridge, observation: Observation, sizes: ModelError = MODEL_ERROR
+) -> Array:
     """The errors that no unknown stands for, as `Likelihood.allowing` takes them."""
-    errors = gain_errors(bridge, observation, MODEL_ERROR.gain)
+    errors = gain_errors(bridge, observation, sizes.gain)
     model = bridge.healthy_modes().frequencies
     # Shear takes a share of a mode's energy that grows with its wavenumber squared, as f does.
-    shares = [shear * MODEL_ERROR.shear * model / model[-1]]
+    shares = [sizes.shear * model / model[-1]]
     if not any(unknown.kind == "modulus" for unknown in bridge.unknowns):
-        shares.append(torch.full_like(model, MODEL_ERROR.common))
+        shares.append(torch.full_like(model, sizes.common))
     by_frequency = np.zeros((len(errors), len(shares), *errors.shape[2:]))
     weights = ~observation.frequencies.isnan() / observation.frequency_noise
     by_frequency[..., 0] = torch.stack(shares) * weights[:, None]
