@@ -80,9 +80,12 @@ class Deck(Layout, Structure):
         count, length = len(self.girders), self.beam.length
         lanes = np.linspace(self.girders[0], self.girders[-1], min(count, MOST_LANES))
         tonnes = count * tonnes_between(self.beam, 0, length)
+        # A parapet stands on an overhang. Unless that is stated, it is the girder's half of a bay.
+        bays = np.diff(self.girders)[[0, -1]] * [-0.5, 0.5]
+        sides = np.where(np.isin(self.edges, self.girders), self.edges + bays, self.edges).tolist()
         edges = (
             Part("edge", f"weight of the edge by girder {g}", 0, length, y, tonnes)
-            for g, y in zip((1, count), self.edges, strict=True)
+            for g, y in zip((1, count), sides, strict=True)
         )
         return [*stretch_loads(self.beam, lanes.tolist(), count), *edges]
 
