@@ -29,7 +29,7 @@ from copula_vae.structures.zone_names import stretch_names
 
 PROBES_PER_SPAN = 48  # intervals; it divides by 2, 4, 6 and 8, so they meet the low modes' peaks
 MOST_PROBES = 1000
-_MIRRORED = "zone", "twist", "spring rigid", "bearing", "pad", "mass", "load", "edge"
+_MIRRORED = "zone", "twist", "spring rigid", "bearing", "pad", "restraint", "mass", "load", "edge"
 MOST_LANES = 6  # across the deck, that a load may be in
 
 
@@ -39,8 +39,8 @@ class Deck(Layout, Structure):
 
     Each girder has its own zones. A support's part and a bearing's hold the whole line of girders
     at that x, so that a pier's scour is one change. Beside a beam's kinds of part, it has each
-    girder's `pad` on a support, each zone's `twist`, an `edge` load on either side, and the
-    girders' `inertia` in twist.
+    girder's `pad` and `restraint` on a support, each zone's `twist`, an `edge` load on either
+    side, and the girders' `inertia` in twist.
     """
 
     @cached_property
@@ -63,16 +63,17 @@ class Deck(Layout, Structure):
             *(Part("material", name) for name, present in materials.items() if present),
             *(part for part in self.beam.parts if part.kind not in ("zone", "material", "load")),
             *(replace(zone, kind="twist", name=f"twist of {zone.name}") for zone in zones),
-            *self._pads(),
+            *self._on_each_girder("pad", "spring", "rigid"),
+            *self._on_each_girder("restraint", "bearing"),
             *self._loads(),
             Part("inertia", TWIST_INERTIA),
         )
 
-    def _pads(self) -> list[Part]:
+    def _on_each_girder(self, kind: str, *lines: str) -> list[Part]:
         return [
-            replace(line, kind="pad", name=f"{line.name}, girder {g}", y=y)
+            replace(line, kind=kind, name=f"{line.name}, girder {g}", y=y)
             for line in self.beam.parts
-            if line.kind in ("spring", "rigid")
+            if line.kind in lines
             for g, y in enumerate(self.girders, 1)
         ]
 

@@ -31,6 +31,7 @@ LIFT, TURN, TWIST, NODE_DOFS = range(4)
 # Twist is linear along an element and the slab comes in strips, so even the lowest modes need
 # this many elements for an error near 0.1%. A viaduct's spans share the second number.
 ELEMENTS_PER_SPAN, ELEMENTS_IN_ALL = 32, 256
+PAD = 10.0  # a rubber pad's stiffness, over that of the spring that stands for a rigid support
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,8 @@ class Grillage:
         shared = [*(number.get(p.name, len(names)) for p in self.beam.parts[zones:]), len(names)]
         own = np.arange(count * zones).reshape(count, zones)
         self.beam_parts = np.hstack([own, np.tile(shared, (count, 1))])
+        bearings = [k for k, part in enumerate(self.beam.parts) if part.kind == "bearing"]
+        self.beam_parts[:, bearings] = self._of("restraint").reshape(-1, count).T
         # From a node's dofs to the displacement, rotation and twist of a member across the deck.
         self.sin, self.cos = (f(math.radians(layout.skew)) for f in (math.sin, math.cos))
         self.across = np.array([[1, 0, 0], [0, self.sin, self.cos], [0, -self.cos, self.sin]])
@@ -97,7 +100,10 @@ class Grillage:
         }
         readout = readout_of(*self._weights(sensors), len(free))
         matrices = Terms.join([*stiffness, *on_pads]), Terms.join(mass)
-        idle = (*line.idle, *(self.names[k] for k in self._of("load", "edge", "inertia")))
+        idle = (
+            *line.idle,
+            *(self.names[k] for k in self._of("restraint", "load", "edge", "inertia")),
+        )
         return System(self.names, *matrices, readout, free, rigid | pads, idle)
 
     def _of(self, *kinds: str) -> Indices:
@@ -115,7 +121,7 @@ class Grillage:
             for lift, part in zip(self.beam_dofs[:, line.row[own]], springs, strict=False):
                 q = self.dofs.size + len(dofs)
                 dofs[self.names[part]] = [q]
-                pad = np.array([[[self.beam.rigid_spring(support.middle or 0.0)]]])
+                pad = np.array([[[PAD * self.beam.rigid_spring(support.middle or 0.0)]]])
                 terms.append(Terms.of_blocks(self.beam_parts[:1, k], np.array([[lift, q]]), series))
                 terms.append(Terms.of_blocks(np.array([part]), np.array([[q]]), pad))
         return dofs, terms

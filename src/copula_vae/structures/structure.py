@@ -23,11 +23,9 @@ class Part:
 
     Args:
         kind: What it is, which decides its default unknown. In K: a `zone`; `material` outside
-            the zones; a support's vertical `spring`; the spring that stands for a `rigid`
+            the zones; a support's `spring`; the spring that stands for a `rigid`
             support; or the spring of a `bearing` that seizes. In M: a `mass`, or a `load` of one
             tonne that is absent until it is added. A deck has more kinds of its own.
-            the zones; a support's `spring`; the spring that stands for a `rigid`
-            support; or the spring of a `bearing` that seizes. In M: a `mass`.
         name: Its key in the structure's `System`.
         start: Where it starts along the structure, in m, if it has a place.
         end: Where it ends, which is its start for a point.

@@ -17,12 +17,13 @@ from copula_vae.unknowns.unknown import Unknown
 # Changes of the whole are mostly small and are not rare: weather alone moves the modulus.
 CHANCES_IN_2 = {"support": 0.1, "bearing": 0.06, "modulus": 0.2, "weight": 0.1}  # that format's
 CHANCES = CHANCES_IN_2 | {
-    "local_weight": 0.06,
-    "single_bearing": 0.04,
+    "local_weight": 0.12,
+    "single_bearing": 0.1,
     "edge": 0.06,
     "twist": 0.5,
     "sensor": 0.05,
 }
+RESTRAINT_CHANCE = 0.7  # that a failed bearing has lost restraint too
 MOST_SENSORS = 64  # whose gains are sampled, at a cost that grows as the cube of their count
 MATERIALS_SHARE = 0.1  # of the modulus's chance, for parts outside the zones on their own
 SPANS_SHARE = 0.25  # of the weight's chance, for spans on their own
@@ -61,7 +62,7 @@ def default_unknowns(
     for kind, chance in settings.changes:
         if kind == "sensor":
             found += _sensors(sensors, chance)
-        elif kind != "single_bearing" or "support" in dict(settings.changes):
+        elif kind != "single_bearing" or {"support", "bearing"} <= dict(settings.changes).keys():
             found += _UNKNOWNS[kind](structure, chance)
     if not settings.model_error:
         found = [replace(unknown, as_built=None) for unknown in found]
@@ -132,8 +133,31 @@ def _twisting(structure: Structure, chance: float) -> list[Unknown]:
     if not (twists := _names(structure, "twist")):
         return []
     share = kinds.TWIST.unknown("share of a loss in twist", chance, twists)
-    inertia = (kinds.INERTIA.unknown(name, 0, [name]) for name in _names(structure, "inertia"))
-    return [replace(share, effect=Following(tuple(_names(structure, "zone")))), *inertia]
+    share = replace(share, effect=Following(tuple(_names(structure, "zone"))))
+    return [share, *(kinds.INERTIA.unknown(n, 0, [n]) for n in _names(structure, "inertia"))]
+
+
+def _bearings(structure: Structure, chance: float) -> list[Unknown]:
+    """On a deck, a line of bearings is the restraint of each girder there."""
+    restraints = _parts(structure, "restraint")
+    return [
+        replace(
+            line, parts=(*line.parts, *(own.name for own in restraints if own.middle == line.x))
+        )
+        for line in _each(structure, chance, ("bearing",))
+    ]
+
+
+def _pads(structure: Structure, chance: float) -> list[Unknown]:
+    """Each girder's bearing, and the share of its loss that its restraint has too."""
+    pads = {(pad.middle, pad.y): pad.name for pad in _parts(structure, "pad")}
+    found = _each(structure, chance, ("pad",))
+    held = [own for own in _parts(structure, "restraint") if (own.middle, own.y) in pads]
+    if not held:
+        return found
+    parts, leaders = zip(*((own.name, pads[own.middle, own.y]) for own in held), strict=True)
+    share = kinds.RESTRAINT.unknown("share of a loss in restraint", RESTRAINT_CHANCE, parts)
+    return [*found, replace(share, effect=Following(leaders))]
 
 
 def _sensors(sensors: Sequence[Sensor], chance: float) -> list[Unknown]:
@@ -152,11 +176,11 @@ _OF_PART = {
 }
 _UNKNOWNS: dict[str, Callable[[Structure, float], list[Unknown]]] = {
     "support": partial(_each, of=("spring", "rigid")),
-    "bearing": partial(_each, of=("bearing",)),
+    "bearing": _bearings,
     "modulus": _materials,
     "weight": _weights,
     "local_weight": partial(_each, of=("load",)),
-    "single_bearing": partial(_each, of=("pad",)),
+    "single_bearing": _pads,
     "edge": _edges,
     "twist": _twisting,
 }

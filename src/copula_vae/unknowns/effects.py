@@ -69,7 +69,7 @@ class Added(Effect):
 
 @dataclass(frozen=True)
 class Following(Effect):
-    """The share of a change in each of the `leaders`, by name, that the matching part has too."""
+    """A power: each part's factor is that of its leader, an unknown's name, raised to this."""
 
     unchanged: ClassVar[float] = 0.0
     leaders: tuple[str, ...] = ()

@@ -33,7 +33,7 @@ class Factors(nn.Module):
     acting: Tensor  # (layers, parts): the unknowns on each part; their count stands for none
     built: Tensor  # (unknowns,)
     start: Tensor  # (unknowns,): each one's factor when unchanged
-    followers: Tensor  # (3, count): a part, the unknown that it follows, and that of its share
+    followers: Tensor  # (3, count): a part, the unknown that it follows, and that of its power
 
     def __init__(self, unknowns: Sequence[Unknown], sensors: Sequence[str] = ()) -> None:
         super().__init__()
@@ -65,7 +65,7 @@ class Factors(nn.Module):
         if not len(self.followers):
             return factors
         parts, leaders, shares = self.followers
-        followed = factors[..., parts] * (1 + states[..., shares] * (states[..., leaders] - 1))
+        followed = factors[..., parts] * states[..., leaders] ** states[..., shares]
         return factors.index_copy(-1, parts, followed)
 
     def _own(self, states: Tensor) -> Tensor:

@@ -206,9 +206,12 @@ SPAN_WEIGHT = replace(
 )
 PAD = replace(
     RIGID,
-    as_built=NormalPrior(1.0, 0.02, 0.2, 1.0),
+    usual=NormalPrior(1.0, 0.01, 0.95, 1.0),
+    changed=UniformPrior(0.01),
+    as_built=NormalPrior(1.0, 0.1, 0.2, 1.0),
     wording=replace(
-        RIGID.wording,
+        SPRING.wording,
+        built=RIGID.wording.built,
         headline="a failed bearing is likely in {names}",
         advice="Inspect that girder's bearing, and what it stands on, without delay.",
     ),
@@ -227,7 +230,7 @@ EDGE = replace(
         check="look at the joints of the parapet on {name}",
     ),
 )
-# A crack may take anything from none to as much of a zone's twisting stiffness as of its bending.
+# A crack may take from a zone's twisting stiffness anything up to what it takes from its bending.
 TWIST = Kind(
     "material",
     Following(),
@@ -237,6 +240,8 @@ TWIST = Kind(
     as_built=None,
     wording=Wording(unit="%", called="the {name}"),
 )
+# A bearing restrains turning through its shear, which may fail faster than its carrying does.
+RESTRAINT = replace(TWIST, changed=UniformPrior(0.0, 3.0))
 INERTIA = replace(
     TWIST,
     effect=Added(),
