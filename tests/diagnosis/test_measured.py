@@ -36,6 +36,9 @@ def test_measured_laboratory_beam(measured_data, untrained):
     assert (diagnosis.p_damaged.argmax(1) >= 5).all()
     assert diagnosis.p_damaged[:, :5].max() < 0.5
 
+    # Its plates are not in its file, so with no baseline its bare zones seem weak.
+    assert cv.diagnose(model.bridge, intact, ess=300).p_damaged.max() < 0.5
+
 
 def test_temperature_correction_on_the_measured_z24_bridge(measured_data, girder):
     # The correction is a ratio to the baseline, so any model of about this frequency will do.

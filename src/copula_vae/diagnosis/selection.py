@@ -39,6 +39,7 @@ class SelectionSettings:
     # With fewer modes or values to bear the rest out, an outlier may as well be a change.
     least_modes: int = 3
     least_left: int = 4
+    widest_error: float = 0.12  # of a frequency: a mode with the right shape is never so far off
     # An explanation must leave a χ² within so many sds of the usual, or this share of the first.
     misfit_sds: float = 5.0
     share_left: float = 0.1
@@ -150,14 +151,15 @@ class Selection:
             if not len(rows):
                 break
         # Where the model misses everything, a sensor or a reading is not what is at fault.
-        free, first = likelihood.degrees_of_freedom, (fit[:, 0] ** 2).sum(1)
-        usual = free + SELECTION.misfit_sds * np.sqrt(2 * free)
+        usual, first = _usual_chi_square(likelihood.degrees_of_freedom), (fit[:, 0] ** 2).sum(1)
         rest = (left**2 / outliers.variances(total) * ~self.blocks[block]).sum(1)
         is_unexplained = rest > np.maximum(usual, SELECTION.share_left * first)
         block[is_unexplained], miswirings[is_unexplained] = 0, 0
         both = np.stack([structural, left]).reshape(2, *shape)
         both[..., 0] *= likelihood.frequency_noise / batch.observation.frequency_noise.numpy()
-        return Explanation(states, both[0], both[1], self.blocks[block].reshape(shape), miswirings)
+        marked = self.blocks[block].reshape(shape)
+        marked &= ~_has_moved(batch, both[1], likelihood.counts[..., 1])[..., None]
+        return Explanation(states, both[0], both[1], marked, miswirings)
 
     def _change(self, state: Array, candidate: int, scale: float) -> None:
         """Stretch a level by `scale`, in the terms in which its effect is nearly linear."""
@@ -197,6 +199,17 @@ class _Outliers:
         relieved = sizes * (1 + np.log((within / sizes).clip(min=1)))
         gains = np.pad(within - relieved - self.costs[cases, None], ((0, 0), (0, 0), (1, 0)))
         return (squares + np.log(variances)).sum(-1) - gains.max(-1), gains.argmax(-1)
+
+
+def _has_moved(cases: Cases, residuals: Array, free: Array) -> Mask:
+    """The modes (cases, modes) that have their own shape, at a frequency far from their own."""
+    shifts = abs(residuals[..., 0]) * cases.observation.frequency_noise.numpy()
+    is_alike = (residuals[..., 1:] ** 2).sum(-1) <= _usual_chi_square(free)
+    return is_alike & (shifts > SELECTION.widest_error)
+
+
+def _usual_chi_square(free: Array) -> Array:
+    return free + SELECTION.misfit_sds * np.sqrt(2 * free)
 
 
 def _lowest_at_zero(costs: Array) -> Array:
