@@ -167,7 +167,7 @@ def test_clustered_modes_rarely_fall_back(beam):
 
 @pytest.mark.parametrize("name", ["cantilever", "overhangs", "soft springs", "two equal spans"])
 def test_supports_bearings_and_weights_agree_with_eigh(beam, name):
-    bridge = beam(**BRIDGES[name], changes=dict.fromkeys(CHANCES, 0.5))
+    bridge = beam(**BRIDGES[name], changes=dict.fromkeys(CHANCES, 0.5) | {"sensor": 0})
     states = bridge.joint_prior.sample(200).requires_grad_()
     decoder = bridge.decoder()
     *modes, solved = solve_banded(decoder.solver.band, decoder.factors(states))
