@@ -10,11 +10,13 @@ import torch
 from scipy.stats import qmc
 
 import copula_vae as cv
-from copula_vae.diagnosis.model_error import GAIN_SD
+from copula_vae.diagnosis.model_error import MODEL_ERROR
 from copula_vae.observation.noise import NoiseModel
 from copula_vae.survey.placement.candidates import all_over
 from copula_vae.survey.placement.criterion import Criterion
+from copula_vae.survey.placement.plan import equipped
 from copula_vae.survey.response import PLACES, expected
+from copula_vae.unknowns.factors import against_drawings
 
 REFERENCE = Path(__file__).parents[1] / "tests" / "reference"
 NOISE = {"frequency": 0.005, "shape": 0.02}
@@ -32,8 +34,8 @@ def plain_beam() -> cv.Bridge:
 
 
 def two_spans() -> cv.Bridge:
-    bridge = cv.Bridge.from_file(REFERENCE / "events" / "bridge.yaml")
-    return replace(bridge, sensors=tuple(cv.Sensor(x) for x in (5, 10, 15, 26, 32, 38)))
+    keys = cv.Bridge.from_file(REFERENCE / "events" / "bridge.yaml").to_dict()
+    return cv.Bridge.from_dict(keys | {"sensors": [5, 10, 15, 26, 32, 38]})
 
 
 def truss(panels: int = 6) -> cv.Bridge:
@@ -68,18 +70,27 @@ BRIDGES = {
 }
 
 
-def surveys(bridge: cv.Bridge, states: torch.Tensor, gains=1.0) -> cv.Measurements:
+def surveys(bridge: cv.Bridge, states: torch.Tensor, errors=(1.0, 1.0)) -> cv.Measurements:
+    """`errors` are factors on the frequencies and on the readings."""
     frequencies, shapes = NoiseModel(bridge).observe(bridge.modes_at(states))[:2]
-    return cv.from_arrays(frequencies.numpy(), (gains * shapes).numpy(), bridge)
+    return cv.from_arrays((errors[0] * frequencies).numpy(), (errors[1] * shapes).numpy(), bridge)
 
 
 def built_otherwise(bridge: cv.Bridge, states: torch.Tensor) -> torch.Tensor:
     """The same changes, on one bridge that differs from its file as the priors expect."""
-    columns = [
-        unknown.effect.after(unknown.as_built.icdf(torch.rand(())), column)
-        for unknown, column in zip(bridge.unknowns, states.T, strict=True)
-    ]
-    return torch.stack(columns, 1)
+    built = bridge.unchanged_state
+    for j, unknown in enumerate(bridge.unknowns):
+        if unknown.as_built:
+            built[j] = unknown.as_built.icdf(torch.rand(()))
+    return against_drawings(bridge.unknowns, built, states)
+
+
+def drawing_errors(bridge: cv.Bridge) -> tuple[torch.Tensor, torch.Tensor]:
+    """One bridge's errors in each frequency, by shear and in each sensor's gain, as factors."""
+    model = bridge.healthy_modes().frequencies
+    shear = MODEL_ERROR.shear * torch.randn(()).abs() * model / model[-1]
+    own = MODEL_ERROR.frequency * torch.randn(len(model))
+    return 1 + own - shear, 1 + MODEL_ERROR.gain * torch.randn(len(bridge.sensors))
 
 
 def promises(bridge: cv.Bridge, n_baseline: int, count: int) -> str:
@@ -92,9 +103,9 @@ def promises(bridge: cv.Bridge, n_baseline: int, count: int) -> str:
     right = []
     for seed in range(-(-count // len(tried))):
         states = built_otherwise(bridge, changes)
-        gains = 1 + GAIN_SD * torch.randn(len(bridge.sensors))
-        baseline = surveys(bridge, states[:n_baseline], gains) if n_baseline else None
-        later = surveys(bridge, states[n_baseline:], gains)
+        errors = drawing_errors(bridge)
+        baseline = surveys(bridge, states[:n_baseline], errors) if n_baseline else None
+        later = surveys(bridge, states[n_baseline:], errors)
         found = cv.diagnose(bridge, later, baseline=baseline, ess=ESS_FOR_CALLS, seed=seed)
         called = np.hstack([found.p_damaged, found.changes.p_changed])[:, places] > 0.5
         right.append((called == (tried[:, None] == places)).all(1))
@@ -120,7 +131,11 @@ def posterior_error(bridge: cv.Bridge, sensors, states: torch.Tensor) -> tuple[f
     baseline survey's noise is added to each survey, so that no layout has a lucky baseline.
     """
     torch.manual_seed(0)
-    bridge = replace(bridge, sensors=tuple(sensors))
+    bridge = equipped(bridge, tuple(sensors))
+    # Every layout gets the same bridges, and sensors that read true.
+    states = torch.cat(
+        [states, bridge.unchanged_state[states.shape[1] :].expand(len(states), -1)], 1
+    )
     exact = cv.from_arrays(*(part.numpy() for part in bridge.healthy_modes()), bridge)
     found = cv.diagnose(
         bridge, surveys(expected(bridge, 1).bridge, states), baseline=exact, ess=ESS_FOR_MEANS
@@ -132,7 +147,8 @@ def posterior_error(bridge: cv.Bridge, sensors, states: torch.Tensor) -> tuple[f
 def layouts(bridge: cv.Bridge, n_states: int, n_random: int) -> str:
     places, count, rng = all_over(bridge), len(bridge.sensors), np.random.default_rng(0)
     uniform = qmc.LatinHypercube(len(bridge.unknowns), seed=0).random(n_states)
-    states = bridge.joint_prior.icdf(torch.from_numpy(uniform))
+    on_structure = [bool(unknown.parts) for unknown in bridge.unknowns]
+    states = bridge.joint_prior.icdf(torch.from_numpy(uniform))[:, on_structure]
     picks = [effective_independence(bridge, places, count)]
     picks += [rng.permutation(len(places))[:count] for _ in range(n_random)]
     tried = [cv.place(bridge, count).bridge.sensors, bridge.sensors]

@@ -1,7 +1,7 @@
 """`copula-vae check`"""
 
-import math
 from argparse import Namespace
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -20,11 +20,13 @@ from copula_vae.reporting.bridge_figure import draw_bridge
 from copula_vae.reporting.canvas import check_formats
 from copula_vae.structures.matrices import Matrices
 from copula_vae.survey.detectability.limits import RELIABLY, Detectability, detectability
+from copula_vae.survey.detectability.rows import rows_of
 from copula_vae.survey.layout_warnings import layout_warnings
 from copula_vae.survey.response import PLACES
 
 SHOWN = 4  # measurements
 LONGEST = 3000.0  # m: a longer model is more likely in other units
+MOST_RIVALS = 3  # in one row
 
 
 def run(arguments: Namespace) -> None:
@@ -39,7 +41,7 @@ def run(arguments: Namespace) -> None:
     plan = {"threshold": arguments.threshold, "baseline_surveys": arguments.baseline_surveys}
     with progress_bar("Simulating surveys", len(bridge.unknowns)) as advance:
         found = detectability(bridge, **plan, progress=advance)
-    draw_bridge(bridge, picture, _rounded_up(found.smallest))
+    draw_bridge(bridge, picture, found.smallest)
 
     say(f"{bridge.name}: {bridge.structure.summary(bridge.n_modes)}")
     if bridge.solver_note:
@@ -55,11 +57,6 @@ def run(arguments: Namespace) -> None:
     say(f"Wrote {picture}")
 
 
-def _rounded_up(sizes: np.ndarray) -> np.ndarray:
-    """To the digit shown, so that the figure which is read holds too."""
-    return np.ceil((1000 * sizes).round(6)) / 1000
-
-
 def _show_limits(
     bridge: Bridge, found: Detectability, threshold: float, baseline_surveys: int
 ) -> None:
@@ -67,17 +64,13 @@ def _show_limits(
     places[: bridge.n_zones] = [
         "" if zone.start is None else f"{zone.start:.4g} to {zone.end:.4g}" for zone in bridge.zones
     ]
-    sizes = [
-        f"none up to {largest:.0%}" if math.isnan(size) else f"{size:.1%}"
-        for size, largest in zip(_rounded_up(found.smallest), found.largest, strict=True)
-    ]
     losses: list[tuple[str, ...]] = []
     others: list[tuple[str, ...]] = []
-    for unknown, *cells, rivals in zip(
-        bridge.unknowns, places, sizes, found.mistaken_for, strict=True
-    ):
-        names = ", ".join(bridge.unknowns[j].name for j in rivals)
-        (losses if unknown.kind in PLACES else others).append((unknown.name, *cells, names))
+    for name, members, size in rows_of(bridge, found.smallest):
+        rivals = Counter(k for j in members for k in found.mistaken_for[j] if k not in members)
+        names = ", ".join(bridge.unknowns[k].name for k, _ in rivals.most_common(MOST_RIVALS))
+        table = losses if bridge.unknowns[members[0]].kind in PLACES else others
+        table.append((name, places[members[0]] if len(members) == 1 else "", size, names))
 
     baseline = words.count(baseline_surveys, "baseline survey") if baseline_surveys else None
     title = (

@@ -17,6 +17,7 @@ from copula_vae.reporting.structure_axes import PIXELS, draw_sketch
 from copula_vae.reporting.views.choice import view_of
 from copula_vae.reporting.views.sketch import LEFT, LETTER, Sketch, moved, rectangle, shortened
 from copula_vae.reporting.views.view import Paint, Readings, View
+from copula_vae.survey.detectability.rows import rounded_up, rows_of
 
 MARGIN, GUTTER, BARS = 30, 24, 90  # px
 WIDTH = PIXELS * canvas.WIDTH - 2 * MARGIN
@@ -91,7 +92,7 @@ def _add_key(page: Sketch, view: View) -> None:
 def _add_losses(page: Sketch, view: View, losses: Array) -> None:
     """Bars under the zones if they lie in one row, and else the zones' own colours."""
     bridge, along = view.bridge, view.along(WIDTH)
-    zones, most = losses[: bridge.n_zones], 1 - bridge.prior.lower
+    zones, most = rounded_up(losses[: bridge.n_zones]), 1 - bridge.prior.lower
     if along:
         page.add(view.structure(WIDTH, _pale(bridge)))
         _add_title(page, LOSSES + f" (grey: none up to {most:.0%})" * bool(np.isnan(zones).any()))
@@ -105,11 +106,10 @@ def _add_losses(page: Sketch, view: View, losses: Array) -> None:
         page.add(view.structure(WIDTH, paint))
     if len(losses) > bridge.n_zones:
         _add_title(page, "Smallest other changes found")
-        others = zip(bridge.unknowns[bridge.n_zones :], losses[bridge.n_zones :], strict=True)
-        for index, (unknown, loss) in enumerate(others):
-            page.height += 16 * (index % 3 == 0)
-            text = f"{shortened(unknown.name, WIDTH / 4)}: {_size(loss)}"
-            page.text(index % 3 * WIDTH / 3, page.height - 4, text, "start")
+        for index, (name, _, size) in enumerate(rows_of(bridge, losses)[bridge.n_zones :]):
+            page.height += 16 * (index % 2 == 0)
+            text = f"{shortened(name, WIDTH / 4)}: {size}"
+            page.text(index % 2 * (WIDTH + GUTTER) / 2, page.height - 4, text, "start")
 
 
 def _bars(bridge: Bridge, along: Scale, losses: Array) -> Sketch:

@@ -8,7 +8,12 @@ from copula_vae.unknowns.unknown import Unknown
 
 Size = TypeVar("Size", float, np.ndarray)
 
-SLIGHT = 0.01  # a smaller size counts as no change
+SLIGHT = 0.01  # a smaller share counts as no change
+
+
+def can_be_found(unknown: Unknown) -> bool:
+    """Whether any value counts as a change. Some unknowns only describe another's, or the build."""
+    return bool(np.isfinite(unknown.unchanged).any())
 
 
 class Change:

@@ -78,9 +78,9 @@ class Response:
         self._own = slice(len(sensors))
         self._tracked = slice(len(sensors) if probes else 0, None)
 
-    def around(self, centre: Array, others: Array) -> Neighbourhood:
+    def around(self, centre: Array, others: Array, exact: bool = False) -> Neighbourhood:
         """From the state `centre` (unknowns,) to each of `others` (others, unknowns)."""
-        modes = self._bridge.modes_at(torch.from_numpy(np.vstack([centre, others])))
+        modes = self._bridge.modes_at(torch.from_numpy(np.vstack([centre, others])), exact=exact)
         logs, shapes = modes.frequencies.log().numpy(), modes.shapes.numpy()
         cluster = np.cumsum([0, *~CloseModes(self._bridge)(modes.frequencies[0]).numpy()])
         close = cluster[:, None] == cluster

@@ -2,8 +2,9 @@
 
 The posterior is a Bayesian model average over the hypotheses that nothing, one unknown or two have
 changed, each to a value on a grid. One change has its exact signature, and two add theirs. The
-scatter of unchanged unknowns, and the sensors' gains, are linear and Gaussian, so they are
-integrated out as part of the noise.
+scatter of unchanged unknowns, and the drawings' errors, are linear and Gaussian, so they are
+integrated out as part of the noise. As in a diagnosis, the noise that is allowed for grows with the
+change's own effect.
 """
 
 import math
@@ -12,12 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
+from scipy.sparse import csr_array
 from scipy.special import ndtr, ndtri
 from scipy.stats import qmc
 from torch import Tensor
 
 from copula_vae.arrays import Array, Indices, Mask
 from copula_vae.bridge import Bridge
+from copula_vae.survey.change import can_be_found
 from copula_vae.survey.detectability.signatures import Signatures
 from copula_vae.survey.response import expected
 from copula_vae.survey.settings import PowerSettings
@@ -34,7 +37,7 @@ class Cells(NamedTuple):
     unknown: Indices
     log_odds: Array  # the prior's, against that unknown being unchanged
     is_finding: Mask  # whether the value is beyond what counts as unchanged
-    signature: Array  # (cells, directions), whitened
+    signature: Array  # (cells, directions)
 
 
 class PowerAnalysis:
@@ -43,66 +46,75 @@ class PowerAnalysis:
     def __init__(
         self, bridge: Bridge, threshold: float, baseline_surveys: int, settings: PowerSettings
     ) -> None:
-        assumed, gain_sd = expected(bridge, baseline_surveys)
+        assumed = expected(bridge, baseline_surveys).bridge
         self.unknowns, self.settings = assumed.unknowns, settings
         # (unknowns, 2): the least and the greatest value that count as no change
         self.unchanged = np.array(
             [(threshold, math.inf) if u.kind == "zone" else u.unchanged for u in self.unknowns]
         )
-        self._signatures = signatures = Signatures(assumed, gain_sd, settings.knots)
+        self._signatures = signatures = Signatures(assumed, baseline_surveys > 0, settings)
+        self._doubts_effects = bridge.prior.model_error
         usual = [unknown.prior.components[0][1] for unknown in self.unknowns]
         self._usual = np.array([(prior.mean, prior.sd) for prior in usual]).T
-        offsets, slopes = signatures.scatter(usual)
-        effects = np.vstack([slopes, signatures.gains])
-        covariance = np.eye(effects.shape[1]) + effects.T @ effects
-        self._whiten = np.linalg.inv(np.linalg.cholesky(covariance)).T
-        self._slopes = slopes @ self._whiten
+        offsets, self._slopes = signatures.scatter(usual)
+        shared = np.vstack([self._slopes, signatures.errors])
+        self._shared = shared.T @ shared  # the covariance of all but the noise
+        variances, axes = np.linalg.eigh(self._shared)
+        self._whiten = axes / np.sqrt(1 + variances) @ axes.T  # symmetric, as in `Likelihood`
         self._cells = self._all_cells(offsets)
 
         # With a baseline, only the change remains. Without, each bridge differs from its file.
-        sizes = np.cumsum([len(covariance), len(signatures.gains), len(usual)])
+        sizes = np.cumsum([len(variances), len(signatures.errors), len(usual)])
         uniform = qmc.Sobol(sizes[-1], seed=0).random(settings.surveys).clip(1e-9, 1 - 1e-9)
-        noise, gains, drawings = np.split(uniform, sizes[:-1], 1)
+        noise, errors, drawings = np.split(uniform, sizes[:-1], 1)
         self._as_built = [
             _as_built(unknown, draws, is_known=baseline_surveys > 0)
             for unknown, draws in zip(self.unknowns, drawings.T, strict=True)
         ]
-        self._healthy = ndtri(noise) + ndtri(gains) @ signatures.gains - offsets.sum(0)
+        self._healthy = ndtri(noise) + ndtri(errors) @ signatures.errors - offsets.sum(0)
         self._healthy += sum(signatures(j, built.numpy()) for j, built in enumerate(self._as_built))
 
-    def probabilities(self, unknown: int, value: float) -> Array:
-        """Each survey's `p_damaged` or `p_changed`, (surveys, unknowns), with this one change."""
-        built, cells = self._as_built[unknown], self._cells
+    def probabilities(self, unknown: int, value: float, count: int) -> Array:
+        """Each survey's `p_damaged` or `p_changed`, (count, unknowns), with this one change."""
+        built = self._as_built[unknown]
         after = self.unknowns[unknown].effect.after(built, built.new_tensor(value))
         change = self._signatures(unknown, after.numpy()) - self._signatures(unknown, built.numpy())
-        surveys = (self._healthy + change) @ self._whiten
-        truth = surveys.mean(0)
-        pairs, noise = self._hypotheses(unknown, truth), surveys - truth
+        whiten = self._whitening(unknown, change.mean(0))
+        cells = self._cells._replace(signature=self._cells.signature @ whiten)
+        surveys, slopes = self._healthy + change, self._slopes @ whiten
+        truth = surveys.mean(0) @ whiten
+        pairs, noise = self._hypotheses(cells, unknown, truth), surveys[:count] @ whiten - truth
         miss = cells.signature[pairs].sum(0) - truth  # (hypotheses, directions)
         weights = _weights(noise, miss, cells.log_odds[pairs].sum(0))
 
-        # Column -1 takes the cell of no change.
-        is_usual = np.ones((len(miss), len(self.unknowns) + 1), dtype=np.float32)
-        is_finding = np.zeros_like(is_usual)
-        places = np.arange(len(miss)), cells.unknown[pairs]
-        is_usual[places], is_finding[places] = 0, cells.is_finding[pairs]
-        is_usual, is_finding = is_usual[:, :-1], is_finding[:, :-1]
+        # Each hypothesis has two cells, so these are sparse. Column 0 takes that of no change.
+        places = np.indices(pairs.shape)[1].ravel(), 1 + cells.unknown[pairs].ravel()
+        is_changed, is_finding = (
+            csr_array((flags.ravel(), places), (len(miss), 1 + len(slopes)), np.float32)[:, 1:]
+            for flags in (pairs > 0, cells.is_finding[pairs])
+        )
+        p_usual = (1 - weights @ is_changed).clip(min=0)
+        explained = weights @ ((1 - is_changed.toarray()) * (miss @ slopes.T)).astype(np.float32)
+        shifts = noise @ slopes.T - explained / p_usual.clip(min=1e-20)
+        return weights @ is_finding + p_usual * self._p_scatter_beyond(shifts, slopes)
 
-        p_usual = weights @ is_usual
-        explained = weights @ (is_usual * (miss @ self._slopes.T)).astype(np.float32)
-        shifts = noise @ self._slopes.T - explained / p_usual.clip(min=1e-20)
-        return weights @ is_finding + p_usual * self._p_scatter_beyond(shifts)
+    def _whitening(self, unknown: int, change: Array) -> Array:
+        """For the errors that a diagnosis allows for, once it has seen this change."""
+        if not self._doubts_effects or not self.unknowns[unknown].parts:
+            return self._whiten
+        factors = self._signatures.noise_factors(change @ self._whiten)
+        return np.linalg.inv(np.linalg.cholesky(np.diag(factors**2) + self._shared)).T
 
-    def _p_scatter_beyond(self, shifts: Array) -> Array:
+    def _p_scatter_beyond(self, shifts: Array, slopes: Array) -> Array:
         """The probability that scatter alone passes a threshold. `shifts` are its means, in sd."""
         mean, sd = self._usual
-        centre, spread = mean + sd * shifts, sd * np.sqrt(1 - (self._slopes**2).sum(1))
+        centre, spread = mean + sd * shifts, sd * np.sqrt(1 - (slopes**2).sum(1))
         least, greatest = self.unchanged.T
         return ndtr((least - centre) / spread) + ndtr((centre - greatest) / spread)
 
-    def _hypotheses(self, unknown: int, truth: Array) -> Indices:
+    def _hypotheses(self, cells: Cells, unknown: int, truth: Array) -> Indices:
         """The pairs of cells, (2, hypotheses), that surveys of this truth are likely to favour."""
-        cells, settings = self._cells, self.settings
+        settings = self.settings
         squares, along = (cells.signature**2).sum(1), cells.signature @ truth
         # Twice the log of the Bhattacharyya bound on confusing the two, plus a constant
         # (Kailath, 1967).
@@ -126,11 +138,11 @@ class PowerAnalysis:
         for j, unknown in enumerate(self.unknowns):
             (usual, _), *changes = unknown.prior.components
             least, greatest = self.unchanged[j]
-            for chance, prior in changes:
+            for chance, prior in changes if can_be_found(unknown) else ():
                 edges = self._edges(j, prior)
                 shares = chance / usual * prior.cdf(torch.from_numpy(edges)).diff().numpy()
                 values, shares = ((edges[:-1] + edges[1:]) / 2)[shares > 0], shares[shares > 0]
-                signature = (self._signatures(j, values) - offsets[j]) @ self._whiten
+                signature = self._signatures(j, values) - offsets[j]
                 is_finding = (values < least) | (values > greatest)
                 found.append(Cells(np.full(len(values), j), np.log(shares), is_finding, signature))
         return Cells(*map(np.concatenate, zip(*found, strict=True)))
@@ -157,8 +169,9 @@ def _as_built(unknown: Unknown, uniform: Array, is_known: bool) -> Tensor:
 
 def _weights(noise: Array, miss: Array, log_odds: Array) -> Array:
     """Each hypothesis' probability in each survey, (surveys, hypotheses), in float32."""
-    logs = noise.astype(np.float32) @ miss.T.astype(np.float32)
+    logs = (miss.astype(np.float32) @ noise.T.astype(np.float32)).T  # as sparse products need it
     logs += (log_odds - (miss**2).sum(1) / 2).astype(np.float32)
     logs -= logs.max(1, keepdims=True)
     weights = np.exp(logs.clip(min=LEAST_LOG_WEIGHT, out=logs), out=logs)
-    return weights / weights.sum(1, keepdims=True)
+    weights /= weights.sum(1, keepdims=True)
+    return weights

@@ -3,14 +3,19 @@
 from typing import NamedTuple
 
 import numpy as np
+import torch
 from scipy.interpolate import CubicSpline
-from scipy.linalg import orth
+from scipy.linalg import block_diag, orth
 
-from copula_vae.arrays import Array
+from copula_vae.arrays import Array, Mask
 from copula_vae.bridge import Bridge
-from copula_vae.observation.noise import least_peaks
+from copula_vae.diagnosis.model_error import drawing_errors, effect_errors
+from copula_vae.observation.noise import Observation, least_peaks
 from copula_vae.survey.response import Neighbourhood, Response, unseen_modes
+from copula_vae.survey.settings import PowerSettings
+from copula_vae.unknowns.effects import Added, Following
 from copula_vae.unknowns.priors import Prior
+from copula_vae.unknowns.unknown import Unknown
 
 NEGLIGIBLE = 1e-2  # noise sd; directions in which no signature goes further are dropped
 TINY = 1e-12
@@ -27,27 +32,33 @@ class Signatures:
     """A curve for each unknown, from its value to the change in the measured numbers.
 
     The numbers are the log frequencies, and the shapes less what a scale or a mix of close modes
-    would explain. They are projected on the principal directions of all the curves.
+    would explain. Each shape's are projected on the principal directions of all the curves.
     """
 
-    def __init__(self, bridge: Bridge, gain_sd: float, n_knots: int) -> None:
-        unchanged, prior = bridge.unchanged_state.numpy(), bridge.joint_prior
-        # Chebyshev's spacing, since a curve bends most where little stiffness is left.
-        share = (1 - np.cos(np.linspace(0, np.pi, n_knots))) / 2
-        knots = prior.lower.numpy()[:, None] + np.outer(prior.upper - prior.lower, share)
-        states = np.tile(unchanged, (*knots.shape, 1))
-        for j, values in enumerate(knots):
-            states[j, :, j] = values
-        near = Response(bridge, bridge.sensors).around(unchanged, states.reshape(knots.size, -1))
-        curves = _in_noise_units(bridge, near)
-        gains = _in_noise_units(bridge, _miscalibrated(near, gain_sd))
+    def __init__(self, bridge: Bridge, has_baseline: bool, settings: PowerSettings) -> None:
+        unchanged = bridge.unchanged_state.numpy()
+        knots = [_knots(unknown, settings) for unknown in bridge.unknowns]
+        owners = np.repeat(np.arange(len(knots)), [len(values) for values in knots])
+        states = np.tile(unchanged, (len(owners), 1))
+        states[np.arange(len(owners)), owners] = np.concatenate(knots)
+        near = Response(bridge, bridge.sensors).around(unchanged, states)
+        seen = ~unseen_modes(bridge)
+        curves = _in_noise_units(bridge, near, seen)
 
-        _, sizes, directions = np.linalg.svd(np.vstack([curves, gains]), full_matrices=False)
-        basis = directions[: max(1, (sizes > NEGLIGIBLE).sum())].T
-        self.gains = gains @ basis  # (sensors, directions): each one's gain, off by its sd
-        curves = (curves @ basis).reshape(*knots.shape, -1)
+        shapes = torch.from_numpy(near.shapes[: bridge.n_modes])
+        healthy = bridge.healthy_modes()._replace(shapes=shapes.clone())
+        for part in healthy:
+            part[~seen] = torch.nan
+        self._healthy = Observation.of(healthy, bridge).select(None)
+        errors = curves[:0]
+        if bridge.prior.model_error and not has_baseline:
+            errors = drawing_errors(bridge, self._healthy)[0]
+        self._basis = _principal_directions(np.vstack([curves, errors]))
+        # (errors, directions): each of the drawings' errors that no unknown stands for, at its sd
+        self.errors = np.tensordot(errors, self._basis)
+        curves = np.tensordot(curves, self._basis)
         self._unchanged = unchanged
-        self._curves = [CubicSpline(*curve) for curve in zip(knots, curves, strict=True)]
+        self._curves = [CubicSpline(values, curves[owners == j]) for j, values in enumerate(knots)]
         self._origins = [curve(value) for curve, value in zip(self._curves, unchanged, strict=True)]
 
     def __call__(self, unknown: int, values: Array) -> Array:
@@ -66,24 +77,40 @@ class Signatures:
             slopes.append(slope * prior.sd)
         return Scatter(np.array(offsets), np.array(slopes))
 
-
-def _miscalibrated(near: Neighbourhood, gain_sd: float) -> Neighbourhood:
-    """The changes when each sensor in turn reads high by `gain_sd`."""
-    n_modes, n_sensors = near.shapes.shape
-    return near._replace(
-        frequency_changes=np.zeros((n_sensors, n_modes)),
-        shape_changes=gain_sd * np.eye(n_sensors)[:, None] * near.shapes,
-    )
+    def noise_factors(self, effect: Array) -> Array:
+        """How far a diagnosis widens the noise, (directions,), after a change with this effect."""
+        frequency, shape = effect_errors(self._healthy, (self._basis @ effect)[None])
+        shares = self._basis**2
+        return frequency[0].numpy() @ shares[:, 0] + shape[0].numpy() @ shares[:, 1:].sum(1)
 
 
-def _in_noise_units(bridge: Bridge, near: Neighbourhood) -> Array:
-    """The changes as rows of independent numbers with unit noise, (others, numbers)."""
-    seen = ~unseen_modes(bridge)
-    numbers = [seen * near.frequency_changes[:, : bridge.n_modes] / bridge.noise.frequency]
+def _knots(unknown: Unknown, settings: PowerSettings) -> Array:
+    """Chebyshev's spacing, since a curve bends most where little stiffness is left."""
+    count = settings.knots
+    if not unknown.parts or isinstance(unknown.effect, Added | Following):
+        count = settings.gentle_knots
+    share = (1 - np.cos(np.linspace(0, np.pi, count))) / 2
+    return unknown.prior.lower + (unknown.prior.upper - unknown.prior.lower) * share
+
+
+def _principal_directions(changes: Array) -> Array:
+    """A basis (modes, 1 + sensors, directions), each of which is in one frequency or one shape."""
+    blocks = []
+    for shapes in changes[..., 1:].swapaxes(0, 1):
+        _, sizes, directions = np.linalg.svd(shapes, full_matrices=False)
+        blocks += [np.ones((1, 1)), directions[sizes > NEGLIGIBLE].T]
+    return block_diag(*blocks).reshape(*changes.shape[1:], -1)
+
+
+def _in_noise_units(bridge: Bridge, near: Neighbourhood, seen: Mask) -> Array:
+    """The changes in noise sd, (others, modes, 1 + sensors), each mode's frequency first."""
+    numbers = np.zeros((len(near.shape_changes), bridge.n_modes, 1 + len(bridge.sensors)))
+    numbers[..., 0] = seen * near.frequency_changes[:, : bridge.n_modes] / bridge.noise.frequency
     for group, floors in zip(bridge.sensor_groups, least_peaks(bridge).numpy().T, strict=True):
         shapes, changes = near.shapes[:, group], near.shape_changes[..., group]
         for m, (level, floor) in enumerate(zip(bridge.noise.shape, floors, strict=True)):
             if seen[m] and (peak := max(abs(shapes[m]).max(), floor)):
                 span = orth(shapes[near.close[m]].T)
-                numbers.append((changes[:, m] - changes[:, m] @ span @ span.T) / (level * peak))
-    return np.hstack(numbers)
+                across = changes[:, m] - changes[:, m] @ span @ span.T
+                numbers[:, m, np.add(1, group)] = across / (level * peak)
+    return numbers

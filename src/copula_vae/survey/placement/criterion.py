@@ -13,12 +13,13 @@ from dataclasses import replace
 import numpy as np
 import torch
 from torch import Tensor
+from torch.autograd.functional import vjp
 from torch.nn.functional import pad
 
 from copula_vae.arrays import Array, Indices
 from copula_vae.bridge import Bridge
 from copula_vae.structures.sensors import Sensor
-from copula_vae.survey.change import Change
+from copula_vae.survey.change import Change, can_be_found
 from copula_vae.survey.placement.information import Information
 from copula_vae.survey.response import PLACES, expected
 
@@ -31,12 +32,16 @@ class Criterion:
     """Scores layouts, which are arrays of indices into `sensors`."""
 
     def __init__(self, bridge: Bridge, sensors: Sequence[Sensor], baseline_surveys: int) -> None:
-        bridge, gain_sd = expected(replace(bridge, sensors=tuple(sensors)), baseline_surveys)
+        # The gains belong to the sensors that are being replaced.
+        unknowns = tuple(u for u in bridge.unknowns if u.parts and can_be_found(u))
+        bridge = replace(bridge, sensors=tuple(sensors), unknowns=unknowns)
+        bridge, gain_sd = expected(bridge, baseline_surveys)
         changes = [Change(unknown) for unknown in bridge.unknowns]
         scatter = np.array([change.usual.sd for change in changes])
         self._information = Information(bridge, gain_sd, scatter)
         self._scatter = torch.from_numpy(scatter)
         self._chances = torch.tensor([change.chance for change in changes], dtype=torch.float64)
+        self._ranges = torch.tensor([change.largest for change in changes], dtype=torch.float64)
         self._goes_both_ways = torch.tensor([change.goes_both_ways for change in changes])
         self._scored = [j for j, unknown in enumerate(bridge.unknowns) if unknown.kind in PLACES]
         # Each (scored, sizes)
@@ -54,7 +59,7 @@ class Criterion:
         """To first order, the squared error (sensors,) of `layout` with each sensor added."""
         chosen = torch.from_numpy(layout)
         covariance = self._information.covariance(chosen[None])[0]
-        slope, risk = torch.func.grad_and_value(lambda c: self._risk(c[None])[0])(covariance)
+        risk, slope = vjp(lambda c: self._risk(c[None])[0], covariance)
         fall = self._information.changes(chosen, covariance, slope) / risk
         return (risk * fall.exp()).numpy()  # in the logarithm, so that it stays positive
 
@@ -77,7 +82,8 @@ class Criterion:
         apart = (lengths[:, self._scored, None] - explained).clamp(min=0)
         apart = apart[..., None] * self._linear_sizes[:, None] ** 2  # squared distances
         # The Occam factor: the tighter the data fix a value, the less prior probability it keeps.
-        log_priors = (self._chances * (2 * math.pi / lengths).sqrt().clamp(max=1) + TINY).log()
+        occam = ((2 * math.pi / lengths).sqrt() / self._ranges).clamp(max=1)
+        log_priors = (self._chances * occam + TINY).log()
         prior_odds = log_priors[:, self._scored, None] - pad(log_priors, (1, 0))[:, None]
         # The log odds against a rival are normal, with mean prior_odds + d²/2 and variance d².
         # The probit approximation (MacKay, 1992) gives the logistic function's mean.

@@ -80,7 +80,8 @@ def _secants(bridge: Bridge, scatter: Array) -> Neighbourhood:
     """The modes' change for `scatter` in each unknown, scaled down from a typical change's."""
     changes, healthy = [Change(u) for u in bridge.unknowns], bridge.unchanged_state.numpy()
     steps = np.array([change.value(change.typical) for change in changes]) - healthy
-    near = Response(bridge, bridge.sensors).around(healthy, healthy + np.diag(steps))
+    # So few states would not repay a reduced basis.
+    near = Response(bridge, bridge.sensors).around(healthy, healthy + np.diag(steps), exact=True)
     scale = (scatter / [change.linear_size(change.typical) for change in changes])[:, None]
     return near._replace(
         frequency_changes=near.frequency_changes * scale,

@@ -33,7 +33,7 @@ class Placement:
     and the supports, over bridges drawn from the prior.
 
     Attributes:
-        bridge: The bridge with these sensors, the kept ones first.
+        bridge: The bridge with these sensors, the kept ones first, and their gains' unknowns.
         n_kept: How many were kept.
         errors: The error for each count of sensors: with the least useful left out in turn, or
             with the most useful added.
@@ -66,7 +66,7 @@ class Placement:
         with atomic(path) as scratch:
             content = with_sensors(source, before.sensors, sensors, path.parent)
             scratch.write_text(content, encoding="utf-8", newline="")
-            if not _holds(scratch, replace(before, sensors=sensors)):
+            if not _holds(scratch, equipped(before, sensors)):
                 raise InputError(
                     f"{source}: its sensors cannot be replaced without changing other keys. Write "
                     "`sensors` and any paths as plain values, with no anchor (&) or alias (*)."
@@ -76,6 +76,14 @@ class Placement:
 def refuse_existing(path: Path) -> None:
     if path.exists():
         raise InputError(f"{path}: this exists already. Give another name, or add --overwrite.")
+
+
+def equipped(bridge: Bridge, sensors: tuple[Sensor, ...]) -> Bridge:
+    """The bridge with these sensors, and the unknowns of their gains in place of the old."""
+    moved, labels = replace(bridge, sensors=sensors), {sensor.label for sensor in sensors}
+    old, new = ([u for u in b.default_unknowns if u.sensors] for b in (bridge, moved))
+    others = [u for u in bridge.unknowns if u not in old and labels.issuperset(u.sensors)]
+    return replace(moved, unknowns=(*others, *new))
 
 
 def _holds(path: Path, bridge: Bridge) -> bool:
@@ -133,7 +141,7 @@ def place(
     layouts = _smaller_and_larger(search, layout, max(len(kept), FEWEST), len(places))
     former = len(places) + np.arange(len(bridge.sensors))
     return Placement(
-        bridge=replace(bridge, sensors=tuple(places[i] for i in layout)),
+        bridge=equipped(bridge, tuple(places[i] for i in layout)),
         n_kept=len(kept),
         errors={len(one): float(errors(one[None])[0]) for one in layouts},
         further=tuple(places[i] for i in layouts[-1][sensors:]),
