@@ -66,7 +66,7 @@ def test_checks_picture_of_any_structure(bridges, name, tmp_path):
     losses[1] = 0.12
     draw_bridge(bridges[name], tmp_path / "check.svg", losses)
     text = (tmp_path / "check.svg").read_text("utf-8")
-    assert all(part in text for part in ("12% -->", "modulus: 25%", "Healthy mode 3"))
+    assert all(part in text for part in ("12% -->", "modulus: 25.0%", "Healthy mode 3"))
 
 
 def test_sensors_on_axes_can_be_hollow(bridges):

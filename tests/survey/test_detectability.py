@@ -5,6 +5,8 @@ from scipy.stats import norm
 
 import copula_vae as cv
 from copula_vae.cli import main
+from copula_vae.diagnosis.model_error import MODEL_ERROR
+from copula_vae.survey.detectability.rows import rows_of
 from copula_vae.survey.response import Response
 
 BASIC = {"zones": 4, "changes": "none"}
@@ -17,20 +19,23 @@ def rivals(bridge, found):
     }
 
 
-@pytest.mark.parametrize("surveys", [1, 4])
-def test_one_zone_and_frequencies_alone_have_a_closed_form(girder, surveys):
+@pytest.mark.parametrize(("surveys", "share"), [(1, 0), (4, 0), (1, MODEL_ERROR.share_of_shift)])
+def test_one_zone_and_frequencies_alone_have_a_closed_form(girder, surveys, share):
     # Each log frequency moves by ½ log z, so four of them measure log z with this sd.
     noise = {"frequency": 0.03, "shape": 0.02}
-    bridge = girder(zones=1, sensors=[], changes="none", noise=noise)
-    sd = 0.03 * (1 + 1 / surveys) ** 0.5
+    bridge = girder(zones=1, sensors=[], changes="none", noise=noise, model_error=share > 0)
+    measured = 0.03 * (1 + 1 / surveys) ** 0.5
     z = np.linspace(0.1, 1.1, 4001)
     prior = 0.9 * norm.pdf(z, 1, 0.02) + 0.1 * (z <= 1) / 0.9
 
-    def p_damaged(seen):
+    def p_damaged_one_time_in_ten(loss):
+        # Each shift, less what scatter explains, is off by the share. Four halve that.
+        shift = np.log(1 - loss) * measured / np.hypot(measured, 0.02)
+        sd = np.hypot(measured, share * shift / 2)
+        seen = np.log(1 - loss) + norm.ppf(0.9) * sd
         return np.average(z < 0.9, weights=prior * norm.pdf(seen, np.log(z), sd))
 
-    borderline = brentq(lambda seen: p_damaged(seen) - 0.5, -0.5, 0)
-    expected = 1 - np.exp(borderline - norm.ppf(0.9) * sd)
+    expected = brentq(lambda loss: p_damaged_one_time_in_ten(loss) - 0.5, 0.05, 0.5)
     found = cv.detectability(bridge, baseline_surveys=surveys)
     assert found.smallest == pytest.approx([expected], rel=0.04)
 
@@ -70,10 +75,33 @@ def test_causes_that_look_alike_are_named(girder):
     found = cv.detectability(bridge)
     assert rivals(bridge, found)["modulus"] == ["weight"]
     assert rivals(bridge, found)["weight"] == ["modulus"]
-    assert rivals(bridge, found)["zone 2"] == []
+    assert rivals(bridge, found)["zone 2"] == ["modulus"]  # the middle third moves every mode
     supports = found.smallest[[unknown.kind == "support" for unknown in bridge.unknowns]]
     assert supports[0] == pytest.approx(supports[1], rel=0.05)
     assert found.false_alarms < 0.01
+
+
+def test_a_load_is_in_tonnes_and_grows_with_the_bridges_weight(girder):
+    def loads(share):
+        section = {"E": 35e9, "I": 0.6 * share, "A": 3.2 * share, "density": 2500}
+        bridge = girder(zones=2, section=section, changes=["local_weight"])
+        return cv.detectability(bridge).smallest[2:]
+
+    heavy = loads(1)
+    assert 1 < np.nanmin(heavy) < 0.5 * 24 * 3.2 * 2.5
+    assert loads(1e-3) == pytest.approx(heavy / 1e3, rel=0.02, nan_ok=True)
+
+
+def test_loads_and_sensors_share_a_row_and_what_cannot_change_has_none(reference):
+    bridge = cv.Bridge.from_file(reference / "deck" / "bridge.yaml")
+    sizes = np.full(len(bridge.unknowns), 0.1231)
+    loads = [j for j, unknown in enumerate(bridge.unknowns) if unknown.name.startswith("weight at")]
+    sizes[loads] = np.nan, 41.01, *[3.0] * (len(loads) - 2)
+    rows = {row.name: row for row in rows_of(bridge, sizes)}
+    assert rows[bridge.zones[0].name].size == "12.4%"
+    assert len(rows["a sensor's gain"].members) == len(bridge.sensors)
+    assert "to 41.1 t; none at 1 of" in rows["weight in one place"].size
+    assert not [name for name in rows if "twist" in name or name.startswith("weight at")]
 
 
 def test_a_mode_is_followed_through_a_crossing(girder):

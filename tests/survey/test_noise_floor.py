@@ -47,7 +47,8 @@ def test_the_likelihood_has_the_floor_that_the_simulator_has(girder):
 def test_sensors_at_a_node_do_not_seem_to_find_more(girder):
     def end_zone(sensors, **floor):
         noise = {"frequency": 0.005, "shape": 0.02} | floor
-        bridge = girder(sensors=sensors, modes=2, noise=noise, changes="none", zones=[0, 4])
+        plain = {"changes": "none", "model_error": False}
+        bridge = girder(sensors=sensors, modes=2, noise=noise, zones=[0, 4], **plain)
         return cv.detectability(bridge).smallest[0]
 
     assert end_zone(AT_NODE, floor=0) < 0.6 * end_zone(AT_PEAKS, floor=0)

@@ -3,8 +3,8 @@
 The posterior is a Bayesian model average over the hypotheses that nothing, one unknown or two have
 changed, each to a value on a grid. One change has its exact signature, and two add theirs. The
 scatter of unchanged unknowns, and the drawings' errors, are linear and Gaussian, so they are
-integrated out as part of the noise. As in a diagnosis, the noise that is allowed for grows with the
-change's own effect.
+integrated out as part of the noise. A diagnosis trusts a change's effect only to a share of itself,
+so that much error is both added to the surveys and allowed for.
 """
 
 import math
@@ -71,7 +71,8 @@ class PowerAnalysis:
             _as_built(unknown, draws, is_known=baseline_surveys > 0)
             for unknown, draws in zip(self.unknowns, drawings.T, strict=True)
         ]
-        self._healthy = ndtri(noise) + ndtri(errors) @ signatures.errors - offsets.sum(0)
+        self._noise = ndtri(noise)
+        self._healthy = ndtri(errors) @ signatures.errors - offsets.sum(0)
         self._healthy += sum(signatures(j, built.numpy()) for j, built in enumerate(self._as_built))
 
     def probabilities(self, unknown: int, value: float, count: int) -> Array:
@@ -79,9 +80,10 @@ class PowerAnalysis:
         built = self._as_built[unknown]
         after = self.unknowns[unknown].effect.after(built, built.new_tensor(value))
         change = self._signatures(unknown, after.numpy()) - self._signatures(unknown, built.numpy())
-        whiten = self._whitening(unknown, change.mean(0))
+        factors = self._noise_factors(unknown, change.mean(0))
+        whiten = np.linalg.inv(np.linalg.cholesky(np.diag(factors**2) + self._shared)).T
         cells = self._cells._replace(signature=self._cells.signature @ whiten)
-        surveys, slopes = self._healthy + change, self._slopes @ whiten
+        surveys, slopes = self._healthy + change + factors * self._noise, self._slopes @ whiten
         truth = surveys.mean(0) @ whiten
         pairs, noise = self._hypotheses(cells, unknown, truth), surveys[:count] @ whiten - truth
         miss = cells.signature[pairs].sum(0) - truth  # (hypotheses, directions)
@@ -98,12 +100,11 @@ class PowerAnalysis:
         shifts = noise @ slopes.T - explained / p_usual.clip(min=1e-20)
         return weights @ is_finding + p_usual * self._p_scatter_beyond(shifts, slopes)
 
-    def _whitening(self, unknown: int, change: Array) -> Array:
-        """For the errors that a diagnosis allows for, once it has seen this change."""
+    def _noise_factors(self, unknown: int, change: Array) -> Array:
+        """The model's error in the effect of this change, as factors (directions,) on the noise."""
         if not self._doubts_effects or not self.unknowns[unknown].parts:
-            return self._whiten
-        factors = self._signatures.noise_factors(change @ self._whiten)
-        return np.linalg.inv(np.linalg.cholesky(np.diag(factors**2) + self._shared)).T
+            return np.ones(len(change))
+        return self._signatures.noise_factors(change @ self._whiten)
 
     def _p_scatter_beyond(self, shifts: Array, slopes: Array) -> Array:
         """The probability that scatter alone passes a threshold. `shifts` are its means, in sd."""

@@ -36,12 +36,16 @@ class Signatures:
     """
 
     def __init__(self, bridge: Bridge, has_baseline: bool, settings: PowerSettings) -> None:
-        unchanged = bridge.unchanged_state.numpy()
+        # Supports give and bearings stick, so the average bridge is not the one that was drawn.
+        centre = bridge.unchanged_state.numpy()
+        for j, unknown in enumerate(bridge.unknowns):
+            if unknown.as_built and not has_baseline:
+                centre[j] = unknown.as_built.mean
         knots = [_knots(unknown, settings) for unknown in bridge.unknowns]
         owners = np.repeat(np.arange(len(knots)), [len(values) for values in knots])
-        states = np.tile(unchanged, (len(owners), 1))
+        states = np.tile(centre, (len(owners), 1))
         states[np.arange(len(owners)), owners] = np.concatenate(knots)
-        near = Response(bridge, bridge.sensors).around(unchanged, states)
+        near = Response(bridge, bridge.sensors).around(centre, states)
         seen = ~unseen_modes(bridge)
         curves = _in_noise_units(bridge, near, seen)
 
@@ -57,9 +61,9 @@ class Signatures:
         # (errors, directions): each of the drawings' errors that no unknown stands for, at its sd
         self.errors = np.tensordot(errors, self._basis)
         curves = np.tensordot(curves, self._basis)
-        self._unchanged = unchanged
+        self._centre = centre
         self._curves = [CubicSpline(values, curves[owners == j]) for j, values in enumerate(knots)]
-        self._origins = [curve(value) for curve, value in zip(self._curves, unchanged, strict=True)]
+        self._origins = [curve(value) for curve, value in zip(self._curves, centre, strict=True)]
 
     def __call__(self, unknown: int, values: Array) -> Array:
         """The change (..., directions) with this unknown at `values` (...,)."""
@@ -67,9 +71,9 @@ class Signatures:
         return curve(np.clip(values, curve.x[0], curve.x[-1])) - self._origins[unknown]
 
     def scatter(self, priors: list[Prior]) -> Scatter:
-        """Linearise each signature over one sd of its prior, about the unchanged value."""
+        """Linearise each signature over one sd of its prior, about the healthy value."""
         offsets, slopes = [], []
-        for j, (prior, centre) in enumerate(zip(priors, self._unchanged, strict=True)):
+        for j, (prior, centre) in enumerate(zip(priors, self._centre, strict=True)):
             ends = np.clip([centre - prior.sd, centre + prior.sd], prior.lower, prior.upper)
             low, high = self(j, ends)
             slope = (high - low) / max(ends[1] - ends[0], TINY)
