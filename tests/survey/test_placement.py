@@ -94,14 +94,21 @@ def test_kept_sensors_stay_and_avoided_stretches_get_no_new_one(girder):
     assert some.bridge.sensors[: some.n_kept] == bridge.sensors[::2]
 
 
+def test_a_placed_bridge_has_the_gains_of_its_new_sensors(girder):
+    placed = cv.place(girder(), 4, keep=["9"], among=COARSE).bridge
+    assert [u.name for u in placed.unknowns if u.sensors] == [s.label for s in placed.sensors]
+    assert placed.unknowns == cv.Bridge.from_dict(placed.to_dict()).unknowns
+
+
 def test_new_sensors_keep_their_distance(girder):
     assert np.diff(sorted(along(cv.place(girder(), 8, keep=["9"], spacing=2)))).min() >= 2
 
 
 def test_a_robust_layout_loses_less_with_its_best_sensor(girder):
-    plain, robust = (cv.place(girder(), 4, robust=flag) for flag in (False, True))
+    bridge = girder(changes=["support", "bearing", "modulus", "weight"])
+    plain, robust = (cv.place(bridge, 3, robust=flag) for flag in (False, True))
     assert robust.error_without.max() < 0.99 * plain.error_without.max()
-    assert robust.errors[4] > plain.errors[4]
+    assert robust.errors[3] > plain.errors[3]
 
 
 @pytest.mark.parametrize("count", [5, 6])

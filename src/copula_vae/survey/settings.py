@@ -20,17 +20,17 @@ class PowerSettings:
     reach: float = 1.3
     reach_margin: float = 5.0
     leading_cells: int = 32  # the nearest to the truth; a likely pair has one of them
-    hypotheses: int = 500  # the likeliest are kept; four times as many move a power by under 1%
+    hypotheses: int = 500  # the likeliest are kept; four times as many lower a power by 0 to 2%
     size_ratio: float = 1.3  # between the sizes tried; power need not rise steadily with size
     bisections: int = 2  # of the last step, which leaves about 7% of the size to interpolate
 
 
 @dataclass(frozen=True)
 class SearchSettings:
-    starts: int = 6  # one greedy and the rest random, since exchanges end in local optima
+    starts: int = 4  # one greedy and the rest random, since exchanges end in local optima
     rounds: int = 5  # at most; each tries to move every sensor
     min_gain: float = 1e-6  # a smaller share is rounding, as between mirror images
-    shortlist: int = 16  # candidates that are scored exactly, since screening is to first order
+    shortlist: int = 8  # candidates that are scored exactly, since screening is to first order
     # A robust layout costs one score for each sensor that may be lost, so its search also narrows
     # to the few losses that matter most, and to the few candidates that do best under those.
     screened_losses: int = 3

@@ -26,6 +26,7 @@ from copula_vae.survey.response import PLACES, expected
 SIZE_EDGES = np.linspace(0, 1, 9) ** 1.5  # shares of an unknown's largest change
 VALUES_PER_CHUNK = 2**22
 TINY = 1e-9
+MOST_LOG_ODDS = 40.0  # longer odds count for nothing, and are slow to exponentiate
 
 
 class Criterion:
@@ -88,7 +89,7 @@ class Criterion:
         # The log odds against a rival are normal, with mean prior_odds + d²/2 and variance d².
         # The probit approximation (MacKay, 1992) gives the logistic function's mean.
         log_odds = (prior_odds[..., None] + apart / 2) / (1 + math.pi / 8 * apart).sqrt()
-        return 1 - 1 / (-log_odds).exp().sum(2)
+        return 1 - 1 / (-log_odds.clamp(max=MOST_LOG_ODDS)).exp().sum(2)
 
 
 def _sizes(change: Change) -> Tensor:
