@@ -22,20 +22,24 @@ def run(setup: Setup) -> Iterator[str]:
         healthy = _write(scratch / "healthy.csv", bridge, _simulate(bridge, -count, 0))
         surveys = _simulate(bridge, 0, 10 * count, loss_from=3 * count // 4)
 
-        def diagnose(n: int, out: str) -> tuple[float, float, float]:
+        def diagnose(n: int, out: str, *flags: str) -> tuple[float, float, float]:
             file = _write(scratch / "modes.csv", bridge, surveys[: n * bridge.n_modes])
             options = "--baseline", healthy, "--out", scratch / out
-            usage = run_command("diagnose", BRIDGE, file, *options)
+            usage = run_command("diagnose", BRIDGE, file, *options, *flags)
             return *usage, (scratch / out / "report.html").stat().st_size / 1e3
 
         diagnose(1, "first")  # fills the compiler's cache
-        runs = {
-            f"{count:,} surveys": diagnose(count, "growing"),
-            "A day more, into the same folder": diagnose(count + PER_DAY, "growing"),
-            f"{10 * count:,} surveys": diagnose(10 * count, "long"),
-        }
-    whole = runs[f"{count:,} surveys"][0]
-    rows = [(name, seconds, seconds / whole, *rest) for name, (seconds, *rest) in runs.items()]
+        whole = diagnose(count, "growing")
+        more = diagnose(count + PER_DAY, "growing")
+        # Fewer draws keep the long run short, and show any other cost that grows the sooner.
+        short, long = (diagnose(n, f"of {n}", "--ess=100") for n in (count, 10 * count))
+    runs = {
+        f"{count:,} surveys": (whole, whole),
+        "A day more, into the same folder": (more, whole),
+        f"{count:,} surveys, with `--ess 100`": (short, short),
+        f"{10 * count:,} surveys, with `--ess 100`": (long, short),
+    }
+    rows = [(name, own[0], own[0] / base[0], *own[1:]) for name, (own, base) in runs.items()]
     yield table(("run", "seconds", "ratio", "peak memory (MB)", "report (kB)"), rows)
 
 

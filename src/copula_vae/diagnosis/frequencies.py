@@ -153,10 +153,14 @@ class HealthyFrequencies:
         healthy = torch.from_numpy(np.exp(self.own.measured))
         found = healthy_frequencies(stated, healthy, before, now, notes)
         expected, sd, share = (part.numpy() for part in found)
+        # The line's error is that of its level, and that of its slope, which changes sign.
+        level = np.minimum(share, 1 / (~np.isnan(self.own.measured)).sum(0).clip(min=1))
+        side = np.where(now < noise.median(before), -1, 1)[:, None]
+        line = sd[..., None] * np.stack([level**0.5, side * (share - level) ** 0.5], -1)
         errors = []
-        for own, levels, shares in zip(np.eye(len(stated)), sd.T, share.T, strict=True):
-            errors.append(Component(levels[:, None], np.diag(own), 0.0))
-            errors.append(Component((levels * shares**0.5)[:, None], np.diag(own), np.inf))
+        for k, own in enumerate(np.eye(len(stated))):
+            errors.append(Component(sd[:, [k]], np.diag(own), 0.0))
+            errors.append(Component(line[:, k], np.diag(own), np.inf))
         return replace(today, expected=np.log(expected), noise=sd, errors=errors)
 
 

@@ -21,6 +21,7 @@ from copula_vae.monitoring.shifts import FREE
 from copula_vae.observation.noise import Observation
 from copula_vae.sampling.target import moments
 from copula_vae.unknowns.defaults import chance_of_damage
+from copula_vae.unknowns.kinds import wording_of
 from copula_vae.unknowns.priors import NormalPrior, SparsePrior
 from copula_vae.unknowns.unknown import Unknown
 
@@ -109,7 +110,7 @@ def _step(
         for k, unknown in enumerate(unknowns)
         if weights @ moved[k] >= WORTH_LISTING
     ]
-    is_sensor = np.array([unknown.kind == "sensor" for unknown in unknowns])
+    is_sensor = np.array([wording_of(unknown).concern == "monitoring" for unknown in unknowns])
     bridge_unmoved, sensors_unmoved = ((1 - moved[own]).prod(0) for own in (~is_sensor, is_sensor))
     row, end = residuals.order[list(change.span)].tolist()
     return Step(

@@ -15,9 +15,9 @@ WILDER = 4.0  # times the evidence of the baseline's wild readings: twice their 
 
 
 class Thresholds(NamedTuple):
-    """Log Bayes factors."""
+    """Log Bayes factors. The defaults are for a series that has no long baseline."""
 
-    lasting: float = changes.THRESHOLD
+    lasting: float = changes.THRESHOLD + 2  # since its errors are known less well
     wild: float = GRAVE  # up to which one frequency alone may be a wild reading
 
 
