@@ -9,6 +9,8 @@ from wandb.proto.wandb_internal_pb2 import Record
 
 from copula_vae.training.tracking.files import latest_attempts
 
+# --doctest-modules would import these, and so register the pretend device in every process.
+collect_ignore = ["pretend_device.py", "pretend_runs.py"]
 TINY = {
     "data.train": 200,
     "data.validation": 50,

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from copula_vae.arrays import Array, Mask
+from copula_vae.arrays import Array, Indices, Mask
 from copula_vae.solvers.domain import SPARE_MODES, ParameterDomain
 from copula_vae.solvers.lanczos import MAX_DOFS as MAX_VECTORS
 from copula_vae.solvers.packed import PANEL
@@ -41,12 +41,21 @@ class Basis:
 
     def least_size(self, smallest: int, limits: Array) -> int:
         """The fewest vectors, from `smallest` up, that keep errors within `limits` (2, modes)."""
-        hardest = self.seen
-        for size in _sizes(smallest, self.vectors.shape[1]):
-            for states in (hardest, self.seen):
-                shares = self.shares(self.errors(size, states), states, limits)
-                if shares.max() > 1:
-                    hardest = states.select(np.argsort(-shares)[:HARDEST])
+        every, whole = np.arange(len(self.seen.values)), self.vectors.shape[1]
+
+        def shares(size: int, rows: Indices) -> Array:
+            states = self.seen.select(rows)
+            return self.shares(self.errors(size, states), states, limits)
+
+        # What even all the vectors miss is a snapshot's own error, which no size would mend.
+        hardest, floors = every, np.full(len(every), np.nan)
+        for size in _sizes(smallest, whole):
+            for rows in (hardest, every):
+                excess = shares(size, rows) - np.nan_to_num(floors[rows])
+                if excess.max() > 1:
+                    hardest = rows[np.argsort(-excess)[:HARDEST]]
+                    if len(new := hardest[np.isnan(floors[hardest])]):
+                        floors[new] = shares(whole, new)
                     break
             else:
                 break

@@ -21,6 +21,7 @@ SPARE_MODES = 3  # that a variant may ask for beyond the domain's
 # What a typical state adds to a draw from the prior, in turn: so many changes, each anywhere in
 # its range. The turn with none wears every zone instead, by up to `WEAR` of its range.
 CHANGES, WEAR = (1, 3, 1, 0), 0.6
+STIFFENED = 0.1  # the share of zones that are far stiffer, as they may be with no baseline
 # A spare mode more than this share above the last in frequency only tells which measured mode is
 # which, so its error counts for less. The third, which only numbers a record's modes, counts least.
 NEAR, FAR_IMPORTANCE, LEAST_IMPORTANCE = 0.15, 0.2, 0.04
@@ -105,8 +106,10 @@ class ParameterDomain:
         changes = torch.tensor(CHANGES)[torch.arange(count) % len(CHANGES), None]
         anywhere, unchanged = prior.lower.lerp(prior.upper, depth), unchanged_state(self.unknowns)
         states = torch.where(order.argsort(1) < changes, anywhere, prior.icdf(draws))
-        is_worn = (changes == 0) & torch.tensor([u.kind == "zone" for u in self.unknowns])
-        states = torch.where(is_worn, unchanged.lerp(anywhere, WEAR), states)
+        is_zone = torch.tensor([u.kind == "zone" for u in self.unknowns])
+        states = torch.where((changes == 0) & is_zone, unchanged.lerp(anywhere, WEAR), states)
+        stiffer = unchanged.lerp(self.reach(self.unknowns)[1], depth)
+        states = torch.where(is_zone & (order > 1 - STIFFENED), stiffer, states)
         return self._as_built(states, generator)
 
     @cached_property

@@ -70,7 +70,9 @@ def reduce(
 ) -> Reduction:
     """The reduction for these sensors. It holds the spare modes, with the noise of the last."""
     count = min(domain.n_modes + SPARE_MODES, system.n_modes)
-    levels = np.array([(sd + sd[-1:] * count)[:count] for sd in (noise.frequency, noise.shape)])
+    # A variant with more noise shares the domain's reduction.
+    both = [(each.frequency, each.shape) for each in (noise, domain.noise)]
+    levels = np.min([[(sd + sd[-1:] * count)[:count] for sd in each] for each in both], 0)
     free = system.free_with(domain.factors.parts)
 
     def grow() -> cache.Arrays:
