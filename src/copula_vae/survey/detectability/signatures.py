@@ -52,7 +52,7 @@ class Signatures:
         shapes = torch.from_numpy(near.shapes[: bridge.n_modes])
         healthy = bridge.healthy_modes()._replace(shapes=shapes.clone())
         for part in healthy:
-            part[~seen] = torch.nan
+            part[torch.from_numpy(~seen)] = torch.nan
         self._healthy = Observation.of(healthy, bridge).select(None)
         errors = curves[:0]
         if bridge.prior.model_error and not has_baseline:
