@@ -5,11 +5,13 @@ python experiments/events.py [NAME ...] [--ess 1000]
 
 import argparse
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import compress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import torch
 import yaml
 from scipy.optimize import minimize_scalar
@@ -18,7 +20,7 @@ import copula_vae as cv
 from copula_vae.observation.noise import NoiseModel
 
 REFERENCE = Path(__file__).parents[1] / "tests" / "reference"
-LOCAL = ("zone", "support", "bearing")  # the kinds that must be named exactly
+LOCAL = ("zone", "support", "bearing", "sensor")  # the kinds that must be named exactly
 EVENTS = {
     **dict.fromkeys(("loss", "deep_loss", "crack", "loss_and_softer"), frozenset({"zone 7"})),
     "scour": {"support 2"},
@@ -168,6 +170,7 @@ CASES: dict[str, Callable[[], Case]] = {
     "coinciding_deck": coinciding_deck,
     "truss": truss,
 }
+SOLIDS = ("solid/box", "solid/deck")
 
 
 def score(case: Case, diagnosis: cv.Diagnosis) -> str:
@@ -187,12 +190,42 @@ def score(case: Case, diagnosis: cv.Diagnosis) -> str:
     return f"{right.total()} of {total.total()} ({each})"
 
 
+def solid(name: str, ess: int) -> Iterator[str]:
+    """Scores by place, since a support may be a whole line or one girder's bearing."""
+    bridge, baseline, later, _ = reference(name)
+    truth = pd.read_csv(REFERENCE / name / "truth.csv", index_col="event")
+    for how, healthy in (("with its baseline", baseline), ("with none", None)):
+        diagnosis = cv.diagnose(bridge, later, baseline=healthy, ess=ess)
+        named = np.hstack([diagnosis.p_damaged, diagnosis.changes.p_changed]) > 0.5
+        counts = Counter[str]()
+        for row, label in enumerate(diagnosis.labels):
+            event = truth.loc[label.rpartition("-")[0]]
+            zones, places = (set(event[[key]].dropna()) for key in ("zones", "x"))
+            if healthy is None and not zones and event.name != "healthy":
+                continue
+            found = list(compress(bridge.unknowns, named[row]))
+            accused = set(np.flatnonzero(named[row, : bridge.n_zones]) + 1)
+            soft = {unknown.x for unknown in found if unknown.kind == "support"}
+            is_faulty = any(u.kind == "sensor" for u in found) and diagnosis.p_changed[row] < 0.5
+            if diagnosis.status[row] != "ok":
+                counts["not ok"] += 1
+            elif accused - zones or soft - places:
+                counts[f"wrong ({event.name})"] += 1
+            else:
+                is_right = (accused, soft, is_faulty) == (zones, places, event["kind"] == "sensor")
+                counts["right" if is_right else f"missed ({event.name})"] += 1
+        yield f"{name}, {how}: " + ", ".join(f"{n} {what}" for what, n in counts.most_common())
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", help=", ".join(CASES))
+    parser.add_argument("names", nargs="*", help=", ".join([*CASES, *SOLIDS]))
     parser.add_argument("--ess", type=int, default=1000)
     arguments = parser.parse_args()
-    for name in arguments.names or CASES:
+    for name in arguments.names or [*CASES, *SOLIDS]:
+        if name in SOLIDS:
+            print(*solid(name, arguments.ess), sep="\n", flush=True)
+            continue
         case = CASES[name]()
         for how, baseline in (("with its baseline", case.baseline), ("with none", None)):
             diagnosis = cv.diagnose(case.bridge, case.later, baseline=baseline, ess=arguments.ess)
