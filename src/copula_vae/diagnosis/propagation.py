@@ -5,12 +5,14 @@ from dataclasses import replace
 import numpy as np
 import torch
 
-from copula_vae.arrays import Array
+from copula_vae.arrays import Array, Indices
 from copula_vae.bridge import Bridge
 from copula_vae.diagnosis.as_built import AsBuilt
 from copula_vae.observation.likelihood import Likelihood
 from copula_vae.solvers.solver import Modes
 from copula_vae.unknowns.factors import against_drawings
+
+CASES_AT_ONCE = 32  # bounds memory
 
 
 class Propagation:
@@ -29,17 +31,18 @@ class Propagation:
     def errors(self, likelihood: Likelihood, states: Array) -> Array:
         """For `Likelihood.allowing`, given each case's rough state, (cases, unknowns)."""
 
-        def shifts(modes: Modes, case: int) -> Array:
-            best, *others = likelihood(modes, slice(case, case + 1), residuals=True).residuals[0]
-            ahead, behind = np.split(np.array(others) - best, 2)
+        def shifts(modes: Modes, cases: Indices) -> Array:
+            residuals = likelihood(modes, cases, residuals=True).residuals
+            ahead, behind = np.split(residuals[:, 1:], 2, axis=1)
             return (ahead - behind) / 2
 
         values = self.bridge.n_modes, 1 + len(self.bridge.sensors)
         errors = np.zeros((len(states), len(self.builds) // 2, *values))
-        for case in np.flatnonzero((states != self.bridge.unchanged_state.numpy()).any(1)).tolist():
-            state = torch.from_numpy(states[case])
-            changed = against_drawings(self.bridge.unknowns, self.builds, state)
-            errors[case] = shifts(self.drawn.modes_at(changed[None]), case) - shifts(
-                self.healthy, case
-            )
+        moved = np.flatnonzero((states != self.bridge.unchanged_state.numpy()).any(1))
+        for start in range(0, len(moved), CASES_AT_ONCE):
+            cases = moved[start : start + CASES_AT_ONCE]
+            own = torch.from_numpy(states[cases, None])
+            changed = self.drawn.modes_at(against_drawings(self.bridge.unknowns, self.builds, own))
+            healthy = Modes(*(part.expand(len(cases), *part.shape[1:]) for part in self.healthy))
+            errors[cases] = shifts(changed, cases) - shifts(healthy, cases)
         return errors

@@ -45,7 +45,9 @@ class Summary:
 
     def add(self, row: int, states: Array, weights: Array, rng: np.random.Generator) -> None:
         """Take in one measurement's draws (draws, unknowns)."""
-        found = *moments(states, weights), *_quantiles(states, weights)
+        is_even = weights.min() == weights.max()
+        even = states if is_even else states.take(resample(weights, len(states), rng), axis=0)
+        found = *moments(states, weights), *_quantiles(even)
         for values, own in zip(self.statistics.values(), found, strict=True):
             values[row] = own
         above = states > self._most
@@ -74,11 +76,7 @@ class Summary:
         return (low | high) & (self.p_each[rows] > 0.5) & (self._of_bridge > 0)
 
 
-def _quantiles(states: Array, weights: Array) -> Array:
-    """(quantiles, unknowns), of weighted draws (draws, unknowns)."""
-    columns = np.ascontiguousarray(states.T)
-    order = columns.argsort(axis=1)
-    reached = weights.take(order).cumsum(1)
-    levels = list(QUANTILES.values())
-    ranks = np.array([row.searchsorted(levels) for row in reached])
-    return np.take_along_axis(columns, np.take_along_axis(order, ranks, 1), 1).T
+def _quantiles(states: Array) -> Array:
+    """(quantiles, unknowns), of equally weighted draws (draws, unknowns), which sort far faster."""
+    ranks = np.ceil(np.array(list(QUANTILES.values())) * len(states)).astype(int) - 1
+    return np.sort(np.ascontiguousarray(states.T))[:, ranks].T

@@ -4,6 +4,7 @@ import csv
 import math
 import re
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from numbers import Real
 from os import PathLike
 from pathlib import Path
@@ -23,11 +24,18 @@ def write_csv(
         writer.writerows(map(_cell, row) for row in rows)
 
 
-def _cell(value: object) -> str:
+def _cell(value: object) -> object:
+    if type(value) is float:  # most cells are, and asking for `Real` is slow
+        return "" if math.isnan(value) else value
+    if isinstance(value, str):
+        return _as_text(value)
     if value is None or (isinstance(value, Real) and math.isnan(value)):
         return ""
-    text = str(value)
-    # A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first.
-    if text.lstrip().startswith(("=", "+", "-", "@")) and not isinstance(value, Real):
-        return text if _NUMBER.fullmatch(text) else f"'{text}"
-    return text
+    return str(value) if isinstance(value, Real) else _as_text(str(value))
+
+
+@lru_cache(maxsize=1024)
+def _as_text(text: str) -> str:
+    """A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first."""
+    is_formula = text.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(text)
+    return f"'{text}" if is_formula else str(text)
