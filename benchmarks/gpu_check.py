@@ -26,7 +26,8 @@ from copula_vae.training.trainer import Training
 ROOT = Path(__file__).parents[1]
 TWO_SPAN, DECK = "bridge_file=two_span.yaml", "bridge_file=deck.yaml"  # in examples/
 COMPARED = [
-    *(f"objective={loss} posterior={q}" for loss in ("elbo", "calibrated") for q in POSTERIORS),
+    *(f"objective=elbo posterior={q}" for q in POSTERIORS if q != "copula_mixture"),
+    *(f"objective=calibrated posterior={q}" for q in POSTERIORS),
     *(
         f"{job} {file}"
         for file in (TWO_SPAN, DECK)

@@ -2,13 +2,14 @@
 defaults:
   - _self_
   - objective: elbo  # or calibrated; each brings its own schedule
-  - experiment: null  # or paper, or field
+  - experiment: null  # or paper, field, as_built
   - override hydra/job_logging: none
 
 seed: 0
 
 # The structure: a bridge file, or else the paper's beam with the settings below it.
 bridge_file: null
+baseline: null  # surveys of that bridge when healthy, to train on it as built
 n_elements: 5
 n_modes: 5
 sensors: nodal  # or vertical
@@ -17,7 +18,7 @@ noise:
   shape: 0.05
 prior: uniform  # or sparse
 
-posterior: copula  # or independent, mixture, flow
+posterior: copula  # or independent, mixture, flow, copula_mixture
 solver: auto  # or eigh
 
 # The paper's loss (objective=elbo).

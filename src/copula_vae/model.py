@@ -1,6 +1,8 @@
 """Diagnosing, with a trained model or with none."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -9,22 +11,42 @@ from copula_vae.bridge import Bridge
 from copula_vae.diagnosis.result import Diagnosis
 from copula_vae.errors import InputError
 from copula_vae.formats.model_file import read_model, write_model
+from copula_vae.formats.stored_baseline import digest_of
 from copula_vae.observation.measurements import Measurements
 from copula_vae.posterior.encoder import Encoder
 
 Surveys = Measurements | str | PathLike[str] | Iterable[str | PathLike[str]]
+OTHER_BASELINE = (
+    "This baseline is not the one that the model was trained on. It is used in that one's place, "
+    "and every answer is checked against it. If many need SMC or are unreliable, run `copula-vae "
+    "fit` again with this baseline."
+)
 
 
 class Model:
     """An encoder and the `bridge` that it was trained for. `load` opens one; `fit` makes one."""
 
-    def __init__(self, bridge: Bridge, encoder: Encoder, training: dict[str, Any]) -> None:
+    def __init__(
+        self,
+        bridge: Bridge,
+        encoder: Encoder,
+        training: dict[str, Any],
+        baseline: Measurements | None = None,
+    ) -> None:
         self.bridge, self.encoder, self.training = bridge, encoder.cpu().eval(), training
+        self.baseline = baseline  # the healthy surveys that it was trained on, if any
         self.source: str | None = None  # the file that it came from
+
+    @cached_property
+    def trained_on(self) -> Bridge:
+        """The bridge as its baseline shows it, or else as drawn."""
+        from copula_vae.diagnosis.baseline import Baseline  # Numba is slow to import
+
+        return self.bridge if self.baseline is None else Baseline(self.bridge, self.baseline).bridge
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the model, with its bridge, to the file `path`."""
-        write_model(Path(path), self.bridge, self.encoder, self.training)
+        write_model(Path(path), self.bridge, self.encoder, self.training, self.baseline)
 
     def diagnose(
         self,
@@ -43,7 +65,7 @@ class Model:
 
         Args:
             measurements: What `read_measurements` gave, or the files to read.
-            baseline: Surveys of the healthy bridge, likewise.
+            baseline: Surveys of the healthy bridge, likewise. By default, those that it keeps.
             threshold: The factor under which a zone counts as damaged.
             refine: Whether to correct the network's answer through the exact physics.
             pool: Whether to join the measurements, as repeats of one state.
@@ -116,18 +138,25 @@ def _run(
 ) -> Diagnosis:
     from copula_vae.diagnosis.pipeline import Options, run_diagnosis  # Numba is slow to import
 
-    return run_diagnosis(
+    surveys = read_surveys(measurements, bridge)
+    stored = model.baseline if model else None
+    healthy = stored if baseline is None else read_surveys(baseline, bridge)
+    is_other = bool(stored and healthy and digest_of(healthy) != digest_of(stored))
+    diagnosis = run_diagnosis(
         model.encoder if model else None,
         bridge,
         model._describe() if model else "none: sampling alone",
-        _read(measurements, bridge),
-        None if baseline is None else _read(baseline, bridge),
+        surveys,
+        healthy,
         Options(*options),
         progress,
+        model.trained_on if model and (is_other or not stored) else None,
     )
+    return replace(diagnosis, notes=(OTHER_BASELINE, *diagnosis.notes)) if is_other else diagnosis
 
 
-def _read(surveys: Surveys, bridge: Bridge) -> Measurements:
+def read_surveys(surveys: Surveys, bridge: Bridge) -> Measurements:
+    """Those given, or those in the files given."""
     if isinstance(surveys, Measurements):
         return surveys
     from copula_vae.formats.read import read_measurements

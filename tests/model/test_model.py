@@ -22,13 +22,15 @@ def test_a_saved_model_opens_whole(tmp_path, girder, posterior, version):
     observation = NoiseModel(bridge).observe(bridge.modes_at(z), gaps=True)
     encoder.features.fit(observation)
     cv.Model(bridge, encoder, {"objective": "calibrated"}).save(tmp_path / "model.pt")
-    assert torch.load(tmp_path / "model.pt", weights_only=True)["format_version"] == version
+    assert torch.load(tmp_path / "model.pt", weights_only=True)["format_version"] == (
+        3 if posterior == "copula_mixture" else version
+    )
     loaded = cv.load(tmp_path)
     assert loaded.bridge == bridge
     assert torch.equal(loaded.encoder(observation).log_prob(z), encoder(observation).log_prob(z))
 
 
-@pytest.mark.parametrize("posterior", POSTERIORS)
+@pytest.mark.parametrize("posterior", ["copula", "independent", "mixture", "flow"])
 def test_a_model_stored_in_format_1_still_gives_its_answer(posterior):
     """These files stand for users' models. Never write them again: add a migration instead."""
     folder = Path(__file__).parents[1] / "released" / "format_1"

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -34,6 +35,7 @@ SET_UPS = {
     "bridge_file=two_span.yaml": 1,
     "bridge_file=deck.yaml data.gaps=true samples=2": 2,
     "bridge_file=deck.yaml experiment=field": 0,
+    "bridge_file=events/bridge.yaml baseline=events/baseline.csv experiment=as_built": 0,
     "bridge_file=chain.yaml": 2,
 }
 
@@ -58,6 +60,7 @@ def printed(tmp_path_factory):
     write_chain(folder)
     for name in ("two_span.yaml", "deck.yaml"):
         (folder / name).write_bytes((ROOT / "examples" / name).read_bytes())
+    shutil.copytree(ROOT / "tests/reference/events", folder / "events")
     command = [sys.executable, HERE / "pretend_runs.py", *(f"{SHORT} {s}" for s in SET_UPS)]
     paths = [str(ROOT / "src"), str(ROOT / "benchmarks")]
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(paths)}

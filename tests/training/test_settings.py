@@ -49,7 +49,7 @@ def command(monkeypatch, tmp_path):
         ("noise.frequency=2.5", "0.025 for 2.5%"),
         ("n_elements=5,2 -m", "more than the 4 modes"),
         ("objective=elbow", "Use calibrated or elbo"),
-        ("posterior=gauss", "copula, independent, mixture or flow"),
+        ("posterior=gauss", "copula, independent, mixture, flow or copula_mixture"),
         ("objective=elbo,calibrated gamma=0.3 -m", "gamma=0.3 would be ignored"),
         ("trainer.max_steps=null", "never end"),
         ("trainer.max_epochs=1000", "Add trainer.max_steps=null"),

@@ -1,5 +1,6 @@
 """`copula-vae diagnose`"""
 
+import time
 from argparse import Namespace
 from functools import partial
 from pathlib import Path
@@ -30,7 +31,7 @@ OUTPUTS = (
     "report.html",
 )
 CACHE = "answers.sqlite"  # in --out, for the next run
-WORTH_FITTING = 50  # measurements
+FIT_SECONDS, SHARE_SAVED = 300, 0.75  # about what `fit` takes, and what its model saves of a run
 
 
 def run(arguments: Namespace) -> None:
@@ -56,11 +57,7 @@ def run(arguments: Namespace) -> None:
         say(f"Baseline: {line}")
 
     count = 1 if arguments.pool else len(measurements)
-    if not trained and count >= WORTH_FITTING:
-        say(
-            f"Tip: for {count:,} measurements, a trained model can be quicker. Run `copula-vae fit "
-            f"{arguments.model} --out RUN` once, and give RUN in place of the bridge file."
-        )
+    began = time.perf_counter()
     diagnose = trained.diagnose if trained else partial(model.diagnose, bridge)
     with progress_bar(f"Diagnosing {count:,} measurements", count, stays=count > 1) as advance:
         diagnosis = diagnose(
@@ -74,6 +71,7 @@ def run(arguments: Namespace) -> None:
             progress=advance,
             cache=out / CACHE,
         )
+    seconds = time.perf_counter() - began
     write_results(diagnosis, out)
     verdict = judge(diagnosis)
     write_verdict(verdict, out / "report.html")
@@ -81,6 +79,12 @@ def run(arguments: Namespace) -> None:
     write_state(state, out)
     show_diagnosis(verdict)
     say(f"Wrote {', '.join(OUTPUTS)} to {out}")
+    if not trained and baseline and SHARE_SAVED * seconds > FIT_SECONDS:
+        say(
+            f"Tip: for {count:,} measurements, a trained model repays its training. Run "
+            f"`copula-vae fit {arguments.model} --baseline FILE --out RUN` once, and give RUN in "
+            "place of the bridge file and the baseline."
+        )
     tell_owner(state, out, addresses)
     if arguments.alert and state.status:
         say(f"Alert (exit status {state.status:d}): {state.reason}.", "bold red")

@@ -1,7 +1,6 @@
 """From prepared measurements to their posteriors, a batch at a time."""
 
 from collections.abc import Iterator
-from functools import cached_property
 from itertools import islice
 from typing import NamedTuple
 
@@ -12,22 +11,19 @@ from torch import Tensor
 from copula_vae.arrays import Array
 from copula_vae.bridge import Bridge
 from copula_vae.diagnosis.baseline import carry
-from copula_vae.diagnosis.cases import Cases
 from copula_vae.diagnosis.change_test import p_differs
 from copula_vae.diagnosis.fit_check import POOR_FIT, FitCheck, check_fit
-from copula_vae.diagnosis.model_error import MODEL_ERROR, effect_errors
 from copula_vae.diagnosis.preparation import Prepared
-from copula_vae.diagnosis.propagation import Propagation
-from copula_vae.diagnosis.selection import Selection
+from copula_vae.diagnosis.targets import Targets
 from copula_vae.observation.likelihood import Likelihood
 from copula_vae.observation.noise import Observation, SensorGroups
 from copula_vae.posterior.encoder import Encoder
 from copula_vae.sampling import refinement
 from copula_vae.sampling.target import Draws, Target
-from copula_vae.solvers.decoder import Decoder
 from copula_vae.solvers.solver import Modes
 
 NETWORK_DRAWS = 4000
+MIXTURE_DRAWS = 400  # for long series; a probability then has a standard error of 0.025 at most
 VALUES_PER_BATCH = 2**23  # of the errors that a batch's likelihood allows for: 64 MB
 MAX_BATCH = 1024
 WIDENED_TOGETHER = 32  # answers held back, so that the poor fits among them share a second run
@@ -49,12 +45,14 @@ class Posterior(NamedTuple):
 
 
 class Inference:
-    """Draws for each of the `prepared` measurements. `encoder` was trained for `drawn`."""
+    """Draws for each of the `prepared` measurements. `encoder` was trained for `trained`."""
 
-    def __init__(self, prepared: Prepared, drawn: Bridge, encoder: Encoder | None) -> None:
-        self.prepared, self.drawn, self.encoder = prepared, drawn, encoder
+    def __init__(self, prepared: Prepared, trained: Bridge, encoder: Encoder | None) -> None:
+        self.prepared, self.trained, self.encoder = prepared, trained, encoder
         self.cases = prepared.cases.with_spares()
         self.bridge = self.cases.bridge
+        self._as_built = prepared.baseline.as_built if prepared.baseline else None
+        self._targets = Targets(self.bridge, trained.n_modes, self._as_built)
 
     def posteriors(
         self, ess: int | None, rng: np.random.Generator, chosen: list[int] | None = None
@@ -65,7 +63,7 @@ class Inference:
         size = min(max(1, VALUES_PER_BATCH // values), MAX_BATCH)
         wanted = torch.arange(len(self.cases)) if chosen is None else torch.tensor(chosen)
         for rows in wanted.split(size) if len(wanted) else ():
-            target = self._target(rows, self.cases.select(rows))
+            target = self._target(rows)
             if ess is None:
                 yield from self._by_network(target, rng)
                 continue
@@ -85,11 +83,11 @@ class Inference:
         """The modes (n, ...) of each measurement's state, with close ones turned to face it."""
         likelihood = Likelihood(self.bridge, self.cases.observation, self.cases.joined)
         modes = likelihood.turned(self.bridge.modes_at(torch.from_numpy(states)[:, None]))
-        return Modes(*(part[:, 0, : self.drawn.n_modes] for part in modes))
+        return Modes(*(part[:, 0, : self.trained.n_modes] for part in modes))
 
     def _by_network(self, target: Target, rng: np.random.Generator) -> Iterator[Posterior]:
         assert self.encoder is not None
-        answers = refinement.network_alone(self.encoder, target, NETWORK_DRAWS, rng)
+        answers = refinement.network_alone(self.encoder, target, draws_alone(self.encoder), rng)
         for case, (states, draws) in enumerate(answers):
             weights = np.full(len(states), 1 / len(states))
             yield Posterior(states, weights, draws, check_fit(target, case, draws))
@@ -103,39 +101,29 @@ class Inference:
             return found
         factors = torch.tensor([found[i].check.excess_noise for i in poor], dtype=torch.float64)
         cases = self.cases.select(rows[poor]).widened(*factors.T[..., None])
-        again = refinement.refine(None, self._target(rows[poor], cases), ess, rng)
+        again = refinement.refine(None, self._targets(cases), ess, rng)
         for i, draws in zip(poor, again, strict=True):
             found[i] = found[i]._replace(states=draws.z, weights=draws.weights, is_widened=True)
         return found
 
-    def _target(self, rows: Tensor, cases: Cases) -> Target:
-        """The model is trusted the less, the larger a rough explanation finds the change."""
-        if not self.bridge.prior.model_error:
-            return Target(self.bridge, self._for_network(rows), likelihood=cases.likelihood())
-        rough = self._selection.explain(cases)
-        likelihood = cases.widened(*effect_errors(cases.observation, rough.effects)).likelihood()
-        if self._propagation:
-            likelihood = likelihood.allowing(self._propagation.errors(likelihood, rough.states))
-        return Target(self.bridge, self._for_network(rows), "auto", likelihood, self._decoder)
+    def _target(self, rows: Tensor) -> Target:
+        rough = self.prepared.rough
+        target = self._targets(self.cases.select(rows), rough and rough.select(rows.numpy()))
+        if self.encoder is None:
+            return target
+        if not self.encoder.settings.model_error:  # it would misread noise that it never saw
+            target.observation = self.prepared.observation.select(rows)
+        if self._as_built and self.prepared.bridge.unknowns != self.trained.unknowns:
+            target.observation = self._carried(target.observation, rows)
+        return target
 
-    @cached_property
-    def _decoder(self) -> Decoder:
-        return self.bridge.coarse_decoder(MODEL_ERROR.share_of_effect)
-
-    @cached_property
-    def _selection(self) -> Selection:
-        return Selection(self.bridge)
-
-    @cached_property
-    def _propagation(self) -> Propagation | None:
-        as_built = self.prepared.baseline and self.prepared.baseline.as_built
-        return Propagation(as_built, self.bridge) if as_built else None
-
-    def _for_network(self, rows: Tensor) -> Observation:
-        """The network knows the bridge as drawn, so the same change is carried over to that."""
-        observation = self.prepared.observation.select(rows)
-        if self.encoder is None or not self._propagation:
-            return observation
-        ends = self.prepared.bridge.healthy_modes(), self.drawn.healthy_modes()
-        groups, joined = SensorGroups(self.drawn), self.prepared.joined[rows]
+    def _carried(self, observation: Observation, rows: Tensor) -> Observation:
+        """The same change, to the bridge that the network knows: as drawn, or as once built."""
+        ends = self.prepared.bridge.healthy_modes(), self.trained.healthy_modes()
+        groups, joined = SensorGroups(self.trained), self.prepared.joined[rows]
         return Observation(*carry(groups, Modes(*observation[:2]), *ends, joined), *observation[2:])
+
+
+def draws_alone(encoder: Encoder) -> int:
+    """How many draws make the network's own answer."""
+    return MIXTURE_DRAWS if encoder.settings.posterior == "copula_mixture" else NETWORK_DRAWS

@@ -49,11 +49,16 @@ def run_diagnosis(
     baseline: Measurements | None,
     options: Options,
     progress: Callable[[], object] | None,
+    trained_on: Bridge | None = None,
 ) -> Diagnosis:
-    """Prepare the measurements, draw from each one's posterior, and sum up and judge the draws."""
+    """Prepare the measurements, draw from each one's posterior, and sum up and judge the draws.
+
+    `trained_on` is the bridge that the encoder knows, unless that is as this baseline shows it.
+    """
     check_threshold(bridge, options.threshold)
     prepared = prepare(bridge, measurements, baseline, options.pool)
-    inference, rng = Inference(prepared, bridge, encoder), np.random.default_rng(options.seed)
+    inference = Inference(prepared, trained_on or prepared.bridge, encoder)
+    rng = np.random.default_rng(options.seed)
     monitoring = monitor(prepared, bridge, options.ess, options.seed)
     bridge, ess = prepared.bridge, options.ess if options.refine else None
     summary = Summary(bridge, len(prepared.labels), options.threshold)

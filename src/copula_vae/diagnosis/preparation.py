@@ -15,6 +15,7 @@ from copula_vae.diagnosis.model_error import AS_DAMAGE, ASSUMED, without_baselin
 from copula_vae.diagnosis.pairing import pair_modes
 from copula_vae.diagnosis.pooling import pool_repeats
 from copula_vae.diagnosis.screening import Wiring, screen
+from copula_vae.diagnosis.selection import Rough
 from copula_vae.errors import InputError
 from copula_vae.monitoring.conditions import range_warnings
 from copula_vae.observation.close_modes import CloseModes
@@ -38,6 +39,7 @@ class Prepared:
     frequencies: Frequencies  # all that were measured, as a series
     wiring: Wiring
     is_mixed: bool = False  # pooled from more than one state
+    rough: Rough | None = None  # what screening found of these very cases
 
     @property
     def bridge(self) -> Bridge:
@@ -89,7 +91,7 @@ def prepare(
             )
     healthy = None if baseline is None else Baseline(bridge, baseline)
     observe = _Observer(healthy.bridge if healthy else without_baseline(bridge), healthy)
-    cases, wiring, faults = screen(measurements, observe)
+    cases, wiring, faults, rough = screen(measurements, observe)
     notes, said, shared = list(measurements.notes), [faults, observe.messages], observe.shared
     if baseline is None or healthy is None:
         notes.append(AS_DAMAGE if cases.bridge is bridge else ASSUMED)
@@ -111,6 +113,7 @@ def prepare(
         rejected,
         observe.frequencies.select(kept),
         wiring.select(kept),
+        rough=rough and rough.select(kept),
     )
     if not pool:
         return prepared
@@ -149,6 +152,7 @@ def _pooled(prepared: Prepared, shared: tuple[Tensor, Tensor] | None) -> Prepare
         notes=[*prepared.notes, *by_message(prepared.labels, prepared.messages), *notes],
         wiring=prepared.wiring.select(prepared.wiring.p_faulty.sum(1).argmax(keepdims=True)),
         is_mixed=bool(apart),
+        rough=None,
     )
 
 

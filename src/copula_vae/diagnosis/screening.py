@@ -10,7 +10,7 @@ import torch
 from copula_vae.arrays import Array, Indices, Mask
 from copula_vae.bridge import Bridge
 from copula_vae.diagnosis.cases import Cases
-from copula_vae.diagnosis.selection import Miswiring, Selection
+from copula_vae.diagnosis.selection import Miswiring, Rough, Selection
 from copula_vae.observation.measurements import Measurements
 
 MOST_MISWIRINGS = 3  # in one measurement; each is undone before the next is looked for
@@ -60,15 +60,15 @@ class Wiring(NamedTuple):
 
 def screen(
     measurements: Measurements, observe: Callable[[Measurements], Cases]
-) -> tuple[Cases, Wiring, list[str]]:
-    """The cases with miswirings undone and outliers discounted, and a message for each.
+) -> tuple[Cases, Wiring, list[str], Rough | None]:
+    """The cases with miswirings undone and outliers discounted, a message and a cause for each.
 
     `observe` pairs and corrects measurements.
     """
     cases = observe(measurements)
     bridge, wiring = cases.bridge, Wiring.sound(*measurements.shapes[:, 0].shape)
     if not bridge.prior.model_error:
-        return cases, wiring, [""] * len(cases)
+        return cases, wiring, [""] * len(cases), None
     selection = Selection(cases.with_spares().bridge)
     found = selection.explain(cases.with_spares())
     for _ in range(MOST_MISWIRINGS):
@@ -83,7 +83,11 @@ def screen(
             whole[rows] = part
     marked, residuals = found.outliers[:, : bridge.n_modes], found.residuals[:, : bridge.n_modes]
     said = (wiring.messages(bridge, row) + _outlier(bridge, own) for row, own in enumerate(marked))
-    return _discounted(cases, marked, residuals), wiring, list(map(" ".join, said))
+    cases, rough = _discounted(cases, marked, residuals), found.rough
+    if len(rows := np.flatnonzero(marked.any((1, 2)))):
+        again = selection.explain(cases.select(rows).with_spares())
+        rough.states[rows], rough.effects[rows] = again.rough
+    return cases, wiring, list(map(" ".join, said)), rough
 
 
 def _add(wiring: Wiring, row: int, miswirings: list[Miswiring], chances: Array) -> None:

@@ -18,6 +18,7 @@ from copula_vae.bridge import Bridge
 from copula_vae.diagnosis.cases import Cases
 from copula_vae.diagnosis.change_test import with_usual_scatter
 from copula_vae.diagnosis.model_error import shares_in_error
+from copula_vae.diagnosis.trial_costs import trial_costs
 from copula_vae.observation.likelihood import Likelihood
 from copula_vae.observation.noise import SensorGroups
 from copula_vae.solvers.solver import Modes
@@ -57,6 +58,16 @@ class Miswiring(NamedTuple):
     gain: float = 1.0
 
 
+class Rough(NamedTuple):
+    """What the sampling takes from an `Explanation`."""
+
+    states: Array
+    effects: Array
+
+    def select(self, rows: Indices) -> "Rough":
+        return Rough(self.states[rows], self.effects[rows])
+
+
 class Explanation(NamedTuple):
     """Of some measurements. Effects and residuals are (cases, modes, 1 + sensors), in noise sd."""
 
@@ -65,6 +76,10 @@ class Explanation(NamedTuple):
     residuals: Array
     outliers: Mask  # like the residuals: a reading, a frequency, a shape, or a whole mode
     miswirings: Array  # (cases, miswirings): the probability of each
+
+    @property
+    def rough(self) -> Rough:
+        return Rough(self.states, self.effects)
 
 
 class Selection:
@@ -123,16 +138,13 @@ class Selection:
         total, structural = np.zeros_like(left), np.zeros_like(left)
         miswirings = np.zeros((cases, len(self.miswirings)))
         rows = np.arange(cases)
-        costs, blocks = outliers.cost(left[:, None], total[:, None], rows)
+        costs, blocks = outliers.cost(left, total, effects, np.zeros((cases, 1)), rows)
         best, block = costs[:, 0], blocks[:, 0]
         for _ in range(SELECTION.steps):
-            scales = np.einsum("ckv,cv->ck", effects[rows], left[rows]) / lengths[rows]
+            scales = ((effects @ left[..., None])[..., 0] / lengths)[rows]
             scales = scales.clip(*SELECTION.stretch)
             scales[:, sized:] = 1
-            trials = scales[..., None] * effects[rows]
-            costs, blocks = outliers.cost(
-                left[rows, None] - trials, total[rows, None] + trials, rows
-            )
+            costs, blocks = outliers.cost(left, total, effects, scales, rows)
             odds = np.exp(_lowest_at_zero(np.c_[costs + priors[rows], best[rows]]) / -2)
             chosen = odds.argmax(1)
             shares = (odds / odds.sum(1, keepdims=True))[:, sized:-1]
@@ -142,9 +154,10 @@ class Selection:
             (going,) = np.nonzero(chosen < len(self.costs))
             rows, pick = rows[going], (going, chosen[going])
             best[rows], block[rows] = costs[pick], blocks[pick]
-            left[rows] -= trials[pick]
-            total[rows] += trials[pick]
-            structural[rows] += trials[pick] * self.on_structure[pick[1], None]
+            trial = scales[pick][:, None] * effects[rows, pick[1]]
+            left[rows] -= trial
+            total[rows] += trial
+            structural[rows] += trial * self.on_structure[pick[1], None]
             for row, candidate, scale in zip(rows, pick[1], scales[pick], strict=True):
                 if candidate < sized:
                     self._change(states[row], candidate, scale)
@@ -184,21 +197,24 @@ class _Outliers:
         is_allowed = (sizes > 0) & (counts.sum((1, 2))[:, None] - sizes >= SELECTION.least_left)
         is_allowed &= (counts.any(-1).sum(1) >= SELECTION.least_modes)[:, None]
         costs = SELECTION.size_cost + 2 * np.log(kinds / SELECTION.outlier)
-        self.blocks = blocks[1:].T.astype(float)
+        self._squares = np.empty((modes, 1 + readings // modes))
         self.shares = np.tile(shares_in_error(readings // modes), modes)
         self.sizes, self.costs = sizes.clip(min=1), np.where(is_allowed, costs, np.inf)
 
     def variances(self, effects: Array) -> Array:
         return 1 + (self.shares * effects) ** 2
 
-    def cost(self, residuals: Array, effects: Array, cases: Indices) -> tuple[Array, Indices]:
-        """-2 log likelihood (cases, candidates), and the outlying block, or 0 for none."""
-        variances = self.variances(effects)
-        squares = residuals**2 / variances
-        sizes, within = self.sizes[cases, None], squares @ self.blocks
-        relieved = sizes * (1 + np.log((within / sizes).clip(min=1)))
-        gains = np.pad(within - relieved - self.costs[cases, None], ((0, 0), (0, 0), (1, 0)))
-        return (squares + np.log(variances)).sum(-1) - gains.max(-1), gains.argmax(-1)
+    def cost(
+        self, left: Array, total: Array, effects: Array, scales: Array, cases: Indices
+    ) -> tuple[Array, Indices]:
+        """-2 log likelihood (cases, candidates), and the outlying block, or 0 for none.
+
+        Each candidate's effect is scaled, taken from the residuals `left`, and added to `total`.
+        """
+        found = np.empty(scales.shape), np.empty(scales.shape, np.intp)
+        own = self.shares, self.sizes, self.costs, self._squares
+        trial_costs(left, total, effects, scales, cases, *own, *found)
+        return found
 
 
 def _has_moved(cases: Cases, residuals: Array, free: Array) -> Mask:

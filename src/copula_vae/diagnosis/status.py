@@ -12,6 +12,7 @@ from copula_vae.text import listing
 from copula_vae.unknowns.kinds import LOWEST
 
 LEAST_ESS = 10  # a smaller sample says nothing; an untrained network's has a size of one or two
+MOST_SHIFT = 0.35  # of a probability by the weights; chance alone gives half this at LEAST_ESS
 
 
 def judge(
@@ -41,6 +42,11 @@ def status_of(bridge: Bridge, posterior: Posterior, ess: int | None) -> tuple[St
             f"The physics does not bear out the network's answer: its {len(draws.z):,} draws have "
             f"an effective size of {draws.ess:.0f}. Leave refinement on, or train for longer."
         )
+    if ess is None and (draws.misses_peak or _largest_shift(bridge, posterior) > MOST_SHIFT):
+        return Status.UNRELIABLE, (
+            "The physics favours another explanation than the network's, so this measurement is "
+            "unlike its training. Leave refinement on."
+        )
     if posterior.fits_poorly:
         widened = (
             " The answer has been widened, by taking the noise as up to "
@@ -53,6 +59,16 @@ def status_of(bridge: Bridge, posterior: Posterior, ess: int | None) -> tuple[St
             "answer may be off. Try fewer zones, or a lower --ess."
         )
     return Status.OK, ""
+
+
+def _largest_shift(bridge: Bridge, posterior: Posterior) -> float:
+    """The most that the answer and its check differ by, in any unknown's chance of a change."""
+    least, most = np.array([unknown.unchanged for unknown in bridge.unknowns]).T
+    answered, checked = (
+        weights @ ((z < least) | (z > most))
+        for z, weights in (posterior[:2], (posterior.exact.z, posterior.exact.weights))
+    )
+    return float(abs(answered - checked).max())
 
 
 def bound_warning(bridge: Bridge, at_bound: Mask) -> str:

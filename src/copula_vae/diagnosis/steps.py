@@ -49,7 +49,7 @@ def explain_changes(
     joined = residuals.joined.expand(len(changes), n_modes - 1)
     correlation = correlation_of(np.array(covariances), observation.frequency_noise.numpy())
     cases = Cases(bridge, observation, joined, correlation, has_baseline=True)
-    together = replace(prepared, cases=cases)
+    together = replace(prepared, cases=cases, rough=None)
     posteriors = Inference(together, drawn, None).posteriors(ess, np.random.default_rng(seed))
     return tuple(
         _step(residuals, change, unknowns, posterior)

@@ -13,6 +13,7 @@ from copula_vae.errors import InputError
 from copula_vae.model import Model
 from copula_vae.observation.discrepancy import Discrepancy
 from copula_vae.observation.noise import Observation
+from copula_vae.posterior.features import Features
 from copula_vae.sampling.target import Target, effective_size, normalise
 
 BLOCK = 8192
@@ -64,11 +65,12 @@ def reference_posterior(
 def _log_likelihood(model: Model, observation: Observation, kind: str) -> Callable[[Tensor], Array]:
     if observation.frequencies.dim() == 1:
         observation = observation.select(None)
-    target = Target(model.bridge, observation)
+    target = Target(model.trained_on, observation)
     if kind == "noise":
         return lambda z: target.fit(0, z.numpy()).log_likelihood
     if kind != "loss" or model.training.get("gamma") is None:
         raise InputError(f"likelihood={kind} does not suit this model. Use noise.")
+    assert isinstance(model.encoder.features, Features)
     discrepancy = Discrepancy(model.bridge, model.encoder.features.log_frequency_sd)
 
     def tempered_loss(z: Tensor) -> Array:

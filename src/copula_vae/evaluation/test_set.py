@@ -7,6 +7,7 @@ import math
 import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -20,8 +21,8 @@ from copula_vae.evaluation.metrics import LEVELS, Scores, coverage_curves, score
 from copula_vae.files import atomic
 from copula_vae.model import Model
 from copula_vae.observation.noise import Observation
-from copula_vae.posterior.marginals import log_normal
 from copula_vae.sampling import refinement
+from copula_vae.sampling.importance import network_draws
 from copula_vae.sampling.target import Target
 from copula_vae.unknowns.joint import JointPrior
 
@@ -30,6 +31,7 @@ REFINED_ESS = 300  # the limit's MSE comes out about 1/ESS too high
 # Refinement stops at this many solves × zones × modes, so that a large bridge is evaluated in
 # bounded time. It covers the whole test set of the paper's beams.
 REFINED_WORK = 6e8
+AS_BUILT_WORK = 1.5e8  # an engineer waits for it
 
 
 @dataclass(frozen=True)
@@ -88,10 +90,12 @@ def evaluate(
     seed: int = 0,
     solver: str = "auto",
     max_refined: int | None = None,
+    target: Target | None = None,
 ) -> Evaluation:
     """Score `model` on simulated scenarios whose states are `truth`, (scenarios, unknowns).
 
     With `refine`, the exact posterior is scored too, on up to `max_refined` of the first ones.
+    That of a bridge as built is a `target` of its own, which holds the `observation`.
     """
     observation, truth = observation.to("cpu"), truth.cpu().double()
     z, zones = truth.numpy(), slice(model.bridge.n_zones)
@@ -117,8 +121,10 @@ def evaluate(
         table |= {f"{name}_{label}": column for label, column in zip(labels, values.T, strict=True)}
 
     if refine:
-        target = Target(model.bridge, observation.select(slice(max_refined)), solver)
-        rows, methods, reliable = zip(*_refined_scores(model, target, z, rng), strict=True)
+        work = REFINED_WORK if target is None else AS_BUILT_WORK
+        target = target or Target(model.bridge, observation.select(slice(max_refined)), solver)
+        found = islice(_refined_scores(model, target, z, work, rng), max_refined)
+        rows, methods, reliable = zip(*found, strict=True)
         limit, n = Scores.stack(list(rows)), len(rows)
         metrics |= {
             f"refined_{name}": value for name, value in summarise(limit, z[:n], kinds).items()
@@ -145,13 +151,9 @@ def _network_scores(
     size = max(1, refinement.VALUES_PER_CHUNK // (NETWORK_DRAWS * truth.shape[1]))
     for cases in torch.arange(len(truth)).split(size):
         q = model.encoder(observation.select(cases))
-        noise = torch.from_numpy(rng.standard_normal((NETWORK_DRAWS, *truth[cases].shape)))
-        z, log_det = q.fast_transport(noise)
-        log_q = log_normal(noise).sum(-1) - log_det
+        z, log_q = network_draws(q, NETWORK_DRAWS, rng)
         for i, at_truth in enumerate(q.log_prob(truth[cases]).tolist()):
-            yield score(
-                z[:, i].numpy(), weights, log_q[:, i].numpy(), truth[cases[i]].numpy(), at_truth
-            )
+            yield score(z[i], weights, log_q[i], truth[cases[i]].numpy(), at_truth)
 
 
 def _constant_scores(prior: JointPrior, truth: Tensor) -> Scores:
@@ -166,7 +168,7 @@ def _constant_scores(prior: JointPrior, truth: Tensor) -> Scores:
 
 
 def _refined_scores(
-    model: Model, target: Target, truth: Array, rng: np.random.Generator
+    model: Model, target: Target, truth: Array, work: float, rng: np.random.Generator
 ) -> Iterator[tuple[Scores, str, bool]]:
     truth = truth[: len(target)]
     fit = target.fit_each(slice(len(truth)), truth[:, None])
@@ -175,5 +177,5 @@ def _refined_scores(
         density, own = draws.log_density - draws.log_evidence, at_truth[case] - draws.log_evidence
         scores = score(draws.z, draws.weights, density, truth[case], own)
         yield scores, draws.method, draws.reliable
-        if target.solves * truth.shape[1] * model.bridge.n_modes > REFINED_WORK:
+        if target.solves * truth.shape[1] * model.bridge.n_modes > work:
             return

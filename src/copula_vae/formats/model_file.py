@@ -11,18 +11,32 @@ from copula_vae.bridge_file.parse import VERSION, in_oldest_version
 from copula_vae.errors import InputError
 from copula_vae.files import atomic
 from copula_vae.formats.extensions import describe_extended, rebuild_extended
+from copula_vae.formats.stored_baseline import describe_baseline, rebuild_baseline
+from copula_vae.observation.measurements import Measurements
 from copula_vae.posterior.encoder import Encoder, EncoderSettings
 
 FORMAT = "copula-vae model"
 
 
-def write_model(path: Path, bridge: Bridge, encoder: Encoder, training: dict[str, Any]) -> None:
-    version, described = _describe(bridge)
+def write_model(
+    path: Path,
+    bridge: Bridge,
+    encoder: Encoder,
+    training: dict[str, Any],
+    baseline: Measurements | None = None,
+) -> None:
+    settings = asdict(encoder.settings) | {"hidden": list(encoder.settings.hidden)}
+    if not settings["model_error"]:
+        del settings["model_error"]  # versions 1 and 2 have no such key
+    is_new = baseline is not None or settings["posterior"] == "copula_mixture"
+    version, described = _describe(bridge, is_new)
+    if baseline is not None:
+        described["baseline"] = describe_baseline(baseline)
     content = {
         "format": FORMAT,
         "format_version": version,
         **described,
-        "encoder": asdict(encoder.settings) | {"hidden": list(encoder.settings.hidden)},
+        "encoder": settings,
         "weights": {name: value.detach().cpu() for name, value in encoder.state_dict().items()},
         "training": training,
     }
@@ -30,16 +44,17 @@ def write_model(path: Path, bridge: Bridge, encoder: Encoder, training: dict[str
         torch.save(content, file)
 
 
-def _describe(bridge: Bridge) -> tuple[int, dict[str, Any]]:
+def _describe(bridge: Bridge, needs_newest: bool) -> tuple[int, dict[str, Any]]:
     """The oldest format version that holds this bridge, so that older releases can open it."""
     try:
-        version, keys = in_oldest_version(bridge.to_dict())
+        keys = bridge.to_dict()
     except InputError:  # its structure or its unknowns are the user's own
         return VERSION, describe_extended(bridge)
+    version, keys = (VERSION, keys) if needs_newest else in_oldest_version(keys)
     return version, {"bridge": keys}
 
 
-def read_model(path: Path) -> tuple[Bridge, Encoder, dict[str, Any]]:
+def read_model(path: Path) -> tuple[Bridge, Encoder, dict[str, Any], Measurements | None]:
     remedy = "Give the model.pt that `copula-vae fit` or a training run wrote, or train again."
     try:
         with path.open("rb") as file:
@@ -68,7 +83,8 @@ def read_model(path: Path) -> tuple[Bridge, Encoder, dict[str, Any]]:
         encoder.load_state_dict(content["weights"])
         if not all(value.isfinite().all() for value in content["weights"].values()):
             raise ValueError("its weights are not finite")
-        return bridge, encoder, dict(content["training"])
-    except (KeyError, TypeError, ValueError, RuntimeError, IndexError) as error:
+        baseline = rebuild_baseline(content["baseline"]) if "baseline" in content else None
+        return bridge, encoder, dict(content["training"]), baseline
+    except (KeyError, TypeError, ValueError, RuntimeError, IndexError, AttributeError) as error:
         cause = " ".join(str(error).split())[:160]
         raise InputError(f"{path}: this model file is damaged ({cause}). {remedy}") from error

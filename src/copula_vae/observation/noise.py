@@ -157,7 +157,7 @@ class NoiseModel(nn.Module):
         peaks = self.groups.peak(shapes).maximum(self.floor)
         shapes = shapes + shape_noise[..., None] * peaks * _normal(shapes)
         if gaps:
-            frequencies, shapes = _lose_values(frequencies, shapes)
+            frequencies, shapes = lose_values(frequencies, shapes)
         return Observation(frequencies, shapes, frequency_noise, shape_noise)
 
 
@@ -166,7 +166,7 @@ def _normal(like: Tensor) -> Tensor:
     return torch.randn_like(like, dtype=torch.float32)
 
 
-def _lose_values(frequencies: Tensor, shapes: Tensor) -> Modes:
+def lose_values(frequencies: Tensor, shapes: Tensor) -> Modes:
     """Keep 35% of cases whole; the rest lose sensors, modes, single values, or one kind of data."""
     *batch, n_modes, n_sensors = shapes.shape
 

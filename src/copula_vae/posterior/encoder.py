@@ -11,11 +11,13 @@ from copula_vae.bridge import Bridge
 from copula_vae.errors import InputError
 from copula_vae.observation.noise import Observation
 from copula_vae.posterior.copula import GaussianCopula, correlation_root
+from copula_vae.posterior.copula_mixture import CopulaMixture, MixtureHead
 from copula_vae.posterior.features import Features
 from copula_vae.posterior.marginals import Marginal, Mixture, TruncatedNormal
+from copula_vae.posterior.matched_filter import MatchedFilter
 from copula_vae.unknowns.priors import Prior, SparsePrior
 
-POSTERIORS = ("copula", "independent", "mixture", "flow")
+POSTERIORS = ("copula", "independent", "mixture", "flow", "copula_mixture")
 STYLES = ("paper", "smooth")
 MIN_SCALE = 1e-4
 SCALE_SHIFT = 2.5  # a smooth network starts with scales of 0.08
@@ -31,6 +33,7 @@ class EncoderSettings:
     hidden: tuple[int, ...] = (128, 128, 128)
     style: str = "paper"
     gaps: bool = False  # trained on measurements with missing values
+    model_error: bool = False  # trained with the model's error in the noise, and given it
 
     def __post_init__(self) -> None:
         for key, known in (("posterior", POSTERIORS), ("style", STYLES)):
@@ -50,7 +53,8 @@ class Encoder(nn.Module):
         self.prior = bridge.joint_prior
         self.register_buffer("lower", self.prior.lower, persistent=False)
         self.register_buffer("upper", self.prior.upper, persistent=False)
-        self.features = Features(bridge, settings.gaps)
+        by_cause = settings.posterior == "copula_mixture"
+        self.features = MatchedFilter(bridge) if by_cause else Features(bridge, settings.gaps)
         paper = settings.style == "paper"
 
         layers: list[nn.Module] = []
@@ -61,6 +65,9 @@ class Encoder(nn.Module):
                 nn.init.zeros_(layer.bias)
             layers += [layer, nn.ReLU() if paper else nn.SiLU()]
         self.trunk = nn.Sequential(*layers)
+        if by_cause:
+            self.mixture = MixtureHead(self.prior, settings.hidden[-1])
+            return
 
         # For each unknown: a location and a scale, or three components that each add a weight.
         n = self.n_unknowns
@@ -77,7 +84,10 @@ class Encoder(nn.Module):
 
             self.splines = Splines(settings.hidden[-1], n).float()
 
-    def forward(self, observation: Observation) -> GaussianCopula:
+    def forward(self, observation: Observation) -> GaussianCopula | CopulaMixture:
+        if isinstance(self.features, MatchedFilter):
+            seen = self.features(observation)
+            return self.mixture(self.trunk(seen.features), seen)
         hidden = self.trunk(self.features(observation))
         each, pairs = self.head(hidden).double().split(self.splits, dim=-1)
         marginals = self._marginals(each.unflatten(-1, (self.n_unknowns, -1)))

@@ -21,6 +21,7 @@ from copula_vae.reporting.canvas import check_formats, paper_style, save
 from copula_vae.reporting.corner_figure import Reference, corner_figure
 from copula_vae.reporting.profile_figure import profile_figure
 from copula_vae.reporting.training_figures import calibration_figure, loss_figure
+from copula_vae.sampling.importance import network_draws
 from copula_vae.sampling.refinement import refine
 from copula_vae.sampling.target import Target
 
@@ -74,9 +75,9 @@ def _scenario_figures(
     bridge, title = model.bridge, f"Test scenario {scenario}"
     zones, prior = slice(bridge.n_zones), bridge.joint_prior
     bounds = (float(prior.lower[zones].min()), float(prior.upper[zones].max()))
-    torch.default_generator.manual_seed(scenario)
     observation = evaluation.observation.select(scenario)
-    estimate = model.encoder(observation).rsample((DRAWS,))[:, zones].numpy()
+    q = model.encoder(observation.select(None))
+    estimate = network_draws(q, DRAWS, np.random.default_rng(scenario))[0][0, :, zones]
     truth = evaluation.truth[scenario, zones].numpy()
     reference = _reference(model, observation, points, budget)
     reference = reference._replace(z=reference.z[:, zones])
@@ -119,7 +120,7 @@ def _reference(model: Model, observation: Observation, points: int, budget: int)
         )
     if likelihood == "noise" and not found.trusted:
         # This posterior is often too small a part of the prior for any budget of Sobol points.
-        target = Target(model.bridge, observation.select(None))
+        target = Target(model.trained_on, observation.select(None))
         (draws,) = refine(None, target, SMC_ESS, np.random.default_rng(0))
         return Reference(draws.z, draws.weights, draws.ess, draws.reliable, likelihood, "SMC")
     return Reference(found.z, found.weights, found.ess, found.trusted, likelihood)

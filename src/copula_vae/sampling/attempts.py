@@ -12,10 +12,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from copula_vae.posterior.copula_mixture import CopulaMixture
 from copula_vae.posterior.encoder import Encoder
 from copula_vae.sampling.annealing import Start, anneal
 from copula_vae.sampling.chains import run_chains
-from copula_vae.sampling.importance import importance_sample, network_proposal
+from copula_vae.sampling.importance import (
+    Proposal,
+    Round,
+    evaluate,
+    importance_sample,
+    misses_peak,
+    network_proposal,
+    pool,
+    posterior_of,
+)
+from copula_vae.sampling.mixture_correction import Correction, fit_correction
+from copula_vae.sampling.mixture_draws import draw_mixture
 from copula_vae.sampling.settings import Settings
 from copula_vae.sampling.target import Draws, Target, resample
 
@@ -38,7 +50,29 @@ Attempt = Callable[[Batch, Found], Found]
 
 
 def importance_sampling(batch: Batch, found: Found) -> Found:
-    return _importance_sample(batch, batch.proposable, budget_factor=1)
+    factor = batch.settings.importance.mixture_budget if _has_mixture(batch) else 1
+    return _importance_sample(batch, batch.proposable, factor)
+
+
+def adapted_importance_sampling(batch: Batch, found: Found) -> Found:
+    """For the cases that a mixture of copulas proposes poorly. Only the new draws count."""
+    left = [case for case in batch.proposable if case not in found or not found[case].reliable]
+    if not left or batch.encoder is None or not _has_mixture(batch):
+        return {}
+    encoder, target, own, rng = batch.encoder, batch.target, batch.settings.importance, batch.rng
+    corrections: dict[int, Correction] = {}
+    for case in left:
+        pilot = found.get(case) or pool(
+            network_proposal(encoder, target, own, rng, [case], own.pilot_draws)
+        )
+        corrections[case] = fit_correction(encoder.mixture.scores, pilot)
+
+    def proposal(cases: list[int], count: int) -> list[Round]:
+        q, some = posterior_of(encoder, target, cases), [corrections[case] for case in cases]
+        assert isinstance(q, CopulaMixture)
+        return evaluate(target, cases, *draw_mixture(q, count, rng, own.wide_share, some))
+
+    return _importance_sample(batch, left, own.adapted_budget, proposal)
 
 
 def importance_sampling_with_larger_budget(batch: Batch, found: Found) -> Found:
@@ -86,6 +120,7 @@ def smc_with_larger_population(batch: Batch, found: Found) -> Found:
 
 ATTEMPTS = (
     importance_sampling,
+    adapted_importance_sampling,
     importance_sampling_with_larger_budget,
     smc,
     smc_restart,
@@ -93,12 +128,21 @@ ATTEMPTS = (
 )
 
 
-def _importance_sample(batch: Batch, cases: Sequence[int], budget_factor: float) -> Found:
+def _has_mixture(batch: Batch) -> bool:
+    return batch.encoder is not None and batch.encoder.settings.posterior == "copula_mixture"
+
+
+def _importance_sample(
+    batch: Batch, cases: Sequence[int], budget_factor: float, proposal: Proposal | None = None
+) -> Found:
     if batch.encoder is None:
         return {}
     target, settings = batch.target, batch.settings
-    proposal = partial(network_proposal, batch.encoder, target, settings.importance, batch.rng)
-    return importance_sample(proposal, target, cases, batch.ess, settings, budget_factor)
+    own = settings.importance
+    proposal = proposal or partial(network_proposal, batch.encoder, target, own, batch.rng)
+    found = importance_sample(proposal, target, cases, batch.ess, settings, budget_factor)
+    missed = misses_peak(target, found, own)
+    return {case: found[case] for case, misses in zip(found, missed, strict=True) if not misses}
 
 
 def _particles(batch: Batch) -> int:

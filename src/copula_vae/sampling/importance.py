@@ -8,9 +8,12 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from copula_vae.arrays import Array
+from copula_vae.arrays import Array, Mask
 from copula_vae.posterior.copula import GaussianCopula
+from copula_vae.posterior.copula_mixture import CopulaMixture
 from copula_vae.posterior.encoder import Encoder
+from copula_vae.posterior.marginals import log_normal
+from copula_vae.sampling.mixture_draws import draw_mixture
 from copula_vae.sampling.settings import ImportanceSettings, Settings
 from copula_vae.sampling.target import Draws, Target, effective_size, normalise
 
@@ -72,9 +75,22 @@ def _draws_lacking(draws: Draws, ess: float, budget: float, settings: Settings) 
 
 
 @torch.no_grad()
-def posterior_of(encoder: Encoder, target: Target, cases: Sequence[int]) -> GaussianCopula:
+def posterior_of(
+    encoder: Encoder, target: Target, cases: Sequence[int]
+) -> GaussianCopula | CopulaMixture:
     """The network's approximate posterior for these cases."""
     return encoder(target.observation.select(list(cases)))
+
+
+def network_draws(
+    q: GaussianCopula | CopulaMixture, count: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Draws (cases, count, unknowns) from q itself, and their log density (cases, count)."""
+    if isinstance(q, CopulaMixture):
+        return draw_mixture(q, count, rng)[:2]
+    noise = torch.from_numpy(rng.standard_normal((count, *q.marginals.shape)))
+    z, log_det = q.fast_transport(noise)
+    return z.transpose(0, 1).numpy(), (log_normal(noise).sum(-1) - log_det).T.numpy()
 
 
 def network_proposal(
@@ -87,6 +103,8 @@ def network_proposal(
 ) -> list[Round]:
     """`count` draws a case, from a defensive mixture of q and a wider q (Hesterberg, 1995)."""
     q = posterior_of(encoder, target, cases)
+    if isinstance(q, CopulaMixture):
+        return evaluate(target, cases, *draw_mixture(q, count, rng, settings.wide_share))
     n, share, scale = len(target.prior), settings.wide_share, settings.wide_scale
     noise = rng.standard_normal((count, len(cases), n))
     noise[: round(count * share)] *= scale
@@ -100,10 +118,31 @@ def network_proposal(
     return evaluate(target, cases, states.transpose(0, 1).contiguous().numpy(), log_q.T)
 
 
-def evaluate(target: Target, cases: Sequence[int], z: Array, log_q: Array) -> list[Round]:
+def evaluate(
+    target: Target, cases: Sequence[int], z: Array, log_q: Array, log_prior: Array | None = None
+) -> list[Round]:
     """Solve draws z (cases, draws, unknowns), whose proposal's log density is `log_q`."""
     fit = target.fit_each(np.array(cases), z)
-    return list(map(Round, z, log_q, target.log_prior(z) + fit.log_likelihood, fit.chi_square))
+    log_prior = target.log_prior(z) if log_prior is None else log_prior
+    return list(map(Round, z, log_q, log_prior + fit.log_likelihood, fit.chi_square))
+
+
+def misses_peak(target: Target, found: dict[int, Draws], settings: ImportanceSettings) -> Mask:
+    """Which samples have less evidence than the peak at the target's rough explanation alone.
+
+    A network can miss a whole peak, and no weight would show it.
+    """
+    if target.rough is None or not found:
+        return np.zeros(len(found), bool)
+    cases = np.array(list(found))
+    usual = np.array([prior.components[0][0] for prior in target.prior.priors])
+    changed = target.rough[cases] != target.bridge.unchanged_state.numpy()
+    with np.errstate(divide="ignore"):
+        chance = np.log(np.where(changed, 1 - usual, usual)).sum(1)
+    top = target.fit_each(cases, target.rough[cases, None]).log_likelihood[:, 0]
+    narrowing = settings.narrowing_by_change * changed.sum(1) + settings.narrowing_of_rest
+    evidence = np.array([draws.log_evidence for draws in found.values()])
+    return changed.any(1) & (chance + top - narrowing > evidence)
 
 
 def pool(rounds: Sequence[Round]) -> Draws:

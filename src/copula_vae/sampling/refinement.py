@@ -4,17 +4,20 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
-import torch
 
 from copula_vae.arrays import Array
+from copula_vae.posterior.copula_mixture import CopulaMixture
 from copula_vae.posterior.encoder import Encoder
 from copula_vae.sampling import importance
 from copula_vae.sampling.attempts import ATTEMPTS, Attempt, Batch
 from copula_vae.sampling.batches import in_batches
+from copula_vae.sampling.mixture_draws import MixtureDraws, draw_mixture
 from copula_vae.sampling.settings import DEFAULTS, Settings
-from copula_vae.sampling.target import Draws, Target
+from copula_vae.sampling.target import Draws, Target, resample
 
 VALUES_PER_CHUNK = 2**18  # values drawn at once; they stay in cache
+# A mixture is usually so near exact that every fourth draw shows it. Under this ESS, more are made.
+CHECKED_EVERY, CLEAR_ESS, MORE_CHECKS = 4, 15, 1000
 
 
 def refine(
@@ -48,20 +51,42 @@ def network_alone(
     The check's `ess` says how near the network is to the exact posterior. It is not `reliable` for
     a case outside the network's training.
     """
-    usable = within_training(encoder, target)
+    usable, settings = within_training(encoder, target), DEFAULTS.importance
 
     def sample(target: Target, cases: range, rng: np.random.Generator) -> list[tuple[Array, Draws]]:
         q = importance.posterior_of(encoder, target, cases)
-        z, _ = q.fast_transport(torch.from_numpy(rng.standard_normal((count, *q.marginals.shape))))
-        rounds = importance.network_proposal(
-            encoder, target, DEFAULTS.importance, rng, cases, count
-        )
+        if isinstance(q, CopulaMixture):
+            z, rounds = _checked_mixture(encoder, target, cases, draw_mixture(q, count, rng), rng)
+        else:
+            z, _ = importance.network_draws(q, count, rng)
+            rounds = importance.network_proposal(encoder, target, settings, rng, cases, count)
+        checks = {case: importance.pool([each]) for case, each in zip(cases, rounds, strict=True)}
+        missed = importance.misses_peak(target, checks, settings).tolist()
         return [
-            (own.numpy(), replace(importance.pool([each]), method="network", reliable=usable[case]))
-            for case, own, each in zip(cases, z.unbind(1), rounds, strict=True)
+            (own, replace(checks[case], method="network", reliable=usable[case], misses_peak=miss))
+            for case, own, miss in zip(cases, z, missed, strict=True)
         ]
 
     return in_batches(sample, target, _batch_size(target, count), rng)
+
+
+def _checked_mixture(
+    encoder: Encoder, target: Target, cases: range, drawn: MixtureDraws, rng: np.random.Generator
+) -> tuple[Array, list[importance.Round]]:
+    """The states, and a few of them through the physics.
+
+    Where those leave doubt, many new ones are weighed, and the states are resampled from them.
+    """
+    some = (np.ascontiguousarray(part[:, ::CHECKED_EVERY]) for part in drawn)
+    z, rounds = drawn.z, importance.evaluate(target, cases, *some)
+    for row, case in enumerate(cases):
+        if importance.pool([rounds[row]]).ess < CLEAR_ESS:
+            (rounds[row],) = importance.network_proposal(
+                encoder, target, DEFAULTS.importance, rng, [case], MORE_CHECKS
+            )
+            weighed = importance.pool([rounds[row]])
+            z[row] = weighed.z[resample(weighed.weights, z.shape[1], rng)]
+    return z, rounds
 
 
 def within_training(encoder: Encoder, target: Target) -> list[bool]:

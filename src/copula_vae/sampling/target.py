@@ -28,8 +28,10 @@ class Target:
         solver: str = "auto",
         likelihood: Likelihood | None = None,
         decoder: Callable[[torch.Tensor], Modes] | None = None,
+        rough: Array | None = None,
     ) -> None:
-        self.bridge, self.observation = bridge, observation
+        """`rough` (cases, unknowns) are states that explain the cases, found with no network."""
+        self.bridge, self.observation, self.rough = bridge, observation, rough
         self.prior = bridge.joint_prior
         self.decoder = decoder or partial(bridge.modes_at, solver=solver)
         self.likelihood = likelihood or Likelihood(bridge, observation)
@@ -79,6 +81,7 @@ class Draws:
     # Two independent SMC runs both ended with a very large misfit. That shows a poor fit even if
     # the draws are not `reliable`.
     fits_nowhere: bool = False
+    misses_peak: bool = False  # a rough explanation has far more probability than all of them
 
 
 def normalise(log_weights: Array) -> tuple[Array, float]:

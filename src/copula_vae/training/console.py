@@ -1,5 +1,6 @@
 """What a job shows: one progress bar, then a short table."""
 
+import math
 import time
 from pathlib import Path
 from typing import Any
@@ -93,8 +94,28 @@ def show_results(name: str, metrics: dict[str, float], cases: int, folder: Path)
             f"Surrogate: {metrics['surrogate_parameters']:,} parameters, frequency error "
             f"{metrics['surrogate_frequency_error']:.3%}, MAC {metrics['surrogate_mac']:.5f}"
         )
+    if "agreement" in metrics:
+        lines += _against_sampling(metrics)
     console = Console()
     with console.capture() as drawn:
         console.print(table)
     # One write, so that jobs side by side do not mix their lines.
     say("\n".join(["", name, drawn.get().rstrip("\n"), *lines, f"Results are in {folder}", ""]))
+
+
+def _against_sampling(metrics: dict[str, float]) -> list[str]:
+    sampling, refined, alone = (
+        f"{1000 * metrics[f'{way}_seconds_per_case']:,.0f} ms"
+        for way in ("sampling", "refined", "network")
+    )
+    count = metrics["repaid_after"]
+    return [
+        f"On {metrics['compared_cases']} fresh simulated surveys, it names the same zones and "
+        f"supports as exact sampling in {metrics['refined_agreement']:.0%}, and with --no-refine "
+        f"in {metrics['agreement']:.0%}",
+        f"Drawing an answer takes {refined}, or {alone} with --no-refine, against {sampling} with "
+        "no model",
+        f"It repays its training after about {float(f'{count:.2g}'):,.0f} surveys"
+        if math.isfinite(count)
+        else "It saves no time with refinement, so it never repays its training. Train for longer",
+    ]

@@ -13,6 +13,7 @@ from copula_vae.observation.noise import NoiseModel, Observation
 from copula_vae.solvers.solver import Modes
 from copula_vae.training.seeds import start_stream, stream_seed
 from copula_vae.training.settings import Settings, modal_values
+from copula_vae.training.site import Site, SiteModes, SiteNoise
 
 SOLVES_PER_CALL = 16_384
 VALUES_AT_ONCE = 2**23  # 64 MB: a large bridge is worked on in fewer scenarios at a time
@@ -28,25 +29,40 @@ class Scenarios(NamedTuple):
         return Scenarios(self.z.to(device), self.observation.to(device))
 
 
-def solve_scenarios(bridge: Bridge, count: int, solver: str) -> tuple[Tensor, Modes]:
+def solve_scenarios(
+    bridge: Bridge, count: int, solver: str, site: Site | None = None
+) -> tuple[Tensor, Modes | SiteModes]:
     """States from the prior, and their modes in float32, which halves the largest array."""
-    z = bridge.joint_prior.sample(count)
+    z = torch.rand(count, len(bridge.unknowns), dtype=torch.float64)
     frequencies = torch.empty(count, bridge.n_modes)
     shapes = torch.empty(count, bridge.n_modes, len(bridge.sensors))
+    modes = (
+        SiteModes(frequencies, shapes, torch.empty(count, 2, bridge.n_modes))
+        if site
+        else Modes(frequencies, shapes)
+    )
     size = min(SOLVES_PER_CALL, VALUES_AT_ONCE // modal_values(bridge))
     for start in range(0, count, size):
         rows = slice(start, start + size)
-        frequencies[rows], shapes[rows] = bridge.modes_at(z[rows], solver)
-    return z, Modes(frequencies, shapes)
+        z[rows] = bridge.joint_prior.icdf(z[rows])  # all at once would take five times the memory
+        solved = site.solve(z[rows]) if site else bridge.modes_at(z[rows], solver)
+        for whole, part in zip(modes, solved, strict=True):
+            whole[rows] = part
+    return z, modes
 
 
-def held_out_scenarios(bridge: Bridge, seed: int, count: int) -> Scenarios:
+def held_out_scenarios(
+    bridge: Bridge, seed: int, count: int, site: Site | None = None
+) -> Scenarios:
     """The test set. It depends on the bridge and the seed alone; a smaller one is its start."""
     blocks = []
     for start in range(0, count, TEST_BLOCK):
         start_stream(seed, "test", start)
         z = bridge.joint_prior.sample(TEST_BLOCK)
-        blocks.append((z, *NoiseModel(bridge).observe(bridge.modes_at(z, "eigh"))))
+        if site:
+            blocks.append((z, *SiteNoise(site).survey(site.solve(z))))
+        else:
+            blocks.append((z, *NoiseModel(bridge).observe(bridge.modes_at(z, "eigh"))))
     z, *observed = (torch.cat(parts)[:count] for parts in zip(*blocks, strict=True))
     return Scenarios(z, Observation(*observed))
 
@@ -57,15 +73,16 @@ class ScenarioData(LightningDataModule):
     def __init__(self, settings: Settings) -> None:
         super().__init__()
         self.settings = settings
-        self.noise = NoiseModel(settings.bridge)
         bridge, seed, solver = settings.bridge, settings["seed"], settings["solver"]
+        self.site = None if settings.baseline is None else Site(bridge, settings.baseline)
+        self.noise: Any = SiteNoise(self.site) if self.site else NoiseModel(bridge)
 
         start_stream(seed, "validation")
-        z, modes = solve_scenarios(bridge, settings["data.validation"], solver)
+        z, modes = solve_scenarios(bridge, settings["data.validation"], solver, self.site)
         self.validation = Scenarios(z, self._observe(modes, slice(None)))
 
         start_stream(seed, "train")
-        self.z, self.modes = solve_scenarios(bridge, settings["data.train"], solver)
+        self.z, self.modes = solve_scenarios(bridge, settings["data.train"], solver, self.site)
         fixed = settings["objective"] == "elbo"
         self.observed = self._observe(self.modes, slice(None)) if fixed else None
         size = min(SAMPLE_SIZE, VALUES_AT_ONCE // modal_values(bridge))
@@ -79,7 +96,7 @@ class ScenarioData(LightningDataModule):
     def to(self, device: torch.device) -> None:
         self.noise.to(device)
         self.z = self.z.to(device)
-        self.modes = Modes(*(part.to(device) for part in self.modes))
+        self.modes = type(self.modes)(*(part.to(device) for part in self.modes))
         self.observed = None if self.observed is None else self.observed.to(device)
         self.validation = self.validation.to(device)
 
@@ -92,8 +109,8 @@ class ScenarioData(LightningDataModule):
     def transfer_batch_to_device(self, batch: Any, device: torch.device, _: int) -> Any:
         return batch  # it is there already
 
-    def _observe(self, modes: Modes, rows: Tensor | slice) -> Observation:
-        chosen = Modes(modes.frequencies[rows].double(), modes.shapes[rows].double())
+    def _observe(self, modes: Modes | SiteModes, rows: Tensor | slice) -> Observation:
+        chosen = type(modes)(*(part[rows].double() for part in modes))
         return self.noise.observe(chosen, gaps=self.settings["data.gaps"])
 
 

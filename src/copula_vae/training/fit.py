@@ -5,30 +5,38 @@ from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
-from copula_vae.model import Model
+from copula_vae.bridge import Bridge
+from copula_vae.model import Model, Surveys, read_surveys
 from copula_vae.process import loading_libraries
 from copula_vae.training.folder import RunFolder
 from copula_vae.training.settings import GivenBridge, Settings, compose, key_of
 
 
-def fit(bridge: GivenBridge, overrides: Sequence[str] = ()) -> Model:
+def fit(
+    bridge: GivenBridge, overrides: Sequence[str] = (), *, baseline: Surveys | None = None
+) -> Model:
     """Train a model in memory, as `copula-vae fit` does, with no files, figures or evaluation.
 
     Args:
         bridge: A bridge, or its file.
         overrides: Training settings, each as `"key=value"`.
+        baseline: Surveys of the healthy bridge. The model is then for that bridge as built, and
+            keeps them.
     """
-    settings = compose(["experiment=field", *overrides], bridge)
+    settings = _compose(bridge, overrides, baseline)
     from copula_vae.training.trainer import train_model  # after the checks: it loads slowly
 
     return train_model(settings)
 
 
 def fit_into_folder(
-    bridge_file: str | PathLike[str], out: str | PathLike[str], overrides: Sequence[str] = ()
+    bridge_file: str | PathLike[str],
+    out: str | PathLike[str],
+    overrides: Sequence[str] = (),
+    baseline: Surveys | None = None,
 ) -> None:
-    """Train `experiment=field` into the folder `out`, or resume it there."""
-    settings = _private(compose(["experiment=field", *overrides], bridge_file), overrides)
+    """Train into the folder `out`, or resume it there."""
+    settings = _private(_compose(bridge_file, overrides, baseline), overrides)
     settings = settings.continuing(Path(out))
     RunFolder(Path(out), settings.config).check()
 
@@ -36,6 +44,13 @@ def fit_into_folder(
         from copula_vae.training.job import run_job
 
     run_job(settings, Path(out), name=Path(bridge_file).stem)
+
+
+def _compose(bridge: GivenBridge, overrides: Sequence[str], baseline: Surveys | None) -> Settings:
+    if baseline is None:
+        return compose(["experiment=field", *overrides], bridge)
+    drawn = bridge if isinstance(bridge, Bridge) else Bridge.from_file(bridge)
+    return compose(["experiment=as_built", *overrides], bridge, read_surveys(baseline, drawn))
 
 
 def _private(settings: Settings, overrides: Sequence[str]) -> Settings:

@@ -16,7 +16,7 @@ from copula_vae.training.keys import spell
 
 RESULTS = ("model.pt", "metrics.json", "evaluation.npz", "history.csv")
 # A bridge is known by its content, so its file may move. Every strategy is the same DDP.
-MAY_DIFFER = ("bridge_file", "trainer.strategy")
+MAY_DIFFER = ("bridge_file", "baseline", "trainer.strategy")
 
 
 @dataclass(frozen=True)
@@ -108,8 +108,8 @@ class RunFolder:
     def _changes(self, theirs: dict[str, Any]) -> list[str]:
         keys = [key for key in self.config | theirs if key not in MAY_DIFFER]
         return [
-            "another bridge"
-            if key == "bridge_digest"
+            f"another {key.removesuffix('_digest')}"
+            if key.endswith("_digest")
             else f"{key}={spell(theirs.get(key))}, not {spell(self.config.get(key))}"
             for key in sorted(keys, key=lambda key: key not in ("bridge_digest", "objective"))
             if theirs.get(key) != self.config.get(key)

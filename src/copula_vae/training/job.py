@@ -3,12 +3,14 @@
 import json
 import math
 import os
+import time
 from contextlib import suppress
 from pathlib import Path
 
 from lightning.pytorch import Callback
 
 from copula_vae.errors import InputError
+from copula_vae.evaluation.payback import compare_with_sampling
 from copula_vae.evaluation.test_set import Evaluation, evaluate
 from copula_vae.files import write_text
 from copula_vae.model import Model
@@ -86,7 +88,9 @@ def _complete(
     if settings.bridge.solver_note:
         say(f"{name}: {settings.bridge.solver_note}")
     say(f"{name}: simulating {settings['data.train']:,} scenarios{surrogate}")
+    began = time.perf_counter()
     training = Training(settings, folder.checkpoints)
+    setting_up = time.perf_counter() - began
     observers: list[Callback] = [LogLosses(tracker, training.history)]
     if settings["trainer.enable_progress_bar"]:
         observers.append(ProgressDisplay(training.history, name, shares_terminal))
@@ -97,7 +101,7 @@ def _complete(
     tracker.log_history(training.history.rows)
 
     say(f"{name}: evaluating on {settings['data.test']:,} test scenarios")
-    evaluation, metrics = _evaluate(settings, training, model)
+    evaluation, metrics = _evaluate(settings, training, model, setting_up)
     evaluation.save(folder.path / "evaluation.npz")
     as_json = {key: value if math.isfinite(value) else None for key, value in metrics.items()}
     write_text(folder.path / "metrics.json", json.dumps(as_json, indent=2) + "\n")
@@ -109,18 +113,22 @@ def _complete(
 
 
 def _evaluate(
-    settings: Settings, training: Training, model: Model
+    settings: Settings, training: Training, model: Model, setting_up: float
 ) -> tuple[Evaluation, dict[str, float]]:
-    test = held_out_scenarios(settings.bridge, settings["seed"], settings["data.test"])
+    """`setting_up` is the seconds that came before the training."""
+    began, site = time.perf_counter(), training.data.site
+    test = held_out_scenarios(settings.bridge, settings["seed"], settings["data.test"], site)
+    target = site.target(test.observation) if site else None
     evaluation = evaluate(
         model,
-        test.observation,
+        target.observation if target else test.observation,
         test.z,
         refine=settings["evaluation.refine"],
         seed=settings["seed"],
         solver=settings["solver"],
         # A barely trained network is a poor proposal, and each of its cases is slow to refine.
         max_refined=settings.total_steps,
+        target=target,
     )
     last = training.history.rows[-1]
     metrics = evaluation.metrics | {
@@ -130,6 +138,14 @@ def _evaluate(
         "validation_loss": last["val/loss"],
         "train_seconds": training.history.seconds,
     }
+    if site and settings["evaluation.refine"]:
+        metrics |= compare_with_sampling(
+            model.encoder,
+            lambda rows: site.target(test.observation.select(rows)),
+            min(len(test.z), settings.total_steps),
+            setting_up + training.history.seconds + time.perf_counter() - began,
+            settings["seed"],
+        )
     if training.surrogate is not None:
         metrics |= score_surrogate(training.surrogate, settings.bridge, test.z)
         metrics["total_parameters"] = metrics["parameters"] + metrics["surrogate_parameters"]

@@ -43,6 +43,7 @@ WIDTHS = list_of(whole(1), "a list of layer widths, as in [128,128]")
 RULES = {
     "seed": whole(0),
     "bridge_file": optional(TEXT),
+    "baseline": optional(TEXT),
     "n_elements": whole(1),
     "n_modes": whole(1),
     "sensors": one_of("nodal", "vertical"),
@@ -50,7 +51,7 @@ RULES = {
     "noise.shape": SHARE,
     "prior": one_of("uniform", "sparse"),
     "objective": one_of("elbo", "calibrated"),
-    "posterior": one_of("copula", "independent", "mixture", "flow"),
+    "posterior": one_of("copula", "independent", "mixture", "flow", "copula_mixture"),
     "solver": one_of("auto", "eigh"),
     "gamma": POSITIVE,
     "mac_weight": NOT_NEGATIVE,
@@ -91,6 +92,7 @@ RULES = {
     "reuse": optional(TEXT),
 }
 
+FILE_KEYS = ("bridge_file", "baseline")
 # These say where and how a job runs, not what it computes, so they may change on a resume.
 OPERATIONAL = (
     "wandb.",

@@ -21,7 +21,7 @@ from omegaconf import DictConfig
 from copula_vae.errors import InputError
 from copula_vae.process import loading_libraries
 from copula_vae.training.folder import RunFolder
-from copula_vae.training.keys import OPERATIONAL
+from copula_vae.training.keys import FILE_KEYS, OPERATIONAL
 from copula_vae.training.settings import CONF, Settings, check, explained, key_of
 from copula_vae.training.stopping import StopSignals, TrainingError
 
@@ -69,7 +69,7 @@ def run_name(overrides: list[str]) -> str:
     for override in overrides:
         key, value = key_of(override), override.partition("=")[2].strip("'\"")
         if not key.startswith((*OPERATIONAL, "figures.")):
-            shown.append(f"{key}={Path(value).name if key == 'bridge_file' else value}")
+            shown.append(f"{key}={Path(value).name if key in FILE_KEYS else value}")
     return " ".join(shown) or "default"
 
 
@@ -153,7 +153,7 @@ def _quote_path(argument: str) -> str:
     """Let a path with spaces, commas or accents through Hydra's grammar."""
     key, _, value = argument.partition("=")
     is_path = key in ("hydra.run.dir", "hydra.sweep.dir", "reuse") or (
-        key == "bridge_file" and ("," not in value or os.path.isfile(value))  # noqa: PTH113
+        key in FILE_KEYS and ("," not in value or os.path.isfile(value))  # noqa: PTH113
     )
     if not is_path or value.startswith(("'", '"')) or re.fullmatch(r"[\w./-]*", value, re.ASCII):
         return argument

@@ -20,6 +20,9 @@ from omegaconf.errors import OmegaConfBaseException
 from copula_vae.bridge import Bridge
 from copula_vae.bridge_file.parse import VERSION, in_oldest_version
 from copula_vae.errors import InputError
+from copula_vae.formats.stored_baseline import digest_of
+from copula_vae.model import read_surveys
+from copula_vae.observation.measurements import Measurements
 from copula_vae.paper_beam import paper_beam
 from copula_vae.training.folder import RunFolder
 from copula_vae.training.keys import OPERATIONAL, check_values, spell, unknown_key
@@ -29,7 +32,7 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parents[1] / "conf"
 BEAM_KEYS = ("n_elements", "n_modes", "sensors", "noise.frequency", "noise.shape", "prior")
 # conf/experiment/ sets these, and the user may well make them unused with another key.
-SET_BY_EXPERIMENTS = ("prior", "early_stopping.start_epoch")
+SET_BY_EXPERIMENTS = ("prior", "early_stopping.start_epoch", "figures.scenarios")
 MAX_STORED_VALUES = 2**28  # 1 GB of training scenarios, unless the user asks for more
 
 GivenBridge = Bridge | str | PathLike[str]
@@ -41,6 +44,7 @@ class Settings:
 
     values: dict[str, Any]
     bridge: Bridge
+    baseline: Measurements | None = None
 
     def __getitem__(self, key: str) -> Any:
         return self.values[key]
@@ -51,6 +55,10 @@ class Settings:
         config = {k: v for k, v in self.values.items() if not k.startswith(OPERATIONAL)}
         if self["bridge_file"]:
             config["bridge_digest"] = _digest(self.bridge)
+        if self.baseline is None:
+            del config["baseline"]
+        else:
+            config["baseline_digest"] = digest_of(self.baseline)
         return config
 
     def continuing(self, folder: Path) -> "Settings":
@@ -73,25 +81,36 @@ class Settings:
         return min(_step_limits(self.values).values())
 
 
-def compose(overrides: Sequence[str] = (), bridge_file: GivenBridge | None = None) -> Settings:
-    """Settings from overrides. A `bridge_file` given here never meets Hydra's grammar."""
+def compose(
+    overrides: Sequence[str] = (),
+    bridge_file: GivenBridge | None = None,
+    baseline: Measurements | None = None,
+) -> Settings:
+    """From overrides. A `bridge_file` or `baseline` given here never meets Hydra's grammar."""
     for key in map(key_of, overrides):
         if key.startswith(("hydra.", "hydra/")):
             raise InputError(f"{key} applies to `python -m copula_vae.train` only. Leave it out.")
         if key == "bridge_file" and bridge_file is not None:
             raise InputError("The bridge file is given twice. Leave out bridge_file=.")
+        if key == "baseline" and bridge_file is not None:
+            raise InputError("Give the baseline with --baseline, and leave out baseline=.")
     with explained(), hydra.initialize_config_dir(str(CONF), version_base="1.3"):
-        return check(hydra.compose("config", list(overrides)), overrides, bridge_file)
+        return check(hydra.compose("config", list(overrides)), overrides, bridge_file, baseline)
 
 
 def check(
-    config: DictConfig, overrides: Sequence[str], bridge_file: GivenBridge | None = None
+    config: DictConfig,
+    overrides: Sequence[str],
+    bridge_file: GivenBridge | None = None,
+    baseline: Measurements | None = None,
 ) -> Settings:
     """Refuse what is impossible or would be ignored; `overrides` are what the user typed."""
     task = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
     values = _flatten(OmegaConf.to_container(task, resolve=True))
     if bridge_file is not None:
         values["bridge_file"] = "in memory" if isinstance(bridge_file, Bridge) else str(bridge_file)
+    if baseline is not None:
+        values["baseline"] = ", ".join(baseline.sources) or "in memory"
     check_values(values)
     typed = set(map(key_of, overrides))
     _check_schedule(values, typed)
@@ -104,7 +123,9 @@ def check(
     bridge = bridge_file if isinstance(bridge_file, Bridge) else _bridge(values)
     if "data.train" not in typed:
         values["data.train"] = min(values["data.train"], MAX_STORED_VALUES // modal_values(bridge))
-    return Settings(values, bridge)
+    if baseline is None and values["baseline"]:
+        baseline = read_surveys(Path(values["baseline"]).expanduser(), bridge)
+    return Settings(values, bridge, baseline)
 
 
 def modal_values(bridge: Bridge) -> int:
@@ -221,6 +242,15 @@ def _check_schedule(values: dict[str, Any], typed: set[str]) -> None:
 
 
 def _check_combinations(values: dict[str, Any]) -> None:
+    if values["baseline"] and not values["bridge_file"]:
+        raise InputError("baseline= holds surveys of a bridge file's bridge. Add bridge_file=.")
+    if values["objective"] == "elbo" and values["baseline"]:
+        raise InputError("objective=elbo has no model of a baseline. Use experiment=as_built.")
+    if values["objective"] == "elbo" and values["posterior"] == "copula_mixture":
+        raise InputError(
+            "objective=elbo needs a gradient through each draw, which posterior=copula_mixture "
+            "does not have. Use objective=calibrated."
+        )
     if values["data.batch_size"] % values["trainer.devices"]:
         raise InputError(
             f"data.batch_size={values['data.batch_size']} cannot be shared equally among "

@@ -14,6 +14,7 @@ from torch import nn
 from copula_vae.errors import InputError
 from copula_vae.model import Model
 from copula_vae.posterior.encoder import Encoder, EncoderSettings
+from copula_vae.posterior.matched_filter import MatchedFilter
 from copula_vae.training.callbacks import (
     AtomicCheckpointIO,
     Checkpoints,
@@ -22,6 +23,7 @@ from copula_vae.training.callbacks import (
 )
 from copula_vae.training.data import ScenarioData
 from copula_vae.training.device import choose_device
+from copula_vae.training.keys import FILE_KEYS
 from copula_vae.training.module import CopulaVAE
 from copula_vae.training.objectives import Calibrated, Elbo
 from copula_vae.training.seeds import start_stream
@@ -81,8 +83,8 @@ class Training:
         if torch.distributed.is_available() and torch.distributed.is_initialized():
             torch.distributed.destroy_process_group()
         # The path of the bridge file is the trainer's own business, and a model is passed around.
-        training = {key: value for key, value in settings.config.items() if key != "bridge_file"}
-        return Model(settings.bridge, self.module.cpu().encoder.eval(), training)
+        training = {key: value for key, value in settings.config.items() if key not in FILE_KEYS}
+        return Model(settings.bridge, self.module.cpu().encoder.eval(), training, settings.baseline)
 
     def _encoder(self) -> Encoder:
         settings = self.settings
@@ -92,15 +94,20 @@ class Training:
             hidden=tuple(settings["encoder.hidden"]),
             style=settings["encoder.style"],
             gaps=settings["data.gaps"],
+            model_error=self.data.site is not None,
         )
         encoder = Encoder(settings.bridge, design)
-        encoder.features.fit(self.data.sample)
+        if self.data.site and isinstance(encoder.features, MatchedFilter):
+            encoder.features.fit(self.data.sample, self.data.site.bridge)
+        else:
+            encoder.features.fit(self.data.sample)
         return encoder
 
     def _objective(self, encoder: Encoder) -> nn.Module:
         settings = self.settings
         if settings["objective"] == "calibrated":
             return Calibrated()
+        assert not isinstance(encoder.features, MatchedFilter)
         return Elbo(
             settings.bridge,
             self.surrogate or settings.bridge.decoder(settings["solver"]),

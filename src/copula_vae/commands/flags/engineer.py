@@ -11,6 +11,10 @@ def add(command: NewCommand) -> None:
     fit.add_argument("bridge", type=Path)
     fit.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help="training settings")
     fit.add_argument("--out", type=Path, required=True, help="the run's folder")
+    fit.add_argument(
+        "--baseline", type=Path, action="append", help="healthy surveys to train on; repeatable"
+    )
+    add_reading(fit)
 
     diagnose = command("diagnose", "find what has changed in a bridge, where, and how surely")
     diagnose.add_argument("model", type=Path, help="a bridge file; or a model.pt, or its folder")

@@ -1,0 +1,24 @@
+# @package _global_
+# What `copula-vae fit --baseline` trains: a model for one bridge, as its baseline shows it.
+defaults:
+  - override /objective: calibrated
+
+posterior: copula_mixture
+
+encoder:
+  hidden: [160, 160, 160]
+  style: smooth
+data:
+  train: 300000
+  batch_size: 512
+  gaps: true
+optimizer:
+  lr: 5e-3
+  schedule: one_cycle
+  l2: 0
+trainer:
+  max_steps: 4000
+  gradient_clip_val: 5.0
+  check_val_every_n_epoch: 1
+figures:
+  scenarios: []

@@ -1,0 +1,64 @@
+"""How well a network agrees with sampling that does without it, and when it repays its training."""
+
+import math
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from copula_vae.arrays import Array, Mask
+from copula_vae.bridge import Bridge
+from copula_vae.diagnosis.inference import draws_alone
+from copula_vae.posterior.encoder import Encoder
+from copula_vae.sampling.refinement import network_alone, refine
+from copula_vae.sampling.target import Target
+
+ESS = 1000  # a diagnosis's default
+BLOCK, MOST_CASES = 8, 104
+WORK = 2.5e8  # solves × unknowns × modes, after which no block is begun
+
+
+def compare_with_sampling(
+    encoder: Encoder, target_of: Callable[[slice], Target], cases: int, seconds: float, seed: int
+) -> dict[str, float]:
+    """Metrics from the first of so many test `cases`, for a network that took `seconds` to make."""
+    rng, work = np.random.default_rng(seed), 0.0
+    ways = {
+        "sampling": lambda t: [(d.z, d.weights) for d in refine(None, t, ESS, rng)],
+        "refined": lambda t: [(d.z, d.weights) for d in refine(encoder, t, ESS, rng)],
+        "network": lambda t: [
+            (z, np.full(len(z), 1 / len(z)))
+            for z, _ in network_alone(encoder, t, draws_alone(encoder), rng)
+        ],
+    }
+    findings: dict[str, list[Mask]] = {way: [] for way in ways}
+    times: dict[str, list[float]] = {way: [] for way in ways}
+    for start in range(0, min(cases, MOST_CASES), BLOCK):
+        target = target_of(slice(start, start + BLOCK))
+        for way, sample in ways.items():
+            began = time.perf_counter()
+            answers = sample(target)
+            times[way].append((time.perf_counter() - began) / len(target))
+            findings[way] += [_findings(target.bridge, *answer) for answer in answers]
+        work += target.solves * len(target.prior) * target.bridge.n_modes
+        if work > WORK:
+            break
+
+    # The first block also compiles the samplers.
+    each = {way: float(np.mean(own[1:] or own)) for way, own in times.items()}
+    saved = each["sampling"] - each["refined"]
+    same = {way: np.equal(findings[way], findings["sampling"]).all(1).mean() for way in ways}
+    return {
+        "compared_cases": len(findings["sampling"]),
+        "agreement": float(same["network"]),
+        "refined_agreement": float(same["refined"]),
+        **{f"{way}_seconds_per_case": value for way, value in each.items()},
+        "repaid_after": math.ceil(seconds / saved) if saved > 0 else math.inf,
+    }
+
+
+def _findings(bridge: Bridge, z: Array, weights: Array) -> Mask:
+    """Which zones and supports have probably lost stiffness."""
+    columns = [i for i, u in enumerate(bridge.unknowns) if u.kind in ("zone", "support")]
+    least = [bridge.unknowns[i].unchanged[0] for i in columns]
+    return weights @ (z[:, columns] < least) > 0.5

@@ -1,0 +1,126 @@
+"""A mixture of Gaussian copulas, with one for each pattern of changed unknowns.
+
+Rare causes give a posterior a peak for each explanation, which no one copula can hold. So
+q(z) = q(s) q(u | s) |du/dz|, where s says which unknowns are changed, and u are their scores.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import pad, softplus
+
+from copula_vae.posterior.marginals import log_normal
+from copula_vae.posterior.matched_filter import Seen, against_best, compressed
+from copula_vae.posterior.prior_scores import PriorScores
+from copula_vae.unknowns.joint import JointPrior
+
+STRETCHES = 4  # directions in which the data tie the scores together
+PAIR_RANK = 3  # of the table of how one cause alters the odds of another
+MOST_LEADERS = 8  # `log_prob` is exact for so many changes, and a lower bound for more
+CERTAIN = 40.0  # log odds
+NARROWER = 1.5  # a changed score starts with an sd of exp(-1.5)
+FIRST_WEIGHTS = 0.3  # on PyTorch's own, so that training starts near the matched filter's answer
+
+
+class Patterns(NamedTuple):
+    """q(s), a mixture of independent Bernoullis: one for no change, and one led by each cause."""
+
+    log_weights: Tensor  # (..., 1 + unknowns)
+    following: Tensor  # (..., unknowns): each one's log odds, whichever other leads
+    pairs: Tensor  # (unknowns, unknowns): what a leader adds to those
+    left: Tensor  # (..., PAIR_RANK, unknowns): with `right`, what it adds for this measurement
+    right: Tensor
+
+    def log_odds(self, leaders: Tensor) -> Tensor:
+        """(..., 1 + count, unknowns): with no change, and with each of `leaders` (..., count)."""
+        is_own = leaders[..., None] == torch.arange(len(self.pairs), device=leaders.device)
+        found = self.following[..., None, :] + is_own.float() @ self.pairs
+        for left, right in zip(self.left.unbind(-2), self.right.unbind(-2), strict=True):
+            found = found + left.gather(-1, leaders)[..., None] * right[..., None, :]
+        return pad(found.masked_fill(is_own, CERTAIN), (0, 0, 1, 0), value=-CERTAIN)
+
+    def log_prob(self, changed: Tensor) -> Tensor:
+        """Of `changed` (..., unknowns). Only a changed unknown can have led."""
+        leaders = changed.float().topk(min(MOST_LEADERS, len(self.pairs))).indices
+        log_odds = self.log_odds(leaders)
+        each = (changed[..., None, :] * log_odds - softplus(log_odds)).sum(-1)
+        return (self.log_weights.gather(-1, pad(leaders + 1, (1, 0))) + each).logsumexp(-1)
+
+
+class Gaussian(NamedTuple):
+    """q(u | s). Centring, scaling, and then e + w (w·e) for each stretch w, make u standard."""
+
+    mean: Tensor  # (..., unknowns)
+    log_scale: Tensor  # (..., unknowns)
+    stretches: Tensor  # (..., STRETCHES, unknowns)
+
+    @property
+    def log_det(self) -> Tensor:
+        return self.log_scale.sum(-1) + self.stretches.square().sum(-1).log1p().sum(-1)
+
+    def log_prob(self, scores: Tensor) -> Tensor:
+        noise = (scores - self.mean) * self.log_scale.exp()
+        for stretch in self.stretches.unbind(-2):
+            noise = noise + stretch * (stretch * noise).sum(-1, keepdim=True)
+        return log_normal(noise).sum(-1) + self.log_det
+
+
+@dataclass(frozen=True)
+class CopulaMixture:
+    """The posteriors of some measurements. `sampling/mixture_draws.py` draws from them."""
+
+    head: "MixtureHead"
+    patterns: Patterns
+    context: Tensor  # (..., width)
+    seen: Seen
+
+    def log_prob(self, value: Tensor) -> Tensor:
+        """Of one state (..., unknowns) for each measurement."""
+        changed, scores, log_slopes = self.head.scores(value.double())
+        of_pattern = self.patterns.log_prob(changed)
+        return of_pattern + self.given(changed).log_prob(scores.float()) - log_slopes.sum(-1)
+
+    def given(self, changed: Tensor, cases: Tensor | None = None) -> Gaussian:
+        """q(u | s) for a pattern (..., unknowns) of each measurement, or of each of `cases`."""
+        parts = self.context, *self.seen.first, self.seen.second.score, self.seen.again.score
+        context, log_odds, alone, second, again = (p if cases is None else p[cases] for p in parts)
+        leader = log_odds.masked_fill(~changed, -1e30).argmax(-1, keepdim=True)
+        first = torch.where(changed.sum(-1, keepdim=True) > 1, again, alone)
+        guess = second.scatter(-1, leader, first.gather(-1, leader)) * changed
+        hidden = context + self.head.of_pattern(torch.cat([changed.float(), guess], -1))
+        both = self.head.gaussian(hidden).unflatten(-1, (2, 2 + STRETCHES, -1))
+        if_changed, if_usual = both.unbind(-3)
+        own = torch.where(changed[..., None, :], if_changed, if_usual)
+        return Gaussian(
+            own[..., 0, :] + guess, own[..., 1, :] + NARROWER * changed, own[..., 2:, :]
+        )
+
+
+class MixtureHead(nn.Module):
+    """Hidden features (..., width) -> a `CopulaMixture`, as a correction to the matched filter."""
+
+    def __init__(self, prior: JointPrior, width: int) -> None:
+        super().__init__()
+        n = len(prior)
+        self.scores = PriorScores(prior)
+        self.patterns = nn.Linear(width, (2 + 2 * PAIR_RANK) * n)
+        self.pairs = nn.Parameter(torch.zeros(n, n))
+        self.trust = nn.Parameter(torch.full((2, n), 0.7))  # in each round of the filter
+        self.context, self.of_pattern = nn.Linear(width, width), nn.Linear(2 * n, width)
+        last = nn.Linear(width, 2 * (2 + STRETCHES) * n)
+        self.gaussian = nn.Sequential(nn.SiLU(), nn.Linear(width, width), nn.SiLU(), last)
+        for layer in (self.patterns, last):
+            layer.weight.data *= FIRST_WEIGHTS
+
+    def forward(self, hidden: Tensor, seen: Seen) -> CopulaMixture:
+        outputs = self.patterns(hidden).unflatten(-1, (2 + 2 * PAIR_RANK, -1))
+        leading, following, left, right = outputs.split([1, 1, PAIR_RANK, PAIR_RANK], -2)
+        ranks = against_best(seen.first.log_odds)
+        leading = leading[..., 0, :] + self.trust[0] * (ranks[..., 1:] - ranks[..., :1])
+        prior = self.scores.chances.logit().float()
+        following = following[..., 0, :] + self.trust[1] * compressed(seen.second.log_odds - prior)
+        log_weights = pad(leading, (1, 0)).log_softmax(-1)
+        patterns = Patterns(log_weights, following + prior, self.pairs, left, right)
+        return CopulaMixture(self, patterns, self.context(hidden), seen)

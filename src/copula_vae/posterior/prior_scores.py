@@ -1,0 +1,65 @@
+"""Each unknown as "changed or not", and a normal score within that part of its prior."""
+
+from functools import cache
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.special import ndtr
+
+from copula_vae.unknowns.joint import JointPrior
+from copula_vae.unknowns.priors import Prior
+
+REACH, CELLS = 5.0, 1024  # the table has equal cells between the scores -5 and 5
+STEP = 2 * REACH / CELLS
+GRID = 2**16  # values, among which a distribution function is inverted
+NEVER = 1e-12  # stands for a chance of 0, so that its logarithm is finite
+
+
+class PriorScores(nn.Module):
+    """A value is *changed* outside the range in which its prior's first component is likeliest.
+
+    Under the prior, its score among the values on the same side of that test is standard normal.
+    """
+
+    knots: Tensor  # (unknowns, 2, CELLS + 1): the value at each score, if usual and if changed
+    log_slopes: Tensor  # (unknowns, 2, CELLS): of the value by the score
+    chances: Tensor  # (unknowns,): of a change
+
+    def __init__(self, prior: JointPrior) -> None:
+        super().__init__()
+        knots, chances = map(torch.stack, zip(*map(_tabulate, prior.priors), strict=True))
+        log_slopes = (knots.diff() / STEP).clamp(min=1e-300).log()
+        self.register_buffer("knots", knots, persistent=False)
+        self.register_buffer("log_slopes", log_slopes, persistent=False)
+        self.register_buffer("chances", chances, persistent=False)
+
+    def forward(self, states: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """Which of `states` (..., unknowns) are changed, their scores, and their log slopes."""
+        changed = (states < self.knots[:, 0, 0]) | (states > self.knots[:, 0, -1])
+        changed = changed & (self.chances > NEVER)
+        values = states.reshape(-1, len(self.knots)).T[:, None].expand(-1, 2, -1).contiguous()
+        cells = (torch.searchsorted(self.knots, values) - 1).clamp(0, CELLS - 1)
+        start, log_slopes = self.knots.gather(2, cells), self.log_slopes.gather(2, cells)
+        within = ((values - start) / log_slopes.exp()).clamp(0, STEP)
+
+        def own_side(both: Tensor) -> Tensor:
+            usual, other = (side.T.reshape(states.shape) for side in both.unbind(1))
+            return torch.where(changed, other, usual)
+
+        return changed, own_side(cells.double() * STEP + within - REACH), own_side(log_slopes)
+
+
+@cache
+def _tabulate(prior: Prior) -> tuple[Tensor, Tensor]:
+    """The knots (2, CELLS + 1), and the chance of a change."""
+    values = torch.linspace(prior.lower, prior.upper, GRID, dtype=torch.float64)
+    reached, (weight, first) = prior.cdf(values), prior.components[0]
+    is_usual = 2 * weight * first.density(values) > prior.density(values)
+    below, above = reached[is_usual][[0, -1]] if is_usual.any() else reached[[0, -1]]
+    chance = (1 - (above - below)).clamp(min=NEVER)
+    shares = ndtr(torch.linspace(-REACH, REACH, CELLS + 1, dtype=torch.float64))
+    usual, changed = below + shares * (above - below), shares * chance
+    changed = torch.where(changed < below, changed, changed + above - below)
+    wanted = torch.stack([usual, changed if chance > NEVER else usual])
+    return torch.from_numpy(np.interp(wanted, reached, values)), chance
