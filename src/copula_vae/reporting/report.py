@@ -74,8 +74,8 @@ def _ranking(verdict: Verdict, calls: Calls) -> dict[str, Any]:
     causes, folded = verdict.timeline.causes, {}
     p = causes.p[calls.row]
     if verdict.rests_on_steps:  # their causes have rows of their own
-        told = {cause.unknown for cause in verdict.timeline.lasting}
-        calls = replace(calls, ranking=tuple(c for c in calls.ranking if c not in told))
+        lasting = {cause.unknown for cause in verdict.timeline.lasting}
+        calls = replace(calls, ranking=tuple(c for c in calls.ranking if c not in lasting))
     idle = [c for c in calls.called("unknown") if p[c] <= UNLIKELY and not causes.is_zone[c]]
     for label, run in (("No change found", calls.called("sound")), ("Cannot tell", idle)):
         if len(run) > LONGEST_RUN:
@@ -124,8 +124,8 @@ def _joint(causes: Causes, calls: Calls) -> dict[str, Any] | None:
     if calls.each[second] not in SUSPECT:  # then show the one most easily mistaken for the first
         draws = causes.draws(calls.row)
         centred = draws - draws.mean(0)
-        likeness = np.abs(centred[:, first] @ centred) / (centred.std(0) + 1e-9)
-        second = max(suspects[1:], key=lambda cause: likeness[cause])
+        correlation = np.abs(centred[:, first] @ centred) / (centred.std(0) + 1e-9)
+        second = max(suspects[1:], key=lambda cause: correlation[cause])
     pair = sorted((first, second))
     a, b = causes.changed(calls.row)[:, pair].T
     return {
