@@ -63,7 +63,12 @@ def main() -> None:
     zones = kinds == "zone"
     print("p_damaged", reliability(stated[:, zones], changed[:, zones]))
     print("p_changed of others", reliability(stated[:, ~zones], changed[:, ~zones]))
-    print("p_changed", reliability(np.concatenate([d.p_changed for d in found]), changed[:, kinds != "sensor"].any(1)))
+    print(
+        "p_changed",
+        reliability(
+            np.concatenate([d.p_changed for d in found]), changed[:, kinds != "sensor"].any(1)
+        ),
+    )
     statuses = [status for d in found for status in d.status]
     print(", ".join(f"{statuses.count(status)} {status}" for status in cv.Status))
 
