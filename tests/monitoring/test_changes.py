@@ -5,7 +5,7 @@ import pytest
 from scipy import signal
 
 from copula_vae.monitoring import thresholds, weather
-from copula_vae.monitoring.changes import Search
+from copula_vae.monitoring.changes import MOST_CHANGES, Search
 from copula_vae.monitoring.noise import Component
 from copula_vae.monitoring.shifts import Binned, Channels
 
@@ -76,6 +76,15 @@ def test_a_repair_is_a_return_only_if_it_is_whole(is_anchored, back, is_return):
     level = stairs(200, (60, -0.05), (130, back)) + 0.2 * (not is_anchored)
     loss, repair = changes(channels(level), is_anchored)
     assert (loss.is_reversal, repair.is_reversal, repair.is_return) == (False, True, is_return)
+
+
+@pytest.mark.parametrize("is_repaired", [False, True])
+def test_the_latest_of_very_many_changes_is_found_though_it_is_the_weakest(is_repaired):
+    level = np.r_[np.repeat([0, -0.05] * 15 + [0], 20), np.full(30, -0.02), np.zeros(30)]
+    found = changes(channels(level if is_repaired else level[:-30]))
+    assert MOST_CHANGES < len(found) < 30
+    row = 650 if is_repaired else 620
+    assert (found[-1].span, found[-1].is_return) == ((row, row), is_repaired)
 
 
 def test_a_slow_drift_is_one_change():

@@ -16,7 +16,7 @@ from copula_vae.diagnosis.inference import Inference, Posterior
 from copula_vae.diagnosis.monitored import WORTH_LISTING, Step, StepCause
 from copula_vae.diagnosis.residuals import Residuals
 from copula_vae.diagnosis.summary import QUANTILES
-from copula_vae.monitoring.changes import Change
+from copula_vae.monitoring.changes import FEW_CHANGES, Change
 from copula_vae.monitoring.shifts import FREE
 from copula_vae.observation.noise import Observation
 from copula_vae.sampling.target import moments
@@ -29,6 +29,7 @@ from copula_vae.unknowns.unknown import Unknown
 NARROWER = 0.2
 USUAL_SD = 0.02  # for a prior that has no peak at "unchanged", as a share of its range
 MODEL_ERROR = 0.1  # the share of a change by which the model may miss it
+ESS_OF_MANY = 100  # for each of many changes: a cause's probability then has an sd of 0.05 at most
 
 
 def explain_changes(
@@ -50,6 +51,7 @@ def explain_changes(
     correlation = correlation_of(np.array(covariances), observation.frequency_noise.numpy())
     cases = Cases(bridge, observation, joined, correlation, has_baseline=True)
     together = replace(prepared, cases=cases, rough=None)
+    ess = min(ess, ESS_OF_MANY) if len(changes) > FEW_CHANGES else ess
     posteriors = Inference(together, drawn, None).posteriors(ess, np.random.default_rng(seed))
     return tuple(
         _step(residuals, change, unknowns, posterior)

@@ -16,7 +16,8 @@ from copula_vae.monitoring.shifts import Binned, Channels, Score
 
 THRESHOLD = 7.0  # the log Bayes factor that a change needs
 DRIFT_PENALTY = 2.0  # a drift must beat a step by this, as it has two dates to choose
-MOST_CHANGES = 20
+FEW_CHANGES = 6  # past these, each further one is sought and diagnosed with less work
+MOST_CHANGES = 20  # past these, only a change later than all the others is sought
 BINS, MOST_VALUES = 100, 1200  # of a series, and of bins times channels that are correlated
 FINER = 12  # parts into which the bins beside a step are cut, to date it
 DRIFT_ENDS = 20  # places at which a drift may start or end
@@ -69,11 +70,16 @@ class Search:
 
     def _segment(self, threshold: float, may_drift: bool) -> list[Span]:
         spans: list[Span] = []
-        for _ in range(MOST_CHANGES):
-            strength, new = self.likeliest(spans, may_drift)
+        for count in range(self.n):
+            # The alert rests on the latest change, so stronger ones must not crowd it out.
+            is_full = spans and count >= MOST_CHANGES
+            first = min(spans[-1].start + 1, self.n - 1) if is_full else 0
+            strength, new = self.likeliest(spans, may_drift, first)
             if strength < threshold:
                 break
             spans = sorted([*spans, new])
+            if len(spans) > FEW_CHANGES or is_full:
+                continue
             at = spans.index(new)
             for neighbour in spans[max(at - 1, 0) : at] + spans[at + 1 : at + 2]:
                 spans.remove(neighbour)
@@ -88,13 +94,16 @@ class Search:
         dates = sum(len(set(span)) for span in spans)
         return sum(strengths) - dates * float(np.log(self.n))
 
-    def likeliest(self, given: list[Span], may_drift: bool = True) -> tuple[float, Span]:
-        """The best further change, and its log Bayes factor."""
+    def likeliest(
+        self, given: list[Span], may_drift: bool = True, first: int = 0
+    ) -> tuple[float, Span]:
+        """The best further change from the row `first` on, and its log Bayes factor."""
         edges = np.union1d(self.edges, np.array(given, dtype=int).ravel())
         ends = edges[np.searchsorted(edges, noise.even_edges(self.n, DRIFT_ENDS)[:-1])].tolist()
+        ends = [row for row in ends if row >= first]
         shortest = max(2 * self.run, SHORTEST_DRIFT * self.n)
         drifts = [Span(a, b) for a in ends for b in (*ends, self.n - 1) if b - a >= shortest]
-        strength, best = self._best(_steps(edges), given, edges)
+        strength, best = self._best(_steps(edges, first), given, edges)
         while strength > THRESHOLD / 2:
             at = int(np.searchsorted(edges, best.start))
             low, high = np.r_[edges, self.n][[max(at - 1, 0), at + 1]]
@@ -102,7 +111,7 @@ class Search:
             if len(finer) == len(edges):
                 break
             edges = finer
-            strength, best = self._best(_steps(edges), given, edges)
+            strength, best = self._best(_steps(edges, first), given, edges)
         if not (may_drift and drifts):
             return strength, best
         return max((strength, best), self._best(drifts, given, edges))
@@ -186,8 +195,8 @@ class Search:
         return any(np.abs(size).max() >= channels.smallest for size, channels in pairs)
 
 
-def _steps(edges: Indices) -> list[Span]:
-    return [Span(row, row) for row in edges.tolist()]
+def _steps(edges: Indices, first: int) -> list[Span]:
+    return [Span(row, row) for row in edges.tolist() if row >= first]
 
 
 def _without_outliers(channels: Channels) -> Channels:
