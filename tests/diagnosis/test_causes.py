@@ -10,6 +10,7 @@ from torch.testing import assert_close
 
 import copula_vae as cv
 from copula_vae.assessment.verdict import judge
+from copula_vae.diagnosis.monitoring import monitor
 from copula_vae.diagnosis.preparation import prepare
 from copula_vae.diagnosis.repeats import noise_in_use
 
@@ -56,6 +57,7 @@ def test_swapped_cables_are_named_and_changed_back(diagnosed, girder, pair):
     diagnosis = diagnosed(DAMAGED, spoil)
     labels = {girder().sensors[s].label for s in pair}
     assert (diagnosis.status, named(diagnosis)) == (("ok",), {"zone 3", *labels})
+    assert " and sensor " in judge(diagnosed(HEALTHY, spoil)).headline
     assert "cables were swapped" in " ".join(judge(diagnosis).featured.sentences)
 
 
@@ -128,6 +130,17 @@ def test_a_loss_that_is_wholly_in_twist_too_is_a_loss_of_modulus(deck):
     zones = {zone.name: 0.64 for zone in deck.zones}
     values = zones | {"share of a loss in twist": 1.0, "slab": 0.64, "cross-beams": 0.64}
     assert_close(with_values(deck, values), 0.8 * with_values(deck, {}), rtol=1e-4, atol=0)
+
+
+def test_a_share_of_a_loss_is_never_the_cause_of_a_lasting_change(deck, survey):
+    healthy = [[1.0] * deck.n_zones]
+    frequencies, shapes = survey(deck, healthy * 22)
+    frequencies[16:] *= 0.97
+    later, baseline = (
+        cv.from_arrays(frequencies[rows], shapes[rows], deck) for rows in (np.s_[10:], np.s_[:10])
+    )
+    (step,) = monitor(prepare(deck, later, baseline, False), deck, 50, 0).steps
+    assert {deck.unknowns[cause.unknown].kind for cause in step.causes} <= {"modulus", "weight"}
 
 
 @pytest.mark.slow

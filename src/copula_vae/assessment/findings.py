@@ -67,7 +67,7 @@ def _gravity(causes: Causes, calls: Calls) -> tuple[Level, str]:
     likely, p = calls.called("likely"), causes.p[calls.row]
     if suspects := [*([cause] for cause in likely), *map(list, calls.groups)]:
         if all(causes.is_sensor[group].any() for group in suspects):
-            return _of_sensors(causes, [cause for group in suspects for cause in group])
+            return _of_sensors(causes, [cause for group in suspects for cause in group], calls)
         is_damage = any(causes.is_damage[group].all() for group in suspects)
         headline = likely_headline(causes, likely, calls.groups, calls.row)
         return Level.LIKELY if is_damage else Level.CHANGED, headline
@@ -86,9 +86,10 @@ def _gravity(causes: Causes, calls: Calls) -> tuple[Level, str]:
     return Level.CLEAR, "No damage found"
 
 
-def _of_sensors(causes: Causes, suspects: list[int]) -> tuple[Level, str]:
+def _of_sensors(causes: Causes, suspects: list[int], calls: Calls) -> tuple[Level, str]:
     """A finding that a sensor's fault would explain."""
-    sensors = causes.names([cause for cause in suspects if causes.is_sensor[cause]], "or")
+    joiner = "or" if calls.groups else "and"
+    sensors = causes.names([cause for cause in suspects if causes.is_sensor[cause]], joiner)
     if others := [cause for cause in suspects if not causes.is_sensor[cause]]:
         return Level.POSSIBLE, f"{possible_headline(causes, others)}, or a fault in {sensors}"
     return Level.FAULTY, f"The bridge seems unchanged, but a fault is likely in {sensors}"

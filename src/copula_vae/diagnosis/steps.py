@@ -104,6 +104,8 @@ def _step(
 ) -> Step:
     states, weights = posterior.states.T, posterior.weights
     moved = np.array([_p_moved(*pair) for pair in zip(unknowns, states, strict=True)])
+    # An unknown that never counts as changed only shapes another's effect.
+    moved *= np.isfinite([unknown.unchanged for unknown in unknowns]).any(1, keepdims=True)
     moved *= not posterior.fits_poorly
     causes = [
         _cause(
