@@ -11,7 +11,7 @@ from copula_vae.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from copula_vae.bridge import Bridge as Bridge
-    from copula_vae.bridge_file.opensees import export_opensees as export_opensees
+    from copula_vae.bridge_file.opensees.export import export_opensees as export_opensees
     from copula_vae.diagnosis.result import Changes as Changes
     from copula_vae.diagnosis.result import Diagnosis as Diagnosis
     from copula_vae.diagnosis.result import Status as Status
@@ -53,7 +53,7 @@ if TYPE_CHECKING:
 else:
     _HOMES = {
         "Bridge": "bridge",
-        "export_opensees": "bridge_file.opensees",
+        "export_opensees": "bridge_file.opensees.export",
         "Changes": "diagnosis.result",
         "Diagnosis": "diagnosis.result",
         "Status": "diagnosis.result",

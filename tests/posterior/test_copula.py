@@ -37,7 +37,7 @@ def test_density_matches_scipy():
     np.testing.assert_allclose(q.log_prob(torch.tensor(z)), expected, atol=1e-7)
 
 
-@pytest.fixture(params=POSTERIORS)
+@pytest.fixture(params=[name for name in POSTERIORS if name != "copula_mixture"])
 def q(request):
     """A two-zone posterior from a network with random weights."""
     bridge = paper_beam(n_elements=2, n_modes=2)

@@ -149,7 +149,8 @@ def test_sensors_anywhere_in_plan_read_a_tilted_plane_which_strains_nothing(skew
     plane = np.pad(plane, (0, bridge.system.size - len(plane)))  # no pad is squeezed
     exact = 1 + 0.2 * structure.in_plan(x, y) - 0.7 * y
     assert_allclose(bridge.system.readout @ plane, [*exact, 0.2], atol=1e-12)
-    springs = [k for k, part in enumerate(structure.parts) if part.kind in ("rigid", "bearing")]
+    to_ground = ("rigid", "bearing", "restraint")
+    springs = [k for k, part in enumerate(structure.parts) if part.kind in to_ground]
     terms = bridge.system.stiffness
     stiffness = terms.select(~np.isin(terms.part, springs)).dense(len(plane))
     assert abs(stiffness @ plane).max() < 1e-13 * stiffness.max()

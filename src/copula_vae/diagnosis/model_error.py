@@ -11,6 +11,8 @@ from copula_vae.arrays import Array
 from copula_vae.bridge import Bridge
 from copula_vae.diagnosis.gains import gain_errors
 from copula_vae.observation.noise import Observation
+from copula_vae.structures.beam import Beam
+from copula_vae.structures.deck import Deck
 from copula_vae.unknowns.kinds import MODULUS, SPRING, ZONE
 from copula_vae.unknowns.priors import NormalPrior, Prior, SparsePrior, UniformPrior
 from copula_vae.unknowns.unknown import Unknown
@@ -28,9 +30,10 @@ class ModelError:
     gain: float = 0.04  # of a sensor's calibration
     frequency: float = 0.012  # of each mode on its own
     reading: float = 0.008
+    on_deck: float = 0.025  # in place of those two: a grillage follows a real deck less closely
     shear: float = 0.08  # of the highest frequency; a lower one falls in proportion
     common: float = 0.08  # of all frequencies, where no unknown scales the whole
-    # Plates, haunches and diaphragms that the file leaves out make some zones far stiffer.
+    # Plates, haunches and diaphragms that a beam's file leaves out make some zones far stiffer.
     p_stiffened: float = 0.05
     most_stiffened: float = 2.0
     # Shapes alone give only the zones' ratios. This is the chance that one which seems weak is as
@@ -72,14 +75,19 @@ def without_baseline(bridge: Bridge) -> Bridge:
     """The bridge with its priors and its noise widened by how far the drawings may be off."""
     if not any(unknown.as_built for unknown in bridge.unknowns):
         return bridge
-    noise = replace(
-        bridge.noise,
-        frequency=tuple(
-            math.hypot(level, MODEL_ERROR.frequency) for level in bridge.noise.frequency
-        ),
-        shape=tuple(math.hypot(level, MODEL_ERROR.reading) for level in bridge.noise.shape),
+    errors = MODEL_ERROR.frequency, MODEL_ERROR.reading
+    if isinstance(bridge.structure, Deck):
+        errors = MODEL_ERROR.on_deck, MODEL_ERROR.on_deck
+    frequency, shape = (
+        tuple(math.hypot(level, error) for level in levels)
+        for levels, error in zip((bridge.noise.frequency, bridge.noise.shape), errors, strict=True)
     )
-    return replace(bridge, noise=noise, unknowns=tuple(map(_against_drawings, bridge.unknowns)))
+    is_beam = isinstance(bridge.structure, Beam)
+    return replace(
+        bridge,
+        noise=replace(bridge.noise, frequency=frequency, shape=shape),
+        unknowns=tuple(_against_drawings(unknown, is_beam) for unknown in bridge.unknowns),
+    )
 
 
 def drawing_errors(
@@ -126,14 +134,14 @@ def by_ratios_alone(bridge: Bridge, states: Array, rng: np.random.Generator) -> 
     return np.hstack([scaled, states[:, bridge.n_zones :]])
 
 
-def _against_drawings(unknown: Unknown) -> Unknown:
+def _against_drawings(unknown: Unknown, is_beam: bool) -> Unknown:
     error, prior, centre = unknown.as_built, unknown.prior, unknown.effect.unchanged
     if error is None or not isinstance(prior, SparsePrior):
         return unknown
     sd = math.hypot(spread_of(error), spread_of(prior.usual))
     lower = max(error.lower, centre - 6 * sd)
     usual: Prior = NormalPrior(centre, sd, lower, min(error.upper, centre + 6 * sd))
-    if unknown.kind == "zone":
+    if unknown.kind == "zone" and is_beam:
         stiffened = UniformPrior(centre, MODEL_ERROR.most_stiffened)
         usual = SparsePrior(usual, stiffened, MODEL_ERROR.p_stiffened)
     low, high = unknown.unchanged

@@ -12,7 +12,6 @@ from copula_vae.arrays import Array
 from copula_vae.cache import key_of
 from copula_vae.structures.sensors import NoiseLevels
 from copula_vae.structures.system import System
-from copula_vae.unknowns.effects import Stiffness
 from copula_vae.unknowns.factors import Factors, unchanged_state
 from copula_vae.unknowns.joint import JointPrior
 from copula_vae.unknowns.unknown import Unknown
@@ -21,16 +20,12 @@ SPARE_MODES = 3  # that a variant may ask for beyond the domain's
 # What a typical state adds to a draw from the prior, in turn: so many changes, each anywhere in
 # its range. The turn with none wears every zone instead, by up to `WEAR` of its range.
 CHANGES, WEAR = (1, 3, 1, 0), 0.6
-STIFFENED = 0.1  # the share of zones that are far stiffer, as they may be with no baseline
 # A spare mode more than this share above the last in frequency only tells which measured mode is
 # which, so its error counts for less. The third, which only numbers a record's modes, counts least.
 NEAR, FAR_IMPORTANCE, LEAST_IMPORTANCE = 0.15, 0.2, 0.04
 # The snapshots' tolerance. A shape's error at the sensors is about a tenth of that in the energy
 # norm, and a frequency's half its square. So theirs are about a twenty-fifth of the noise, or less.
 OF_SHAPE_NOISE, OF_ROOT_FREQUENCY_NOISE, COARSEST = 0.4, 0.15, 0.007
-# A stiffer part bends less, as it does in the states where others are weak. So a basis serves for
-# this much more stiffness than it saw, as a diagnosis with no baseline allows in a zone.
-STIFFER = 1.25
 FINER = 4.0  # a variant's tolerance may be so many times finer than its domain's
 
 
@@ -84,7 +79,7 @@ class ParameterDomain:
 
     def reach(self, unknowns: Sequence[Unknown]) -> Tensor:
         """The least and greatest value (2, unknowns) in the domain's states; NaN for a stranger."""
-        own = {(unknown.parts, unknown.effect): _reach(unknown) for unknown in self.unknowns}
+        own = {(unknown.parts, unknown.effect): unknown.reach for unknown in self.unknowns}
         own |= {((), u.effect): (-torch.inf, torch.inf) for u in unknowns}
         found = [own.get((u.parts, u.effect), (torch.nan, torch.nan)) for u in unknowns]
         return torch.tensor(found, dtype=torch.float64).T
@@ -108,8 +103,6 @@ class ParameterDomain:
         states = torch.where(order.argsort(1) < changes, anywhere, prior.icdf(draws))
         is_zone = torch.tensor([u.kind == "zone" for u in self.unknowns])
         states = torch.where((changes == 0) & is_zone, unchanged.lerp(anywhere, WEAR), states)
-        stiffer = unchanged.lerp(self.reach(self.unknowns)[1], depth)
-        states = torch.where(is_zone & (order > 1 - STIFFENED), stiffer, states)
         return self._as_built(states, generator)
 
     @cached_property
@@ -124,8 +117,3 @@ class ParameterDomain:
                 built = unknown.as_built.icdf(uniform[:, i])
                 states[:, i] = unknown.effect.after(built, states[:, i])
         return self.factors(states).numpy()
-
-
-def _reach(unknown: Unknown) -> tuple[float, float]:
-    lowest, highest = unknown.reach
-    return lowest, highest * STIFFER if unknown.effect == Stiffness() else highest
