@@ -5,7 +5,7 @@ import pytest
 import yaml
 
 from copula_vae import Bridge, InputError
-from copula_vae.bridge_file.opensees import export_opensees
+from copula_vae.bridge_file.opensees.export import export_opensees
 
 NOISE = {"frequency": 0.004, "shape": 0.02}
 PANELS = 6
