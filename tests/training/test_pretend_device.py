@@ -33,7 +33,8 @@ SET_UPS = {
         for posterior in ("copula", "independent", "mixture", "flow")
     },
     "bridge_file=two_span.yaml": 1,
-    "bridge_file=deck.yaml data.gaps=true samples=2": 2,
+    # Adam magnifies the rounding by which two solvers differ, the more so with many unknowns.
+    "bridge_file=deck.yaml data.gaps=true samples=2 solver=eigh": 2,
     "bridge_file=deck.yaml experiment=field": 0,
     "bridge_file=events/bridge.yaml baseline=events/baseline.csv experiment=as_built": 0,
     "bridge_file=chain.yaml": 2,
