@@ -63,7 +63,7 @@ def _show_verdict(verdict: Verdict) -> None:
 
 def _show_causes(causes: Causes, row: int) -> None:
     diagnosis, p = causes.diagnosis, causes.p[row]
-    shown = sorted(sorted(range(len(causes)), key=lambda cause: -p[cause])[:MOST_ROWS])
+    shown = sorted(sorted(range(len(causes)), key=lambda cause: -round(p[cause], 2))[:MOST_ROWS])
     rows = [
         (
             causes.unknowns[cause].name,
