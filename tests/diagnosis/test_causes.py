@@ -118,6 +118,11 @@ def with_values(bridge, values):
     return bridge.modes_at(state, exact=True).frequencies
 
 
+def test_damage_to_a_girders_end_sends_the_inspector_to_its_bearing_too(deck):
+    advised = ["bearing" in zone.wording.advice for zone in deck.unknowns[: deck.n_zones]]
+    assert advised == [True, False, True] * 5
+
+
 def test_a_line_of_soft_pads_is_a_soft_support(deck):
     # A pad at 0.5 is ten times the support's spring, which that has at 10/11.
     pads = {f"support 1, girder {g}": 0.5 for g in range(1, 6)}

@@ -57,7 +57,13 @@ def default_unknowns(
     structure: Structure, sensors: Sequence[Sensor], settings: PriorSettings
 ) -> tuple[Unknown, ...]:
     """The zones, and then the unknowns of each kind of change, in the order of `CHANCES`."""
-    zones = (kinds.ZONE.unknown(z.name, 0, [z.name], x=z.middle) for z in structure.zones)
+    pads = {(pad.middle, pad.y) for pad in _parts(structure, "pad")}
+    zones = (
+        (kinds.ZONE_ON_PAD if {(z.start, z.y), (z.end, z.y)} & pads else kinds.ZONE).unknown(
+            z.name, 0, [z.name], x=z.middle
+        )
+        for z in structure.zones
+    )
     found = [replace(zone, prior=settings.zone) for zone in zones]
     for kind, chance in settings.changes:
         if kind == "sensor":

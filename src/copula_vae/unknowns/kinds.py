@@ -80,6 +80,12 @@ ZONE = Kind(
         check="look for cracks in {name}",
     ),
 )
+ZONE_ON_PAD = replace(
+    ZONE,
+    wording=replace(
+        ZONE.wording, advice="Inspect the bearing under it too: a soft one looks much the same."
+    ),
+)
 SPRING = Kind(
     "support",
     Stiffness(),
