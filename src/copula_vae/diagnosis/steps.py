@@ -23,7 +23,7 @@ from copula_vae.sampling.target import moments
 from copula_vae.unknowns.defaults import chance_of_damage
 from copula_vae.unknowns.kinds import wording_of
 from copula_vae.unknowns.priors import NormalPrior, SparsePrior
-from copula_vae.unknowns.unknown import Unknown
+from copula_vae.unknowns.unknown import Unknown, can_be_found
 
 # A sound part differs from its baseline by its usual scatter, but hardly moves across one step.
 NARROWER = 0.2
@@ -104,8 +104,7 @@ def _step(
 ) -> Step:
     states, weights = posterior.states.T, posterior.weights
     moved = np.array([_p_moved(*pair) for pair in zip(unknowns, states, strict=True)])
-    # An unknown that never counts as changed only shapes another's effect.
-    moved *= np.isfinite([unknown.unchanged for unknown in unknowns]).any(1, keepdims=True)
+    moved *= np.array([can_be_found(unknown) for unknown in unknowns])[:, None]
     moved *= not posterior.fits_poorly
     causes = [
         _cause(

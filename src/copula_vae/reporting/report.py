@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment
 
 from copula_vae.assessment import headlines, lasting, sentences, words
 from copula_vae.assessment.calls import SUSPECT, UNLIKELY, Calls, share_of
@@ -23,6 +23,7 @@ from copula_vae.files import write_text
 from copula_vae.reporting import palette
 from copula_vae.reporting.page import frequency_charts, history_charts, state_charts
 from copula_vae.reporting.page.time_axis import TimeAxis
+from copula_vae.reporting.templating import environment_of
 from copula_vae.reporting.views.choice import view_of
 from copula_vae.version import __version__
 
@@ -91,13 +92,7 @@ def _ranking(verdict: Verdict, calls: Calls) -> dict[str, Any]:
 
 @cache
 def _environment() -> Environment:
-    environment = Environment(
-        loader=PackageLoader("copula_vae.reporting.page"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
+    environment = environment_of("copula_vae.reporting.page")
     environment.filters.update(
         capital=words.capital,
         chance=words.chance,

@@ -11,11 +11,6 @@ Size = TypeVar("Size", float, np.ndarray)
 SLIGHT = 0.01  # a smaller share counts as no change
 
 
-def can_be_found(unknown: Unknown) -> bool:
-    """Whether any value counts as a change. Some unknowns only describe another's, or the build."""
-    return bool(np.isfinite(unknown.unchanged).any())
-
-
 class Change:
     """A loss of stiffness, or a gain in fixity or weight, as the prior's last component has it."""
 

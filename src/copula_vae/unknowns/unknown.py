@@ -58,3 +58,8 @@ class Unknown:
             corners = (torch.tensor(values, dtype=torch.float64) for values in (built, ends))
             ends += self.effect.after(*corners).flatten().tolist()
         return min(ends), max(ends)
+
+
+def can_be_found(unknown: Unknown) -> bool:
+    """Whether any value counts as a change. Some unknowns only describe another's, or the build."""
+    return any(map(math.isfinite, unknown.unchanged))

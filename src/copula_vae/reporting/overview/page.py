@@ -9,7 +9,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 import numpy as np
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment
 
 from copula_vae.assessment import words
 from copula_vae.errors import InputError
@@ -18,6 +18,7 @@ from copula_vae.formats.csv_output import write_csv
 from copula_vae.reporting import palette
 from copula_vae.reporting.overview.folders import REPORT, TABLE
 from copula_vae.reporting.overview.rows import Light, Row, row_of
+from copula_vae.reporting.templating import environment_of
 from copula_vae.version import __version__
 
 RESULTS = ("report", "zones", "changes", "measurements", "steps")  # the stems that `diagnose` uses
@@ -111,13 +112,7 @@ def _link(report: Path, page: Path) -> str | None:
 
 
 def _environment() -> Environment:
-    environment = Environment(
-        loader=PackageLoader("copula_vae.reporting.overview"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
+    environment = environment_of("copula_vae.reporting.overview")
     environment.filters.update(
         chance=words.chance,
         counted=words.count,

@@ -10,10 +10,11 @@ import numpy as np
 from copula_vae.arrays import Array, Mask
 from copula_vae.bridge import Bridge
 from copula_vae.diagnosis.summary import check_threshold
-from copula_vae.survey.change import SLIGHT, Change, can_be_found
+from copula_vae.survey.change import SLIGHT, Change
 from copula_vae.survey.detectability.power import PowerAnalysis
 from copula_vae.survey.response import PLACES
 from copula_vae.survey.settings import POWER
+from copula_vae.unknowns.unknown import can_be_found
 
 RELIABLY = 0.9  # the power asked for: the share of surveys in which a change must be found
 CALLED = 0.5  # a probability above this is a finding

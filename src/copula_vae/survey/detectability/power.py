@@ -20,12 +20,11 @@ from torch import Tensor
 
 from copula_vae.arrays import Array, Indices, Mask
 from copula_vae.bridge import Bridge
-from copula_vae.survey.change import can_be_found
 from copula_vae.survey.detectability.signatures import Signatures
 from copula_vae.survey.response import expected
 from copula_vae.survey.settings import PowerSettings
 from copula_vae.unknowns.priors import Prior
-from copula_vae.unknowns.unknown import Unknown
+from copula_vae.unknowns.unknown import Unknown, can_be_found
 
 CURVE_POINTS = 500  # at which a signature's length is measured
 LEAST_LOG_WEIGHT = -30.0  # smaller weights count for nothing, and are slow to multiply

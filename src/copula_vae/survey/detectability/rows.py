@@ -7,9 +7,9 @@ import numpy as np
 
 from copula_vae.arrays import Array
 from copula_vae.bridge import Bridge
-from copula_vae.survey.change import Change, can_be_found
+from copula_vae.survey.change import Change
 from copula_vae.unknowns.kinds import wording_of
-from copula_vae.unknowns.unknown import Unknown
+from copula_vae.unknowns.unknown import Unknown, can_be_found
 
 
 class Row(NamedTuple):

@@ -19,9 +19,10 @@ from torch.nn.functional import pad
 from copula_vae.arrays import Array, Indices
 from copula_vae.bridge import Bridge
 from copula_vae.structures.sensors import Sensor
-from copula_vae.survey.change import Change, can_be_found
+from copula_vae.survey.change import Change
 from copula_vae.survey.placement.information import Information
 from copula_vae.survey.response import PLACES, expected
+from copula_vae.unknowns.unknown import can_be_found
 
 SIZE_EDGES = np.linspace(0, 1, 9) ** 1.5  # shares of an unknown's largest change
 VALUES_PER_CHUNK = 2**22
