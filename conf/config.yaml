@@ -34,6 +34,9 @@ data:
   validation: 2000
   test: 1000
 
+optimizer:
+  name: adam  # or soap
+
 early_stopping:
   patience: null  # epochs without a better validation loss; null never stops early
   start_epoch: 0

@@ -7,17 +7,18 @@ posterior: copula_mixture
 
 encoder:
   hidden: [160, 160, 160]
-  style: smooth
+  style: gated
 data:
   train: 300000
-  batch_size: 512
+  batch_size: 1024
   gaps: true
 optimizer:
-  lr: 5e-3
+  name: soap
+  lr: 3e-3
   schedule: one_cycle
   l2: 0
 trainer:
-  max_steps: 4000
+  max_steps: 1500
   gradient_clip_val: 5.0
   check_val_every_n_epoch: 1
 figures:

@@ -275,6 +275,8 @@ class Bridge:
     def with_spare_modes(self, count: int) -> Bridge:
         """This bridge with up to `count` more modes, which have the noise of its last."""
         more = min(count, self.system.n_modes - self.n_modes)
+        if not more:
+            return self
         if more not in self._wider:
             self._wider[more] = self._widened(more)
         return self._wider[more]

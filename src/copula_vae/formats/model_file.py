@@ -16,6 +16,7 @@ from copula_vae.observation.measurements import Measurements
 from copula_vae.posterior.encoder import Encoder, EncoderSettings
 
 FORMAT = "copula-vae model"
+ADDED_IN_3 = ("model_error", "odds", "spares")  # settings that older releases would refuse
 
 
 def write_model(
@@ -26,9 +27,11 @@ def write_model(
     baseline: Measurements | None = None,
 ) -> None:
     settings = asdict(encoder.settings) | {"hidden": list(encoder.settings.hidden)}
-    if not settings["model_error"]:
-        del settings["model_error"]  # versions 1 and 2 have no such key
+    for key in ADDED_IN_3:
+        if settings[key] == getattr(EncoderSettings, key):
+            del settings[key]
     is_new = baseline is not None or settings["posterior"] == "copula_mixture"
+    is_new |= settings["style"] == "gated"
     version, described = _describe(bridge, is_new)
     if baseline is not None:
         described["baseline"] = describe_baseline(baseline)

@@ -12,6 +12,7 @@ from torch import Tensor, nn
 from copula_vae.arrays import Array, Mask
 from copula_vae.bridge import Bridge
 from copula_vae.observation.noise import SensorGroups
+from copula_vae.solvers.solver import Modes
 
 CLOSE = 0.04  # frequencies within this share of each other
 SPARE_MODES = 2  # solved above those measured, since modes cross
@@ -153,6 +154,23 @@ def face(groups: SensorGroups, shapes: Tensor, reference: Tensor, joined: Tensor
         return shapes
     unit, seen = groups.unit(shapes)
     return turn_clusters(groups, unit.masked_fill(~seen, torch.nan), reference, joined)
+
+
+def blend_of(groups: SensorGroups, cluster: Modes, target: Tensor) -> Modes:
+    """The one blend (..., 1, ...) of a `cluster` that best matches `target` (..., 1, sensors).
+
+    Its frequency goes by the first group of sensors. With no target, it is the first mode.
+    """
+    among = torch.ones_like(target[..., :1], dtype=torch.bool)
+    blends = [
+        _blend(cluster.shapes[..., group], target[..., group], among)[..., :1, :]
+        for group in groups.indices
+    ]
+    parts = (
+        blend @ cluster.shapes * own for blend, own in zip(blends, groups.member.T, strict=True)
+    )
+    frequency = (blends[0] ** 2 * cluster.frequencies[..., None, :]).sum(-1)
+    return Modes(frequency, sum(parts, torch.zeros_like(target)))
 
 
 def _blend(shapes: Tensor, targets: Tensor, among: Tensor) -> Tensor:

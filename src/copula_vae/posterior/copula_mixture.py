@@ -4,6 +4,7 @@ Rare causes give a posterior a peak for each explanation, which no one copula ca
 q(z) = q(s) q(u | s) |du/dz|, where s says which unknowns are changed, and u are their scores.
 """
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -40,6 +41,18 @@ class Patterns(NamedTuple):
         for left, right in zip(self.left.unbind(-2), self.right.unbind(-2), strict=True):
             found = found + left.gather(-1, leaders)[..., None] * right[..., None, :]
         return pad(found.masked_fill(is_own, CERTAIN), (0, 0, 1, 0), value=-CERTAIN)
+
+    def every_log_odds(self) -> Tensor:
+        """(..., 1 + unknowns, unknowns): `log_odds` with each unknown as the leader."""
+        everyone = torch.arange(len(self.pairs), device=self.pairs.device)
+        return self.log_odds(everyone.expand_as(self.following))
+
+    def tilted(self, shifts: Tensor) -> "Patterns":
+        """q(s) exp(s · shifts), normalised: as if the prior's log odds had moved by `shifts`."""
+        before = self.every_log_odds()
+        gains = (softplus(before + shifts[..., None, :]) - softplus(before)).sum(-1)
+        log_weights = (self.log_weights + gains).log_softmax(-1)
+        return self._replace(log_weights=log_weights, following=self.following + shifts)
 
     def log_prob(self, changed: Tensor) -> Tensor:
         """Of `changed` (..., unknowns). Only a changed unknown can have led."""
@@ -99,12 +112,16 @@ class CopulaMixture:
 
 
 class MixtureHead(nn.Module):
-    """Hidden features (..., width) -> a `CopulaMixture`, as a correction to the matched filter."""
+    """Hidden features (..., width) -> a `CopulaMixture`, as a correction to the matched filter.
 
-    def __init__(self, prior: JointPrior, width: int) -> None:
+    It is trained on cases whose changes have `odds` times the prior's. Out of training mode, that
+    is undone exactly, by prior correction (King and Zeng, 2001).
+    """
+
+    def __init__(self, prior: JointPrior, width: int, odds: float = 1.0) -> None:
         super().__init__()
         n = len(prior)
-        self.scores = PriorScores(prior)
+        self.scores, self.odds = PriorScores(prior), odds
         self.patterns = nn.Linear(width, (2 + 2 * PAIR_RANK) * n)
         self.pairs = nn.Parameter(torch.zeros(n, n))
         self.trust = nn.Parameter(torch.full((2, n), 0.7))  # in each round of the filter
@@ -123,4 +140,6 @@ class MixtureHead(nn.Module):
         following = following[..., 0, :] + self.trust[1] * compressed(seen.second.log_odds - prior)
         log_weights = pad(leading, (1, 0)).log_softmax(-1)
         patterns = Patterns(log_weights, following + prior, self.pairs, left, right)
+        if not self.training:
+            patterns = patterns.tilted(torch.full_like(prior, -math.log(self.odds)))
         return CopulaMixture(self, patterns, self.context(hidden), seen)

@@ -13,12 +13,13 @@ from copula_vae.observation.noise import Observation
 from copula_vae.posterior.copula import GaussianCopula, correlation_root
 from copula_vae.posterior.copula_mixture import CopulaMixture, MixtureHead
 from copula_vae.posterior.features import Features
+from copula_vae.posterior.gated import gated_mlp
 from copula_vae.posterior.marginals import Marginal, Mixture, TruncatedNormal
 from copula_vae.posterior.matched_filter import MatchedFilter
 from copula_vae.unknowns.priors import Prior, SparsePrior
 
 POSTERIORS = ("copula", "independent", "mixture", "flow", "copula_mixture")
-STYLES = ("paper", "smooth")
+STYLES = ("paper", "smooth", "gated")
 MIN_SCALE = 1e-4
 SCALE_SHIFT = 2.5  # a smooth network starts with scales of 0.08
 
@@ -26,7 +27,8 @@ SCALE_SHIFT = 2.5  # a smooth network starts with scales of 0.08
 @dataclass(frozen=True)
 class EncoderSettings:
     """`paper` has ReLU, He-uniform weights, and locations inside the bounds. `smooth` has SiLU,
-    and lets a location leave the bounds, which a density that piles up at a bound needs.
+    and lets a location leave the bounds, which a density that piles up at a bound needs. `gated`
+    is `smooth` with residual blocks.
     """
 
     posterior: str = "copula"
@@ -34,6 +36,8 @@ class EncoderSettings:
     style: str = "paper"
     gaps: bool = False  # trained on measurements with missing values
     model_error: bool = False  # trained with the model's error in the noise, and given it
+    odds: float = 1.0  # of each change in its training cases, as a multiple of the prior's
+    spares: int = 0  # modes above the last, with which it may blend
 
     def __post_init__(self) -> None:
         for key, known in (("posterior", POSTERIORS), ("style", STYLES)):
@@ -54,19 +58,15 @@ class Encoder(nn.Module):
         self.register_buffer("lower", self.prior.lower, persistent=False)
         self.register_buffer("upper", self.prior.upper, persistent=False)
         by_cause = settings.posterior == "copula_mixture"
-        self.features = MatchedFilter(bridge) if by_cause else Features(bridge, settings.gaps)
-        paper = settings.style == "paper"
-
-        layers: list[nn.Module] = []
-        for n_in, n_out in pairwise([self.features.size, *settings.hidden]):
-            layer = nn.Linear(n_in, n_out, dtype=torch.float32)
-            if paper:
-                nn.init.kaiming_uniform_(layer.weight, nonlinearity="relu")
-                nn.init.zeros_(layer.bias)
-            layers += [layer, nn.ReLU() if paper else nn.SiLU()]
-        self.trunk = nn.Sequential(*layers)
+        self.features: MatchedFilter | Features = (
+            MatchedFilter(bridge, settings.spares) if by_cause else Features(bridge, settings.gaps)
+        )
+        if settings.style == "gated":
+            self.trunk, width = gated_mlp(self.features.size, *settings.hidden), settings.hidden[0]
+        else:
+            self.trunk, width = _plain_mlp(self.features.size, settings), settings.hidden[-1]
         if by_cause:
-            self.mixture = MixtureHead(self.prior, settings.hidden[-1])
+            self.mixture = MixtureHead(self.prior, width, settings.odds)
             return
 
         # For each unknown: a location and a scale, or three components that each add a weight.
@@ -74,7 +74,7 @@ class Encoder(nn.Module):
         each = 9 if settings.posterior == "mixture" else 2
         n_pairs = 0 if settings.posterior == "independent" else n * (n - 1) // 2
         self.splits = [n * each, n_pairs]
-        self.head = nn.Linear(settings.hidden[-1], sum(self.splits), dtype=torch.float32)
+        self.head = nn.Linear(width, sum(self.splits), dtype=torch.float32)
         nn.init.zeros_(self.head.bias)
         if settings.posterior == "mixture":
             starts = [_mixture_start(unknown.prior) for unknown in bridge.unknowns]
@@ -82,7 +82,7 @@ class Encoder(nn.Module):
         if settings.posterior == "flow":
             from copula_vae.posterior.flow import Splines  # zuko is slow to import
 
-            self.splines = Splines(settings.hidden[-1], n).float()
+            self.splines = Splines(width, n).float()
 
     def forward(self, observation: Observation) -> GaussianCopula | CopulaMixture:
         if isinstance(self.features, MatchedFilter):
@@ -115,6 +115,18 @@ class Encoder(nn.Module):
         else:
             share, scale = 0.5 + loc / 4, (scale - SCALE_SHIFT).sigmoid()
         return TruncatedNormal(lower + (upper - lower) * share, scale + MIN_SCALE, lower, upper)
+
+
+def _plain_mlp(inputs: int, settings: EncoderSettings) -> nn.Sequential:
+    paper = settings.style == "paper"
+    layers: list[nn.Module] = []
+    for n_in, n_out in pairwise([inputs, *settings.hidden]):
+        layer = nn.Linear(n_in, n_out, dtype=torch.float32)
+        if paper:
+            nn.init.kaiming_uniform_(layer.weight, nonlinearity="relu")
+            nn.init.zeros_(layer.bias)
+        layers += [layer, nn.ReLU() if paper else nn.SiLU()]
+    return nn.Sequential(*layers)
 
 
 def _mixture_start(prior: Prior) -> list[list[float]]:

@@ -43,9 +43,9 @@ class MatchedFilter(nn.Module):
     stated: Tensor  # (2, modes): the noise
     prior_log_odds: Tensor  # (unknowns,)
 
-    def __init__(self, bridge: Bridge) -> None:
+    def __init__(self, bridge: Bridge, spares: int = 0) -> None:
         super().__init__()
-        self._bridge, self.departures = bridge, Departures(bridge)
+        self._bridge, self.departures = bridge, Departures(bridge, spares)
         n, values = len(bridge.unknowns), bridge.n_modes * (1 + len(bridge.sensors))
         self.size = 3 * values + 2 * bridge.n_modes + 6 * n + 1
         self.register_buffer("signatures", torch.zeros(n * SIZES, values, dtype=torch.float32))
@@ -59,8 +59,10 @@ class MatchedFilter(nn.Module):
             self.register_buffer(name, constant.float(), persistent=False)
 
     @torch.no_grad()
-    def fit(self, observation: Observation, built: Bridge | None = None) -> None:
-        """Solve the signatures of the bridge as `built`. It needs no training cases."""
+    def fit(
+        self, observation: Observation, built: Bridge | None = None, measured: Tensor | None = None
+    ) -> None:
+        """Solve the signatures of the bridge as `built`, whose healthy shapes were `measured`."""
         bridge = built or self._bridge
         knots, n = PriorScores(bridge.joint_prior).knots, len(bridge.unknowns)
         states = knots[:, 0, knots.shape[-1] // 2].repeat(n, SIZES, 1)
@@ -68,9 +70,13 @@ class MatchedFilter(nn.Module):
             own[:, i] = knots[i, 1, ((self.sizes + REACH) / STEP).long()]
         scores = torch.randn(n, SOUND_STATES, generator=torch.Generator().manual_seed(0))
         sound = knots[:, 0].gather(1, ((scores.clamp(-4, 4) + REACH) / STEP).long()).T
-        self.departures.refer_to(bridge)
+        self.departures.refer_to(bridge, measured)
+        wide, narrow = (
+            bridge.with_spare_modes(self.departures.spares),
+            self.departures.without_spares,
+        )
         changed, unchanged = (
-            self.departures(bridge.modes_at(each)).flatten(1).nan_to_num(0.0)
+            self.departures(narrow(wide.modes_at(each))).flatten(1).nan_to_num(0.0)
             for each in (states.transpose(0, 1).flatten(0, 1), sound)
         )
         self.signatures.copy_(changed)

@@ -50,6 +50,16 @@ class PriorScores(nn.Module):
         return changed, own_side(cells.double() * STEP + within - REACH), own_side(log_slopes)
 
 
+def with_more_changes(prior: JointPrior, uniform: Tensor, odds: float) -> Tensor:
+    """As `prior.icdf`, with the odds of each change multiplied by `odds`."""
+    usual = torch.stack([_tabulate(each)[0][0, [0, -1]] for each in prior.priors])
+    below, above = prior.cdf(usual.T)
+    sound = above - below
+    mass = uniform * (sound + odds * (1 - sound))
+    within = (mass - odds * below).clamp(min=0).minimum(sound)
+    return prior.icdf((within + (mass - within) / odds).clamp(0, 1))
+
+
 @cache
 def _tabulate(prior: Prior) -> tuple[Tensor, Tensor]:
     """The knots (2, CELLS + 1), and the chance of a change."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import torch
@@ -10,6 +11,7 @@ from torch import Tensor
 
 from copula_vae.bridge import Bridge
 from copula_vae.observation.noise import NoiseModel, Observation
+from copula_vae.posterior.prior_scores import PriorScores, with_more_changes
 from copula_vae.solvers.solver import Modes
 from copula_vae.training.seeds import start_stream, stream_seed
 from copula_vae.training.settings import Settings, modal_values
@@ -19,6 +21,9 @@ SOLVES_PER_CALL = 16_384
 VALUES_AT_ONCE = 2**23  # 64 MB: a large bridge is worked on in fewer scenarios at a time
 TEST_BLOCK = 1000
 SAMPLE_SIZE = 20_000  # enough scenarios to set the encoder's input scaling
+# A mixture's error lies in the rare cases with several changes, so it is trained on more of them:
+# with this many changes on average, unless that takes more than so many times the prior's odds.
+CHANGES, MOST_ODDS = 2.4, 4.0
 
 
 class Scenarios(NamedTuple):
@@ -30,9 +35,14 @@ class Scenarios(NamedTuple):
 
 
 def solve_scenarios(
-    bridge: Bridge, count: int, solver: str, site: Site | None = None
+    bridge: Bridge, count: int, solver: str, site: Site | None = None, odds: float = 1.0
 ) -> tuple[Tensor, Modes | SiteModes]:
-    """States from the prior, and their modes in float32, which halves the largest array."""
+    """States from the prior, and their modes in float32, which halves the largest array.
+
+    The odds of each change are multiplied by `odds`.
+    """
+    prior = bridge.joint_prior
+    icdf = prior.icdf if odds == 1 else partial(with_more_changes, prior, odds=odds)
     z = torch.rand(count, len(bridge.unknowns), dtype=torch.float64)
     frequencies = torch.empty(count, bridge.n_modes)
     shapes = torch.empty(count, bridge.n_modes, len(bridge.sensors))
@@ -44,7 +54,7 @@ def solve_scenarios(
     size = min(SOLVES_PER_CALL, VALUES_AT_ONCE // modal_values(bridge))
     for start in range(0, count, size):
         rows = slice(start, start + size)
-        z[rows] = bridge.joint_prior.icdf(z[rows])  # all at once would take five times the memory
+        z[rows] = icdf(z[rows])  # all at once would take five times the memory
         solved = site.solve(z[rows]) if site else bridge.modes_at(z[rows], solver)
         for whole, part in zip(modes, solved, strict=True):
             whole[rows] = part
@@ -67,6 +77,11 @@ def held_out_scenarios(
     return Scenarios(z, Observation(*observed))
 
 
+def _odds(bridge: Bridge) -> float:
+    expected = float(PriorScores(bridge.joint_prior).chances.sum())
+    return min(max(CHANGES / expected, 1.0), MOST_ODDS)
+
+
 class ScenarioData(LightningDataModule):
     """The paper's loss sees each scenario with one fixed noise; the calibrated one, with new."""
 
@@ -76,13 +91,15 @@ class ScenarioData(LightningDataModule):
         bridge, seed, solver = settings.bridge, settings["seed"], settings["solver"]
         self.site = None if settings.baseline is None else Site(bridge, settings.baseline)
         self.noise: Any = SiteNoise(self.site) if self.site else NoiseModel(bridge)
+        self.odds = _odds(bridge) if settings["posterior"] == "copula_mixture" else 1.0
+        solve = partial(solve_scenarios, bridge, solver=solver, site=self.site, odds=self.odds)
 
         start_stream(seed, "validation")
-        z, modes = solve_scenarios(bridge, settings["data.validation"], solver, self.site)
+        z, modes = solve(settings["data.validation"])
         self.validation = Scenarios(z, self._observe(modes, slice(None)))
 
         start_stream(seed, "train")
-        self.z, self.modes = solve_scenarios(bridge, settings["data.train"], solver, self.site)
+        self.z, self.modes = solve(settings["data.train"])
         fixed = settings["objective"] == "elbo"
         self.observed = self._observe(self.modes, slice(None)) if fixed else None
         size = min(SAMPLE_SIZE, VALUES_AT_ONCE // modal_values(bridge))

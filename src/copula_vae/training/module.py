@@ -12,6 +12,11 @@ from copula_vae.training.data import Scenarios
 from copula_vae.training.settings import Settings
 
 WARM_UP = 0.1  # share of a one-cycle schedule
+SOAP_SETTINGS: dict[str, Any] = {
+    "betas": (0.95, 0.99),
+    "weight_decay": 0.0,
+    "precondition_frequency": 20,
+}
 
 
 def one_cycle(step: int, total: int) -> float:
@@ -49,9 +54,17 @@ class CopulaVAE(LightningModule):
             {"params": [p for p in parameters if p.ndim > 1], "weight_decay": decay},
             {"params": [p for p in parameters if p.ndim <= 1]},
         ]
-        adam = torch.optim.Adam(groups, lr=self.settings["optimizer.lr"], fused=True)
+        optimizer = self._optimizer(groups)
         if self.settings["optimizer.schedule"] == "constant":
-            return adam
+            return optimizer
         total = self.settings.total_steps
-        schedule = torch.optim.lr_scheduler.LambdaLR(adam, lambda step: one_cycle(step, total))
-        return {"optimizer": adam, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
+        schedule = torch.optim.lr_scheduler.LambdaLR(optimizer, lambda step: one_cycle(step, total))
+        return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
+
+    def _optimizer(self, groups: list[dict[str, Any]]) -> torch.optim.Optimizer:
+        lr = self.settings["optimizer.lr"]
+        if self.settings["optimizer.name"] == "adam":
+            return torch.optim.Adam(groups, lr=lr, fused=True)
+        from pytorch_optimizer import SOAP  # Vyas et al., 2025; slow to import
+
+        return SOAP(groups, lr, **SOAP_SETTINGS)

@@ -59,6 +59,8 @@ class Settings:
             del config["baseline"]
         else:
             config["baseline_digest"] = digest_of(self.baseline)
+        if config["optimizer.name"] == "adam":  # as in the runs from before there was a choice
+            del config["optimizer.name"]
         return config
 
     def continuing(self, folder: Path) -> "Settings":
@@ -107,6 +109,7 @@ def check(
     """Refuse what is impossible or would be ignored; `overrides` are what the user typed."""
     task = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
     values = _flatten(OmegaConf.to_container(task, resolve=True))
+    values.setdefault("optimizer.name", "adam")  # a user's own configuration may predate it
     if bridge_file is not None:
         values["bridge_file"] = "in memory" if isinstance(bridge_file, Bridge) else str(bridge_file)
     if baseline is not None:
@@ -251,6 +254,8 @@ def _check_combinations(values: dict[str, Any]) -> None:
             "objective=elbo needs a gradient through each draw, which posterior=copula_mixture "
             "does not have. Use objective=calibrated."
         )
+    if values["optimizer.name"] == "soap" and values["optimizer.l2"]:
+        raise InputError("optimizer.name=soap has no L2 penalty. Add optimizer.l2=0.")
     if values["data.batch_size"] % values["trainer.devices"]:
         raise InputError(
             f"data.batch_size={values['data.batch_size']} cannot be shared equally among "

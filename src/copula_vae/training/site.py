@@ -9,9 +9,11 @@ from torch import Tensor, nn
 from copula_vae.bridge import Bridge
 from copula_vae.diagnosis.as_built import AsBuilt
 from copula_vae.diagnosis.cases import Cases
+from copula_vae.diagnosis.gains import healthy_shapes
 from copula_vae.diagnosis.model_error import MODEL_ERROR, effect_errors, shares_in_error
 from copula_vae.diagnosis.preparation import prepare
 from copula_vae.diagnosis.targets import Targets
+from copula_vae.observation.close_modes import near_spares
 from copula_vae.observation.departures import Departures
 from copula_vae.observation.measurements import Measurements
 from copula_vae.observation.noise import NoiseModel, Observation, lose_values
@@ -27,6 +29,7 @@ UNSEEN, SMALL, LEAST_EFFECT = 0.7, 80.0, (1.5, 0.5)
 # Later surveys may be rougher than the baseline's. These shares of cases prepare for that.
 MORE_GAPS, MORE_NOISE = 0.25, 0.15
 MOST_NOISE = 3.0  # times the baseline's, as in weather that it never saw
+TURN = 0.4  # radians: how far a survey's last mode may turn towards an unmeasured neighbour
 
 
 class SiteModes(NamedTuple):
@@ -44,8 +47,14 @@ class Site:
         self.bridge, self.healthy = prepared.bridge, prepared.cases
         self.as_built: AsBuilt | None = prepared.baseline.as_built
         self.correlation = self.healthy.correlation.mean(0)
-        self._departures = Departures(self.bridge)
-        self._decoder = self.bridge.coarse_decoder(MODEL_ERROR.share_of_effect)
+        self.spares = near_spares(self.bridge) if self.bridge.sensors else 0
+        self.shapes = (
+            healthy_shapes(self.bridge, self.healthy.observation)[0] if self.spares else None
+        )
+        self._departures = Departures(self.bridge, self.spares)
+        self._departures.refer_to(self.bridge, self.shapes)
+        wide = self.bridge.with_spare_modes(self.spares)
+        self._decoder = wide.coarse_decoder(MODEL_ERROR.share_of_effect)
         self._targets = Targets(self.healthy.with_spares().bridge, drawn.n_modes, self.as_built)
 
     def solve(self, states: Tensor) -> SiteModes:
@@ -53,7 +62,7 @@ class Site:
         faults, gains = self._decoder.on_sensors, self._decoder.gains
         sound = states.clone()
         sound[:, faults] = self.bridge.unchanged_state[faults]
-        modes = self._decoder(sound)
+        modes = self._departures.without_spares(self._decoder(sound), TURN)
         shapes = modes.shapes * (gains(states[:, faults])[:, None] if gains else 1)
         ones = torch.ones_like(modes.frequencies)
         effects = self._departures(modes).nan_to_num(0.0) * self.bridge.prior.model_error

@@ -87,18 +87,20 @@ class Training:
         return Model(settings.bridge, self.module.cpu().encoder.eval(), training, settings.baseline)
 
     def _encoder(self) -> Encoder:
-        settings = self.settings
+        settings, site = self.settings, self.data.site
         start_stream(settings["seed"], "weights")
         design = EncoderSettings(
             posterior=settings["posterior"],
             hidden=tuple(settings["encoder.hidden"]),
             style=settings["encoder.style"],
             gaps=settings["data.gaps"],
-            model_error=self.data.site is not None,
+            model_error=site is not None,
+            odds=self.data.odds,
+            spares=site.spares if site else 0,
         )
         encoder = Encoder(settings.bridge, design)
-        if self.data.site and isinstance(encoder.features, MatchedFilter):
-            encoder.features.fit(self.data.sample, self.data.site.bridge)
+        if site and isinstance(encoder.features, MatchedFilter):
+            encoder.features.fit(self.data.sample, site.bridge, site.shapes)
         else:
             encoder.features.fit(self.data.sample)
         return encoder
