@@ -14,31 +14,33 @@ SIZES = np.geomspace(1.5, 300, 24)  # of such a change, in sds of the noise; all
 STEP = 0.01  # of a prior's range, for finite differences
 
 
-def sensitivities(bridge: Bridge, likelihood: Likelihood) -> Array:
-    """The residuals' slopes at the healthy state, (cases, unknowns, modes, 1 + sensors)."""
-    prior, healthy = bridge.joint_prior, bridge.unchanged_state
-    steps = STEP * (prior.upper - prior.lower)
-    steps = torch.where(healthy - steps > prior.lower, -steps, steps)
-    modes = bridge.modes_at(torch.cat([healthy[None], healthy + steps.diag()]))
-    residuals = likelihood(_for_each_case(modes, likelihood), residuals=True).residuals
-    return (residuals[:, 1:] - residuals[:, :1]) / steps.numpy()[:, None, None]
+class UsualScatter:
+    """How the modes of a sound bridge vary, with the scatter of unknowns that have not changed."""
 
+    def __init__(self, bridge: Bridge) -> None:
+        prior, healthy = bridge.joint_prior, bridge.unchanged_state
+        steps = STEP * (prior.upper - prior.lower)
+        self._steps = steps = torch.where(healthy - steps > prior.lower, -steps, steps)
+        self._modes = bridge.modes_at(torch.cat([healthy[None], healthy + steps.diag()]))
+        peaks = [unknown.prior.components for unknown in bridge.unknowns]
+        self._sds = np.array([p[0][1].sd if len(p) > 1 else SOUND_ZONE.scale for p in peaks])
 
-def with_usual_scatter(bridge: Bridge, likelihood: Likelihood) -> Likelihood:
-    """It allows for the scatter of unknowns that have not changed."""
-    peaks = [unknown.prior.components for unknown in bridge.unknowns]
-    scatter = np.array([each[0][1].sd if len(each) > 1 else SOUND_ZONE.scale for each in peaks])
-    return likelihood.allowing(sensitivities(bridge, likelihood) * scatter[:, None, None])
+    def sensitivities(self, likelihood: Likelihood) -> Array:
+        """The residuals' slopes at the healthy state, (cases, unknowns, modes, 1 + sensors)."""
+        residuals = likelihood(_for_each_case(self._modes, likelihood), residuals=True).residuals
+        return (residuals[:, 1:] - residuals[:, :1]) / self._steps.numpy()[:, None, None]
 
+    def allowed_in(self, likelihood: Likelihood) -> Likelihood:
+        return likelihood.allowing(self.sensitivities(likelihood) * self._sds[:, None, None])
 
-def p_differs(bridge: Bridge, likelihood: Likelihood) -> Array:
-    """The probability (cases,) that more has changed than noise and a sound bridge's scatter."""
-    usual = with_usual_scatter(bridge, likelihood)
-    healthy = _for_each_case(bridge.modes_at(bridge.unchanged_state[None]), likelihood)
-    chi_square, free = usual(healthy).chi_square, likelihood.degrees_of_freedom[:, None]
-    log_ratios = chi_square / 2 * (1 - SIZES**-2) - free * np.log(SIZES)
-    log_odds = np.logaddexp.reduce(log_ratios, 1) + np.log(UNEXPLAINED / len(SIZES))
-    return np.exp(-np.logaddexp(0, -log_odds))
+    def p_differs(self, likelihood: Likelihood) -> Array:
+        """The probability (cases,) that more has changed than noise and this scatter."""
+        healthy = _for_each_case(Modes(*(part[:1] for part in self._modes)), likelihood)
+        chi_square = self.allowed_in(likelihood)(healthy).chi_square
+        free = likelihood.degrees_of_freedom[:, None]
+        log_ratios = chi_square / 2 * (1 - SIZES**-2) - free * np.log(SIZES)
+        log_odds = np.logaddexp.reduce(log_ratios, 1) + np.log(UNEXPLAINED / len(SIZES))
+        return np.exp(-np.logaddexp(0, -log_odds))
 
 
 def _for_each_case(modes: Modes, likelihood: Likelihood) -> Modes:

@@ -1,6 +1,7 @@
 """From prepared measurements to their posteriors, a batch at a time."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import islice
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ from torch import Tensor
 from copula_vae.arrays import Array
 from copula_vae.bridge import Bridge
 from copula_vae.diagnosis.baseline import carry
-from copula_vae.diagnosis.change_test import p_differs
+from copula_vae.diagnosis.change_test import UsualScatter
 from copula_vae.diagnosis.fit_check import POOR_FIT, FitCheck, check_fit
 from copula_vae.diagnosis.preparation import Prepared
 from copula_vae.diagnosis.targets import Targets
@@ -77,13 +78,17 @@ class Inference:
 
     def p_differs(self, row: int) -> float:
         """The probability that a measurement differs from the baseline, whatever the cause."""
-        return float(p_differs(self.bridge, self.cases.select([row]).likelihood())[0])
+        return float(self._scatter.p_differs(self.cases.select([row]).likelihood())[0])
 
     def fitted(self, states: Array) -> Modes:
         """The modes (n, ...) of each measurement's state, with close ones turned to face it."""
         likelihood = Likelihood(self.bridge, self.cases.observation, self.cases.joined)
         modes = likelihood.turned(self.bridge.modes_at(torch.from_numpy(states)[:, None]))
         return Modes(*(part[:, 0, : self.trained.n_modes] for part in modes))
+
+    @cached_property
+    def _scatter(self) -> UsualScatter:
+        return UsualScatter(self.bridge)
 
     def _by_network(self, target: Target, rng: np.random.Generator) -> Iterator[Posterior]:
         assert self.encoder is not None

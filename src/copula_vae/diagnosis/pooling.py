@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from copula_vae.bridge import Bridge
-from copula_vae.diagnosis.change_test import sensitivities
+from copula_vae.diagnosis.change_test import UsualScatter
 from copula_vae.diagnosis.repeats import average_frequencies, average_shapes, noise_in_use
 from copula_vae.observation.close_modes import sort_clusters
 from copula_vae.observation.likelihood import Likelihood
@@ -73,7 +73,7 @@ def _of_another_state(
     misses *= (torch.stack(typical).mean() / torch.stack(observation[2:]).mean((0, 2)))[
         :, None
     ].numpy()
-    effects = sensitivities(bridge, likelihood)[0].reshape(len(bridge.unknowns), -1)
+    effects = UsualScatter(bridge).sensitivities(likelihood)[0].reshape(len(bridge.unknowns), -1)
     scores = misses @ (effects / np.linalg.norm(effects, axis=1, keepdims=True).clip(1e-300)).T
     scores -= scores.mean(0)
     along = (scores**2).sum(0)

@@ -16,11 +16,12 @@ from torch import Tensor
 from copula_vae.arrays import Array, Indices, Mask
 from copula_vae.bridge import Bridge
 from copula_vae.diagnosis.cases import Cases
-from copula_vae.diagnosis.change_test import with_usual_scatter
+from copula_vae.diagnosis.change_test import UsualScatter
 from copula_vae.diagnosis.model_error import shares_in_error
 from copula_vae.diagnosis.trial_costs import trial_costs
 from copula_vae.observation.likelihood import Likelihood
 from copula_vae.observation.noise import SensorGroups
+from copula_vae.parallel import map_in_order
 from copula_vae.solvers.solver import Modes
 
 
@@ -109,18 +110,19 @@ class Selection:
         self.modes = Modes(frequencies, torch.cat([shapes, miswired]))
         self.costs = np.r_[costs, -2 * np.log(chances)]
         self.on_structure = np.r_[~on_readings, np.zeros(len(chances), bool)]
+        self.scatter = UsualScatter(bridge)
         self.blocks = _blocks(bridge.n_modes, len(bridge.sensors))
 
     def explain(self, cases: Cases) -> Explanation:
         """For cases of this bridge, spare modes and all."""
         size = max(1, VALUES_AT_ONCE // sum(map(torch.numel, self.modes)))
-        batches = (cases.select(rows) for rows in torch.arange(len(cases)).split(size))
-        found = map(self._explain, batches)
+        batches = torch.arange(len(cases)).split(size)
+        found = map_in_order(lambda i: self._explain(cases.select(batches[i])), len(batches))
         return Explanation(*map(np.concatenate, zip(*found, strict=True)))
 
     def _explain(self, batch: Cases) -> Explanation:
         """Add the candidate that lowers the cost most, until none does."""
-        likelihood = with_usual_scatter(self.bridge, batch.likelihood())
+        likelihood = self.scatter.allowed_in(batch.likelihood())
         cases, sized = len(likelihood.degrees_of_freedom), len(self.columns)
         modes = Modes(*(part.expand(cases, *part.shape) for part in self.modes))
         log_likelihood, chi_square, fit = likelihood(modes, residuals=True)

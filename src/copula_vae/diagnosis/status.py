@@ -8,6 +8,7 @@ from copula_vae.diagnosis.fit_check import explain_misfit
 from copula_vae.diagnosis.inference import Inference, Posterior
 from copula_vae.diagnosis.pooling import FALSE_ALARMS
 from copula_vae.diagnosis.result import Status
+from copula_vae.diagnosis.tally import tally
 from copula_vae.text import listing
 from copula_vae.unknowns.kinds import LOWEST
 
@@ -63,9 +64,9 @@ def status_of(bridge: Bridge, posterior: Posterior, ess: int | None) -> tuple[St
 
 def _largest_shift(bridge: Bridge, posterior: Posterior) -> float:
     """The most that the answer and its check differ by, in any unknown's chance of a change."""
-    least, most = np.array([unknown.unchanged for unknown in bridge.unknowns]).T
+    limits = np.array([unknown.unchanged * 2 for unknown in bridge.unknowns]).T
     answered, checked = (
-        weights @ ((z < least) | (z > most))
+        tally(z, weights, limits).p_outside
         for z, weights in (posterior[:2], (posterior.exact.z, posterior.exact.weights))
     )
     return float(abs(answered - checked).max())

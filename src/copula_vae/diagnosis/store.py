@@ -170,20 +170,25 @@ def _keys(prepared: Prepared, encoder: Encoder | None, options: object) -> list[
     modes = bridge.modes_at(bridge.joint_prior.icdf(uniform))
     weights = encoder.state_dict().values() if encoder else ()
     described = __version__, options, bridge.unknowns, bridge.sensors, bridge.noise, bridge.prior
-    common = _digest(repr((described, prepared.is_mixed)), modes.frequencies, *weights)
-    arrays = [np.asarray(part) for part in (*prepared.observation, prepared.joined)]
+    common = _digest(
+        repr((described, prepared.is_mixed)), *map(_rounded, (modes.frequencies, *weights))
+    )
+    parts = *prepared.observation, prepared.joined, prepared.cases.correlation
+    rows = np.hstack([_rounded(part).reshape(len(part), -1) for part in parts])
     return [
-        _digest(
-            repr((common, label, message)), *(a[row] for a in (*arrays, prepared.cases.correlation))
-        )
+        _digest(repr((common, label, message)), rows[row])
         for row, (label, message) in enumerate(zip(prepared.labels, prepared.messages, strict=True))
     ]
 
 
-def _digest(text: str, *arrays: Any) -> str:
+def _digest(text: str, *arrays: Array) -> str:
     digest = hashlib.sha256(text.encode(errors="backslashreplace"))
     for array in arrays:
-        # The last bits of a sum depend on how many rows were worked on together.
-        rounded = np.asarray(array, dtype=float).round(9) + 0.0
-        digest.update(np.nan_to_num(rounded, nan=np.inf).astype(np.float32).tobytes())
+        digest.update(array.tobytes())
     return digest.hexdigest()
+
+
+def _rounded(array: Any) -> Array:
+    """The last bits of a sum depend on how many rows were worked on together."""
+    rounded = np.asarray(array, dtype=float).round(9) + 0.0
+    return np.nan_to_num(rounded, nan=np.inf).astype(np.float32)

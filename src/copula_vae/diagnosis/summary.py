@@ -5,8 +5,9 @@ import numpy as np
 from copula_vae.arrays import Array, Mask
 from copula_vae.bridge import Bridge
 from copula_vae.diagnosis.screening import Wiring
+from copula_vae.diagnosis.tally import tally
 from copula_vae.errors import InputError
-from copula_vae.sampling.target import moments, resample
+from copula_vae.sampling.target import resample
 from copula_vae.unknowns.kinds import wording_of
 
 QUANTILES = {"q025": 0.025, "q50": 0.5, "q975": 0.975}
@@ -34,11 +35,15 @@ class Summary:
         kept = max(1, min(MAX_KEPT_DRAWS, MAX_KEPT_VALUES // (n * width)))
         self.samples = np.empty((n, kept, width), dtype=np.float32)
         self._bounds = bridge.joint_prior.lower.numpy(), bridge.joint_prior.upper.numpy()
-        self._least, self._most = np.array([unknown.unchanged for unknown in bridge.unknowns]).T
-        self._threshold = self._least.copy()
+        least, self._most = np.array([unknown.unchanged for unknown in bridge.unknowns]).T
+        self._threshold = least.copy()
         self._threshold[: bridge.n_zones] = threshold
         concerns = [wording_of(unknown).concern for unknown in bridge.unknowns]
-        self._of_bridge = np.not_equal(concerns, "monitoring").astype(float)
+        self._of_bridge = np.not_equal(concerns, "monitoring")
+        # A zone has changed before it reaches a threshold that the user has set low.
+        changed = np.maximum(self._threshold, least), self._most
+        of_bridge = np.where(self._of_bridge, changed, [[-np.inf], [np.inf]])
+        self._limits = np.vstack([self._threshold, self._most, of_bridge])
         labels = [sensor.label for sensor in bridge.sensors]
         gains = [(i, u.name) for i, u in enumerate(bridge.unknowns) if u.kind == "sensor"]
         self._gains = [(i, labels.index(name)) for i, name in gains if name in labels]
@@ -47,14 +52,11 @@ class Summary:
         """Take in one measurement's draws (draws, unknowns)."""
         is_even = weights.min() == weights.max()
         even = states if is_even else states.take(resample(weights, len(states), rng), axis=0)
-        found = *moments(states, weights), *_quantiles(even)
-        for values, own in zip(self.statistics.values(), found, strict=True):
+        mean, sd, self.p_each[row], self.p_any[row] = tally(states, weights, self._limits)
+        for values, own in zip(
+            self.statistics.values(), (mean, sd, *_quantiles(even)), strict=True
+        ):
             values[row] = own
-        above = states > self._most
-        self.p_each[row] = (weights @ ((states < self._threshold) | above)).clip(0, 1)
-        # A zone has changed before it reaches a threshold that the user has set low.
-        changed = (states < np.maximum(self._threshold, self._least)) | above
-        self.p_any[row] = min(weights @ (changed @ self._of_bridge > 0), 1)
         self.samples[row] = states.take(resample(weights, self.samples.shape[1], rng), axis=0)
 
     def add_miswiring(self, row: int, wiring: Wiring) -> None:
@@ -73,7 +75,7 @@ class Summary:
         lower, upper = self._bounds
         low = (self.statistics["q025"][rows] < lower + AT_BOUND) & (lower < self._threshold)
         high = (self.statistics["q975"][rows] > upper - AT_BOUND) & (upper > self._most)
-        return (low | high) & (self.p_each[rows] > 0.5) & (self._of_bridge > 0)
+        return (low | high) & (self.p_each[rows] > 0.5) & self._of_bridge
 
 
 def _quantiles(states: Array) -> Array:

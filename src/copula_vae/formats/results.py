@@ -9,7 +9,7 @@ import numpy as np
 
 from copula_vae.diagnosis.monitored import WORTH_LISTING
 from copula_vae.diagnosis.result import Diagnosis
-from copula_vae.formats.csv_output import write_csv
+from copula_vae.formats.csv_output import write_csv, write_grid
 
 _STATISTICS = ("mean", "sd", "q025", "q50", "q975")
 
@@ -21,33 +21,33 @@ def write_results(diagnosis: Diagnosis, folder: str | PathLike[str]) -> None:
         diagnosis: What to write.
         folder: Where. It is made if need be, and earlier tables in it are replaced.
     """
-    header: tuple[str, ...]
-    header = ("measurement", "zone", "x_start", "x_end", *_STATISTICS, "p_damaged", "name")
-    write_csv(Path(folder, "zones.csv"), header, _zone_rows(diagnosis))
-    header = ("measurement", "kind", "name", "x", *_STATISTICS, "p_changed")
-    write_csv(Path(folder, "changes.csv"), header, _change_rows(diagnosis))
+    _write_zones(diagnosis, Path(folder, "zones.csv"))
+    _write_changes(diagnosis, Path(folder, "changes.csv"))
     columns = _measurement_columns(diagnosis)
     write_csv(Path(folder, "measurements.csv"), list(columns), zip(*columns.values(), strict=True))
-    header = ("timestamp", "measurement", "kind", "name", "p", *_STATISTICS)
+    header: tuple[str, ...] = ("timestamp", "measurement", "kind", "name", "p", *_STATISTICS)
     header += ("form", "until", "frequency", "frequency_shift")
     write_csv(Path(folder, "steps.csv"), header, _step_rows(diagnosis))
 
 
-def _zone_rows(diagnosis: Diagnosis) -> Iterator[tuple[object, ...]]:
-    zones = [(_tidy(zone.start), _tidy(zone.end), zone.name) for zone in diagnosis.bridge.zones]
-    table = np.stack([getattr(diagnosis, name) for name in (*_STATISTICS, "p_damaged")], axis=-1)
-    for label, rows in zip(diagnosis.labels, table, strict=True):
-        for number, ((start, end, name), row) in enumerate(zip(zones, rows, strict=True), 1):
-            yield label, number, start, end, *row.tolist(), name
+def _write_zones(diagnosis: Diagnosis, path: Path) -> None:
+    columns = (*_STATISTICS, "p_damaged")
+    zones = [
+        ((number, _tidy(zone.start), _tidy(zone.end)), (zone.name,))
+        for number, zone in enumerate(diagnosis.bridge.zones, 1)
+    ]
+    table = np.stack([getattr(diagnosis, name) for name in columns], axis=-1)
+    header = ("measurement", "zone", "x_start", "x_end", *columns, "name")
+    write_grid(path, header, diagnosis.labels, zones, table)
 
 
-def _change_rows(diagnosis: Diagnosis) -> Iterator[tuple[object, ...]]:
-    changes = diagnosis.changes
-    causes = [(unknown.kind, unknown.name, _tidy(unknown.x)) for unknown in changes.unknowns]
-    table = np.stack([getattr(changes, name) for name in (*_STATISTICS, "p_changed")], axis=-1)
-    for label, rows in zip(diagnosis.labels, table, strict=True):
-        for cause, row in zip(causes, rows.tolist(), strict=True):
-            yield label, *cause, *row
+def _write_changes(diagnosis: Diagnosis, path: Path) -> None:
+    changes, columns = diagnosis.changes, (*_STATISTICS, "p_changed")
+    causes = [((unknown.kind, unknown.name, _tidy(unknown.x)), ()) for unknown in changes.unknowns]
+    table = np.stack([getattr(changes, name) for name in columns], axis=-1)
+    write_grid(
+        path, ("measurement", "kind", "name", "x", *columns), diagnosis.labels, causes, table
+    )
 
 
 def _step_rows(diagnosis: Diagnosis) -> Iterator[tuple[object, ...]]:

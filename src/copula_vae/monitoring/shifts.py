@@ -43,7 +43,7 @@ class Binned:
         self.values = means.transpose(1, 2, 0).reshape(self.sets, size, 1)
         known = ~np.isnan(self.values)
         both = known & known.swapaxes(1, 2)
-        self.precision = np.linalg.inv(np.where(both, covariance, np.eye(size))) * both
+        self.precision = _inverse(np.where(both, covariance, np.eye(size))) * both
         self.values = np.nan_to_num(self.values)
 
     def scores(self, profiles: Array, given: Array) -> Score:
@@ -69,6 +69,21 @@ class Binned:
         design = np.kron(np.eye(self.d), profiles)
         pull = self.precision @ design
         return pull, np.linalg.inv(design.T @ pull + np.eye(design.shape[1]) / FREE**2)
+
+
+def _inverse(covariances: Array) -> Array:
+    """By Cholesky's factors, which take a third of the work, unless rounding rules them out."""
+    from scipy.linalg.lapack import dpotrf, dpotri
+
+    inverses = np.empty_like(covariances)
+    for covariance, inverse in zip(covariances, inverses, strict=True):
+        root, failed = dpotrf(covariance.T, lower=True)
+        if failed:
+            return np.linalg.inv(covariances)
+        half = dpotri(root, lower=True, overwrite_c=True)[0]
+        np.add(half, half.T, out=inverse)
+        np.fill_diagonal(inverse, half.diagonal())
+    return inverses
 
 
 def _covariance(channels: Channels, clock: Array, edges: Indices) -> Array:

@@ -5,6 +5,7 @@ q(z) = q(s) q(u | s) |du/dz|, where s says which unknowns are changed, and u are
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from torch import Tensor, nn
 from torch.nn.functional import pad, softplus
 
 from copula_vae.posterior.marginals import log_normal
-from copula_vae.posterior.matched_filter import Seen, against_best, compressed
+from copula_vae.posterior.matched_filter import Match, Seen, against_best, compressed
 from copula_vae.posterior.prior_scores import PriorScores
 from copula_vae.unknowns.joint import JointPrior
 
@@ -94,6 +95,15 @@ class CopulaMixture:
         changed, scores, log_slopes = self.head.scores(value.double())
         of_pattern = self.patterns.log_prob(changed)
         return of_pattern + self.given(changed).log_prob(scores.float()) - log_slopes.sum(-1)
+
+    def select(self, cases: Sequence[int]) -> "CopulaMixture":
+        """Of these measurements, where there is one axis of them."""
+        rows = torch.tensor(cases)
+        log_weights, following, pairs, left, right = self.patterns
+        patterns = Patterns(log_weights[rows], following[rows], pairs, left[rows], right[rows])
+        matches = (Match(odds[rows], score[rows]) for odds, score in self.seen[1:])
+        seen = Seen(self.seen.features[rows], *matches)
+        return CopulaMixture(self.head, patterns, self.context[rows], seen)
 
     def given(self, changed: Tensor, cases: Tensor | None = None) -> Gaussian:
         """q(u | s) for a pattern (..., unknowns) of each measurement, or of each of `cases`."""

@@ -12,22 +12,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from copula_vae.posterior.copula_mixture import CopulaMixture
-from copula_vae.posterior.encoder import Encoder
 from copula_vae.sampling.annealing import Start, anneal
 from copula_vae.sampling.chains import run_chains
 from copula_vae.sampling.importance import (
+    MixtureProposal,
     Proposal,
-    Round,
-    evaluate,
     importance_sample,
     misses_peak,
-    network_proposal,
     pool,
-    posterior_of,
 )
-from copula_vae.sampling.mixture_correction import Correction, fit_correction
-from copula_vae.sampling.mixture_draws import draw_mixture
+from copula_vae.sampling.mixture_correction import fit_correction
 from copula_vae.sampling.settings import Settings
 from copula_vae.sampling.target import Draws, Target, resample
 
@@ -40,7 +34,7 @@ class Batch(NamedTuple):
     target: Target
     cases: Sequence[int]
     ess: float
-    encoder: Encoder | None
+    proposal: Proposal | None  # the network's
     proposable: Sequence[int]  # the cases for which the network may propose
     settings: Settings
     rng: np.random.Generator
@@ -50,29 +44,24 @@ Attempt = Callable[[Batch, Found], Found]
 
 
 def importance_sampling(batch: Batch, found: Found) -> Found:
-    factor = batch.settings.importance.mixture_budget if _has_mixture(batch) else 1
+    is_mixture = isinstance(batch.proposal, MixtureProposal)
+    factor = batch.settings.importance.mixture_budget if is_mixture else 1
     return _importance_sample(batch, batch.proposable, factor)
 
 
 def adapted_importance_sampling(batch: Batch, found: Found) -> Found:
     """For the cases that a mixture of copulas proposes poorly. Only the new draws count."""
     left = [case for case in batch.proposable if case not in found or not found[case].reliable]
-    if not left or batch.encoder is None or not _has_mixture(batch):
+    proposal, own = batch.proposal, batch.settings.importance
+    if not left or not isinstance(proposal, MixtureProposal):
         return {}
-    encoder, target, own, rng = batch.encoder, batch.target, batch.settings.importance, batch.rng
-    corrections: dict[int, Correction] = {}
-    for case in left:
-        pilot = found.get(case) or pool(
-            network_proposal(encoder, target, own, rng, [case], own.pilot_draws)
-        )
-        corrections[case] = fit_correction(encoder.mixture.scores, pilot)
-
-    def proposal(cases: list[int], count: int) -> list[Round]:
-        q, some = posterior_of(encoder, target, cases), [corrections[case] for case in cases]
-        assert isinstance(q, CopulaMixture)
-        return evaluate(target, cases, *draw_mixture(q, count, rng, own.wide_share, some))
-
-    return _importance_sample(batch, left, own.adapted_budget, proposal)
+    pilots = {case: found[case] for case in left if case in found}
+    if lacking := [case for case in left if case not in found]:
+        rounds = zip(lacking, proposal(lacking, own.pilot_draws), strict=True)
+        pilots |= {case: pool([each]) for case, each in rounds}
+    corrections = {case: fit_correction(proposal.q.head.scores, pilots[case]) for case in left}
+    adapted = batch._replace(proposal=partial(proposal, corrections=corrections))
+    return _importance_sample(adapted, left, own.adapted_budget)
 
 
 def importance_sampling_with_larger_budget(batch: Batch, found: Found) -> Found:
@@ -128,20 +117,12 @@ ATTEMPTS = (
 )
 
 
-def _has_mixture(batch: Batch) -> bool:
-    return batch.encoder is not None and batch.encoder.settings.posterior == "copula_mixture"
-
-
-def _importance_sample(
-    batch: Batch, cases: Sequence[int], budget_factor: float, proposal: Proposal | None = None
-) -> Found:
-    if batch.encoder is None:
+def _importance_sample(batch: Batch, cases: Sequence[int], budget_factor: float) -> Found:
+    if batch.proposal is None:
         return {}
     target, settings = batch.target, batch.settings
-    own = settings.importance
-    proposal = proposal or partial(network_proposal, batch.encoder, target, own, batch.rng)
-    found = importance_sample(proposal, target, cases, batch.ess, settings, budget_factor)
-    missed = misses_peak(target, found, own)
+    found = importance_sample(batch.proposal, target, cases, batch.ess, settings, budget_factor)
+    missed = misses_peak(target, found, settings.importance)
     return {case: found[case] for case, misses in zip(found, missed, strict=True) if not misses}
 
 

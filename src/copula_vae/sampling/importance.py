@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from copula_vae.posterior.copula import GaussianCopula
 from copula_vae.posterior.copula_mixture import CopulaMixture
 from copula_vae.posterior.encoder import Encoder
 from copula_vae.posterior.marginals import log_normal
+from copula_vae.sampling.mixture_correction import Correction
 from copula_vae.sampling.mixture_draws import draw_mixture
 from copula_vae.sampling.settings import ImportanceSettings, Settings
 from copula_vae.sampling.target import Draws, Target, effective_size, normalise
@@ -103,8 +105,7 @@ def network_proposal(
 ) -> list[Round]:
     """`count` draws a case, from a defensive mixture of q and a wider q (Hesterberg, 1995)."""
     q = posterior_of(encoder, target, cases)
-    if isinstance(q, CopulaMixture):
-        return evaluate(target, cases, *draw_mixture(q, count, rng, settings.wide_share))
+    assert isinstance(q, GaussianCopula)
     n, share, scale = len(target.prior), settings.wide_share, settings.wide_scale
     noise = rng.standard_normal((count, len(cases), n))
     noise[: round(count * share)] *= scale
@@ -116,6 +117,38 @@ def network_proposal(
     states, log_det = q.fast_transport(torch.from_numpy(noise))
     log_q = log_noise - n / 2 * math.log(2 * math.pi) - log_det.numpy()
     return evaluate(target, cases, states.transpose(0, 1).contiguous().numpy(), log_q.T)
+
+
+class MixtureProposal:
+    """A `Proposal` from a mixture of copulas, which encodes its `cases` only once."""
+
+    def __init__(
+        self, q: CopulaMixture, target: Target, cases: range, share: float, rng: np.random.Generator
+    ) -> None:
+        """A `share` of the draws are defensive."""
+        self.q, self._target, self._cases, self._share, self._rng = q, target, cases, share, rng
+
+    def __call__(
+        self, cases: list[int], count: int, corrections: dict[int, Correction] | None = None
+    ) -> list[Round]:
+        q = self.q.select([self._cases.index(case) for case in cases])
+        own = [corrections[case] for case in cases] if corrections else ()
+        return evaluate(self._target, cases, *draw_mixture(q, count, self._rng, self._share, own))
+
+
+def proposal_of(
+    encoder: Encoder,
+    target: Target,
+    cases: range,
+    settings: ImportanceSettings,
+    rng: np.random.Generator,
+) -> Proposal:
+    """The network's, for any of these cases."""
+    if encoder.settings.posterior != "copula_mixture":
+        return partial(network_proposal, encoder, target, settings, rng)
+    q = posterior_of(encoder, target, cases)
+    assert isinstance(q, CopulaMixture)
+    return MixtureProposal(q, target, cases, settings.wide_share, rng)
 
 
 def evaluate(
@@ -147,7 +180,8 @@ def misses_peak(target: Target, found: dict[int, Draws], settings: ImportanceSet
 
 def pool(rounds: Sequence[Round]) -> Draws:
     """One weighted sample, from several rounds of one case's draws."""
-    z, log_proposal, log_density, chi_square = map(np.concatenate, zip(*rounds, strict=True))
+    joined = map(np.concatenate, zip(*rounds, strict=True)) if len(rounds) > 1 else rounds[0]
+    z, log_proposal, log_density, chi_square = joined
     weights, log_evidence = normalise(log_density - log_proposal)
     ess = effective_size(weights)
     return Draws(z, weights, log_density, chi_square, log_evidence, ess, "importance")

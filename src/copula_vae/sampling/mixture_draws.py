@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
-from torch.nn.functional import softplus
 
 from copula_vae.arrays import Array, Indices, Mask
 from copula_vae.posterior.copula_mixture import CopulaMixture
 from copula_vae.posterior.prior_scores import CELLS, REACH, STEP
 from copula_vae.sampling.mixture_correction import Correction
+from copula_vae.sampling.pattern_draws import draw_patterns
 from copula_vae.solvers.kernel.cache import compiled
 
 WIDER = 2.5  # times the spread of the changed unknowns' scores, in a defensive draw
@@ -42,54 +42,38 @@ def draw_mixture(
     table = q.head.scores
     chances = table.chances.numpy()
     by_prior = np.r_[np.prod(1 - chances), chances]
-    log_weights = q.patterns.log_weights
-    log_odds = q.patterns.log_odds(torch.arange(len(chances)).expand(len(log_weights), -1))
+    patterns = q.patterns
     if corrections:
         tilt, offset, factor, shift = torch.from_numpy(np.array(corrections)).float().unbind(1)
-        log_weights = log_weights - softplus(log_odds).sum(-1)
-        log_odds = log_odds + tilt[:, None]
-        log_weights = log_weights + softplus(log_odds).sum(-1)
-    weights = log_weights.double().softmax(-1)
+        patterns = patterns.tilted(tilt)
+    weights = patterns.log_weights.double().softmax(-1)
     weights = weights.lerp(torch.from_numpy(by_prior / by_prior.sum()), defensive / 2)
-    offsets = weights.log().float() - softplus(log_odds).sum(-1)
+    which, sides, owners, of_pattern = draw_patterns(weights, patterns.every_log_odds(), count, rng)
 
-    size = len(weights), count, len(chances)
-    which, log_proposal = np.empty(size[:2], np.intp), np.empty(size[:2])
-    distinct: list[torch.Tensor] = []
-    tags = rng.random(len(chances))  # their sum tells one pattern from another
-    for case, rates in enumerate(log_odds.sigmoid().numpy()):
-        marks = (np.arange(count) + rng.random()) / count
-        leaders = weights[case].numpy().cumsum()[:-1].searchsorted(marks)
-        changed = rng.random(size[1:], np.float32) < rates[leaders]
-        _, first, own = np.unique(changed @ tags, return_index=True, return_inverse=True)
-        which[case] = own + sum(map(len, distinct))
-        distinct.append(torch.from_numpy(changed[first]))
-        each = distinct[-1].float() @ log_odds[case].T + offsets[case]
-        log_proposal[case] = each.logsumexp(-1).numpy()[own]
-
-    cases = torch.repeat_interleave(torch.tensor(list(map(len, distinct))))
-    flags = torch.cat(distinct)
-    gaussian, sides = q.given(flags, cases), flags.numpy()
+    flags, cases = torch.from_numpy(sides), torch.from_numpy(owners)
+    gaussian = q.given(flags, cases)
     if corrections:
         mean, log_scale, _ = gaussian
         gaussian = gaussian._replace(
             mean=torch.where(flags, offset[cases] + factor[cases] * mean, mean + shift[cases]),
             log_scale=log_scale - flags * factor[cases].log(),
         )
-    log_proposal += gaussian.log_det.numpy()[which]
+    log_proposal = (of_pattern + gaussian.log_det.numpy())[which]
     log_prior = (sides @ np.log(chances / (1 - chances)) + np.log1p(-chances).sum())[which]
     shrinks = 1 / (1 + gaussian.stretches.square().sum(-1))
     parts = gaussian.mean, (-gaussian.log_scale).exp(), gaussian.stretches, shrinks
-    noise, z = rng.standard_normal(size, np.float32), np.empty(size)
-    is_wide = rng.random(size[:2]) < defensive
+    z = np.empty((*which.shape, len(chances)))
+    noise = rng.standard_normal(z[0].size + len(z), np.float32), np.empty(len(chances), np.float32)
+    is_wide = rng.random(which.shape) < defensive
     arrays = (part.contiguous().numpy() for part in (*parts, table.knots, table.log_slopes))
-    _transport(noise, is_wide, defensive, which, sides, *arrays, z, log_proposal, log_prior)
+    _transport(*noise, is_wide, defensive, which, sides, *arrays, z, log_proposal, log_prior)
     return MixtureDraws(z, log_proposal, log_prior)
 
 
 @partial(compiled, fastmath={"contract", "arcp", "reassoc"})
 def _transport(
     noise: Array,
+    e: Array,
     is_wide: Mask,
     wide_share: float,
     which: Indices,
@@ -104,23 +88,28 @@ def _transport(
     log_proposal: Array,
     log_prior: Array,
 ) -> None:
-    """Take `noise` to `z` through the Gaussian `which` of each draw, and add to both densities."""
-    n = z.shape[2]
+    """Take `noise` to `z` through the Gaussian `which` of each draw, and add to both densities.
+
+    Each case reads the noise from one place further on, which gives every value to another unknown
+    and saves making new ones. `e` (unknowns,) is scratch space.
+    """
+    n, narrow, wide = z.shape[2], np.log(1 - wide_share), np.log(wide_share)
     for c in range(z.shape[0]):
         for d in range(z.shape[1]):
-            k, e = which[c, d], noise[c, d]
-            usual = other = count = 0.0
+            k, own = which[c, d], noise[c + d * n :]
+            more = np.float32(WIDER - 1 if is_wide[c, d] else 0)
+            whole = other = count = np.float32(0)
             for i in range(n):
-                if changed[k, i]:
-                    e[i] *= WIDER if is_wide[c, d] else 1.0
-                    other += e[i] * e[i]
-                    count += 1
-                else:
-                    usual += e[i] * e[i]
-            log_noise = np.logaddexp(
-                np.log(1 - wide_share) - other / 2,
-                np.log(wide_share) - count * np.log(WIDER) - other / (2 * WIDER**2),
-            )
+                flag = np.float32(changed[k, i])
+                e[i] = own[i] + own[i] * flag * more
+                whole += e[i] * e[i]
+                other += e[i] * e[i] * flag
+                count += flag
+            log_noise = -other / 2
+            if wide_share and count:
+                log_noise = np.logaddexp(
+                    log_noise + narrow, wide - count * np.log(WIDER) - other / (2 * WIDER**2)
+                )
             for r in range(stretches.shape[1] - 1, -1, -1):
                 along = np.float32(0)
                 for i in range(n):
@@ -138,5 +127,5 @@ def _transport(
                 z[c, d, i] = start + (place - cell) * (end - start)
                 squares += score * score
                 volume += log_slopes[i, side, cell]
-            log_proposal[c, d] += log_noise - usual / 2 - volume
+            log_proposal[c, d] += log_noise - (whole - other) / 2 - volume
             log_prior[c, d] -= squares / 2 + volume

@@ -6,16 +6,17 @@ from dataclasses import replace
 import numpy as np
 
 from copula_vae.arrays import Array
-from copula_vae.posterior.copula_mixture import CopulaMixture
 from copula_vae.posterior.encoder import Encoder
 from copula_vae.sampling import importance
 from copula_vae.sampling.attempts import ATTEMPTS, Attempt, Batch
 from copula_vae.sampling.batches import in_batches
-from copula_vae.sampling.mixture_draws import MixtureDraws, draw_mixture
+from copula_vae.sampling.mixture_draws import draw_mixture
 from copula_vae.sampling.settings import DEFAULTS, Settings
 from copula_vae.sampling.target import Draws, Target, resample
 
 VALUES_PER_CHUNK = 2**18  # values drawn at once; they stay in cache
+LARGEST_BATCH = 32
+MIXTURE_VALUES = 2**20  # its draws are so quick that smaller batches would wait for Python's lock
 # A mixture is usually so near exact that every fourth draw shows it. Under this ESS, more are made.
 CHECKED_EVERY, CLEAR_ESS, MORE_CHECKS = 4, 15, 1000
 
@@ -34,13 +35,16 @@ def refine(
 
     def sample(target: Target, cases: range, rng: np.random.Generator) -> list[Draws]:
         proposable = [case for case in cases if usable[case]]
-        batch = Batch(target, cases, ess, encoder, proposable, settings, rng)
+        proposal = encoder and importance.proposal_of(
+            encoder, target, cases, settings.importance, rng
+        )
+        batch = Batch(target, cases, ess, proposal, proposable, settings, rng)
         found: dict[int, Draws] = {}
         for attempt in attempts:
             found |= attempt(batch, found)
         return [found[case] for case in cases]
 
-    return in_batches(sample, target, _batch_size(target, ess), rng)
+    return in_batches(sample, target, _batch_size(encoder, target, ess), rng)
 
 
 def network_alone(
@@ -54,39 +58,46 @@ def network_alone(
     usable, settings = within_training(encoder, target), DEFAULTS.importance
 
     def sample(target: Target, cases: range, rng: np.random.Generator) -> list[tuple[Array, Draws]]:
-        q = importance.posterior_of(encoder, target, cases)
-        if isinstance(q, CopulaMixture):
-            z, rounds = _checked_mixture(encoder, target, cases, draw_mixture(q, count, rng), rng)
+        proposal = importance.proposal_of(encoder, target, cases, settings, rng)
+        if isinstance(proposal, importance.MixtureProposal):
+            z, checks = _checked_mixture(proposal, target, cases, count, rng)
         else:
-            z, _ = importance.network_draws(q, count, rng)
-            rounds = importance.network_proposal(encoder, target, settings, rng, cases, count)
-        checks = {case: importance.pool([each]) for case, each in zip(cases, rounds, strict=True)}
+            z, _ = importance.network_draws(
+                importance.posterior_of(encoder, target, cases), count, rng
+            )
+            checks = _pooled(cases, proposal(list(cases), count))
         missed = importance.misses_peak(target, checks, settings).tolist()
         return [
             (own, replace(checks[case], method="network", reliable=usable[case], misses_peak=miss))
             for case, own, miss in zip(cases, z, missed, strict=True)
         ]
 
-    return in_batches(sample, target, _batch_size(target, count), rng)
+    return in_batches(sample, target, _batch_size(encoder, target, count), rng)
 
 
 def _checked_mixture(
-    encoder: Encoder, target: Target, cases: range, drawn: MixtureDraws, rng: np.random.Generator
-) -> tuple[Array, list[importance.Round]]:
+    proposal: importance.MixtureProposal,
+    target: Target,
+    cases: range,
+    count: int,
+    rng: np.random.Generator,
+) -> tuple[Array, dict[int, Draws]]:
     """The states, and a few of them through the physics.
 
     Where those leave doubt, many new ones are weighed, and the states are resampled from them.
     """
+    drawn = draw_mixture(proposal.q, count, rng)
     some = (np.ascontiguousarray(part[:, ::CHECKED_EVERY]) for part in drawn)
-    z, rounds = drawn.z, importance.evaluate(target, cases, *some)
-    for row, case in enumerate(cases):
-        if importance.pool([rounds[row]]).ess < CLEAR_ESS:
-            (rounds[row],) = importance.network_proposal(
-                encoder, target, DEFAULTS.importance, rng, [case], MORE_CHECKS
-            )
-            weighed = importance.pool([rounds[row]])
-            z[row] = weighed.z[resample(weighed.weights, z.shape[1], rng)]
-    return z, rounds
+    checks = _pooled(cases, importance.evaluate(target, cases, *some))
+    if doubtful := [case for case in cases if checks[case].ess < CLEAR_ESS]:
+        checks |= _pooled(doubtful, proposal(doubtful, MORE_CHECKS))
+    for case in doubtful:
+        drawn.z[cases.index(case)] = checks[case].z[resample(checks[case].weights, count, rng)]
+    return drawn.z, checks
+
+
+def _pooled(cases: Sequence[int], rounds: list[importance.Round]) -> dict[int, Draws]:
+    return {case: importance.pool([each]) for case, each in zip(cases, rounds, strict=True)}
 
 
 def within_training(encoder: Encoder, target: Target) -> list[bool]:
@@ -98,5 +109,8 @@ def within_training(encoder: Encoder, target: Target) -> list[bool]:
     return (~gaps | encoder.settings.gaps).tolist()
 
 
-def _batch_size(target: Target, draws: float) -> int:
-    return int(VALUES_PER_CHUNK / (draws * len(target.prior)))
+def _batch_size(encoder: Encoder | None, target: Target, draws: float) -> int:
+    values = draws * len(target.prior)
+    if encoder and encoder.settings.posterior == "copula_mixture":
+        return int(MIXTURE_VALUES / values)
+    return min(int(VALUES_PER_CHUNK / values), LARGEST_BATCH)
