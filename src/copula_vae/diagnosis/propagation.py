@@ -9,6 +9,7 @@ from copula_vae.arrays import Array, Indices
 from copula_vae.bridge import Bridge
 from copula_vae.diagnosis.as_built import AsBuilt
 from copula_vae.observation.likelihood import Likelihood
+from copula_vae.parallel import map_in_order
 from copula_vae.solvers.solver import Modes
 from copula_vae.unknowns.factors import against_drawings
 
@@ -39,10 +40,16 @@ class Propagation:
         values = self.bridge.n_modes, 1 + len(self.bridge.sensors)
         errors = np.zeros((len(states), len(self.builds) // 2, *values))
         moved = np.flatnonzero((states != self.bridge.unchanged_state.numpy()).any(1))
-        for start in range(0, len(moved), CASES_AT_ONCE):
-            cases = moved[start : start + CASES_AT_ONCE]
+
+        def of_batch(batch: int) -> Array:
+            cases = moved[batch * CASES_AT_ONCE :][:CASES_AT_ONCE]
             own = torch.from_numpy(states[cases, None])
             changed = self.drawn.modes_at(against_drawings(self.bridge.unknowns, self.builds, own))
             healthy = Modes(*(part.expand(len(cases), *part.shape[1:]) for part in self.healthy))
-            errors[cases] = shifts(changed, cases) - shifts(healthy, cases)
+            return shifts(changed, cases) - shifts(healthy, cases)
+
+        if len(moved):
+            errors[moved] = np.concatenate(
+                [*map_in_order(of_batch, -(-len(moved) // CASES_AT_ONCE))]
+            )
         return errors

@@ -48,7 +48,7 @@ class SelectionSettings:
 
 
 SELECTION = SelectionSettings()
-VALUES_AT_ONCE = 2**19  # of the candidates' residuals, which then stay in the cache
+VALUES_AT_ONCE = 2**18  # of the candidates' residuals, which then stay in the cache
 
 
 class Miswiring(NamedTuple):

@@ -57,6 +57,7 @@ class Search:
         self.edges = np.union1d(noise.even_edges(self.n, max(bins, 10)), latest.clip(min=0))
         self._binned = lru_cache(2)(self._bin)
 
+    @shifts.on_one_thread()
     def changes(self, threshold: float = THRESHOLD) -> list[Change]:
         """Those that are large enough to matter, in order."""
         spans = self._segment(threshold, may_drift=True)
@@ -110,8 +111,8 @@ class Search:
             finer = np.union1d(edges, low + noise.even_edges(high - low, 2 * FINER))
             if len(finer) == len(edges):
                 break
-            edges = finer
-            strength, best = self._best(_steps(edges, first), given, edges)
+            edges, near = finer, finer[(finer >= low) & (finer <= high)]
+            strength, best = self._best(_steps(near, first), given, edges)
         if not (may_drift and drifts):
             return strength, best
         return max((strength, best), self._best(drifts, given, edges))

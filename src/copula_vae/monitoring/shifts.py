@@ -3,7 +3,8 @@
 The cost depends on the number of bins, and so hardly grows with the length of the series.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -69,6 +70,16 @@ class Binned:
         design = np.kron(np.eye(self.d), profiles)
         pull = self.precision @ design
         return pull, np.linalg.inv(design.T @ pull + np.eye(design.shape[1]) / FREE**2)
+
+
+@contextmanager
+def on_one_thread() -> Iterator[None]:
+    """Matrices of this size are inverted in a third of the time if BLAS wakes no threads."""
+    import scipy.linalg  # noqa: F401  only a BLAS that is loaded can be limited
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1, "blas"):
+        yield
 
 
 def _inverse(covariances: Array) -> Array:

@@ -115,9 +115,9 @@ class Likelihood:
         flat = fit.residuals.reshape(*size[:2], -1)
         along = flat @ directions.swapaxes(1, 2)
         explained = (along**2 @ (shrink * (2 - shrink)).swapaxes(1, 2))[..., 0]
-        left = (
-            (flat - along * shrink @ directions).reshape(size) if residuals else np.zeros((0,) * 4)
-        )
+        if residuals:
+            flat -= along @ (shrink.swapaxes(1, 2) * directions)
+        left = fit.residuals if residuals else np.zeros((0,) * 4)
         return Fit(fit.log_likelihood + explained / 2, fit.chi_square - explained, left)
 
     def turned(self, modes: Modes, cases: slice | Indices = slice(None)) -> Modes:
