@@ -6,43 +6,75 @@ from itertools import groupby
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import numpy as np
 import pandas as pd
+import torch
 from harness import Setup, run_command, table
 
-FOLDER = Path(__file__).parents[1] / "tests/reference/events"
-BRIDGE, BASELINE = FOLDER / "bridge.yaml", FOLDER / "baseline.csv"
+from copula_vae.evaluation.test_set import evaluate
+from copula_vae.model import load
+from copula_vae.sampling.refinement import refine
+from copula_vae.training.data import held_out_scenarios
+from copula_vae.training.site import Site
+
+REFERENCE = Path(__file__).parents[1] / "tests/reference"
 BRIEFLY = ["trainer.max_steps=8", "data.train=2000", "data.test=2", "figures.enabled=false"]
-# Each way's repeats of the 220 surveys. A run on one of each stands for the start-up, and for the
-# search for lasting changes, whose cost follows their number.
-REPEATS = {"sampling": 3, "refined": 10, "--no-refine": 20}
-METRICS = ("mse_ratio", "coverage95", "agreement", "refined_agreement", "repaid_after")
+# Each way's repeats of a bridge's surveys. A run on one of each stands for the start-up, and for
+# the search for lasting changes, whose cost follows their number.
+REPEATS = {
+    "events": {"sampling": 4, "refined": 10, "--no-refine": 40},
+    "solid/deck": {"sampling": 3, "refined": 3, "--no-refine": 30},
+}
+PRIOR_CASES = {"events": 4000, "solid/deck": 1000}  # the error lies in a few of them
+CASES_AT_ONCE, LIMIT_ESS, SEED = 250, 500, 1
+METRICS = ("agreement", "refined_agreement", "repaid_after")
 
 
 def run(setup: Setup) -> Iterator[str]:
-    with TemporaryDirectory() as name:
-        scratch = Path(name)
-        options = "--baseline", BASELINE, "--out", scratch / "model", *setup.size([], BRIEFLY)
-        usage = run_command("fit", BRIDGE, *options)
-        metrics = json.loads((scratch / "model/metrics.json").read_text())
-        yield table(
-            ("`fit` (s)", "peak memory (MB)", *METRICS), [(*usage, *map(metrics.get, METRICS))]
-        )
-        yield compare(scratch / "model", scratch, setup.quick)
+    for name in setup.size(list(REPEATS), ["events"]):
+        with TemporaryDirectory() as folder:
+            scratch, files = Path(folder), REFERENCE / name
+            model = scratch / "model"
+            options = "--baseline", files / "baseline.csv", "--out", model, *setup.size([], BRIEFLY)
+            usage = run_command("fit", files / "bridge.yaml", *options)
+            metrics = json.loads((model / "metrics.json").read_text())
+            yield compare(name, model, scratch, setup.quick)
+            accuracy = on_prior_cases(model, setup.size(PRIOR_CASES[name], 2))
+            yield table(
+                ("bridge", "`fit` (s)", "peak memory (MB)", "MSE ratio", "95% coverage", *METRICS),
+                [(name, *usage, *accuracy, *map(metrics.get, METRICS))],
+            )
 
 
-def compare(model: Path, scratch: Path, quick: bool = False) -> str:
+def on_prior_cases(folder: Path, count: int) -> tuple[float, float]:
+    """The network's MSE in the zones over the exact posterior's, and its intervals' coverage."""
+    model, rng = load(folder), np.random.default_rng(SEED)
+    site = Site(model.bridge, model.baseline)
+    test = held_out_scenarios(model.bridge, SEED, count, site)
+    sums = np.zeros(3)
+    for rows in torch.arange(count).split(CASES_AT_ONCE):
+        target, truth = site.target(test.observation.select(rows)), test.z[rows]
+        alone = evaluate(model, target.observation, truth, refine=False).metrics
+        exact = [each.weights @ each.z for each in refine(model.encoder, target, LIMIT_ESS, rng)]
+        limit = ((exact - truth.numpy())[:, : model.bridge.n_zones] ** 2).mean()
+        sums += len(rows) * np.array([alone["mse"], limit, alone["coverage95"]])
+    return sums[0] / sums[1], sums[2] / count
+
+
+def compare(name: str, model: Path, scratch: Path, quick: bool = False) -> str:
     """Whole commands, files written included."""
-    surveys = pd.read_csv(FOLDER / "later.csv")
+    files = REFERENCE / name
+    surveys = pd.read_csv(files / "later.csv")
     labels = list(surveys["measurement"].unique()[: 1 if quick else None])
     events = [list(own) for _, own in groupby(labels, lambda label: label.rpartition("-")[0])]
     ways = {
-        "sampling": (BRIDGE, "--baseline", BASELINE),
+        "sampling": (files / "bridge.yaml", "--baseline", files / "baseline.csv"),
         "refined": (model,),
         "--no-refine": (model, "--no-refine"),
     }
     rows, sampled, slowest = [], pd.Series(), 0.0
     for way, (source, *options) in ways.items():
-        repeats = 2 if quick else REPEATS[way]
+        repeats = 2 if quick else REPEATS[name][way]
         many = [label for event in events for label in event * repeats]
         seconds = []
         # The first run fills the compiler's cache.
@@ -55,7 +87,7 @@ def compare(model: Path, scratch: Path, quick: bool = False) -> str:
         if way == "sampling":
             sampled, slowest = found, each
         rows.append((way, len(many), each, slowest / each, float((found == sampled).mean())))
-    return table(("way", "surveys", "ms a survey", "times as fast", "same findings"), rows)
+    return table((name, "surveys", "ms a survey", "times as fast", "same findings"), rows)
 
 
 def write_surveys(surveys: pd.DataFrame, labels: list[str], path: Path) -> None:

@@ -18,7 +18,7 @@ optimizer:
   schedule: one_cycle
   l2: 0
 trainer:
-  max_steps: 1500
+  max_steps: 1400
   gradient_clip_val: 5.0
   check_val_every_n_epoch: 1
 figures:

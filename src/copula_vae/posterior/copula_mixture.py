@@ -4,7 +4,6 @@ Rare causes give a posterior a peak for each explanation, which no one copula ca
 q(z) = q(s) q(u | s) |du/dz|, where s says which unknowns are changed, and u are their scores.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -124,8 +123,8 @@ class CopulaMixture:
 class MixtureHead(nn.Module):
     """Hidden features (..., width) -> a `CopulaMixture`, as a correction to the matched filter.
 
-    It is trained on cases whose changes have `odds` times the prior's. Out of training mode, that
-    is undone exactly, by prior correction (King and Zeng, 2001).
+    It is trained on cases whose rare changes have `odds` times the prior's. Out of training mode,
+    that is undone exactly, by prior correction (King and Zeng, 2001).
     """
 
     def __init__(self, prior: JointPrior, width: int, odds: float = 1.0) -> None:
@@ -151,5 +150,5 @@ class MixtureHead(nn.Module):
         log_weights = pad(leading, (1, 0)).log_softmax(-1)
         patterns = Patterns(log_weights, following + prior, self.pairs, left, right)
         if not self.training:
-            patterns = patterns.tilted(torch.full_like(prior, -math.log(self.odds)))
+            patterns = patterns.tilted(-self.scores.if_rare(self.odds).log().float())
         return CopulaMixture(self, patterns, self.context(hidden), seen)

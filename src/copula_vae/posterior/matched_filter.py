@@ -10,6 +10,7 @@ from copula_vae.bridge import Bridge
 from copula_vae.observation.departures import Departures
 from copula_vae.observation.noise import NoiseModel, Observation
 from copula_vae.posterior.prior_scores import REACH, STEP, PriorScores
+from copula_vae.unknowns.effects import Following
 
 SIZES = 12  # equally likely sizes of each change
 SOUND_STATES = 256  # enough for the variance of a sound bridge's modes
@@ -65,7 +66,10 @@ class MatchedFilter(nn.Module):
         """Solve the signatures of the bridge as `built`, whose healthy shapes were `measured`."""
         bridge = built or self._bridge
         knots, n = PriorScores(bridge.joint_prior).knots, len(bridge.unknowns)
-        states = knots[:, 0, knots.shape[-1] // 2].repeat(n, SIZES, 1)
+        # How far one part follows another's loss shapes that loss's signature.
+        follows = torch.tensor([isinstance(each.effect, Following) for each in bridge.unknowns])
+        usual = torch.where(follows, bridge.joint_prior.mean, knots[:, 0, knots.shape[-1] // 2])
+        states = usual.repeat(n, SIZES, 1)
         for i, own in enumerate(states):
             own[:, i] = knots[i, 1, ((self.sizes + REACH) / STEP).long()]
         scores = torch.randn(n, SOUND_STATES, generator=torch.Generator().manual_seed(0))

@@ -13,6 +13,7 @@ from copula_vae.unknowns.priors import Prior
 REACH, CELLS = 5.0, 1024  # the table has equal cells between the scores -5 and 5
 STEP = 2 * REACH / CELLS
 GRID = 2**16  # values, among which a distribution function is inverted
+RARE = 1 / 3  # a chance of a change
 NEVER = 1e-12  # stands for a chance of 0, so that its logarithm is finite
 
 
@@ -49,9 +50,13 @@ class PriorScores(nn.Module):
 
         return changed, own_side(cells.double() * STEP + within - REACH), own_side(log_slopes)
 
+    def if_rare(self, odds: float) -> Tensor:
+        """(unknowns,): `odds` for each whose change is rare, and 1 for the others."""
+        return torch.where(self.chances < RARE, torch.full_like(self.chances, odds), 1.0)
 
-def with_more_changes(prior: JointPrior, uniform: Tensor, odds: float) -> Tensor:
-    """As `prior.icdf`, with the odds of each change multiplied by `odds`."""
+
+def with_more_changes(prior: JointPrior, uniform: Tensor, odds: Tensor) -> Tensor:
+    """As `prior.icdf`, with the odds of each change multiplied by `odds` (unknowns,)."""
     usual = torch.stack([_tabulate(each)[0][0, [0, -1]] for each in prior.priors])
     below, above = prior.cdf(usual.T)
     sound = above - below

@@ -123,7 +123,12 @@ class MixtureProposal:
     """A `Proposal` from a mixture of copulas, which encodes its `cases` only once."""
 
     def __init__(
-        self, q: CopulaMixture, target: Target, cases: range, share: float, rng: np.random.Generator
+        self,
+        q: CopulaMixture,
+        target: Target,
+        cases: Sequence[int],
+        share: float,
+        rng: np.random.Generator,
     ) -> None:
         """A `share` of the draws are defensive."""
         self.q, self._target, self._cases, self._share, self._rng = q, target, cases, share, rng
@@ -139,7 +144,7 @@ class MixtureProposal:
 def proposal_of(
     encoder: Encoder,
     target: Target,
-    cases: range,
+    cases: Sequence[int],
     settings: ImportanceSettings,
     rng: np.random.Generator,
 ) -> Proposal:

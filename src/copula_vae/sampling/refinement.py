@@ -44,7 +44,7 @@ def refine(
             found |= attempt(batch, found)
         return [found[case] for case in cases]
 
-    return in_batches(sample, target, _batch_size(encoder, target, ess), rng)
+    return in_batches(sample, target, _batch_size(encoder, target, ess, MORE_CHECKS), rng)
 
 
 def network_alone(
@@ -109,8 +109,8 @@ def within_training(encoder: Encoder, target: Target) -> list[bool]:
     return (~gaps | encoder.settings.gaps).tolist()
 
 
-def _batch_size(encoder: Encoder | None, target: Target, draws: float) -> int:
-    values = draws * len(target.prior)
+def _batch_size(encoder: Encoder | None, target: Target, draws: float, fewest: int = 0) -> int:
+    """A mixture makes at least the `fewest` draws for its harder cases."""
     if encoder and encoder.settings.posterior == "copula_mixture":
-        return int(MIXTURE_VALUES / values)
-    return min(int(VALUES_PER_CHUNK / values), LARGEST_BATCH)
+        return int(MIXTURE_VALUES / (max(draws, fewest) * len(target.prior)))
+    return min(int(VALUES_PER_CHUNK / (draws * len(target.prior))), LARGEST_BATCH)

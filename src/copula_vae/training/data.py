@@ -11,18 +11,18 @@ from torch import Tensor
 
 from copula_vae.bridge import Bridge
 from copula_vae.observation.noise import NoiseModel, Observation
-from copula_vae.posterior.prior_scores import PriorScores, with_more_changes
+from copula_vae.posterior.prior_scores import RARE, PriorScores, with_more_changes
 from copula_vae.solvers.solver import Modes
 from copula_vae.training.seeds import start_stream, stream_seed
 from copula_vae.training.settings import Settings, modal_values
 from copula_vae.training.site import Site, SiteModes, SiteNoise
 
-SOLVES_PER_CALL = 16_384
+SOLVES_PER_CALL, SITE_SOLVES = 16_384, 4096
 VALUES_AT_ONCE = 2**23  # 64 MB: a large bridge is worked on in fewer scenarios at a time
 TEST_BLOCK = 1000
 SAMPLE_SIZE = 20_000  # enough scenarios to set the encoder's input scaling
 # A mixture's error lies in the rare cases with several changes, so it is trained on more of them:
-# with this many changes on average, unless that takes more than so many times the prior's odds.
+# with this many rare ones on average, unless that takes more than so many times the prior's odds.
 CHANGES, MOST_ODDS = 2.4, 4.0
 
 
@@ -39,10 +39,12 @@ def solve_scenarios(
 ) -> tuple[Tensor, Modes | SiteModes]:
     """States from the prior, and their modes in float32, which halves the largest array.
 
-    The odds of each change are multiplied by `odds`.
+    The odds of each rare change are multiplied by `odds`.
     """
     prior = bridge.joint_prior
-    icdf = prior.icdf if odds == 1 else partial(with_more_changes, prior, odds=odds)
+    icdf = prior.icdf
+    if odds != 1:
+        icdf = partial(with_more_changes, prior, odds=PriorScores(prior).if_rare(odds))
     z = torch.rand(count, len(bridge.unknowns), dtype=torch.float64)
     frequencies = torch.empty(count, bridge.n_modes)
     shapes = torch.empty(count, bridge.n_modes, len(bridge.sensors))
@@ -51,7 +53,7 @@ def solve_scenarios(
         if site
         else Modes(frequencies, shapes)
     )
-    size = min(SOLVES_PER_CALL, VALUES_AT_ONCE // modal_values(bridge))
+    size = min(SITE_SOLVES if site else SOLVES_PER_CALL, VALUES_AT_ONCE // modal_values(bridge))
     for start in range(0, count, size):
         rows = slice(start, start + size)
         z[rows] = icdf(z[rows])  # all at once would take five times the memory
@@ -78,8 +80,8 @@ def held_out_scenarios(
 
 
 def _odds(bridge: Bridge) -> float:
-    expected = float(PriorScores(bridge.joint_prior).chances.sum())
-    return min(max(CHANGES / expected, 1.0), MOST_ODDS)
+    chances = PriorScores(bridge.joint_prior).chances
+    return float((CHANGES / chances[chances < RARE].sum()).clamp(1, MOST_ODDS))
 
 
 class ScenarioData(LightningDataModule):

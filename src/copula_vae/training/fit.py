@@ -9,7 +9,12 @@ from copula_vae.bridge import Bridge
 from copula_vae.model import Model, Surveys, read_surveys
 from copula_vae.process import loading_libraries
 from copula_vae.training.folder import RunFolder
-from copula_vae.training.settings import GivenBridge, Settings, compose, key_of
+from copula_vae.training.settings import GivenBridge, Settings, compose, key_of, modal_values
+
+# A bridge as built is trained for about the same time whatever its size, in unknowns × values. At
+# this size, half of a step's time depends on it.
+USUAL_SIZE = 1900
+SCALED, LEAST_SHARE = ("trainer.max_steps", "data.train"), 0.65
 
 
 def fit(
@@ -50,7 +55,12 @@ def _compose(bridge: GivenBridge, overrides: Sequence[str], baseline: Surveys | 
     if baseline is None:
         return compose(["experiment=field", *overrides], bridge)
     drawn = bridge if isinstance(bridge, Bridge) else Bridge.from_file(bridge)
-    return compose(["experiment=as_built", *overrides], bridge, read_surveys(baseline, drawn))
+    settings = compose(["experiment=as_built", *overrides], bridge, read_surveys(baseline, drawn))
+    if {"experiment", "trainer.max_epochs", *SCALED} & set(map(key_of, overrides)):
+        return settings
+    share = min(1, 2 / (1 + len(drawn.unknowns) * modal_values(drawn) / USUAL_SIZE))
+    smaller = {key: round(max(share, LEAST_SHARE) * settings[key]) for key in SCALED}
+    return replace(settings, values=settings.values | smaller)
 
 
 def _private(settings: Settings, overrides: Sequence[str]) -> Settings:

@@ -33,6 +33,7 @@ from copula_vae.training.surrogate import Surrogate, train_surrogate
 
 # In scenarios × weights. Under this, waking a thread for each operation costs what it gains.
 WORK_PER_THREAD = 1e8
+MIXTURE_WORK_PER_THREAD = 2e9  # most of its step is in small operations
 
 
 def train_model(settings: Settings) -> Model:
@@ -59,7 +60,9 @@ class Training:
     def useful_threads(self) -> int:
         """How many threads a training step on the CPU can keep busy."""
         weights = sum(parameter.numel() for parameter in self.module.encoder.parameters())
-        return math.ceil(self.settings["data.batch_size"] * weights / WORK_PER_THREAD)
+        is_mixture = self.settings["posterior"] == "copula_mixture"
+        work = MIXTURE_WORK_PER_THREAD if is_mixture else WORK_PER_THREAD
+        return math.ceil(self.settings["data.batch_size"] * weights / work)
 
     def run(self, observers: Sequence[Callback] = (), signals: StopSignals | None = None) -> Model:
         """Train to the end, and return the model on the CPU."""
