@@ -6,7 +6,7 @@ defaults:
 posterior: copula_mixture
 
 encoder:
-  hidden: [160, 160, 160]
+  hidden: [160, 160]
   style: gated
 data:
   train: 300000

@@ -81,3 +81,14 @@ def test_a_decks_girder_and_zone_are_named(reference):
     for event, names in named(diagnosis, ("zone", "support", "bearing")):
         assert names == zones.get(event, set())
     assert set(diagnosis.status) == {"ok"}
+
+
+def test_columns_that_are_all_out_of_place_are_not_passed_as_faulty_sensors(reference):
+    folder = reference / "events"
+    bridge = cv.Bridge.from_file(folder / "bridge.yaml")
+    later = cv.read_measurements(folder / "later.csv", bridge)
+    fields = ("labels", "frequencies", "shapes", "temperatures", "timestamps")
+    later = replace(later, **{name: getattr(later, name)[:2] for name in fields})
+    shifted = replace(later, shapes=np.roll(later.shapes, 3, -1))
+    diagnosis = cv.diagnose(bridge, shifted, baseline=folder / "baseline.csv", ess=100)
+    assert "ok" not in diagnosis.status

@@ -6,7 +6,7 @@ import pytest
 
 from copula_vae import Diagnosis, write_results
 from copula_vae.diagnosis.result import Changes
-from copula_vae.formats.csv_output import write_csv
+from copula_vae.formats.csv_output import write_csv, write_grid
 from copula_vae.unknowns.defaults import default_unknowns
 
 
@@ -106,3 +106,26 @@ def test_a_failed_write_leaves_the_old_table(tmp_path):
     with pytest.raises(ZeroDivisionError):
         write_csv(tmp_path / "t.csv", ["b"], ([1 / n] for n in (1, 0)))
     assert [rows(path) for path in tmp_path.iterdir()] == [[["a"], ["1"]]]
+
+
+def test_a_grid_reads_back_as_the_csv_module_would_have_written_it(tmp_path):
+    rng = np.random.default_rng(0)
+    labels = ["", 'a "b", c', "=1+1", "two\nlines", "null"]
+    items = [(("", None), ("],[",)), (("-x", 0.1), ("null",))]
+    numbers = rng.normal(size=(5, 2, 3)) * 10.0 ** rng.integers(-300, 300, (5, 2, 3))
+    numbers[0, 0] = np.nan, 0, 1
+    write_grid(tmp_path / "grid.csv", "abcdefg", labels, items, numbers)
+    plain = [
+        (label, *before, *row.tolist(), *after)
+        for label, own in zip(labels, numbers, strict=True)
+        for (before, after), row in zip(items, own, strict=True)
+    ]
+    write_csv(tmp_path / "plain.csv", "abcdefg", plain)
+    found, expected = (
+        [
+            [*row[:3], *(cell and float(cell) for cell in row[3:6]), *row[6:]]
+            for row in rows(path)[1:]
+        ]
+        for path in (tmp_path / "grid.csv", tmp_path / "plain.csv")
+    )
+    assert found == expected

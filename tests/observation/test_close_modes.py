@@ -1,10 +1,19 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import torch
 from torch.testing import assert_close
 
 import copula_vae as cv
-from copula_vae.observation.close_modes import CloseModes, clusters, sort_clusters, turn_clusters
+from copula_vae.observation.close_modes import (
+    CloseModes,
+    clusters,
+    near_spares,
+    sort_clusters,
+    turn_clusters,
+)
+from copula_vae.observation.departures import Departures
 from copula_vae.observation.discrepancy import Discrepancy
 from copula_vae.observation.likelihood import Likelihood
 from copula_vae.observation.noise import NoiseModel, Observation, SensorGroups
@@ -100,3 +109,18 @@ def test_a_loss_is_placed_though_every_survey_mixes_the_modes_its_own_way(twins,
     today = measured(damaged.frequencies.numpy(), damaged.shapes.numpy())
     diagnosis = cv.diagnose(twins, today, baseline=surveys(healthy, 10), ess=100)
     assert np.argwhere(diagnosis.p_damaged > 0.5).tolist() == [[0, 1], [1, 1]]
+
+
+def test_a_last_mode_that_turns_towards_an_unmeasured_one_is_no_departure(twins):
+    frequencies, shapes = turned(twins.healthy_modes(), [0.0, 0.5, -0.9])
+    three = replace(
+        twins, n_modes=3, noise=replace(twins.noise, frequency=(0.005,) * 3, shape=(0.02,) * 3)
+    )
+    assert near_spares(three) == 1
+    # A blend's frequency lies between its modes', by the squares of its coefficients.
+    last = frequencies[:, 2].lerp(
+        frequencies[:, 3], torch.tensor([0.0, 0.5, -0.9]).double().sin() ** 2
+    )
+    measured = Modes(torch.column_stack([frequencies[:, :2], last]), -7 * shapes[:, :3])
+    assert Departures(three)(measured)[1:, 2].abs().amax(-1).min() > 0.3
+    assert Departures(three, spares=1)(measured).abs().max() < 0.005

@@ -1,5 +1,6 @@
 """The mixture of copulas is a density, and its compiled draws follow it."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -8,10 +9,12 @@ import torch
 from scipy import stats
 
 from copula_vae.observation.noise import NoiseModel
+from copula_vae.posterior.copula_mixture import Patterns
 from copula_vae.posterior.encoder import Encoder, EncoderSettings
-from copula_vae.posterior.prior_scores import PriorScores
+from copula_vae.posterior.prior_scores import PriorScores, with_more_changes
 from copula_vae.sampling.mixture_correction import Correction
 from copula_vae.sampling.mixture_draws import draw_mixture
+from copula_vae.sampling.pattern_draws import draw_patterns
 from copula_vae.unknowns.joint import JointPrior
 from copula_vae.unknowns.priors import NormalPrior, SparsePrior, UniformPrior
 
@@ -42,6 +45,46 @@ def test_scores_are_standard_normal_on_each_side_of_a_prior():
     assert changed.double().mean(0).tolist() == pytest.approx([0.297, 0], abs=0.01)
     for own in (scores[changed], scores[~changed[:, 0], 0], scores[:, 1]):
         assert stats.kstest(own, "norm").statistic < 0.02
+
+
+def test_more_changes_multiply_the_odds_and_keep_each_side_of_the_prior():
+    torch.manual_seed(0)
+    gain = SparsePrior(NormalPrior(1, 0.003, 0.985, 1.015), UniformPrior(0, 2), 0.1)
+    prior = JointPrior([gain, replace(gain, p_changed=0.5), UniformPrior(0.5, 1)])
+    table, uniform = PriorScores(prior), torch.rand(20_000, 3, dtype=torch.float64)
+    changed, scores, _ = table(with_more_changes(prior, uniform, table.if_rare(3)))
+    assert changed.double().mean(0).tolist() == pytest.approx([0.248, 0.495, 0], abs=0.01)
+    for own in (scores[changed[:, 0], 0], scores[~changed[:, 0], 0], scores[:, 2]):
+        assert stats.kstest(own, "norm").statistic < 0.025
+
+
+def test_a_tilt_is_bayes_rule_on_every_pattern(untrained_on):
+    q, prior = untrained_on(changes=[])
+    every = torch.tensor(list(product([False, True], repeat=len(prior))))
+    shifts = torch.linspace(-2, 1, len(prior))
+    before, after = (
+        torch.cat([each.log_prob(pattern[None]) for pattern in every])
+        for each in (q.patterns, q.patterns.tilted(shifts))
+    )
+    assert after == pytest.approx((before + every.float() @ shifts).log_softmax(0), abs=1e-3)
+
+
+def test_each_case_of_a_batch_draws_its_patterns_as_often_as_it_says():
+    torch.manual_seed(0)
+    weights, following, left, right = (torch.randn(3, *size) for size in [[5], [4], [3, 4], [3, 4]])
+    patterns = Patterns(weights.log_softmax(-1), following, torch.randn(4, 4), left, right)
+    drawn = draw_patterns(
+        weights.double().softmax(-1), patterns.every_log_odds(), 40_000, np.random.default_rng(0)
+    )
+    assert (drawn.cases[drawn.which] == [[0], [1], [2]]).all()
+    assert np.bincount(drawn.which.ravel()) / 40_000 == pytest.approx(
+        np.exp(drawn.log_prob), abs=0.007
+    )
+    trained = [
+        float(patterns.log_prob(torch.from_numpy(changed).expand(3, -1))[case])
+        for changed, case in zip(drawn.changed, drawn.cases, strict=True)
+    ]
+    assert drawn.log_prob == pytest.approx(trained, abs=1e-3)
 
 
 def test_the_patterns_probabilities_sum_to_one(untrained_on):

@@ -237,6 +237,8 @@ def test_a_false_peak_is_searched_again(monkeypatch, river):
 
 
 def test_data_that_nothing_explains_end_soon(river):
+    """Its sensors cannot fail, since ten dead ones would explain any shapes."""
+    river = replace(river, unknowns=tuple(u for u in river.unknowns if u.kind != "sensor"))
     observation = target_of(river, river.unchanged_state[None]).observation
     target = Target(river, observation._replace(shapes=observation.shapes.roll(3, -1)))
     (draws,) = refine(None, target, 100, np.random.default_rng(0))

@@ -12,6 +12,7 @@ import copula_vae as cv
 from copula_vae.cli import main
 from copula_vae.commands import diagnose
 from copula_vae.formats.stored_baseline import describe_baseline, digest_of, rebuild_baseline
+from copula_vae.training.fit import _compose
 from copula_vae.training.settings import compose
 from copula_vae.training.site import Site, SiteNoise
 
@@ -113,12 +114,22 @@ def test_training_cases_have_the_baselines_gaps_and_the_noise_that_they_state():
     [
         (["posterior=copula_mixture"], "objective=calibrated"),
         (["experiment=as_built", "baseline=b.csv"], "bridge_file="),
+        (["experiment=paper", "optimizer.name=soap"], "optimizer.l2=0"),
         (["bridge_file=b.yaml", "baseline=b.csv"], "experiment=as_built"),
     ],
 )
 def test_impossible_set_ups_are_refused(overrides, remedy):
     with pytest.raises(cv.InputError, match=remedy):
         compose(overrides)
+
+
+def test_a_large_bridge_gets_fewer_steps_unless_the_user_sets_them():
+    deck = Path(__file__).parents[1] / "reference/solid/deck"
+    usual = compose(["experiment=as_built"])["trainer.max_steps"]
+    files = deck / "bridge.yaml", deck / "baseline.csv"
+    assert _compose(BRIDGE, [], BASELINE)["trainer.max_steps"] == usual
+    assert _compose(files[0], [], files[1])["trainer.max_steps"] < 0.7 * usual
+    assert _compose(files[0], ["trainer.max_steps=5000"], files[1])["trainer.max_steps"] == 5000
 
 
 def test_fit_is_suggested_only_when_it_would_repay_itself(tmp_path, capsys, monkeypatch):

@@ -24,6 +24,7 @@ HERE = Path(__file__).parent
 ROOT = HERE.parents[1]
 SHORT = """data.train=64 data.validation=16 data.batch_size=32 trainer.max_steps=4
     trainer.check_val_every_n_epoch=1 trainer.accelerator=cpu"""
+WITH_ADAM = "experiment=as_built optimizer.name=adam"
 # Each with the reads back to the host that a step may make: the status of `eigh`, and whether a
 # state is beyond a reduced model's reach.
 SET_UPS = {
@@ -36,7 +37,13 @@ SET_UPS = {
     # Adam magnifies the rounding by which two solvers differ, the more so with many unknowns.
     "bridge_file=deck.yaml data.gaps=true samples=2 solver=eigh": 2,
     "bridge_file=deck.yaml experiment=field": 0,
-    "bridge_file=events/bridge.yaml baseline=events/baseline.csv experiment=as_built": 0,
+    # Rounding chooses SOAP's first basis where a gradient is not of full rank, so it steps gently.
+    "objective=calibrated optimizer.name=soap optimizer.l2=0 optimizer.lr=1e-4": 0,
+    # The deck's last mode blends with a spare one.
+    **{
+        f"bridge_file={name}/bridge.yaml baseline={name}/baseline.csv {WITH_ADAM}": 0
+        for name in ("events", "solid")
+    },
     "bridge_file=chain.yaml": 2,
 }
 
@@ -62,6 +69,7 @@ def printed(tmp_path_factory):
     for name in ("two_span.yaml", "deck.yaml"):
         (folder / name).write_bytes((ROOT / "examples" / name).read_bytes())
     shutil.copytree(ROOT / "tests/reference/events", folder / "events")
+    shutil.copytree(ROOT / "tests/reference/solid/deck", folder / "solid")
     command = [sys.executable, HERE / "pretend_runs.py", *(f"{SHORT} {s}" for s in SET_UPS)]
     paths = [str(ROOT / "src"), str(ROOT / "benchmarks")]
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(paths)}

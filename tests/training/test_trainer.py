@@ -148,6 +148,7 @@ EARLY = "early_stopping.patience=2 optimizer.schedule=constant optimizer.lr=0.3"
         "trainer.max_steps=18 trainer.check_val_every_n_epoch=2",
         "trainer.max_steps=18 experiment=field",
         "trainer.max_steps=18 decoder=surrogate surrogate.steps=20",
+        "trainer.max_steps=26 experiment=as_built",  # SOAP renews its basis at step 20
         f"trainer.max_steps=400 {EARLY}",
     ],
 )

@@ -133,7 +133,7 @@ def _answer(
         states, caveat = by_ratios_alone(bridge, states, rng), RATIOS_ALONE
     summary.add(i, states, posterior.weights, rng)
     summary.add_miswiring(i, prepared.wiring)
-    status, message, summary.p_any[i] = judge(inference, i, posterior, ess, summary.p_any[i])
+    status, message, summary.p_any[i] = judge(inference, i, posterior, ess, summary)
     said = message, bound_warning(bridge, summary.at_bound(i)), caveat, prepared.messages[i]
     reached = np.nan if ess is None else float(posterior.exact.ess)
     check, message = posterior.check, " ".join(filter(None, said))

@@ -8,6 +8,8 @@ from copula_vae.diagnosis.fit_check import explain_misfit
 from copula_vae.diagnosis.inference import Inference, Posterior
 from copula_vae.diagnosis.pooling import FALSE_ALARMS
 from copula_vae.diagnosis.result import Status
+from copula_vae.diagnosis.screening import MOST_MISWIRINGS
+from copula_vae.diagnosis.summary import Summary
 from copula_vae.diagnosis.tally import tally
 from copula_vae.text import listing
 from copula_vae.unknowns.kinds import LOWEST
@@ -17,11 +19,19 @@ MOST_SHIFT = 0.35  # of a probability by the weights; chance alone gives half th
 
 
 def judge(
-    inference: Inference, row: int, posterior: Posterior, ess: int | None, p_changed: float
+    inference: Inference, row: int, posterior: Posterior, ess: int | None, summary: Summary
 ) -> tuple[Status, str, float]:
     """One measurement's status and its reason, and `p_changed` as far as the draws bear it out."""
-    prepared = inference.prepared
+    prepared, p_changed = inference.prepared, summary.p_any[row]
     status, message = status_of(prepared.bridge, posterior, ess)
+    # Enough dead sensors would explain any shapes at all.
+    faulty, sensors = summary.faulty_sensors(row), len(prepared.bridge.sensors)
+    if status == Status.OK and faulty > max(MOST_MISWIRINGS, sensors / 2):
+        status = Status.UNRELIABLE
+        message = (
+            f"Only faults in {faulty} of the {sensors} sensors would explain these shapes. Check "
+            "the order of the cables and of the file's columns."
+        )
     if status != Status.OK and prepared.baseline:
         is_sampled = posterior.is_widened or posterior.exact.ess >= LEAST_ESS
         p_changed = max(p_changed * is_sampled, inference.p_differs(row))

@@ -70,6 +70,9 @@ class Summary:
             low, high = self.statistics["q025"], self.statistics["q975"]
             low[row, column], high[row, column] = sorted((low[row, column], high[row, column]))
 
+    def faulty_sensors(self, row: int) -> int:
+        return sum(self.p_each[row, column] > 0.5 for column, _ in self._gains)
+
     def at_bound(self, rows: int | slice = slice(None)) -> Mask:
         """Which unknowns have probably changed, and by as much as their priors allow."""
         lower, upper = self._bounds

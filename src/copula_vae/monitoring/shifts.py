@@ -90,7 +90,7 @@ def _inverse(covariances: Array) -> Array:
     for covariance, inverse in zip(covariances, inverses, strict=True):
         root, failed = dpotrf(covariance.T, lower=True)
         if failed:
-            return np.linalg.inv(covariances)
+            return np.asarray(np.linalg.inv(covariances))
         half = dpotri(root, lower=True, overwrite_c=True)[0]
         np.add(half, half.T, out=inverse)
         np.fill_diagonal(inverse, half.diagonal())

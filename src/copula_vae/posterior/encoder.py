@@ -62,7 +62,7 @@ class Encoder(nn.Module):
             MatchedFilter(bridge, settings.spares) if by_cause else Features(bridge, settings.gaps)
         )
         if settings.style == "gated":
-            self.trunk, width = gated_mlp(self.features.size, *settings.hidden), settings.hidden[0]
+            self.trunk, width = gated_mlp(self.features.size, settings.hidden), settings.hidden[0]
         else:
             self.trunk, width = _plain_mlp(self.features.size, settings), settings.hidden[-1]
         if by_cause:

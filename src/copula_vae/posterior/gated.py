@@ -16,6 +16,7 @@ class GatedBlock(nn.Module):
         return hidden + self.down(nn.functional.silu(gates) * values)
 
 
-def gated_mlp(inputs: int, width: int, *inner: int) -> nn.Sequential:
-    """One linear layer to `width`, and then a block for each of the `inner` widths."""
-    return nn.Sequential(nn.Linear(inputs, width), *(GatedBlock(width, each) for each in inner))
+def gated_mlp(inputs: int, hidden: tuple[int, ...]) -> nn.Sequential:
+    """One linear layer to the first of the `hidden` widths, and then a block for each of them."""
+    blocks = (GatedBlock(hidden[0], inner) for inner in hidden)
+    return nn.Sequential(nn.Linear(inputs, hidden[0]), *blocks)

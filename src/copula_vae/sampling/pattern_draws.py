@@ -41,7 +41,8 @@ def draw_patterns(
     uniform = 1 - rng.random(count * n + cases, np.float32)  # a 0 would be under every rate
     tags = rng.integers(1, 2**50, size=n)
     _draw(*given, uniform, tags, np.empty((2 * count, 2), np.int64), *found)
-    return PatternDraws(found.which, *(part[: found.which.max() + 1] for part in found[1:]))
+    used = slice(found.which.max() + 1)
+    return PatternDraws(found.which, found.changed[used], found.cases[used], found.log_prob[used])
 
 
 @partial(compiled, fastmath={"contract", "arcp", "reassoc"})
