@@ -9,12 +9,12 @@ encoder:
   hidden: [160, 160]
   style: gated
 data:
-  train: 300000
+  train: 600000
   batch_size: 1024
   gaps: true
 optimizer:
   name: soap
-  lr: 3e-3
+  lr: 6e-3
   schedule: one_cycle
   l2: 0
 trainer:

@@ -32,6 +32,7 @@ OUTPUTS = (
 )
 CACHE = "answers.sqlite"  # in --out, for the next run
 FIT_SECONDS, SHARE_SAVED = 300, 0.75  # about what `fit` takes, and what its model saves of a run
+MOST_UNKNOWNS = 60  # with more, as on a deck, refining its answers may take as long as sampling
 
 
 def run(arguments: Namespace) -> None:
@@ -79,7 +80,8 @@ def run(arguments: Namespace) -> None:
     write_state(state, out)
     show_diagnosis(verdict)
     say(f"Wrote {', '.join(OUTPUTS)} to {out}")
-    if not trained and baseline and SHARE_SAVED * seconds > FIT_SECONDS:
+    would_repay = SHARE_SAVED * seconds > FIT_SECONDS and len(bridge.unknowns) <= MOST_UNKNOWNS
+    if not trained and baseline and would_repay:
         say(
             f"Tip: for {count:,} measurements, a trained model repays its training. Run "
             f"`copula-vae fit {arguments.model} --baseline FILE --out RUN` once, and give RUN in "

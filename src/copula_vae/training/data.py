@@ -23,7 +23,7 @@ TEST_BLOCK = 1000
 SAMPLE_SIZE = 20_000  # enough scenarios to set the encoder's input scaling
 # A mixture's error lies in the rare cases with several changes, so it is trained on more of them:
 # with this many rare ones on average, unless that takes more than so many times the prior's odds.
-CHANGES, MOST_ODDS = 2.4, 4.0
+CHANGES, MOST_ODDS = 3.4, 4.0
 
 
 class Scenarios(NamedTuple):
@@ -118,6 +118,10 @@ class ScenarioData(LightningDataModule):
         self.modes = type(self.modes)(*(part.to(device) for part in self.modes))
         self.observed = None if self.observed is None else self.observed.to(device)
         self.validation = self.validation.to(device)
+
+    def release(self) -> None:
+        """Free the training scenarios, which are most of a run's memory."""
+        del self.z, self.modes, self.observed, self.sample
 
     def train_dataloader(self) -> "Epochs":
         trainer = self.trainer

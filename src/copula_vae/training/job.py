@@ -96,6 +96,7 @@ def _complete(
         observers.append(ProgressDisplay(training.history, name, shares_terminal))
     with at_most_threads(training.useful_threads):
         model = training.run(observers, signals)
+    training.data.release()
     model.save(folder.path / "model.pt")
     training.history.write(folder.path / "history.csv")
     tracker.log_history(training.history.rows)
