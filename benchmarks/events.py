@@ -26,7 +26,11 @@ REPEATS = {
     "solid/box": {"sampling": 10, "refined": 30, "--no-refine": 100},
     "solid/deck": {"sampling": 3, "refined": 3, "--no-refine": 30},
 }
-PRIOR_CASES = {"events": 4000, "solid/box": 4000, "solid/deck": 1000}  # the error lies in a few of them
+PRIOR_CASES = {
+    "events": 4000,
+    "solid/box": 4000,
+    "solid/deck": 1000,
+}  # the error lies in a few of them
 CASES_AT_ONCE, LIMIT_ESS, SEED = 250, 500, 1
 METRICS = ("agreement", "refined_agreement", "repaid_after")
 
