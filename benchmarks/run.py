@@ -41,7 +41,7 @@ def main() -> int:
     parser.add_argument("--out", type=Path, default=Path("runs/benchmarks"))
     parser.add_argument("--threads", type=int, default=min(2, os.cpu_count() or 1))
     parser.add_argument("--quick", action="store_true", help="only check that they run")
-    parser.add_argument("--against", type=Path, help="another checkout, for `events` and `decks`")
+    parser.add_argument("--against", type=Path, help="another checkout, for `decks`")
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(BENCHMARKS):
         parser.error(f"{', '.join(unknown)}: no such benchmark. Use {', '.join(BENCHMARKS)}.")
