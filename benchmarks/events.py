@@ -13,6 +13,7 @@ from harness import Setup, run_command, table
 
 from copula_vae.evaluation.test_set import evaluate
 from copula_vae.model import load
+from copula_vae.process import COUNT_SETTINGS
 from copula_vae.sampling.refinement import refine
 from copula_vae.training.data import held_out_scenarios
 from copula_vae.training.site import Site
@@ -26,11 +27,8 @@ REPEATS = {
     "solid/box": {"sampling": 10, "refined": 30, "--no-refine": 100},
     "solid/deck": {"sampling": 3, "refined": 3, "--no-refine": 30},
 }
-PRIOR_CASES = {
-    "events": 4000,
-    "solid/box": 4000,
-    "solid/deck": 1000,
-}  # the error lies in a few of them
+# So many, since most of the error lies in a few of them.
+PRIOR_CASES = {"events": 4000, "solid/box": 4000, "solid/deck": 1000}
 CASES_AT_ONCE, LIMIT_ESS, SEED = 250, 500, 1
 METRICS = ("agreement", "refined_agreement", "repaid_after")
 
@@ -41,7 +39,8 @@ def run(setup: Setup) -> Iterator[str]:
             scratch, files = Path(folder), REFERENCE / name
             model = scratch / "model"
             options = "--baseline", files / "baseline.csv", "--out", model, *setup.size([], BRIEFLY)
-            usage = run_command("fit", files / "bridge.yaml", *options)
+            # As for a user who has set nothing: training then chooses its own threads.
+            usage = run_command("fit", files / "bridge.yaml", *options, unset=COUNT_SETTINGS)
             metrics = json.loads((model / "metrics.json").read_text())
             yield compare(name, model, scratch, setup.quick)
             accuracy = on_prior_cases(model, setup.size(PRIOR_CASES[name], 2))

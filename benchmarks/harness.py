@@ -51,10 +51,13 @@ def timed(work: Callable[[], T]) -> tuple[T, float]:
     return work(), time.perf_counter() - start
 
 
-def run_command(*arguments: str | Path, checkout: Path | None = None) -> tuple[float, float]:
+def run_command(
+    *arguments: str | Path, checkout: Path | None = None, unset: Sequence[str] = ()
+) -> tuple[float, float]:
     """The seconds and the peak megabytes of one `copula-vae` command, of any `checkout`."""
     command = [*COMMAND, *arguments]
-    environment = os.environ | ({"PYTHONPATH": str(checkout / "src")} if checkout else {})
+    environment = {name: value for name, value in os.environ.items() if name not in unset}
+    environment |= {"PYTHONPATH": str(checkout / "src")} if checkout else {}
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, env=environment) as process:
         (_, status, usage), seconds = timed(lambda: os.wait4(process.pid, 0))
     if status:
