@@ -20,6 +20,7 @@ FEW_CHANGES = 6  # past these, each further one is sought and diagnosed with les
 MOST_CHANGES = 20  # past these, only a change later than all the others is sought
 BINS, MOST_VALUES = 100, 1200  # of a series, and of bins times channels that are correlated
 FINER = 12  # parts into which the bins beside a step are cut, to date it
+MERGED = 6  # bins that count as one meanwhile, if they are more than so many away
 DRIFT_ENDS = 20  # places at which a drift may start or end
 SHORTEST_DRIFT = 0.08  # of the series; anything quicker is taken as steps
 REVERSED = 0.4  # a change that ends under this share of itself from the baseline undoes another
@@ -55,7 +56,7 @@ class Search:
         # Bins shrink towards the end, so that a long record shows a new change as soon as any.
         latest = self.n - np.geomspace(1, max(self.n / bins * 4, self.run), 14).astype(int)
         self.edges = np.union1d(noise.even_edges(self.n, max(bins, 10)), latest.clip(min=0))
-        self._binned = lru_cache(2)(self._bin)
+        self._binned = lru_cache(6)(self._bin)
 
     @shifts.on_one_thread()
     def changes(self, threshold: float = THRESHOLD) -> list[Change]:
@@ -105,17 +106,32 @@ class Search:
         shortest = max(2 * self.run, SHORTEST_DRIFT * self.n)
         drifts = [Span(a, b) for a in ends for b in (*ends, self.n - 1) if b - a >= shortest]
         strength, best = self._best(_steps(edges, first), given, edges)
-        while strength > THRESHOLD / 2:
-            at = int(np.searchsorted(edges, best.start))
+        closely = -np.inf
+        if strength > THRESHOLD / 2:
+            closely, best = self._dated(best, given, edges, first)
+            edges = np.union1d(edges, best.start)
+            strength, _ = self._best([best], given, edges)
+        if may_drift and drifts and (drift := self._best(drifts, given, edges))[0] > strength:
+            return drift
+        # A level that lasts for less than a bin shows only in the finer ones.
+        return max(strength, closely), best
+
+    def _dated(
+        self, step: Span, given: list[Span], edges: Indices, first: int
+    ) -> tuple[float, Span]:
+        """The `step` at its own row, by cutting the bins beside it ever finer, and its strength."""
+        # Far bins only give the levels on either side, so they are merged.
+        away = np.arange(len(edges)) - np.searchsorted(edges, step.start)
+        kept = edges[(abs(away) <= MERGED) | (away % MERGED == 0)]
+        edges, strength = np.union1d(kept, np.array([(0, 0), *given]).ravel()), -np.inf
+        while True:
+            at = int(np.searchsorted(edges, step.start))
             low, high = np.r_[edges, self.n][[max(at - 1, 0), at + 1]]
             finer = np.union1d(edges, low + noise.even_edges(high - low, 2 * FINER))
             if len(finer) == len(edges):
-                break
+                return strength, step
             edges, near = finer, finer[(finer >= low) & (finer <= high)]
-            strength, best = self._best(_steps(near, first), given, edges)
-        if not (may_drift and drifts):
-            return strength, best
-        return max((strength, best), self._best(drifts, given, edges))
+            strength, step = self._best(_steps(near, first), given, edges)
 
     def least_found(self, row: int, threshold: float = THRESHOLD) -> Array:
         """The multiple (causes,) of each cause's effect that a step at `row` needs, to be found."""
