@@ -5,7 +5,7 @@ import torch
 
 from copula_vae.arrays import Array
 from copula_vae.bridge import Bridge
-from copula_vae.observation.likelihood import Likelihood
+from copula_vae.observation.likelihood import NEGLIGIBLE, Likelihood
 from copula_vae.solvers.solver import Modes
 from copula_vae.unknowns.kinds import SOUND_ZONE
 
@@ -31,7 +31,12 @@ class UsualScatter:
         return (residuals[:, 1:] - residuals[:, :1]) / self._steps.numpy()[:, None, None]
 
     def allowed_in(self, likelihood: Likelihood) -> Likelihood:
-        return likelihood.allowing(self.sensitivities(likelihood) * self._sds[:, None, None])
+        errors = self.sensitivities(likelihood) * self._sds[:, None, None]
+        flat = errors.reshape(*errors.shape[:2], -1)
+        # The cases share their principal directions, so one decomposition drops the faint ones.
+        mixed = np.linalg.eigh(np.tensordot(flat, flat, ((0, 2), (0, 2))))[1].T @ flat
+        kept = mixed[:, ((mixed**2).sum(-1) > NEGLIGIBLE).any(0)]
+        return likelihood.allowing(kept.reshape(*kept.shape[:2], *errors.shape[2:]))
 
     def p_differs(self, likelihood: Likelihood) -> Array:
         """The probability (cases,) that more has changed than noise and this scatter."""

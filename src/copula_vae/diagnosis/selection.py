@@ -140,13 +140,14 @@ class Selection:
         total, structural = np.zeros_like(left), np.zeros_like(left)
         miswirings = np.zeros((cases, len(self.miswirings)))
         rows = np.arange(cases)
-        costs, blocks = outliers.cost(left, total, effects, np.zeros((cases, 1)), rows)
+        nothing = np.zeros((cases, 1))
+        costs, blocks = outliers.cost(left, total, effects, nothing, nothing, rows)
         best, block = costs[:, 0], blocks[:, 0]
         for _ in range(SELECTION.steps):
             scales = ((effects @ left[..., None])[..., 0] / lengths)[rows]
             scales = scales.clip(*SELECTION.stretch)
             scales[:, sized:] = 1
-            costs, blocks = outliers.cost(left, total, effects, scales, rows)
+            costs, blocks = outliers.cost(left, total, effects, scales, priors[rows], rows)
             odds = np.exp(_lowest_at_zero(np.c_[costs + priors[rows], best[rows]]) / -2)
             chosen = odds.argmax(1)
             shares = (odds / odds.sum(1, keepdims=True))[:, sized:-1]
@@ -199,7 +200,7 @@ class _Outliers:
         is_allowed = (sizes > 0) & (counts.sum((1, 2))[:, None] - sizes >= SELECTION.least_left)
         is_allowed &= (counts.any(-1).sum(1) >= SELECTION.least_modes)[:, None]
         costs = SELECTION.size_cost + 2 * np.log(kinds / SELECTION.outlier)
-        self._squares = np.empty((modes, 1 + readings // modes))
+        self._scratch = np.empty((2, modes + readings))
         self.shares = np.tile(shares_in_error(readings // modes), modes)
         self.sizes, self.costs = sizes.clip(min=1), np.where(is_allowed, costs, np.inf)
 
@@ -207,15 +208,21 @@ class _Outliers:
         return 1 + (self.shares * effects) ** 2
 
     def cost(
-        self, left: Array, total: Array, effects: Array, scales: Array, cases: Indices
+        self,
+        left: Array,
+        total: Array,
+        effects: Array,
+        scales: Array,
+        priors: Array,
+        cases: Indices,
     ) -> tuple[Array, Indices]:
         """-2 log likelihood (cases, candidates), and the outlying block, or 0 for none.
 
         Each candidate's effect is scaled, taken from the residuals `left`, and added to `total`.
         """
         found = np.empty(scales.shape), np.empty(scales.shape, np.intp)
-        own = self.shares, self.sizes, self.costs, self._squares
-        trial_costs(left, total, effects, scales, cases, *own, *found)
+        own = self.shares, self.sizes, self.costs, self._scratch
+        trial_costs(left, total, effects, scales, priors, cases, *own, *found)
         return found
 
 

@@ -181,8 +181,10 @@ def _compare(
                     # At d = 2, 2/π makes the approximation exact at t = 0.
                     volume += (d - 1) / 2 * np.log((along * scale) ** 2 + max(d - 2, 2 / np.pi))
                     if residuals.size:
-                        for s in order[ends[g] : ends[g + 1]]:
+                        scale = np.copysign(scale, along)
+                        for k in range(ends[g], ends[g + 1]):
+                            s = np.uint64(order[k])
                             across = along * unit[i, m, s] - seen[i, m, s] * shapes[i, p, m, s]
-                            residuals[i, p, m, 1 + s] = across * np.copysign(scale, along)
+                            residuals[i, p, m, np.uint64(1) + s] = across * scale
             chi_square[i, p] = squares
             log_likelihood[i, p] = volume - squares / 2
