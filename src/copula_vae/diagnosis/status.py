@@ -10,12 +10,10 @@ from copula_vae.diagnosis.pooling import FALSE_ALARMS
 from copula_vae.diagnosis.result import Status
 from copula_vae.diagnosis.screening import MOST_MISWIRINGS
 from copula_vae.diagnosis.summary import Summary
-from copula_vae.diagnosis.tally import tally
 from copula_vae.text import listing
 from copula_vae.unknowns.kinds import LOWEST
 
 LEAST_ESS = 10  # a smaller sample says nothing; an untrained network's has a size of one or two
-MOST_SHIFT = 0.35  # of a probability by the weights; chance alone gives half this at LEAST_ESS
 
 
 def judge(
@@ -53,7 +51,7 @@ def status_of(bridge: Bridge, posterior: Posterior, ess: int | None) -> tuple[St
             f"The physics does not bear out the network's answer: its {len(draws.z):,} draws have "
             f"an effective size of {draws.ess:.0f}. Leave refinement on, or train for longer."
         )
-    if ess is None and (draws.misses_peak or _largest_shift(bridge, posterior) > MOST_SHIFT):
+    if ess is None and draws.misses_peak:
         return Status.UNRELIABLE, (
             "The physics favours another explanation than the network's, so this measurement is "
             "unlike its training. Leave refinement on."
@@ -70,16 +68,6 @@ def status_of(bridge: Bridge, posterior: Posterior, ess: int | None) -> tuple[St
             "answer may be off. Try fewer zones, or a lower --ess."
         )
     return Status.OK, ""
-
-
-def _largest_shift(bridge: Bridge, posterior: Posterior) -> float:
-    """The most that the answer and its check differ by, in any unknown's chance of a change."""
-    limits = np.array([unknown.unchanged * 2 for unknown in bridge.unknowns]).T
-    answered, checked = (
-        tally(z, weights, limits).p_outside
-        for z, weights in (posterior[:2], (posterior.exact.z, posterior.exact.weights))
-    )
-    return float(abs(answered - checked).max())
 
 
 def bound_warning(bridge: Bridge, at_bound: Mask) -> str:

@@ -5,8 +5,8 @@ import numpy as np
 from copula_vae.arrays import Array, Mask
 from copula_vae.bridge import Bridge
 from copula_vae.diagnosis.screening import Wiring
-from copula_vae.diagnosis.tally import tally
 from copula_vae.errors import InputError
+from copula_vae.sampling.tally import tally
 from copula_vae.sampling.target import resample
 from copula_vae.unknowns.kinds import wording_of
 

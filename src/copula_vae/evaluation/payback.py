@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -14,38 +14,38 @@ from copula_vae.sampling.refinement import network_alone, refine
 from copula_vae.sampling.target import Target
 
 ESS = 1000  # a diagnosis's default
-BLOCK, MOST_CASES = 8, 104
-WORK = 2.5e8  # solves × unknowns × modes, after which no block is begun
+MOST_CASES = 104
+WORK = 2.5e8  # solves × unknowns × modes, after which sampling takes no more cases
 
 
 def compare_with_sampling(
     encoder: Encoder, target_of: Callable[[slice], Target], cases: int, seconds: float, seed: int
 ) -> dict[str, float]:
     """Metrics from the first of so many test `cases`, for a network that took `seconds` to make."""
-    rng, work = np.random.default_rng(seed), 0.0
-    ways = {
-        "sampling": lambda t: [(d.z, d.weights) for d in refine(None, t, ESS, rng)],
-        "refined": lambda t: [(d.z, d.weights) for d in refine(encoder, t, ESS, rng)],
-        "network": lambda t: [
+    rng, cases = np.random.default_rng(seed), min(cases, MOST_CASES)
+    ways: dict[str, Callable[[Target], Iterator[tuple[Array, Array]]]] = {
+        "sampling": lambda t: ((d.z, d.weights) for d in refine(None, t, ESS, rng)),
+        "refined": lambda t: ((d.z, d.weights) for d in refine(encoder, t, ESS, rng)),
+        "network": lambda t: (
             (z, np.full(len(z), 1 / len(z)))
             for z, _ in network_alone(encoder, t, draws_alone(encoder), rng)
-        ],
+        ),
     }
     findings: dict[str, list[Mask]] = {way: [] for way in ways}
-    times: dict[str, list[float]] = {way: [] for way in ways}
-    for start in range(0, min(cases, MOST_CASES), BLOCK):
-        target = target_of(slice(start, start + BLOCK))
-        for way, sample in ways.items():
-            began = time.perf_counter()
-            answers = sample(target)
-            times[way].append((time.perf_counter() - began) / len(target))
-            findings[way] += [_findings(target.bridge, *answer) for answer in answers]
-        work += target.solves * len(target.prior) * target.bridge.n_modes
-        if work > WORK:
-            break
+    each: dict[str, float] = {}
+    for way, sample in ways.items():
+        list(sample(target_of(slice(1))))  # compiles the samplers
+        target, began = target_of(slice(cases)), time.perf_counter()
+        for answer in sample(target):
+            findings[way].append(_findings(target.bridge, *answer))
+            each[way] = (time.perf_counter() - began) / len(findings[way])
+            if (
+                way == "sampling"
+                and target.solves * len(target.prior) * target.bridge.n_modes > WORK
+            ):
+                break
+        cases = len(findings[way])
 
-    # The first block also compiles the samplers.
-    each = {way: float(np.mean(own[1:] or own)) for way, own in times.items()}
     saved = each["sampling"] - each["refined"]
     same = {way: np.equal(findings[way], findings["sampling"]).all(1).mean() for way in ways}
     return {

@@ -12,8 +12,9 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import pad, softplus
 
+from copula_vae.posterior.laplace import Fitted, Laplace
 from copula_vae.posterior.marginals import log_normal
-from copula_vae.posterior.matched_filter import Match, Seen, against_best, compressed
+from copula_vae.posterior.matched_filter import Matched, against_best, compressed
 from copula_vae.posterior.prior_scores import PriorScores
 from copula_vae.unknowns.joint import JointPrior
 
@@ -21,7 +22,6 @@ STRETCHES = 4  # directions in which the data tie the scores together
 PAIR_RANK = 3  # of the table of how one cause alters the odds of another
 MOST_LEADERS = 8  # `log_prob` is exact for so many changes, and a lower bound for more
 CERTAIN = 40.0  # log odds
-NARROWER = 1.5  # a changed score starts with an sd of exp(-1.5)
 FIRST_WEIGHTS = 0.3  # on PyTorch's own, so that training starts near the matched filter's answer
 
 
@@ -87,7 +87,8 @@ class CopulaMixture:
     head: "MixtureHead"
     patterns: Patterns
     context: Tensor  # (..., width)
-    seen: Seen
+    matched: Matched
+    laplace: Laplace
 
     def log_prob(self, value: Tensor) -> Tensor:
         """Of one state (..., unknowns) for each measurement."""
@@ -100,55 +101,65 @@ class CopulaMixture:
         rows = torch.tensor(cases)
         log_weights, following, pairs, left, right = self.patterns
         patterns = Patterns(log_weights[rows], following[rows], pairs, left[rows], right[rows])
-        matches = (Match(odds[rows], score[rows]) for odds, score in self.seen[1:])
-        seen = Seen(self.seen.features[rows], *matches)
-        return CopulaMixture(self.head, patterns, self.context[rows], seen)
+        matched = self.matched.select(rows)
+        return CopulaMixture(self.head, patterns, self.context[rows], matched, self.laplace)
 
     def given(self, changed: Tensor, cases: Tensor | None = None) -> Gaussian:
         """q(u | s) for a pattern (..., unknowns) of each measurement, or of each of `cases`."""
-        parts = self.context, *self.seen.first, self.seen.second.score, self.seen.again.score
-        context, log_odds, alone, second, again = (p if cases is None else p[cases] for p in parts)
-        leader = log_odds.masked_fill(~changed, -1e30).argmax(-1, keepdim=True)
-        first = torch.where(changed.sum(-1, keepdim=True) > 1, again, alone)
-        guess = second.scatter(-1, leader, first.gather(-1, leader)) * changed
-        hidden = context + self.head.of_pattern(torch.cat([changed.float(), guess], -1))
-        both = self.head.gaussian(hidden).unflatten(-1, (2, 2 + STRETCHES, -1))
-        if_changed, if_usual = both.unbind(-3)
-        own = torch.where(changed[..., None, :], if_changed, if_usual)
-        return Gaussian(
-            own[..., 0, :] + guess, own[..., 1, :] + NARROWER * changed, own[..., 2:, :]
-        )
+        context = self.context if cases is None else self.context[cases]
+        matched = self.matched if cases is None else self.matched.select(cases)
+        guess, rank = matched.guess(changed)
+        fit = self.laplace(matched.residuals, matched.precision, changed, guess, rank)
+        return self.head.corrected(context, changed, guess, fit)
 
 
 class MixtureHead(nn.Module):
-    """Hidden features (..., width) -> a `CopulaMixture`, as a correction to the matched filter.
+    """Hidden features (..., width) -> a `CopulaMixture`.
 
-    It is trained on cases whose rare changes have `odds` times the prior's. Out of training mode,
-    that is undone exactly, by prior correction (King and Zeng, 2001).
+    Its patterns are a correction to the matched filter, and its Gaussians one to the Laplace
+    approximation. It is trained on cases whose rare changes have `odds` times the prior's. Out of
+    training mode, that is undone exactly, by prior correction (King and Zeng, 2001).
     """
 
-    def __init__(self, prior: JointPrior, width: int, odds: float = 1.0) -> None:
+    def __init__(self, prior: JointPrior, values: int, width: int, odds: float = 1.0) -> None:
         super().__init__()
         n = len(prior)
         self.scores, self.odds = PriorScores(prior), odds
         self.patterns = nn.Linear(width, (2 + 2 * PAIR_RANK) * n)
         self.pairs = nn.Parameter(torch.zeros(n, n))
         self.trust = nn.Parameter(torch.full((2, n), 0.7))  # in each round of the filter
-        self.context, self.of_pattern = nn.Linear(width, width), nn.Linear(2 * n, width)
-        last = nn.Linear(width, 2 * (2 + STRETCHES) * n)
+        self.context = nn.Linear(width, width)
+        self.of_pattern = nn.Linear(4 * n + values + 1, width)
+        last = nn.Linear(width, 2 * (2 + STRETCHES) * n + 3)
         self.gaussian = nn.Sequential(nn.SiLU(), nn.Linear(width, width), nn.SiLU(), last)
         for layer in (self.patterns, last):
             layer.weight.data *= FIRST_WEIGHTS
 
-    def forward(self, hidden: Tensor, seen: Seen) -> CopulaMixture:
+    def forward(self, hidden: Tensor, matched: Matched, laplace: Laplace) -> CopulaMixture:
         outputs = self.patterns(hidden).unflatten(-1, (2 + 2 * PAIR_RANK, -1))
         leading, following, left, right = outputs.split([1, 1, PAIR_RANK, PAIR_RANK], -2)
-        ranks = against_best(seen.first.log_odds)
+        ranks = against_best(matched.first.log_odds)
         leading = leading[..., 0, :] + self.trust[0] * (ranks[..., 1:] - ranks[..., :1])
         prior = self.scores.chances.logit().float()
-        following = following[..., 0, :] + self.trust[1] * compressed(seen.second.log_odds - prior)
+        beside = compressed(matched.second.log_odds - prior)
+        following = following[..., 0, :] + self.trust[1] * beside
         log_weights = pad(leading, (1, 0)).log_softmax(-1)
         patterns = Patterns(log_weights, following + prior, self.pairs, left, right)
         if not self.training:
             patterns = patterns.tilted(-self.scores.if_rare(self.odds).log().float())
-        return CopulaMixture(self, patterns, self.context(hidden), seen)
+        return CopulaMixture(self, patterns, self.context(hidden), matched, laplace)
+
+    def corrected(self, context: Tensor, changed: Tensor, guess: Tensor, fit: Fitted) -> Gaussian:
+        """q(u | s), from the filter's `guess` of the scores and the `fit` that began there."""
+        log_sd = fit.sd.log()
+        shown = changed, guess, fit.mean * changed, log_sd / 2, fit.left / 2, fit.excess.log()
+        outputs = self.gaussian(context + self.of_pattern(torch.cat(shown, -1)))
+        each, trust = outputs.split([outputs.shape[-1] - 3, 3], -1)
+        if_changed, if_usual = each.unflatten(-1, (2, 2 + STRETCHES, -1)).unbind(-3)
+        own = torch.where(changed[..., None, :], if_changed, if_usual)
+        # Large changes do not add, so the network says how far to follow the fit.
+        in_usual, in_sizes, in_sds = (1 + trust).split(1, -1)
+        mean = torch.where(changed, guess + in_sizes * (fit.mean - guess), in_usual * fit.mean)
+        return Gaussian(
+            mean + own[..., 0, :] * fit.sd.sqrt(), own[..., 1, :] - in_sds * log_sd, own[..., 2:, :]
+        )

@@ -15,7 +15,7 @@ from copula_vae.posterior.copula_mixture import CopulaMixture, MixtureHead
 from copula_vae.posterior.features import Features
 from copula_vae.posterior.gated import gated_mlp
 from copula_vae.posterior.marginals import Marginal, Mixture, TruncatedNormal
-from copula_vae.posterior.matched_filter import MatchedFilter
+from copula_vae.posterior.matched_filter import MatchedFilter, Seen
 from copula_vae.unknowns.priors import Prior, SparsePrior
 
 POSTERIORS = ("copula", "independent", "mixture", "flow", "copula_mixture")
@@ -66,7 +66,8 @@ class Encoder(nn.Module):
         else:
             self.trunk, width = _plain_mlp(self.features.size, settings), settings.hidden[-1]
         if by_cause:
-            self.mixture = MixtureHead(self.prior, width, settings.odds)
+            values = bridge.n_modes * (1 + len(bridge.sensors))
+            self.mixture = MixtureHead(self.prior, values, width, settings.odds)
             return
 
         # For each unknown: a location and a scale, or three components that each add a weight.
@@ -84,10 +85,11 @@ class Encoder(nn.Module):
 
             self.splines = Splines(width, n).float()
 
-    def forward(self, observation: Observation) -> GaussianCopula | CopulaMixture:
+    def forward(self, observation: Observation | Seen) -> GaussianCopula | CopulaMixture:
+        """A mixture's `features` have no weights, so what they give may be passed instead."""
         if isinstance(self.features, MatchedFilter):
-            seen = self.features(observation)
-            return self.mixture(self.trunk(seen.features), seen)
+            seen = observation if isinstance(observation, Seen) else self.features(observation)
+            return self.mixture(self.trunk(seen.features), seen.matched, self.features.laplace)
         hidden = self.trunk(self.features(observation))
         each, pairs = self.head(hidden).double().split(self.splits, dim=-1)
         marginals = self._marginals(each.unflatten(-1, (self.n_unknowns, -1)))

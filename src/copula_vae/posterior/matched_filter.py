@@ -9,11 +9,11 @@ from torch.special import ndtri
 from copula_vae.bridge import Bridge
 from copula_vae.observation.departures import Departures
 from copula_vae.observation.noise import NoiseModel, Observation
-from copula_vae.posterior.prior_scores import REACH, STEP, PriorScores
+from copula_vae.posterior.laplace import Laplace, Precision
+from copula_vae.posterior.prior_scores import CELLS, PriorScores
 from copula_vae.unknowns.effects import Following
 
 SIZES = 12  # equally likely sizes of each change
-SOUND_STATES = 256  # enough for the variance of a sound bridge's modes
 FIRST_SIZE_SD = 0.5  # as a share: a second cause may have biased the size of the first this much
 LINEAR_REACH = 6.0  # larger log odds are little to go by, as no one cause explains several
 
@@ -25,11 +25,30 @@ class Match(NamedTuple):
     score: Tensor  # the posterior mean of its size
 
 
-class Seen(NamedTuple):
-    features: Tensor  # (..., size)
+class Matched(NamedTuple):
     first: Match
     second: Match  # to what the first leaves
     again: Match  # to what the second leaves
+    residuals: Tensor  # (..., values): the departures from a sound bridge's mean
+    precision: Precision
+
+    def select(self, rows: Tensor) -> "Matched":
+        """Of these measurements, where there is one axis of them."""
+        first, second, again = (Match(odds[rows], score[rows]) for odds, score in self[:3])
+        precision = Precision(*(part[rows] for part in self.precision))
+        return Matched(first, second, again, self.residuals[rows], precision)
+
+    def guess(self, changed: Tensor) -> tuple[Tensor, Tensor]:
+        """The scores (..., unknowns) of those that have `changed`, and each one's best log odds."""
+        leader = self.first.log_odds.masked_fill(~changed, -1e30).argmax(-1, keepdim=True)
+        first = torch.where(changed.sum(-1, keepdim=True) > 1, self.again.score, self.first.score)
+        scores = self.second.score.scatter(-1, leader, first.gather(-1, leader)) * changed
+        return scores, torch.maximum(self.first.log_odds, self.second.log_odds)
+
+
+class Seen(NamedTuple):
+    features: Tensor  # (..., size)
+    matched: Matched
 
 
 class MatchedFilter(nn.Module):
@@ -38,8 +57,7 @@ class MatchedFilter(nn.Module):
     It weighs each value by its own noise, so the network need not learn that for every gap.
     """
 
-    signatures: Tensor  # (SIZES × unknowns, values): each change's departures
-    scatter: Tensor  # (values,): their variance in a sound bridge
+    signatures: Tensor  # (SIZES × unknowns, values): each change's effect on the departures
     sizes: Tensor  # (SIZES,), as scores
     stated: Tensor  # (2, modes): the noise
     prior_log_odds: Tensor  # (unknowns,)
@@ -50,7 +68,7 @@ class MatchedFilter(nn.Module):
         n, values = len(bridge.unknowns), bridge.n_modes * (1 + len(bridge.sensors))
         self.size = 3 * values + 2 * bridge.n_modes + 6 * n + 1
         self.register_buffer("signatures", torch.zeros(n * SIZES, values, dtype=torch.float32))
-        self.register_buffer("scatter", torch.zeros(values, dtype=torch.float32))
+        self.laplace = Laplace(n, values)
         chances = PriorScores(bridge.joint_prior).chances
         for name, constant in (
             ("sizes", ndtri((torch.arange(SIZES) + 0.5) / SIZES)),
@@ -65,26 +83,21 @@ class MatchedFilter(nn.Module):
     ) -> None:
         """Solve the signatures of the bridge as `built`, whose healthy shapes were `measured`."""
         bridge = built or self._bridge
-        knots, n = PriorScores(bridge.joint_prior).knots, len(bridge.unknowns)
+        table = PriorScores(bridge.joint_prior)
         # How far one part follows another's loss shapes that loss's signature.
         follows = torch.tensor([isinstance(each.effect, Following) for each in bridge.unknowns])
-        usual = torch.where(follows, bridge.joint_prior.mean, knots[:, 0, knots.shape[-1] // 2])
-        states = usual.repeat(n, SIZES, 1)
-        for i, own in enumerate(states):
-            own[:, i] = knots[i, 1, ((self.sizes + REACH) / STEP).long()]
-        scores = torch.randn(n, SOUND_STATES, generator=torch.Generator().manual_seed(0))
-        sound = knots[:, 0].gather(1, ((scores.clamp(-4, 4) + REACH) / STEP).long()).T
+        usual = torch.where(follows, bridge.joint_prior.mean, table.knots[:, 0, CELLS // 2])
         self.departures.refer_to(bridge, measured)
-        wide, narrow = (
-            bridge.with_spare_modes(self.departures.spares),
-            self.departures.without_spares,
-        )
-        changed, unchanged = (
-            self.departures(narrow(wide.modes_at(each))).flatten(1).nan_to_num(0.0)
-            for each in (states.transpose(0, 1).flatten(0, 1), sound)
-        )
-        self.signatures.copy_(changed)
-        self.scatter.copy_(unchanged.var(0))
+        wide = bridge.with_spare_modes(self.departures.spares)
+
+        def departures(states: Tensor) -> Tensor:
+            modes = self.departures.without_spares(wide.modes_at(states.flatten(0, -2)))
+            return self.departures(modes).nan_to_num(0.0).reshape(*states.shape[:-1], -1)
+
+        changed = departures(table.each_alone(usual, self.sizes, changed=True))
+        self.signatures.copy_((changed - departures(usual[None])).transpose(0, 1).flatten(0, 1))
+        stated = _for_each_value(self.stated, 1 + len(bridge.sensors))
+        self.laplace.fit(table, usual, departures, stated)
 
     def forward(self, observation: Observation) -> Seen:
         departures = self.departures(observation).float()
@@ -92,22 +105,12 @@ class MatchedFilter(nn.Module):
         sd, stated = (_for_each_value(each, departures.shape[-1]) for each in (noise, self.stated))
         is_missing = departures.isnan().flatten(-2)
         # The clamp keeps the network's answer finite on a measurement of something else.
-        residuals = departures.flatten(-2).nan_to_num(0.0).clamp(-3, 3)
-        weights = ~is_missing / (sd**2 + self.scatter)
-        lengths = weights @ self.signatures.T**2 / 2
-        gains = (residuals * weights) @ self.signatures.T - lengths
-        first, one = self._match(gains)
-        # The first cause's size stays free while the second is sought.
-        spread = (FIRST_SIZE_SD**-2 + (one**2 * weights).sum(-1, keepdim=True)).rsqrt()
-        overlaps = (one * weights) @ self.signatures.T
-        along = spread * ((residuals - one) * one * weights).sum(-1, keepdim=True)
-        second, other = self._match(
-            gains + overlaps * (overlaps * spread**2 / 2 - along * spread - 1)
-        )
-        again, _ = self._match(gains - (other * weights) @ self.signatures.T)
+        residuals = (departures.flatten(-2) - self.laplace.centre).nan_to_num(0.0).clamp(-3, 3)
+        precision = self.laplace.precision(sd, is_missing)
+        first, second, again = self._pursue(residuals, precision)
         ranks = against_best(first.log_odds)
         features = [
-            compressed(residuals * weights.sqrt()) / 2,
+            compressed(residuals * precision.weights.sqrt()) / 2,
             compressed(residuals / stated) / 6,
             is_missing.float(),
             (noise / self.stated).log().flatten(-2),
@@ -118,7 +121,28 @@ class MatchedFilter(nn.Module):
             second.score / 2,
             again.score / 2,
         ]
-        return Seen(torch.cat(features, -1), first, second, again)
+        return Seen(torch.cat(features, -1), Matched(first, second, again, residuals, precision))
+
+    def _pursue(self, residuals: Tensor, precision: Precision) -> tuple[Match, Match, Match]:
+        def weighted(values: Tensor) -> Tensor:
+            return precision.times(values[..., None, :])[..., 0, :]
+
+        lengths = precision.weights @ self.signatures.T**2
+        for direction in precision.root.unbind(-2):
+            along = direction @ self.signatures.T
+            lengths.addcmul_(along, along, value=-1)
+        gains = weighted(residuals) @ self.signatures.T - lengths / 2
+        first, one = self._match(gains)
+        # The first cause's size stays free while the second is sought.
+        pull = weighted(one)
+        spread = (FIRST_SIZE_SD**-2 + (one * pull).sum(-1, keepdim=True)).rsqrt()
+        overlaps = pull @ self.signatures.T
+        along = spread * ((residuals - one) * pull).sum(-1, keepdim=True)
+        second, other = self._match(
+            gains + overlaps * (overlaps * spread**2 / 2 - along * spread - 1)
+        )
+        again, _ = self._match(gains - weighted(other) @ self.signatures.T)
+        return first, second, again
 
     def _match(self, gains: Tensor) -> tuple[Match, Tensor]:
         """From each signature's log likelihood ratio. Also the mean departures (..., values)."""

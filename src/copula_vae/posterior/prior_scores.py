@@ -39,16 +39,23 @@ class PriorScores(nn.Module):
         """Which of `states` (..., unknowns) are changed, their scores, and their log slopes."""
         changed = (states < self.knots[:, 0, 0]) | (states > self.knots[:, 0, -1])
         changed = changed & (self.chances > NEVER)
-        values = states.reshape(-1, len(self.knots)).T[:, None].expand(-1, 2, -1).contiguous()
-        cells = (torch.searchsorted(self.knots, values) - 1).clamp(0, CELLS - 1)
-        start, log_slopes = self.knots.gather(2, cells), self.log_slopes.gather(2, cells)
-        within = ((values - start) / log_slopes.exp()).clamp(0, STEP)
+        # With the changed side moved past the usual one, each value needs a single search.
+        shift = 2 * (self.knots.amax((1, 2)) - self.knots.amin((1, 2)))
+        knots = torch.cat([self.knots[:, 0], self.knots[:, 1] + shift[:, None]], 1)
+        keys = (states + changed * shift).reshape(-1, len(knots)).T.contiguous()
+        found = torch.searchsorted(knots, keys).T.reshape(states.shape)
+        cells = (found - 1 - changed * (CELLS + 1)).clamp(0, CELLS - 1)
+        rows = 2 * torch.arange(len(knots), device=states.device) + changed
+        start = self.knots.flatten()[rows * (CELLS + 1) + cells]
+        log_slopes = self.log_slopes.flatten()[rows * CELLS + cells]
+        within = ((states - start) / log_slopes.exp()).clamp(0, STEP)
+        return changed, cells.double() * STEP + within - REACH, log_slopes
 
-        def own_side(both: Tensor) -> Tensor:
-            usual, other = (side.T.reshape(states.shape) for side in both.unbind(1))
-            return torch.where(changed, other, usual)
-
-        return changed, own_side(cells.double() * STEP + within - REACH), own_side(log_slopes)
+    def each_alone(self, usual: Tensor, scores: Tensor, changed: bool) -> Tensor:
+        """States (unknowns, count, unknowns): the `usual` one, with each unknown at `scores`."""
+        values = self.knots[:, int(changed), ((scores + REACH) / STEP).round().long()]
+        is_own = torch.eye(len(usual), dtype=torch.bool)[:, None]
+        return torch.where(is_own, values[..., None], usual)
 
     def if_rare(self, odds: float) -> Tensor:
         """(unknowns,): `odds` for each whose change is rare, and 1 for the others."""

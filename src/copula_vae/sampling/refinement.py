@@ -1,6 +1,6 @@
 """The entry points: draws from the exact posterior, or from the network with a check on them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,13 +12,16 @@ from copula_vae.sampling.attempts import ATTEMPTS, Attempt, Batch
 from copula_vae.sampling.batches import in_batches
 from copula_vae.sampling.mixture_draws import draw_mixture
 from copula_vae.sampling.settings import DEFAULTS, Settings
+from copula_vae.sampling.tally import tally
 from copula_vae.sampling.target import Draws, Target, resample
 
 VALUES_PER_CHUNK = 2**18  # values drawn at once; they stay in cache
 LARGEST_BATCH = 32
 MIXTURE_VALUES = 2**20  # its draws are so quick that smaller batches would wait for Python's lock
-# A mixture is usually so near exact that every fourth draw shows it. Under this ESS, more are made.
-CHECKED_EVERY, CLEAR_ESS, MORE_CHECKS = 4, 15, 1000
+# A mixture is usually so near exact that every fourth draw shows it. More are made if those have
+# a smaller ESS than this, or shift a probability by more.
+CHECKED_EVERY, CLEAR_ESS, CLEAR_SHIFT, MORE_CHECKS = 4, 15, 0.2, 1000
+MOST_SHIFT = 0.35  # for another family; chance alone gives half this at an ESS of 10
 
 
 def refine(
@@ -61,15 +64,16 @@ def network_alone(
         proposal = importance.proposal_of(encoder, target, cases, settings, rng)
         if isinstance(proposal, importance.MixtureProposal):
             z, checks = _checked_mixture(proposal, target, cases, count, rng)
+            missed = np.zeros(len(cases), bool)
         else:
-            z, _ = importance.network_draws(
-                importance.posterior_of(encoder, target, cases), count, rng
-            )
+            q = importance.posterior_of(encoder, target, cases)
+            z, _ = importance.network_draws(q, count, rng)
             checks = _pooled(cases, proposal(list(cases), count))
-        missed = importance.misses_peak(target, checks, settings).tolist()
+            missed = _shifts(target, z, checks.values()) > MOST_SHIFT
+        missed |= importance.misses_peak(target, checks, settings)
         return [
             (own, replace(checks[case], method="network", reliable=usable[case], misses_peak=miss))
-            for case, own, miss in zip(cases, z, missed, strict=True)
+            for case, own, miss in zip(cases, z, missed.tolist(), strict=True)
         ]
 
     return in_batches(sample, target, _batch_size(encoder, target, count), rng)
@@ -89,11 +93,23 @@ def _checked_mixture(
     drawn = draw_mixture(proposal.q, count, rng)
     some = (np.ascontiguousarray(part[:, ::CHECKED_EVERY]) for part in drawn)
     checks = _pooled(cases, importance.evaluate(target, cases, *some))
-    if doubtful := [case for case in cases if checks[case].ess < CLEAR_ESS]:
+    is_shifted = _shifts(target, drawn.z, checks.values()) > CLEAR_SHIFT
+    if doubtful := [c for i, c in enumerate(cases) if is_shifted[i] or checks[c].ess < CLEAR_ESS]:
         checks |= _pooled(doubtful, proposal(doubtful, MORE_CHECKS))
     for case in doubtful:
         drawn.z[cases.index(case)] = checks[case].z[resample(checks[case].weights, count, rng)]
     return drawn.z, checks
+
+
+def _shifts(target: Target, z: Array, checks: Iterable[Draws]) -> Array:
+    """The most by which each case's draws and its check differ, in any chance of a change."""
+    limits = np.array([unknown.unchanged * 2 for unknown in target.bridge.unknowns]).T
+    even = np.full(z.shape[1], 1 / z.shape[1])
+    differences = [
+        tally(own, even, limits).p_outside - tally(check.z, check.weights, limits).p_outside
+        for own, check in zip(z, checks, strict=True)
+    ]
+    return np.abs(differences).max(1)
 
 
 def _pooled(cases: Sequence[int], rounds: list[importance.Round]) -> dict[int, Draws]:

@@ -81,7 +81,7 @@ class Draws:
     # Two independent SMC runs both ended with a very large misfit. That shows a poor fit even if
     # the draws are not `reliable`.
     fits_nowhere: bool = False
-    misses_peak: bool = False  # a rough explanation has far more probability than all of them
+    misses_peak: bool = False  # the physics favours an explanation that the network's draws lack
 
 
 def normalise(log_weights: Array) -> tuple[Array, float]:

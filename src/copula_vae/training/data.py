@@ -1,6 +1,6 @@
 """Simulated damage scenarios, served in whole batches from the training device."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -11,6 +11,8 @@ from torch import Tensor
 
 from copula_vae.bridge import Bridge
 from copula_vae.observation.noise import NoiseModel, Observation
+from copula_vae.parallel import prefetched
+from copula_vae.posterior.matched_filter import MatchedFilter, Seen
 from copula_vae.posterior.prior_scores import RARE, PriorScores, with_more_changes
 from copula_vae.solvers.solver import Modes
 from copula_vae.training.seeds import start_stream, stream_seed
@@ -29,6 +31,7 @@ CHANGES, MOST_ODDS = 3.4, 4.0
 class Scenarios(NamedTuple):
     z: Tensor  # (scenarios, unknowns): the true states
     observation: Observation
+    seen: Seen | None = None  # what a matched filter makes of it, if that was worked out ahead
 
     def to(self, device: torch.device) -> "Scenarios":
         return Scenarios(self.z.to(device), self.observation.to(device))
@@ -106,11 +109,23 @@ class ScenarioData(LightningDataModule):
         self.observed = self._observe(self.modes, slice(None)) if fixed else None
         size = min(SAMPLE_SIZE, VALUES_AT_ONCE // modal_values(bridge))
         self.sample = self.batch(slice(size)).observation
+        self.filter: MatchedFilter | None = None  # to run on another core, ahead of each step
 
     def batch(self, rows: Tensor | slice) -> Scenarios:
         if self.observed is None:
             return Scenarios(self.z[rows], self._observe(self.modes, rows))
         return Scenarios(self.z[rows], self.observed.select(rows))
+
+    def batches(self, rows: Sequence[Tensor]) -> Iterator[Scenarios]:
+        """A mixture's step draws no random numbers, so the noise is the same on either thread."""
+        if (features := self.filter) is None:
+            return map(self.batch, rows)
+
+        def filtered(own: Tensor) -> Scenarios:
+            batch = self.batch(own)
+            return batch._replace(seen=features(batch.observation))
+
+        return prefetched(filtered, rows)
 
     def to(self, device: torch.device) -> None:
         self.noise.to(device)
@@ -152,7 +167,7 @@ class Epochs:
     def __iter__(self) -> Iterator[Scenarios]:
         epoch = self.epoch()
         start_stream(self.data.settings["seed"], "noise", epoch, self.rank)
-        yield from map(self.data.batch, self._rows(epoch))
+        yield from self.data.batches(self._rows(epoch))
 
     def _rows(self, epoch: int) -> tuple[Tensor, ...]:
         settings, z = self.data.settings, self.data.z

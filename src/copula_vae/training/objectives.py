@@ -53,4 +53,4 @@ class Calibrated(nn.Module):
     """-log q(z | m) over simulated pairs, which is least when q is the exact posterior."""
 
     def forward(self, encoder: Encoder, batch: Scenarios) -> dict[str, Tensor]:
-        return {"nll": -encoder(batch.observation).log_prob(batch.z).mean()}
+        return {"nll": -encoder(batch.seen or batch.observation).log_prob(batch.z).mean()}

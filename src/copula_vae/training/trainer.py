@@ -54,6 +54,9 @@ class Training:
             saved = checkpoints / "surrogate.pt" if checkpoints else None
             self.surrogate = train_surrogate(settings, self.data.z, saved)
         encoder = self._encoder()
+        has_spare_core = self.device.kind == "cpu" and torch.get_num_threads() > 1
+        if has_spare_core and isinstance(encoder.features, MatchedFilter):
+            self.data.filter = encoder.features
         self.module = CopulaVAE(encoder, self._objective(encoder), settings)
 
     @property

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from copula_vae.diagnosis.tally import tally
+from copula_vae.sampling.tally import tally
 
 
 def test_a_tally_is_numpys_weighted_averages():
