@@ -1,7 +1,9 @@
 """What a command sets for its own process. Importing the package sets none of it."""
 
+import ctypes
 import gc
 import os
+import platform
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,6 +11,7 @@ from contextlib import contextmanager
 # Any of these says how the user wants idle threads to wait.
 WAIT_SETTINGS = ("OMP_WAIT_POLICY", "GOMP_SPINCOUNT", "KMP_BLOCKTIME")
 COUNT_SETTINGS = ("OMP_NUM_THREADS", "MKL_NUM_THREADS")
+MALLOC_OPTIONS = {-1: 128, -2: 32, -3: 32}  # M_TRIM_THRESHOLD, M_TOP_PAD, M_MMAP_THRESHOLD, in MB
 
 
 def let_idle_threads_sleep() -> None:
@@ -21,6 +24,14 @@ def let_idle_threads_sleep() -> None:
         return
     os.environ["OMP_WAIT_POLICY"] = "passive"
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")  # 2⁴ cycles, its least
+
+
+def keep_freed_memory() -> None:
+    """Let glibc reuse freed arrays. It would hand them back, and fault in each page of the next."""
+    if platform.libc_ver()[0] != "glibc" or any(name.startswith("MALLOC_") for name in os.environ):
+        return
+    for option, megabytes in MALLOC_OPTIONS.items():
+        ctypes.CDLL(None).mallopt(option, megabytes << 20)
 
 
 @contextmanager

@@ -15,6 +15,7 @@ from copula_vae.formats.stored_baseline import describe_baseline, digest_of, reb
 from copula_vae.training.fit import _compose
 from copula_vae.training.settings import compose
 from copula_vae.training.site import Site, SiteNoise
+from copula_vae.training.trainer import Training
 
 pytestmark = pytest.mark.slow
 INPUTS = Path(__file__).parents[1] / "released/inputs"
@@ -107,6 +108,33 @@ def test_training_cases_have_the_baselines_gaps_and_the_noise_that_they_state():
     assert seen.shapes[:, 1, 2].isnan().double().mean() == pytest.approx(0.5, abs=0.03)
     misses = (seen.frequencies / modes.frequencies - 1) / seen.frequency_noise
     assert float(misses.std()) == pytest.approx(1, abs=0.03)
+
+
+def test_training_states_the_models_error_as_a_diagnosis_does():
+    """Or else the network, which reads the noise, would take large changes for smaller ones."""
+    events = Path(__file__).parents[1] / "reference/events"
+    bridge = cv.Bridge.from_file(events / "bridge.yaml")
+    site = Site(bridge, cv.read_measurements(events / "baseline.csv", bridge))
+    torch.manual_seed(0)
+    modes = site.solve(bridge.joint_prior.sample(300))
+    survey = SiteNoise(site).survey(modes)
+    found = site.target(survey).observation.frequency_noise ** 2 - survey.frequency_noise**2
+    is_large = modes.model_error[:, 0] > survey.frequency_noise**2
+    assert float((found / modes.model_error[:, 0])[is_large].median()) == pytest.approx(1, abs=0.15)
+
+
+def test_a_second_core_does_not_change_what_is_learned():
+    before, overrides = torch.get_num_threads(), [*SHORT.split()[:3], "trainer.max_steps=6"]
+    settings, losses = _compose(BRIDGE, [*overrides, "data.train=512"], BASELINE), []
+    for threads in (1, 2):
+        torch.set_num_threads(threads)
+        training = Training(settings)
+        torch.set_num_threads(1)
+        training.run()
+        assert (training.data.filter is None) == (threads == 1)
+        losses.append([row["train/loss"] for row in training.history.rows])
+    torch.set_num_threads(before)
+    assert losses[0] == pytest.approx(losses[1], abs=1e-3)
 
 
 @pytest.mark.parametrize(

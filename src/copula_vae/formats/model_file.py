@@ -11,6 +11,7 @@ from copula_vae.bridge_file.parse import VERSION, in_oldest_version
 from copula_vae.errors import InputError
 from copula_vae.files import atomic
 from copula_vae.formats.extensions import describe_extended, rebuild_extended
+from copula_vae.formats.older_weights import migrated
 from copula_vae.formats.stored_baseline import describe_baseline, rebuild_baseline
 from copula_vae.observation.measurements import Measurements
 from copula_vae.posterior.encoder import Encoder, EncoderSettings
@@ -83,7 +84,7 @@ def read_model(path: Path) -> tuple[Bridge, Encoder, dict[str, Any], Measurement
         settings = content["encoder"] | {"hidden": tuple(content["encoder"]["hidden"])}
         with torch.random.fork_rng([]):  # building layers must not move the caller's RNG
             encoder = Encoder(bridge, EncoderSettings(**settings))
-        encoder.load_state_dict(content["weights"])
+        encoder.load_state_dict(migrated(content["weights"], encoder.state_dict()))
         if not all(value.isfinite().all() for value in content["weights"].values()):
             raise ValueError("its weights are not finite")
         baseline = rebuild_baseline(content["baseline"]) if "baseline" in content else None

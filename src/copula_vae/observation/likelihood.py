@@ -120,6 +120,14 @@ class Likelihood:
         left = fit.residuals if residuals else np.zeros((0,) * 4)
         return Fit(fit.log_likelihood + explained / 2, fit.chi_square - explained, left)
 
+    def whitening(self, case: int) -> Array:
+        """The symmetric matrix (values, values) by which `allowing` shrinks a case's residuals."""
+        identity = np.eye(self._shifts.shape[-1])
+        if self._errors is None:
+            return identity
+        directions, shrink = (part[case] for part in self._errors)
+        return np.asarray(identity - directions.T * shrink @ directions)
+
     def turned(self, modes: Modes, cases: slice | Indices = slice(None)) -> Modes:
         """`modes` (cases, draws, ...), with each cluster turned to face the measured shapes."""
         found = [(run, where[cases, None]) for run, where in self._clusters if where[cases].any()]

@@ -9,6 +9,7 @@ from torch import Tensor, nn
 from copula_vae.bridge import Bridge
 from copula_vae.diagnosis.as_built import AsBuilt
 from copula_vae.diagnosis.cases import Cases
+from copula_vae.diagnosis.change_test import UsualScatter
 from copula_vae.diagnosis.gains import healthy_shapes
 from copula_vae.diagnosis.model_error import MODEL_ERROR, effect_errors, shares_in_error
 from copula_vae.diagnosis.preparation import prepare
@@ -25,7 +26,7 @@ from copula_vae.solvers.solver import Modes
 CASE_SPREAD, MODE_SPREAD = 0.25, 0.25
 # It finds nothing in most cases whose effect has a χ² under SMALL, whatever is true. In the
 # others, it finds at least an effect of about LEAST_EFFECT noise sds, in frequencies and readings.
-UNSEEN, SMALL, LEAST_EFFECT = 0.7, 80.0, (1.5, 0.5)
+UNSEEN, SMALL, LEAST_EFFECT = 0.7, 35.0, (1.2, 0.2)
 # Later surveys may be rougher than the baseline's. These shares of cases prepare for that.
 MORE_GAPS, MORE_NOISE = 0.25, 0.15
 MOST_NOISE = 3.0  # times the baseline's, as in weather that it never saw
@@ -56,6 +57,7 @@ class Site:
         wide = self.bridge.with_spare_modes(self.spares)
         self._decoder = wide.coarse_decoder(MODEL_ERROR.share_of_effect)
         self._targets = Targets(self.healthy.with_spares().bridge, drawn.n_modes, self.as_built)
+        self._beyond_scatter = _beyond_scatter(self.healthy)
 
     def solve(self, states: Tensor) -> SiteModes:
         """The modes of `states` (count, unknowns). A faulty sensor adds no model error."""
@@ -66,6 +68,7 @@ class Site:
         shapes = modes.shapes * (gains(states[:, faults])[:, None] if gains else 1)
         ones = torch.ones_like(modes.frequencies)
         effects = self._departures(modes).nan_to_num(0.0) * self.bridge.prior.model_error
+        effects = (effects.flatten(1) @ self._beyond_scatter).reshape(effects.shape)
         factors = effect_errors(Observation(modes.frequencies, shapes, ones, ones), effects.numpy())
         return SiteModes(modes.frequencies, shapes, torch.stack(factors, -2) ** 2 - 1)
 
@@ -75,6 +78,18 @@ class Site:
         correlation = np.tile(self.correlation, (len(joined), 1, 1))
         cases = Cases(self.bridge, observation, joined, correlation, has_baseline=True)
         return self._targets(cases.with_spares())
+
+
+def _beyond_scatter(healthy: Cases) -> Tensor:
+    """Takes effects (..., values) to the part that a diagnosis sizes the model's error by.
+
+    That is what a sound bridge's scatter could not give, in the fullest of these surveys.
+    """
+    fullest = healthy.select([int(healthy.likelihood().degrees_of_freedom.argmax())])
+    likelihood = UsualScatter(healthy.bridge).allowed_in(fullest.likelihood())
+    shapes = fullest.observation.shape_noise[0, :, None].expand(-1, len(healthy.bridge.sensors))
+    sd = torch.column_stack([torch.from_numpy(likelihood.frequency_noise[0]), shapes]).flatten()
+    return torch.from_numpy(likelihood.whitening(0)) / sd[:, None] * sd
 
 
 class SiteNoise(nn.Module):
@@ -125,7 +140,7 @@ class SiteNoise(nn.Module):
         chi_square = (errors / levels**2 * self.to_chi_square).sum((1, 2), keepdim=True)
         is_seen = torch.rand_like(chi_square) > UNSEEN / (1 + (chi_square / SMALL) ** 3)
         off = CASE_SPREAD * torch.randn_like(chi_square) + MODE_SPREAD * torch.randn_like(errors)
-        return is_seen * (errors + self.least_error * levels**2) * (2 * off).exp()
+        return is_seen * errors.maximum(self.least_error * levels**2) * (2 * off).exp()
 
     def _surveys(self, count: int) -> tuple[Tensor, Tensor]:
         rows = (torch.rand(count, device=self.levels.device).double() * len(self.levels)).long()
