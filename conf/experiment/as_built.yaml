@@ -6,7 +6,7 @@ defaults:
 posterior: copula_mixture
 
 encoder:
-  hidden: [160, 160]
+  hidden: [128, 160, 160, 160, 160]
   style: gated
 data:
   train: 600000
@@ -18,7 +18,7 @@ optimizer:
   schedule: one_cycle
   l2: 0
 trainer:
-  max_steps: 1400
+  max_steps: 1600
   gradient_clip_val: 5.0
   check_val_every_n_epoch: 1
 figures:

@@ -52,7 +52,7 @@ def test_more_changes_multiply_the_odds_and_keep_each_side_of_the_prior():
     gain = SparsePrior(NormalPrior(1, 0.003, 0.985, 1.015), UniformPrior(0, 2), 0.1)
     prior = JointPrior([gain, replace(gain, p_changed=0.5), UniformPrior(0.5, 1)])
     table, uniform = PriorScores(prior), torch.rand(20_000, 3, dtype=torch.float64)
-    changed, scores, _ = table(with_more_changes(prior, uniform, table.if_rare(3)))
+    changed, scores, _ = table(with_more_changes(prior, uniform, torch.tensor([3.0, 1, 3])))
     assert changed.double().mean(0).tolist() == pytest.approx([0.248, 0.495, 0], abs=0.01)
     for own in (scores[changed[:, 0], 0], scores[~changed[:, 0], 0], scores[:, 2]):
         assert stats.kstest(own, "norm").statistic < 0.025

@@ -117,14 +117,17 @@ class MixtureHead(nn.Module):
     """Hidden features (..., width) -> a `CopulaMixture`.
 
     Its patterns are a correction to the matched filter, and its Gaussians one to the Laplace
-    approximation. It is trained on cases whose rare changes have `odds` times the prior's. Out of
+    approximation. It is trained on cases whose changes have `odds` times the prior's. Out of
     training mode, that is undone exactly, by prior correction (King and Zeng, 2001).
     """
 
-    def __init__(self, prior: JointPrior, values: int, width: int, odds: float = 1.0) -> None:
+    log_odds: Tensor  # (unknowns,)
+
+    def __init__(self, prior: JointPrior, values: int, width: int, odds: Sequence[float]) -> None:
         super().__init__()
         n = len(prior)
-        self.scores, self.odds = PriorScores(prior), odds
+        self.scores = PriorScores(prior)
+        self.register_buffer("log_odds", torch.tensor(odds or [1.0] * n).log(), persistent=False)
         self.patterns = nn.Linear(width, (2 + 2 * PAIR_RANK) * n)
         self.pairs = nn.Parameter(torch.zeros(n, n))
         self.trust = nn.Parameter(torch.full((2, n), 0.7))  # in each round of the filter
@@ -146,7 +149,7 @@ class MixtureHead(nn.Module):
         log_weights = pad(leading, (1, 0)).log_softmax(-1)
         patterns = Patterns(log_weights, following + prior, self.pairs, left, right)
         if not self.training:
-            patterns = patterns.tilted(-self.scores.if_rare(self.odds).log().float())
+            patterns = patterns.tilted(-self.log_odds)
         return CopulaMixture(self, patterns, self.context(hidden), matched, laplace)
 
     def corrected(self, context: Tensor, changed: Tensor, guess: Tensor, fit: Fitted) -> Gaussian:

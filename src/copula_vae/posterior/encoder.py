@@ -36,7 +36,7 @@ class EncoderSettings:
     style: str = "paper"
     gaps: bool = False  # trained on measurements with missing values
     model_error: bool = False  # trained with the model's error in the noise, and given it
-    odds: float = 1.0  # of each rare change in its training cases, as a multiple of the prior's
+    odds: tuple[float, ...] = ()  # of each change in training, as a multiple of the prior's
     spares: int = 0  # modes above the last, with which it may blend
 
     def __post_init__(self) -> None:

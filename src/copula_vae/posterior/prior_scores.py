@@ -13,7 +13,6 @@ from copula_vae.unknowns.priors import Prior
 REACH, CELLS = 5.0, 1024  # the table has equal cells between the scores -5 and 5
 STEP = 2 * REACH / CELLS
 GRID = 2**16  # values, among which a distribution function is inverted
-RARE = 1 / 3  # a chance of a change
 NEVER = 1e-12  # stands for a chance of 0, so that its logarithm is finite
 
 
@@ -56,10 +55,6 @@ class PriorScores(nn.Module):
         values = self.knots[:, int(changed), ((scores + REACH) / STEP).round().long()]
         is_own = torch.eye(len(usual), dtype=torch.bool)[:, None]
         return torch.where(is_own, values[..., None], usual)
-
-    def if_rare(self, odds: float) -> Tensor:
-        """(unknowns,): `odds` for each whose change is rare, and 1 for the others."""
-        return torch.where(self.chances < RARE, torch.full_like(self.chances, odds), 1.0)
 
 
 def with_more_changes(prior: JointPrior, uniform: Tensor, odds: Tensor) -> Tensor:

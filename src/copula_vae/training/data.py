@@ -13,7 +13,7 @@ from copula_vae.bridge import Bridge
 from copula_vae.observation.noise import NoiseModel, Observation
 from copula_vae.parallel import prefetched
 from copula_vae.posterior.matched_filter import MatchedFilter, Seen
-from copula_vae.posterior.prior_scores import RARE, PriorScores, with_more_changes
+from copula_vae.posterior.prior_scores import PriorScores, with_more_changes
 from copula_vae.solvers.solver import Modes
 from copula_vae.training.seeds import start_stream, stream_seed
 from copula_vae.training.settings import Settings, modal_values
@@ -23,9 +23,10 @@ SOLVES_PER_CALL, SITE_SOLVES = 16_384, 4096
 VALUES_AT_ONCE = 2**23  # 64 MB: a large bridge is worked on in fewer scenarios at a time
 TEST_BLOCK = 1000
 SAMPLE_SIZE = 20_000  # enough scenarios to set the encoder's input scaling
-# A mixture's error lies in the rare cases with several changes, so it is trained on more of them:
-# with this many rare ones on average, unless that takes more than so many times the prior's odds.
-CHANGES, MOST_ODDS = 3.4, 4.0
+# A mixture's error lies in the rare cases with several changes, so it is trained on more of them.
+# A factor on the odds takes the chances of these kinds to a sum of about CHANGES.
+KINDS, CHANGES, MOST_ODDS = ("zone", "support", "bearing"), 3.0, 6.0
+OTHER_ODDS, RARE = 1.75, 1 / 3  # the factor for any other change with less than this chance
 
 
 class Scenarios(NamedTuple):
@@ -38,16 +39,14 @@ class Scenarios(NamedTuple):
 
 
 def solve_scenarios(
-    bridge: Bridge, count: int, solver: str, site: Site | None = None, odds: float = 1.0
+    bridge: Bridge, count: int, solver: str, site: Site | None = None, odds: Sequence[float] = ()
 ) -> tuple[Tensor, Modes | SiteModes]:
     """States from the prior, and their modes in float32, which halves the largest array.
 
-    The odds of each rare change are multiplied by `odds`.
+    Any `odds` multiply those of each unknown's change.
     """
     prior = bridge.joint_prior
-    icdf = prior.icdf
-    if odds != 1:
-        icdf = partial(with_more_changes, prior, odds=PriorScores(prior).if_rare(odds))
+    icdf = partial(with_more_changes, prior, odds=torch.tensor(odds)) if odds else prior.icdf
     z = torch.rand(count, len(bridge.unknowns), dtype=torch.float64)
     frequencies = torch.empty(count, bridge.n_modes)
     shapes = torch.empty(count, bridge.n_modes, len(bridge.sensors))
@@ -82,9 +81,11 @@ def held_out_scenarios(
     return Scenarios(z, Observation(*observed))
 
 
-def _odds(bridge: Bridge) -> float:
+def _odds(bridge: Bridge) -> tuple[float, ...]:
     chances = PriorScores(bridge.joint_prior).chances
-    return float((CHANGES / chances[chances < RARE].sum()).clamp(1, MOST_ODDS))
+    is_main = torch.tensor([unknown.kind in KINDS for unknown in bridge.unknowns])
+    main = (CHANGES / chances[is_main].sum()).clamp(1, MOST_ODDS)
+    return tuple(torch.where(chances < RARE, torch.where(is_main, main, OTHER_ODDS), 1).tolist())
 
 
 class ScenarioData(LightningDataModule):
@@ -96,7 +97,7 @@ class ScenarioData(LightningDataModule):
         bridge, seed, solver = settings.bridge, settings["seed"], settings["solver"]
         self.site = None if settings.baseline is None else Site(bridge, settings.baseline)
         self.noise: Any = SiteNoise(self.site) if self.site else NoiseModel(bridge)
-        self.odds = _odds(bridge) if settings["posterior"] == "copula_mixture" else 1.0
+        self.odds = _odds(bridge) if settings["posterior"] == "copula_mixture" else ()
         solve = partial(solve_scenarios, bridge, solver=solver, site=self.site, odds=self.odds)
 
         start_stream(seed, "validation")

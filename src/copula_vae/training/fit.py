@@ -14,7 +14,7 @@ from copula_vae.training.settings import GivenBridge, Settings, compose, key_of,
 # A bridge as built is trained for about the same time whatever its size, in unknowns × values. At
 # this size, half of a step's time depends on it.
 USUAL_SIZE = 1900
-SCALED, LEAST_SHARE = ("trainer.max_steps", "data.train"), 0.65
+SCALED, LEAST_SHARE = ("trainer.max_steps", "data.train"), 0.55
 
 
 def fit(
