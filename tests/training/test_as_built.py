@@ -131,7 +131,7 @@ def test_a_second_core_does_not_change_what_is_learned():
         training = Training(settings)
         torch.set_num_threads(1)
         training.run()
-        assert (training.data.filter is None) == (threads == 1)
+        assert (training.data.prepare is None) == (threads == 1)
         losses.append([row["train/loss"] for row in training.history.rows])
     torch.set_num_threads(before)
     assert losses[0] == pytest.approx(losses[1], abs=1e-3)

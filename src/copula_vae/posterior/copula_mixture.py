@@ -80,6 +80,26 @@ class Gaussian(NamedTuple):
         return log_normal(noise).sum(-1) + self.log_det
 
 
+class Scored(NamedTuple):
+    """One state for each measurement, with all of its density that needs no weights."""
+
+    changed: Tensor  # (..., unknowns), like the next two
+    scores: Tensor
+    guess: Tensor
+    fit: Fitted
+    log_slope: Tensor  # (...,): of the state, by its scores
+
+
+def scored(value: Tensor, table: PriorScores, matched: Matched, laplace: Laplace) -> Scored:
+    changed, scores, log_slopes = table(value.double())
+    return Scored(changed, scores.float(), *_fitted(changed, matched, laplace), log_slopes.sum(-1))
+
+
+def _fitted(changed: Tensor, matched: Matched, laplace: Laplace) -> tuple[Tensor, Fitted]:
+    guess, rank = matched.guess(changed)
+    return guess, laplace(matched.residuals, matched.precision, changed, guess, rank)
+
+
 @dataclass(frozen=True)
 class CopulaMixture:
     """The posteriors of some measurements. `sampling/mixture_draws.py` draws from them."""
@@ -92,9 +112,15 @@ class CopulaMixture:
 
     def log_prob(self, value: Tensor) -> Tensor:
         """Of one state (..., unknowns) for each measurement."""
-        changed, scores, log_slopes = self.head.scores(value.double())
-        of_pattern = self.patterns.log_prob(changed)
-        return of_pattern + self.given(changed).log_prob(scores.float()) - log_slopes.sum(-1)
+        return torch.add(
+            *self.log_probs(scored(value, self.head.scores, self.matched, self.laplace))
+        )
+
+    def log_probs(self, state: Scored) -> tuple[Tensor, Tensor]:
+        """Of its pattern, and of the state given that."""
+        gaussian = self.head.corrected(self.context, state.changed, state.guess, state.fit)
+        given = gaussian.log_prob(state.scores) - state.log_slope
+        return self.patterns.log_prob(state.changed), given
 
     def select(self, cases: Sequence[int]) -> "CopulaMixture":
         """Of these measurements, where there is one axis of them."""
@@ -108,9 +134,7 @@ class CopulaMixture:
         """q(u | s) for a pattern (..., unknowns) of each measurement, or of each of `cases`."""
         context = self.context if cases is None else self.context[cases]
         matched = self.matched if cases is None else self.matched.select(cases)
-        guess, rank = matched.guess(changed)
-        fit = self.laplace(matched.residuals, matched.precision, changed, guess, rank)
-        return self.head.corrected(context, changed, guess, fit)
+        return self.head.corrected(context, changed, *_fitted(changed, matched, self.laplace))
 
 
 class MixtureHead(nn.Module):

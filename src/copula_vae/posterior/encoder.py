@@ -11,7 +11,7 @@ from copula_vae.bridge import Bridge
 from copula_vae.errors import InputError
 from copula_vae.observation.noise import Observation
 from copula_vae.posterior.copula import GaussianCopula, correlation_root
-from copula_vae.posterior.copula_mixture import CopulaMixture, MixtureHead
+from copula_vae.posterior.copula_mixture import CopulaMixture, MixtureHead, Scored, scored
 from copula_vae.posterior.features import Features
 from copula_vae.posterior.gated import gated_mlp
 from copula_vae.posterior.marginals import Marginal, Mixture, TruncatedNormal
@@ -101,6 +101,12 @@ class Encoder(nn.Module):
 
             return FlowPosterior(marginals, root, self.splines(hidden))
         return GaussianCopula(marginals, root)
+
+    def prepare(self, z: Tensor, observation: Observation) -> tuple[Seen, Scored]:
+        """All of a mixture's training step on the true states `z` that needs no weights."""
+        assert isinstance(self.features, MatchedFilter)
+        seen = self.features(observation)
+        return seen, scored(z, self.mixture.scores, seen.matched, self.features.laplace)
 
     def _marginals(self, outputs: Tensor) -> Marginal:
         if self.settings.posterior != "mixture":

@@ -12,7 +12,8 @@ from torch import Tensor
 from copula_vae.bridge import Bridge
 from copula_vae.observation.noise import NoiseModel, Observation
 from copula_vae.parallel import prefetched
-from copula_vae.posterior.matched_filter import MatchedFilter, Seen
+from copula_vae.posterior.copula_mixture import Scored
+from copula_vae.posterior.matched_filter import Seen
 from copula_vae.posterior.prior_scores import PriorScores, with_more_changes
 from copula_vae.solvers.solver import Modes
 from copula_vae.training.seeds import start_stream, stream_seed
@@ -32,7 +33,7 @@ OTHER_ODDS, RARE = 1.75, 1 / 3  # the factor for any other change with less than
 class Scenarios(NamedTuple):
     z: Tensor  # (scenarios, unknowns): the true states
     observation: Observation
-    seen: Seen | None = None  # what a matched filter makes of it, if that was worked out ahead
+    prepared: tuple[Seen, Scored] | None = None  # by `Encoder.prepare`, if that was done ahead
 
     def to(self, device: torch.device) -> "Scenarios":
         return Scenarios(self.z.to(device), self.observation.to(device))
@@ -110,7 +111,8 @@ class ScenarioData(LightningDataModule):
         self.observed = self._observe(self.modes, slice(None)) if fixed else None
         size = min(SAMPLE_SIZE, VALUES_AT_ONCE // modal_values(bridge))
         self.sample = self.batch(slice(size)).observation
-        self.filter: MatchedFilter | None = None  # to run on another core, ahead of each step
+        # To run on another core, ahead of each step.
+        self.prepare: Callable[[Tensor, Observation], tuple[Seen, Scored]] | None = None
 
     def batch(self, rows: Tensor | slice) -> Scenarios:
         if self.observed is None:
@@ -119,14 +121,14 @@ class ScenarioData(LightningDataModule):
 
     def batches(self, rows: Sequence[Tensor]) -> Iterator[Scenarios]:
         """A mixture's step draws no random numbers, so the noise is the same on either thread."""
-        if (features := self.filter) is None:
+        if (prepare := self.prepare) is None:
             return map(self.batch, rows)
 
-        def filtered(own: Tensor) -> Scenarios:
+        def prepared(own: Tensor) -> Scenarios:
             batch = self.batch(own)
-            return batch._replace(seen=features(batch.observation))
+            return batch._replace(prepared=prepare(batch.z, batch.observation))
 
-        return prefetched(filtered, rows)
+        return prefetched(prepared, rows)
 
     def to(self, device: torch.device) -> None:
         self.noise.to(device)

@@ -9,6 +9,10 @@ from copula_vae.posterior.encoder import Encoder
 from copula_vae.training.data import Scenarios
 from copula_vae.unknowns.priors import UniformPrior
 
+# What has changed matters more than the scores of dozens of unchanged unknowns, which would take
+# most of a mixture's training. Each factor of q still has the same optimum.
+PATTERN_WEIGHT = 3.0
+
 
 class Elbo(nn.Module):
     """The paper's loss, E_q[L_freq + λ L_MAC + γ² log q], from H draws a scenario.
@@ -53,4 +57,9 @@ class Calibrated(nn.Module):
     """-log q(z | m) over simulated pairs, which is least when q is the exact posterior."""
 
     def forward(self, encoder: Encoder, batch: Scenarios) -> dict[str, Tensor]:
-        return {"nll": -encoder(batch.seen or batch.observation).log_prob(batch.z).mean()}
+        if encoder.settings.posterior != "copula_mixture":
+            return {"nll": -encoder(batch.observation).log_prob(batch.z).mean()}
+        seen, truth = batch.prepared or encoder.prepare(batch.z, batch.observation)
+        of_pattern, given = encoder(seen).log_probs(truth)
+        more = (PATTERN_WEIGHT - 1) * (of_pattern - of_pattern.detach())  # in the gradient alone
+        return {"nll": -(of_pattern + given + more).mean()}

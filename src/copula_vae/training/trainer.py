@@ -56,7 +56,7 @@ class Training:
         encoder = self._encoder()
         has_spare_core = self.device.kind == "cpu" and torch.get_num_threads() > 1
         if has_spare_core and isinstance(encoder.features, MatchedFilter):
-            self.data.filter = encoder.features
+            self.data.prepare = encoder.prepare
         self.module = CopulaVAE(encoder, self._objective(encoder), settings)
 
     @property
