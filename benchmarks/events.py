@@ -20,12 +20,11 @@ from copula_vae.training.site import Site
 
 REFERENCE = Path(__file__).parents[1] / "tests/reference"
 BRIEFLY = ["trainer.max_steps=8", "data.train=2000", "data.test=2", "figures.enabled=false"]
-# Each way's repeats of a bridge's surveys. A run on one of each stands for the start-up, and for
-# the search for lasting changes, whose cost follows their number.
+# Each way's repeats of a bridge's surveys.
 REPEATS = {
-    "events": {"sampling": 4, "refined": 10, "--no-refine": 40},
-    "solid/box": {"sampling": 10, "refined": 30, "--no-refine": 100},
-    "solid/deck": {"sampling": 3, "refined": 3, "--no-refine": 30},
+    "events": {"sampling": 20, "refined": 20, "--no-refine": 20},
+    "solid/box": {"sampling": 30, "refined": 30, "--no-refine": 30},
+    "solid/deck": {"sampling": 2, "refined": 2, "--no-refine": 30},
 }
 # So many, since most of the error lies in a few of them.
 PRIOR_CASES = {"events": 4000, "solid/box": 4000, "solid/deck": 1000}
@@ -66,7 +65,7 @@ def on_prior_cases(folder: Path, count: int) -> tuple[float, float]:
 
 
 def compare(name: str, model: Path, scratch: Path, quick: bool = False) -> str:
-    """Whole commands, files written included."""
+    """Whole commands, files written included. A run on one survey stands for the start-up."""
     files = REFERENCE / name
     surveys = pd.read_csv(files / "later.csv")
     labels = list(surveys["measurement"].unique()[: 1 if quick else None])
@@ -82,15 +81,16 @@ def compare(name: str, model: Path, scratch: Path, quick: bool = False) -> str:
         many = [label for event in events for label in event * repeats]
         seconds = []
         # The first run fills the compiler's cache.
-        for number, chosen in enumerate([labels, many] if quick else [labels[:2], labels, many]):
+        for number, chosen in enumerate([*([] if quick else [labels[::10]]), labels[:1], many]):
             file, out = scratch / "surveys.csv", scratch / f"results {way} {number}"
             write_surveys(surveys, chosen, file)
             seconds.append(run_command("diagnose", source, file, *options, "--out", out)[0])
-        each = 1000 * (seconds[-1] - seconds[-2]) / (len(many) - len(labels))
-        found = findings(scratch / f"results {way} {len(seconds) - 2}")
+        each = 1000 * (seconds[-1] - seconds[-2]) / (len(many) - 1)
+        found = findings(out).set_axis(many)
         if way == "sampling":
-            sampled, slowest = found, each
-        rows.append((way, len(many), each, slowest / each, float((found == sampled).mean())))
+            sampled, slowest = found.groupby(level=0).first(), each
+        same = float((found.to_numpy() == sampled[many].to_numpy()).mean())
+        rows.append((way, len(many), each, slowest / each, same))
     return table((name, "surveys", "ms a survey", "times as fast", "same findings"), rows)
 
 

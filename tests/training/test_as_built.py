@@ -12,7 +12,11 @@ import copula_vae as cv
 from copula_vae.cli import main
 from copula_vae.commands import diagnose
 from copula_vae.formats.stored_baseline import describe_baseline, digest_of, rebuild_baseline
+from copula_vae.sampling.importance import network_draws
+from copula_vae.sampling.refinement import network_alone
+from copula_vae.training.data import held_out_scenarios
 from copula_vae.training.fit import _compose
+from copula_vae.training.objectives import Calibrated
 from copula_vae.training.settings import compose
 from copula_vae.training.site import Site, SiteNoise
 from copula_vae.training.trainer import Training
@@ -78,6 +82,29 @@ def test_a_network_that_misses_the_peak_is_not_believed(folder):
     assert model.diagnose(LATER, refine=False).status[2] == "unreliable"
     refined = model.diagnose(LATER)
     assert (refined.status[2], refined.p_damaged[2, 3] > 0.9) == ("ok", True)
+
+
+def test_a_network_that_cries_wolf_is_corrected_without_refinement(folder):
+    """It is made to see a loss in a sound zone in about half its draws."""
+    model = cv.load(folder)
+    site = Site(model.bridge, model.baseline)
+    target = site.target(site.healthy.observation.select([0]))
+    leading = model.encoder.mixture.patterns.bias.view(-1, len(model.bridge.unknowns))[0]
+    with torch.no_grad():
+        leading[1] -= model.encoder(target.observation).patterns.log_weights[0, 2]
+        model.encoder.mixture.gaussian[-1].bias[1] -= 3  # and a deep one
+        raw, _ = network_draws(model.encoder(target.observation), 400, np.random.default_rng(0))
+    ((checked, _),) = network_alone(model.encoder, target, 400, np.random.default_rng(0))
+    least = model.bridge.unknowns[1].unchanged[0]
+    assert (raw[0, :, 1] < least).mean() > 0.3
+    assert (checked[:, 1] < least).mean() < 0.05
+
+
+def test_the_patterns_weight_leaves_the_loss_a_log_density(folder):
+    model = cv.load(folder)
+    test = held_out_scenarios(model.bridge, 0, 20, Site(model.bridge, model.baseline))
+    expected = -model.encoder(test.observation).log_prob(test.z).mean()
+    torch.testing.assert_close(Calibrated()(model.encoder, test)["nll"], expected)
 
 
 def test_a_survey_unlike_any_in_training_is_marked(folder):
@@ -165,5 +192,8 @@ def test_fit_is_suggested_only_when_it_would_repay_itself(tmp_path, capsys, monk
     assert main(command) == 0
     assert "Tip" not in capsys.readouterr().out
     monkeypatch.setattr(diagnose, "FIT_SECONDS", 0)
+    assert main(command) == 0
+    assert "Tip" not in capsys.readouterr().out
+    monkeypatch.setattr(diagnose, "FEWEST_SURVEYS", 1)
     assert main(command) == 0
     assert "Tip" in capsys.readouterr().out

@@ -32,6 +32,7 @@ OUTPUTS = (
 )
 CACHE = "answers.sqlite"  # in --out, for the next run
 FIT_SECONDS, SHARE_SAVED = 300, 0.75  # about what `fit` takes, and what its model saves of a run
+FEWEST_SURVEYS = 6000  # a slow machine trains slowly too
 MOST_UNKNOWNS = 60  # with more, as on a deck, refining its answers may take as long as sampling
 
 
@@ -81,7 +82,7 @@ def run(arguments: Namespace) -> None:
     show_diagnosis(verdict)
     say(f"Wrote {', '.join(OUTPUTS)} to {out}")
     would_repay = SHARE_SAVED * seconds > FIT_SECONDS and len(bridge.unknowns) <= MOST_UNKNOWNS
-    if not trained and baseline and would_repay:
+    if not trained and baseline and would_repay and count >= FEWEST_SURVEYS:
         say(
             f"Tip: for {count:,} measurements, a trained model repays its training. Run "
             f"`copula-vae fit {arguments.model} --baseline FILE --out RUN` once, and give RUN in "
