@@ -11,7 +11,12 @@ from contextlib import contextmanager
 # Any of these says how the user wants idle threads to wait.
 WAIT_SETTINGS = ("OMP_WAIT_POLICY", "GOMP_SPINCOUNT", "KMP_BLOCKTIME")
 COUNT_SETTINGS = ("OMP_NUM_THREADS", "MKL_NUM_THREADS")
-MALLOC_OPTIONS = {-1: 128, -2: 32, -3: 32}  # M_TRIM_THRESHOLD, M_TOP_PAD, M_MMAP_THRESHOLD, in MB
+MALLOC_OPTIONS = {
+    -1: 128 << 20,  # M_TRIM_THRESHOLD
+    -2: 32 << 20,  # M_TOP_PAD
+    -3: 32 << 20,  # M_MMAP_THRESHOLD
+    -8: 1,  # M_ARENA_MAX, or each thread would keep freed memory of its own
+}
 
 
 def let_idle_threads_sleep() -> None:
@@ -30,8 +35,8 @@ def keep_freed_memory() -> None:
     """Let glibc reuse freed arrays. It would hand them back, and fault in each page of the next."""
     if platform.libc_ver()[0] != "glibc" or any(name.startswith("MALLOC_") for name in os.environ):
         return
-    for option, megabytes in MALLOC_OPTIONS.items():
-        ctypes.CDLL(None).mallopt(option, megabytes << 20)
+    for option, value in MALLOC_OPTIONS.items():
+        ctypes.CDLL(None).mallopt(option, value)
 
 
 @contextmanager

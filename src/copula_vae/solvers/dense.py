@@ -85,15 +85,17 @@ def _assembler(terms: Terms, system: System) -> "_StackedSum | _ScatteredSum":
 class _StackedSum(nn.Module):
     """`_ScatteredSum` for parts that fill the matrix, as those of a reduced system do."""
 
-    parts: Tensor  # (parts + 1, size²)
+    used: Tensor  # the parts that are in this matrix; most are in only one of K and M
+    parts: Tensor  # (used, size²)
 
     def __init__(self, parts: Array) -> None:
         super().__init__()
-        self.size = parts.shape[1]
-        self.register_buffer("parts", torch.from_numpy(parts).flatten(1), persistent=False)
+        self.size, used = parts.shape[1], np.flatnonzero(parts.any((1, 2)))
+        self.register_buffer("used", torch.from_numpy(used), persistent=False)
+        self.register_buffer("parts", torch.from_numpy(parts[used]).flatten(1), persistent=False)
 
     def forward(self, factors: Tensor) -> Tensor:
-        return (factors @ self.parts).unflatten(1, (self.size, self.size))
+        return (factors[:, self.used] @ self.parts).unflatten(1, (self.size, self.size))
 
 
 class _ScatteredSum(nn.Module):

@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from copula_vae.arrays import Array
 from copula_vae.solvers.adjoint import SHIFT, Eigenpairs, adjoint_vectors
 from copula_vae.solvers.dense import DenseSolver, stacked
 from copula_vae.solvers.packed import Packed, pack
@@ -41,15 +42,13 @@ class LanczosSolver(Solver):
 
     @cached_property
     def parts(self) -> tuple[Tensor, Tensor]:
-        """Those of K and of M, each (parts + 1, size, size)."""
-        system = self.task.system
-        stiffness, mass = (stacked(terms, system) for terms in (system.stiffness, system.mass))
+        """Those of K and of M, each (parts + 1, size, size). Only gradients need them kept."""
+        stiffness, mass = _stacked(self.task.system)
         return torch.from_numpy(stiffness), torch.from_numpy(mass)
 
     @cached_property
     def packed(self) -> Packed:
-        stiffness, mass = self.parts
-        return pack(stiffness.numpy(), mass.numpy(), self.task.n_modes)
+        return pack(*_stacked(self.task.system), self.task.n_modes)
 
     @cached_property
     def steps(self) -> tuple[int, int]:
@@ -86,6 +85,10 @@ class LanczosSolver(Solver):
         if solved.numpy().all():
             return modes
         return with_rows(modes, ~solved, self.dense(factors[~solved]))
+
+
+def _stacked(system: System) -> tuple[Array, Array]:
+    return stacked(system.stiffness, system), stacked(system.mass, system)
 
 
 class _LanczosModes(torch.autograd.Function):

@@ -133,8 +133,7 @@ def small_system(parts: tuple[str, ...], found: cache.Arrays) -> System:
 
 def _terms(parts: Array) -> Terms:
     """From dense matrices (parts + 1, size, size)."""
-    part, row, column = np.nonzero(parts)
-    return Terms(part, row, column, parts[part, row, column])
+    return Terms.join([Terms.of_matrix(i, part) for i, part in enumerate(parts)])
 
 
 def _recall(kept: dict[str, T], key: str, make: Callable[[], T], most: int) -> T:
