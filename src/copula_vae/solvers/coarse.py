@@ -12,7 +12,7 @@ import numpy as np
 import torch
 
 from copula_vae.solvers.basis import Basis, Groups
-from copula_vae.solvers.dense import stacked
+from copula_vae.solvers.dense import stacked_parts
 from copula_vae.solvers.domain import ParameterDomain
 from copula_vae.solvers.packed import PANEL
 from copula_vae.solvers.pencil import ritz_pairs
@@ -40,7 +40,7 @@ def coarsened(
     factors = Factors(unknowns)
     system = reduction.varying(factors.parts, factors.reference)
     rows = factors(_states(unknowns)).numpy()
-    parts = [stacked(terms, system) for terms in (system.stiffness, system.mass)]
+    parts = stacked_parts(system)
     root = np.linalg.cholesky(np.tensordot(np.append(rows[0], 1), parts[0], 1))
     directions = np.linalg.inv(root).T
     space = Space(directions, *(directions.T @ each @ directions for each in parts))

@@ -77,6 +77,11 @@ def stacked(terms: Terms, system: System) -> Array:
     return np.bincount(entry, terms.value, math.prod(shape)).astype(float).reshape(shape)
 
 
+def stacked_parts(system: System) -> tuple[Array, Array]:
+    """K and M, each `stacked`."""
+    return stacked(system.stiffness, system), stacked(system.mass, system)
+
+
 def _assembler(terms: Terms, system: System) -> "_StackedSum | _ScatteredSum":
     is_full = len(terms.value) > FULL * system.free.sum() ** 2
     return _StackedSum(stacked(terms, system)) if is_full else _ScatteredSum(terms, system.free)

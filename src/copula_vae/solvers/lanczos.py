@@ -8,9 +8,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from copula_vae.arrays import Array
 from copula_vae.solvers.adjoint import SHIFT, Eigenpairs, adjoint_vectors
-from copula_vae.solvers.dense import DenseSolver, stacked
+from copula_vae.solvers.dense import DenseSolver, stacked_parts
 from copula_vae.solvers.packed import Packed, pack
 from copula_vae.solvers.solver import (
     SMALLEST_BATCH,
@@ -43,12 +42,12 @@ class LanczosSolver(Solver):
     @cached_property
     def parts(self) -> tuple[Tensor, Tensor]:
         """Those of K and of M, each (parts + 1, size, size). Only gradients need them kept."""
-        stiffness, mass = _stacked(self.task.system)
+        stiffness, mass = stacked_parts(self.task.system)
         return torch.from_numpy(stiffness), torch.from_numpy(mass)
 
     @cached_property
     def packed(self) -> Packed:
-        return pack(*_stacked(self.task.system), self.task.n_modes)
+        return pack(*stacked_parts(self.task.system), self.task.n_modes)
 
     @cached_property
     def steps(self) -> tuple[int, int]:
@@ -85,10 +84,6 @@ class LanczosSolver(Solver):
         if solved.numpy().all():
             return modes
         return with_rows(modes, ~solved, self.dense(factors[~solved]))
-
-
-def _stacked(system: System) -> tuple[Array, Array]:
-    return stacked(system.stiffness, system), stacked(system.mass, system)
 
 
 class _LanczosModes(torch.autograd.Function):
