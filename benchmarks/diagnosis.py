@@ -9,8 +9,8 @@ from harness import Setup, table, timed
 
 import copula_vae as cv
 from copula_vae.arrays import Array
-from copula_vae.sampling.target import Target
-from copula_vae.training.data import held_out_scenarios
+from copula_vae.inference.sampling.target import Target
+from copula_vae.vae.data import held_out_scenarios
 
 WALKERS = 64
 STEPS = 3500  # about 50 autocorrelation times, which emcee asks for to estimate one

@@ -11,12 +11,12 @@ import pandas as pd
 import torch
 from harness import Setup, run_command, table
 
-from copula_vae.evaluation.test_set import evaluate
+from copula_vae.experiment.evaluation.test_set import evaluate
+from copula_vae.experiment.site import Site
+from copula_vae.inference.sampling.refinement import refine
 from copula_vae.model import load
 from copula_vae.process import COUNT_SETTINGS
-from copula_vae.sampling.refinement import refine
-from copula_vae.training.data import held_out_scenarios
-from copula_vae.training.site import Site
+from copula_vae.vae.data import held_out_scenarios
 
 REFERENCE = Path(__file__).parents[1] / "tests/reference"
 BRIEFLY = ["trainer.max_steps=8", "data.train=2000", "data.test=2", "figures.enabled=false"]

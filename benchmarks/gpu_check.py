@@ -17,11 +17,11 @@ from lightning.pytorch import Callback
 from torch.overrides import TorchFunctionMode
 
 from copula_vae.errors import InputError
-from copula_vae.posterior.encoder import POSTERIORS
+from copula_vae.experiment.device import choose_device, cuda_fault
+from copula_vae.experiment.settings import compose
+from copula_vae.experiment.trainer import Training
 from copula_vae.process import at_most_threads
-from copula_vae.training.device import choose_device, cuda_fault
-from copula_vae.training.settings import compose
-from copula_vae.training.trainer import Training
+from copula_vae.vae.encoder import POSTERIORS
 
 ROOT = Path(__file__).parents[1]
 TWO_SPAN, DECK = "bridge_file=two_span.yaml", "bridge_file=deck.yaml"  # in examples/

@@ -38,8 +38,8 @@ class Setup:
     def trained_model(self) -> Path:
         """That model's file. It is trained now unless an earlier benchmark of this run did so."""
         if not self.model_file.exists():
-            from copula_vae.training.settings import compose
-            from copula_vae.training.trainer import train_model
+            from copula_vae.experiment.settings import compose
+            from copula_vae.experiment.trainer import train_model
 
             train_model(compose(self.calibrated)).save(self.model_file)
         return self.model_file

@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 
 import copula_vae as cv
 from copula_vae.arrays import Array
-from copula_vae.identification.simulated_records import Site, simulate_record
+from copula_vae.fieldwork.identification.simulated_records import Site, simulate_record
 
 RATE = 200
 BRIDGE = Path(__file__).parents[1] / "tests/reference/events/bridge.yaml"

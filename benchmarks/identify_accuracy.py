@@ -9,8 +9,8 @@ from harness import Setup, table
 
 import copula_vae as cv
 from copula_vae.arrays import Array
-from copula_vae.identification.simulated_records import Site, simulate_record
-from copula_vae.observation.mac import mac
+from copula_vae.fieldwork.identification.simulated_records import Site, simulate_record
+from copula_vae.physics.observation.mac import mac
 
 REFERENCE = Path(__file__).parents[1] / "tests/reference"
 # Each bridge's noise-free modes, and the zone that its second state has lost, from 0.

@@ -9,7 +9,7 @@ from harness import Setup, run_command, table
 
 import copula_vae as cv
 from copula_vae.formats.csv_output import write_csv
-from copula_vae.observation.noise import NoiseModel
+from copula_vae.physics.observation.noise import NoiseModel
 
 BRIDGE = Path(__file__).parents[1] / "examples" / "two_span.yaml"
 PER_DAY = 4

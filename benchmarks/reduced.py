@@ -13,8 +13,8 @@ from scipy.sparse.linalg import eigsh
 from threadpoolctl import threadpool_limits
 
 from copula_vae import Bridge
-from copula_vae.solvers.pencil import Pencil
-from copula_vae.structures.system import System
+from copula_vae.physics.solvers.pencil import Pencil
+from copula_vae.physics.structures.system import System
 
 ROOT = Path(__file__).parents[1]
 DECK = ROOT / "tests/reference/deck/bridge.yaml"

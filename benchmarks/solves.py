@@ -8,9 +8,9 @@ import torch
 from harness import Setup, best_times, table
 from torch import Tensor
 
-from copula_vae.bridge import Bridge
-from copula_vae.paper_beam import paper_beam
-from copula_vae.solvers.decoder import Decoder
+from copula_vae.physics.bridge import Bridge
+from copula_vae.physics.paper_beam import paper_beam
+from copula_vae.physics.solvers.decoder import Decoder
 
 BATCH = 16_384  # as in simulation
 TRAINING_BATCH = 512

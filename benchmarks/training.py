@@ -18,13 +18,13 @@ from sbi.neural_nets import NSFConfig
 from sbi.utils import BoxUniform
 from torch import Tensor
 
-from copula_vae.bridge import Bridge
-from copula_vae.observation.noise import NoiseModel
-from copula_vae.posterior.encoder import Encoder
-from copula_vae.posterior.features import Features
-from copula_vae.training.data import Scenarios, held_out_scenarios
-from copula_vae.training.settings import compose
-from copula_vae.training.trainer import Training, train_model
+from copula_vae.experiment.settings import compose
+from copula_vae.experiment.trainer import Training, train_model
+from copula_vae.physics.bridge import Bridge
+from copula_vae.physics.observation.noise import NoiseModel
+from copula_vae.vae.data import Scenarios, held_out_scenarios
+from copula_vae.vae.encoder import Encoder
+from copula_vae.vae.features import Features
 
 DRAWS = 500  # for each posterior mean, on both sides
 SHORT_SCHEDULES = (50, 100, 200, 400, 800, 1600)  # steps

@@ -11,7 +11,7 @@ import yaml
 from harness import Setup, best_times, run_command, table, timed
 
 import copula_vae as cv
-from copula_vae.observation.noise import NoiseModel
+from copula_vae.physics.observation.noise import NoiseModel
 
 ZONES = (5, 10, 20, 50)
 STEPS = 1500  # fewer than `fit` takes by default, so that four fits stay within minutes

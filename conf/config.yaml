@@ -88,4 +88,4 @@ hydra:
           - wandb.project
   callbacks:
     preflight:
-      _target_: copula_vae.training.launch.Preflight
+      _target_: copula_vae.experiment.launch.Preflight

@@ -6,8 +6,8 @@ from pathlib import Path
 import torch
 
 import copula_vae as cv
-from copula_vae.observation.noise import NoiseModel
-from copula_vae.paper_beam import paper_beam
+from copula_vae.physics.observation.noise import NoiseModel
+from copula_vae.physics.paper_beam import paper_beam
 
 HERE = Path(__file__).parent
 

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 import copula_vae as cv
-from copula_vae.identification.simulated_records import Site, simulate_record
+from copula_vae.fieldwork.identification.simulated_records import Site, simulate_record
 
 AS_BUILT = 0.95  # the frequencies, as a share of the model's
 GAIN_ERROR = 0.03

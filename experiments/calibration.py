@@ -11,7 +11,7 @@ import torch
 
 import copula_vae as cv
 from copula_vae.arrays import Array, Mask
-from copula_vae.observation.noise import NoiseModel
+from copula_vae.physics.observation.noise import NoiseModel
 
 BASELINE_SURVEYS = 20
 SURVEYS_PER_BASELINE = 100

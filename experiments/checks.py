@@ -7,8 +7,8 @@ import numpy as np
 import torch
 
 import copula_vae as cv
-from copula_vae.observation.noise import NoiseModel
-from copula_vae.paper_beam import paper_beam
+from copula_vae.physics.observation.noise import NoiseModel
+from copula_vae.physics.paper_beam import paper_beam
 
 REFERENCE = Path(__file__).parents[1] / "tests" / "reference"
 BEAMS = ((5, "nodal"), (10, "vertical"))

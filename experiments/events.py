@@ -17,7 +17,7 @@ import yaml
 from scipy.optimize import minimize_scalar
 
 import copula_vae as cv
-from copula_vae.observation.noise import NoiseModel
+from copula_vae.physics.observation.noise import NoiseModel
 
 REFERENCE = Path(__file__).parents[1] / "tests" / "reference"
 LOCAL = ("zone", "support", "bearing", "sensor")  # the kinds that must be named exactly

@@ -7,8 +7,8 @@ import numpy as np
 import torch
 
 import copula_vae as cv
-from copula_vae.observation.mac import mac
-from copula_vae.observation.noise import NoiseModel
+from copula_vae.physics.observation.mac import mac
+from copula_vae.physics.observation.noise import NoiseModel
 
 REFERENCE = Path(__file__).parents[1] / "tests" / "reference"
 DAMAGE = {"two_span": (4, 0.7), "cantilever": (1, 0.6), "elastic_bearings": (2, 0.8)}  # from 0

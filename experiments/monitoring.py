@@ -14,10 +14,10 @@ import torch
 from scipy.signal import lfilter
 
 import copula_vae as cv
-from copula_vae.assessment.verdict import RUN
-from copula_vae.diagnosis.monitored import HANDFUL
-from copula_vae.diagnosis.monitoring import monitor, p_frequencies_differ
-from copula_vae.diagnosis.preparation import prepare
+from copula_vae.alerts.assessment.verdict import RUN
+from copula_vae.inference.diagnosis.monitored import HANDFUL
+from copula_vae.inference.diagnosis.monitoring import monitor, p_frequencies_differ
+from copula_vae.inference.diagnosis.preparation import prepare
 
 START = np.datetime64("2024-01-01", "s")
 

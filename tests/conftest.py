@@ -16,9 +16,9 @@ import pytest
 import torch
 
 import copula_vae as cv
-from copula_vae.observation.noise import NoiseModel
-from copula_vae.paper_beam import paper_beam
-from copula_vae.posterior.encoder import Encoder, EncoderSettings
+from copula_vae.physics.observation.noise import NoiseModel
+from copula_vae.physics.paper_beam import paper_beam
+from copula_vae.vae.encoder import Encoder, EncoderSettings
 
 
 @pytest.fixture

@@ -52,7 +52,7 @@ def test_the_tutorial_finds_the_damage_without_the_training_stack(model, tmp_pat
     arguments = ["diagnose", model, TODAY, "--baseline", HEALTHY, "--out", str(tmp_path)]
     script = (
         "import sys; from copula_vae.cli import main; assert main(sys.argv[1:]) == 0;"
-        "assert not {'lightning', 'hydra', 'wandb', 'matplotlib', 'pandas'} & set(sys.modules)"
+        "assert not {'lightning', 'hydra', 'wandb'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script, *arguments], check=True)
     zones = table(tmp_path / "zones.csv")

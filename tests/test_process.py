@@ -6,9 +6,9 @@ import sys
 import pytest
 import torch
 
+from copula_vae.experiment.settings import compose
+from copula_vae.experiment.trainer import Training
 from copula_vae.process import COUNT_SETTINGS, WAIT_SETTINGS, at_most_threads
-from copula_vae.training.settings import compose
-from copula_vae.training.trainer import Training
 
 SHOW = "import os, gc; print(os.environ.get('OMP_WAIT_POLICY'), gc.isenabled())"
 INIT = "from copula_vae.cli import main; main(['init'])"

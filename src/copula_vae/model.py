@@ -7,13 +7,13 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from copula_vae.bridge import Bridge
-from copula_vae.diagnosis.result import Diagnosis
 from copula_vae.errors import InputError
 from copula_vae.formats.model_file import read_model, write_model
 from copula_vae.formats.stored_baseline import digest_of
-from copula_vae.observation.measurements import Measurements
-from copula_vae.posterior.encoder import Encoder
+from copula_vae.inference.diagnosis.result import Diagnosis
+from copula_vae.physics.bridge import Bridge
+from copula_vae.physics.observation.measurements import Measurements
+from copula_vae.vae.encoder import Encoder
 
 Surveys = Measurements | str | PathLike[str] | Iterable[str | PathLike[str]]
 OTHER_BASELINE = (
@@ -40,7 +40,7 @@ class Model:
     @cached_property
     def trained_on(self) -> Bridge:
         """The bridge as its baseline shows it, or else as drawn."""
-        from copula_vae.diagnosis.baseline import Baseline  # Numba is slow to import
+        from copula_vae.inference.diagnosis.baseline import Baseline  # Numba is slow to import
 
         return self.bridge if self.baseline is None else Baseline(self.bridge, self.baseline).bridge
 
@@ -136,7 +136,10 @@ def _run(
     options: tuple[float, bool, bool, int, int, Path | None],
     progress: Callable[[], object] | None,
 ) -> Diagnosis:
-    from copula_vae.diagnosis.pipeline import Options, run_diagnosis  # Numba is slow to import
+    from copula_vae.inference.diagnosis.pipeline import (  # Numba is slow to import
+        Options,
+        run_diagnosis,
+    )
 
     surveys = read_surveys(measurements, bridge)
     stored = model.baseline if model else None

@@ -5,7 +5,7 @@ from copula_vae.process import let_idle_threads_sleep
 
 def main() -> int:
     let_idle_threads_sleep()
-    from copula_vae.training import launch
+    from copula_vae.experiment import launch
 
     return launch.main()
 

@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 import torch
 
-from copula_vae.training.job import run_job
-from copula_vae.training.settings import compose
+from copula_vae.experiment.job import run_job
+from copula_vae.experiment.settings import compose
 
 pytestmark = pytest.mark.cluster
 SCRIPT = Path(__file__).parents[2] / "scripts" / "train.sbatch"

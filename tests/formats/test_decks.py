@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.transform import Rotation
 
 from copula_vae import Bridge, read_measurements
-from copula_vae.observation.mac import mac
+from copula_vae.physics.observation.mac import mac
 
 PLAN = np.array([(x, y) for y in (0, 2.6, 5.2) for x in (5, 12, 20)])
 

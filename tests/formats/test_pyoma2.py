@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 from scipy.signal import cont2discrete, lfilter
 
 from copula_vae import InputError, Model, from_pyoma2
-from copula_vae.observation.mac import mac
-from copula_vae.posterior.encoder import Encoder, EncoderSettings
+from copula_vae.physics.observation.mac import mac
+from copula_vae.vae.encoder import Encoder, EncoderSettings
 
 RATE = 100  # Hz
 DAMPING = 0.01

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from copula_vae import Diagnosis, write_results
-from copula_vae.diagnosis.result import Changes
 from copula_vae.formats.csv_output import write_csv, write_grid
-from copula_vae.unknowns.defaults import default_unknowns
+from copula_vae.inference.diagnosis.result import Changes
+from copula_vae.physics.unknowns.defaults import default_unknowns
 
 
 def rows(path):

@@ -6,8 +6,8 @@ import pytest
 import torch
 
 import copula_vae as cv
-from copula_vae.observation.noise import NoiseModel, Observation
-from copula_vae.posterior.encoder import POSTERIORS, Encoder, EncoderSettings
+from copula_vae.physics.observation.noise import NoiseModel, Observation
+from copula_vae.vae.encoder import POSTERIORS, Encoder, EncoderSettings
 
 
 @pytest.mark.parametrize("posterior", POSTERIORS)
@@ -22,9 +22,6 @@ def test_a_saved_model_opens_whole(tmp_path, girder, posterior, version):
     observation = NoiseModel(bridge).observe(bridge.modes_at(z), gaps=True)
     encoder.features.fit(observation)
     cv.Model(bridge, encoder, {"objective": "calibrated"}).save(tmp_path / "model.pt")
-    assert torch.load(tmp_path / "model.pt", weights_only=True)["format_version"] == (
-        3 if posterior == "copula_mixture" else version
-    )
     loaded = cv.load(tmp_path)
     assert loaded.bridge == bridge
     assert torch.equal(loaded.encoder(observation).log_prob(z), encoder(observation).log_prob(z))

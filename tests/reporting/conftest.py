@@ -1,14 +1,13 @@
 """Diagnoses built from chosen samples, so that each case of the report can be staged."""
 
-import json
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from copula_vae.bridge import Bridge
-from copula_vae.diagnosis.monitored import Monitoring, Step, StepCause
-from copula_vae.diagnosis.result import Changes, Diagnosis
+from copula_vae.inference.diagnosis.monitored import Monitoring, Step, StepCause
+from copula_vae.inference.diagnosis.result import Changes, Diagnosis
+from copula_vae.physics.bridge import Bridge
 
 TWO_SPAN = {
     "name": "Two-span girder",
@@ -178,22 +177,6 @@ def structures():
     return {name: Bridge.from_dict(own) for name, own in keys.items()}
 
 
-def record_run(folder, status="finished", error=None, metrics=None, **config):
-    folder.mkdir(parents=True)
-    config = {"seed": 0, "objective": "elbo"} | config
-    (folder / "run.json").write_text(
-        json.dumps({"status": status, "error": error, "config": config})
-    )
-    if status == "finished":
-        usual = {"mse": 0.003, "mae": 0.04, "coverage95": 0.95, "mace": 0.02, "all": 9.0}
-        (folder / "metrics.json").write_text(json.dumps(usual | (metrics or {})))
-
-
 @pytest.fixture(scope="session")
 def staged():
     return stage
-
-
-@pytest.fixture(scope="session")
-def recorded():
-    return record_run

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import copula_vae as cv
-from copula_vae.assessment.alert import state_of
-from copula_vae.assessment.state import Alert, read_state, write_state
-from copula_vae.assessment.verdict import judge
+from copula_vae.alerts.assessment.alert import state_of
+from copula_vae.alerts.assessment.state import Alert, read_state, write_state
+from copula_vae.alerts.assessment.verdict import judge
 
 HEALTHY = np.ones(8)
 DAMAGED = np.array([1, 1, 0.7, 1, 1, 1, 1, 1])
@@ -88,5 +88,5 @@ def test_a_record_that_can_no_longer_be_trusted_needs_attention(state):
 
 
 def test_a_summary_is_read_without_torch():
-    code = "import sys, copula_vae.assessment.state; print('torch' in sys.modules)"
+    code = "import sys, copula_vae.alerts.assessment.state; print('torch' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"

@@ -9,17 +9,17 @@ from matplotlib.contour import ContourSet
 from matplotlib.text import Text
 
 from copula_vae.errors import InputError
-from copula_vae.evaluation.test_set import evaluate
+from copula_vae.experiment.evaluation.test_set import evaluate
+from copula_vae.experiment.figures import run as run_figures
+from copula_vae.experiment.figures.corner import CELL, Reference, corner_figure
+from copula_vae.experiment.figures.profile import profile_figure
+from copula_vae.experiment.figures.run import make_run_figures
 from copula_vae.model import Model, load
-from copula_vae.observation.noise import NoiseModel
-from copula_vae.paper_beam import paper_beam
-from copula_vae.posterior.encoder import Encoder, EncoderSettings
-from copula_vae.reporting import run_figures
+from copula_vae.physics.observation.noise import NoiseModel
+from copula_vae.physics.paper_beam import paper_beam
 from copula_vae.reporting.bridge_figure import draw_bridge, healthy_shapes
-from copula_vae.reporting.corner_figure import CELL, Reference, corner_figure
-from copula_vae.reporting.profile_figure import profile_figure
-from copula_vae.reporting.run_figures import make_run_figures
 from copula_vae.reporting.views.choice import view_of
+from copula_vae.vae.encoder import Encoder, EncoderSettings
 
 HISTORY = "step,epoch,train/loss,val/loss,train/mac\n1,0,2.0,,900\n2,0,-1.0,-0.5,1\n3,1,inf,,\n"
 

@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 import torch
 
-from copula_vae.assessment import words
-from copula_vae.assessment.causes import Causes
-from copula_vae.assessment.findings import Level
-from copula_vae.assessment.verdict import judge
-from copula_vae.diagnosis.model_error import without_baseline
+from copula_vae.alerts.assessment import words
+from copula_vae.alerts.assessment.causes import Causes
+from copula_vae.alerts.assessment.findings import Level
+from copula_vae.alerts.assessment.verdict import judge
+from copula_vae.inference.diagnosis.model_error import without_baseline
+from copula_vae.physics.unknowns.defaults import PriorSettings
 from copula_vae.reporting.page.time_axis import TimeAxis
-from copula_vae.unknowns.defaults import PriorSettings
 
 HEALTHY = np.ones(8)
 DAMAGED = np.array([1, 1, 0.7, 1, 1, 1, 1, 1])

@@ -7,22 +7,26 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from copula_vae.assessment import words
-from copula_vae.bridge import Bridge
+from copula_vae.alerts.assessment import words
 from copula_vae.commands.flags.reading import reading_options
 from copula_vae.commands.terminal import progress_bar, say, show_table
-from copula_vae.diagnosis.pairing import pair_modes
-from copula_vae.diagnosis.preparation import by_message
+from copula_vae.fieldwork.planning.detectability.limits import (
+    RELIABLY,
+    Detectability,
+    detectability,
+)
+from copula_vae.fieldwork.planning.detectability.rows import rows_of
+from copula_vae.fieldwork.planning.layout_warnings import layout_warnings
+from copula_vae.fieldwork.planning.response import PLACES
 from copula_vae.formats.read import read_measurements
-from copula_vae.observation.measurements import Measurements
-from copula_vae.observation.noise import SensorGroups
+from copula_vae.inference.diagnosis.pairing import pair_modes
+from copula_vae.inference.diagnosis.preparation import by_message
+from copula_vae.physics.bridge import Bridge
+from copula_vae.physics.observation.measurements import Measurements
+from copula_vae.physics.observation.noise import SensorGroups
+from copula_vae.physics.structures.matrices import Matrices
 from copula_vae.reporting.bridge_figure import draw_bridge
 from copula_vae.reporting.canvas import check_formats
-from copula_vae.structures.matrices import Matrices
-from copula_vae.survey.detectability.limits import RELIABLY, Detectability, detectability
-from copula_vae.survey.detectability.rows import rows_of
-from copula_vae.survey.layout_warnings import layout_warnings
-from copula_vae.survey.response import PLACES
 
 SHOWN = 4  # measurements
 LONGEST = 3000.0  # m: a longer model is more likely in other units

@@ -3,8 +3,8 @@
 from argparse import Namespace
 
 from copula_vae.errors import InputError
-from copula_vae.reporting.compare import compare
-from copula_vae.training.tracking.sweep_run import common_place, links_of, log_comparison
+from copula_vae.experiment.compare import compare
+from copula_vae.experiment.tracking.sweep_run import common_place, links_of, log_comparison
 
 
 def run(arguments: Namespace) -> None:

@@ -4,10 +4,10 @@ from argparse import Namespace
 
 from copula_vae.commands.terminal import say
 from copula_vae.errors import InputError
-from copula_vae.reporting.sweep import read_sweep
-from copula_vae.training.tracking.client import ServiceError, require_key
-from copula_vae.training.tracking.sweep_run import common_place, links_of
-from copula_vae.training.tracking.sync import unsent_attempts
+from copula_vae.experiment.sweep import read_sweep
+from copula_vae.experiment.tracking.client import ServiceError, require_key
+from copula_vae.experiment.tracking.sweep_run import common_place, links_of
+from copula_vae.experiment.tracking.sync import unsent_attempts
 
 
 def run(arguments: Namespace) -> None:
@@ -24,7 +24,7 @@ def run(arguments: Namespace) -> None:
         say(f"{waiting} of these runs will show only after `copula-vae sync`.", "yellow")
 
     # Only now, since this imports the client, which `require_key` has made quiet.
-    from copula_vae.training.tracking.dashboard import save_dashboard
+    from copula_vae.experiment.tracking.dashboard import save_dashboard
 
     name = arguments.name or place.group or folders[0].resolve().name
     try:

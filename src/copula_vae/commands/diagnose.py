@@ -7,10 +7,10 @@ from pathlib import Path
 from zipfile import is_zipfile
 
 from copula_vae import model
-from copula_vae.assessment.alert import state_of
-from copula_vae.assessment.state import write_state
-from copula_vae.assessment.verdict import judge
-from copula_vae.bridge import Bridge
+from copula_vae.alerts.assessment.alert import state_of
+from copula_vae.alerts.assessment.state import write_state
+from copula_vae.alerts.assessment.verdict import judge
+from copula_vae.alerts.notification.address import given_addresses
 from copula_vae.commands.diagnosis_tables import show_diagnosis
 from copula_vae.commands.flags.reading import reading_options
 from copula_vae.commands.notify import tell_owner
@@ -19,7 +19,7 @@ from copula_vae.errors import InputError
 from copula_vae.files import make_folder
 from copula_vae.formats.read import read_measurements
 from copula_vae.formats.results import write_results
-from copula_vae.notification.address import given_addresses
+from copula_vae.physics.bridge import Bridge
 from copula_vae.reporting.report import write_verdict
 
 OUTPUTS = (

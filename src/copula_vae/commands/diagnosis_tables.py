@@ -4,14 +4,14 @@ from collections import Counter
 
 from rich.text import Text
 
-from copula_vae.assessment import sentences
-from copula_vae.assessment.causes import Causes
-from copula_vae.assessment.findings import Level
-from copula_vae.assessment.timeline import Timeline
-from copula_vae.assessment.verdict import Verdict
+from copula_vae.alerts.assessment import sentences
+from copula_vae.alerts.assessment.causes import Causes
+from copula_vae.alerts.assessment.findings import Level
+from copula_vae.alerts.assessment.timeline import Timeline
+from copula_vae.alerts.assessment.verdict import Verdict
 from copula_vae.commands.terminal import plain, say, show_table
-from copula_vae.diagnosis.preparation import by_message
-from copula_vae.diagnosis.result import Status
+from copula_vae.inference.diagnosis.preparation import by_message
+from copula_vae.inference.diagnosis.result import Status
 
 SHOWN_IN_FULL, SHOWN_IN_BRIEF = 4, 20  # measurements
 MOST_ROWS = 24  # of one measurement's table: of more causes, the most suspect

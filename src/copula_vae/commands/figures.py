@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from copula_vae.commands.terminal import say
-from copula_vae.reporting.run_figures import make_run_figures
+from copula_vae.experiment.figures.run import make_run_figures
 
 
 def run(arguments: Namespace) -> None:

@@ -2,12 +2,12 @@
 
 from argparse import Namespace
 
-from copula_vae.bridge import Bridge
 from copula_vae.commands.flags.reading import reading_options
 from copula_vae.commands.terminal import say
+from copula_vae.experiment.fit import fit_into_folder
+from copula_vae.experiment.stopping import TrainingError
 from copula_vae.formats.read import read_measurements
-from copula_vae.training.fit import fit_into_folder
-from copula_vae.training.stopping import TrainingError
+from copula_vae.physics.bridge import Bridge
 
 
 def run(arguments: Namespace) -> None:

@@ -10,14 +10,14 @@ import numpy as np
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
-from copula_vae.bridge import Bridge
 from copula_vae.commands.terminal import plain, say, show_table
-from copula_vae.diagnosis.preparation import by_message
 from copula_vae.errors import InputError
+from copula_vae.fieldwork.identification import batch
+from copula_vae.fieldwork.identification.pipeline import NoModes, identify
+from copula_vae.fieldwork.identification.result import Identification, Survey
 from copula_vae.files import make_folder
-from copula_vae.identification import batch
-from copula_vae.identification.pipeline import NoModes, identify
-from copula_vae.identification.result import Identification, Survey
+from copula_vae.inference.diagnosis.preparation import by_message
+from copula_vae.physics.bridge import Bridge
 from copula_vae.reporting.identification.output import (
     HEALTH,
     MODES,

@@ -12,6 +12,6 @@ def run(arguments: Namespace) -> None:
     path = arguments.bridge
     if path.exists():
         raise InputError(f"{path}: this exists already. Give another name, or remove it first.")
-    template = files("copula_vae.bridge_file") / "templates" / f"{arguments.kind}.yaml"
+    template = files("copula_vae.formats.bridge_file") / "templates" / f"{arguments.kind}.yaml"
     write_text(path, template.read_text(encoding="utf-8"))
     say(f"Wrote {path}. Put your bridge in it, then run `copula-vae check` on it.")

@@ -5,11 +5,11 @@ from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
 
-from copula_vae.assessment.state import BridgeState
+from copula_vae.alerts.assessment.state import BridgeState
+from copula_vae.alerts.notification.address import VARIABLE, Address, given_addresses
+from copula_vae.alerts.notification.sending import tell, try_out
 from copula_vae.commands.terminal import say
 from copula_vae.errors import InputError
-from copula_vae.notification.address import VARIABLE, Address, given_addresses
-from copula_vae.notification.sending import tell, try_out
 
 
 def run(arguments: Namespace) -> None:

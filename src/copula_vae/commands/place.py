@@ -4,12 +4,12 @@ from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
 
-from copula_vae.bridge import Bridge
 from copula_vae.commands.terminal import progress_bar, say, show_table
+from copula_vae.fieldwork.planning.layout_warnings import layout_warnings
+from copula_vae.fieldwork.planning.placement.plan import Placement, place, refuse_existing
+from copula_vae.fieldwork.planning.settings import SEARCH
+from copula_vae.physics.bridge import Bridge
 from copula_vae.reporting.placement_figure import draw_placement
-from copula_vae.survey.layout_warnings import layout_warnings
-from copula_vae.survey.placement.plan import Placement, place, refuse_existing
-from copula_vae.survey.settings import SEARCH
 
 
 def run(arguments: Namespace) -> None:

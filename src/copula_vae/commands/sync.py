@@ -5,8 +5,8 @@ from pathlib import Path
 
 from copula_vae.commands.terminal import say
 from copula_vae.errors import InputError
-from copula_vae.training.tracking.client import ServiceError, require_key
-from copula_vae.training.tracking.sync import is_running, job_of, unsent_attempts, upload
+from copula_vae.experiment.tracking.client import ServiceError, require_key
+from copula_vae.experiment.tracking.sync import is_running, job_of, unsent_attempts, upload
 
 USUAL_FOLDERS = (Path("runs"), Path("outputs"), Path("multirun"))
 FAILURES_IN_A_ROW = 3  # past this the fault is the server's, and each try may take half a minute

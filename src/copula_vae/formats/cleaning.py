@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from copula_vae.arrays import Array, Mask
-from copula_vae.bridge import Bridge
 from copula_vae.formats.healthy import healthy_modes
 from copula_vae.formats.surveys import Values
-from copula_vae.observation import real_shapes
-from copula_vae.observation.mac import mac
+from copula_vae.physics.bridge import Bridge
+from copula_vae.physics.observation import real_shapes
+from copula_vae.physics.observation.mac import mac
 from copula_vae.text import listing, quote
 
 LEAST_COLLINEARITY = 0.8  # below this, a complex shape is far from real

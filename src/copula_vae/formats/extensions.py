@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import torch
 
-from copula_vae.bridge import Bridge
 from copula_vae.errors import InputError
-from copula_vae.structures.sensors import NoiseLevels, Sensor
-from copula_vae.structures.structure import Part, Structure
-from copula_vae.structures.system import System, Terms
-from copula_vae.unknowns import effects, priors
-from copula_vae.unknowns.defaults import PriorSettings
-from copula_vae.unknowns.unknown import Unknown
-from copula_vae.unknowns.wording import Wording
+from copula_vae.physics.bridge import Bridge
+from copula_vae.physics.structures.sensors import NoiseLevels, Sensor
+from copula_vae.physics.structures.structure import Part, Structure
+from copula_vae.physics.structures.system import System, Terms
+from copula_vae.physics.unknowns import effects, priors
+from copula_vae.physics.unknowns.defaults import PriorSettings
+from copula_vae.physics.unknowns.unknown import Unknown
+from copula_vae.physics.unknowns.wording import Wording
 
 TABLE_POINTS = 2049  # of an effect; a smooth law is then followed to about a millionth
 

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from copula_vae.arrays import Array, Indices
-from copula_vae.bridge import Bridge
 from copula_vae.formats.cells import BadCell
 from copula_vae.formats.headings import Heading, Role, Vocabulary
 from copula_vae.formats.healthy import could_be_frequencies, fit_the_model
 from copula_vae.formats.options import ReadOptions
 from copula_vae.formats.units import Quantity
+from copula_vae.physics.bridge import Bridge
 
 ROLES = (Role.FREQUENCY, Role.MODEL, Role.OTHER)  # of the headings that may stand over frequencies
 UNSTATED = (Quantity.HZ, Quantity.RADIANS, Quantity.PERIOD, Quantity.EIGENVALUE)

@@ -8,10 +8,10 @@ from functools import lru_cache
 import numpy as np
 
 from copula_vae.arrays import Array, Indices, Mask
-from copula_vae.bridge import Bridge
 from copula_vae.formats.surveys import Values
 from copula_vae.formats.units import Quantity
-from copula_vae.observation.mac import mac
+from copula_vae.physics.bridge import Bridge
+from copula_vae.physics.observation.mac import mac
 
 # Logarithms of the ratio between measured frequencies and the model's.
 OFFSET = 0.65  # common to all modes

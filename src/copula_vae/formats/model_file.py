@@ -6,18 +6,16 @@ from typing import Any
 
 import torch
 
-from copula_vae.bridge import Bridge
-from copula_vae.bridge_file.parse import VERSION, in_oldest_version
 from copula_vae.errors import InputError
 from copula_vae.files import atomic
+from copula_vae.formats.bridge_file.parse import VERSION
 from copula_vae.formats.extensions import describe_extended, rebuild_extended
-from copula_vae.formats.older_weights import migrated
 from copula_vae.formats.stored_baseline import describe_baseline, rebuild_baseline
-from copula_vae.observation.measurements import Measurements
-from copula_vae.posterior.encoder import Encoder, EncoderSettings
+from copula_vae.physics.bridge import Bridge
+from copula_vae.physics.observation.measurements import Measurements
+from copula_vae.vae.encoder import Encoder, EncoderSettings
 
 FORMAT = "copula-vae model"
-ADDED_IN_3 = ("model_error", "odds", "spares")  # settings that older releases would refuse
 
 
 def write_model(
@@ -28,17 +26,12 @@ def write_model(
     baseline: Measurements | None = None,
 ) -> None:
     settings = asdict(encoder.settings) | {"hidden": list(encoder.settings.hidden)}
-    for key in ADDED_IN_3:
-        if settings[key] == getattr(EncoderSettings, key):
-            del settings[key]
-    is_new = baseline is not None or settings["posterior"] == "copula_mixture"
-    is_new |= settings["style"] == "gated"
-    version, described = _describe(bridge, is_new)
+    described = _describe(bridge)
     if baseline is not None:
         described["baseline"] = describe_baseline(baseline)
     content = {
         "format": FORMAT,
-        "format_version": version,
+        "format_version": VERSION,
         **described,
         "encoder": settings,
         "weights": {name: value.detach().cpu() for name, value in encoder.state_dict().items()},
@@ -48,14 +41,11 @@ def write_model(
         torch.save(content, file)
 
 
-def _describe(bridge: Bridge, needs_newest: bool) -> tuple[int, dict[str, Any]]:
-    """The oldest format version that holds this bridge, so that older releases can open it."""
+def _describe(bridge: Bridge) -> dict[str, Any]:
     try:
-        keys = bridge.to_dict()
+        return {"bridge": bridge.to_dict()}
     except InputError:  # its structure or its unknowns are the user's own
-        return VERSION, describe_extended(bridge)
-    version, keys = (VERSION, keys) if needs_newest else in_oldest_version(keys)
-    return version, {"bridge": keys}
+        return describe_extended(bridge)
 
 
 def read_model(path: Path) -> tuple[Bridge, Encoder, dict[str, Any], Measurements | None]:
@@ -84,7 +74,7 @@ def read_model(path: Path) -> tuple[Bridge, Encoder, dict[str, Any], Measurement
         settings = content["encoder"] | {"hidden": tuple(content["encoder"]["hidden"])}
         with torch.random.fork_rng([]):  # building layers must not move the caller's RNG
             encoder = Encoder(bridge, EncoderSettings(**settings))
-        encoder.load_state_dict(migrated(content["weights"], encoder.state_dict()))
+        encoder.load_state_dict(content["weights"])
         if not all(value.isfinite().all() for value in content["weights"].values()):
             raise ValueError("its weights are not finite")
         baseline = rebuild_baseline(content["baseline"]) if "baseline" in content else None

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from copula_vae.arrays import Array
-from copula_vae.bridge import Bridge
 from copula_vae.formats.surveys import Reading
+from copula_vae.physics.bridge import Bridge
 from copula_vae.text import listing
 
 MOST_LINES = 4  # on origins, however many files there are

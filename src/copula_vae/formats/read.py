@@ -5,10 +5,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from copula_vae.bridge import Bridge
 from copula_vae.errors import InputError
-from copula_vae.file_types.registry import detect_format
 from copula_vae.formats.arrays.files import read_array_file
+from copula_vae.formats.file_types.registry import detect_format
 from copula_vae.formats.headings import Vocabulary
 from copula_vae.formats.options import make_options
 from copula_vae.formats.sensor_names import SensorNames
@@ -18,7 +17,8 @@ from copula_vae.formats.tables.delimited import read_delimited
 from copula_vae.formats.uff.contents import Universal, share_geometry
 from copula_vae.formats.uff.read import read_uff
 from copula_vae.formats.validation import validate
-from copula_vae.observation.measurements import Measurements
+from copula_vae.physics.bridge import Bridge
+from copula_vae.physics.observation.measurements import Measurements
 from copula_vae.text import read_bytes
 
 _TOO_LARGE = "Split it or, if it holds accelerations, pass it to `copula-vae identify`."

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from copula_vae.diagnosis.monitored import WORTH_LISTING
-from copula_vae.diagnosis.result import Diagnosis
 from copula_vae.formats.csv_output import write_csv, write_grid
+from copula_vae.inference.diagnosis.monitored import WORTH_LISTING
+from copula_vae.inference.diagnosis.result import Diagnosis
 
 _STATISTICS = ("mean", "sd", "q025", "q50", "q975")
 

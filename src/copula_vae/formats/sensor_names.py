@@ -3,8 +3,8 @@
 import re
 from typing import NamedTuple
 
-from copula_vae.bridge import Bridge
 from copula_vae.formats.options import METRES
+from copula_vae.physics.bridge import Bridge
 from copula_vae.text import fold, listing, nearest, parse_number
 
 _UNIT = re.compile(r"(.*?) ?[(\[]([^()\[\]]*)[)\]]")

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from copula_vae.observation.measurements import Measurements
+from copula_vae.physics.observation.measurements import Measurements
 
 
 def describe_baseline(baseline: Measurements) -> dict[str, Any]:

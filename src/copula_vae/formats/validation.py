@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from copula_vae.arrays import Array, Mask
-from copula_vae.bridge import Bridge
 from copula_vae.errors import InputError
 from copula_vae.formats import notes
 from copula_vae.formats.cleaning import clean
@@ -29,7 +28,8 @@ from copula_vae.formats.surveys import (
     refuse_excess,
 )
 from copula_vae.formats.units import TEMPERATURES, Quantity
-from copula_vae.observation.measurements import Measurements
+from copula_vae.physics.bridge import Bridge
+from copula_vae.physics.observation.measurements import Measurements
 from copula_vae.text import listing
 
 

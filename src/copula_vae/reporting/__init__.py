@@ -1,1 +1,1 @@
-"""Figures, the HTML report and sweep tables."""
+"""Pages and drawings for engineers and owners."""

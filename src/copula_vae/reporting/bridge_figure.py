@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from copula_vae.arrays import Array
-from copula_vae.bridge import Bridge
+from copula_vae.fieldwork.planning.detectability.rows import rounded_up, rows_of
+from copula_vae.physics.bridge import Bridge
 from copula_vae.reporting import canvas
 from copula_vae.reporting.palette import BLUE, INK, MUTED, SEVERITY, STEEL, WHITE, severity
 from copula_vae.reporting.scale import Scale
@@ -17,7 +18,6 @@ from copula_vae.reporting.structure_axes import PIXELS, draw_sketch
 from copula_vae.reporting.views.choice import view_of
 from copula_vae.reporting.views.sketch import LEFT, LETTER, Sketch, moved, rectangle, shortened
 from copula_vae.reporting.views.view import Paint, Readings, View
-from copula_vae.survey.detectability.rows import rounded_up, rows_of
 
 MARGIN, GUTTER, BARS = 30, 24, 90  # px
 WIDTH = PIXELS * canvas.WIDTH - 2 * MARGIN

@@ -9,11 +9,11 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from copula_vae.fieldwork.planning.placement.plan import Placement
 from copula_vae.reporting import canvas
 from copula_vae.reporting.palette import BLUE, MUTED, ORANGE, STEEL
 from copula_vae.reporting.structure_axes import draw_structure, drawing_height
 from copula_vae.reporting.views.sketch import LETTER, shortened
-from copula_vae.survey.placement.plan import Placement
 
 MARGIN, HEADING, CHART, UNDER_CHART = 0.3, 0.75, 1.7, 0.55  # inches
 MOST_LABELS = 20

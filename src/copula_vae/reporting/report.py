@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 from jinja2 import Environment
 
-from copula_vae.assessment import headlines, lasting, sentences, words
-from copula_vae.assessment.calls import SUSPECT, UNLIKELY, Calls, share_of
-from copula_vae.assessment.causes import Causes
-from copula_vae.assessment.timeline import Timeline
-from copula_vae.assessment.verdict import Verdict, judge
-from copula_vae.diagnosis.monitored import HANDFUL
-from copula_vae.diagnosis.result import Diagnosis
+from copula_vae.alerts.assessment import headlines, lasting, sentences, words
+from copula_vae.alerts.assessment.calls import SUSPECT, UNLIKELY, Calls, share_of
+from copula_vae.alerts.assessment.causes import Causes
+from copula_vae.alerts.assessment.timeline import Timeline
+from copula_vae.alerts.assessment.verdict import Verdict, judge
 from copula_vae.files import write_text
+from copula_vae.inference.diagnosis.monitored import HANDFUL
+from copula_vae.inference.diagnosis.result import Diagnosis
 from copula_vae.reporting import palette
 from copula_vae.reporting.page import frequency_charts, history_charts, state_charts
 from copula_vae.reporting.page.time_axis import TimeAxis

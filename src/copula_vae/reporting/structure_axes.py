@@ -6,12 +6,12 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.patches import Polygon
 
-from copula_vae.bridge import Bridge
+from copula_vae.physics.bridge import Bridge
+from copula_vae.physics.structures.sensors import Sensor
 from copula_vae.reporting.palette import INK, MUTED, SEVERITY, WHITE
 from copula_vae.reporting.views.choice import view_of
 from copula_vae.reporting.views.sketch import Sketch
 from copula_vae.reporting.views.view import Paint
-from copula_vae.structures.sensors import Sensor
 
 PIXELS = 100  # of a sketch, to the inch
 POINT = 72 / PIXELS

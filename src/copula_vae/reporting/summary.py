@@ -3,11 +3,11 @@
 from os import PathLike
 from pathlib import Path
 
-from copula_vae.assessment.alert import state_of
-from copula_vae.assessment.state import write_state
-from copula_vae.assessment.verdict import judge
-from copula_vae.diagnosis.result import Diagnosis
-from copula_vae.observation.measurements import Measurements
+from copula_vae.alerts.assessment.alert import state_of
+from copula_vae.alerts.assessment.state import write_state
+from copula_vae.alerts.assessment.verdict import judge
+from copula_vae.inference.diagnosis.result import Diagnosis
+from copula_vae.physics.observation.measurements import Measurements
 
 
 def write_summary(

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from copula_vae.arrays import Array
-from copula_vae.bridge import Bridge
 from copula_vae.formats.cells import BadCell
 from copula_vae.formats.healthy import agreement, healthy_modes, repeat_one_mode
 from copula_vae.formats.surveys import Values
 from copula_vae.formats.units import Quantity
+from copula_vae.physics.bridge import Bridge
 
 
 @dataclass

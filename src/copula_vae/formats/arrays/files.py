@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from copula_vae.file_types.registry import Format, reading
-from copula_vae.file_types.variables import Variable, by_name, dotted
 from copula_vae.formats.arrays.read import read_arrays
 from copula_vae.formats.arrays.variables import Unopened, sort_variables
+from copula_vae.formats.file_types.registry import Format, reading
+from copula_vae.formats.file_types.variables import Variable, by_name, dotted
 from copula_vae.formats.headings import Vocabulary
 from copula_vae.formats.surveys import Reading, refuse_unpacked_size
 

@@ -5,13 +5,13 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from copula_vae.bridge import Bridge
 from copula_vae.formats.arrays.axes import Arrays
 from copula_vae.formats.arrays.read import read_arrays
 from copula_vae.formats.options import make_options
 from copula_vae.formats.surveys import Reading
 from copula_vae.formats.validation import validate
-from copula_vae.observation.measurements import Measurements
+from copula_vae.physics.bridge import Bridge
+from copula_vae.physics.observation.measurements import Measurements
 
 
 def from_arrays(

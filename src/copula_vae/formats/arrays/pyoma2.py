@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from copula_vae.arrays import Array
-from copula_vae.bridge import Bridge
 from copula_vae.errors import InputError
 from copula_vae.formats.arrays.axes import Arrays
 from copula_vae.formats.arrays.read import read_arrays
@@ -15,7 +14,8 @@ from copula_vae.formats.healthy import agreement, healthy_modes
 from copula_vae.formats.options import make_options
 from copula_vae.formats.surveys import Reading
 from copula_vae.formats.validation import validate
-from copula_vae.observation.measurements import Measurements
+from copula_vae.physics.bridge import Bridge
+from copula_vae.physics.observation.measurements import Measurements
 from copula_vae.text import listing
 
 # Channels are out of order if 1 - MAC is above the least, and another order cuts it by GAIN.

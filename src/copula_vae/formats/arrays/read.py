@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from copula_vae.arrays import Array
-from copula_vae.bridge import Bridge
 from copula_vae.errors import InputError
 from copula_vae.formats.arrays.axes import Arrays, align, as_list, as_numbers
 from copula_vae.formats.cells import BadCell, as_text
@@ -17,6 +16,7 @@ from copula_vae.formats.sensor_names import SensorNames, UnknownSensor
 from copula_vae.formats.sentinels import blank_gap_codes, blank_sentinels
 from copula_vae.formats.surveys import Mode, Reading, Survey, refuse_excess
 from copula_vae.formats.units import Quantity, to_damping_ratio
+from copula_vae.physics.bridge import Bridge
 from copula_vae.text import quote
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from copula_vae.arrays import Array
-from copula_vae.file_types.registry import register, starts_with
+from copula_vae.formats.file_types.registry import register, starts_with
 from copula_vae.formats.records.delimited import numbers_in
 from copula_vae.formats.records.remarks import read_channel, read_remarks
 from copula_vae.formats.records.series import Series, sources_of

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from copula_vae.arrays import Array
-from copula_vae.bridge import Bridge
 from copula_vae.formats.records import headings
 from copula_vae.formats.records.screening import Channels, screen
 from copula_vae.formats.records.source import BadRecord, Channel, RecordOptions, Source
 from copula_vae.formats.sensor_names import SensorNames, UnknownSensor
+from copula_vae.physics.bridge import Bridge
 from copula_vae.text import fold, listing, quote
 
 MOST_CHANNELS = 128

@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 
 from copula_vae.arrays import Array
-from copula_vae.bridge import Bridge
 from copula_vae.errors import InputError
-from copula_vae.file_types.registry import detect_format, reading, suffixes_of
-from copula_vae.file_types.variables import in_memory
 from copula_vae.formats.dates import AmbiguousDate
+from copula_vae.formats.file_types.registry import detect_format, reading, suffixes_of
+from copula_vae.formats.file_types.variables import in_memory
 from copula_vae.formats.records import labview, tdms, universal  # noqa: F401  (each registers itself)
 from copula_vae.formats.records.delimited import read_delimited
 from copula_vae.formats.records.record import Record
@@ -20,6 +19,7 @@ from copula_vae.formats.records.series import FIRST_DATE
 from copula_vae.formats.records.source import BadRecord, RecordOptions, Source
 from copula_vae.formats.records.stamps import moment_in_name
 from copula_vae.formats.records.variables import sources_among
+from copula_vae.physics.bridge import Bridge
 
 SUFFIXES = frozenset({".csv", ".tsv", ".txt", ".dat", ".asc", ".lvm", *suffixes_of("records")})
 

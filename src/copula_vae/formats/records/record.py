@@ -7,7 +7,6 @@ from itertools import chain
 import numpy as np
 
 from copula_vae.arrays import Array
-from copula_vae.bridge import Bridge
 from copula_vae.formats.dates import DAY
 from copula_vae.formats.records import headings
 from copula_vae.formats.records.clock import Clock
@@ -21,6 +20,7 @@ from copula_vae.formats.records.source import (
     RecordOptions,
     Source,
 )
+from copula_vae.physics.bridge import Bridge
 
 RATES_AGREE = 0.005  # share
 

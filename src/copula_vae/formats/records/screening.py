@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from copula_vae.arrays import Array
-from copula_vae.bridge import Bridge
 from copula_vae.formats.records import headings
 from copula_vae.formats.records.source import Channel
+from copula_vae.physics.bridge import Bridge
 
 ROUNDING = 0.1  # of a magnitude's own spread, by which it may miss that of its components
 MOST_ROWS = 4096  # that a magnitude is checked on

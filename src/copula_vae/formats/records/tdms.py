@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from copula_vae.file_types.registry import register, starts_with
+from copula_vae.formats.file_types.registry import register, starts_with
 from copula_vae.formats.records.headings import seconds_in
 from copula_vae.formats.records.remarks import read_channel, read_remarks
 from copula_vae.formats.records.series import Series, sources_of

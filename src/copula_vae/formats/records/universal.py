@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from copula_vae.file_types.registry import register
+from copula_vae.formats.file_types.registry import register
 from copula_vae.formats.records.headings import seconds_in
 from copula_vae.formats.records.series import Series, sources_of
 from copula_vae.formats.records.source import (

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from copula_vae.file_types.variables import Address, Variable, Variables, dotted, in_memory
+from copula_vae.formats.file_types.variables import Address, Variable, Variables, dotted, in_memory
 from copula_vae.formats.records import headings
 from copula_vae.formats.records.headings import bare
 from copula_vae.formats.records.remarks import read_channel, read_remarks

@@ -12,9 +12,9 @@ import numpy as np
 
 from copula_vae.arrays import Array
 from copula_vae.errors import InputError
-from copula_vae.file_types.registry import detect_format
 from copula_vae.formats.cells import BadCell, Numbers, as_text, is_gap, is_numeric
 from copula_vae.formats.dates import AmbiguousDate, Dates
+from copula_vae.formats.file_types.registry import detect_format
 from copula_vae.formats.headings import names_a_condition
 from copula_vae.formats.records import headings
 from copula_vae.formats.records.conditions import TEMPERATURE, Conditions

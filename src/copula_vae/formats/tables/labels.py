@@ -10,7 +10,7 @@ from copula_vae.arrays import Array, Indices
 from copula_vae.formats.cells import as_text
 from copula_vae.formats.surveys import MAX_MODE_NUMBER, Mode
 from copula_vae.formats.tables.table import Column
-from copula_vae.observation.mac import mac
+from copula_vae.physics.observation.mac import mac
 from copula_vae.text import fold
 
 SUMMARIES = frozenset({"total", "totals", "sum", "mean", "average", "median", "min", "max", "std"})

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from copula_vae.errors import InputError
-from copula_vae.file_types.npz import is_npz
-from copula_vae.file_types.registry import reading, register
 from copula_vae.formats.cells import is_blank
+from copula_vae.formats.file_types.npz import is_npz
+from copula_vae.formats.file_types.registry import reading, register
 from copula_vae.formats.headings import Vocabulary
 from copula_vae.formats.joining import join
 from copula_vae.formats.surveys import NoModes, Reading, refuse_unpacked_size

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from copula_vae.errors import InputError
-from copula_vae.file_types.registry import register
+from copula_vae.formats.file_types.registry import register
 from copula_vae.formats.surveys import USE_IDENTIFY
 from copula_vae.formats.uff.datasets import is_universal, split_datasets
 from copula_vae.formats.uff.geometry import GEOMETRY_KINDS, Geometry

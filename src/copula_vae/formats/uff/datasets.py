@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from copula_vae.errors import InputError
-from copula_vae.file_types.registry import starts_with
+from copula_vae.formats.file_types.registry import starts_with
 
 INTEGER, SINGLE, DOUBLE = 10, 13, 25  # the widths of fields
 

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from copula_vae.arrays import Array, Indices
-from copula_vae.bridge import Bridge
 from copula_vae.errors import InputError
 from copula_vae.formats.options import METRES, ReadOptions
 from copula_vae.formats.uff.directions import commonest_direction, describe, positive, stated_axis
+from copula_vae.physics.bridge import Bridge
 from copula_vae.text import listing
 
 # Both are shares of the bridge's length.

@@ -5,7 +5,6 @@ from collections import defaultdict
 import numpy as np
 
 from copula_vae.arrays import Array, Indices, Mask
-from copula_vae.bridge import Bridge
 from copula_vae.errors import InputError
 from copula_vae.formats.frequencies import with_unit_option
 from copula_vae.formats.options import ReadOptions
@@ -16,6 +15,7 @@ from copula_vae.formats.uff.geometry import NotCartesian
 from copula_vae.formats.uff.modes import MODE_KINDS, NodalMode
 from copula_vae.formats.uff.placing import NODE_NAME, Placement, Site, place_by_name
 from copula_vae.formats.units import Quantity, to_damping_ratio
+from copula_vae.physics.bridge import Bridge
 from copula_vae.text import listing
 
 BENDING = 0.5  # the share that must be vertical, and alike across the width, in a bending mode

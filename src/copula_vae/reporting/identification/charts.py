@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from copula_vae.arrays import Array
-from copula_vae.identification.poles import HIGHEST_ORDER
-from copula_vae.identification.result import Survey
-from copula_vae.identification.setups import Setup
+from copula_vae.fieldwork.identification.poles import HIGHEST_ORDER
+from copula_vae.fieldwork.identification.result import Survey
+from copula_vae.fieldwork.identification.setups import Setup
 from copula_vae.reporting.page.svg import Drawing, through
 from copula_vae.reporting.scale import Scale
 from copula_vae.text import parse_number

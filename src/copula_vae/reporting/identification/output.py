@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from copula_vae.fieldwork.identification.faults import Health
+from copula_vae.fieldwork.identification.result import Identification
 from copula_vae.formats.csv_output import write_csv
-from copula_vae.identification.faults import Health
-from copula_vae.identification.result import Identification
 from copula_vae.reporting.identification.page import write_page
 
 MODES, HEALTH, PAGE = "modes.csv", "channel_health.csv", "identify.html"

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
+from copula_vae.alerts.assessment import words
 from copula_vae.arrays import Array
-from copula_vae.assessment import words
+from copula_vae.fieldwork.identification.picking import Pick
+from copula_vae.fieldwork.identification.result import Identification, Survey
 from copula_vae.files import write_text
-from copula_vae.identification.picking import Pick
-from copula_vae.identification.result import Identification, Survey
-from copula_vae.observation.mac import mac
+from copula_vae.physics.observation.mac import mac
 from copula_vae.reporting import palette
 from copula_vae.reporting.identification import charts
 from copula_vae.reporting.page.state_charts import shape_chart

@@ -10,7 +10,7 @@ from itertools import pairwise
 from pathlib import Path
 from statistics import median
 
-from copula_vae.assessment.state import FILE, Alert, BridgeState, Point, read_state
+from copula_vae.alerts.assessment.state import FILE, Alert, BridgeState, Point, read_state
 from copula_vae.errors import InputError
 from copula_vae.text import decode, read_bytes
 

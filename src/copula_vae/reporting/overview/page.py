@@ -11,7 +11,7 @@ from urllib.parse import quote
 import numpy as np
 from jinja2 import Environment
 
-from copula_vae.assessment import words
+from copula_vae.alerts.assessment import words
 from copula_vae.errors import InputError
 from copula_vae.files import write_text
 from copula_vae.formats.csv_output import write_csv

@@ -5,8 +5,8 @@ from datetime import UTC, datetime, timedelta
 from enum import Enum
 from pathlib import Path
 
-from copula_vae.assessment import words
-from copula_vae.assessment.state import Alert, BridgeState
+from copula_vae.alerts.assessment import words
+from copula_vae.alerts.assessment.state import Alert, BridgeState
 from copula_vae.errors import InputError
 from copula_vae.reporting.overview.folders import read_folder
 from copula_vae.text import listing

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from copula_vae.arrays import Array, Indices
-from copula_vae.diagnosis.monitored import Monitoring
+from copula_vae.inference.diagnosis.monitored import Monitoring
 from copula_vae.reporting.page.history_charts import mark_steps, time_axis
 from copula_vae.reporting.page.state_charts import CARD
 from copula_vae.reporting.page.svg import Drawing

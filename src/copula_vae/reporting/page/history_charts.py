@@ -6,9 +6,9 @@ from itertools import groupby
 
 import numpy as np
 
+from copula_vae.alerts.assessment import words
 from copula_vae.arrays import Array, Indices
-from copula_vae.assessment import words
-from copula_vae.diagnosis.monitored import Step
+from copula_vae.inference.diagnosis.monitored import Step
 from copula_vae.reporting.page.state_charts import CARD, shade_changed
 from copula_vae.reporting.page.svg import Drawing, box, through
 from copula_vae.reporting.page.time_axis import TimeAxis

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from copula_vae.alerts.assessment import words
+from copula_vae.alerts.assessment.calls import Calls
+from copula_vae.alerts.assessment.causes import Causes
+from copula_vae.alerts.assessment.headlines import marks
 from copula_vae.arrays import Array
-from copula_vae.assessment import words
-from copula_vae.assessment.calls import Calls
-from copula_vae.assessment.causes import Causes
-from copula_vae.assessment.headlines import marks
-from copula_vae.diagnosis.result import Diagnosis
-from copula_vae.observation.mac import mac
+from copula_vae.inference.diagnosis.result import Diagnosis
+from copula_vae.physics.observation.mac import mac
 from copula_vae.reporting.density import violin
 from copula_vae.reporting.page.svg import Drawing, box, through, tick_label
 from copula_vae.reporting.palette import severity

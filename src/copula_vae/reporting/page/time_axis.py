@@ -5,10 +5,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from copula_vae.alerts.assessment.calls import POSSIBLE
+from copula_vae.alerts.assessment.timeline import Timeline
 from copula_vae.arrays import Array
-from copula_vae.assessment.calls import POSSIBLE
-from copula_vae.assessment.timeline import Timeline
-from copula_vae.diagnosis.monitored import Step
+from copula_vae.inference.diagnosis.monitored import Step
 
 COLUMNS = 120  # of a chart; more measurements than this share columns
 

@@ -1,13 +1,13 @@
 """The one place where pictures ask which kind of structure they have."""
 
-from copula_vae.bridge import Bridge
+from copula_vae.physics.bridge import Bridge
+from copula_vae.physics.structures.beam import Beam
+from copula_vae.physics.structures.deck import Deck
+from copula_vae.physics.structures.matrices import Matrices
 from copula_vae.reporting.views.elevation import Elevation
 from copula_vae.reporting.views.frame import Frame
 from copula_vae.reporting.views.plan import Plan
 from copula_vae.reporting.views.view import View
-from copula_vae.structures.beam import Beam
-from copula_vae.structures.deck import Deck
-from copula_vae.structures.matrices import Matrices
 
 
 def view_of(bridge: Bridge) -> View:

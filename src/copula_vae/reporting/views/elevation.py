@@ -8,6 +8,8 @@ from itertools import pairwise
 import numpy as np
 
 from copula_vae.arrays import Array
+from copula_vae.physics.structures.girder import Girder, Support
+from copula_vae.physics.structures.sensors import Sensor
 from copula_vae.reporting.palette import BLUE, INK, MUTED, STEEL, WHITE
 from copula_vae.reporting.scale import Scale, spaced
 from copula_vae.reporting.views.sketch import LEFT, LETTER, RIGHT, Sketch, moved, rectangle
@@ -21,8 +23,6 @@ from copula_vae.reporting.views.view import (
     dot_size,
     draw_sensor,
 )
-from copula_vae.structures.girder import Girder, Support
-from copula_vae.structures.sensors import Sensor
 
 TOP, DEPTH, LEG = 42.0, 20.0, 16.0  # px: the deck's top, its stiffest section, and a support
 CURVE_POINTS = 241

@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from copula_vae.arrays import Array, Indices
+from copula_vae.physics.structures.matrices import TRANSLATIONS, Matrices
+from copula_vae.physics.structures.sensors import Sensor
 from copula_vae.reporting.palette import BLUE, INK, MUTED, RULE, STEEL
 from copula_vae.reporting.views.silhouette import silhouettes
 from copula_vae.reporting.views.sketch import Label, Outline, Sketch, shortened
 from copula_vae.reporting.views.view import Paint, Readings, View, dot_size, draw_sensor, peak
-from copula_vae.structures.matrices import TRANSLATIONS, Matrices
-from copula_vae.structures.sensors import Sensor
 
 MARGIN, TALLEST, SHAPE_LIFT = 24.0, 300.0, 22.0  # px
 OUTLINE_WIDTH = 1000.0  # px, at which the whole is traced

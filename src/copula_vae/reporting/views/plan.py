@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from copula_vae.arrays import Array
+from copula_vae.physics.structures.deck import Deck
+from copula_vae.physics.structures.sensors import Sensor
 from copula_vae.reporting.palette import BLUE, INK, MUTED, RULE, SLAB, STEEL
 from copula_vae.reporting.scale import Scale
 from copula_vae.reporting.views.elevation import through_supports
 from copula_vae.reporting.views.sketch import LEFT, LETTER, RIGHT, Sketch, moved, rectangle
 from copula_vae.reporting.views.spans import add_notes, colour_at, unassessed
 from copula_vae.reporting.views.view import Paint, Readings, View, dot_size, draw_sensor, peak
-from copula_vae.structures.deck import Deck
-from copula_vae.structures.sensors import Sensor
 
 TOP = 20.0  # px, like the two below
 SHAPE_DEPTH, SHAPE_LIFT = 92.0, 19.0  # of a mode's picture: the deck's width, and a peak of 1

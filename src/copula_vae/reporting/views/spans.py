@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 
-from copula_vae.bridge import Bridge
+from copula_vae.physics.bridge import Bridge
+from copula_vae.physics.structures.girder import Girder
 from copula_vae.reporting.palette import INK, MUTED
 from copula_vae.reporting.views.sketch import Label, Sketch, moved, rectangle, shortened
 from copula_vae.reporting.views.view import Paint
-from copula_vae.structures.girder import Girder
 
 ROW = 19  # px
 

@@ -7,11 +7,11 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from copula_vae.arrays import Array
-from copula_vae.bridge import Bridge
+from copula_vae.physics.bridge import Bridge
+from copula_vae.physics.structures.sensors import Sensor
 from copula_vae.reporting.palette import BLUE, INK, MUTED, STEEL, WHITE, is_dark
 from copula_vae.reporting.scale import Scale, spaced
 from copula_vae.reporting.views.sketch import LETTER, Sketch, rectangle, shortened
-from copula_vae.structures.sensors import Sensor
 
 TILE, GUTTER = 26, 4  # px
 SHAPE_HEIGHT = 92

@@ -1,0 +1,105 @@
+"""The rules that turn one measurement's probabilities into a call on each cause."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from copula_vae.alerts.assessment.causes import Causes
+from copula_vae.arrays import Array, Mask
+
+LIKELY, POSSIBLE, UNLIKELY = 0.8, 0.3, 0.1
+# A probability counts only if the data moved its odds this many times from the prior's.
+EVIDENCE = 3.0
+MAX_GROUP = 4  # causes that may share the blame
+COVERED = 0.95  # a group with a change in this share of the draws needs no more members
+NARROW = 0.15  # the widest 95% interval that can be called near the threshold
+# With no baseline, a support or a bearing this far from its file is suspect, though it may have
+# been built so.
+FAR = 0.35
+
+# The most urgent first.
+CALLS = ("likely", "shared", "possible", "departs", "borderline", "unknown", "sound")
+SUSPECT = CALLS[:5]
+
+
+@dataclass(frozen=True)
+class Calls:
+    row: int
+    each: tuple[str, ...]  # (causes,), among CALLS
+    ranking: tuple[int, ...]  # causes, the most suspect first
+    groups: tuple[tuple[int, ...], ...]  # at least one cause of each has changed
+
+    def called(self, *calls: str) -> list[int]:
+        return [cause for cause in self.ranking if self.each[cause] in calls]
+
+
+def make_calls(causes: Causes, row: int) -> Calls:
+    p, low, high = causes.p[row], causes.q025[row], causes.q975[row]
+    shift, changed = _odds(p) / _odds(causes.prior), causes.changed(row)
+    near = causes.is_zone & (high - low < NARROW) & (high < 0.99) & (high > causes.least)
+    # Any large loss has been ruled out. With no baseline, the model's error could hide one.
+    is_narrowed = (causes.sd[row] <= causes.prior_sd / 2) & causes.diagnosis.has_baseline
+    alike = causes.is_widespread, causes.is_of_the_whole & ~causes.is_widespread
+    is_hinted = np.any([_hinted(causes, changed, p, among) for among in alike], 0)
+    rules = {
+        "likely": is_likely(p, causes.prior),
+        "possible": ((p >= POSSIBLE) & (shift >= EVIDENCE)) | is_hinted,
+        "departs": causes.is_damage & causes.departs(row, FAR),
+        "sound": (p <= UNLIKELY) & ((shift <= 1 / EVIDENCE) | (is_narrowed & causes.is_zone)),
+        "borderline": near,
+    }
+    calls = np.select(list(rules.values()), list(rules), "unknown").tolist()
+    groups = _groups(causes, changed, [c for c, call in enumerate(calls) if call != "likely"])
+    for cause in sum(groups, ()):
+        calls[cause] = "shared"
+    # That the data say little of an unlikely bearing is no reason to look at it first.
+    idle = ~causes.is_zone & (p <= UNLIKELY) & np.equal(calls, "unknown")
+    urgency = np.where(idle, len(CALLS) - 1, [CALLS.index(call) for call in calls])
+    keys = np.where(causes.is_zone & (p > UNLIKELY), causes.mean[row], 1), -p.round(2), urgency
+    return Calls(row, tuple(calls), tuple(np.lexsort(keys).tolist()), tuple(groups))
+
+
+def is_likely(p: Array | float, prior: Array | float) -> Mask:
+    return np.asarray((p >= LIKELY) & (_odds(p) >= EVIDENCE * _odds(prior)))
+
+
+def share_of(draws: Mask) -> float:
+    """A probability from draws. The half draw keeps a few of them from passing for certainty."""
+    return float((draws.sum() + 0.5) / (len(draws) + 1))
+
+
+def _odds(p: Array | float) -> Array:
+    held = np.clip(p, 1e-4, 1 - 1e-4)
+    return np.asarray(held / (1 - held))
+
+
+def _hinted(causes: Causes, changed: Mask, p: Array, whole: Mask) -> Mask:
+    """Factors on the whole look alike, as loads do, so a change is possible if their sum is."""
+    if (p[whole] >= LIKELY).any():
+        return np.zeros_like(whole)
+    either, prior = changed[:, whole].any(1).mean(), causes.prior_of_any(np.flatnonzero(whole))
+    return (
+        whole & (p > UNLIKELY) & (either >= POSSIBLE and _odds(either) >= EVIDENCE * _odds(prior))
+    )
+
+
+def _groups(causes: Causes, changed: Mask, free: list[int]) -> list[tuple[int, ...]]:
+    """Small sets of causes, none likely alone, of which nearly every draw has one changed."""
+    groups, shares = [], changed.mean(0)
+    free = sorted((cause for cause in free if shares[cause] >= UNLIKELY), key=lambda c: -shares[c])
+    while len(free) > 1:
+        group = [free.pop(0)]
+        covered = changed[:, group[0]]
+        while len(group) < min(MAX_GROUP, len(free) + 1) and covered.mean() < COVERED:
+            gains = (changed[:, free] & ~covered[:, None]).mean(0)
+            if gains.max() < UNLIKELY:
+                break
+            group.append(free[gains.argmax()])
+            covered = covered | changed[:, group[-1]]
+        # The best of many sets flatters itself, so take the low end of its Wilson interval.
+        hits, draws = covered.sum(), len(covered)
+        together = (hits + 2 - 2 * np.sqrt(hits * (1 - hits / draws) + 1)) / (draws + 4)
+        if len(group) > 1 and is_likely(together, causes.prior_of_any(group)):
+            groups.append(tuple(sorted(group)))
+            free = [cause for cause in free if cause not in group]
+    return groups

@@ -1,0 +1,163 @@
+"""One measurement's calls, in plain sentences for the bridge's owner."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from copula_vae.alerts.assessment import words
+from copula_vae.alerts.assessment.calls import UNLIKELY, Calls, share_of
+from copula_vae.alerts.assessment.causes import Causes
+from copula_vae.alerts.assessment.headlines import is_now
+
+MOST_SINGLE = 4  # sentences on single causes; the ranking holds the rest
+NOTABLE = 0.1  # a difference from the file that is worth a sentence
+_NO_ALL_CLEAR = (
+    "A change of the whole is no all-clear: temperature, frost or new surfacing can cause it, but "
+    "so can widespread cracking or a pier that has settled. Find out which."
+)
+_REVERSED = "{subject} reads with the wrong sign, as if it were mounted or wired in reverse."
+
+
+def explain(causes: Causes, calls: Calls) -> Iterator[str]:
+    """The most urgent first."""
+    likely, row = calls.called("likely"), calls.row
+    for cause in likely[:MOST_SINGLE]:
+        yield _likely(causes, row, cause)
+    if rest := likely[MOST_SINGLE:]:
+        yield f"A change is also likely in {causes.names(rest)}."
+    for group in calls.groups:
+        yield f"{_shared(causes, row, group)} {_checks(causes, group)}".rstrip()
+    if causes.is_widespread[calls.called("likely", "shared")].any():
+        yield _NO_ALL_CLEAR
+    yield from _departures(causes, calls)
+    yield from _doubts(causes, calls)
+    yield from _reassurances(causes, calls)
+    if causes.diagnosis.method[row] == "network":
+        yield "These figures are the network's quick estimate, not refined against the physics."
+
+
+def as_built(causes: Causes) -> list[str]:
+    """A sentence for each clear way in which the healthy bridge differs from its file."""
+    cause_of = {
+        unknown.name: cause for cause, unknown in enumerate(causes.unknowns) if unknown.parts
+    }
+    clear = [difference for difference in causes.diagnosis.as_built if difference.is_clear]
+    clear.sort(key=lambda difference: difference.unknown.kind == "zone")
+    return [_differs(causes, cause_of[unknown.name], value, sd) for unknown, value, sd, _ in clear]
+
+
+def _differs(causes: Causes, cause: int, value: float, sd: float) -> str:
+    """How this value differs from the bridge's file."""
+    return words.capital(causes.phrase(causes.wordings[cause].built, cause, value, sd=sd))
+
+
+def _likely(causes: Causes, row: int, cause: int) -> str:
+    low, middle, high = (q[row, cause] for q in (causes.q025, causes.q50, causes.q975))
+    is_zone, wording = causes.is_zone[cause], causes.wordings[cause]
+    if other := causes.diagnosis.swaps.get((row, causes.unknowns[cause].name)):
+        swapped = f"carries the signal of “{other}”, as if their cables were swapped"
+        return f"{words.capital(causes.name(cause))} {swapped}. {wording.advice}"
+    if not is_zone:  # its range would else reach to "unchanged", which is a peak of its own
+        low, middle, high = (causes.if_changed(row, cause, q) for q in (0.025, 0.5, 0.975))
+    template = _REVERSED if causes.is_sensor[cause] and high < 0 else wording.found
+    found = words.capital(causes.phrase(template, cause, middle, (low, high)))
+    what = "damage" if is_zone else "a change"
+    found += f" The probability of {what} is {words.chance(causes.p[row, cause])}."
+    if causes.diagnosis.at_bound[row, cause]:
+        found += " That reaches the largest change that the model allows, so it may be worse."
+    return f"{found} {wording.advice}".rstrip()
+
+
+def _shared(causes: Causes, row: int, group: Sequence[int]) -> str:
+    members = list(group)
+    either = words.chance(share_of(causes.changed(row)[:, members].sum(1) > 0))
+    shares = [words.chance(p) for p in causes.p[row, members]]
+    if causes.is_of_the_whole[members].all():
+        ways = (is_now(causes, cause, row) for cause in members)
+        options = [f"{way} (probability {share})" for way, share in zip(ways, shares, strict=True)]
+        return (
+            f"Either {', or '.join(options)}. These look alike in the modes, so they share the "
+            f"probability, which is {either} in all."
+        )
+    state = "is probably damaged" if causes.is_zone[members].all() else "has probably changed"
+    names = words.listing([causes.name(cause) for cause in group])
+    return (
+        f"At least one of {names} {state} (probability {either}), but these data cannot tell "
+        f"which: they share the probability, at {words.listing(shares)}. Inspect "
+        f"{'both' if len(group) == 2 else 'them all'}."
+    )
+
+
+def _checks(causes: Causes, group: Sequence[int]) -> str:
+    """What would part causes that these data cannot tell apart."""
+    if causes.is_zone[list(group)].all():
+        return "A sensor in each, or a higher mode, would part them."
+    checks = (causes.phrase(causes.wordings[c].check, c, causes.usual[c]) for c in group)
+    distinct = list(filter(None, dict.fromkeys(checks)))
+    return f"To part them, {'; or '.join(distinct)}." if distinct else ""
+
+
+def _departures(causes: Causes, calls: Calls) -> Iterator[str]:
+    """With no baseline: how the bridge differs from its file, short of what counts as a change."""
+    row = calls.row
+    is_off = causes.departs(row, NOTABLE)
+    chosen = [c for c in calls.called("departs", "unknown", "sound") if is_off[c]][:MOST_SINGLE]
+    found = (_differs(causes, c, causes.mean[row, c], causes.sd[row, c]) for c in chosen)
+    if chosen:
+        yield (
+            f"{' '.join(found)} It may have been built so, or it may have changed since: only a "
+            "baseline or an inspection can tell."
+        )
+
+
+def _doubts(causes: Causes, calls: Calls) -> Iterator[str]:
+    p, threshold = causes.p[calls.row], words.loss(causes.diagnosis.threshold)
+
+    def chance(chosen: list[int]) -> str:
+        return f"probability {'up to ' * (len(chosen) > 1)}{words.chance(p[chosen].max())}"
+
+    if possible := calls.called("possible"):
+        what = "damage" if causes.is_zone[possible].all() else "a change"
+        names = causes.names(possible)
+        yield f"The data point to {what} in {names}, but not firmly ({chance(possible)})."
+    if borderline := calls.called("borderline"):
+        lost = f"Some stiffness seems lost in {causes.names(borderline)}"
+        yield f"{lost}, too near the threshold of {threshold} to call."
+    unknown = calls.called("unknown")
+    if zones := [cause for cause in unknown if causes.is_zone[cause]]:
+        yield (
+            f"These data cannot tell whether there is damage in {causes.names(zones)} "
+            f"({chance(zones)}, against {words.chance(causes.prior[zones[0]])} before measuring). "
+            "That is no all-clear. More sensors, more modes or repeat measurements would help."
+        )
+    if others := [cause for cause in unknown if cause not in zones and p[cause] > UNLIKELY]:
+        yield f"A change in {causes.names(others)} is not ruled out ({chance(others)})."
+
+
+def _reassurances(causes: Causes, calls: Calls) -> Iterator[str]:
+    p = causes.p[calls.row]
+    if zones := [cause for cause in calls.called("sound") if causes.is_zone[cause]]:
+        where = "any zone" if len(zones) == causes.n_zones else causes.names(zones)
+        if len(zones) > 2 and not where.startswith(("any", "zone")):  # spare the reader the names
+            where = f"the other {len(zones)} zones"
+        yield (
+            f"No damage was found in {where}: the probability of a loss of more than "
+            f"{words.loss(causes.diagnosis.threshold)} is {_at_most(p[zones].max())}"
+            f"{' in each' * (len(zones) > 1)}."
+        )
+    if not causes.diagnosis.has_baseline:  # a change in these passes for the drawings' error
+        return
+    is_quiet = p <= UNLIKELY
+    if not is_quiet[causes.is_of_the_whole].all():  # they look alike, so none is cleared alone
+        is_quiet &= ~causes.is_of_the_whole
+    plurals = np.array([wording.plural for wording in causes.wordings])
+    kinds = filter(None, dict.fromkeys(plurals.tolist()))
+    if quiet := [kind for kind in kinds if is_quiet[plurals == kind].all()]:
+        yield (
+            f"Nothing points to a change in the {words.listing(quiet, 'or')}: "
+            f"the probability is {_at_most(p[np.isin(plurals, quiet)].max())} for each."
+        )
+
+
+def _at_most(p: float) -> str:
+    return "under 1%" if p < 0.01 else f"at most {np.ceil(100 * p - 1e-9):.0f}%"

@@ -1,0 +1,1 @@
+"""Hydra jobs, W&B, Slurm, scoring, and a run's figures."""

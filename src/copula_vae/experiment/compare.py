@@ -1,0 +1,201 @@
+"""`copula-vae compare`: a sweep's table, in the terminal, Markdown and CSV, and its plots."""
+
+import json
+import math
+import re
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from copula_vae.experiment.sweep import Run, Setting, Sweep, read_sweep, spell
+from copula_vae.files import make_folder, write_text
+from copula_vae.formats.csv_output import write_csv
+
+
+class Column(NamedTuple):
+    metric: str
+    heading: str
+    form: str
+    spread: bool = False
+
+
+TABLES = {
+    "Test metrics: mean ± sd over seeds": (
+        Column("mse", "MSE", ".5f", spread=True),
+        Column("mae", "MAE", ".4f", spread=True),
+        Column("coverage95", "95% coverage", ".3f", spread=True),
+        Column("mace", "MACE", ".3f", spread=True),
+        Column("all", "ALL", ".2f", spread=True),
+    ),
+    "The constant guess and the refined limit, on the same test sets": (
+        Column("constant_mse", "Constant MSE", ".5f"),
+        Column("constant_mae", "Constant MAE", ".4f"),
+        Column("constant_all", "Constant ALL", ".2f"),
+        Column("refined_mse", "Limit MSE", ".5f"),
+        Column("refined_all", "Limit ALL", ".2f"),
+        Column("mse_ratio", "MSE / limit", ".2f", spread=True),
+    ),
+    "Size and cost": (
+        Column("parameters", "Encoder parameters", ",.0f"),
+        Column("surrogate_parameters", "Surrogate parameters", ",.0f"),
+        Column("surrogate_frequency_error", "Surrogate frequency error", ".3%"),
+        Column("surrogate_mac", "Surrogate MAC", ".5f"),
+        Column("train_seconds", "Training seconds", ".0f"),
+    ),
+}
+
+
+class Section(NamedTuple):
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+    words: int  # the leading columns that hold text, not numbers
+
+
+class Comparison(NamedTuple):
+    """What `compare` wrote."""
+
+    sweep: Sweep
+    folder: Path
+    header: list[str]  # with `rows`, the table of compare.csv
+    rows: list[list[Any]]
+    plots: list[Path]  # the PNG files
+
+
+def compare(
+    folders: Sequence[str | PathLike[str]], out: str | PathLike[str] | None = None
+) -> Comparison:
+    """Print the table, and write compare.md, compare.csv and the plots to `out`.
+
+    `out` defaults to the first folder. Runs that did not finish are listed, and left out of means.
+    """
+    sweep = read_sweep([Path(folder) for folder in folders])
+    target = Path(folders[0] if out is None else out)
+    make_folder(target)
+    sections = _sections(sweep)
+    others = [key for key in sweep.keys if key not in sweep.shown]
+    note = f"These keys differ too (see compare.csv): {', '.join(others)}." if others else ""
+    write_text(target / "compare.md", "\n".join([*map(_markdown, sections), note]).rstrip() + "\n")
+    header, rows = _full_table(sweep)
+    write_csv(target / "compare.csv", header, rows)
+    console = Console(markup=False, highlight=False, emoji=False)
+    if not console.is_terminal:
+        console.width = 200  # a log file should not get wrapped rows
+    for section in sections:
+        table = _terminal(section)
+        width = console.measure(table, options=console.options.update_width(1000)).maximum
+        console.print(table if width <= console.width else _terminal(_stacked(section)))
+    if note:
+        console.print(note)
+
+    from copula_vae.experiment.figures.sweep import draw_sweep  # seaborn is slow to load
+
+    plots = [path for path in draw_sweep(sweep, target) if path.suffix == ".png"]
+    written = ", ".join(["compare.md", "compare.csv", *(path.name for path in plots)])
+    console.print(f"Wrote {written} to {target}", soft_wrap=True)
+    return Comparison(sweep, target, header, rows, plots)
+
+
+def _sections(sweep: Sweep) -> list[Section]:
+    sections: list[Section] = []
+    for title, wanted in TABLES.items():
+        columns = [c for c in wanted if any(s.values(c.metric) for s in sweep.settings)]
+        if not columns:
+            continue
+        counted = not sections
+        header = [*sweep.shown, *["Runs"] * counted, *(column.heading for column in columns)]
+        rows = [
+            [
+                *(spell(setting.config.get(key)) for key in sweep.shown),
+                *[_runs(setting)] * counted,
+                *(_cell(setting, column) for column in columns),
+            ]
+            for setting in sweep.settings
+        ]
+        sections.append(Section(title, header, rows, len(sweep.shown)))
+    if sweep.left_out:
+        rows = [
+            [str(run.folder), _name(run, sweep), run.status, run.error] for run in sweep.left_out
+        ]
+        header = ["Folder", "Setting", "Status", "Cause"]
+        sections.append(Section("Runs left out of the means", header, rows, len(header)))
+    return sections
+
+
+def _runs(setting: Setting) -> str:
+    done = len(setting.finished)
+    return f"{done} of {done + setting.unfinished}" if setting.unfinished else str(done)
+
+
+def _name(run: Run, sweep: Sweep) -> str:
+    keys = [key for key in (*sweep.shown, "seed") if key in run.config]
+    return " ".join(f"{key}={spell(run.config[key])}" for key in keys)
+
+
+def _cell(setting: Setting, column: Column) -> str:
+    mean, sd = setting.summary(column.metric)
+    if math.isnan(mean):
+        return "not finite" if setting.values(column.metric) else "–"
+    spread = f" ± {sd:{column.form}}" if column.spread and not math.isnan(sd) else ""
+    return f"{mean:{column.form}}{spread}"
+
+
+def _stacked(section: Section) -> Section:
+    """A narrower table, broken at places that keep each word and number whole."""
+    header = [heading.replace(".", ".\n").replace(" ", "\n", 1) for heading in section.header]
+    rows = [[cell.replace(" ± ", "\n±") for cell in row] for row in section.rows]
+    return section._replace(header=header, rows=rows)
+
+
+def _terminal(section: Section) -> Table:
+    table = Table(
+        title=section.title, title_justify="left", box=box.SIMPLE_HEAD, padding=(0, 1, 0, 0)
+    )
+    table.min_width = len(section.title)
+    for index, heading in enumerate(section.header):
+        justify = "left" if index < section.words else "right"
+        table.add_column(Text(heading), justify=justify, overflow="fold")  # type: ignore[arg-type]
+    for row in section.rows:
+        table.add_row(*map(Text, row))
+    return table
+
+
+def _markdown(section: Section) -> str:
+    def line(cells: list[str]) -> str:
+        # An underscore inside a word is plain text already.
+        plain = (re.sub(r"[\\|<*`\[$&~]|\b_|_\b", r"\\\g<0>", " ".join(c.split())) for c in cells)
+        return f"| {' | '.join(plain)} |\n"
+
+    rule = ["---"] * section.words + ["---:"] * (len(section.header) - section.words)
+    return f"**{section.title}**\n\n" + "".join(map(line, [section.header, rule, *section.rows]))
+
+
+def _full_table(sweep: Sweep) -> tuple[list[str], list[list[Any]]]:
+    """Every differing key and metric. The spread is `_std`, as `_sd` ends some metrics' names."""
+    runs = (run for setting in sweep.settings for run in setting.finished)
+    metrics = list(dict.fromkeys(metric for run in runs for metric in run.metrics))
+    header = [*sweep.keys, "runs", "unfinished"]
+    header += [f"{metric}_{part}" for metric in metrics for part in ("mean", "std")]
+    rows: list[list[Any]] = [
+        [
+            *(_key_cell(s.config.get(key)) for key in sweep.keys),
+            len(s.finished),
+            s.unfinished,
+            *(part for metric in metrics for part in s.summary(metric)),
+        ]
+        for s in sweep.settings
+    ]
+    return header, rows
+
+
+def _key_cell(value: Any) -> Any:
+    """A number stays one, so that a table can be sorted by it."""
+    if type(value) in (int, float):
+        return json.loads(spell(value))
+    return None if value is None else spell(value)

@@ -1,0 +1,75 @@
+"""Training for `copula-vae fit`: the field set-up on a bridge file, with ordinary paths."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+
+from copula_vae.experiment.folder import RunFolder
+from copula_vae.experiment.settings import GivenBridge, Settings, compose, key_of, modal_values
+from copula_vae.model import Model, Surveys, read_surveys
+from copula_vae.physics.bridge import Bridge
+from copula_vae.process import loading_libraries
+
+# A bridge as built is trained for about the same time whatever its size, in unknowns × values. At
+# this size, half of a step's time depends on it.
+USUAL_SIZE = 1900
+SCALED, LEAST_SHARE = ("trainer.max_steps", "data.train"), 0.55
+
+
+def fit(
+    bridge: GivenBridge, overrides: Sequence[str] = (), *, baseline: Surveys | None = None
+) -> Model:
+    """Train a model in memory, as `copula-vae fit` does, with no files, figures or evaluation.
+
+    Args:
+        bridge: A bridge, or its file.
+        overrides: Training settings, each as `"key=value"`.
+        baseline: Surveys of the healthy bridge. The model is then for that bridge as built, and
+            keeps them.
+    """
+    settings = _compose(bridge, overrides, baseline)
+    from copula_vae.experiment.trainer import train_model  # after the checks: it loads slowly
+
+    return train_model(settings)
+
+
+def fit_into_folder(
+    bridge_file: str | PathLike[str],
+    out: str | PathLike[str],
+    overrides: Sequence[str] = (),
+    baseline: Surveys | None = None,
+) -> None:
+    """Train into the folder `out`, or resume it there."""
+    settings = _private(_compose(bridge_file, overrides, baseline), overrides)
+    settings = settings.continuing(Path(out))
+    RunFolder(Path(out), settings.config).check()
+
+    with loading_libraries():  # after the checks, since it takes seconds
+        from copula_vae.experiment.job import run_job
+
+    run_job(settings, Path(out), name=Path(bridge_file).stem)
+
+
+def _compose(bridge: GivenBridge, overrides: Sequence[str], baseline: Surveys | None) -> Settings:
+    if baseline is None:
+        return compose(["experiment=field", *overrides], bridge)
+    drawn = bridge if isinstance(bridge, Bridge) else Bridge.from_file(bridge)
+    settings = compose(["experiment=as_built", *overrides], bridge, read_surveys(baseline, drawn))
+    if {"experiment", "trainer.max_epochs", *SCALED} & set(map(key_of, overrides)):
+        return settings
+    share = min(1, 2 / (1 + len(drawn.unknowns) * modal_values(drawn) / USUAL_SIZE))
+    smaller = {key: round(max(share, LEAST_SHARE) * settings[key]) for key in SCALED}
+    return replace(settings, values=settings.values | smaller)
+
+
+def _private(settings: Settings, overrides: Sequence[str]) -> Settings:
+    """An engineer's bridge goes to W&B only with wandb.mode=online, whatever key is at hand.
+
+    Without a `wandb.` key there is no offline run either, which a later sync would upload.
+    """
+    if settings["wandb.mode"] != "auto":
+        return settings
+    wanted = any(key_of(override).startswith("wandb.") for override in overrides)
+    mode = "offline" if wanted else "disabled"
+    return replace(settings, values=settings.values | {"wandb.mode": mode})

@@ -1,0 +1,116 @@
+"""A run's folder, and run.json, which says whose it is and how far it got."""
+
+import json
+import shutil
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from copula_vae.errors import InputError
+from copula_vae.experiment.keys import spell
+from copula_vae.files import make_folder, write_text
+
+RESULTS = ("model.pt", "metrics.json", "evaluation.npz", "history.csv")
+# A bridge is known by its content, so its file may move. Every strategy is the same DDP.
+MAY_DIFFER = ("bridge_file", "baseline", "trainer.strategy")
+
+
+@dataclass(frozen=True)
+class RunFolder:
+    path: Path
+    config: dict[str, Any]
+    device: dict[str, str | None] = field(default_factory=dict)  # its keys in run.json
+
+    @property
+    def checkpoints(self) -> Path:
+        return self.path / "checkpoints"
+
+    def check(self) -> None:
+        """Refuse a folder that holds anything but this very run."""
+        remedy = "Choose another folder, or delete this one."
+        nearest = next(path for path in (self.path, *self.path.parents) if path.exists())
+        if not nearest.is_dir():
+            raise InputError(f"{nearest}: this is a file, not a folder. Choose another place.")
+        record = self._record()
+        if record is None:
+            for name in ("run.json", "checkpoints", *RESULTS):
+                if (self.path / name).exists():
+                    raise InputError(f"{self.path}: its {name} is from an unknown run. {remedy}")
+        elif changes := self._changes(record["config"]):
+            raise InputError(
+                f"{self.path}: holds a run with other settings ({'; '.join(changes[:4])}). {remedy}"
+            )
+
+    def recorded(self, key: str) -> Any:
+        """A setting of the run that is in the folder, or None."""
+        return (self._record() or {}).get("config", {}).get(key)
+
+    def is_finished(self) -> bool:
+        record = self._record()
+        return (
+            record is not None
+            and record.get("status") == "finished"
+            and not self._changes(record["config"])
+            and all((self.path / name).exists() for name in RESULTS)
+        )
+
+    @contextmanager
+    def claimed(self) -> Iterator[None]:
+        """Keep other jobs out. The system drops the lock of a job that is killed."""
+        self.check()
+        make_folder(self.path)
+        # A marker file in place of the lock would outlive a killed job, and refuse its requeue.
+        lock = FileLock(self.path / ".lock", blocking=False, fallback_to_soft=False)
+        with ExitStack() as held:
+            try:
+                held.enter_context(lock)
+            except Timeout:
+                raise InputError(
+                    f"{self.path}: another job is running in this folder. Wait for it, or "
+                    "choose another folder."
+                ) from None
+            except (OSError, NotImplementedError):
+                pass  # some cluster file systems have no locks
+            self.check()  # another job may have come and gone since the first look
+            yield
+
+    def mark(self, status: str, error: str | None = None) -> None:
+        record = {"status": status, "error": error, **self.device, "config": self.config}
+        write_text(self.path / "run.json", json.dumps(record, indent=2) + "\n")
+
+    def copy_twin(self, root: Path) -> Path | None:
+        """Take the results of a finished run under `root` with the same settings, if any."""
+        for record in sorted(root.glob("**/run.json")):
+            twin = replace(self, path=record.parent)
+            if twin.is_finished():
+                self.mark("running")
+                private = shutil.ignore_patterns("run.json", ".*", "checkpoints", "wandb")
+                shutil.copytree(twin.path, self.path, ignore=private, dirs_exist_ok=True)
+                replace(self, device=twin._recorded_device()).mark("finished")
+                return twin.path
+        return None
+
+    def _record(self) -> dict[str, Any] | None:
+        try:
+            record = json.loads((self.path / "run.json").read_text(encoding="utf-8"))
+        except (OSError, ValueError):
+            return None
+        return record if type(record) is dict and type(record.get("config")) is dict else None
+
+    def _recorded_device(self) -> dict[str, str | None]:
+        record = self._record() or {}
+        return {key: record[key] for key in self.device if key in record}
+
+    def _changes(self, theirs: dict[str, Any]) -> list[str]:
+        keys = [key for key in self.config | theirs if key not in MAY_DIFFER]
+        return [
+            f"another {key.removesuffix('_digest')}"
+            if key.endswith("_digest")
+            else f"{key}={spell(theirs.get(key))}, not {spell(self.config.get(key))}"
+            for key in sorted(keys, key=lambda key: key not in ("bridge_digest", "objective"))
+            if theirs.get(key) != self.config.get(key)
+        ]

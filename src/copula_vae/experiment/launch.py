@@ -1,0 +1,165 @@
+"""The Hydra program: it checks every job of a command, and only then runs them."""
+
+import os
+import re
+import shutil
+import sys
+from collections.abc import Iterator
+from itertools import product
+from pathlib import Path
+from typing import Any, NoReturn
+
+import hydra
+from hydra.core.global_hydra import GlobalHydra
+from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Override, Quote, QuotedString
+from hydra.experimental.callback import Callback
+from hydra.types import RunMode
+from omegaconf import DictConfig
+
+from copula_vae.errors import InputError
+from copula_vae.experiment.folder import RunFolder
+from copula_vae.experiment.keys import FILE_KEYS, OPERATIONAL
+from copula_vae.experiment.settings import CONF, Settings, check, explained, key_of
+from copula_vae.experiment.stopping import StopSignals, TrainingError
+from copula_vae.process import loading_libraries
+
+
+def main() -> int:
+    """Exit status: 0 done, 1 a job failed, 2 bad settings, 128 + n stopped by signal n."""
+    os.environ["HYDRA_FULL_ERROR"] = "1"  # or Hydra would turn every error into status 1
+    arguments = [_quote_path(argument) for argument in sys.argv[1:]]
+    # Hydra reads -m only before or after the overrides.
+    sys.argv[1:] = sorted(arguments, key=lambda argument: argument in ("-m", "--multirun"))
+    try:
+        with StopSignals(), explained():
+            hydra.main(str(CONF), "config", version_base="1.3")(task)()
+    except InputError as error:
+        _refuse(error)
+    except TrainingError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return 1
+    except OSError as error:
+        _refuse(InputError(f"{error}. Check the path, its permissions and the free space."))
+    return 0
+
+
+def task(config: DictConfig) -> None:
+    """One job, in whichever process the launcher put it."""
+    with loading_libraries():
+        from copula_vae.experiment.job import run_job  # PyTorch and Lightning take seconds to load
+
+    launch = HydraConfig.get()
+    overrides = list(launch.overrides.task)
+    folder = Path(launch.runtime.output_dir)
+    in_sweep = launch.mode == RunMode.MULTIRUN
+    run_job(
+        check(config, overrides).continuing(folder),
+        folder,
+        name=run_name(overrides),
+        group="/".join(Path(launch.sweep.dir).parts[-2:]).lstrip("/") if in_sweep else None,
+        shares_terminal="joblib" in launch.launcher._target_ and in_sweep,
+    )
+
+
+def run_name(overrides: list[str]) -> str:
+    """What sets this job apart from the default, as in `gamma=0.25 seed=1`."""
+    shown = []
+    for override in overrides:
+        key, value = key_of(override), override.partition("=")[2].strip("'\"")
+        if not key.startswith((*OPERATIONAL, "figures.")):
+            shown.append(f"{key}={Path(value).name if key in FILE_KEYS else value}")
+    return " ".join(shown) or "default"
+
+
+class Preflight(Callback):
+    """Refuses a command unless all of its jobs can run.
+
+    Hydra turns a callback's exception into a warning, so a refusal leaves by `SystemExit`.
+    """
+
+    def on_run_start(self, config: DictConfig, **kwargs: Any) -> None:
+        try:
+            with explained():
+                _refuse_any(config, ("hydra/launcher", "hydra.launcher", "hydra.sweep"), "Add -m")
+                path = Path(config.hydra.run.dir)
+                RunFolder(path, _settings(config).continuing(path).config).check()
+        except InputError as error:
+            _refuse(error)
+
+    def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
+        try:
+            with explained():
+                _check_sweep(config)
+        except InputError as error:
+            _refuse(error)
+
+
+def _refuse_any(config: DictConfig, ignored: tuple[str, ...], remedy: str) -> None:
+    for override in config.hydra.overrides.hydra:
+        if key_of(override).startswith(ignored):
+            raise InputError(f"{override} would be ignored. {remedy}.")
+
+
+def _check_sweep(sweep: DictConfig) -> None:
+    _refuse_any(sweep, ("hydra.run.dir",), "A sweep's folder is hydra.sweep.dir")
+    if "BasicSweeper" not in sweep.hydra.sweeper._target_:
+        return  # other sweepers choose their jobs as they go; each is checked when it starts
+    loader = GlobalHydra.instance().config_loader()
+    listed = [f"{key}={values}" for key, values in (sweep.hydra.sweeper.params or {}).items()]
+    axes = OverridesParser.create(loader).parse_overrides([*listed, *sweep.hydra.overrides.task])
+    folders = set()
+    for number, overrides in enumerate(_grid(axes)):
+        config = loader.load_sweep_config(sweep, overrides)
+        config.hydra.job.num = config.hydra.job.id = number
+        settings = _settings(config)
+        launcher = config.hydra.launcher
+        tasks = launcher.get("tasks_per_node", 1) * launcher.get("nodes", 1)
+        if settings["trainer.devices"] > 1 or tasks > 1:
+            raise InputError(
+                "A sweep runs each job as one process on one device, since every further DDP "
+                "process would replay the whole sweep. Use trainer.devices without -m."
+            )
+        path = Path(config.hydra.sweep.dir) / str(config.hydra.sweep.subdir)
+        if path in folders:
+            raise InputError(f"{path}: two jobs would share this folder. Set hydra.sweep.subdir.")
+        folders.add(path)
+        RunFolder(path, settings.continuing(path).config).check()
+    if "Slurm" in sweep.hydra.launcher._target_ and not shutil.which("sbatch"):
+        raise InputError("sbatch is not here. Run on a login node, or use hydra/launcher=local.")
+
+
+def _grid(axes: list[Override]) -> Iterator[list[str]]:
+    """Each job's overrides, in the basic sweeper's order. A key's last override counts."""
+    choices = {axis.get_key_element(): _values(axis) for axis in axes}
+    for values in product(*choices.values()):
+        yield [f"{key}={value}" for key, value in zip(choices, values, strict=True)]
+
+
+def _values(axis: Override) -> list[str]:
+    if not axis.is_sweep_override():
+        return [axis.get_value_element_as_str()]
+    if not axis.is_discrete_sweep():
+        raise InputError(f"{axis.input_line} needs another sweeper. List the values instead.")
+    return list(axis.sweep_string_iterator())
+
+
+def _settings(config: DictConfig) -> Settings:
+    return check(config, list(config.hydra.overrides.task))
+
+
+def _quote_path(argument: str) -> str:
+    """Let a path with spaces, commas or accents through Hydra's grammar."""
+    key, _, value = argument.partition("=")
+    is_path = key in ("hydra.run.dir", "hydra.sweep.dir", "reuse") or (
+        key in FILE_KEYS and ("," not in value or os.path.isfile(value))  # noqa: PTH113
+    )
+    if not is_path or value.startswith(("'", '"')) or re.fullmatch(r"[\w./-]*", value, re.ASCII):
+        return argument
+    return f"{key}={QuotedString(value, Quote.single).with_quotes()}"
+
+
+def _refuse(error: InputError) -> NoReturn:
+    print(f"Error: {error}", file=sys.stderr)
+    raise SystemExit(2)

@@ -1,0 +1,284 @@
+"""One job's settings: composed by Hydra, then checked before any work starts."""
+
+import hashlib
+import json
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cache
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import hydra
+from hydra.errors import HydraException, MissingConfigException, OverrideParseException
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from copula_vae.errors import InputError
+from copula_vae.experiment.folder import RunFolder
+from copula_vae.experiment.keys import OPERATIONAL, check_values, spell, unknown_key
+from copula_vae.formats.bridge_file.parse import VERSION, in_oldest_version
+from copula_vae.formats.stored_baseline import digest_of
+from copula_vae.model import read_surveys
+from copula_vae.physics.bridge import Bridge
+from copula_vae.physics.observation.measurements import Measurements
+from copula_vae.physics.paper_beam import paper_beam
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+# A wheel holds conf/ inside the package; a checkout has it at the top.
+CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parents[1] / "conf"
+BEAM_KEYS = ("n_elements", "n_modes", "sensors", "noise.frequency", "noise.shape", "prior")
+# conf/experiment/ sets these, and the user may well make them unused with another key.
+SET_BY_EXPERIMENTS = ("prior", "early_stopping.start_epoch", "figures.scenarios")
+MAX_STORED_VALUES = 2**28  # 1 GB of training scenarios, unless the user asks for more
+
+GivenBridge = Bridge | str | PathLike[str]
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Checked settings by dotted key. Keys that this set-up does not use are absent."""
+
+    values: dict[str, Any]
+    bridge: Bridge
+    baseline: Measurements | None = None
+
+    def __getitem__(self, key: str) -> Any:
+        return self.values[key]
+
+    @property
+    def config(self) -> dict[str, Any]:
+        """What decides the result, as recorded in run.json and W&B."""
+        config = {k: v for k, v in self.values.items() if not k.startswith(OPERATIONAL)}
+        if self["bridge_file"]:
+            config["bridge_digest"] = _digest(self.bridge)
+        if self.baseline is None:
+            del config["baseline"]
+        else:
+            config["baseline_digest"] = digest_of(self.baseline)
+        if config["optimizer.name"] == "adam":  # as in the runs from before there was a choice
+            del config["optimizer.name"]
+        return config
+
+    def continuing(self, folder: Path) -> "Settings":
+        """These settings, with an older format's unknowns if the run in `folder` has them."""
+        recorded = RunFolder(folder, {}).recorded("bridge_digest")
+        if not self["bridge_file"] or recorded in (None, _digest(self.bridge)):
+            return self
+        for version in range(VERSION - 1, 0, -1):
+            old = Bridge.from_file(Path(self["bridge_file"]).expanduser(), version=version)
+            if _digest(old) == recorded:
+                return replace(self, bridge=old)
+        return self
+
+    @property
+    def steps_per_epoch(self) -> int:
+        return _steps_per_epoch(self.values)
+
+    @property
+    def total_steps(self) -> int:
+        return min(_step_limits(self.values).values())
+
+
+def compose(
+    overrides: Sequence[str] = (),
+    bridge_file: GivenBridge | None = None,
+    baseline: Measurements | None = None,
+) -> Settings:
+    """From overrides. A `bridge_file` or `baseline` given here never meets Hydra's grammar."""
+    for key in map(key_of, overrides):
+        if key.startswith(("hydra.", "hydra/")):
+            raise InputError(f"{key} applies to `python -m copula_vae.train` only. Leave it out.")
+        if key == "bridge_file" and bridge_file is not None:
+            raise InputError("The bridge file is given twice. Leave out bridge_file=.")
+        if key == "baseline" and bridge_file is not None:
+            raise InputError("Give the baseline with --baseline, and leave out baseline=.")
+    with explained(), hydra.initialize_config_dir(str(CONF), version_base="1.3"):
+        return check(hydra.compose("config", list(overrides)), overrides, bridge_file, baseline)
+
+
+def check(
+    config: DictConfig,
+    overrides: Sequence[str],
+    bridge_file: GivenBridge | None = None,
+    baseline: Measurements | None = None,
+) -> Settings:
+    """Refuse what is impossible or would be ignored; `overrides` are what the user typed."""
+    task = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
+    values = _flatten(OmegaConf.to_container(task, resolve=True))
+    values.setdefault("optimizer.name", "adam")  # a user's own configuration may predate it
+    if bridge_file is not None:
+        values["bridge_file"] = "in memory" if isinstance(bridge_file, Bridge) else str(bridge_file)
+    if baseline is not None:
+        values["baseline"] = ", ".join(baseline.sources) or "in memory"
+    check_values(values)
+    typed = set(map(key_of, overrides))
+    _check_schedule(values, typed)
+    for key, reason in _unused(values).items():
+        value = values.pop(key)
+        changed = key not in SET_BY_EXPERIMENTS and value != _defaults()[key]
+        if changed or key in typed or key.partition(".")[0] in typed:
+            raise InputError(f"{key}={spell(value)} would be ignored: {reason}. Leave it out.")
+    _check_combinations(values)
+    bridge = bridge_file if isinstance(bridge_file, Bridge) else _bridge(values)
+    if "data.train" not in typed:
+        values["data.train"] = min(values["data.train"], MAX_STORED_VALUES // modal_values(bridge))
+    if baseline is None and values["baseline"]:
+        baseline = read_surveys(Path(values["baseline"]).expanduser(), bridge)
+    return Settings(values, bridge, baseline)
+
+
+def modal_values(bridge: Bridge) -> int:
+    """The count of numbers in one scenario's modes."""
+    return bridge.n_modes * (1 + len(bridge.sensors))
+
+
+def _digest(bridge: Bridge) -> str | None:
+    try:
+        description = json.dumps(in_oldest_version(bridge.to_dict())[1], sort_keys=True)
+    except InputError:  # one of the user's own, which stays in memory
+        return None
+    return hashlib.sha256(description.encode()).hexdigest()[:12]
+
+
+def key_of(override: str) -> str:
+    return override.partition("=")[0].lstrip("+~")
+
+
+@contextmanager
+def explained() -> Iterator[None]:
+    """Turn Hydra's complaints about a command line into `InputError`s."""
+    try:
+        yield
+    except OverrideParseException as error:
+        raise InputError(
+            f"Cannot read '{error.override}'. Write KEY=VALUE, and quote a value that holds "
+            "spaces, commas or accents twice, as in \"key='a, b'\"."
+        ) from error
+    except (HydraException, OmegaConfBaseException) as error:
+        message = str(error).split("Config search path")[0].strip() or str(error.__cause__)
+        unknown = re.match(r"Could not override '(?!hydra)([^']+)'\.\s+To append", message)
+        if unknown:
+            raise unknown_key(unknown[1]) from error
+        if isinstance(error, MissingConfigException) and error.options:
+            group, _, choice = str(error.missing_cfg_file).rpartition("/")
+            message = f"{group}={choice} is unknown. Use {' or '.join(error.options)}."
+        if ambiguous := re.match(r"Ambiguous value for argument '(.*)'", message):
+            message = f"{ambiguous[1]} gives several values. To sweep over them, add -m to train."
+        raise InputError(message) from error
+
+
+def _flatten(tree: Any, prefix: str = "") -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for key, value in tree.items():
+        nested = isinstance(value, Mapping)
+        flat |= _flatten(value, f"{prefix}{key}.") if nested else {f"{prefix}{key}": value}
+    return flat
+
+
+@cache
+def _defaults() -> dict[str, Any]:
+    return _flatten(OmegaConf.to_container(OmegaConf.load(CONF / "config.yaml")))
+
+
+def _unused(values: dict[str, Any]) -> dict[str, str]:
+    """The keys that this set-up does not read, each with the reason."""
+    cases = [
+        (values["bridge_file"], BEAM_KEYS, "the bridge file sets it"),
+        (
+            values["objective"] != "elbo",
+            ("gamma", "mac_weight", "samples", "decoder", "surrogate."),
+            "only objective=elbo uses it",
+        ),
+        (values["decoder"] != "surrogate", ("surrogate.",), "only decoder=surrogate uses it"),
+        (
+            values["early_stopping.patience"] is None,
+            ("early_stopping.start_epoch",),
+            "early_stopping.patience is null",
+        ),
+        (
+            not values["figures.enabled"],
+            ("figures.scenarios", "figures.reference_points", "figures.formats"),
+            "figures.enabled is false",
+        ),
+        (not values["figures.scenarios"], ("figures.reference_points",), "no scenario is drawn"),
+        (
+            values["wandb.mode"] == "disabled",
+            ("wandb.project", "wandb.entity", "wandb.group"),
+            "wandb.mode is disabled",
+        ),
+        (values["trainer.devices"] == 1, ("trainer.strategy",), "trainer.devices is 1"),
+    ]
+    return {
+        key: reason
+        for applies, prefixes, reason in reversed(cases)
+        for key in values
+        if applies and key.startswith(prefixes)
+    }
+
+
+def _steps_per_epoch(values: dict[str, Any]) -> int:
+    scenarios = values["data.train"] - values["data.train"] % values["trainer.devices"]
+    return math.ceil(scenarios / values["data.batch_size"])
+
+
+def _step_limits(values: dict[str, Any]) -> dict[str, int]:
+    """The step at which each limit that is set would end training."""
+    units = {"trainer.max_steps": 1, "trainer.max_epochs": _steps_per_epoch(values)}
+    return {key: values[key] * unit for key, unit in units.items() if values[key] is not None}
+
+
+def _check_schedule(values: dict[str, Any], typed: set[str]) -> None:
+    limits = _step_limits(values)
+    if not limits:
+        raise InputError("Training would never end. Set trainer.max_steps or trainer.max_epochs.")
+    first = min(limits, key=limits.__getitem__)
+    for key in typed & limits.keys():
+        if limits[key] > limits[first]:
+            raise InputError(
+                f"{key}={values[key]} would be ignored: {first}={values[first]} ends training "
+                f"first. Add {first}=null."
+            )
+
+
+def _check_combinations(values: dict[str, Any]) -> None:
+    if values["baseline"] and not values["bridge_file"]:
+        raise InputError("baseline= holds surveys of a bridge file's bridge. Add bridge_file=.")
+    if values["objective"] == "elbo" and values["baseline"]:
+        raise InputError("objective=elbo has no model of a baseline. Use experiment=as_built.")
+    if values["objective"] == "elbo" and values["posterior"] == "copula_mixture":
+        raise InputError(
+            "objective=elbo needs a gradient through each draw, which posterior=copula_mixture "
+            "does not have. Use objective=calibrated."
+        )
+    if values["optimizer.name"] == "soap" and values["optimizer.l2"]:
+        raise InputError("optimizer.name=soap has no L2 penalty. Add optimizer.l2=0.")
+    if values["data.batch_size"] % values["trainer.devices"]:
+        raise InputError(
+            f"data.batch_size={values['data.batch_size']} cannot be shared equally among "
+            f"trainer.devices={values['trainer.devices']}. Give a multiple of it."
+        )
+    if max(values.get("figures.scenarios") or [0]) >= values["data.test"]:
+        raise InputError(
+            f"figures.scenarios={spell(values['figures.scenarios'])} is outside the test set. "
+            f"Give scenarios from 0 to {values['data.test'] - 1}."
+        )
+
+
+def _bridge(values: dict[str, Any]) -> Bridge:
+    if values["bridge_file"]:
+        return Bridge.from_file(Path(values["bridge_file"]).expanduser())
+    elements, modes = values["n_elements"], values["n_modes"]
+    if modes > 2 * elements:
+        raise InputError(
+            f"n_modes={modes} is more than the {2 * elements} modes that a mesh of "
+            f"n_elements={elements} has. Ask for fewer modes or more elements."
+        )
+    try:
+        return paper_beam(*(values[key] for key in BEAM_KEYS))
+    except InputError as error:
+        beam = " ".join(f"{key}={values[key]}" for key in BEAM_KEYS)
+        raise InputError(f"The paper's beam cannot be built with {beam}. {error}") from error

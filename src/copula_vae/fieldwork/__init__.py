@@ -1,0 +1,1 @@
+"""Planning a survey, and identifying modes from its records."""

@@ -1,0 +1,47 @@
+"""Whether a pole has a peak of its own in the spectrum. Stable poles can be fitted to noise."""
+
+import numpy as np
+from scipy import ndimage
+
+from copula_vae.arrays import Array
+from copula_vae.fieldwork.identification.poles import Subspace
+from copula_vae.physics.observation.real_shapes import Complex
+
+REACH = 7  # half-widths of the peak, on each side
+SHAPE_ERROR = 0.01  # 1 - MAC that the filter allows for, so as not to cancel the mode itself
+OVERLAP = 1.5  # Welch's averages and neighbouring lines count this much less than they seem to
+MULTIPLICITY = 8  # added to the channels, to correct for taking the best of many lines and valleys
+
+
+def prominence(subspace: Subspace, frequency: float, damping: float, shape: Complex) -> float:
+    """The peak's height over the valleys beside it, as a multiple of what noise could reach.
+
+    The spectrum is that of the minimum-variance filter for this shape (Capon, 1969).
+    """
+    band, used = subspace.band, subspace.used
+    half_width = max(1, round(abs(damping) * frequency / band.lines[1]))
+    line = round(frequency / band.lines[1])
+    first = max(0, line - REACH * half_width)
+    cross = band.cross[first : line + REACH * half_width + 1, used[:, None], used]
+    power = _filtered(cross / np.outer(subspace.rms, subspace.rms), shape / np.linalg.norm(shape))
+    smooth = ndimage.uniform_filter1d(power, 2 * half_width + 1)
+
+    start = max(0, line - first - half_width)
+    top = start + smooth[start : line - first + half_width + 1].argmax()
+    valley = max(_valley(smooth[top:]), _valley(smooth[top::-1]))
+    # The largest eigenvalue of a covariance of pure noise (Marchenko and Pastur, 1967).
+    samples = band.averages * (2 * half_width + 1) / OVERLAP
+    by_chance = (1 + np.sqrt((len(used) + MULTIPLICITY) / samples)) ** 2
+    return float(smooth[top] / valley / by_chance)
+
+
+def _filtered(cross: Complex, shape: Complex) -> Array:
+    around = cross.mean(0)
+    loading = SHAPE_ERROR * (shape.conj() @ around @ shape).real
+    weights = np.linalg.solve(around + loading * np.eye(len(shape)), shape)
+    return (cross @ weights @ weights.conj()).real
+
+
+def _valley(away: Array) -> float:
+    """The lowest point on the way from a peak, at `away[0]`, to a higher one."""
+    return float(away[np.maximum.accumulate(away) <= away[0]].min())

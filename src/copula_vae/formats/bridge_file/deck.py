@@ -1,0 +1,157 @@
+"""The keys that describe a deck of several girders."""
+
+from dataclasses import replace
+from itertools import pairwise
+
+from copula_vae.formats.bridge_file import beam as beam_keys
+from copula_vae.formats.bridge_file import checks
+from copula_vae.formats.bridge_file.fields import Field
+from copula_vae.physics.structures.beam import Beam
+from copula_vae.physics.structures.deck import Deck
+from copula_vae.physics.structures.girder import PointMass
+from copula_vae.physics.structures.grillage import CrossBeam, Slab
+from copula_vae.physics.structures.sensors import Sensor
+
+REQUIRED = (*beam_keys.REQUIRED, "deck")
+MAX_GIRDERS = 40
+MAX_SKEW = 70.0  # degrees
+SPACING = (0.001, 2.0)  # between girders, as a share of their length
+# A member across the deck that is deeper than this share of the length has a slip of unit.
+DEEPEST = 0.25
+
+
+def read_structure(keys: dict[str, Field], n_modes: int, file: Field) -> Deck:
+    beam = beam_keys.read_girder(keys, twists=True)
+    own = keys["deck"].mapping(("girders",), ("slab", "cross_beams", "skew", "edges"))
+    girders = _girders(own["girders"], beam.length)
+    edges = _edges(own["edges"], girders) if "edges" in own else (girders[0], girders[-1])
+    masses = _masses(keys["masses"], beam.length, edges) if "masses" in keys else []
+    deck = Deck(
+        beam=replace(beam, masses=tuple(mass for mass in masses if mass.y is None)),
+        girders=girders,
+        edges=edges,
+        slab=_slab(own["slab"], beam.length) if "slab" in own else None,
+        cross_beams=_cross_beams(own["cross_beams"], beam) if "cross_beams" in own else (),
+        skew=_skew(own["skew"]) if "skew" in own else 0.0,
+        masses=tuple(mass for mass in masses if mass.y is not None),
+    )
+    if not deck.slab and not deck.cross_beams:
+        keys["deck"].refuse(
+            "nothing joins the girders, so they are a mechanism. Add a slab, as in "
+            "slab: {thickness: 0.25}, or cross_beams."
+        )
+    if (count := len(girders) * len(beam.zones)) > checks.MAX_ZONES:
+        keys["zones"].refuse(
+            f"{len(beam.zones)} zones on each of {len(girders)} girders are {count}, more than "
+            f"the limit of {checks.MAX_ZONES}. Use fewer."
+        )
+    checks.refuse_bad_mesh(deck, n_modes, file)
+    return deck
+
+
+def read_sensor(item: Field, deck: Deck) -> tuple[Sensor, dict[str, Field]]:
+    """A sensor without its name, and its keys."""
+    keys = item.mapping(("x",), ("y", "girder", "type", "name")) if item.is_mapping else {}
+    if ("y" in keys) == ("girder" in keys):
+        item.refuse(
+            "a sensor on a deck needs its place across it, by either y or girder. "
+            f"Write {{x: 5, y: {deck.girders[0]:g}}} or {{x: 5, girder: 1}}."
+        )
+    if "y" in keys:
+        y = _across(keys["y"], deck.edges)
+    else:
+        y = deck.girders[keys["girder"].ordinal(len(deck.girders), "girders") - 1]
+    x = beam_keys.position(keys["x"], deck.beam.length, "deck")
+    return Sensor(x, beam_keys.sensor_type(keys), y=y), keys
+
+
+def _across(field: Field, edges: tuple[float, float]) -> float:
+    y, slack = field.number(), 1e-9 * (edges[1] - edges[0])
+    if not edges[0] - slack <= y <= edges[1] + slack:
+        field.refuse(
+            f"{y:.10g} is off the deck, whose y runs from {edges[0]:.10g} to {edges[1]:.10g}. "
+            "Give it in metres, as for deck.girders. If the slab overhangs, give deck.edges."
+        )
+    return min(max(y, edges[0]), edges[1])
+
+
+def _girders(field: Field, length: float) -> tuple[float, ...]:
+    girders = tuple(item.number() for item in field.items(MAX_GIRDERS, "girders' y"))
+    if len(girders) < 2:
+        field.refuse("a deck needs two girders or more. List the y of each, or leave out deck.")
+    for left, right in pairwise(girders):
+        if right <= left:
+            field.refuse(f"{right:g} follows {left:g}. List each girder once, by increasing y.")
+        if not SPACING[0] <= (right - left) / length <= SPACING[1]:
+            field.refuse(
+                f"the girders at {left:g} and {right:g} are {right - left:g} m apart, on a deck "
+                f"{length:g} m long. Give each y in metres."
+            )
+    return girders
+
+
+def _edges(field: Field, girders: tuple[float, ...]) -> tuple[float, float]:
+    edges = [item.number() for item in field.items(2, "edges")]
+    width = girders[-1] - girders[0]
+    overhangs = (girders[0] - edges[0], edges[1] - girders[-1]) if len(edges) == 2 else (-1,)
+    if not all(0 <= overhang <= width for overhang in overhangs):
+        field.refuse(
+            "expected the y of the deck's two sides in metres, at or a little outside its outer "
+            f"girders, as in [{girders[0] - width / 10:g}, {girders[-1] + width / 10:g}]."
+        )
+    return edges[0], edges[1]
+
+
+def _skew(field: Field) -> float:
+    skew = field.number()
+    if abs(skew) > MAX_SKEW:
+        field.refuse(
+            f"{skew:g} is beyond the limit of ±{MAX_SKEW:g}. Give the degrees by which the "
+            "support lines are off square: 0 for a square deck."
+        )
+    return skew
+
+
+def _slab(field: Field, length: float) -> Slab:
+    keys = field.mapping((), ("I", "J", "thickness"))
+    if keys.keys() == {"thickness"}:
+        thickness = keys["thickness"].positive()
+        _refuse_depth(keys["thickness"], thickness, length, "m")
+        return Slab(thickness**3 / 12, thickness**3 / 6)
+    if keys.keys() != {"I", "J"}:
+        field.refuse("give either its thickness, or both I and J for each metre of span.")
+    slab = Slab(keys["I"].positive(), keys["J"].not_negative())
+    _refuse_depth(keys["I"], (12 * slab.I) ** (1 / 3), length, "m⁴ for each metre of span")
+    _refuse_depth(keys["J"], (6 * slab.J) ** (1 / 3), length, "m⁴ for each metre of span")
+    return slab
+
+
+def _cross_beams(field: Field, beam: Beam) -> tuple[CrossBeam, ...]:
+    members = []
+    for item in field.items(checks.MAX_ELEMENTS, "cross-beams"):
+        keys = item.mapping(("x", "I"), ("J", "A"))
+        x = beam_keys.position(keys.pop("x"), beam.length, "deck")
+        keys["I"].positive()
+        sizes = {key: value.not_negative() for key, value in keys.items()}
+        for key, size in sizes.items():
+            side, unit = (size**0.5, "m²") if key == "A" else ((12 * size) ** 0.25, "m⁴")
+            _refuse_depth(keys[key], side, beam.length, unit)
+        members.append(CrossBeam(x, **sizes))
+    return tuple(members)
+
+
+def _refuse_depth(field: Field, depth: float, length: float, unit: str) -> None:
+    if depth > DEEPEST * length:
+        field.refuse(
+            f"{field.number():g} means a member about {depth:.3g} m deep, on a deck {length:g} m "
+            f"long. Give it in {unit}."
+        )
+
+
+def _masses(field: Field, length: float, edges: tuple[float, float]) -> list[PointMass]:
+    masses = []
+    for item in field.items(checks.MAX_ELEMENTS, "masses"):
+        keys = item.mapping(("x", "kg"), ("y",))
+        x, y = beam_keys.position(keys["x"], length, "deck"), keys.get("y")
+        masses.append(PointMass(x, keys["kg"].positive(), _across(y, edges) if y else None))
+    return masses

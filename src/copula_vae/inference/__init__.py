@@ -1,0 +1,1 @@
+"""From measured modes to what has changed: sampling, diagnosis and monitoring."""

@@ -1,0 +1,160 @@
+"""The model fitted to surveys of the healthy bridge.
+
+Cancelling the model's error against a baseline is exact only while nothing changes. A large
+change to a bridge that differs from its drawings needs a model of the bridge as built.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from copula_vae.arrays import Array
+from copula_vae.inference.diagnosis.gains import gain_errors
+from copula_vae.inference.diagnosis.model_error import MODEL_ERROR, drawing_errors, spread_of
+from copula_vae.inference.diagnosis.result import Difference
+from copula_vae.physics.bridge import Bridge
+from copula_vae.physics.observation.likelihood import Likelihood, with_spares
+from copula_vae.physics.observation.noise import Observation
+from copula_vae.physics.structures.beam import Beam
+
+
+@dataclass(frozen=True)
+class FitSettings:
+    tail_freedom: float = 4  # of the Student's t that stands for each prior: drawings can be wrong
+    step: float = 0.02  # of a prior's sd, for finite differences
+    gain: float = 0.06  # of a sensor: wide, since any gain is cancelled afterwards
+    # What the model cannot follow must not wrench it out of shape. So each shape starts with this
+    # much noise, and in each round keeps as much as is still missed.
+    first_shape_noise: float = 0.06
+    rounds: int = 3
+    least_frequency_noise: float = 0.005
+    # A section's area over its shear area is 1.2 for a rectangle, and 3 to 8 for a box or a tee.
+    shear_factors: tuple[float, ...] = (1.5, 3.0, 5.0, 8.0, 12.0)
+    shear_gain: float = 1.0  # in log posterior, that each must bring over the one before
+    clear_sds: float = 2.0  # a difference is reported past so many sds,
+    clear_size: float = 0.03  # and past this size
+
+
+FIT = FitSettings()
+
+
+@dataclass(frozen=True)
+class AsBuilt:
+    drawn: Bridge  # with any shear that was found
+    values: Tensor  # (unknowns,): against the drawings
+    alternatives: Tensor  # (count, unknowns): pairs, one sd either way along each principal axis
+    differences: tuple[Difference, ...]
+    shear_factor: float = 0.0
+
+    @property
+    def bridge(self) -> Bridge:
+        """The bridge whose unknowns are changes from how it was built."""
+        pairs = zip(self.drawn.unknowns, self.values.tolist(), strict=True)
+        built = (replace(u, built=value) if u.as_built else u for u, value in pairs)
+        return replace(self.drawn, unknowns=tuple(built))
+
+
+class _Optimum(NamedTuple):
+    x: Array  # (fitted unknowns,): departures from the drawings, in prior sds
+    cost: float  # -log posterior
+    jacobian: Array  # (residuals, fitted unknowns)
+
+
+def fit_as_built(bridge: Bridge, mean: Observation, joined: Tensor) -> AsBuilt:
+    """The most probable healthy bridge, given the `mean` (1, ...) of its surveys."""
+    problem, shear = _Problem(bridge, joined), 0.0
+    least = mean.frequency_noise.clamp(min=FIT.least_frequency_noise), mean.shape_noise
+    mean = Observation(*mean[:2], least[0], least[1].clamp(min=FIT.first_shape_noise))
+    best = problem.solve(mean, np.zeros(len(problem.columns)))
+    for round_ in range(1, FIT.rounds):
+        missed = problem.shape_misfit(mean, best.x)
+        mean = mean._replace(shape_noise=least[1].maximum(mean.shape_noise * missed))
+        best = problem.solve(mean, best.x)
+        for factor in FIT.shear_factors if round_ == 1 and _lacks_shear(bridge) else ():
+            sheared = _Problem(_with_shear(bridge, factor), joined)
+            if (found := sheared.solve(mean, best.x)).cost > best.cost - FIT.shear_gain:
+                break
+            problem, best, shear = sheared, found, factor
+
+    x, data = best.x, best.jacobian
+    precision, axes = np.linalg.eigh(data.T @ data + np.diag(1 / (1 + x**2 / FIT.tail_freedom)))
+    steps = (axes / np.sqrt(precision)).T
+    values, spread = problem.states(x[None])[0], problem.sd * np.linalg.norm(steps, axis=0)
+    is_clear = abs(problem.sd * x) > np.maximum(FIT.clear_sds * spread, FIT.clear_size)
+    differences = tuple(
+        Difference(bridge.unknowns[i], float(values[i]), sd, clear)
+        for i, sd, clear in zip(problem.columns, spread.tolist(), is_clear.tolist(), strict=True)
+    )
+    alternatives = problem.states(np.vstack([x + steps, x - steps]))
+    return AsBuilt(problem.bridge, values, alternatives, differences, shear)
+
+
+class _Problem:
+    """Bounded least squares on the residuals and the priors."""
+
+    def __init__(self, bridge: Bridge, joined: Tensor) -> None:
+        self.bridge, self.joined = bridge, joined
+        self.columns = [i for i, unknown in enumerate(bridge.unknowns) if unknown.as_built]
+        priors = [prior for unknown in bridge.unknowns if (prior := unknown.as_built)]
+        self.centre = bridge.unchanged_state.numpy()[self.columns]
+        self.sd = np.array([spread_of(prior) for prior in priors])
+        self.bounds = (np.array([(p.lower, p.upper) for p in priors]).T - self.centre) / self.sd
+
+    def states(self, x: Array) -> Tensor:
+        """From departures (count, fitted unknowns)."""
+        found = self.bridge.unchanged_state.repeat(len(x), 1)
+        found[:, self.columns] = torch.from_numpy(self.centre + self.sd * x.clip(*self.bounds))
+        return found
+
+    def solve(self, mean: Observation, start: Array) -> _Optimum:
+        from scipy.optimize import least_squares  # slow to import
+
+        bridge, mean, joined = with_spares(self.bridge, mean, self.joined)
+        # A deck's shear would need a new reduced basis for each trial, so it is left as an error.
+        shear = 0.0 if isinstance(bridge.structure, Beam) else MODEL_ERROR.shear
+        errors = drawing_errors(bridge, mean, replace(MODEL_ERROR, gain=FIT.gain, shear=shear))
+        likelihood = Likelihood(bridge, mean, joined).allowing(errors)
+        (low, high), n = self.bounds, len(start)
+
+        def misses(x: Array) -> Array:
+            data = likelihood(bridge.modes_at(self.states(x)[None]), residuals=True).residuals
+            prior = np.sqrt((FIT.tail_freedom + 1) * np.log1p(x**2 / FIT.tail_freedom))
+            return np.hstack([data.reshape(len(x), -1), np.sign(x) * prior])
+
+        def slopes(x: Array) -> Array:
+            ahead, behind = ((x + side * FIT.step * np.eye(n)).clip(low, high) for side in (1, -1))
+            both = misses(np.vstack([ahead, behind]))
+            return (both[:n] - both[n:]).T / (ahead - behind).diagonal()
+
+        start = start.clip(low + FIT.step, high - FIT.step)
+        fit = least_squares(
+            lambda x: misses(x[None])[0], start, slopes, (low, high), ftol=1e-3, max_nfev=30
+        )
+        return _Optimum(fit.x, fit.cost, fit.jac[:-n])
+
+    def shape_misfit(self, mean: Observation, x: Array) -> Tensor:
+        """The RMS residual (modes,) of each shape, in sds, that no sensors' gains could remove."""
+        bridge, mean, joined = with_spares(self.bridge, mean, self.joined)
+        likelihood = Likelihood(bridge, mean, joined).allowing(gain_errors(bridge, mean, 1.0))
+        fit = likelihood(bridge.modes_at(self.states(x[None])[None]), residuals=True)
+        counts = likelihood.counts[0, :, 1]
+        free = counts * (1 - counts.max() / counts.sum().clip(min=1))  # the gains take one shape's
+        squares = (fit.residuals[0, 0, :, 1:] ** 2).sum(1)
+        return torch.from_numpy(np.sqrt(squares / free.clip(min=1)))[: self.bridge.n_modes]
+
+
+def _lacks_shear(bridge: Bridge) -> bool:
+    beam = bridge.structure
+    return isinstance(beam, Beam) and not any(section.shear_area for section in beam.sections)
+
+
+def _with_shear(bridge: Bridge, factor: float) -> Bridge:
+    """On as many elements as before, since the baseline cancels the mesh's error too."""
+    beam = bridge.structure
+    assert isinstance(beam, Beam)
+    sections = tuple(replace(section, shear_area=section.A / factor) for section in beam.sections)
+    elements = len(beam.nodes(bridge.n_modes)) - 1
+    return replace(bridge, structure=replace(beam, sections=sections, elements=elements))

@@ -1,0 +1,71 @@
+"""Measurements with all that their likelihood needs, the frequencies' correlated noise included."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from copula_vae.arrays import Array
+from copula_vae.inference.diagnosis.model_error import drawing_errors
+from copula_vae.physics.bridge import Bridge
+from copula_vae.physics.observation.likelihood import Likelihood, with_spares
+from copula_vae.physics.observation.noise import Observation
+
+WEAK = 0.8  # a correlation matrix whose least eigenvalue is above this is taken as the identity
+LEAST_OWN = 0.05  # the share of a frequency's variance that is always its own
+
+
+@dataclass(frozen=True)
+class Cases:
+    """n measurements of a bridge."""
+
+    bridge: Bridge
+    observation: Observation  # (n, ...), as that bridge would have given it
+    joined: Tensor  # (n, modes - 1): the modes that are compared by the space that they span
+    correlation: Array  # (n, modes, modes), of the frequencies' noise; spare modes have none
+    has_baseline: bool
+
+    def __len__(self) -> int:
+        return len(self.joined)
+
+    def select(self, rows: Any) -> "Cases":
+        rows = np.arange(len(self))[np.asarray(rows)]
+        parts = self.observation.select(rows), self.joined[rows], self.correlation[rows]
+        return Cases(self.bridge, *parts, self.has_baseline)
+
+    def with_spares(self) -> "Cases":
+        wider = with_spares(self.bridge, self.observation, self.joined)
+        return Cases(*wider, self.correlation, self.has_baseline)
+
+    def widened(self, frequency: Tensor, shape: Tensor) -> "Cases":
+        """With independent noise added, which multiplies the sds by these factors (n, modes)."""
+        modes = self.correlation.shape[1]
+        factors = frequency.expand_as(self.observation.frequencies)[:, :modes].numpy()
+        diluted = self.correlation / (factors[:, None] * factors[..., None])
+        correlation = np.where(np.eye(modes, dtype=bool), 1.0, diluted)
+        observation = self.observation.widened(frequency, shape)
+        return replace(self, observation=observation, correlation=correlation)
+
+    def likelihood(self) -> Likelihood:
+        """It allows for the drawings' errors, unless a baseline has cancelled them."""
+        observation, shared = split_noise(self.observation, self.correlation)
+        if self.bridge.prior.model_error and not self.has_baseline:
+            shared = np.concatenate([shared, drawing_errors(self.bridge, observation)], 1)
+        return Likelihood(self.bridge, observation, self.joined).allowing(shared)
+
+
+def split_noise(observation: Observation, correlation: Array) -> tuple[Observation, Array]:
+    """Each frequency's own noise, and the rest as errors for `Likelihood.allowing`."""
+    values, vectors = np.linalg.eigh(correlation)
+    modes, (cases, width, sensors) = values.shape[1], observation.shapes.shape
+    if (values[:, 0] > WEAK).all():
+        return observation, np.zeros((cases, 0, width, 1 + sensors))
+    own = values[:, :1].clip(min=LEAST_OWN)
+    errors = np.zeros((cases, modes, width, 1 + sensors))
+    errors[:, :, :modes, 0] = (
+        vectors.swapaxes(1, 2) * np.sqrt((values / own - 1).clip(0))[..., None]
+    )
+    errors[..., 0] *= ~observation.frequencies.isnan().numpy()[:, None]
+    return observation.widened(torch.from_numpy(np.sqrt(own)), 1.0), errors

@@ -1,0 +1,144 @@
+"""Mode pairing: puts the numbered modes of a measurement file in the model's order.
+
+The file's numbering stands unless a mode clearly matches another place. A mode that matches
+nothing keeps its place too, so that the fit check sees it.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from copula_vae.arrays import Array, Mask
+from copula_vae.inference.diagnosis.matching import Matcher, MatchSettings, Places, States
+from copula_vae.physics.bridge import Bridge
+from copula_vae.physics.observation.close_modes import SPARE_MODES, has_close_neighbour, near_spares
+from copula_vae.physics.observation.mac import mac
+from copula_vae.physics.observation.measurements import Measurements
+from copula_vae.physics.observation.noise import Observation
+from copula_vae.physics.solvers.solver import Modes
+
+STATES = 128  # drawn from the prior, for the matcher to choose from
+FREQUENCY_ERROR, MAC_ERROR = 0.05, 0.03
+# A file's numbers are mostly right, so only a match within 3 sd, by nearly normal errors, overrules
+# them. Drawings miss frequencies by more than shapes, so a frequency alone cannot bar a match.
+SETTINGS = MatchSettings(
+    FREQUENCY_ERROR, MAC_ERROR, max_cost=9.0, tail_freedom=100, max_frequency_cost=6.0
+)
+# A mode needs no search if, at this many sensors, its MAC with a healthy mode is this high, and
+# leads by this much over that with any other whose log frequency is within reach.
+CLEAR_SENSORS, CLEAR_MAC, CLEAR_LEAD, CLEAR_REACH = 4, 0.85, 0.4, 0.35
+VALUES_AT_ONCE = 2**17
+
+
+@dataclass(frozen=True)
+class Pairing:
+    observation: Observation  # (n, ...) in the model's order, NaN where there is none
+    places: Places  # (n, slots)
+    messages: list[str]  # (n,)
+
+    @property
+    def modes(self) -> Modes:
+        return Modes(*self.observation[:2])
+
+
+def pair_modes(bridge: Bridge, measurements: Measurements) -> Pairing:
+    """Put each measurement's modes in the model's order, with the noise that they carry."""
+    wider, matcher = bridge.with_spare_modes(SPARE_MODES), None
+    crossing = bridge.n_modes + near_spares(bridge)
+    frequencies, shapes = measurements.frequencies, measurements.shapes
+    numbers = np.array(measurements.mode_numbers)
+    claimed = np.where((numbers >= 1) & (numbers <= wider.n_modes), numbers - 1, -1)
+    present = ~np.isnan(frequencies) | ~np.isnan(shapes).all(-1)
+    places, messages = np.full(present.shape, -1), []
+    for i, clear in enumerate(_clear_matches(wider, frequencies, shapes)):
+        slots = np.flatnonzero(present[i])
+        found, doubtful = clear[slots], np.zeros(len(slots), dtype=bool)
+        if (found < 0).any() or len(set(found.tolist())) < len(found):
+            matcher = matcher or Matcher(wider, _prior_states(wider), SETTINGS)
+            found, _, rivals = matcher.match(
+                frequencies[i, slots], shapes[i, slots], claimed[slots]
+            )
+            for rival in rivals:
+                doubtful |= (rival != found) & (np.minimum(rival, found) < bridge.n_modes)
+            # Close modes are compared by their common space, so their order hardly matters.
+            if bridge.prior.model_error:
+                doubtful &= ~has_close_neighbour(frequencies[i, slots])
+        found = _without_spares(bridge.n_modes, crossing, numbers[slots], found)
+        places[i, slots] = found
+        messages.append(_explain(bridge.n_modes, numbers[slots], found, doubtful))
+    return Pairing(arrange(bridge, measurements, places), places, messages)
+
+
+def arrange(bridge: Bridge, measurements: Measurements, places: Places) -> Observation:
+    """The modes at their `places`. Any uncertainty that they state counts above the bridge's."""
+    rows, slots = np.nonzero(places >= 0)
+
+    def moved(values: Array) -> Tensor:
+        arranged = np.full((len(places), bridge.n_modes, *values.shape[2:]), np.nan)
+        arranged[rows, places[rows, slots]] = values[rows, slots]
+        return torch.from_numpy(arranged)
+
+    found = Observation.of(
+        Modes(moved(measurements.frequencies), moved(measurements.shapes)), bridge
+    )
+    if measurements.frequency_sd is not None:
+        stated = moved(measurements.frequency_sd) / found.frequencies
+        found = found._replace(frequency_noise=found.frequency_noise.fmax(stated))
+    if measurements.shape_sd is not None:
+        found = found._replace(shape_noise=found.shape_noise.fmax(moved(measurements.shape_sd)))
+    return found
+
+
+def _prior_states(bridge: Bridge) -> States:
+    uniform = np.random.default_rng(0).random((STATES, len(bridge.unknowns)))
+    states = bridge.joint_prior.icdf(torch.from_numpy(uniform))
+    states[0] = bridge.unchanged_state
+    frequencies, shapes = bridge.modes_at(states)
+    return States(frequencies.numpy(), shapes.numpy(), np.zeros(STATES))
+
+
+def _clear_matches(bridge: Bridge, frequencies: Array, shapes: Array) -> Places:
+    """For each mode (n, slots), the healthy mode that its MAC singles out, or else -1."""
+    healthy = bridge.healthy_modes()
+    far = abs(np.log(frequencies[..., None] / healthy.frequencies.numpy())) > CLEAR_REACH
+    group = list(max(bridge.sensor_groups, key=len, default=[]))
+    shapes, model = shapes[..., group], healthy.shapes.numpy()[:, group]
+    blocks = np.array_split(shapes, 1 + shapes.size // VALUES_AT_ONCE)
+    agreement = np.where(far, 0, np.concatenate([mac(part[:, :, None], model) for part in blocks]))
+    best = agreement.max(-1)
+    alone = (agreement > best[..., None] - CLEAR_LEAD).sum(-1) == 1
+    enough = (~np.isnan(shapes)).sum(-1) >= CLEAR_SENSORS
+    return np.where((best > CLEAR_MAC) & alone & enough, agreement.argmax(-1), -1)
+
+
+def _without_spares(n_modes: int, crossing: int, numbers: Places, places: Places) -> Places:
+    """Leave out modes above the model's. One below `crossing` may have swapped with its last."""
+    crossed = (places >= n_modes) & (places < crossing) & (numbers <= n_modes)
+    places = places.copy()
+    if crossed.any() and n_modes - 1 not in places:
+        places[crossed.argmax()] = n_modes - 1
+    return np.where(places < n_modes, places, -1)
+
+
+def _explain(n_modes: int, numbers: Places, places: Places, doubtful: Mask) -> str:
+    used = places >= 0
+    moved = used & (places != numbers - 1)
+    parts = []
+    if moved.any():
+        pairs = zip(numbers[moved], places[moved] + 1, strict=True)
+        listed = ", ".join(f"file mode {a} as model mode {b}" for a, b in pairs)
+        parts.append(f"Modes were paired by frequency and shape: {listed}.")
+    if not used.all():
+        parts.append(
+            f"Left out, as none of the model's {n_modes} modes: "
+            f"file mode {', '.join(map(str, numbers[~used]))}."
+        )
+    if doubtful.any():
+        parts.append(
+            f"The pairing of file mode {', '.join(map(str, numbers[doubtful]))} is ambiguous: "
+            "another fits about as well. Check the numbering, or add sensors that tell "
+            "these modes apart."
+        )
+    return " ".join(parts)

@@ -1,0 +1,155 @@
+"""The steps of a diagnosis, in order."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from copula_vae.errors import InputError
+from copula_vae.inference.diagnosis.inference import Inference, Posterior
+from copula_vae.inference.diagnosis.model_error import RATIOS_ALONE, by_ratios_alone
+from copula_vae.inference.diagnosis.monitoring import monitor, p_frequencies_differ
+from copula_vae.inference.diagnosis.preparation import name_of, prepare
+from copula_vae.inference.diagnosis.result import Changes, Diagnosis
+from copula_vae.inference.diagnosis.status import bound_warning, judge
+from copula_vae.inference.diagnosis.store import Answer, open_store
+from copula_vae.inference.diagnosis.summary import Summary, check_threshold
+from copula_vae.physics.bridge import Bridge
+from copula_vae.physics.observation.close_modes import sort_clusters
+from copula_vae.physics.observation.measurements import Measurements
+from copula_vae.physics.observation.noise import SensorGroups
+from copula_vae.vae.encoder import Encoder
+from copula_vae.version import __version__
+
+MIN_ESS, MAX_ESS = 50, 100_000
+
+
+@dataclass(frozen=True)
+class Options:
+    threshold: float
+    refine: bool
+    pool: bool
+    ess: int
+    seed: int
+    cache: Path | None = None
+
+    def __post_init__(self) -> None:
+        if not MIN_ESS <= self.ess <= MAX_ESS:
+            raise InputError(f"The ESS target is {self.ess}. Choose {MIN_ESS} to {MAX_ESS:,}.")
+        if self.seed < 0:
+            raise InputError(f"The seed is {self.seed}. Choose 0 or more.")
+
+
+def run_diagnosis(
+    encoder: Encoder | None,
+    bridge: Bridge,
+    model_name: str,
+    measurements: Measurements,
+    baseline: Measurements | None,
+    options: Options,
+    progress: Callable[[], object] | None,
+    trained_on: Bridge | None = None,
+) -> Diagnosis:
+    """Prepare the measurements, draw from each one's posterior, and sum up and judge the draws.
+
+    `trained_on` is the bridge that the encoder knows, unless that is as this baseline shows it.
+    """
+    check_threshold(bridge, options.threshold)
+    prepared = prepare(bridge, measurements, baseline, options.pool)
+    inference = Inference(prepared, trained_on or prepared.bridge, encoder)
+    rng = np.random.default_rng(options.seed)
+    monitoring = monitor(prepared, bridge, options.ess, options.seed)
+    bridge, ess = prepared.bridge, options.ess if options.refine else None
+    summary = Summary(bridge, len(prepared.labels), options.threshold)
+
+    progress = progress or (lambda: None)
+    with open_store(
+        options.cache, prepared, encoder, replace(options, cache=None), summary
+    ) as store:
+        for _ in store.answers:
+            progress()
+        posteriors = inference.posteriors(ess, rng, store.missing)
+        for i, posterior in zip(store.missing, posteriors, strict=True):
+            store.add(i, _answer(inference, summary, i, posterior, ess, rng))
+            progress()
+    rows = [store.answers[i] for i in range(len(prepared.labels))]
+    methods, reached, p_values, best, statuses, messages = zip(*rows, strict=True)
+
+    groups, fitted = SensorGroups(bridge), inference.fitted(np.array(best))
+    shapes = fitted.shapes / groups.peak(fitted.shapes)
+    zones, others = slice(bridge.n_zones), slice(bridge.n_zones, None)
+    as_built = prepared.baseline and prepared.baseline.as_built
+    return Diagnosis(
+        bridge=bridge,
+        labels=tuple(prepared.labels),
+        timestamps=prepared.timestamps,
+        temperatures=prepared.temperatures,
+        threshold=options.threshold,
+        **{name: values[:, zones] for name, values in summary.statistics.items()},
+        p_damaged=summary.p_each[:, zones],
+        samples=summary.samples[..., zones],
+        method=methods,
+        ess=np.array(reached),
+        fit_p_value=np.array(p_values),
+        status=statuses,
+        messages=messages,
+        measured_frequencies=sort_clusters(
+            prepared.observation.frequencies, prepared.joined
+        ).numpy(),
+        measured_shapes=groups.overlay(prepared.observation.shapes, shapes).numpy(),
+        fitted_frequencies=fitted.frequencies.numpy(),
+        fitted_shapes=shapes.numpy(),
+        notes=(*prepared.notes, *filter(None, [inference.bridge.solver_note])),
+        rejected=prepared.rejected,
+        settings=_settings(model_name, measurements, baseline, options),
+        changes=Changes(
+            bridge.unknowns[others],
+            **{name: values[:, others] for name, values in summary.statistics.items()},
+            p_changed=summary.p_each[:, others],
+            samples=summary.samples[..., others],
+        ),
+        p_changed=np.maximum(summary.p_any, p_frequencies_differ(prepared, monitoring)),
+        at_bound=summary.at_bound(),
+        has_baseline=baseline is not None,
+        as_built=as_built.differences if as_built else (),
+        monitoring=monitoring,
+        swaps=prepared.wiring.swaps(bridge),
+    )
+
+
+def _answer(
+    inference: Inference,
+    summary: Summary,
+    i: int,
+    posterior: Posterior,
+    ess: int | None,
+    rng: np.random.Generator,
+) -> Answer:
+    """Sum up one measurement's draws, and judge them."""
+    prepared, states, caveat = inference.prepared, posterior.states, ""
+    bridge, has_frequency = prepared.bridge, prepared.observation.frequencies[i].isfinite().any()
+    if bridge.prior.model_error and not prepared.baseline and not has_frequency:
+        states, caveat = by_ratios_alone(bridge, states, rng), RATIOS_ALONE
+    summary.add(i, states, posterior.weights, rng)
+    summary.add_miswiring(i, prepared.wiring)
+    status, message, summary.p_any[i] = judge(inference, i, posterior, ess, summary)
+    said = message, bound_warning(bridge, summary.at_bound(i)), caveat, prepared.messages[i]
+    reached = np.nan if ess is None else float(posterior.exact.ess)
+    check, message = posterior.check, " ".join(filter(None, said))
+    return Answer(posterior.exact.method, reached, check.p_value, check.best, status, message)
+
+
+def _settings(
+    model_name: str, measurements: Measurements, baseline: Measurements | None, options: Options
+) -> dict[str, str]:
+    return {
+        "Model": model_name,
+        "Measurements": name_of(measurements),
+        "Baseline": f"{name_of(baseline)} (surveys: {len(baseline)})" if baseline else "none",
+        "Damage threshold": f"a factor under {options.threshold:g}",
+        "Refinement": f"to an effective sample size of {options.ess}" if options.refine else "off",
+        "Pooled": "yes" if options.pool else "no",
+        "Seed": str(options.seed),
+        "Version": f"copula-vae {__version__}",
+    }

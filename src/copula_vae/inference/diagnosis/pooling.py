@@ -1,0 +1,89 @@
+"""Joining repeats of one state into one measurement, and checking that they are of one state."""
+
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from copula_vae.inference.diagnosis.change_test import UsualScatter
+from copula_vae.inference.diagnosis.repeats import average_frequencies, average_shapes, noise_in_use
+from copula_vae.physics.bridge import Bridge
+from copula_vae.physics.observation.close_modes import sort_clusters
+from copula_vae.physics.observation.likelihood import Likelihood
+from copula_vae.physics.observation.noise import Observation, SensorGroups
+from copula_vae.physics.solvers.solver import Modes
+
+# The share of the stated variance that repeats are taken to have in common, so that averaging
+# cannot shrink it. A baseline cancels much of the model's error, but not all.
+SHARED, SHARED_WITH_BASELINE = 0.5, 0.25
+FALSE_ALARMS = 1e-3  # of the test that repeats are of one state
+
+
+class Pooled(NamedTuple):
+    observation: Observation  # (1, ...)
+    notes: list[str]
+    apart: list[int]  # the repeats that are plainly of another state than the rest
+
+
+def pool_repeats(
+    bridge: Bridge, observation: Observation, joined: Tensor, shared: tuple[Tensor, Tensor] | None
+) -> Pooled:
+    """One observation that carries the evidence of all. `shared` is a baseline's variance."""
+    healthy = bridge.healthy_modes().shapes
+    averages = (
+        average_frequencies(sort_clusters(observation.frequencies, joined)),
+        average_shapes(SensorGroups(bridge), observation.shapes, healthy, joined),
+    )
+    share = SHARED if shared is None else SHARED_WITH_BASELINE
+    notes = [
+        f"{len(observation.frequencies)} measurements were pooled as repeats of one state. "
+        f"{share:.0%} of the noise variance is taken to be common to all, so more repeats cannot "
+        "bring certainty."
+    ]
+    levels = []
+    for k, (average, what) in enumerate(zip(averages, ("frequencies", "shapes"), strict=True)):
+        common = torch.zeros_like(observation.frequencies) if shared is None else shared[k]
+        stated = (observation[2 + k] ** 2 - common).mean(0).sqrt()
+        own, note = noise_in_use(stated, *average[2:], f"the pooled {what}")
+        notes += [f"{text} Check that all are of one state." for text in note]
+        levels.append((own**2 * (share + (1 - share) / average.surveys) + common.mean(0)).sqrt())
+    mean = Observation(averages[0].mean, averages[1].mean, *levels).select(None)
+    return Pooled(mean, notes, _of_another_state(bridge, observation, joined, mean))
+
+
+def _of_another_state(
+    bridge: Bridge, observation: Observation, joined: Tensor, mean: Observation
+) -> list[int]:
+    """The fewer repeats, if they scatter along one unknown's effect far more than overall."""
+    n, healthy = len(observation.frequencies), bridge.healthy_modes()
+    if n < 2:
+        return []
+    # The repeats are put to the mean as if they were draws, so that all residuals are alike.
+    groups, typical = SensorGroups(bridge), [part.mean(0, keepdim=True) for part in observation[2:]]
+    likelihood = Likelihood(bridge, Observation(*mean[:2], *typical), joined[None])
+    centre = groups.overlay(mean.shapes[0], healthy.shapes).nan_to_num(0.0)
+    shapes = groups.overlay(observation.shapes, centre)
+    frequencies = sort_clusters(observation.frequencies, joined)
+    repeats = Modes(
+        torch.where(frequencies.isnan(), mean.frequencies.nan_to_num(1.0), frequencies)[None],
+        torch.where(shapes.isnan(), centre, shapes)[None],
+    )
+    misses = likelihood(repeats, residuals=True).residuals.reshape(n, -1)
+    misses *= (torch.stack(typical).mean() / torch.stack(observation[2:]).mean((0, 2)))[
+        :, None
+    ].numpy()
+    effects = UsualScatter(bridge).sensitivities(likelihood)[0].reshape(len(bridge.unknowns), -1)
+    scores = misses @ (effects / np.linalg.norm(effects, axis=1, keepdims=True).clip(1e-300)).T
+    scores -= scores.mean(0)
+    along = (scores**2).sum(0)
+    rest = ((misses**2).sum() - along.max()) / max(
+        (likelihood.degrees_of_freedom[0] - 1) * (n - 1), 1
+    )
+    tail = torch.special.gammaincc(*torch.tensor([n - 1, along.max() / max(rest, 1)]) / 2)
+    # In a long series a slight excess is significant, but is only noise that was understated.
+    if tail * len(along) > FALSE_ALARMS or along.max() < 2 * (n - 1):
+        return []
+    worst = scores[:, along.argmax()]
+    above = worst > (worst.min() + worst.max()) / 2
+    return np.flatnonzero(above if 2 * above.sum() <= n else ~above).tolist()

@@ -1,0 +1,176 @@
+"""From measurements as read to the observation that the likelihood sees."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+from torch import Tensor
+
+from copula_vae.arrays import Array, Indices
+from copula_vae.errors import InputError
+from copula_vae.inference.diagnosis.baseline import Baseline
+from copula_vae.inference.diagnosis.cases import Cases
+from copula_vae.inference.diagnosis.frequencies import Frequencies, logged, uncorrected
+from copula_vae.inference.diagnosis.model_error import AS_DAMAGE, ASSUMED, without_baseline
+from copula_vae.inference.diagnosis.pairing import pair_modes
+from copula_vae.inference.diagnosis.pooling import pool_repeats
+from copula_vae.inference.diagnosis.screening import Wiring, screen
+from copula_vae.inference.diagnosis.selection import Rough
+from copula_vae.inference.monitoring.conditions import range_warnings
+from copula_vae.physics.bridge import Bridge
+from copula_vae.physics.observation.close_modes import CloseModes
+from copula_vae.physics.observation.measurements import Measurements
+from copula_vae.physics.observation.noise import Observation, SensorGroups
+from copula_vae.text import listing
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """n measurements, ready for the likelihood."""
+
+    cases: Cases  # of the bridge as built, or with the wider priors that stand in for a baseline
+    baseline: Baseline | None
+    labels: list[str]
+    timestamps: NDArray[np.datetime64]
+    temperatures: Array
+    messages: list[str]
+    notes: list[str]
+    rejected: dict[str, str]
+    frequencies: Frequencies  # all that were measured, as a series
+    wiring: Wiring
+    is_mixed: bool = False  # pooled from more than one state
+    rough: Rough | None = None  # what screening found of these very cases
+
+    @property
+    def bridge(self) -> Bridge:
+        return self.cases.bridge
+
+    @property
+    def observation(self) -> Observation:
+        return self.cases.observation
+
+    @property
+    def joined(self) -> Tensor:
+        return self.cases.joined
+
+
+class _Observer:
+    """Pairs measurements, and corrects them by any baseline. It keeps what else that gave."""
+
+    def __init__(self, bridge: Bridge, healthy: Baseline | None) -> None:
+        self.bridge, self.healthy = bridge, healthy
+        self.shared: tuple[Tensor, Tensor] | None = None
+
+    def __call__(self, measurements: Measurements) -> Cases:
+        bridge, healthy = self.bridge, self.healthy
+        if healthy is None:
+            pairing = pair_modes(bridge, measurements)
+            observation = pairing.observation
+            joined = CloseModes(bridge)(observation.frequencies)
+            self.frequencies = uncorrected(measurements, pairing, joined)
+        else:
+            pairing = healthy.frequencies.pair(bridge, healthy.upright(measurements))
+            self.frequencies = healthy.frequencies.compare(measurements, pairing, healthy.notes)
+            observation, self.shared, joined = healthy.correct(
+                pairing.observation, self.frequencies
+            )
+        self.messages = pairing.messages
+        correlation = self.frequencies.correlation(observation.frequency_noise)
+        return Cases(bridge, observation, joined, correlation, healthy is not None)
+
+
+def prepare(
+    bridge: Bridge, measurements: Measurements, baseline: Measurements | None, pool: bool
+) -> Prepared:
+    """Pair the modes, apply the baseline, set aside what is empty, and pool the rest if asked."""
+    for given in (measurements, baseline):
+        if given is not None and given.shapes.shape[-1] != len(bridge.sensors):
+            raise InputError(
+                f"{name_of(given)} was read for a bridge with {given.shapes.shape[-1]} sensors, "
+                f"but the model has {len(bridge.sensors)}. Read it with model.bridge."
+            )
+    healthy = None if baseline is None else Baseline(bridge, baseline)
+    observe = _Observer(healthy.bridge if healthy else without_baseline(bridge), healthy)
+    cases, wiring, faults, rough = screen(measurements, observe)
+    notes, said, shared = list(measurements.notes), [faults, observe.messages], observe.shared
+    if baseline is None or healthy is None:
+        notes.append(AS_DAMAGE if cases.bridge is bridge else ASSUMED)
+    else:
+        said.append(range_warnings(logged(measurements), logged(baseline), len(measurements)))
+        remarks = [*baseline.notes, *by_message(baseline.labels, healthy.messages)]
+        remarks += [f"{label} is left out. {why}" for label, why in baseline.rejected.items()]
+        notes += [*(f"Baseline: {text}" for text in remarks), *dict.fromkeys(healthy.notes)]
+
+    kept, rejected = _usable(bridge, cases.observation, measurements, baseline is not None)
+    prepared = Prepared(
+        cases.select(kept),
+        healthy,
+        [measurements.labels[i] for i in kept],
+        measurements.timestamps[kept],
+        measurements.temperatures[kept],
+        [" ".join(filter(None, (each[i] for each in said))) for i in kept],
+        notes,
+        rejected,
+        observe.frequencies.select(kept),
+        wiring.select(kept),
+        rough=rough and rough.select(kept),
+    )
+    if not pool:
+        return prepared
+    return _pooled(prepared, (shared[0][kept], shared[1][kept]) if shared else None)
+
+
+def _usable(
+    bridge: Bridge, observation: Observation, measurements: Measurements, has_baseline: bool
+) -> tuple[Indices, dict[str, str]]:
+    """The measurements that hold anything, and the reasons against all others."""
+    _, seen = SensorGroups(bridge).unit(observation.shapes)
+    useful = (seen.flatten(1).any(1) | ~observation.frequencies.isnan().all(1)).numpy()
+    why = "It has no frequency, and no shape at two sensors, in a mode of the model"
+    why += " that the baseline has too." if has_baseline else "."
+    if not useful.any():
+        raise InputError(f"{name_of(measurements)}: there is nothing to diagnose. {why}")
+    empty = [measurements.labels[i] for i in np.flatnonzero(~useful)]
+    return np.flatnonzero(useful), measurements.rejected | dict.fromkeys(empty, why)
+
+
+def _pooled(prepared: Prepared, shared: tuple[Tensor, Tensor] | None) -> Prepared:
+    joined = prepared.joined.any(0)
+    observation, notes, apart = pool_repeats(prepared.bridge, prepared.observation, joined, shared)
+    alone = np.eye(prepared.bridge.n_modes)[None]
+    message = (
+        "The pooled measurements are not of one state, so their mean is no state of the bridge. "
+        f"Leave out --pool. These stand apart: {listing(prepared.labels[i] for i in apart)}."
+    )
+    return replace(
+        prepared,
+        cases=Cases(prepared.bridge, observation, joined[None], alone, shared is not None),
+        labels=["pooled"],
+        timestamps=np.fmax.reduce(prepared.timestamps, keepdims=True),
+        temperatures=np.full(1, np.nan),
+        messages=[message if apart else ""],
+        notes=[*prepared.notes, *by_message(prepared.labels, prepared.messages), *notes],
+        wiring=prepared.wiring.select(prepared.wiring.p_faulty.sum(1).argmax(keepdims=True)),
+        is_mixed=bool(apart),
+        rough=None,
+    )
+
+
+def name_of(measurements: Measurements) -> str:
+    return ", ".join(measurements.sources) or "arrays"
+
+
+def by_message(
+    labels: tuple[str, ...] | list[str], messages: list[str], most: int = 10
+) -> list[str]:
+    """One line for each distinct message, headed by the measurements that have it."""
+    groups: dict[str, list[str]] = {}
+    for label, message in zip(labels, messages, strict=True):
+        if message:
+            groups.setdefault(message, []).append(label)
+    lines = [
+        f"Measurement {names[0]}{f' and {len(names) - 1} more' * (len(names) > 1)}: {message}"
+        for message, names in groups.items()
+    ]
+    rest = sum(map(len, list(groups.values())[most:]))
+    return lines[:most] + [f"{rest} other measurements have such messages."] * (rest > 0)

@@ -1,0 +1,210 @@
+"""Self-normalised importance sampling, with the network as the proposal (Dax et al., 2023)."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import torch
+
+from copula_vae.arrays import Array, Mask
+from copula_vae.inference.sampling.mixture_correction import Correction
+from copula_vae.inference.sampling.mixture_draws import draw_mixture
+from copula_vae.inference.sampling.settings import ImportanceSettings, Settings
+from copula_vae.inference.sampling.target import Draws, Target, effective_size, normalise
+from copula_vae.vae.copula import GaussianCopula
+from copula_vae.vae.copula_mixture import CopulaMixture
+from copula_vae.vae.encoder import Encoder
+from copula_vae.vae.marginals import log_normal
+
+
+class Round(NamedTuple):
+    """One case's draws from the proposal, evaluated under the exact posterior."""
+
+    z: Array  # (draws, unknowns)
+    log_proposal: Array  # (draws,), like the next two
+    log_density: Array
+    chi_square: Array
+
+
+Proposal = Callable[[list[int], int], list[Round]]  # makes so many draws for each of these cases
+
+
+def importance_sample(
+    proposal: Proposal,
+    target: Target,
+    cases: Sequence[int],
+    ess: float,
+    settings: Settings,
+    budget_factor: float = 1,
+) -> dict[int, Draws]:
+    """Sample each case, in rounds, to an effective sample size of `ess`.
+
+    A case that would exceed the budget gets a smaller sample, not `reliable`, as a warm start for
+    SMC. It is omitted if even that costs too much, or if its weights' tail is too heavy.
+    """
+    own = settings.importance
+    budget = budget_factor * max(own.max_draws_per_ess, own.max_values_per_ess / len(target.prior))
+    rounds: dict[int, list[Round]] = {case: [] for case in cases}
+    lacking, found = dict.fromkeys(cases, own.first_draws_per_ess * ess), {}
+    while lacking:
+        active = list(lacking)
+        count = math.ceil(max(np.median(list(lacking.values())), own.min_draws))
+        for case, new in zip(active, proposal(active, count), strict=True):
+            rounds[case].append(new)
+            draws = pool(rounds[case])
+            lacking[case] = _draws_lacking(draws, ess, budget, settings)
+            if lacking[case]:
+                continue
+            del lacking[case]
+            if draws.ess >= own.warm_start_ess and pareto_k(draws.weights) <= own.max_pareto_k:
+                found[case] = replace(draws, reliable=draws.ess >= ess)
+            elif draws.ess >= ess and own.tail_growth * len(draws.z) <= budget * ess:
+                lacking[case] = (own.tail_growth - 1) * len(draws.z)
+    return found
+
+
+def _draws_lacking(draws: Draws, ess: float, budget: float, settings: Settings) -> float:
+    """How many more draws to make, with a `budget` in draws per unit of ESS."""
+    cost, warm_start = len(draws.z) / draws.ess, settings.importance.warm_start_ess
+    if cost <= budget:
+        goal = ess
+    else:
+        goal = warm_start if cost * warm_start <= settings.importance.warm_start_draws else 0
+    return settings.margin * cost * goal - len(draws.z) if draws.ess < goal else 0
+
+
+@torch.no_grad()
+def posterior_of(
+    encoder: Encoder, target: Target, cases: Sequence[int]
+) -> GaussianCopula | CopulaMixture:
+    """The network's approximate posterior for these cases."""
+    return encoder(target.observation.select(list(cases)))
+
+
+def network_draws(
+    q: GaussianCopula | CopulaMixture, count: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Draws (cases, count, unknowns) from q itself, and their log density (cases, count)."""
+    if isinstance(q, CopulaMixture):
+        return draw_mixture(q, count, rng)[:2]
+    noise = torch.from_numpy(rng.standard_normal((count, *q.marginals.shape)))
+    z, log_det = q.fast_transport(noise)
+    return z.transpose(0, 1).numpy(), (log_normal(noise).sum(-1) - log_det).T.numpy()
+
+
+def network_proposal(
+    encoder: Encoder,
+    target: Target,
+    settings: ImportanceSettings,
+    rng: np.random.Generator,
+    cases: Sequence[int],
+    count: int,
+) -> list[Round]:
+    """`count` draws a case, from a defensive mixture of q and a wider q (Hesterberg, 1995)."""
+    q = posterior_of(encoder, target, cases)
+    assert isinstance(q, GaussianCopula)
+    n, share, scale = len(target.prior), settings.wide_share, settings.wide_scale
+    noise = rng.standard_normal((count, len(cases), n))
+    noise[: round(count * share)] *= scale
+    radius = np.einsum("ijk,ijk->ij", noise, noise)
+    log_noise = np.logaddexp(
+        math.log1p(-share) - radius / 2,
+        math.log(share) - n * math.log(scale) - radius / (2 * scale**2),
+    )
+    states, log_det = q.fast_transport(torch.from_numpy(noise))
+    log_q = log_noise - n / 2 * math.log(2 * math.pi) - log_det.numpy()
+    return evaluate(target, cases, states.transpose(0, 1).contiguous().numpy(), log_q.T)
+
+
+class MixtureProposal:
+    """A `Proposal` from a mixture of copulas, which encodes its `cases` only once."""
+
+    def __init__(
+        self,
+        q: CopulaMixture,
+        target: Target,
+        cases: Sequence[int],
+        share: float,
+        rng: np.random.Generator,
+    ) -> None:
+        """A `share` of the draws are defensive."""
+        self.q, self._target, self._cases, self._share, self._rng = q, target, cases, share, rng
+
+    def __call__(
+        self, cases: list[int], count: int, corrections: dict[int, Correction] | None = None
+    ) -> list[Round]:
+        q = self.q.select([self._cases.index(case) for case in cases])
+        own = [corrections[case] for case in cases] if corrections else ()
+        return evaluate(self._target, cases, *draw_mixture(q, count, self._rng, self._share, own))
+
+
+def proposal_of(
+    encoder: Encoder,
+    target: Target,
+    cases: Sequence[int],
+    settings: ImportanceSettings,
+    rng: np.random.Generator,
+) -> Proposal:
+    """The network's, for any of these cases."""
+    if encoder.settings.posterior != "copula_mixture":
+        return partial(network_proposal, encoder, target, settings, rng)
+    q = posterior_of(encoder, target, cases)
+    assert isinstance(q, CopulaMixture)
+    return MixtureProposal(q, target, cases, settings.wide_share, rng)
+
+
+def evaluate(
+    target: Target, cases: Sequence[int], z: Array, log_q: Array, log_prior: Array | None = None
+) -> list[Round]:
+    """Solve draws z (cases, draws, unknowns), whose proposal's log density is `log_q`."""
+    fit = target.fit_each(np.array(cases), z)
+    log_prior = target.log_prior(z) if log_prior is None else log_prior
+    return list(map(Round, z, log_q, log_prior + fit.log_likelihood, fit.chi_square))
+
+
+def misses_peak(target: Target, found: dict[int, Draws], settings: ImportanceSettings) -> Mask:
+    """Which samples have less evidence than the peak at the target's rough explanation alone.
+
+    A network can miss a whole peak, and no weight would show it.
+    """
+    if target.rough is None or not found:
+        return np.zeros(len(found), bool)
+    cases = np.array(list(found))
+    usual = np.array([prior.components[0][0] for prior in target.prior.priors])
+    changed = target.rough[cases] != target.bridge.unchanged_state.numpy()
+    with np.errstate(divide="ignore"):
+        chance = np.log(np.where(changed, 1 - usual, usual)).sum(1)
+    top = target.fit_each(cases, target.rough[cases, None]).log_likelihood[:, 0]
+    narrowing = settings.narrowing_by_change * changed.sum(1) + settings.narrowing_of_rest
+    evidence = np.array([draws.log_evidence for draws in found.values()])
+    return changed.any(1) & (chance + top - narrowing > evidence)
+
+
+def pool(rounds: Sequence[Round]) -> Draws:
+    """One weighted sample, from several rounds of one case's draws."""
+    joined = map(np.concatenate, zip(*rounds, strict=True)) if len(rounds) > 1 else rounds[0]
+    z, log_proposal, log_density, chi_square = joined
+    weights, log_evidence = normalise(log_density - log_proposal)
+    ess = effective_size(weights)
+    return Draws(z, weights, log_density, chi_square, log_evidence, ess, "importance")
+
+
+def pareto_k(weights: Array) -> float:
+    """The shape k of a generalised Pareto fitted to the largest weights (Zhang and Stephens, 2009).
+
+    The weights have 1/k finite moments, so k tests an importance sample (Vehtari et al., 2024).
+    """
+    n = math.ceil(min(len(weights) / 5, 3 * math.sqrt(len(weights))))
+    largest = np.sort(np.partition(weights, -n - 1)[-n - 1 :])
+    excess = largest[1:] - largest[0]
+    quartile = excess[n // 4]
+    if quartile <= 0:  # ties: either the weights are all alike, or nearly all are zero
+        return 0.0 if largest[0] > 0 else math.inf
+    size = 30 + int(math.sqrt(n))
+    rates = 1 / excess[-1] + (1 - np.sqrt(size / (np.arange(size) + 0.5))) / (3 * quartile)
+    shapes = np.log1p(-rates[:, None] * excess).mean(1)
+    posterior, _ = normalise(n * (np.log(-rates / shapes) - shapes - 1))
+    return float(np.log1p(-(posterior @ rates) * excess).mean())

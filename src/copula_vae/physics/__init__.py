@@ -1,0 +1,1 @@
+"""Structures, their unknowns, eigen-solvers and noise, and the `Bridge` that joins them."""

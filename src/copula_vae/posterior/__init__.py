@@ -1,1 +1,0 @@
-"""Posterior families, and the encoder that chooses a member."""

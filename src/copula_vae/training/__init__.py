@@ -1,1 +1,0 @@
-"""Training runs: data, objectives, checkpoints and tracking."""

@@ -1,0 +1,1 @@
+"""The paper: encoder, marginals, copula, objectives, LightningModule and data."""

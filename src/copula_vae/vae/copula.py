@@ -1,0 +1,121 @@
+"""The Gaussian copula over bounded marginals."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import ClassVar
+
+import torch
+from torch import Tensor
+from torch.distributions import Distribution, constraints
+
+from copula_vae.vae.marginals import Marginal, log_normal
+
+# The table of `fast_transport` has knots at scores -6, -6 + 1/16, ..., 6.
+TABLE_REACH, TABLE_DENSITY = 6, 16
+
+
+def correlation_root(entries: Tensor, n: int) -> Tensor:
+    """The Cholesky factor (..., n, n) of a correlation matrix, from n(n-1)/2 free numbers.
+
+    They go under a unit diagonal, and each row is scaled to unit length.
+    """
+    rows, columns = torch.tril_indices(n, n, -1, device=entries.device)
+    identity = torch.eye(n, dtype=torch.float64, device=entries.device).flatten()
+    flat = identity.expand(*entries.shape[:-1], -1)
+    root = flat.index_copy(-1, rows * n + columns, entries.double()).unflatten(-1, (n, n))
+    return root * root.square().sum(-1, keepdim=True).rsqrt()
+
+
+class GaussianCopula(Distribution):
+    """q(z) = N(y; 0, LLᵀ) ∏ qₑ(zₑ) / φ(yₑ), with scores yₑ = Φ⁻¹(Fₑ(zₑ)), in float64.
+
+    `marginals` has shape (..., unknowns), and `root` is L, (..., unknowns, unknowns).
+
+    >>> from copula_vae.vae.marginals import TruncatedNormal
+    >>> marginals = TruncatedNormal(torch.tensor([0.7, 0.9]), torch.tensor(0.1), 0.5, 1.0)
+    >>> q = GaussianCopula(marginals, correlation_root(torch.tensor([-1.0]), 2))
+    >>> q.log_prob(q.rsample((3,))).shape
+    torch.Size([3])
+    """
+
+    has_rsample = True
+    arg_constraints: ClassVar[dict[str, constraints.Constraint]] = {}
+
+    def __init__(self, marginals: Marginal, root: Tensor) -> None:
+        self.marginals, self.root = marginals, root.double()
+        super().__init__(marginals.shape[:-1], marginals.shape[-1:], validate_args=False)
+
+    @property
+    def support(self) -> constraints.Constraint:
+        bounds = constraints.interval(self.marginals.lower, self.marginals.upper)
+        return constraints.independent(bounds, 1)
+
+    def log_prob(self, value: Tensor) -> Tensor:
+        z = value.double().clamp(self.marginals.lower, self.marginals.upper)
+        y = self.marginals.to_score(z)
+        noise, log_det = self._whiten(y)
+        log_q = (log_normal(noise) - self._log_slope(y, z)).sum(-1) + log_det
+        return log_q.masked_fill(~self.support.check(value), -torch.inf)
+
+    def rsample(self, sample_shape: Sequence[int] = ()) -> Tensor:
+        return self.marginals.from_score(self._colour(self.noise(sample_shape))[0])
+
+    def rsample_and_log_prob(self, sample_shape: Sequence[int] = ()) -> tuple[Tensor, Tensor]:
+        """Draws and their density. It reuses the scores, which z near a bound cannot give back."""
+        noise = self.noise(sample_shape)
+        y, log_det = self._colour(noise)
+        z = self.marginals.from_score(y)
+        return z, (log_normal(noise) - self._log_slope(y, z)).sum(-1) - log_det
+
+    def noise(self, sample_shape: Sequence[int]) -> Tensor:
+        """Standard normal draws, (*sample_shape, ..., unknowns)."""
+        return torch.randn((*sample_shape, *self.marginals.shape), device=self.root.device).double()
+
+    @torch.no_grad()
+    def fast_transport(self, noise: Tensor) -> tuple[Tensor, Tensor]:
+        """Map normal noise (draws, ..., unknowns) to z, through tabulated marginals.
+
+        Returns z and log |dz/dnoise|. The map is within a few thousandths of a standard
+        deviation of `rsample`'s, and the Jacobian is its own, so importance weights stay exact.
+        """
+        y, log_det = self._colour(noise)
+        start, rise, log_slope = self._table
+        place = (y + TABLE_REACH).mul_(TABLE_DENSITY)
+        inside = place.clamp(0, len(start) - 1e-9)
+        cell = inside.long()
+        z = start.gather(0, cell).addcmul_(rise.gather(0, cell), inside.frac())
+        log_slopes = log_slope.gather(0, cell).masked_fill_(inside != place, -torch.inf)
+        return z, log_det + log_slopes.sum(-1)
+
+    @cached_property
+    def _table(self) -> tuple[Tensor, Tensor, Tensor]:
+        """Each cell's first z, its rise and its log slope, all (cells, ..., unknowns)."""
+        cells = 2 * TABLE_REACH * TABLE_DENSITY
+        scores = torch.linspace(-TABLE_REACH, TABLE_REACH, cells + 1).to(self.root)
+        knots = self.marginals.tabulate(scores).movedim(-1, 0).contiguous()
+        knots[0], knots[-1] = self.marginals.lower, self.marginals.upper
+        rise = knots.diff(dim=0).clamp(min=0)
+        return knots[:-1], rise, (rise * TABLE_DENSITY).log()
+
+    def _log_slope(self, y: Tensor, z: Tensor) -> Tensor:
+        """log dz/dy"""
+        return log_normal(y) - self.marginals.log_prob(z)
+
+    def _colour(self, noise: Tensor) -> tuple[Tensor, Tensor]:
+        """Scores from noise, and the log determinant of that map."""
+        return self._by_columns(torch.matmul, noise), self._log_det_root()
+
+    def _whiten(self, y: Tensor) -> tuple[Tensor, Tensor]:
+        """The inverse of `_colour`."""
+        noise = self._by_columns(lambda a, b: torch.linalg.solve_triangular(a, b, upper=False), y)
+        return noise, -self._log_det_root()
+
+    def _by_columns(self, operation: Callable[[Tensor, Tensor], Tensor], x: Tensor) -> Tensor:
+        # Draws become the columns of one product with L; broadcasting would copy L for each.
+        if x.shape[-len(self.marginals.shape) :] != self.marginals.shape:
+            return operation(self.root, x[..., None])[..., 0]
+        columns = x.reshape(-1, *self.marginals.shape).movedim(0, -1)
+        return operation(self.root, columns).movedim(-1, 0).reshape(x.shape).contiguous()
+
+    def _log_det_root(self) -> Tensor:
+        return self.root.diagonal(dim1=-2, dim2=-1).log().sum(-1)
