@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 
 from harness import Setup, table, timed
 
-from copula_vae.alerts.assessment.state import Alert, BridgeState, Point, Suspect, write_state
+from copula_vae.alerts.state import Alert, BridgeState, Point, Suspect, write_state
 
 BASE = 'python -c "import torch"'
 WITHOUT_TORCH = (

@@ -15,9 +15,9 @@ from scipy.signal import lfilter
 
 import copula_vae as cv
 from copula_vae.alerts.assessment.verdict import RUN
-from copula_vae.inference.diagnosis.monitored import HANDFUL
 from copula_vae.inference.diagnosis.monitoring import monitor, p_frequencies_differ
 from copula_vae.inference.diagnosis.preparation import prepare
+from copula_vae.inference.monitoring.noise import HANDFUL
 
 START = np.datetime64("2024-01-01", "s")
 

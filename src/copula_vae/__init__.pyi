@@ -11,6 +11,7 @@ from .fieldwork.planning.placement.plan import place as place
 from .formats.arrays.given import from_arrays as from_arrays
 from .formats.arrays.pyoma2 import from_pyoma2 as from_pyoma2
 from .formats.bridge_file.opensees.export import export_opensees as export_opensees
+from .formats.logbook import read_logbook as read_logbook
 from .formats.read import read_measurements as read_measurements
 from .formats.results import write_results as write_results
 from .inference.diagnosis.result import Changes as Changes

@@ -1,11 +1,12 @@
 """The `copula-vae` command."""
 
 import sys
+import warnings
 from collections.abc import Sequence
 from importlib import import_module
 
 from copula_vae.commands.arguments import parse
-from copula_vae.errors import InputError
+from copula_vae.errors import InputError, explained
 from copula_vae.process import keep_freed_memory, let_idle_threads_sleep, loading_libraries
 from copula_vae.progress import shown_by
 
@@ -19,19 +20,23 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with loading_libraries():
             command = import_module(f"copula_vae.commands.{arguments.command}")
-        with shown_by(import_module("copula_vae.commands.terminal").long_work):
+        with (
+            shown_by(import_module("copula_vae.commands.terminal").long_work),
+            warnings.catch_warnings(),
+        ):
+            warnings.filterwarnings("always", category=UserWarning, module="copula_vae")
+            warnings.showwarning = _show_warning
             command.run(arguments)
-    except InputError as error:
-        print(f"copula-vae: {error}", file=sys.stderr)
-        return 2
-    except OSError as error:
-        place = error.filename2 or error.filename or "output"
-        remedy = "Check the path, its permissions and the free space."
-        print(f"copula-vae: {place}: {error.strerror or error}. {remedy}", file=sys.stderr)
+    except (InputError, OSError) as error:
+        print(f"copula-vae: {explained(error)}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         return 130
     return 0
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"copula-vae: warning: {message}", file=sys.stderr)
 
 
 if __name__ == "__main__":

@@ -7,10 +7,12 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from copula_vae.errors import InputError
+from copula_vae.formats.logbook import read_logbook
 from copula_vae.formats.model_file import read_model, write_model
 from copula_vae.formats.stored_baseline import digest_of
 from copula_vae.inference.diagnosis.result import Diagnosis
+from copula_vae.inference.quality.logbook import Logbook
+from copula_vae.inference.quality.vetting import vet
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.observation.measurements import Measurements
 from copula_vae.vae.encoder import Encoder
@@ -53,6 +55,7 @@ class Model:
         measurements: Surveys,
         *,
         baseline: Surveys | None = None,
+        logbook: Logbook | str | PathLike[str] | None = None,
         threshold: float = 0.9,
         refine: bool = True,
         pool: bool = False,
@@ -66,6 +69,7 @@ class Model:
         Args:
             measurements: What `read_measurements` gave, or the files to read.
             baseline: Surveys of the healthy bridge, likewise. By default, those that it keeps.
+            logbook: An engineer's logbook, or its file.
             threshold: The factor under which a zone counts as damaged.
             refine: Whether to correct the network's answer through the exact physics.
             pool: Whether to join the measurements, as repeats of one state.
@@ -75,7 +79,7 @@ class Model:
             cache: A file that keeps answers, so that the next call does only what is new.
         """
         options = threshold, refine, pool, ess, seed, Path(cache) if cache else None
-        return _run(self, self.bridge, measurements, baseline, options, progress)
+        return _run(self, self.bridge, measurements, baseline, logbook, options, progress)
 
     def _describe(self) -> str:
         method = (
@@ -97,8 +101,8 @@ def diagnose(
     measurements: Surveys,
     *,
     baseline: Surveys | None = None,
+    logbook: Logbook | str | PathLike[str] | None = None,
     threshold: float = 0.9,
-    refine: bool = True,
     pool: bool = False,
     ess: int = 1000,
     seed: int = 0,
@@ -111,8 +115,8 @@ def diagnose(
         bridge: A bridge, or its file.
         measurements: What `read_measurements` gave, or the files to read.
         baseline: Surveys of the healthy bridge, likewise. Changes are then changes from it.
+        logbook: An engineer's logbook, or its file.
         threshold: The factor under which a zone counts as damaged.
-        refine: Must be true, as only a trained model has an answer without it.
         pool: Whether to join the measurements, as repeats of one state.
         ess: The effective sample size to reach.
         seed: The same seed and data give the same result.
@@ -120,12 +124,10 @@ def diagnose(
         cache: A file that keeps answers, so that the next call does only what is new. Of the
             answers that it gives back, only the latest 20 have `samples`; the others' are NaN.
     """
-    if not refine:
-        raise InputError("Only a trained model has an answer without refinement. Leave it on.")
     if not isinstance(bridge, Bridge):
         bridge = Bridge.from_file(bridge)
     options = threshold, True, pool, ess, seed, Path(cache) if cache else None
-    return _run(None, bridge, measurements, baseline, options, progress)
+    return _run(None, bridge, measurements, baseline, logbook, options, progress)
 
 
 def _run(
@@ -133,6 +135,7 @@ def _run(
     bridge: Bridge,
     measurements: Surveys,
     baseline: Surveys | None,
+    logbook: Logbook | str | PathLike[str] | None,
     options: tuple[float, bool, bool, int, int, Path | None],
     progress: Callable[[], object] | None,
 ) -> Diagnosis:
@@ -145,17 +148,20 @@ def _run(
     stored = model.baseline if model else None
     healthy = stored if baseline is None else read_surveys(baseline, bridge)
     is_other = bool(stored and healthy and digest_of(healthy) != digest_of(stored))
+    if not isinstance(logbook, Logbook):
+        logbook = Logbook() if logbook is None else read_logbook(logbook, bridge)
+    vetted = vet(bridge, surveys, healthy, logbook)
     diagnosis = run_diagnosis(
         model.encoder if model else None,
         bridge,
         model._describe() if model else "none: sampling alone",
-        surveys,
-        healthy,
+        vetted.surveys,
+        vetted.baseline,
         Options(*options),
         progress,
         model.trained_on if model and (is_other or not stored) else None,
     )
-    return replace(diagnosis, notes=(OTHER_BASELINE, *diagnosis.notes)) if is_other else diagnosis
+    return replace(diagnosis, notes=(*[OTHER_BASELINE] * is_other, *diagnosis.notes), vetted=vetted)
 
 
 def read_surveys(surveys: Surveys, bridge: Bridge) -> Measurements:

@@ -1,18 +1,23 @@
-"""A webhook and a mail server on 127.0.0.1, and folders of staged results."""
+"""A webhook and a mail server on 127.0.0.1, folders of staged results, and a nightly job."""
 
 import email
 import email.policy
 import json
 import socket
 import threading
+import time
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
-from copula_vae.alerts.assessment.state import Alert, BridgeState, Point, Suspect, write_state
+import copula_vae as cv
+from copula_vae.alerts.notification.record import Record
+from copula_vae.alerts.state import Alert, BridgeState, Point, Suspect, write_state
+from copula_vae.cli import main
 
 HOST = "127.0.0.1"
 PASSWORD, TOKEN = "hunter2", "tok3n"
@@ -30,10 +35,12 @@ class Webhook(HTTPServer):
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
             body = self.rfile.read(int(self.headers["Content-Length"]))
+            time.sleep(self.server.delay)
             if self.server.status == 200:
                 self.server.received.append(json.loads(body) | {"path": self.path})
             self.send_response(self.server.status)
             self.end_headers()
+            self.wfile.write(self.server.reply)
 
         def log_message(self, *_):
             pass
@@ -42,6 +49,7 @@ class Webhook(HTTPServer):
         super().__init__((HOST, 0), self.Handler, bind_and_activate=False)
         self.socket.bind((HOST, 0))
         self.received, self.status, self.is_up = [], 200, False
+        self.delay, self.reply = 0, b""
         self.url = f"json://me:{PASSWORD}@{HOST}:{self.socket.getsockname()[1]}/{TOKEN}"
 
     def start(self):
@@ -154,3 +162,87 @@ def stage(folder, kind="sound", zones=(3,), call="likely", age=0, **fields):
 @pytest.fixture(scope="session")
 def results():
     return stage
+
+
+class Job:
+    """The nightly job on a simulated 24 m span, surveyed daily. `rows` is its table, to edit."""
+
+    SENSORS = (4, 8, 12, 16, 20)
+
+    def __init__(self, folder, bridge, webhook, seed, baseline=60, days=40, slope=0.0):
+        """The series ends today after so many `days`. `slope` is the frequencies', per °C."""
+        self.folder, self.bridge, self.webhook, self.slope = folder, bridge, webhook, slope
+        self.rng, self.out, self.entries = np.random.default_rng(seed), folder / "out", []
+        self.time = NOW.replace(hour=3, minute=0, second=0) - timedelta(days=baseline + days + 1)
+        self.rows, self.count = [], 0
+        folder.mkdir(exist_ok=True)
+        (folder / "bridge.yaml").write_text(json.dumps(bridge.to_dict()))
+        self.add(baseline)
+        self.baseline, self.rows = self.rows, []
+
+    def add(self, count, zone_2=1.0, scale=1.0, zone_4=1.0, **cells):
+        frequencies, shapes = (part.numpy() for part in self.bridge.modes([1, zone_2, 1, zone_4]))
+        shapes = shapes / np.abs(shapes).max(1, keepdims=True)
+        for _ in range(count):
+            self.time, self.count = self.time + timedelta(days=1), self.count + 1
+            degrees = round(self.rng.normal(12, 4), 1)
+            errors = self.slope * (degrees - 12) + self.rng.normal(0, 0.005, 3)
+            row = {"label": f"s{self.count}", "time": self.time, "degrees": degrees}
+            row["frequencies"] = scale * frequencies * (1 + errors)
+            row["shapes"] = shapes + self.rng.normal(0, 0.02, shapes.shape)
+            self.rows.append(row | cells)
+        return self.rows[len(self.rows) - count :]
+
+    def log(self, event, row, part="", until=None, note=""):
+        until = f"{until['time']:%F}" if until else ""
+        self.entries.append(f"{row['time']:%F},{until},{event},{part},{note}")
+
+    def write(self, name, rows):
+        lines = ["measurement,timestamp,temperature_c,mode,frequency_hz,A1,A2,A3,A4,A5"]
+        for row in rows:
+            first = row["label"], row["time"] or "", row["degrees"]
+            for mode, values in enumerate(np.c_[row["frequencies"], row["shapes"]], 1):
+                lines.append(",".join(map(str, (*first, mode, *values))).replace("nan", ""))
+        (self.folder / name).write_text("\n".join(lines) + "\n")
+        return self.folder / name
+
+    def words(self, *more):
+        words = ["diagnose", self.folder / "bridge.yaml", self.write("modes.csv", self.rows), *more]
+        words += ["--baseline", self.write("healthy.csv", self.baseline)] if self.baseline else []
+        if self.entries:
+            text = "\n".join(["date,until,event,part,note", *self.entries])
+            (self.folder / "logbook.csv").write_text(text)
+            words += ["--logbook", self.folder / "logbook.csv"]
+        words += ["--out", self.out, "--ess", 100, "--alert", "--notify", self.webhook.url]
+        return list(map(str, words))
+
+    def run(self, *more):
+        try:
+            return main(self.words(*more))
+        except SystemExit as stop:
+            return stop.code
+
+    @property
+    def state(self):
+        return json.loads((self.out / "summary.json").read_text())
+
+    @property
+    def report(self):
+        return " ".join((self.out / "report.html").read_text("utf-8").split())
+
+    @property
+    def light(self):
+        return cv.overview(self.out, self.folder / "index.html", stale_after=1000)[0]
+
+    @property
+    def sent(self):
+        """How each message's subject begins."""
+        return [message["title"].partition(":")[0] for message in self.webhook.received]
+
+
+@pytest.fixture
+def job(tmp_path, girder, webhook, monkeypatch):
+    monkeypatch.setattr(Record, "keys", lambda self, urls: ["quick"])
+    sensors = [{"name": f"A{k}", "x": x} for k, x in enumerate(Job.SENSORS, 1)]
+    bridge = girder(name="Mill Road", zones=4, modes=3, sensors=sensors)
+    return lambda seed=0, **options: Job(tmp_path / f"job {seed}", bridge, webhook, seed, **options)

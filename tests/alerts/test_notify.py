@@ -9,8 +9,8 @@ import pytest
 from markdown_it import MarkdownIt
 
 import copula_vae as cv
-from copula_vae.alerts.assessment.state import Suspect
 from copula_vae.alerts.notification.record import Record
+from copula_vae.alerts.state import Suspect
 from copula_vae.cli import main
 
 SECRETS = ("hunter2", "tok3n")

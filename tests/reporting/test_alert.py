@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import copula_vae as cv
-from copula_vae.alerts.assessment.alert import state_of
-from copula_vae.alerts.assessment.state import Alert, read_state, write_state
-from copula_vae.alerts.assessment.verdict import judge
+from copula_vae.alerts.alarm.ledger import Ledger
+from copula_vae.alerts.alarm.status import assess
+from copula_vae.alerts.state import Alert, read_state, write_state
 
 HEALTHY = np.ones(8)
 DAMAGED = np.array([1, 1, 0.7, 1, 1, 1, 1, 1])
@@ -15,15 +15,7 @@ DAMAGED = np.array([1, 1, 0.7, 1, 1, 1, 1, 1])
 
 @pytest.fixture
 def state(staged):
-    def of(*args, **options):
-        found = staged(*args, **options)
-        n = len(found)
-        surveys = cv.Measurements(
-            found.labels, (1,), np.ones((n, 1)), np.ones((n, 1, 0)), np.ones(n), found.timestamps
-        )
-        return state_of(judge(found), surveys)
-
-    return of
+    return lambda *args, **options: assess(staged(*args, **options), Ledger()).state
 
 
 @pytest.fixture
@@ -88,5 +80,5 @@ def test_a_record_that_can_no_longer_be_trusted_needs_attention(state):
 
 
 def test_a_summary_is_read_without_torch():
-    code = "import sys, copula_vae.alerts.assessment.state; print('torch' in sys.modules)"
+    code = "import sys, copula_vae.alerts.state; print('torch' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import copula_vae as cv
-from copula_vae.inference.diagnosis.result import Difference
+from copula_vae.inference.diagnosis.as_built import Difference
 from copula_vae.reporting.palette import severity
 
 SCRIPT = "<script>document.title='ran'</script>"

@@ -13,13 +13,15 @@ from rich.progress import MofNCompleteColumn, Progress
 from copula_vae.commands.terminal import plain, say, show_table
 from copula_vae.errors import InputError
 from copula_vae.fieldwork.identification import batch
+from copula_vae.fieldwork.identification.history import write_modes
 from copula_vae.fieldwork.identification.pipeline import NoModes, identify
 from copula_vae.fieldwork.identification.result import Identification, Survey
-from copula_vae.files import make_folder
+from copula_vae.files import make_folder, refuse_foreign
 from copula_vae.inference.diagnosis.preparation import by_message
 from copula_vae.physics.bridge import Bridge
 from copula_vae.reporting.identification.output import (
     HEALTH,
+    MARKS,
     MODES,
     PAGE,
     write_health,
@@ -35,11 +37,8 @@ SHOWN_IN_FULL, SHOWN_IN_BRIEF, MODES_IN_BRIEF = 2, 12, 8
 def run(arguments: Namespace) -> None:
     out = arguments.out
     bridge, records = _bridge_and_records(arguments.files)
-    for source in (*records, arguments.conditions):
-        if source and source.resolve() in {
-            (out / name).resolve() for name in (MODES, HEALTH, PAGE)
-        }:
-            raise InputError(f"{source}: the results would overwrite it. Choose another --out.")
+    for name, mark in MARKS.items():
+        refuse_foreign(out / name, mark, [*arguments.files, arguments.conditions])
     make_folder(out)
     names = ["rate", "channels", "merge", "jobs", "encoding", "date_order"]
     names += ["conditions", "temperature", "timezone"]
@@ -48,6 +47,8 @@ def run(arguments: Namespace) -> None:
         with _progress() as progress:
             found = identify(records, bridge, cache=out / CACHE, progress=progress, **options)
     except NoModes as error:
+        if (out / MODES).exists():  # so that the next diagnosis knows of it
+            write_modes(error.found, out / MODES)
         if error.found.surveys:
             write_health(error.found, out / HEALTH)
             write_page(error.found, out / PAGE)

@@ -1,6 +1,7 @@
 """Tables and remarks for the terminal. Users' text is never read as markup."""
 
 import re
+import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from typing import Any
@@ -19,6 +20,10 @@ def plain(text: str, style: str = "") -> Text:
 
 def say(text: str, style: str = "") -> None:
     Console().print(plain(text, style), soft_wrap=True)
+
+
+def complain(text: str) -> None:
+    print(f"copula-vae: {text}", file=sys.stderr)
 
 
 def show_table(

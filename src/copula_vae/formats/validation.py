@@ -89,12 +89,21 @@ def validate(readings: Sequence[Reading], bridge: Bridge, options: ReadOptions) 
         sources=tuple({reading.file: reading.file_name for reading in readings}.values()),
         notes=(*notes.on_files(readings), *cleaning_notes, *gap_notes),
         rejected=rejected,
+        rejected_at=_places_of_rejects(everything),
         frequency_sd=_stated(stack.frequency_sd[sound], ~np.isnan(frequencies)),
         shape_sd=_stated(stack.shape_sd[sound], ~np.isnan(shapes).all(axis=2)),
         read_as=tuple(notes.on_origins(readings)),
         damping=_stated(stack.damping[sound], ~np.isnan(frequencies)),
         conditions=conditions_of([entry.survey.conditions for entry in kept]),
     )
+
+
+def _places_of_rejects(entries: Sequence[_Entry]) -> dict[str, tuple[int, str]]:
+    rejects = [(row, entry) for row, entry in enumerate(entries) if entry.survey.fault]
+    return {
+        label: (row - count, "NaT" if survey.timestamp is None else str(survey.timestamp))
+        for count, (row, (label, survey, _)) in enumerate(rejects)
+    }
 
 
 def _select_modes(reading: Reading, wanted: Sequence[int]) -> None:

@@ -15,7 +15,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from copula_vae.errors import InputError
-from copula_vae.files import atomic
+from copula_vae.files import atomic, refuse_foreign
 from copula_vae.reporting.palette import INK, RULE
 
 FORMATS = ("png", "pdf", "svg")
@@ -55,6 +55,7 @@ def save(figure: Figure, stem: Path, formats: Sequence[str] = ("png", "pdf")) ->
     """Write `stem`.png and so on, atomically."""
     paths = [stem.with_name(f"{stem.name}.{name}") for name in formats]
     for path in paths:
+        refuse_foreign(path, "" if path.suffix in (".pdf", ".jpg") else "(?i)matplotlib")
         with atomic(path) as scratch:
             figure.savefig(scratch)
     return paths

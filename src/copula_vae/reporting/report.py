@@ -12,14 +12,16 @@ from typing import Any
 import numpy as np
 from jinja2 import Environment
 
+from copula_vae.alerts.alarm.ledger import read_ledger
+from copula_vae.alerts.alarm.status import Assessment, assess
 from copula_vae.alerts.assessment import headlines, lasting, sentences, words
 from copula_vae.alerts.assessment.calls import SUSPECT, UNLIKELY, Calls, share_of
 from copula_vae.alerts.assessment.causes import Causes
 from copula_vae.alerts.assessment.timeline import Timeline
-from copula_vae.alerts.assessment.verdict import Verdict, judge
+from copula_vae.alerts.assessment.verdict import Verdict
 from copula_vae.files import write_text
-from copula_vae.inference.diagnosis.monitored import HANDFUL
 from copula_vae.inference.diagnosis.result import Diagnosis
+from copula_vae.inference.monitoring.noise import HANDFUL
 from copula_vae.reporting import palette
 from copula_vae.reporting.page import frequency_charts, history_charts, state_charts
 from copula_vae.reporting.page.time_axis import TimeAxis
@@ -37,12 +39,13 @@ def write_report(diagnosis: Diagnosis, path: str | PathLike[str]) -> None:
 
     Args:
         diagnosis: What to report.
-        path: The file. An earlier one is replaced.
+        path: The file. An earlier one is replaced. An alarm that stands in its folder is shown.
     """
-    write_verdict(judge(diagnosis), Path(path))
+    write_assessment(assess(diagnosis, read_ledger(Path(path).parent)), Path(path))
 
 
-def write_verdict(verdict: Verdict, path: Path) -> None:
+def write_assessment(assessment: Assessment, path: Path) -> None:
+    verdict = assessment.verdict
     timeline, featured = verdict.timeline, verdict.featured
     causes, diagnosis = timeline.causes, timeline.diagnosis
     view, calls = view_of(diagnosis.bridge), featured.calls if featured else None
@@ -65,6 +68,9 @@ def write_verdict(verdict: Verdict, path: Path) -> None:
         as_built=sentences.as_built(causes),
         history=_history(TimeAxis(causes)) if len(diagnosis) > HANDFUL else None,
         checks=_checks(timeline),
+        alarms=assessment.ledger.alarms,
+        repairs=assessment.repairs,
+        entries=diagnosis.vetted.logbook.entries if diagnosis.vetted else (),
     )
     # A file name that is not valid Unicode must not cost the report.
     write_text(path, text.encode("utf-8", "replace").decode())
@@ -99,7 +105,7 @@ def _environment() -> Environment:
         counted=words.count,
         loss=words.loss,
         metres=words.metres,
-        moment=words.moment,
+        moment=lambda time, clock=True: words.moment(np.datetime64(time), clock),
         severity=palette.severity,
         percent=lambda share: f"{share:.0%}",
     )

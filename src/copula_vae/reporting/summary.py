@@ -3,9 +3,10 @@
 from os import PathLike
 from pathlib import Path
 
-from copula_vae.alerts.assessment.alert import state_of
-from copula_vae.alerts.assessment.state import write_state
-from copula_vae.alerts.assessment.verdict import judge
+from copula_vae.alerts.alarm.ledger import read_ledger, write_ledger
+from copula_vae.alerts.alarm.status import assess
+from copula_vae.alerts.folder import mark_finished
+from copula_vae.alerts.state import write_state
 from copula_vae.inference.diagnosis.result import Diagnosis
 from copula_vae.physics.observation.measurements import Measurements
 
@@ -17,7 +18,11 @@ def write_summary(
 
     Args:
         diagnosis: What to sum up.
-        measurements: Those that were diagnosed. One that had to be left out may raise an alert.
-        folder: Where. Write the tables and the report there first.
+        measurements: Those that were diagnosed. The diagnosis holds all that is needed of them.
+        folder: Where. Write the tables and the report there first. Its alarms.json keeps
+            each alarm for the next call.
     """
-    write_state(state_of(judge(diagnosis), measurements), Path(folder))
+    found = assess(diagnosis, read_ledger(Path(folder)))
+    write_ledger(found.ledger, Path(folder))
+    write_state(found.state, Path(folder))
+    mark_finished(Path(folder))

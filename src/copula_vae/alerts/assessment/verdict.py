@@ -1,5 +1,6 @@
 """The verdict on the bridge as it is now, from one measurement or from many."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import takewhile
 
@@ -8,8 +9,8 @@ from copula_vae.alerts.assessment.causes import Causes
 from copula_vae.alerts.assessment.findings import Finding, Level, examine
 from copula_vae.alerts.assessment.headlines import likely_headline, possible_headline
 from copula_vae.alerts.assessment.timeline import Timeline
-from copula_vae.inference.diagnosis.monitored import HANDFUL
 from copula_vae.inference.diagnosis.result import Diagnosis, Status
+from copula_vae.inference.monitoring.noise import HANDFUL
 
 CONFIRMATIONS = 3  # misfits among a handful, that chance cannot explain
 RUN = 5  # of the last HANDFUL of a long record, which must show a mild change
@@ -47,9 +48,12 @@ class Verdict:
         return len(misfits) >= needed or (is_far and self.timeline.is_grave(misfits[-1]))
 
 
-def judge(diagnosis: Diagnosis) -> Verdict:
-    """Lead with the gravest recent finding, and say how many measurements share it."""
-    timeline, n = Timeline(Causes(diagnosis)), len(diagnosis)
+def judge(diagnosis: Diagnosis, last: Sequence[int] = ()) -> Verdict:
+    """Lead with the gravest recent finding, and say how many measurements share it.
+
+    The rows `last` are taken as the latest, whatever their times.
+    """
+    timeline, n = Timeline(Causes(diagnosis), last), len(diagnosis)
     if n == 0:
         headline = "No conclusion: no measurement could be diagnosed"
         return Verdict(timeline, Level.UNTRUSTED, headline, ("The reasons are listed below.",))

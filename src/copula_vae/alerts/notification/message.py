@@ -8,9 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from copula_vae.alerts.assessment import words
-from copula_vae.alerts.assessment.state import Alert, BridgeState
-from copula_vae.alerts.notification.losses import Loss
 from copula_vae.alerts.notification.news import REASSURING
+from copula_vae.alerts.state import Alert, BridgeState
 
 LONGEST_SUBJECT, LONGEST_NAME = 200, 100  # characters; Apprise cuts most subjects at 250
 # Chat services act on a mention, and mail programs decode "=?" (RFC 2047), even in plain text.
@@ -33,25 +32,29 @@ TEST = Message(
 )
 
 
-def message_of(state: BridgeState, losses: dict[str, Loss], missed: Sequence[str]) -> Message:
+def message_of(state: BridgeState, missed: Sequence[str]) -> Message:
     """The message about `state`. `missed` has the `gist` of each that could not be sent."""
-    name = _shorten(_one_line(state.name), LONGEST_NAME)
+    name = shorten(_one_line(state.name), LONGEST_NAME)
     lines = [f"Bridge: {name}", f"Finding: {state.headline}"]
     if state.status:
         tone = "failure" if state.status == Alert.CHANGED else "warning"
         lead = "Alert" if state.status == Alert.CHANGED else "Monitoring fault"
         lines.append(f"{lead}: {state.reason}")
     elif state.level in REASSURING:
-        tone, lead = "success", "Back to normal" if state.level == "clear" else "Alert ended"
+        is_normal = state.level == "clear" and not state.known
+        tone, lead = "success", "Back to normal" if is_normal else "Alert ended"
         lines.append(f"{lead}: the latest surveys raise no alert")
     else:
         tone, lead = "warning", "Earlier message"
-    sizes = [
-        f"about {loss.median:.0%} in {part}" for part, loss in losses.items() if loss.least > 0
-    ]
+    lines += [f"Monitoring fault: {each}" for each in state.doubts.values() if each != state.reason]
+    findings = state.findings if state.status else ()
+    sizes = [f"about {f.loss:.0%} in {f.name}" for f in findings if (f.least_loss or 0) > 0]
+    others = [f for f in findings if f.call == "likely" and f.since not in (None, state.changed_on)]
     details = {
         "Stiffness lost": "; ".join(sizes),
         "First seen": _moment(state.changed_on) or state.changed_at,
+        "Also seen": "; ".join(f"{each.name}, since {_moment(each.since)}" for each in others),
+        "Known": "; ".join(state.known),
         "Inspect first": "; ".join(state.inspect_first) if state.status else "",
         "Faulty sensors": ", ".join(state.faulty_sensors),
         "Last survey": _moment(state.last_survey),
@@ -59,8 +62,16 @@ def message_of(state: BridgeState, losses: dict[str, Loss], missed: Sequence[str
     lines += [f"{label}: {text}" for label, text in details.items() if text]
     lines += [f"Could not be sent earlier: {each}" for each in missed if each != gist(state)]
     lines += ["", "This guides an inspection and does not replace one. The report has the details."]
-    subject = _shorten(_one_line(f"{lead}: {name}. {state.headline}"), LONGEST_SUBJECT)
+    subject = shorten(_one_line(f"{lead}: {name}. {state.headline}"), LONGEST_SUBJECT)
     return Message(subject, "\n".join(map(_one_line, lines)), tone)
+
+
+def silence_of(reasons: Sequence[tuple[str, str]]) -> Message:
+    """The message about bridges that are no longer watched, from each name and reason."""
+    lines = [_one_line(f"{name}: {why}") for name, why in reasons]
+    which = reasons[0][0] if len(reasons) == 1 else words.count(len(reasons), "bridge")
+    subject = shorten(_one_line(f"Data stopped: {which}"), LONGEST_SUBJECT)
+    return Message(subject, "\n".join([*lines, "", "The present state is not known."]), "warning")
 
 
 def gist(state: BridgeState) -> str:
@@ -79,5 +90,5 @@ def _one_line(text: str) -> str:
     return _ACTIVE.sub(_WORD_JOINER, " ".join(_REORDERING.sub("", printable).split()))
 
 
-def _shorten(text: str, most: int) -> str:
+def shorten(text: str, most: int) -> str:
     return text if len(text) <= most else text[: most - 1] + "…"

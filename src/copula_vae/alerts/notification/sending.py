@@ -5,17 +5,15 @@ from collections.abc import Callable, Iterable, Sequence
 from os import PathLike
 from pathlib import Path
 
-from copula_vae.alerts.assessment.state import BridgeState, read_state
+from copula_vae.alerts.folder import latest_state, locked
 from copula_vae.alerts.notification.address import Address, addresses_of
-from copula_vae.alerts.notification.losses import read_losses
-from copula_vae.alerts.notification.message import TEST, gist, message_of
-from copula_vae.alerts.notification.news import news
+from copula_vae.alerts.notification.message import TEST, Message, gist, message_of, silence_of
+from copula_vae.alerts.notification.news import Told, news
 from copula_vae.alerts.notification.record import FILE, Entry, Record, read_record, write_record
+from copula_vae.alerts.state import BridgeState
 from copula_vae.errors import InputError
 
 MOST_MISSED = 5  # unsent messages that a later one recalls
-
-Warn = Callable[[str], object]
 
 
 def notify(folder: str | PathLike[str], urls: str | Iterable[str]) -> list[str]:
@@ -29,7 +27,9 @@ def notify(folder: str | PathLike[str], urls: str | Iterable[str]) -> list[str]:
         For each URL, "sent", "no news" or "failed". A failure is also a warning, and the next
         call tries again.
     """
-    return tell(read_state(Path(folder)), Path(folder), addresses_of(urls), warnings.warn)
+    addresses, path = addresses_of(urls), Path(folder)
+    with locked(path):
+        return tell(latest_state(path), path, addresses)
 
 
 def send_test_message(urls: str | Iterable[str]) -> list[str]:
@@ -41,37 +41,68 @@ def send_test_message(urls: str | Iterable[str]) -> list[str]:
     Returns:
         For each URL, "sent" or "failed". A failure is also a warning.
     """
-    return [try_out(address, warnings.warn) for address in addresses_of(urls)]
+    return [_sent(address, TEST, "The test message") for address in addresses_of(urls)]
 
 
-def try_out(address: Address, warn: Warn) -> str:
-    if cause := address.send(TEST):
-        warn(f"The test message to {address.label} was not sent: {cause}.")
+def tell(state: BridgeState, folder: Path, addresses: Sequence[Address]) -> list[str]:
+    """As `notify`. Whatever goes wrong is a warning."""
+
+    def due(address: Address, entry: Entry) -> tuple[Entry, str]:
+        told, is_due = news(state, entry.told)
+        if not (is_due or entry.missed):
+            return Entry(told), "no news"
+        # After a failure, the report is that of an earlier run.
+        report = None if "failed" in state.doubts else folder / "report.html"
+        outcome = _sent(address, message_of(state, entry.missed), "The message", report)
+        missed = (*entry.missed, gist(state)) if is_due else entry.missed
+        return Entry(told, missed[-MOST_MISSED:] if outcome == "failed" else ()), outcome
+
+    return _each(folder / FILE, addresses, due)
+
+
+def tell_of_silence(
+    silent: dict[str, tuple[str, str]], record: Path, addresses: Sequence[Address]
+) -> list[str]:
+    """Tell once of each bridge that falls `silent`: by its folder, its name and the reason."""
+
+    def due(address: Address, entry: Entry) -> tuple[Entry, str]:
+        told = tuple(folder for folder in entry.told.causes if folder in silent)
+        if not (new := [each for folder, each in silent.items() if folder not in told]):
+            return Entry(Told(causes=told)), "no news"
+        outcome = _sent(address, silence_of(new), "The message")
+        return Entry(Told(causes=told if outcome == "failed" else tuple(silent))), outcome
+
+    return _each(record, addresses, due)
+
+
+def _each(
+    path: Path, addresses: Sequence[Address], due: Callable[[Address, Entry], tuple[Entry, str]]
+) -> list[str]:
+    """The outcome for each address, whose entry in the record at `path` is kept up to date."""
+    try:
+        record = read_record(path)
+    except InputError as error:
+        _warn(f"{error} It is begun anew, so a message may be repeated.")
+        record = Record()
+    outcomes = []
+    for address, key in zip(addresses, record.keys(a.url for a in addresses), strict=True):
+        before = record.entries.get(key, Entry())
+        record.entries[key], outcome = due(address, before)
+        outcomes.append(outcome)
+        try:
+            if record.entries[key] != before:
+                write_record(record, path)
+        except (InputError, OSError):
+            _warn(f"{path} cannot be written, so a message may be repeated.")
+    return outcomes
+
+
+def _sent(address: Address, message: Message, name: str, report: Path | None = None) -> str:
+    if cause := address.send(message, report):
+        retry = " The next run tries again." * (message is not TEST)
+        _warn(f"{name} to {address.label} was not sent: {cause}.{retry}")
     return "failed" if cause else "sent"
 
 
-def tell(state: BridgeState, folder: Path, addresses: Sequence[Address], warn: Warn) -> list[str]:
-    """As `notify`. Whatever goes wrong is a warning."""
-    try:
-        record = read_record(folder / FILE)
-    except InputError as error:
-        warn(f"{error} It is begun anew, so a message may be repeated.")
-        record = Record()
-    losses, outcomes = read_losses(state, folder), []
-    for address, key in zip(addresses, record.keys(a.url for a in addresses), strict=True):
-        entry = record.entries.get(key, Entry())
-        told = news(state, losses, entry.told)
-        if not (told or entry.missed):
-            outcomes.append("no news")
-            continue
-        cause = address.send(message_of(state, losses, entry.missed), folder / "report.html")
-        missed = (*entry.missed, gist(state)) if told else entry.missed
-        record.entries[key] = Entry(told or entry.told, missed[-MOST_MISSED:] if cause else ())
-        try:
-            write_record(record, folder / FILE)
-        except (InputError, OSError):
-            warn(f"{folder / FILE} cannot be written, so a message may be repeated.")
-        if cause:
-            warn(f"The message to {address.label} was not sent: {cause}. The next run tries again.")
-        outcomes.append("failed" if cause else "sent")
-    return outcomes
+def _warn(text: str) -> None:
+    warnings.warn(text, stacklevel=4)

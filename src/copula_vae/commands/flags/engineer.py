@@ -24,10 +24,11 @@ def add(command: NewCommand) -> None:
     option(
         "--baseline", type=Path, action="append", help="surveys of the healthy state; repeatable"
     )
+    option("--logbook", type=Path, help="a table of known changes, repairs and moved sensors")
     option("--threshold", type=float, default=0.9, help="a factor under this is damage (0.9)")
     option("--pool", action="store_true", help="join the measurements, as repeats of one state")
     option(
-        "--alert", action="store_true", help="exit with 3 if the bridge has changed, 4 for a fault"
+        "--alert", action="store_true", help="exit with 3 if it has changed, 4 if that is not known"
     )
     option(
         "--notify",

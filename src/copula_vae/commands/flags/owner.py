@@ -21,6 +21,14 @@ def add(command: NewCommand) -> None:
         metavar="DAYS",
         help="data this old have stopped (three of a bridge's usual intervals, and at least a day)",
     )
+    option(
+        "--notify",
+        action="append",
+        nargs="?",
+        const="",
+        metavar="URL",
+        help="tell of data that have stopped; repeatable (with no URL, those in COPULA_VAE_NOTIFY)",
+    )
 
     notify = command("notify", "send a test message, to try the URLs of `diagnose --notify`")
     option = notify.add_argument

@@ -1,7 +1,7 @@
 """What `identify` returns."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -50,6 +50,10 @@ class Identification(Measurements):
     bridge: Bridge | None = field(repr=False)
     surveys: tuple[Survey, ...] = field(repr=False)  # also those with no modes, for the page
 
+    @cached_property
+    def by_label(self) -> dict[str, Survey]:
+        return {survey.label: survey for survey in self.surveys}
+
 
 def collect(
     surveys: list[Survey], sensors: tuple[str, ...], bridge: Bridge | None, **others: object
@@ -57,12 +61,11 @@ def collect(
     """The surveys' modes as arrays. `others` are the remaining fields."""
     good = [survey for survey in surveys if survey.modes]
     count = bridge.n_modes if bridge else max((max(s.modes) + 1 for s in good), default=0)
-    groups = bridge.sensor_groups if bridge else (range(len(sensors)),)
     numbers = np.full((4, len(good), count), np.nan)
     shapes = np.full((len(good), count, len(sensors)), np.nan)
     for i, survey in enumerate(good):
         for m, one in survey.modes.items():
-            shapes[i, m], shape_sd = _shape(one, groups)
+            shapes[i, m], shape_sd = shape_of(one, bridge)
             numbers[:, i, m] = one.frequency, one.frequency_sd, one.damping, shape_sd
     return Identification(
         labels=tuple(survey.label for survey in good),
@@ -75,6 +78,11 @@ def collect(
         temperatures=np.array([survey.temperature for survey in good], float),
         timestamps=np.array([survey.timestamp for survey in good], "datetime64[s]"),
         conditions=conditions_of([survey.conditions for survey in good]),
+        rejected_at={
+            survey.label: (sum(bool(s.modes) for s in surveys[:row]), str(survey.timestamp))
+            for row, survey in enumerate(surveys)
+            if not survey.modes
+        },
         sensors=sensors,
         messages=tuple(" ".join(survey.messages) for survey in good),
         bridge=bridge,
@@ -83,13 +91,13 @@ def collect(
     )
 
 
-def _shape(one: Pick, groups: Sequence[Sequence[int]]) -> tuple[Array, float]:
+def shape_of(one: Pick, bridge: Bridge | None) -> tuple[Array, float]:
     """The readings, and their rms sd as a share of the largest, in the least sure group.
 
     A lone reading of its type is no shape.
     """
     shape, shares = np.full(len(one.shape), np.nan), []
-    for group in groups:
+    for group in bridge.sensor_groups if bridge else (range(len(shape)),):
         seen = [s for s in group if np.isfinite(one.shape[s])]
         if len(seen) > 1 and one.shape[seen].any():
             shape[seen] = one.shape[seen]

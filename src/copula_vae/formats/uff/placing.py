@@ -19,6 +19,11 @@ from copula_vae.text import listing
 REACH = 0.005  # how far a node may lie from its sensor
 STATION = 0.001  # nodes this close along the beam stand side by side
 
+MIRRORED = (
+    " The sensors fit the nodes as well the other way round, so every place in the diagnosis may "
+    "be a mirror image. State the direction with --axis, such as --axis=x or --axis=-x."
+)
+
 # A sensor named by its node, and perhaps its axis: 101, or 101+z.
 NODE_NAME = re.compile(r"(\d{1,10})(?:[ :._]?([+-]?)([xyz])([+-]?))?", re.IGNORECASE)
 
@@ -85,7 +90,9 @@ class Site:
                 "Check --axis, --origin and --units, and the sensors in the bridge file."
             )
         self._refuse_shared(members, nodes)
-        return Placement(members, best.along, self._note(best))
+        rivals = (trial for trial in trials if trial.along @ best.along < 0)
+        is_ambiguous = any(self._score(trial)[0] == self._score(best)[0] for trial in rivals)
+        return Placement(members, best.along, self._note(best) + MIRRORED * is_ambiguous)
 
     def _axes(self) -> list[Array]:
         """The directions in which the bridge may run: an axis of the file's, and the nodes' own."""

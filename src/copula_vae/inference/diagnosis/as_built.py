@@ -14,11 +14,20 @@ from torch import Tensor
 from copula_vae.arrays import Array
 from copula_vae.inference.diagnosis.gains import gain_errors
 from copula_vae.inference.diagnosis.model_error import MODEL_ERROR, drawing_errors, spread_of
-from copula_vae.inference.diagnosis.result import Difference
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.observation.likelihood import Likelihood, with_spares
 from copula_vae.physics.observation.noise import Observation
 from copula_vae.physics.structures.beam import Beam
+from copula_vae.physics.unknowns.unknown import Unknown
+
+
+class Difference(NamedTuple):
+    """How the healthy bridge differs from its file in one unknown, as fitted to the baseline."""
+
+    unknown: Unknown
+    value: float  # in the unknown's own terms: a factor, or a bearing's fixity
+    sd: float
+    is_clear: bool  # large enough, and sure enough, to tell the user
 
 
 @dataclass(frozen=True)

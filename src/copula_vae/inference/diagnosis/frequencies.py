@@ -16,6 +16,7 @@ from copula_vae.inference.diagnosis.temperature import healthy_frequencies
 from copula_vae.inference.monitoring import noise, weather
 from copula_vae.inference.monitoring.conditions import TEMPERATURE, Conditions, describe
 from copula_vae.inference.monitoring.noise import Component
+from copula_vae.inference.quality.clock import clock_of
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.observation.close_modes import sort_clusters
 from copula_vae.physics.observation.measurements import Measurements
@@ -183,10 +184,8 @@ def logged(surveys: Measurements) -> dict[str, Array]:
 
 
 def _conditions(surveys: Measurements) -> Conditions:
-    times = surveys.timestamps.astype("datetime64[s]")
-    is_timed = not np.isnat(times).any() and (len(times) == 1 or bool(times.min() < times.max()))
-    clock = times.astype(np.int64) / 86400 if is_timed else np.arange(len(times), dtype=float)
-    return Conditions(clock, logged(surveys), is_timed)
+    clock, is_timed = clock_of(surveys.timestamps)
+    return Conditions(clock / 86400 if is_timed else clock, logged(surveys), is_timed)
 
 
 def _on_clock_of(model: weather.WeatherModel, conditions: Conditions) -> Conditions:

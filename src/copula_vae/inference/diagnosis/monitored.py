@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from copula_vae.arrays import Array, Mask
 
-HANDFUL = 8  # up to this many surveys may be repeats in any order, and are no series
 WORTH_LISTING = 0.05  # the probability from which a cause of a lasting change is given
 
 

@@ -4,12 +4,13 @@ import numpy as np
 
 from copula_vae.arrays import Array
 from copula_vae.inference.diagnosis.frequencies import Frequencies
-from copula_vae.inference.diagnosis.monitored import HANDFUL, Monitoring
+from copula_vae.inference.diagnosis.levels import Levels
+from copula_vae.inference.diagnosis.monitored import Monitoring
 from copula_vae.inference.diagnosis.preparation import Prepared
-from copula_vae.inference.diagnosis.residuals import Residuals
 from copula_vae.inference.diagnosis.steps import explain_changes
 from copula_vae.inference.monitoring import chart, noise, weather
-from copula_vae.inference.monitoring.changes import THRESHOLD, Search
+from copula_vae.inference.monitoring.changes import THRESHOLD
+from copula_vae.inference.monitoring.noise import HANDFUL
 from copula_vae.inference.monitoring.thresholds import is_grave
 from copula_vae.physics.bridge import Bridge
 
@@ -39,13 +40,15 @@ def p_frequencies_differ(prepared: Prepared, monitoring: Monitoring | None) -> A
     return np.maximum(alone, is_during * chart.p_still_changed(residuals, shifts, covariance))
 
 
-def monitor(prepared: Prepared, drawn: Bridge, ess: int, seed: int) -> Monitoring | None:
+def monitor(
+    prepared: Prepared, drawn: Bridge, ess: int, seed: int, levels: Levels | None = None
+) -> Monitoring | None:
     """What the `prepared` surveys of the bridge `drawn` show together, if they are a series."""
     if len(prepared.labels) <= HANDFUL:
         return None
-    residuals, frequencies = Residuals(prepared), prepared.frequencies
+    residuals, frequencies = (levels or Levels(prepared)).residuals, prepared.frequencies
     baseline, thresholds = residuals.baseline, residuals.thresholds()
-    search = Search(residuals.series, residuals.clock, is_anchored=baseline is not None)
+    search = residuals.search()
     changes = search.changes(thresholds.lasting)
     graves = is_grave(residuals.series, thresholds)[frequencies.order.argsort()]
 

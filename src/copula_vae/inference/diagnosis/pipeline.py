@@ -8,6 +8,7 @@ import numpy as np
 
 from copula_vae.errors import InputError
 from copula_vae.inference.diagnosis.inference import Inference, Posterior
+from copula_vae.inference.diagnosis.levels import Levels
 from copula_vae.inference.diagnosis.model_error import RATIOS_ALONE, by_ratios_alone
 from copula_vae.inference.diagnosis.monitoring import monitor, p_frequencies_differ
 from copula_vae.inference.diagnosis.preparation import name_of, prepare
@@ -59,7 +60,8 @@ def run_diagnosis(
     prepared = prepare(bridge, measurements, baseline, options.pool)
     inference = Inference(prepared, trained_on or prepared.bridge, encoder)
     rng = np.random.default_rng(options.seed)
-    monitoring = monitor(prepared, bridge, options.ess, options.seed)
+    levels = None if options.pool else Levels(prepared)
+    monitoring = monitor(prepared, bridge, options.ess, options.seed, levels)
     bridge, ess = prepared.bridge, options.ess if options.refine else None
     summary = Summary(bridge, len(prepared.labels), options.threshold)
 
@@ -114,6 +116,8 @@ def run_diagnosis(
         has_baseline=baseline is not None,
         as_built=as_built.differences if as_built else (),
         monitoring=monitoring,
+        vetted=None,
+        levels=levels,
         swaps=prepared.wiring.swaps(bridge),
     )
 

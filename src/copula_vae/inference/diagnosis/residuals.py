@@ -8,6 +8,7 @@ from copula_vae.arrays import Array
 from copula_vae.inference.diagnosis.frequencies import Frequencies
 from copula_vae.inference.diagnosis.preparation import Prepared
 from copula_vae.inference.monitoring import noise, weather
+from copula_vae.inference.monitoring.changes import Search
 from copula_vae.inference.monitoring.conditions import TEMPERATURE, Conditions
 from copula_vae.inference.monitoring.noise import Component, Scatter
 from copula_vae.inference.monitoring.shifts import Channels
@@ -33,7 +34,7 @@ class Residuals:
         self.frequencies = prepared.frequencies.select(self.order)
         self.clock, self.groups = self.frequencies.conditions.clock, SensorGroups(self.bridge)
         self.joined = prepared.joined.double().mean(0) > 0.5
-        self.baseline = prepared.baseline and prepared.baseline.frequencies
+        self.baseline = prepared.baseline.frequencies if prepared.baseline else None
         self.model = self.baseline.weather if self.baseline else None
 
         self.trials = _trials(self.bridge)
@@ -52,7 +53,7 @@ class Residuals:
         self._healthy_misses = self._baseline_misses()
         if not np.isnan(misses).all():
             self._scatter = self._shape_scatter(misses)
-            self.series.append(self._of_shapes(misses, self.frequencies.conditions))
+            self.series.append(self._of_shapes(misses, self.frequencies.conditions, self._scatter))
 
     def thresholds(self) -> Thresholds:
         """From the baseline's own residuals, if it is long enough."""
@@ -61,8 +62,29 @@ class Residuals:
         own = self.baseline.own
         series = [self._of_frequencies(own)]
         if len(self.series) > 1:
-            series.append(self._of_shapes(self._healthy_misses, own.conditions))
+            series.append(self._of_shapes(self._healthy_misses, own.conditions, self._scatter))
         return calibrate(series, own.conditions.clock)
+
+    def search(self) -> Search:
+        """For lasting changes, among the surveys whose place in the series is known."""
+        conditions = self.frequencies.conditions
+        is_loose = np.isnat(self.prepared.timestamps[self.order]) & conditions.is_timed
+        series = [
+            each._replace(values=np.where(is_loose[:, None, None], np.nan, each.values))
+            for each in self.series
+        ]
+        if self.baseline is None:
+            return Search(series, self.clock, is_anchored=False)
+        # Surveys that are older than their baseline do not start from it, or return to it.
+        past = self.baseline.own.conditions
+        predates = conditions.is_timed and past.is_timed and self.clock[0] < past.clock[0] - 1
+        return Search(series, self.clock, is_anchored=not predates)
+
+    def shapes_of_baseline(self) -> Channels:
+        """With their white noise alone, and none of the slower scatter that they showed."""
+        assert self.baseline is not None
+        scatter = self._scatter._replace(fast=0 * self._scatter.fast, slow=0 * self._scatter.slow)
+        return self._of_shapes(self._healthy_misses, self.baseline.own.conditions, scatter)
 
     def _of_frequencies(self, frequencies: Frequencies) -> Channels:
         values = frequencies.measured - frequencies.expected
@@ -77,13 +99,13 @@ class Residuals:
             white, fast = (self.model.inflation * part for part in self.model.scatter[:2])
         else:
             white, fast = np.diag((frequencies.noise**2).mean(0)), 0 * own.fast
-            errors += self._unlearned(values, frequencies.conditions, own.fast_memory)
+            errors += self.unlearned(values, frequencies.conditions, own.fast_memory)
         excess = noise.positive_part(own.white - white), noise.positive_part(own.fast - fast)
         errors += own._replace(white=excess[0], fast=excess[1]).components(len(values))
         errors = [part._replace(covariance=part.covariance[None]) for part in errors]
         return Channels(values[:, None], errors, self._shifts[:, None], SMALLEST_FREQUENCY)
 
-    def _unlearned(self, values: Array, conditions: Conditions, memory: float) -> list[Component]:
+    def unlearned(self, values: Array, conditions: Conditions, memory: float) -> list[Component]:
         """The effects of the weather, which a short baseline cannot show."""
         past = self.baseline.own.conditions if self.baseline else conditions
         slopes, warmth = noise.together(*PER_DEGREE, values.shape[1]), _warmth(conditions, past)
@@ -94,8 +116,8 @@ class Residuals:
             weather.unseen_frost(weather.frost_depths(conditions).max(1), values, memory),
         ]
 
-    def _of_shapes(self, misses: Array, conditions: Conditions) -> Channels:
-        n, each, scatter = len(misses), np.ones((misses.shape[1], 1, 1)), self._scatter
+    def _of_shapes(self, misses: Array, conditions: Conditions, scatter: Scatter) -> Channels:
+        n, each = len(misses), np.ones((misses.shape[1], 1, 1))
         past = self.baseline.own.conditions if self.baseline else conditions
         counts = (~np.isnan(self._healthy_misses)).sum(0).clip(min=1)[..., None]
         ones, frost = np.ones((n, 1)), weather.frost_depths(conditions).max(1)[:, None]

@@ -2,13 +2,15 @@
 
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from copula_vae.arrays import Array, Mask
+from copula_vae.inference.diagnosis.as_built import Difference
+from copula_vae.inference.diagnosis.levels import Levels
 from copula_vae.inference.diagnosis.monitored import Monitoring
+from copula_vae.inference.quality.vetting import Vetted
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.unknowns.unknown import Unknown
 
@@ -37,15 +39,6 @@ class Changes:
     q975: Array
     p_changed: Array  # the probability of a value outside the unknown's `unchanged` range
     samples: NDArray[np.float32]  # (n, draws, k): the same draws as the zones'
-
-
-class Difference(NamedTuple):
-    """How the healthy bridge differs from its file in one unknown, as fitted to the baseline."""
-
-    unknown: Unknown
-    value: float  # in the unknown's own terms: a factor, or a bearing's fixity
-    sd: float
-    is_clear: bool  # large enough, and sure enough, to tell the user
 
 
 @dataclass(frozen=True)
@@ -92,6 +85,9 @@ class Diagnosis:
     as_built: tuple[Difference, ...]  # empty without a baseline
     swaps: dict[tuple[int, str], str] = field(default_factory=dict)  # by row and sensor: the other
     monitoring: Monitoring | None = None  # what more than 8 measurements show together
+    # For alerts: the surveys as quality control left them, and their residuals unless pooled.
+    vetted: Vetted | None = field(default=None, repr=False)
+    levels: Levels | None = field(default=None, repr=False)
 
     def __len__(self) -> int:
         return len(self.labels)

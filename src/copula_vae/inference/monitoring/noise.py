@@ -8,6 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from copula_vae.arrays import Array, Indices, Mask
 
+HANDFUL = 8  # up to this many surveys may be repeats in any order, and are no series
 STRETCHES = 10  # into which a baseline is cut, to hold each out in turn
 OUTLYING = 4.0  # sds
 STEPLIKE = 2.5  # sds; in a series that may have steps, a larger swing is not counted as wander
@@ -65,6 +66,9 @@ def fit_scatter(residuals: Array, clock: Array, is_stationary: bool) -> Scatter:
     Only a series that `is_stationary`, as a baseline is, can show its slow part.
     """
     n, span = len(residuals), max(float(np.ptp(clock)), 1e-6)
+    if n <= HANDFUL:
+        none = np.zeros((residuals.shape[1],) * 2)
+        return Scatter(none, none, none, span, span)
     white = robust_covariance(np.diff(residuals, axis=0)) / 2
     if is_stationary:  # differences give a rougher estimate, which may exceed the whole
         cut = np.sqrt(np.diag(robust_covariance(residuals)) / (np.diag(white) + 1e-20)).clip(max=1)

@@ -1,6 +1,6 @@
 """Modes as a user measured and numbered them."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,6 +29,22 @@ class Measurements:
     damping: NDArray[np.float64] | None = None  # (n, slots), share of critical; None if nowhere
     # Whatever else was logged with each survey, such as humidity: each (n,), by its heading.
     conditions: dict[str, NDArray[np.float64]] = field(default_factory=dict)
+    # For each of `rejected`: how many of the n stand before it, and its time in ISO 8601 or "NaT".
+    rejected_at: dict[str, tuple[int, str]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.labels)
+
+    def select(self, rows: NDArray[np.intp]) -> "Measurements":
+        """These rows alone."""
+        arrays: dict = {
+            key: each[rows] for key, each in vars(self).items() if isinstance(each, np.ndarray)
+        }
+        places = self.rejected_at.items()
+        return replace(
+            self,
+            **arrays,
+            labels=tuple(self.labels[row] for row in rows),
+            conditions={name: values[rows] for name, values in self.conditions.items()},
+            rejected_at={key: (int((rows < at).sum()), time) for key, (at, time) in places},
+        )

@@ -1,17 +1,17 @@
 """modes.csv, channel_health.csv and identify.html."""
 
-from collections.abc import Iterator
 from os import PathLike
 from pathlib import Path
 
-import numpy as np
-
+from copula_vae.fieldwork.identification import history
 from copula_vae.fieldwork.identification.faults import Health
 from copula_vae.fieldwork.identification.result import Identification
+from copula_vae.files import refuse_foreign
 from copula_vae.formats.csv_output import write_csv
 from copula_vae.reporting.identification.page import write_page
 
 MODES, HEALTH, PAGE = "modes.csv", "channel_health.csv", "identify.html"
+MARKS = {MODES: history.MARK, HEALTH: r"\A\W*measurement\W+record\W+channel", PAGE: "modes</title>"}
 
 
 def write_identification(identification: Identification, folder: str | PathLike[str]) -> None:
@@ -19,21 +19,11 @@ def write_identification(identification: Identification, folder: str | PathLike[
 
     Args:
         identification: What `identify` returned.
-        folder: Where to. It is made if need be.
+        folder: Where to. It is made if need be. Surveys that its modes.csv has already are kept.
     """
-    times, degrees = identification.timestamps, identification.temperatures
-    conditions: dict[str, list[object]] = {}
-    if not np.isnat(times).all():
-        conditions["timestamp"] = [None if np.isnat(time) else time for time in times]
-    if not np.isnan(degrees).all():
-        conditions["temperature_c"] = degrees.round(2).tolist()
-    for heading, values in identification.conditions.items():
-        conditions[heading] = [float(f"{value:.5g}") for value in values]
-    if any(warnings := [survey.warning for survey in identification.surveys if survey.modes]):
-        conditions["warning"] = list(warnings)
-    header = ["measurement", "mode", "frequency_hz", *identification.sensors]
-    header += ["frequency_sd_hz", "shape_sd", "damping", *conditions]
-    write_csv(Path(folder, MODES), header, _rows(identification, list(conditions.values())))
+    for name, mark in MARKS.items():
+        refuse_foreign(Path(folder, name), mark)
+    history.write_modes(identification, Path(folder, MODES))
     write_health(identification, Path(folder, HEALTH))
     write_page(identification, Path(folder, PAGE))
 
@@ -48,19 +38,3 @@ def write_health(found: Identification, path: Path) -> None:
         for one in setup.health
     )
     write_csv(path, header, rows)
-
-
-def _rows(found: Identification, conditions: list[list[object]]) -> Iterator[list[object]]:
-    assert found.frequency_sd is not None
-    assert found.shape_sd is not None
-    assert found.damping is not None
-    for i, m in np.argwhere(np.isfinite(found.frequencies)):
-        values = (found.frequencies[i, m], *found.shapes[i, m])
-        estimates = (found.frequency_sd[i, m], found.shape_sd[i, m], found.damping[i, m])
-        yield [
-            found.labels[i],
-            found.mode_numbers[m],
-            *(float(f"{value:.6g}") for value in values),
-            *(float(f"{value:.3g}") for value in estimates),
-            *(column[i] for column in conditions),
-        ]

@@ -10,7 +10,8 @@ from itertools import pairwise
 from pathlib import Path
 from statistics import median
 
-from copula_vae.alerts.assessment.state import FILE, Alert, BridgeState, Point, read_state
+from copula_vae.alerts.folder import latest_state
+from copula_vae.alerts.state import FILE, Alert, BridgeState, Point
 from copula_vae.errors import InputError
 from copula_vae.text import decode, read_bytes
 
@@ -43,7 +44,7 @@ def read_folder(folder: Path) -> BridgeState:
         raise InputError(f"{folder}: holds no results. Run `copula-vae diagnose` into it.")
     if not summary.exists():
         return _from_report(folder)
-    state = read_state(folder)
+    state = latest_state(folder)
     if not _is_outdated(state, folder):
         return state
     # A later run left no summary, so neither it nor the earlier run may vouch for the bridge.

@@ -13,7 +13,7 @@ from jinja2 import Environment
 
 from copula_vae.alerts.assessment import words
 from copula_vae.errors import InputError
-from copula_vae.files import write_text
+from copula_vae.files import refuse_foreign, write_text
 from copula_vae.formats.csv_output import write_csv
 from copula_vae.reporting import palette
 from copula_vae.reporting.overview.folders import REPORT, TABLE
@@ -22,6 +22,7 @@ from copula_vae.reporting.templating import environment_of
 from copula_vae.version import __version__
 
 RESULTS = ("report", "zones", "changes", "measurements", "steps")  # the stems that `diagnose` uses
+MARKS = "<title>Bridge overview</title>", r"\A\W*name\W+state\W+colour"  # of our page and table
 LONGEST_WAIT = 36_500  # days
 
 
@@ -64,6 +65,8 @@ def write_overview(folders: Sequence[Path], out: Path, stale_after: float | None
             f"over 0 and up to {LONGEST_WAIT:,}."
         )
     page, table = outputs(out)
+    for path, mark in zip((page, table), MARKS, strict=True):
+        refuse_foreign(path, mark)
     distinct = {os.path.realpath(folder): folder for folder in folders}
     for own in (page, table):  # `results/*` takes in those of the last run
         distinct.pop(os.path.realpath(own), None)

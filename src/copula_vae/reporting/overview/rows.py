@@ -6,15 +6,12 @@ from enum import Enum
 from pathlib import Path
 
 from copula_vae.alerts.assessment import words
-from copula_vae.alerts.assessment.state import Alert, BridgeState
+from copula_vae.alerts.state import CHANGED, CLOCK_SLACK, Alert, BridgeState, usual_wait
 from copula_vae.errors import InputError
 from copula_vae.reporting.overview.folders import read_folder
 from copula_vae.text import listing
 
 DAY = timedelta(days=1)
-MISSED_SURVEYS = 3  # one or two may just be late
-CLOCK_SLACK = DAY  # a survey's time may be local, in any zone
-WITHOUT_INTERVAL = 30 * DAY  # one survey shows no spacing
 
 
 class Light(Enum):
@@ -28,6 +25,7 @@ class Light(Enum):
     UNTRUSTED = "No conclusion", "grey"
     UNSURE = "Cannot tell", "grey"
     UNDATED = "Date unknown", "grey"
+    KNOWN = "Known change", "green"
     SOUND = "No change", "green"
 
     def __init__(self, words: str, colour: str) -> None:
@@ -47,6 +45,7 @@ class Row:
     last_survey: datetime | None = None
     changed_on: datetime | None = None
     history: tuple[float, ...] = ()  # the probability of a change, oldest first
+    silence: str = ""  # why nothing is heard of it any more, if so
 
     @property
     def order(self) -> tuple[int, int, str]:
@@ -63,17 +62,26 @@ def row_of(folder: Path, now: datetime, stale_after: timedelta | None) -> Row:
         cause = f"{folder}: {error.strerror}. Check its permissions."
     except (ValueError, TypeError, AttributeError, OverflowError, RecursionError):
         cause = f"{folder}: its results are damaged. Run `copula-vae diagnose` again."
-    return Row(folder, _valid(folder.absolute().name), Light.UNREADABLE, _valid(cause))
+    return Row(
+        folder,
+        _valid(folder.absolute().name),
+        Light.UNREADABLE,
+        _valid(cause),
+        silence=_valid(cause),
+    )
 
 
 def _row(folder: Path, state: BridgeState, now: datetime, stale_after: timedelta | None) -> Row:
     # A logger that goes on sending empty surveys has stopped too, so only diagnosed ones count.
     last = _time(state.history[-1].time if state.history else None) or _time(state.last_survey)
-    lateness, remark = _lateness(last, now, stale_after or _usual_wait(state.interval_s))
+    lateness, remark = _lateness(last, now, stale_after or usual_wait(state.interval_s))
     light = min(_finding(state), lateness, key=list(Light).index)
-    reason = "" if state.reason == "the bridge has changed" else state.reason  # as the light says
+    reason = "" if state.reason == CHANGED else state.reason  # as the light says
     places = "; ".join(state.inspect_first)
-    notes = (words.capital(reason), places and f"Inspect first: {places}", remark)
+    doubts = dict.fromkeys(map(words.capital, (reason, *state.doubts.values())))
+    known = (f"Known: {each}" for each in state.known)
+    notes = (*doubts, places and f"Inspect first: {places}", *known, remark)
+    silence = remark if lateness == Light.STOPPED else state.doubts.get("failed", "")
     history = tuple(float(point.p_changed) for point in state.history)
     if not all(0 <= round(p, 3) <= 1 for p in history):
         raise ValueError("not a probability")
@@ -89,20 +97,16 @@ def _row(folder: Path, state: BridgeState, now: datetime, stale_after: timedelta
         last_survey=last,
         changed_on=_time(state.changed_on),
         history=history,
+        silence=_valid(silence),
     )
 
 
 def _finding(state: BridgeState) -> Light:
     if state.status:
         return Light.CHANGED if state.status == Alert.CHANGED else Light.FAULT
-    lights = {"clear": Light.SOUND, "unsure": Light.UNSURE, "untrusted": Light.UNTRUSTED}
+    clear = Light.KNOWN if state.known else Light.SOUND
+    lights = {"clear": clear, "unsure": Light.UNSURE, "untrusted": Light.UNTRUSTED}
     return lights.get(state.level, Light.FAULT if state.level == "faulty" else Light.POSSIBLE)
-
-
-def _usual_wait(interval_s: float | None) -> timedelta:
-    if not interval_s:
-        return WITHOUT_INTERVAL
-    return max(MISSED_SURVEYS * timedelta(seconds=interval_s), CLOCK_SLACK)
 
 
 def _lateness(last: datetime | None, now: datetime, wait: timedelta) -> tuple[Light, str]:

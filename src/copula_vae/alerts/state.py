@@ -1,7 +1,8 @@
 """A bridge's state as a plain record, and its file `summary.json`. This imports no torch."""
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
+from datetime import timedelta
 from enum import IntEnum
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,10 @@ from copula_vae.files import write_text
 from copula_vae.text import read_bytes
 
 FILE, FORMAT, MOST_BYTES = "summary.json", 1, 10_000_000
+CHANGED = "the bridge has changed"  # the usual reason for status 3
+MISSED_SURVEYS = 3  # one or two may just be late
+CLOCK_SLACK = timedelta(days=1)  # a survey's time may be local, in any zone
+WITHOUT_INTERVAL = timedelta(days=30)  # one survey shows no spacing
 
 
 class Alert(IntEnum):
@@ -18,7 +23,7 @@ class Alert(IntEnum):
 
     NONE = 0
     CHANGED = 3
-    ATTENTION = 4  # the bridge seems unchanged, but the monitoring needs attention
+    ATTENTION = 4  # the monitoring needs attention, so the bridge's state is not known
 
 
 @dataclass(frozen=True)
@@ -29,6 +34,10 @@ class Suspect:
     name: str
     call: str  # likely, shared (with others that look like it) or possible
     p: float
+    since: str | None = None  # the first survey that shows it
+    # Of a likely zone's or support's stiffness: the share lost, and its 95% interval's near end.
+    loss: float | None = None
+    least_loss: float | None = None
 
 
 @dataclass(frozen=True)
@@ -59,6 +68,15 @@ class BridgeState:
     last_survey: str | None
     interval_s: float | None  # the usual time between the latest surveys
     history: tuple[Point, ...]  # oldest first
+    doubts: dict[str, str] = field(default_factory=dict)  # on the monitoring, by their kind
+    known: tuple[str, ...] = ()  # changes that the logbook has accepted, in words
+
+
+def usual_wait(interval_s: float | None) -> timedelta:
+    """After which the data of a bridge that is surveyed this often have stopped."""
+    if not interval_s:
+        return WITHOUT_INTERVAL
+    return max(MISSED_SURVEYS * timedelta(seconds=interval_s), CLOCK_SLACK)
 
 
 def write_state(state: BridgeState, folder: Path) -> None:
@@ -74,13 +92,17 @@ def read_state(folder: Path) -> BridgeState:
         keys: dict[str, Any] = json.loads(data)
         if keys.pop("format") != FORMAT:
             raise ValueError("another format")
-        keys["status"] = Alert(keys["status"])
-        keys["findings"] = tuple(Suspect(**each) for each in keys["findings"])
-        keys["history"] = tuple(Point(**each) for each in keys["history"])
-        for name in ("inspect_first", "faulty_sensors"):
-            keys[name] = tuple(keys[name])
-        return BridgeState(**keys)
+        return state_from(keys)
     except (ValueError, TypeError, KeyError, AttributeError) as error:
         raise InputError(
             f"{path}: not a summary that this version wrote. Run `copula-vae diagnose` again."
         ) from error
+
+
+def state_from(keys: dict[str, Any]) -> BridgeState:
+    """The inverse of `asdict`, after JSON."""
+    keys = {name: tuple(each) if isinstance(each, list) else each for name, each in keys.items()}
+    keys["status"], keys["doubts"] = Alert(keys["status"]), dict(keys.get("doubts", {}))
+    keys["findings"] = tuple(Suspect(**each) for each in keys["findings"])
+    keys["history"] = tuple(Point(**each) for each in keys["history"])
+    return BridgeState(**keys)

@@ -1,0 +1,1 @@
+"""The status behind `--alert`, from tonight's verdict, earlier alarms and the logbook."""

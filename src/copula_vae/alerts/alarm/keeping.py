@@ -1,0 +1,110 @@
+"""Raising alarms and ending them. Only later surveys, or the logbook, end one."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from copula_vae.alerts.alarm.known import Known, told
+from copula_vae.alerts.alarm.ledger import Alarm, Ledger
+from copula_vae.alerts.alarm.series import ENOUGH, Series
+from copula_vae.alerts.assessment import words
+from copula_vae.alerts.state import BridgeState
+from copula_vae.arrays import Indices
+from copula_vae.inference.diagnosis.levels import Level
+from copula_vae.inference.monitoring.changes import STANDS_OUT, THRESHOLD
+from copula_vae.inference.monitoring.noise import HANDFUL
+from copula_vae.inference.quality.logbook import Event
+
+Evidence = tuple[str, Indices | list[int]]  # when a change began, and the surveys that show it
+
+
+def raised(
+    alarms: list[Alarm], evidence: list[Evidence], state: BridgeState, series: Series
+) -> list[Alarm]:
+    """With a further alarm for each level that none stands for yet."""
+    alarms, state = list(alarms), replace(state, history=())
+    for since, rows in evidence:
+        stored, earlier = series.store(rows), series.order[: min(rows, default=0)]
+        if series.is_dated:
+            earlier = series.up_to(np.datetime64(since or "NaT", "s") - 1)
+        new = Alarm(
+            since,
+            stored.until if stored else since,
+            state,
+            stored,
+            before=None if series.baseline else series.store(earlier[:ENOUGH]),
+            is_gross=stored is None,
+            first_survey=series.time(series.order[0]),
+            sensor_entries=len(series.logbook.of(Event.SENSOR)),
+        )
+        same = (k for k, old in enumerate(alarms) if not old.ended and _is_same(old, new, series))
+        if (k := next(same, None)) is None:
+            alarms.append(new)
+            continue
+        old = alarms[k]
+        surveys = old.level.surveys if old.level and series.recall(old.level) else 0
+        if stored and stored.surveys > surveys:
+            old = replace(old, level=stored, until=new.until, is_gross=False)
+        alarms[k] = replace(old, state=state, before=old.before or new.before)
+    return alarms
+
+
+def _is_same(old: Alarm, new: Alarm, series: Series) -> bool:
+    levels, theirs, ours = series.levels, series.recall(old.level), series.recall(new.level)
+    if levels and theirs and ours:
+        return levels.differ(ours, theirs) < THRESHOLD
+    return not theirs and (old.since == new.since or (old.is_gross and new.is_gross))
+
+
+def ended_by_logbook(alarm: Alarm, known: Known) -> str:
+    """How the logbook ends this alarm, or ""."""
+    series = known.series
+    if entry := alarm.since and known.entry_for(alarm.since):
+        return told(entry)
+    span = np.array([alarm.since or "NaT", alarm.until or "NaT"], "datetime64[s]")
+    return "its surveys are excluded" if series.logbook.excludes(span).all() else ""
+
+
+def ended_by_surveys(alarm: Alarm, known: Known, ledger: Ledger, is_trusted: bool) -> str:
+    """How the surveys end this alarm, on a night when they show no change, or ""."""
+    series, levels = known.series, known.levels
+    since = np.datetime64(alarm.since or "NaT", "s")
+    if since >= series.vetted.stuck_since:
+        return "the thermometer was stuck"
+    own = np.setdiff1d(series.up_to(alarm.until or "NaT"), series.up_to(since - 1))
+    is_relearned = len(series.logbook.of(Event.SENSOR)) > alarm.sensor_entries
+    if is_relearned and len(own) and known.distance(own) < 0:
+        return "a sensor had been moved"
+
+    if series.is_dated and alarm.until:
+        later = series.after(alarm.until)[-HANDFUL:]
+    else:
+        later = series.order[~np.isin(series.keys, ledger.seen)[-len(series.order) :]][-HANDFUL:]
+    if not (is_trusted and len(later)):
+        return ""
+    later = np.array(levels.alike(later[::-1])) if levels else later
+    level = series.recall(alarm.level)
+    # Against a new baseline, the alarm's own surveys give its level, if they are the later.
+    if levels and not level and len(own) and (series.vetted.baseline_times[-1:] < since).any():
+        level = levels.of(own[-HANDFUL:])
+    if not (alarm.is_gross or (level and _has_returned(alarm, level, later, known))):
+        return ""
+    time = series.times[later[0]]
+    return "later surveys showed the return" + (
+        "" if np.isnat(time) else f", on {words.moment(time, False)}"
+    )
+
+
+def _has_returned(alarm: Alarm, level: Level, later: Indices, known: Known) -> bool:
+    """Whether these surveys are at a reference, and far likelier there than at the alarm's."""
+    series, levels = known.series, known.levels
+    assert levels is not None
+    today, before = levels.of(later), series.recall(alarm.before)
+    references = [*known.references, *filter(None, [before])] or [levels.zero]
+    reference = min(references, key=lambda each: levels.differ(today, each))
+    apart, needed = levels.differ(today, reference), THRESHOLD
+    # A faint change can never be told from its end so surely. It is enough that the table which
+    # raised it, grown by several surveys, shows it no more.
+    if len(later) == HANDFUL and series.time(series.order[0]) <= alarm.first_survey:
+        needed = min(needed, levels.differ(level, reference) / 2)
+    return apart < STANDS_OUT and levels.differ(today, level) - apart > needed

@@ -1,0 +1,184 @@
+"""The one rule behind `--alert`.
+
+The status is 3 if the surveys show a change that is not known, or an earlier alarm stands. It is
+4 if there is any doubt that they could have shown one. Only otherwise is it 0.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from copula_vae.alerts.alarm import doubts as doubting
+from copula_vae.alerts.alarm.keeping import Evidence, ended_by_logbook, ended_by_surveys, raised
+from copula_vae.alerts.alarm.known import Known, told
+from copula_vae.alerts.alarm.ledger import Alarm, Ledger
+from copula_vae.alerts.alarm.series import Series
+from copula_vae.alerts.alarm.summary import described, known_changes
+from copula_vae.alerts.assessment import lasting
+from copula_vae.alerts.assessment.findings import Level
+from copula_vae.alerts.assessment.verdict import Verdict, judge
+from copula_vae.alerts.state import CHANGED, Alert, BridgeState
+from copula_vae.formats.results import iso_time
+from copula_vae.inference.diagnosis.result import Diagnosis
+from copula_vae.inference.quality.clock import now
+from copula_vae.inference.quality.logbook import Entry
+
+UNMATCHED = "no mode of the latest measurement matches one of the model"
+EARLIER = "An earlier alarm stands. "
+STANDS = (
+    "Today's surveys do not show this change, but neither do they show that it has gone. The alarm "
+    "stands until later surveys do, or the logbook ends it."
+)
+
+
+class Assessment(NamedTuple):
+    verdict: Verdict  # for the report
+    state: BridgeState  # for summary.json
+    ledger: Ledger  # for the next run
+    repairs: dict[Entry, str]  # what each of the logbook's repairs made good, in words
+
+
+def assess(diagnosis: Diagnosis, ledger: Ledger) -> Assessment:
+    """How the bridge stands, given what earlier runs left in the `ledger`."""
+    plain = judge(diagnosis)
+    series = Series(plain.timeline)
+    known = Known(series, ledger)
+    sensors = doubting.faulty_sensors(series, known, ledger)
+    doubts = doubting.doubts_on(plain, series, ledger, sensors)
+    verdict, reason, evidence = _tonight(plain, known, ledger)
+
+    def ending(alarm: Alarm) -> str:
+        is_trusted = not doubts and verdict.level in (Level.CLEAR, Level.UNSURE)
+        by_surveys = "" if reason else ended_by_surveys(alarm, known, ledger, is_trusted)
+        return ended_by_logbook(alarm, known) or by_surveys
+
+    alarms = [a if a.ended else replace(a, ended=ending(a)) for a in ledger.alarms]
+    state = replace(
+        described(verdict, series, known, is_further=bool(known.entry and reason)),
+        faulty_sensors=tuple(sensors),
+        doubts=doubts,
+        known=known_changes(plain, known),
+    )
+    if reason:
+        state = replace(state, status=Alert.CHANGED, reason=reason)
+        alarms = raised(alarms, evidence, state, series)
+    elif standing := [alarm.state for alarm in alarms if not alarm.ended]:
+        state = _still(max(reversed(standing), key=lambda each: each.gravity), state)
+        verdict = replace(verdict, summary=(STANDS,))
+    elif doubts:
+        state = _in_doubt(state, next(iter(doubts.values())))
+
+    notices = [f"The monitoring needs attention: {each}." for each in doubts.values()]
+    notices += [f"Known: {each}." for each in state.known]
+    notices += [f"It was {told(entry)}. {outcome}" for entry, outcome in known.repairs.items()][-1:]
+    level, summary = Level[state.level.upper()], (*verdict.summary, *notices)
+    verdict = replace(verdict, level=level, headline=state.headline, summary=summary)
+    return Assessment(verdict, state, _kept(ledger, alarms, known, sensors), known.repairs)
+
+
+def _tonight(plain: Verdict, known: Known, ledger: Ledger) -> tuple[Verdict, str, list[Evidence]]:
+    """The verdict of these surveys, why it alerts if it does, and the evidence for that."""
+    series, vetted = known.series, known.series.vetted
+    labels = series.diagnosis.labels
+    unplaced = [labels.index(label) for label in vetted.unplaced[-100:] if label in labels]
+    unplaced += doubting.late_arrivals(series, ledger)
+    # A survey whose time cannot be believed may be the latest, so the graver order counts.
+    verdicts = [plain, judge(series.diagnosis, last=unplaced)] if unplaced else [plain]
+    verdict = max(verdicts, key=lambda each: (each.has_changed or each.is_misfit, each is plain))
+    if known.entry:
+        verdict, steps, rows = _beyond(verdict, known, unplaced)
+    else:
+        steps, rows = verdict.timeline.standing, _showing(verdict)
+    evidence: list[Evidence] = [
+        (series.time(s.row), series.around(s)[1]) for s in steps if not s.is_reversal
+    ]
+    evidence += [(series.time(rows[0]), rows)] if rows else []
+    if steps or rows:
+        is_misfit = not (known.entry or verdict.has_changed)
+        return (
+            verdict,
+            "no state of the model explains the latest measurement" if is_misfit else CHANGED,
+            evidence,
+        )
+    # A failing bridge may fit no state, or even no mode.
+    surveys = vetted.surveys
+    left_out = [
+        surveys.labels.index(x)
+        for x in vetted.latest
+        if x in surveys.labels and x in series.diagnosis.rejected
+    ]
+    if np.isfinite(surveys.frequencies[left_out]).any():
+        headline = "The bridge may have changed gravely: its latest modes match none of the model's"
+        verdict = replace(verdict, level=Level.UNEXPLAINED, headline=headline, featured=None)
+        return verdict, UNMATCHED, [(iso_time(vetted.newest) or "", [])]
+    return verdict, "", []
+
+
+def _showing(verdict: Verdict) -> list[int]:
+    """The recent surveys that alert by themselves."""
+    featured = verdict.featured
+    if verdict.is_misfit and not verdict.has_changed:
+        return [verdict.recent[-1].row]
+    if not (verdict.has_changed and featured and featured.level >= Level.CHANGED):
+        return []
+    rows = [finding.row for finding in verdict.recent if finding.level >= Level.CHANGED]
+    levels = verdict.timeline.diagnosis.levels
+    return levels.alike(rows[::-1])[::-1] if levels else rows
+
+
+def _beyond(
+    verdict: Verdict, known: Known, unplaced: list[int]
+) -> tuple[Verdict, tuple, list[int]]:
+    """The verdict on what the logbook has not made known, with its steps and its surveys."""
+    steps, has_changed = known.new_steps(), verdict.has_changed or verdict.is_misfit
+    if known.levels:
+        rows = known.departure(unplaced) if has_changed or known.stored else []
+    else:  # pooled surveys have no level to compare
+        rows = _showing(verdict) if len(known.series.after(known.until)) else []
+    if steps:
+        level, headline = lasting.leading(verdict.timeline.with_standing(steps))
+    elif rows:
+        level = max(verdict.level, Level.CHANGED)
+        headline = "The bridge has changed further" + f". {verdict.headline}" * has_changed
+    elif has_changed or verdict.level == Level.POSSIBLE:
+        level, headline = Level.CLEAR, "No change beyond what is known"
+    else:
+        level, headline = verdict.level, verdict.headline
+    return replace(verdict, level=level, headline=headline), steps, rows
+
+
+def _still(alarm: BridgeState, state: BridgeState) -> BridgeState:
+    """Tonight's state, under an earlier alarm."""
+    names = ("status", "level", "gravity", "findings", "changed_on", "changed_at", "inspect_first")
+    return replace(
+        state,
+        **{name: getattr(alarm, name) for name in names},
+        reason="an earlier alarm stands",
+        headline=EARLIER + alarm.headline.removeprefix(EARLIER),
+    )
+
+
+def _in_doubt(state: BridgeState, reason: str) -> BridgeState:
+    state = replace(state, status=Alert.ATTENTION, reason=reason)
+    if state.level not in ("clear", "unsure"):
+        return state
+    headline = "No conclusion: the monitoring needs attention"
+    return replace(state, level="untrusted", gravity=int(Level.UNTRUSTED), headline=headline)
+
+
+def _kept(ledger: Ledger, alarms: list[Alarm], known: Known, sensors: list[str]) -> Ledger:
+    series = known.series
+    newest = iso_time(series.vetted.newest) or ""
+    is_withdrawn = ledger.newest and series.logbook.excludes(np.datetime64(ledger.newest, "s"))
+    # Until a later survey comes, those that came out of turn stay new.
+    if newest > ledger.newest or is_withdrawn or not (newest or ledger.newest):
+        ledger = replace(ledger, seen=tuple(series.keys), newest=newest, arrived=str(now()))
+    return replace(
+        ledger,
+        alarms=tuple(alarms),
+        accepted_on=str(known.entry.end) if known.entry else "",
+        accepted=known.stored,
+        faulty_sensors=tuple(sensors),
+        is_lost=False,
+    )

@@ -1,0 +1,72 @@
+"""A folder of results, which several runs may write to, and any of which may die. No torch."""
+
+import os
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+
+from filelock import FileLock
+
+from copula_vae.alerts.alarm.ledger import read_ledger
+from copula_vae.alerts.state import Alert, BridgeState, read_state
+from copula_vae.errors import InputError
+
+LOCK, UNFINISHED = ".lock", ".unfinished"
+LOCK_WAIT, LONGEST_RUN = 120, 6 * 3600  # s
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Keeps other runs out, so that two send one message. The work goes on without the lock."""
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(FileLock(folder / LOCK, timeout=LOCK_WAIT))
+        except (OSError, NotImplementedError):
+            warnings.warn(f"{folder} cannot be locked, so a message may be repeated.", stacklevel=3)
+        yield
+
+
+def mark_unfinished(folder: Path, has_failed: bool = False) -> None:
+    """By an empty file, which even a full disk has room for, and which a killed run leaves."""
+    with suppress(OSError):
+        (folder / UNFINISHED).touch()
+        if has_failed:
+            os.utime(folder / UNFINISHED, (0, 0))
+
+
+def mark_finished(folder: Path) -> None:
+    with suppress(OSError):
+        (folder / UNFINISHED).unlink()
+
+
+def latest_state(folder: Path) -> BridgeState:
+    """That of summary.json, unless a later run could not write its own."""
+    state, mark = read_state(folder), folder / UNFINISHED
+    if not mark.exists():
+        return state
+    if time.time() - mark.stat().st_mtime > LONGEST_RUN:
+        return failed(folder, "it left no results")
+    level = "unsure" if state.level == "clear" else state.level
+    return replace(state, level=level, reason=state.reason or "a later run has not finished")
+
+
+def failed(folder: Path, why: str) -> BridgeState:
+    """The state after a run that failed. An alarm stands, and anything else is not known."""
+    doubts = {"failed": f"the last run failed: {why.rstrip('.')}"}
+    try:
+        state = read_state(folder)
+    except InputError:
+        standing = [alarm.state for alarm in read_ledger(folder).standing]
+        blank = (), None, None, (), (), 0, 0, None, None, ()
+        name = folder.absolute().name
+        state = standing[-1] if standing else BridgeState(name, Alert.NONE, "", "", 0, "", *blank)
+    if state.status == Alert.CHANGED:
+        return replace(state, doubts=state.doubts | doubts)
+    headline = "No conclusion: the last run failed"
+    state = replace(state, level="untrusted", gravity=0, headline=headline, doubts=doubts)
+    return replace(
+        state, status=Alert.ATTENTION, reason=doubts["failed"], findings=(), inspect_first=()
+    )
