@@ -77,6 +77,17 @@ def test_a_folder_is_done_once_and_a_bad_record_costs_nothing(run, save, events,
     assert pd.read_csv(modes).measurement.nunique() == 3
 
 
+def test_the_cache_forgets_a_deleted_record_and_no_other(save, events, tmp_path):
+    kept, named, deleted = paths = [tmp_path / f"{name}.npz" for name in "abc"]
+    for seed, path in enumerate(paths):
+        save(path, seed)
+    cv.identify(paths, events, cache=tmp_path / "cache")
+    deleted.rename(tmp_path / "away")
+    assert cv.identify(named, events, cache=tmp_path / "cache").reused == 1
+    (tmp_path / "away").rename(deleted)
+    assert cv.identify([kept, deleted], events, cache=tmp_path / "cache").reused == 1
+
+
 @pytest.mark.slow
 def test_processes_give_the_same_modes_and_like_names_differ(run, save, tmp_path):
     for seed, day in enumerate(("monday", "tuesday")):

@@ -62,6 +62,7 @@ def test_an_interrupted_run_keeps_what_it_had_done(run):
     assert run(5)[1] == 2
 
 
+@pytest.mark.filterwarnings("ignore:.*cache is damaged")
 @pytest.mark.parametrize("length", [0, 50, 5000])
 def test_a_damaged_file_is_begun_again(run, tmp_path, length):
     run(2)
@@ -70,6 +71,8 @@ def test_a_damaged_file_is_begun_again(run, tmp_path, length):
     assert run(2)[1] == 0
 
 
-def test_a_place_that_cannot_hold_the_file_is_refused(run, tmp_path):
-    with pytest.raises(cv.InputError, match="earlier answers cannot be kept here"):
-        run(1, cache=tmp_path)
+def test_a_place_that_cannot_hold_the_file_changes_no_answer(run, tmp_path):
+    with pytest.warns(UserWarning, match="cache cannot be used") as warned:
+        found, _ = run(2, cache=tmp_path)
+    assert len(warned) == 1
+    np.testing.assert_array_equal(found.samples, run(2, cache=None)[0].samples)

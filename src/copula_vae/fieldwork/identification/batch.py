@@ -13,7 +13,7 @@ from joblib import Parallel, cpu_count, delayed
 from threadpoolctl import threadpool_limits
 
 from copula_vae.errors import InputError
-from copula_vae.fieldwork.identification.cache import Cache, recall, remember
+from copula_vae.fieldwork.identification.cache import RecordCache
 from copula_vae.fieldwork.identification.setups import Setup, analyse
 from copula_vae.formats.records.read import open_records, records_in
 from copula_vae.formats.records.source import BadRecord, RecordOptions
@@ -66,19 +66,19 @@ def work_through(
 ) -> tuple[dict[str, Outcome], int]:
     """Each record's outcome, and how many of them the cache in `folder` had."""
     sensors = job.bridge and [(s.label, s.type, s.x) for s in job.bridge.sensors]
-    cache = Cache(folder, (sensors, job.expected and np.round(job.expected, 4), job.options))
-    keys = {label: cache.key(given) for label, given in records.items()}
+    cache = RecordCache(folder, (sensors, job.expected and np.round(job.expected, 4), job.options))
     outcomes: dict[str, Outcome] = {
-        label: setups for label, key in keys.items() if key and (setups := recall(key))
+        label: setups for label, given in records.items() if (setups := cache.recall(given))
     }
     reused, new = len(outcomes), [label for label in records if label not in outcomes]
     progress(0, len(new))
     done = _outcomes([records[label] for label in new], job, jobs)
     for count, (label, outcome) in enumerate(zip(new, done, strict=True), 1):
         outcomes[label] = outcome
-        if (key := keys[label]) and not isinstance(outcome, str):
-            remember(key, outcome)
+        if not isinstance(outcome, str):
+            cache.remember(records[label], outcome)
         progress(count, len(new))
+    cache.forget_deleted()
     return {label: outcomes[label] for label in records}, reused
 
 

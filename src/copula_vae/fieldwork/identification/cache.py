@@ -1,52 +1,47 @@
 """Each file's outcome, kept as JSON, so that a later call does only the new files."""
 
-import hashlib
 import json
+import os
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from copula_vae.cache import Cache
 from copula_vae.fieldwork.identification.diagram import Diagram
 from copula_vae.fieldwork.identification.faults import Health
 from copula_vae.fieldwork.identification.picking import Pick
 from copula_vae.fieldwork.identification.setups import Setup
-from copula_vae.files import write_text
 from copula_vae.version import __version__
 
 
-class Cache:
+class RecordCache:
     """An entry holds while the file's size and time, the settings and our version are the same."""
 
     def __init__(self, folder: Path | None, settings: object) -> None:
-        self._folder, self._settings = folder, repr((__version__, settings))
+        self._cache = Cache(folder / "records.sqlite") if folder else None
+        self._settings = repr((__version__, settings))
+        self._stamps: dict[Path, str] = {}
 
-    def key(self, given: object) -> tuple[Path, str] | None:
-        """The entry's file, and its stamp. Take it before reading: a logger may be writing."""
-        if not self._folder or not isinstance(given, Path) or not given.is_file():
+    def recall(self, given: object) -> list[Setup] | None:
+        """Call it before the file is read, which a logger may still be writing."""
+        if not self._cache or not isinstance(given, Path) or not given.is_file():
             return None
-        name = hashlib.sha256(bytes(given.resolve())).hexdigest()[:24]
-        status = given.stat()
-        return (
-            self._folder / f"{name}.json",
-            f"{status.st_size} {status.st_mtime_ns} {self._settings}",
-        )
+        key, status = str(given.resolve()), given.stat()
+        self._stamps[given] = f"{status.st_size} {status.st_mtime_ns} {self._settings}"
+        stamp, setups = json.loads(self._cache.get([key]).get(key, b'["", []]'))
+        return [_setup(**fields) for fields in setups] if stamp == self._stamps[given] else None
 
+    def remember(self, given: object, setups: list[Setup]) -> None:
+        if self._cache and isinstance(given, Path) and given in self._stamps:
+            entry = self._stamps[given], [asdict(setup) for setup in setups]
+            text = json.dumps(entry, default=_plain, separators=(",", ":"))
+            self._cache.put({str(given.resolve()): text.encode()})
 
-def recall(key: tuple[Path, str]) -> list[Setup] | None:
-    try:
-        entry = json.loads(key[0].read_text(encoding="utf-8"))
-        return (
-            [_setup(**fields) for fields in entry["setups"]] if entry["stamp"] == key[1] else None
-        )
-    except (OSError, ValueError, KeyError, TypeError):
-        return None  # none yet, or a damaged one: the record is done again
-
-
-def remember(key: tuple[Path, str], setups: list[Setup]) -> None:
-    entry = {"stamp": key[1], "setups": [asdict(setup) for setup in setups]}
-    write_text(key[0], json.dumps(entry, default=_plain, separators=(",", ":")))
+    def forget_deleted(self) -> None:
+        if self._cache:
+            self._cache.keep(os.path.isfile)
 
 
 def _plain(value: Any) -> Any:
