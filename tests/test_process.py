@@ -1,5 +1,4 @@
 import os
-import platform
 import subprocess
 import sys
 
@@ -36,19 +35,6 @@ def last_line(script, folder, **settings):
 )
 def test_only_a_command_lets_idle_threads_sleep(tmp_path, script, settings, policy):
     assert last_line(f"{script}; {SHOW}", tmp_path, **settings) == f"{policy} True"
-
-
-@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="it is a setting of glibc's")
-@pytest.mark.parametrize(("settings", "is_kept"), [({}, True), ({"MALLOC_TOP_PAD_": "0"}, False)])
-def test_a_command_reuses_freed_arrays_unless_the_user_tunes_malloc(tmp_path, settings, is_kept):
-    script = f"""{INIT}
-import resource
-def faults():
-    before = resource.getrusage(resource.RUSAGE_SELF).ru_minflt
-    arrays = [b"x" * 2**20 for _ in range(16)]
-    return resource.getrusage(resource.RUSAGE_SELF).ru_minflt - before
-print(faults() and faults())"""
-    assert (int(last_line(script, tmp_path, **settings)) < 100) == is_kept
 
 
 @pytest.fixture

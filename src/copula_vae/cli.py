@@ -7,7 +7,7 @@ from importlib import import_module
 
 from copula_vae.commands.arguments import parse
 from copula_vae.errors import InputError, explained
-from copula_vae.process import keep_freed_memory, let_idle_threads_sleep, loading_libraries
+from copula_vae.process import let_idle_threads_sleep, loading_libraries
 from copula_vae.progress import shown_by
 
 
@@ -16,7 +16,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")  # a label must not crash a legacy terminal
     let_idle_threads_sleep()
-    keep_freed_memory()
     try:
         with loading_libraries():
             command = import_module(f"copula_vae.commands.{arguments.command}")

@@ -1,9 +1,7 @@
 """What a command sets for its own process. Importing the package sets none of it."""
 
-import ctypes
 import gc
 import os
-import platform
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,12 +9,6 @@ from contextlib import contextmanager
 # Any of these says how the user wants idle threads to wait.
 WAIT_SETTINGS = ("OMP_WAIT_POLICY", "GOMP_SPINCOUNT", "KMP_BLOCKTIME")
 COUNT_SETTINGS = ("OMP_NUM_THREADS", "MKL_NUM_THREADS")
-MALLOC_OPTIONS = {
-    -1: 128 << 20,  # M_TRIM_THRESHOLD
-    -2: 32 << 20,  # M_TOP_PAD
-    -3: 32 << 20,  # M_MMAP_THRESHOLD
-    -8: 1,  # M_ARENA_MAX, or each thread would keep freed memory of its own
-}
 
 
 def let_idle_threads_sleep() -> None:
@@ -29,14 +21,6 @@ def let_idle_threads_sleep() -> None:
         return
     os.environ["OMP_WAIT_POLICY"] = "passive"
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")  # 2⁴ cycles, its least
-
-
-def keep_freed_memory() -> None:
-    """Let glibc reuse freed arrays. It would hand them back, and fault in each page of the next."""
-    if platform.libc_ver()[0] != "glibc" or any(name.startswith("MALLOC_") for name in os.environ):
-        return
-    for option, value in MALLOC_OPTIONS.items():
-        ctypes.CDLL(None).mallopt(option, value)
 
 
 @contextmanager
@@ -60,7 +44,7 @@ def loading_libraries() -> Iterator[None]:
     """Keep the garbage collector off the objects that a command's first imports make.
 
     They last as long as the process, and it would search them again and again: on the way in,
-    during training and on the way out.
+    during training and on the way out. That made a cold diagnosis over a third slower.
     """
     collecting, modules = gc.isenabled(), len(sys.modules)
     gc.disable()
