@@ -2,6 +2,7 @@
 
 import io
 import logging
+import runpy
 import zipfile
 from collections.abc import Iterator
 from contextlib import redirect_stderr
@@ -18,8 +19,9 @@ from threadpoolctl import threadpool_limits
 
 import copula_vae as cv
 from copula_vae.arrays import Array
-from copula_vae.fieldwork.identification.simulated_records import Site, simulate_record
 
+EXAMPLE = runpy.run_path(str(Path(__file__).parents[1] / "examples/simulate_records.py"))
+Site, simulate_record = EXAMPLE["Site"], EXAMPLE["simulate_record"]
 RATE = 200
 BRIDGE = Path(__file__).parents[1] / "tests/reference/events/bridge.yaml"
 

@@ -1,5 +1,6 @@
 """Modes from simulated records of the reference bridges, and the diagnoses made from them."""
 
+import runpy
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -9,9 +10,10 @@ from harness import Setup, table
 
 import copula_vae as cv
 from copula_vae.arrays import Array
-from copula_vae.fieldwork.identification.simulated_records import Site, simulate_record
 from copula_vae.physics.observation.mac import mac
 
+EXAMPLE = runpy.run_path(str(Path(__file__).parents[1] / "examples/simulate_records.py"))
+Site, simulate_record = EXAMPLE["Site"], EXAMPLE["simulate_record"]
 REFERENCE = Path(__file__).parents[1] / "tests/reference"
 # Each bridge's noise-free modes, and the zone that its second state has lost, from 0.
 CASES = {"events": ("exact_modes.csv", 6), "deck": ("drawn_modes.csv", 1)}

@@ -1,12 +1,16 @@
+import runpy
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import copula_vae as cv
-from copula_vae.fieldwork.identification.simulated_records import Site, simulate_record
 from copula_vae.physics.observation.mac import mac
+
+EXAMPLE = runpy.run_path(str(Path(__file__).parents[3] / "examples/simulate_records.py"))
+Site, simulate_record = EXAMPLE["Site"], EXAMPLE["simulate_record"]
 
 
 @pytest.fixture(scope="session")
