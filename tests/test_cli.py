@@ -152,7 +152,8 @@ def test_a_latest_survey_with_no_mode_of_the_model_raises_the_alert(events, caps
     stranger = "failing,40,900," + ",".join(["1", "-1"] * 5)
     assert events("healthy-1", edit=lambda rows: [*rows, stranger]) == 3
     assert "no mode of the latest measurement" in capsys.readouterr().out
-    assert events("healthy-1", edit=lambda rows: [stranger, *rows]) == 0
+    assert events("healthy-1") == 3
+    assert events("healthy-1", "healthy-2", edit=lambda rows: [stranger, *rows]) == 0
 
 
 def test_measurements_in_place_of_the_bridge_are_told_the_order(tmp_path, capsys):

@@ -10,6 +10,7 @@ from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from types import SimpleNamespace
+from urllib.parse import parse_qsl
 
 import numpy as np
 import pytest
@@ -37,7 +38,8 @@ class Webhook(HTTPServer):
             body = self.rfile.read(int(self.headers["Content-Length"]))
             time.sleep(self.server.delay)
             if self.server.status == 200:
-                self.server.received.append(json.loads(body) | {"path": self.path})
+                keys = json.loads(body) if body[:1] == b"{" else dict(parse_qsl(body.decode()))
+                self.server.received.append(keys | {"path": self.path})
             self.send_response(self.server.status)
             self.end_headers()
             self.wfile.write(self.server.reply)
@@ -78,15 +80,17 @@ def dead_mailbox():
     controller = pytest.importorskip("aiosmtpd.controller")
     from aiosmtpd.smtp import AuthResult
 
-    received, started = [], []
+    received, started, refused, passwords = [], [], [], [PASSWORD]
 
     class Handler:
         async def handle_DATA(self, server, session, envelope):
+            if any(part in envelope.content for part in refused):
+                return "550 5.7.1 attachment type not allowed"
             received.append(email.message_from_bytes(envelope.content, policy=email.policy.default))
             return "250 OK"
 
     def check(server, session, envelope, mechanism, given):
-        return AuthResult(success=given.password == PASSWORD.encode(), handled=False)
+        return AuthResult(success=given.password.decode() == passwords[-1], handled=False)
 
     def start():
         held.close()
@@ -99,7 +103,9 @@ def dead_mailbox():
         port = held.getsockname()[1]
         query = f"smtp={HOST}&from=monitor@example.com&to=owner@example.com"
         url = f"mailto://me:{PASSWORD}@{HOST}:{port}?{query}"
-        yield SimpleNamespace(url=url, received=received, start=start)
+        yield SimpleNamespace(
+            url=url, received=received, start=start, refused=refused, passwords=passwords
+        )
     for server in started:
         server.stop()
 

@@ -68,9 +68,17 @@ def test_deleting_the_surveys_before_a_loss_ends_no_alarm(job, baseline, factor)
     job.add(10, factor)
     assert (job.run(), job.light["colour"]) == (3, "red")
     assert set(job.sent) == {"Alert"}
-    del job.rows[:]
-    job.add(12)
-    assert (job.run(), job.sent[-1]) == (0, "Back to normal")
+
+
+@pytest.mark.parametrize(("baseline", "factor", "kept"), [(5, 0.92, 50), (0, 0.7, 0)])
+def test_later_surveys_at_the_baseline_end_an_alarm(job, baseline, factor, kept):
+    job = job(baseline=baseline, days=80)
+    job.add(30)
+    job.add(20, factor)
+    assert job.run() == 3
+    del job.rows[kept:]
+    job.add(20)
+    assert (job.run(), job.sent[1:]) == (0, ["Back to normal" if baseline else "Alert ended"])
 
 
 @pytest.mark.parametrize("baseline", [0, 60])
@@ -214,7 +222,7 @@ FAULTS = (
 @pytest.mark.parametrize("seed", range(4))
 def test_no_run_of_faults_turns_a_damaged_bridge_green(job, seed):
     rng, is_damaged = np.random.default_rng(seed), seed % 4 > 0
-    job = job(seed, baseline=rng.choice([5, 40]), days=60)
+    job = job(seed, baseline=int(rng.choice([5, 40])), days=60)
     job.add(10)
     assert job.run() == 0
     factor = rng.choice([0.5, 0.7]) if is_damaged else 1

@@ -4,11 +4,14 @@ import json
 import logging
 import re
 from html.parser import HTMLParser
+from urllib.parse import unquote
 
 import pytest
+from apprise.plugins.vonage import NotifyVonage
 from markdown_it import MarkdownIt
 
 import copula_vae as cv
+from copula_vae.alerts.notification.address import addresses_of
 from copula_vae.alerts.notification.record import Record
 from copula_vae.alerts.state import Suspect
 from copula_vae.cli import main
@@ -35,9 +38,12 @@ def test_a_scheduled_job(tmp_path, girder, survey, dead_webhook, dead_mailbox, m
     (tmp_path / "bridge.yaml").write_text(json.dumps(bridge.to_dict()))
     states = {"healthy": [[1, 1, 1]] * 6, "sound": [[1, 1, 1]], "damaged": [[0.7, 1, 1]]}
     states["worse"] = [[0.7, 1, 1], [0.4, 1, 1]]
+    first = {"healthy": 1, "damaged": 7, "worse": 7, "sound": 9}
     for name, z in states.items():
         rows = ["timestamp,mode,frequency_hz," + ",".join(s.label for s in bridge.sensors)]
-        for day, (frequencies, shapes) in enumerate(zip(*survey(bridge, z), strict=True), 1):
+        for day, (frequencies, shapes) in enumerate(
+            zip(*survey(bridge, z), strict=True), first[name]
+        ):
             for mode, values in enumerate(zip(frequencies, *shapes.T, strict=True), 1):
                 rows.append(",".join(map(str, (f"2025-03-0{day}", mode, *values))))
         (tmp_path / f"{name}.csv").write_text("\n".join(rows))
@@ -60,7 +66,7 @@ def test_a_scheduled_job(tmp_path, girder, survey, dead_webhook, dead_mailbox, m
     attached = next(mail.received[0].iter_attachments())
     assert attached.get_payload(decode=True) == (out / "report.html").read_bytes()
     for text in (hook.received[0]["message"], mail.received[0].get_body().get_content()):
-        for part in ("Mill Road", "likely in zone 1", "seen: 1 Mar 2025", "first: Zone 1, 0–8 m"):
+        for part in ("Mill Road", "likely in zone 1", "seen: 7 Mar 2025", "first: Zone 1, 0–8 m"):
             assert part in text
     assert hook.received[0]["attachments"] == []
     monkeypatch.setenv("COPULA_VAE_NOTIFY", f"{mail.url}, {hook.url}")
@@ -235,3 +241,54 @@ def test_a_report_too_large_for_mail_is_left_off(results, mailbox, tmp_path):
     (results(tmp_path, "damaged") / "report.html").write_bytes(bytes(8_000_000))
     assert cv.notify(tmp_path, mailbox.url) == ["sent"]
     assert list(mailbox.received[0].iter_attachments()) == []
+
+
+def test_a_refused_attachment_costs_no_alert(results, mailbox, tmp_path):
+    mailbox.refused.append(b"report.html")
+    assert cv.notify(results(tmp_path, "damaged"), mailbox.url) == ["sent"]
+    assert list(mailbox.received[0].iter_attachments()) == []
+
+
+@pytest.mark.parametrize("wrong", ["to=owner.example.com,", "too="])
+def test_a_recipient_who_would_hear_nothing_is_a_failure(mailbox, wrong):
+    with pytest.warns(UserWarning, match="so only the"):
+        assert cv.send_test_message(mailbox.url.replace("to=", wrong)) == ["failed"]
+    assert len(mailbox.received) == 1
+
+
+def test_urls_may_be_parted_by_a_semicolon(mailbox):
+    both = f"{mailbox.url};{mailbox.url.replace('owner', 'deputy')}"
+    assert cv.send_test_message(both) == ["sent", "sent"]
+    assert [mail["To"] for mail in mailbox.received] == ["owner@example.com", "deputy@example.com"]
+
+
+@pytest.mark.parametrize("typed", ["a@b", "a:b", "a[b", "a+b&c,d;e", "p%41ss%2F"])
+def test_a_password_arrives_whole(mailbox, typed):
+    mailbox.passwords.append(unquote(typed))
+    assert cv.send_test_message(mailbox.url.replace("hunter2", typed)) == ["sent"]
+
+
+def test_a_server_that_is_down_is_not_called_insecure(dead_mailbox):
+    with pytest.warns(UserWarning, match="could not be reached"):
+        cv.send_test_message(dead_mailbox.url.replace("mailto", "mailtos") + "&mode=ssl")
+
+
+def test_the_url_that_teams_shows_is_taken_as_it_is():
+    path = "powerautomate/automations/direct/workflows/abc123/triggers/manual/paths/invoke"
+    url = f"https://a.environment.api.powerplatform.com:443/{path}?api-version=1&sig=tok3n"
+    assert "Workflow" in addresses_of(url)[0].label
+
+
+def test_an_sms_fits_and_a_refusal_in_the_reply_is_a_failure(
+    results, webhook, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(
+        NotifyVonage, "notify_url", "http://{}:{}/".format(*webhook.socket.getsockname())
+    )
+    url, folder = "vonage://key:secret@15550100000/15550100001", results(tmp_path, "damaged")
+    webhook.reply = b'{"messages": [{"status": "9", "error-text": "Quota exceeded"}]}'
+    with pytest.warns(UserWarning, match="refused the message"):
+        assert cv.notify(folder, url) == ["failed"]
+    webhook.reply = b'{"messages": [{"status": "0"}]}'
+    assert cv.notify(folder, url) == ["sent"]
+    assert webhook.received[-1]["text"] == "Alert: Mill Road. Damage is likely in zone 3"

@@ -353,3 +353,14 @@ def test_one_geometry_serves_several_files(tmp_path, bridge):
 
 def test_time_series_are_sent_to_identify(refusal):
     assert "copula-vae identify" in refusal(GEOMETRY.encode() + BINARY, "may.unv")
+
+
+def test_symmetric_sensors_are_told_that_they_may_be_mirrored(read, make_bridge):
+    def is_told(x, **options):
+        bridge = make_bridge(sensors=x[1:4].tolist())
+        found = read(node_table(along(x, 0)) + modes(), bridge=bridge, **options)
+        return "mirror image" in " ".join(found.notes)
+
+    assert is_told(np.linspace(0, 24, 5))
+    assert not is_told(np.linspace(0, 24, 5), axis="x")
+    assert not is_told(X)

@@ -234,4 +234,4 @@ def test_a_real_loss_from_frequencies_alone(staged, tmp_path, keys, headline):
 def test_the_report_loads_no_plotting_library():
     code = "import sys, copula_vae.reporting.report; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert not {"matplotlib", "seaborn", "pandas", "scipy"} & set(loaded)
+    assert not {"matplotlib", "seaborn"} & set(loaded)

@@ -19,6 +19,7 @@ from copula_vae.files import atomic, refuse_foreign
 from copula_vae.reporting.palette import INK, RULE
 
 FORMATS = ("png", "pdf", "svg")
+MARK = r"(?i)matplotlib|\A%PDF-1.4\n% \n"  # how its files begin
 WIDTH = 7.2  # inches: a journal's full page
 
 _STYLE = {
@@ -55,7 +56,7 @@ def save(figure: Figure, stem: Path, formats: Sequence[str] = ("png", "pdf")) ->
     """Write `stem`.png and so on, atomically."""
     paths = [stem.with_name(f"{stem.name}.{name}") for name in formats]
     for path in paths:
-        refuse_foreign(path, "" if path.suffix in (".pdf", ".jpg") else "(?i)matplotlib")
+        refuse_foreign(path, MARK)
         with atomic(path) as scratch:
             figure.savefig(scratch)
     return paths

@@ -74,7 +74,7 @@ def test_a_folder_is_done_once_and_a_bad_record_costs_nothing(run, save, events,
 
     first.touch()
     assert run(folder, "--conditions", log) == 0
-    assert pd.read_csv(modes).measurement.nunique() == 3
+    assert pd.read_csv(modes).measurement.nunique() == 4
 
 
 def test_the_cache_forgets_a_deleted_record_and_no_other(save, events, tmp_path):
@@ -126,3 +126,52 @@ def test_bad_arguments(words, cause, run, capsys):
 def test_a_table_of_modes_is_no_record(run, reference, capsys):
     assert run(reference / "events" / "baseline.csv") == 2
     assert "diagnose" in capsys.readouterr().err
+
+
+def surveys_in(path):
+    return pd.read_csv(path).measurement.unique().tolist()
+
+
+def test_no_survey_leaves_the_table(run, save, tmp_path):
+    folder, table = tmp_path / "records", tmp_path / "out" / "modes.csv"
+    for day in (1, 2):
+        save(folder / f"2025-03-0{day}.npz", day)
+    assert run(folder) == 0
+    before = pd.read_csv(table)
+    (folder / "2025-03-01.npz").unlink()
+    save(folder / "2025-03-03.npz", 3)
+    assert run(folder) == run(folder / "2025-03-03.npz") == 0
+    assert surveys_in(table) == ["2025-03-01", "2025-03-02", "2025-03-03"]
+    pd.testing.assert_frame_equal(pd.read_csv(table)[: len(before)], before)
+
+
+def test_a_user_s_own_table_is_not_replaced(run, save, tmp_path):
+    save(tmp_path / "a.npz")
+    (tmp_path / "modes.csv").write_text("mode,frequency_hz\n1,4.4\n")
+    assert run(tmp_path / "a.npz", out=".") == 2
+    assert (tmp_path / "modes.csv").read_text() == "mode,frequency_hz\n1,4.4\n"
+
+
+@pytest.mark.slow
+def test_a_latest_record_with_none_of_the_model_s_modes_reaches_the_alert(
+    run, save, exact, reference, tmp_path
+):
+    folder, events = tmp_path / "records", reference / "events"
+
+    def night():
+        assert run(folder) == 0
+        files = events / "bridge.yaml", tmp_path / "out" / "modes.csv"
+        words = "diagnose", *files, "--baseline", events / "baseline.csv", "--ess=100", "--alert"
+        try:
+            return main([*map(str, words), f"--out={tmp_path / 'results'}"])
+        except SystemExit as stop:
+            return stop.code
+
+    save(folder / "2025-03-01.npz")
+    (folder / "2025-03-02.csv").write_text("time,a\n0,1\n")
+    assert night() == 4
+    save(folder / "2025-03-03.npz", 1)
+    assert night() == 0
+    frequencies, shapes = exact("healthy")
+    save(folder / "2025-03-04.npz", 2, (0.4 * frequencies, np.roll(shapes, 3, 1) ** 3))
+    assert night() == 3

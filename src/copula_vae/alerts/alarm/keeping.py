@@ -15,15 +15,17 @@ from copula_vae.inference.monitoring.changes import STANDS_OUT, THRESHOLD
 from copula_vae.inference.monitoring.noise import HANDFUL
 from copula_vae.inference.quality.logbook import Event
 
-Evidence = tuple[str, Indices | list[int]]  # when a change began, and the surveys that show it
+# When a change began, the surveys that show it, and its headline unless that is the verdict's.
+Evidence = tuple[str, Indices | list[int], str]
 
 
 def raised(
     alarms: list[Alarm], evidence: list[Evidence], state: BridgeState, series: Series
 ) -> list[Alarm]:
     """With a further alarm for each level that none stands for yet."""
-    alarms, state = list(alarms), replace(state, history=())
-    for since, rows in evidence:
+    alarms, whole = list(alarms), replace(state, history=())
+    for since, rows, headline in evidence:
+        state = replace(whole, headline=headline or whole.headline)
         stored, earlier = series.store(rows), series.order[: min(rows, default=0)]
         if series.is_dated:
             earlier = series.up_to(np.datetime64(since or "NaT", "s") - 1)
@@ -77,7 +79,7 @@ def ended_by_surveys(alarm: Alarm, known: Known, ledger: Ledger, is_trusted: boo
         return "a sensor had been moved"
 
     if series.is_dated and alarm.until:
-        later = series.after(alarm.until)[-HANDFUL:]
+        later = series.after(alarm.until)[-ENOUGH:]
     else:
         later = series.order[~np.isin(series.keys, ledger.seen)[-len(series.order) :]][-HANDFUL:]
     if not (is_trusted and len(later)):
@@ -103,8 +105,10 @@ def _has_returned(alarm: Alarm, level: Level, later: Indices, known: Known) -> b
     references = [*known.references, *filter(None, [before])] or [levels.zero]
     reference = min(references, key=lambda each: levels.differ(today, each))
     apart, needed = levels.differ(today, reference), THRESHOLD
-    # A faint change can never be told from its end so surely. It is enough that the table which
-    # raised it, grown by several surveys, shows it no more.
-    if len(later) == HANDFUL and series.time(series.order[0]) <= alarm.first_survey:
+    # A faint change can never be told from its end so surely. It is enough that a table which
+    # still holds its onset, and several surveys more, shows it no longer.
+    has_onset = series.time(series.order[0]) <= alarm.first_survey
+    has_onset |= len(series.up_to(alarm.since or "NaT")) > HANDFUL
+    if len(later) >= HANDFUL and has_onset:
         needed = min(needed, levels.differ(level, reference) / 2)
     return apart < STANDS_OUT and levels.differ(today, level) - apart > needed

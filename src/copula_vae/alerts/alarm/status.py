@@ -20,6 +20,7 @@ from copula_vae.alerts.assessment.findings import Level
 from copula_vae.alerts.assessment.verdict import Verdict, judge
 from copula_vae.alerts.state import CHANGED, Alert, BridgeState
 from copula_vae.formats.results import iso_time
+from copula_vae.inference.diagnosis.monitored import Step
 from copula_vae.inference.diagnosis.result import Diagnosis
 from copula_vae.inference.quality.clock import now
 from copula_vae.inference.quality.logbook import Entry
@@ -90,10 +91,8 @@ def _tonight(plain: Verdict, known: Known, ledger: Ledger) -> tuple[Verdict, str
         verdict, steps, rows = _beyond(verdict, known, unplaced)
     else:
         steps, rows = verdict.timeline.standing, _showing(verdict)
-    evidence: list[Evidence] = [
-        (series.time(s.row), series.around(s)[1]) for s in steps if not s.is_reversal
-    ]
-    evidence += [(series.time(rows[0]), rows)] if rows else []
+    evidence = [_of_step(step, series) for step in steps if not step.is_reversal]
+    evidence += [(series.time(rows[0]), rows, "")] if rows else []
     if steps or rows:
         is_misfit = not (known.entry or verdict.has_changed)
         return (
@@ -111,8 +110,13 @@ def _tonight(plain: Verdict, known: Known, ledger: Ledger) -> tuple[Verdict, str
     if np.isfinite(surveys.frequencies[left_out]).any():
         headline = "The bridge may have changed gravely: its latest modes match none of the model's"
         verdict = replace(verdict, level=Level.UNEXPLAINED, headline=headline, featured=None)
-        return verdict, UNMATCHED, [(iso_time(vetted.newest) or "", [])]
+        return verdict, UNMATCHED, [(iso_time(vetted.newest) or "", [], "")]
     return verdict, "", []
+
+
+def _of_step(step: Step, series: Series) -> Evidence:
+    headline = lasting.leading(series.timeline.with_standing((step,)))[1]
+    return series.time(step.row), series.around(step)[1], headline
 
 
 def _showing(verdict: Verdict) -> list[int]:
@@ -129,7 +133,7 @@ def _showing(verdict: Verdict) -> list[int]:
 
 def _beyond(
     verdict: Verdict, known: Known, unplaced: list[int]
-) -> tuple[Verdict, tuple, list[int]]:
+) -> tuple[Verdict, tuple[Step, ...], list[int]]:
     """The verdict on what the logbook has not made known, with its steps and its surveys."""
     steps, has_changed = known.new_steps(), verdict.has_changed or verdict.is_misfit
     if known.levels:

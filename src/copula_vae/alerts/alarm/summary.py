@@ -92,7 +92,7 @@ def _suspects(timeline: Timeline, verdict: Verdict, alone: bool) -> list[tuple[i
 
 def _onset(timeline: Timeline, verdict: Verdict, cause: int | None, known: Known) -> int | None:
     """The first survey that shows this cause, or with None any change."""
-    for least in (LIKELY, POSSIBLE):
+    for least in (LIKELY, POSSIBLE, 0):
         for step in timeline.standing:
             if cause is None or any(c.unknown == cause and c.p >= least for c in step.causes):
                 return step.row

@@ -17,14 +17,15 @@ def leading(timeline: Timeline) -> tuple[Level, str]:
     causes, steps = timeline.causes, timeline.standing
     since = timeline.since(steps[0].row)
     if likely := [cause for cause in timeline.lasting if cause.p >= LIKELY]:
-        named = [cause.unknown for cause in likely]
-        rows = (s.row for s in steps for c in s.causes if c.unknown in named and c.p >= LIKELY)
+        # Damage leads, and the causes of one date are not given another's.
+        first = min(likely, key=lambda cause: not causes.is_damage[cause.unknown])
+        found = ([c.unknown for c in step.causes if c.p >= LIKELY] for step in steps)
+        step, named = next(
+            pair for pair in zip(steps, found, strict=True) if first.unknown in pair[1]
+        )
         what = "loss of stiffness" if causes.is_zone[named].all() else "change"
         level = Level.LIKELY if causes.is_damage[named].any() else Level.CHANGED
-        return (
-            level,
-            f"A lasting {what} shows in {causes.names(named)}, {timeline.since(next(rows))}",
-        )
+        return level, f"A lasting {what} shows in {causes.names(named)}, {timeline.since(step.row)}"
     if all(step.p_unexplained > 0.5 for step in steps):
         return (
             Level.UNEXPLAINED,

@@ -93,11 +93,14 @@ class Address:
 
     def _unreached(self, records: list[logging.LogRecord]) -> str | None:
         """Why some of the URL's recipients would hear nothing."""
-        if any(record.getMessage().startswith("Dropped invalid") for record in records):
+        query = {key.lower(): value for key, value in parse_qsl(self.url.partition("?")[2])}
+        is_smtp = self.url.lower().startswith("mailto")
+        listed = ",".join(query.get(key, "") for key in ("to", "cc", "bcc")) * is_smtp
+        is_dropped = any(record.getMessage().startswith("Dropped invalid") for record in records)
+        if is_dropped or any("@" not in each for each in re.findall(r"[^,;\s][^,;]*", listed)):
             return "a recipient in the URL is not valid, so only the others were sent it"
-        keys = {key.lower().lstrip("+-:") for key, _ in parse_qsl(self.url.partition("?")[2])}
-        is_smtp = self.url.lower().startswith("mailto") and "to" not in keys
-        if is_smtp and keys - _MAIL_KEYS - set(self._service.template_args):
+        unknown = {key for key in query if key[0] not in "+-:"} - _MAIL_KEYS
+        if is_smtp and "to" not in query and unknown - set(self._service.template_args):
             return "the URL has an unknown key and no `to`, so only the sender was sent it"
         return None
 

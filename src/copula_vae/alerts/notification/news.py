@@ -55,7 +55,8 @@ def news(state: BridgeState, told: Told) -> tuple[Told, bool]:
 
 def _causes(state: BridgeState) -> tuple[str, ...]:
     if state.status == Alert.ATTENTION:
-        return tuple(kind for kind in state.doubts if kind not in ("sensor", *SILENCES))
+        kinds = state.doubts or ["sensor" if state.faulty_sensors else "untrusted"]
+        return tuple(kind for kind in kinds if kind not in ("sensor", *SILENCES))
     shared = sum(finding.p for finding in state.findings if finding.call == "shared")
     calls = ("likely", "shared") if shared >= SHARED else ("likely",)
     firm = [finding for finding in state.findings if finding.call in calls]

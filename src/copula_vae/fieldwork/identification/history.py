@@ -1,7 +1,9 @@
 """The rows of modes.csv: today's surveys, after those that earlier runs left there."""
 
 import csv
+import re
 from collections.abc import Iterator
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -24,18 +26,15 @@ def write_modes(found: Identification, path: Path) -> None:
     """New surveys go last, in time order. One that is identified again keeps its place."""
     new = {label: list(_rows(found, label)) for label in _in_time_order(found)}
     old, headings = _read(path)
+    old = {label: rows for label, rows in old.items() if _has_modes(rows)}
+    new = _without_idle_blanks(new, old)
     readings = {_identity(rows) for rows in new.values()} - {None}
     table: dict[str, Rows] = {}
     for label, rows in old.items():
         time, today = rows[0].get("timestamp"), new.get(label)
-        is_same = today and (not time or str(today[0].get("timestamp")) == time)
-        if (
-            today
-            and (is_same or not _has_modes(rows))
-            and (_has_modes(today) or not _has_modes(rows))
-        ):
+        if today and _has_modes(today) and (not time or str(today[0].get("timestamp")) == time):
             table[label] = new.pop(label)
-        elif _has_modes(rows) and _identity(rows) not in readings:
+        elif _identity(rows) not in readings:
             # A logger may use one name again, so the earlier survey takes its time as well.
             name = f"{label} ({time or 'earlier'})" if today else label
             table[name] = [row | {"measurement": name} for row in rows]
@@ -50,6 +49,21 @@ def write_modes(found: Identification, path: Path) -> None:
     filled = (name for row in every for name, cell in row.items() if cell not in (None, ""))
     header = list(dict.fromkeys([*FIRST, *found.sensors, *ESTIMATES, *filled]))
     write_csv(path, header, ([row.get(name) for name in header] for row in every))
+
+
+def _without_idle_blanks(new: dict[str, Rows], old: dict[str, Rows]) -> dict[str, Rows]:
+    """A record with no modes has a row only while it is the latest, so that it is not overlooked.
+
+    One with no time must be named like a survey, or it may be any stray file.
+    """
+    good = {label: rows for label, rows in new.items() if _has_modes(rows)}
+    forms = {re.sub(r"\d+", "0", label) for label in (*good, *old)}
+    latest = list(takewhile(lambda label: label not in good, reversed(new)))
+    return good | {
+        label: new[label]
+        for label in reversed(latest)
+        if new[label][0].get("timestamp") or re.sub(r"\d+", "0", label) in forms
+    }
 
 
 def _read(path: Path) -> tuple[dict[str, Rows], list[str]]:
@@ -89,7 +103,7 @@ def _in_time_order(found: Identification) -> list[str]:
 
 
 def _rows(found: Identification, label: str) -> Iterator[dict[str, object]]:
-    """A record that gave none of the model's modes has rows too, so that it is not overlooked."""
+    """Modes that match none of the model's are numbered after those, for a diagnosis to judge."""
     survey = found.by_label.get(label)
     shared = {"measurement": label, **(_conditions(survey) if survey else {})}
     shared["warning"] = found.rejected.get(label) or (survey.warning if survey else "")

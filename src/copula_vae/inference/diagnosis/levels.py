@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from copula_vae.arrays import Array, Indices
+from copula_vae.arrays import Array, Indices, Mask
 from copula_vae.inference.diagnosis.preparation import Prepared
 from copula_vae.inference.diagnosis.residuals import Residuals
 from copula_vae.inference.monitoring import noise, shifts
@@ -56,17 +56,31 @@ class Levels:
         return self.residuals.order.argsort()
 
     @cached_property
+    def _own_errors(self) -> list[list[noise.Component]]:
+        return [
+            [part._replace(weights=part.weights * ~_is_shared(part)) for part in each.errors]
+            for each in self._series
+        ]
+
+    @cached_property
     def zero(self) -> Level:
-        """The baseline's own. Its error is among those of every other level."""
-        shapes = [each.values.shape[1:] for each in self._series]
-        return Level([np.zeros(s) for s in shapes], [np.zeros((*s, s[-1])) for s in shapes])
+        """The baseline's own, with the errors that all surveys share, which cancel among them."""
+        means = [np.zeros(each.values.shape[1:]) for each in self._series]
+        parts = (
+            [
+                (part.weights[0, _is_shared(part)] ** 2).sum() * part.covariance
+                for part in each.errors
+            ]
+            for each in self._series
+        )
+        return Level(means, [np.sum(each, axis=0) for each in parts])
 
     def of(self, rows: Sequence[int] | Indices) -> Level:
         """Lone wild readings are left out, and errors that last are taken to last throughout."""
         at, means, covariances = self._ranks[list(rows)], [], []
-        for channels in self._series:
+        for channels, own in zip(self._series, self._own_errors, strict=True):
             values = channels.values[at]
-            errors = [part._replace(weights=part.weights[at]) for part in channels.errors]
+            errors = [part._replace(weights=part.weights[at]) for part in own]
             white = noise.survey_covariance([part for part in errors if not part.memory]).mean(0)
             misses = np.abs(values - noise.median(values))
             is_wild = (misses > noise.OUTLYING * np.sqrt(white.diagonal(0, -2, -1))) & (len(at) > 2)
@@ -118,6 +132,12 @@ def share_of(shift: Level, whole: Level) -> tuple[float, float]:
     )
     size = max(size, 1e-12)
     return 1 + miss / size, size**-0.5
+
+
+def _is_shared(error: noise.Component) -> Mask:
+    """Which of its weights (any,) are the same for every survey, for ever."""
+    is_constant = (error.weights == error.weights[0]).all(0) & (len(error.weights) > 2)
+    return np.asarray(is_constant & np.isinf(error.memory))
 
 
 def _scores(shift: Level) -> list[shifts.Score]:

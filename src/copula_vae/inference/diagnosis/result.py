@@ -1,18 +1,23 @@
 """The result of diagnosing measurements."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from copula_vae.arrays import Array, Mask
-from copula_vae.inference.diagnosis.as_built import Difference
-from copula_vae.inference.diagnosis.levels import Levels
 from copula_vae.inference.diagnosis.monitored import Monitoring
 from copula_vae.inference.quality.vetting import Vetted
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.unknowns.unknown import Unknown
+
+if TYPE_CHECKING:  # they import Numba, which is slow
+    from copula_vae.inference.diagnosis.as_built import Difference
+    from copula_vae.inference.diagnosis.levels import Levels
 
 
 class Status(StrEnum):

@@ -41,7 +41,7 @@ def stuck(values: Array, baseline: Array) -> Mask:
 
 def fingerprints(surveys: Measurements) -> list[bytes]:
     """Each survey's readings. They are equal for two copies of one survey."""
-    values = np.c_[surveys.frequencies, surveys.shapes.reshape(len(surveys), -1)]
+    values = np.hstack([surveys.frequencies, *surveys.shapes.swapaxes(0, 1)])
     return [row[~np.isnan(row)].tobytes() for row in values]
 
 

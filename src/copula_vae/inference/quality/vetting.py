@@ -74,7 +74,7 @@ def _without_copies(surveys: Measurements) -> Measurements:
     keys = list(
         zip(inputs.fingerprints(surveys), (time or name for time, name in pairs), strict=True)
     )
-    kept = sorted({key: row for row, key in enumerate(keys)}.values())
+    kept = list({key: row for row, key in reversed(list(enumerate(keys)))}.values())
     return _only(surveys, np.isin(np.arange(len(keys)), kept), "are copies, and count once")
 
 
@@ -110,6 +110,7 @@ def _placed(
 
     times = np.where(clock.misdated(stated, baseline), NO_TIME, stated)
     order, is_set_back = clock.arrival(times)
+    is_set_back &= len(surveys.sources) < 2  # files may be named in any order
     followed = clock.successors(times, order)
     is_open = (np.isnat(times) & (followed == 0)) | is_set_back
     in_turn = np.arange(len(times)) if order is None else order
