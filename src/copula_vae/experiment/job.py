@@ -119,17 +119,15 @@ def _evaluate(
     """`setting_up` is the seconds that came before the training."""
     began, site = time.perf_counter(), training.data.site
     test = held_out_scenarios(settings.bridge, settings["seed"], settings["data.test"], site)
-    target = site.target(test.observation) if site else None
     evaluation = evaluate(
         model,
-        target.observation if target else test.observation,
+        test.observation,
         test.z,
-        refine=settings["evaluation.refine"],
+        refine=settings["evaluation.refine"] and not site,  # a site is compared below
         seed=settings["seed"],
         solver=settings["solver"],
         # A barely trained network is a poor proposal, and each of its cases is slow to refine.
         max_refined=settings.total_steps,
-        target=target,
     )
     last = training.history.rows[-1]
     metrics = evaluation.metrics | {
@@ -142,8 +140,8 @@ def _evaluate(
     if site and settings["evaluation.refine"]:
         metrics |= compare_with_sampling(
             model.encoder,
-            lambda rows: site.target(test.observation.select(rows)),
-            min(len(test.z), settings.total_steps),
+            site,
+            test.observation.select(slice(settings.total_steps)),
             setting_up + training.history.seconds + time.perf_counter() - began,
             settings["seed"],
         )

@@ -1,52 +1,48 @@
-"""Simulated surveys of a bridge as built, with the noise, gaps and model error of its own."""
+"""Simulated surveys of a bridge, with its noise and gaps and the model's error of a diagnosis."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-from copula_vae.inference.diagnosis.as_built import AsBuilt
+from copula_vae.arrays import Array, Mask
+from copula_vae.formats.arrays.given import from_arrays
+from copula_vae.inference.averaging.likelihood import DISCREPANCY, draw_sizes
 from copula_vae.inference.diagnosis.cases import Cases
-from copula_vae.inference.diagnosis.change_test import UsualScatter
 from copula_vae.inference.diagnosis.gains import healthy_shapes
-from copula_vae.inference.diagnosis.model_error import MODEL_ERROR, effect_errors, shares_in_error
+from copula_vae.inference.diagnosis.inference import Inference
+from copula_vae.inference.diagnosis.pipeline import inference_of
 from copula_vae.inference.diagnosis.preparation import prepare
-from copula_vae.inference.diagnosis.targets import Targets
-from copula_vae.inference.sampling.target import Target
 from copula_vae.physics.bridge import Bridge
+from copula_vae.physics.causes.table import Table, effects_of
 from copula_vae.physics.observation.close_modes import near_spares
 from copula_vae.physics.observation.departures import Departures
 from copula_vae.physics.observation.measurements import Measurements
-from copula_vae.physics.observation.noise import NoiseModel, Observation, lose_values
+from copula_vae.physics.observation.noise import NoiseModel, Observation, lose_values, noise_peaks
 from copula_vae.physics.solvers.solver import Modes
+from copula_vae.vae.encoder import Encoder
+from copula_vae.vae.prior_scores import PriorScores
 
-# A diagnosis sizes the model's error from a rough explanation. Given the true size, the network
-# would read the answer from it, so each case's and each mode's is off by these log sds.
-CASE_SPREAD, MODE_SPREAD = 0.25, 0.25
-# It finds nothing in most cases whose effect has a χ² under SMALL, whatever is true. In the
-# others, it finds at least an effect of about LEAST_EFFECT noise sds, in frequencies and readings.
-UNSEEN, SMALL, LEAST_EFFECT = 0.7, 35.0, (1.2, 0.2)
 # Later surveys may be rougher than the baseline's. These shares of cases prepare for that.
 MORE_GAPS, MORE_NOISE = 0.25, 0.15
 MOST_NOISE = 3.0  # times the baseline's, as in weather that it never saw
-TURN = 0.4  # radians: how far a survey's last mode may turn towards an unmeasured neighbour
 
 
 class SiteModes(NamedTuple):
     frequencies: Tensor  # (..., modes)
     shapes: Tensor  # (..., modes, sensors)
-    model_error: Tensor  # (..., 2, modes): the variances that it adds to both noises
+    model_error: Tensor  # (..., 2, modes): the variances of its white part, in both noises
 
 
 class Site:
-    """What a `baseline` shows of the bridge `drawn`."""
+    """The bridge `drawn` as its `baseline` shows it, or with none as it may have been built."""
 
-    def __init__(self, drawn: Bridge, baseline: Measurements) -> None:
-        prepared = prepare(drawn, baseline, baseline, pool=False)
-        assert prepared.baseline is not None
-        self.bridge, self.healthy = prepared.bridge, prepared.cases
-        self.as_built: AsBuilt | None = prepared.baseline.as_built
+    def __init__(self, drawn: Bridge, baseline: Measurements | None) -> None:
+        perfect = from_arrays(*(part.numpy() for part in drawn.healthy_modes()), drawn)
+        self._prepared = prepared = prepare(drawn, baseline or perfect, baseline, pool=False)
+        self.bridge, self.healthy = prepared.bridge if baseline else drawn, prepared.cases
         self.correlation = self.healthy.correlation.mean(0)
         self.spares = near_spares(self.bridge) if self.bridge.sensors else 0
         self.shapes = (
@@ -54,52 +50,81 @@ class Site:
         )
         self._departures = Departures(self.bridge, self.spares)
         self._departures.refer_to(self.bridge, self.shapes)
-        wide = self.bridge.with_spare_modes(self.spares)
-        self._decoder = wide.coarse_decoder(MODEL_ERROR.share_of_effect)
-        self._targets = Targets(self.healthy.with_spares().bridge, drawn.n_modes, self.as_built)
-        self._beyond_scatter = _beyond_scatter(self.healthy)
+        table = prepared.table
+        self._tabled = _Tabled(table, self.healthy, self._departures) if table else None
 
     def solve(self, states: Tensor) -> SiteModes:
-        """The modes of `states` (count, unknowns). A faulty sensor adds no model error."""
-        faults, gains = self._decoder.on_sensors, self._decoder.gains
-        sound = states.clone()
-        sound[:, faults] = self.bridge.unchanged_state[faults]
-        modes = self._departures.without_spares(self._decoder(sound), TURN)
-        shapes = modes.shapes * (gains(states[:, faults])[:, None] if gains else 1)
-        ones = torch.ones_like(modes.frequencies)
-        effects = self._departures(modes).nan_to_num(0.0) * self.bridge.prior.model_error
-        effects = (effects.flatten(1) @ self._beyond_scatter).reshape(effects.shape)
-        factors = effect_errors(Observation(modes.frequencies, shapes, ones, ones), effects.numpy())
-        return SiteModes(modes.frequencies, shapes, torch.stack(factors, -2) ** 2 - 1)
+        """The modes of `states` (count, unknowns), each change in a form of its own."""
+        if self._tabled is None:
+            wide = self.bridge.with_spare_modes(self.spares).modes_at(states)
+            modes = self._departures.without_spares(wide)
+            return SiteModes(*modes, torch.zeros(len(states), 2, self.bridge.n_modes))
+        changed = PriorScores(self.bridge.joint_prior)(states)[0].numpy()
+        rng = np.random.default_rng(int(torch.randint(2**62, ())))
+        moves, variances = map(torch.from_numpy, self._tabled(states.numpy(), changed, rng))
+        peaks = noise_peaks(self.bridge, self.bridge.healthy_modes().shapes)
+        shapes = (self._departures.shapes + moves[..., 1:]) * peaks
+        return SiteModes(self._departures.frequencies * moves[..., 0].exp(), shapes, variances)
 
-    def target(self, observation: Observation) -> Target:
-        """The exact posteriors of simulated surveys, as a diagnosis would take them."""
+    def inference(self, observation: Observation, encoder: Encoder | None) -> Inference:
+        """What diagnoses these simulated surveys."""
         joined = self._departures.close_modes(observation.frequencies)
         correlation = np.tile(self.correlation, (len(joined), 1, 1))
-        cases = Cases(self.bridge, observation, joined, correlation, has_baseline=True)
-        return self._targets(cases.with_spares())
+        cases = replace(
+            self.healthy, observation=observation, joined=joined, correlation=correlation
+        )
+        return inference_of(replace(self._prepared, cases=cases), self.bridge, encoder)
 
 
-def _beyond_scatter(healthy: Cases) -> Tensor:
-    """Takes effects (..., values) to the part that a diagnosis sizes the model's error by.
+class _Tabled:
+    """Draws from the likelihood of a diagnosis, less the noise. It works in the noise's sds."""
 
-    That is what a sound bridge's scatter could not give, in the fullest of these surveys.
-    """
-    fullest = healthy.select([int(healthy.likelihood().degrees_of_freedom.argmax())])
-    likelihood = UsualScatter(healthy.bridge).allowed_in(fullest.likelihood())
-    shapes = fullest.observation.shape_noise[0, :, None].expand(-1, len(healthy.bridge.sensors))
-    sd = torch.column_stack([torch.from_numpy(likelihood.frequency_noise[0]), shapes]).flatten()
-    return torch.from_numpy(likelihood.whitening(0)) / sd[:, None] * sd
+    def __init__(self, table: Table, healthy: Cases, departures: Departures) -> None:
+        wide = Modes(torch.from_numpy(table.frequencies), torch.from_numpy(table.shapes).double())
+        moves = departures(departures.without_spares(wide)).nan_to_num(0.0).numpy()
+        noise = healthy.bridge.noise
+        self._sd = np.c_[noise.frequency, np.outer(noise.shape, np.ones(moves.shape[-1] - 1))]
+        rows = -(moves / self._sd).reshape(len(moves), -1)  # as misses are, from a perfect survey
+        self.table, self._effects = table, effects_of(table.cells, rows)
+        self._usual = -rows[0]
+        self._slopes = (rows[0] - rows[1 : 1 + len(table.steps)]) / table.steps[:, None]
+        typical = table.weighted(effects_of(table.typical, rows))
+        self._alike = typical * np.sqrt(DISCREPANCY.mix[0] / (typical**2).sum())
+        errors = Cases.perfect(healthy.bridge, healthy.has_baseline).misses()[1][
+            0, :, : len(self._sd)
+        ]
+        self._shared = errors.reshape(len(errors), self._sd.size)
+        if not healthy.has_baseline:  # the states hold only the scatter that a baseline leaves
+            self._shared = np.vstack([self._shared, self._slopes * table.scatter[:, None]])
+
+    def __call__(
+        self, states: Array, changed: Mask, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
+        """The departures (count, modes, 1 + sensors), and the variances of the white error."""
+        table, count = self.table, len(states)
+        moves = (
+            self._usual + ((states - table.unchanged[: states.shape[1]]) * ~changed) @ self._slopes
+        )
+        squares = np.zeros(count)
+        for j in np.intersect1d(table.cells.unknown, np.flatnonzero(changed.any(0))):
+            cells, t = table.draw(j, states[changed[:, j], j], rng)
+            effects = t[:, None] * self._effects[cells]
+            moves[changed[:, j]] += effects
+            squares[changed[:, j]] += (effects**2).sum(1) * table.is_structural[j]
+        sizes = draw_sizes(squares, rng)[:, None]
+        moves += sizes * (rng.standard_normal((count, len(self._alike))) @ self._alike)
+        moves += rng.standard_normal((count, len(self._shared))) @ self._shared
+        white, own = DISCREPANCY.mix[1] / self._sd.size, DISCREPANCY.mix[2] / len(self._sd)
+        variances = np.array([(white + own) * self._sd[:, 0] ** 2, white * self._sd[:, -1] ** 2])
+        return moves.reshape(count, *self._sd.shape) * self._sd, sizes[..., None] ** 2 * variances
 
 
 class SiteNoise(nn.Module):
-    """Each case has the noise and the gaps of one of the baseline's surveys, and model error."""
+    """Each case has the noise and the gaps of one of the baseline's surveys."""
 
     levels: Tensor  # (surveys, 2, modes)
     missing: Tensor  # (surveys, modes, 1 + sensors): NaN or 0
     root: Tensor  # (modes, modes), of the correlation of the frequencies' noise
-    least_error: Tensor  # (2, 1): of both noises, in their variances
-    to_chi_square: Tensor  # (2, 1): an effect's χ² for each such variance of model error
 
     def __init__(self, site: Site) -> None:
         super().__init__()
@@ -109,50 +134,32 @@ class SiteNoise(nn.Module):
         self.register_buffer("levels", torch.stack(healthy[2:], 1))
         self.register_buffer("missing", 0 * values)
         self.register_buffer("root", axes * variances.clamp(min=0).sqrt())
-        sensors = len(site.bridge.sensors)
-        shares = shares_in_error(1)[:, None]
-        self.register_buffer("least_error", torch.tensor((shares * np.c_[[*LEAST_EFFECT]]) ** 2))
-        self.register_buffer("to_chi_square", torch.tensor([[1], [sensors]] / shares**2))
-        self.has_model_error = site.bridge.prior.model_error
 
     def observe(self, modes: SiteModes, gaps: bool = False) -> Observation:
-        """For training: it states the model's error with the noise. `gaps` adds rougher cases."""
-        levels, missing = self._surveys(len(modes.frequencies))
-        chance = levels[:, :1, :1]
+        """As in the field, it carries the model's error but states only the noise.
+
+        `gaps` adds rougher cases.
+        """
+        frequencies, shapes, errors = modes
+        rows = torch.rand(len(frequencies), device=self.levels.device).double() * len(self.levels)
+        levels, missing = self.levels[rows.long()], self.missing[rows.long()]
         if gaps:
+            chance = levels[:, :1, :1]
             is_noisier = torch.rand_like(chance) < MORE_NOISE
             levels = levels * MOST_NOISE ** (is_noisier * torch.rand_like(levels[..., :1]))
             left = lose_values(missing[..., 0], missing[..., 1:])
             more = torch.cat([left.frequencies[..., None], left.shapes], -1)
             missing = torch.where(torch.rand_like(chance) < MORE_GAPS, more, missing)
-        errors = self._as_found(modes.model_error, levels) * self.has_model_error
-        measured = self._measure(modes, levels, errors, missing)
-        return Observation(*measured, *(levels**2 + errors).sqrt().unbind(1))
-
-    def survey(self, modes: SiteModes) -> Observation:
-        """For testing: as in the field, it carries the model's error but does not state it."""
-        levels, missing = self._surveys(len(modes.frequencies))
-        measured = self._measure(modes, levels, modes.model_error, missing)
-        return Observation(*measured, *levels.unbind(1))
-
-    def _as_found(self, errors: Tensor, levels: Tensor) -> Tensor:
-        """The variances (cases, 2, modes) that a rough explanation might give for the true ones."""
-        chi_square = (errors / levels**2 * self.to_chi_square).sum((1, 2), keepdim=True)
-        is_seen = torch.rand_like(chi_square) > UNSEEN / (1 + (chi_square / SMALL) ** 3)
-        off = CASE_SPREAD * torch.randn_like(chi_square) + MODE_SPREAD * torch.randn_like(errors)
-        return is_seen * errors.maximum(self.least_error * levels**2) * (2 * off).exp()
-
-    def _surveys(self, count: int) -> tuple[Tensor, Tensor]:
-        rows = (torch.rand(count, device=self.levels.device).double() * len(self.levels)).long()
-        return self.levels[rows], self.missing[rows]
-
-    def _measure(self, modes: SiteModes, levels: Tensor, errors: Tensor, missing: Tensor) -> Modes:
-        frequencies, shapes, _ = modes
         shared, own = torch.randn_like(levels).unbind(1)
         shifts = levels[:, 0] * (shared @ self.root.T) + errors[:, 0].sqrt() * own
         peaks = self.stated.groups.peak(shapes).maximum(self.stated.floor)
         sd = (levels[:, 1] ** 2 + errors[:, 1]).sqrt()[..., None] * peaks
-        return Modes(
+        return Observation(
             frequencies * (1 + shifts).clamp(min=0.01) + missing[..., 0],
             shapes + sd * torch.randn_like(shapes, dtype=torch.float32) + missing[..., 1:],
+            *levels.unbind(1),
         )
+
+    def survey(self, modes: SiteModes) -> Observation:
+        """For testing: no rougher than the baseline."""
+        return self.observe(modes)

@@ -249,10 +249,6 @@ class Bridge:
         """A module of one's own that does what `modes_at` does."""
         return self._decoders.build(solver)
 
-    def coarse_decoder(self, share_of_effect: float) -> Decoder:
-        """A quicker one for a large structure, within this share of a change's effect."""
-        return self._decoders.coarse(share_of_effect)
-
     @property
     def reduction(self) -> Reduction | None:
         """The small system that is solved in place of a large one, and its measured error."""

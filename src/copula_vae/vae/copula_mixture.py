@@ -47,6 +47,10 @@ class Patterns(NamedTuple):
         everyone = torch.arange(len(self.pairs), device=self.pairs.device)
         return self.log_odds(everyone.expand_as(self.following))
 
+    def chances(self) -> Tensor:
+        """(..., unknowns): that each has changed."""
+        return (self.log_weights.softmax(-1)[..., None] * self.every_log_odds().sigmoid()).sum(-2)
+
     def tilted(self, shifts: Tensor) -> "Patterns":
         """q(s) exp(s · shifts), normalised: as if the prior's log odds had moved by `shifts`."""
         before = self.every_log_odds()
@@ -55,7 +59,7 @@ class Patterns(NamedTuple):
         return self._replace(log_weights=log_weights, following=self.following + shifts)
 
     def log_prob(self, changed: Tensor) -> Tensor:
-        """Of `changed` (..., unknowns). Only a changed unknown can have led."""
+        """Of `changed` (..., unknowns). It sums the components that can give that pattern."""
         leaders = changed.float().topk(min(MOST_LEADERS, len(self.pairs))).indices
         log_odds = self.log_odds(leaders)
         each = (changed[..., None, :] * log_odds - softplus(log_odds)).sum(-1)
@@ -72,6 +76,13 @@ class Gaussian(NamedTuple):
     @property
     def log_det(self) -> Tensor:
         return self.log_scale.sum(-1) + self.stretches.square().sum(-1).log1p().sum(-1)
+
+    def scores(self, noise: Tensor) -> Tensor:
+        """Those that standard normal `noise` (..., unknowns) stands for."""
+        for stretch in reversed(self.stretches.unbind(-2)):
+            along = (stretch * noise).sum(-1, keepdim=True)
+            noise = noise - stretch * along / (1 + stretch.square().sum(-1, keepdim=True))
+        return self.mean + noise * (-self.log_scale).exp()
 
     def log_prob(self, scores: Tensor) -> Tensor:
         noise = (scores - self.mean) * self.log_scale.exp()

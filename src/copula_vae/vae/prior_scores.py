@@ -50,6 +50,14 @@ class PriorScores(nn.Module):
         within = ((states - start) / log_slopes.exp()).clamp(0, STEP)
         return changed, cells.double() * STEP + within - REACH, log_slopes
 
+    def states(self, changed: Tensor, scores: Tensor) -> tuple[Tensor, Tensor]:
+        """The inverse of `forward`: the states (..., unknowns), and their log slopes."""
+        places = ((scores.double() + REACH) / STEP).nan_to_num(0.0).clamp(0, CELLS - 1e-9)
+        rows = 2 * torch.arange(len(self.knots)) + changed
+        log_slopes = self.log_slopes.flatten()[rows * CELLS + places.long()]
+        start = self.knots.flatten()[rows * (CELLS + 1) + places.long()]
+        return start + places.frac() * STEP * log_slopes.exp(), log_slopes
+
     def each_alone(self, usual: Tensor, scores: Tensor, changed: bool) -> Tensor:
         """States (unknowns, count, unknowns): the `usual` one, with each unknown at `scores`."""
         values = self.knots[:, int(changed), ((scores + REACH) / STEP).round().long()]

@@ -7,9 +7,7 @@ import pytest
 import torch
 
 import copula_vae as cv
-from copula_vae.inference.diagnosis.fit_check import FitCheck
-from copula_vae.inference.diagnosis.inference import Posterior
-from copula_vae.inference.diagnosis.status import status_of
+from copula_vae.inference.diagnosis.exact import status_of
 from copula_vae.inference.sampling.target import Draws
 
 HEALTHY = [1.0] * 6

@@ -81,7 +81,7 @@ def test_correlated_noise_reaches_the_likelihood(girder):
     today = Modes(frequencies * frequencies.new_tensor(1 + misses), shapes)
     correlation = 0.7 + 0.3 * np.eye(4)
     own, errors = split_noise(Observation.of(today, bridge).select(None), correlation[None])
-    fit = Likelihood(bridge, own).allowing(errors)(
+    fit = Likelihood(bridge, own).marginalise_errors(errors)(
         Modes(frequencies[None, None], shapes[None, None])
     )
     expected = misses[:3] @ np.linalg.solve(0.005**2 * correlation[:3, :3], misses[:3])

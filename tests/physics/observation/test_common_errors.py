@@ -16,7 +16,7 @@ def test_integrating_them_out_gives_scipys_normal_density(girder):
     modes = bridge.modes(0.9 + 0.1 * torch.rand(1, 12, 6).double())
     errors = np.random.default_rng(0).normal(size=(1, 3, 4, 8))
     plain = Likelihood(bridge, observation)
-    before, after = (each(modes, residuals=True) for each in (plain, plain.allowing(errors)))
+    before, after = (each(modes, residuals=True) for each in (plain, plain.marginalise_errors(errors)))
     flat = errors.reshape(3, -1)
     density = stats.multivariate_normal(cov=np.eye(32) + flat.T @ flat).logpdf
     expected = 2 * (density(np.zeros(32)) - density(before.residuals.reshape(12, -1)))
@@ -33,5 +33,5 @@ def test_sensor_gains_are_allowed_for(girder):
     )
     plain = Likelihood(bridge, observation)
     assert plain(modes).chi_square.mean() > 2 * 28
-    allowed = plain.allowing(gain_errors(bridge, observation, 0.04))
+    allowed = plain.marginalise_errors(gain_errors(bridge, observation, 0.04))
     assert allowed(modes).chi_square.mean() == pytest.approx(28, rel=0.04)

@@ -1,7 +1,7 @@
 """Everything that may have changed, zones and others alike: its figures, its name and its place."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +16,7 @@ from copula_vae.physics.unknowns.kinds import wording_of
 LONGEST_LIST = 80  # characters of zones' names; more zones than fit are counted
 _OUR_NAMES = re.compile(
     r"(zone|support|bearing) \d+(, girder \d+)?|girder \d+, .+|modulus"
+    r"|(restraint at|position of sensor|tension in) .+|sliding of the bearings"
     r"|weight( of span \d+| of the edge by girder \d+| at .+ m)?"
 )
 
@@ -40,8 +41,10 @@ class Causes:
         self.usual = np.array([unknown.effect.unchanged for unknown in self.unknowns])
         self.least, self.most = np.array([unknown.unchanged for unknown in self.unknowns]).T
         self.least[: self.n_zones] = diagnosis.threshold
-        self.least[self.least <= [unknown.prior.lower for unknown in self.unknowns]] = -np.inf
-        self.most[self.most >= [unknown.prior.upper for unknown in self.unknowns]] = np.inf
+        self.most[: self.n_zones] = np.inf  # a zone that is stiffer is not damaged
+        self._priors = [unknown.whole_prior for unknown in self.unknowns]
+        self.least[self.least <= [prior.lower for prior in self._priors]] = -np.inf
+        self.most[self.most >= [prior.upper for prior in self._priors]] = np.inf
         self.wordings = [wording_of(unknown) for unknown in self.unknowns]
         concerns = np.array([wording.concern for wording in self.wordings])
         self.is_damage, self.is_of_the_whole = concerns == "damage", concerns == "whole"
@@ -49,6 +52,11 @@ class Causes:
         self.is_widespread = self.is_of_the_whole & [each.unit == "%" for each in self.wordings]
         self.is_sensor = concerns == "monitoring"
         self.is_zone = np.arange(len(self)) < self.n_zones
+        # With no baseline, a weak zone may have been built so. With no frequency either, it may
+        # be as drawn, and the rest stiffer.
+        self.is_against_drawings = diagnosis.bridge.prior.model_error and not diagnosis.has_baseline
+        has_frequency = np.isfinite(diagnosis.measured_frequencies).any()
+        self.weaker = "weaker than drawn" if has_frequency else "weaker than the rest"
         self._parts = {part.name: part for part in diagnosis.bridge.structure.parts}
 
     def __len__(self) -> int:
@@ -58,7 +66,7 @@ class Causes:
     def prior(self) -> Array:
         """Each one's probability of a change before anything is measured."""
         ranges = torch.from_numpy(np.c_[self.least, self.most].clip(-1e300, 1e300))
-        below = (u.prior.cdf(ends) for u, ends in zip(self.unknowns, ranges, strict=True))
+        below = (prior.cdf(ends) for prior, ends in zip(self._priors, ranges, strict=True))
         return np.array([1 - float(high - low) for low, high in below])
 
     @cached_property
@@ -92,10 +100,10 @@ class Causes:
 
     def window(self, cause: int, lowest: float, highest: float) -> tuple[float, float]:
         """The range for an axis that shows these values and the edge of what is unchanged."""
-        unknown, usual = self.unknowns[cause], self.usual[cause]
+        prior, usual = self._priors[cause], self.usual[cause]
         edges = [edge for edge in (self.least[cause], self.most[cause]) if np.isfinite(edge)]
         shown = [lowest, highest, usual, *(usual + 3 * (edge - usual) for edge in edges)]
-        lower, upper = unknown.prior.lower, unknown.prior.upper
+        lower, upper = prior.lower, prior.upper
         margin = 0.03 * (upper - lower)
         return max(min(shown) - margin, lower), min(max(shown) + margin, upper)
 
@@ -125,7 +133,7 @@ class Causes:
             name=name,
             subject=self.subject(cause),
             title=self.title(cause),
-            part=(unknown.parts or unknown.sensors)[0],
+            part=(*unknown.parts, *unknown.sensors, name)[0],
             side="higher" if value > usual else "lower",
             way=self.way(cause, value),
         )
@@ -152,7 +160,7 @@ class Causes:
 
     def _is_ours(self, cause: int) -> bool:
         name = self.unknowns[cause].name
-        return bool(_OUR_NAMES.fullmatch(name)) or self.kinds[cause] == "material"
+        return bool(_OUR_NAMES.fullmatch(name)) or self.kinds[cause] in ("material", "unexplained")
 
     def title(self, cause: int) -> str:
         """As it stands alone."""
@@ -179,6 +187,23 @@ class Causes:
         if part is None or part.start is None or part.end is None:
             return words.metres(unknown.x), words.metres(unknown.x)
         return words.metres(part.start), words.metres(part.end)
+
+    def shared_place(self, causes: Sequence[int]) -> str:
+        """'at 20 m' or 'at 0 m on girder 3', where all of these touch one point; or nothing."""
+        found = [self._parts.get(next(iter(self.unknowns[c].parts), "")) for c in causes]
+        parts = [part for part in found if part and part.start is not None]
+        lines = {part.y for part in parts} - {None}
+        start = max((part.start or 0.0 for part in parts), default=0.0)
+        end = min((part.end or 0.0 for part in parts), default=np.inf)
+        if len(parts) < len(found) or len(lines) > 1 or not np.isclose(start, end):
+            return ""
+        girders = sorted({zone.y for zone in self.diagnosis.bridge.zones if zone.y is not None})
+        girder = [f" on girder {girders.index(y) + 1}" for y in girders if y in lines]
+        return f"at {words.metres(start)} m{''.join(girder)}"
+
+    def stiffer(self, row: int, least: float) -> list[int]:
+        """The zones that are stiffer, with at least this probability."""
+        return list(np.flatnonzero(self.diagnosis.p_stiffer[row] >= least).tolist())
 
     def place(self, cause: int) -> str:
         """'10–15 m', 'at 20 m', 'whole bridge', or nothing."""

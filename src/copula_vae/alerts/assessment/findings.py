@@ -6,7 +6,14 @@ from enum import IntEnum
 import numpy as np
 
 from copula_vae.alerts.assessment import words
-from copula_vae.alerts.assessment.calls import POSSIBLE, UNLIKELY, Calls, is_likely, make_calls
+from copula_vae.alerts.assessment.calls import (
+    LIKELY,
+    POSSIBLE,
+    UNLIKELY,
+    Calls,
+    is_likely,
+    make_calls,
+)
 from copula_vae.alerts.assessment.causes import Causes
 from copula_vae.alerts.assessment.headlines import likely_headline, possible_headline
 from copula_vae.alerts.assessment.sentences import explain
@@ -48,6 +55,8 @@ def examine(causes: Causes, row: int) -> Finding:
     calls = make_calls(causes, row)
     sentences = tuple(explain(causes, calls))
     level, headline = _gravity(causes, calls)
+    if level < Level.CHANGED and (stiffer := causes.stiffer(row, LIKELY)):
+        level, headline = Level.CHANGED, f"The bridge is stiffer in {causes.names(stiffer)}"
     if level < Level.CHANGED and has_changed(causes, row):
         chance = words.chance(causes.diagnosis.p_changed[row])
         sentences = (f"The probability that something has changed is {chance}.", *sentences)
@@ -69,6 +78,7 @@ def _gravity(causes: Causes, calls: Calls) -> tuple[Level, str]:
         if all(causes.is_sensor[group].any() for group in suspects):
             return _of_sensors(causes, [cause for group in suspects for cause in group], calls)
         is_damage = any(causes.is_damage[group].all() for group in suspects)
+        is_damage &= not causes.is_against_drawings
         headline = likely_headline(causes, likely, calls.groups, calls.row)
         return Level.LIKELY if is_damage else Level.CHANGED, headline
     if possible := calls.called("possible", "departs", "borderline"):

@@ -25,12 +25,14 @@ def likely_headline(
     """With sizes from `row`, or with none if the causes are of several measurements."""
     zones, clauses = [cause for cause in likely if causes.is_zone[cause]], []
     damage = [group for group in groups if causes.is_damage[list(group)].all()]
-    places = [causes.names(zones)] * bool(zones) + [causes.names(g, "or") for g in damage]
-    if places:
-        clauses.append(f"damage is likely in {', and in '.join(places)}")
+    places = [f"in {causes.names(zones)}"] * bool(zones) + [_either(causes, g) for g in damage]
+    if places and not causes.is_against_drawings:
+        clauses.append(f"damage is likely {', and '.join(places)}")
+    elif places:  # it may have been built so
+        clauses.append(f"the bridge is {causes.weaker} {', and '.join(places)}")
     if zones and row is not None and (left := causes.q50[row, zones].min()) < SEVERE:
         clauses[0] += f", and severe: {'up to' if zones[1:] else 'about'} {1 - left:.0%}"
-        clauses[0] += " of the stiffness is lost"
+        clauses[0] += f" of the stiffness is {'lacking' if causes.is_against_drawings else 'lost'}"
     alike: dict[str, list[int]] = {}
     for cause in likely:
         if causes.is_damage[cause] and cause not in zones:
@@ -49,6 +51,8 @@ def likely_headline(
 
 def possible_headline(causes: Causes, possible: Sequence[int]) -> str:
     what = "Damage" if causes.is_damage[list(possible)].all() else "A change"
+    if causes.is_against_drawings and causes.is_zone[list(possible)].all():
+        return f"The bridge may be {causes.weaker} in {causes.names(possible)}"
     return f"{what} is possible in {causes.names(possible)}"
 
 
@@ -56,6 +60,8 @@ def label(causes: Causes, cause: int, call: str) -> str:
     """A call, as a table words it."""
     if call == "sound" and not (causes.is_zone[cause] or causes.diagnosis.has_baseline):
         return "May be as built"
+    if causes.is_zone[cause] and causes.is_against_drawings and call in ("likely", "possible"):
+        return words.capital("may be " * (call == "possible") + causes.weaker)
     noun = causes.wordings[cause].noun
     return _LABELS[call].format(noun=noun, lack="damage" if causes.is_zone[cause] else "change")
 
@@ -74,6 +80,11 @@ def marks(causes: Causes, calls: Calls) -> dict[str, str]:
 def is_now(causes: Causes, cause: int, row: int) -> str:
     """'the whole bridge is about 5% softer', if it has changed."""
     return causes.phrase(causes.wordings[cause].headline, cause, causes.if_changed(row, cause))
+
+
+def _either(causes: Causes, group: Sequence[int]) -> str:
+    """Rivals that share a place, such as a girder's end and its bearing, name it first."""
+    return f"{causes.shared_place(group)}, in {causes.names(group, 'or')}".removeprefix(", ")
 
 
 def _changed(causes: Causes, group: Sequence[int], row: int | None) -> str:

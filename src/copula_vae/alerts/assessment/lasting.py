@@ -23,8 +23,10 @@ def leading(timeline: Timeline) -> tuple[Level, str]:
         step, named = next(
             pair for pair in zip(steps, found, strict=True) if first.unknown in pair[1]
         )
-        what = "loss of stiffness" if causes.is_zone[named].all() else "change"
-        level = Level.LIKELY if causes.is_damage[named].any() else Level.CHANGED
+        is_gain = causes.is_zone[named] & [cause.q50 > 1 for cause in likely]
+        way = "gain in" if is_gain.all() else "loss of"
+        what = f"{way} stiffness" if causes.is_zone[named].all() else "change"
+        level = Level.LIKELY if (causes.is_damage[named] & ~is_gain).any() else Level.CHANGED
         return level, f"A lasting {what} shows in {causes.names(named)}, {timeline.since(step.row)}"
     if all(step.p_unexplained > 0.5 for step in steps):
         return (

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from copula_vae.alerts.assessment import words
-from copula_vae.alerts.assessment.calls import UNLIKELY, Calls, share_of
+from copula_vae.alerts.assessment.calls import LIKELY, UNLIKELY, Calls, share_of
 from copula_vae.alerts.assessment.causes import Causes
 from copula_vae.alerts.assessment.headlines import is_now
 
@@ -14,6 +14,11 @@ NOTABLE = 0.1  # a difference from the file that is worth a sentence
 _NO_ALL_CLEAR = (
     "A change of the whole is no all-clear: temperature, frost or new surfacing can cause it, but "
     "so can widespread cracking or a pier that has settled. Find out which."
+)
+_STIFFER = "{subject} is about {change} stiffer (plausibly {least} to {most})."
+_WEAKER = (
+    "{subject} is about {change} weaker than drawn (plausibly {least} to {most}). It may have been "
+    "built so, or damaged since: only a baseline or an inspection can tell."
 )
 _REVERSED = "{subject} reads with the wrong sign, as if it were mounted or wired in reverse."
 
@@ -25,6 +30,9 @@ def explain(causes: Causes, calls: Calls) -> Iterator[str]:
         yield _likely(causes, row, cause)
     if rest := likely[MOST_SINGLE:]:
         yield f"A change is also likely in {causes.names(rest)}."
+    for zone in causes.stiffer(row, LIKELY)[:MOST_SINGLE]:
+        ends = causes.q025[row, zone], causes.q975[row, zone]
+        yield words.capital(causes.phrase(_STIFFER, zone, causes.q50[row, zone], ends))
     for group in calls.groups:
         yield f"{_shared(causes, row, group)} {_checks(causes, group)}".rstrip()
     if causes.is_widespread[calls.called("likely", "shared")].any():
@@ -33,7 +41,7 @@ def explain(causes: Causes, calls: Calls) -> Iterator[str]:
     yield from _doubts(causes, calls)
     yield from _reassurances(causes, calls)
     if causes.diagnosis.method[row] == "network":
-        yield "These figures are the network's quick estimate, not refined against the physics."
+        yield "These figures are a quick estimate, led by the network and not refined."
 
 
 def as_built(causes: Causes) -> list[str]:
@@ -59,9 +67,12 @@ def _likely(causes: Causes, row: int, cause: int) -> str:
         return f"{words.capital(causes.name(cause))} {swapped}. {wording.advice}"
     if not is_zone:  # its range would else reach to "unchanged", which is a peak of its own
         low, middle, high = (causes.if_changed(row, cause, q) for q in (0.025, 0.5, 0.975))
-    template = _REVERSED if causes.is_sensor[cause] and high < 0 else wording.found
+    is_reversed = causes.is_sensor[cause] and causes.is_share(cause) and high < 0
+    is_against_drawings = is_zone and causes.is_against_drawings
+    template = _REVERSED if is_reversed else _WEAKER if is_against_drawings else wording.found
+    template = template.replace("weaker than drawn", causes.weaker)
     found = words.capital(causes.phrase(template, cause, middle, (low, high)))
-    what = "damage" if is_zone else "a change"
+    what = "that weakness" if is_against_drawings else "damage" if is_zone else "a change"
     found += f" The probability of {what} is {words.chance(causes.p[row, cause])}."
     if causes.diagnosis.at_bound[row, cause]:
         found += " That reaches the largest change that the model allows, so it may be worse."
@@ -79,12 +90,13 @@ def _shared(causes: Causes, row: int, group: Sequence[int]) -> str:
             f"Either {', or '.join(options)}. These look alike in the modes, so they share the "
             f"probability, which is {either} in all."
         )
-    state = "is probably damaged" if causes.is_zone[members].all() else "has probably changed"
-    names = words.listing([causes.name(cause) for cause in group])
+    weak = causes.weaker if causes.is_against_drawings else "damaged"
+    state = f"is probably {weak}" if causes.is_zone[members].all() else "has probably changed"
+    names, place = words.listing(list(map(causes.name, group))), causes.shared_place(group)
     return (
         f"At least one of {names} {state} (probability {either}), but these data cannot tell "
         f"which: they share the probability, at {words.listing(shares)}. Inspect "
-        f"{'both' if len(group) == 2 else 'them all'}."
+        f"{'both' if len(group) == 2 else 'them all'}{f', {place}' * bool(place)}."
     )
 
 
@@ -117,7 +129,8 @@ def _doubts(causes: Causes, calls: Calls) -> Iterator[str]:
         return f"probability {'up to ' * (len(chosen) > 1)}{words.chance(p[chosen].max())}"
 
     if possible := calls.called("possible"):
-        what = "damage" if causes.is_zone[possible].all() else "a change"
+        what = "a weakness" if causes.is_against_drawings else "damage"
+        what = what if causes.is_zone[possible].all() else "a change"
         names = causes.names(possible)
         yield f"The data point to {what} in {names}, but not firmly ({chance(possible)})."
     if borderline := calls.called("borderline"):

@@ -54,7 +54,7 @@ def _needs_adapting(encoder: Encoder, target: Target, rng: np.random.Generator) 
     if len(priors) > MOST_UNKNOWNS or any(len(prior.components) > 1 for prior in priors):
         return False
     cases = range(min(len(target), PILOT_CASES))
-    pilots = proposal_of(encoder, target, cases, DEFAULTS.importance, rng)(list(cases), FIT_DRAWS)
+    pilots = proposal_of(encoder, target, DEFAULTS.importance, rng)(list(cases), FIT_DRAWS)
     return bool(np.median([pool([pilot]).ess for pilot in pilots]) < GOOD_NETWORK * FIT_DRAWS)
 
 
@@ -100,7 +100,7 @@ def _adaptive_importance_sampling(
 ) -> attempts.Found:
     """Importance samples of the cases for which a fitted t is a good proposal."""
     target, cases, settings, rng = batch.target, list(batch.cases), batch.settings, batch.rng
-    pilots = proposal_of(encoder, target, batch.cases, settings.importance, rng)(cases, FIT_DRAWS)
+    pilots = proposal_of(encoder, target, settings.importance, rng)(cases, FIT_DRAWS)
     student, found = _Student.fitted(pilots), {}
 
     def proposal(some: list[int], count: int) -> list[Round]:

@@ -12,7 +12,6 @@ import torch
 from torch import Tensor
 
 from copula_vae.arrays import Array
-from copula_vae.inference.diagnosis.gains import gain_errors
 from copula_vae.inference.diagnosis.model_error import MODEL_ERROR, drawing_errors, spread_of
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.observation.likelihood import Likelihood, with_spares
@@ -32,17 +31,15 @@ class Difference(NamedTuple):
 
 @dataclass(frozen=True)
 class FitSettings:
-    tail_freedom: float = 4  # of the Student's t that stands for each prior: drawings can be wrong
+    # Of the Student's t that stands for each prior, since drawings can be wrong, and for the misfit
+    # of each frequency and each shape, which must not wrench the model where it cannot follow.
+    freedom: float = 6
+    least_noise: tuple[float, float] = (0.015, 0.015)  # the scales of those two misfits
     step: float = 0.02  # of a prior's sd, for finite differences
-    gain: float = 0.06  # of a sensor: wide, since any gain is cancelled afterwards
-    # What the model cannot follow must not wrench it out of shape. So each shape starts with this
-    # much noise, and in each round keeps as much as is still missed.
-    first_shape_noise: float = 0.06
-    rounds: int = 3
-    least_frequency_noise: float = 0.005
     # A section's area over its shear area is 1.2 for a rectangle, and 3 to 8 for a box or a tee.
-    shear_factors: tuple[float, ...] = (1.5, 3.0, 5.0, 8.0, 12.0)
-    shear_gain: float = 1.0  # in log posterior, that each must bring over the one before
+    # A box that distorts seems to have more.
+    shear_factors: tuple[float, ...] = (2.5, 5.0, 8.0, 13.0)
+    shear_gain: float = 0.5  # in log posterior, that each must bring over a smaller one
     clear_sds: float = 2.0  # a difference is reported past so many sds,
     clear_size: float = 0.03  # and past this size
 
@@ -54,7 +51,6 @@ FIT = FitSettings()
 class AsBuilt:
     drawn: Bridge  # with any shear that was found
     values: Tensor  # (unknowns,): against the drawings
-    alternatives: Tensor  # (count, unknowns): pairs, one sd either way along each principal axis
     differences: tuple[Difference, ...]
     shear_factor: float = 0.0
 
@@ -74,22 +70,17 @@ class _Optimum(NamedTuple):
 
 def fit_as_built(bridge: Bridge, mean: Observation, joined: Tensor) -> AsBuilt:
     """The most probable healthy bridge, given the `mean` (1, ...) of its surveys."""
-    problem, shear = _Problem(bridge, joined), 0.0
-    least = mean.frequency_noise.clamp(min=FIT.least_frequency_noise), mean.shape_noise
-    mean = Observation(*mean[:2], least[0], least[1].clamp(min=FIT.first_shape_noise))
-    best = problem.solve(mean, np.zeros(len(problem.columns)))
-    for round_ in range(1, FIT.rounds):
-        missed = problem.shape_misfit(mean, best.x)
-        mean = mean._replace(shape_noise=least[1].maximum(mean.shape_noise * missed))
-        best = problem.solve(mean, best.x)
-        for factor in FIT.shear_factors if round_ == 1 and _lacks_shear(bridge) else ():
-            sheared = _Problem(_with_shear(bridge, factor), joined)
-            if (found := sheared.solve(mean, best.x)).cost > best.cost - FIT.shear_gain:
-                break
+    noise = (level.clamp(min=least) for level, least in zip(mean[2:], FIT.least_noise, strict=True))
+    mean, shear = Observation(*mean[:2], *noise), 0.0
+    problem = _Problem(bridge, joined)
+    best = problem.solve(mean)
+    for factor in FIT.shear_factors if _lacks_shear(bridge) else ():
+        sheared = _Problem(_with_shear(bridge, factor), joined)
+        if (found := sheared.solve(mean)).cost < best.cost - FIT.shear_gain:
             problem, best, shear = sheared, found, factor
 
     x, data = best.x, best.jacobian
-    precision, axes = np.linalg.eigh(data.T @ data + np.diag(1 / (1 + x**2 / FIT.tail_freedom)))
+    precision, axes = np.linalg.eigh(data.T @ data + np.diag(1 / (1 + x**2 / FIT.freedom)))
     steps = (axes / np.sqrt(precision)).T
     values, spread = problem.states(x[None])[0], problem.sd * np.linalg.norm(steps, axis=0)
     is_clear = abs(problem.sd * x) > np.maximum(FIT.clear_sds * spread, FIT.clear_size)
@@ -97,8 +88,7 @@ def fit_as_built(bridge: Bridge, mean: Observation, joined: Tensor) -> AsBuilt:
         Difference(bridge.unknowns[i], float(values[i]), sd, clear)
         for i, sd, clear in zip(problem.columns, spread.tolist(), is_clear.tolist(), strict=True)
     )
-    alternatives = problem.states(np.vstack([x + steps, x - steps]))
-    return AsBuilt(problem.bridge, values, alternatives, differences, shear)
+    return AsBuilt(problem.bridge, values, differences, shear)
 
 
 class _Problem:
@@ -118,41 +108,40 @@ class _Problem:
         found[:, self.columns] = torch.from_numpy(self.centre + self.sd * x.clip(*self.bounds))
         return found
 
-    def solve(self, mean: Observation, start: Array) -> _Optimum:
+    def solve(self, mean: Observation) -> _Optimum:
         from scipy.optimize import least_squares  # slow to import
 
         bridge, mean, joined = with_spares(self.bridge, mean, self.joined)
         # A deck's shear would need a new reduced basis for each trial, so it is left as an error.
         shear = 0.0 if isinstance(bridge.structure, Beam) else MODEL_ERROR.shear
-        errors = drawing_errors(bridge, mean, replace(MODEL_ERROR, gain=FIT.gain, shear=shear))
-        likelihood = Likelihood(bridge, mean, joined).allowing(errors)
-        (low, high), n = self.bounds, len(start)
+        errors = drawing_errors(bridge, mean, shear)
+        likelihood = Likelihood(bridge, mean, joined).marginalise_errors(errors)
+        (low, high), n = self.bounds, len(self.columns)
+        blocks = likelihood.counts[0, :, :, None].swapaxes(0, 1)  # (2, modes, 1): their sizes
 
         def misses(x: Array) -> Array:
-            data = likelihood(bridge.modes_at(self.states(x)[None]), residuals=True).residuals
-            prior = np.sqrt((FIT.tail_freedom + 1) * np.log1p(x**2 / FIT.tail_freedom))
-            return np.hstack([data.reshape(len(x), -1), np.sign(x) * prior])
+            data = likelihood(bridge.modes_at(self.states(x)[None]), residuals=True).residuals[0]
+            parts = zip(np.split(data, [1], -1), blocks, strict=True)
+            tamed = np.concatenate([_student(part, size) for part, size in parts], -1)
+            prior = _student(x[..., None], 1)[..., 0]
+            return np.hstack([tamed.reshape(len(x), -1), prior])
 
         def slopes(x: Array) -> Array:
             ahead, behind = ((x + side * FIT.step * np.eye(n)).clip(low, high) for side in (1, -1))
             both = misses(np.vstack([ahead, behind]))
             return (both[:n] - both[n:]).T / (ahead - behind).diagonal()
 
-        start = start.clip(low + FIT.step, high - FIT.step)
+        start = np.zeros(n).clip(low + FIT.step, high - FIT.step)
         fit = least_squares(
             lambda x: misses(x[None])[0], start, slopes, (low, high), ftol=1e-3, max_nfev=30
         )
         return _Optimum(fit.x, fit.cost, fit.jac[:-n])
 
-    def shape_misfit(self, mean: Observation, x: Array) -> Tensor:
-        """The RMS residual (modes,) of each shape, in sds, that no sensors' gains could remove."""
-        bridge, mean, joined = with_spares(self.bridge, mean, self.joined)
-        likelihood = Likelihood(bridge, mean, joined).allowing(gain_errors(bridge, mean, 1.0))
-        fit = likelihood(bridge.modes_at(self.states(x[None])[None]), residuals=True)
-        counts = likelihood.counts[0, :, 1]
-        free = counts * (1 - counts.max() / counts.sum().clip(min=1))  # the gains take one shape's
-        squares = (fit.residuals[0, 0, :, 1:] ** 2).sum(1)
-        return torch.from_numpy(np.sqrt(squares / free.clip(min=1)))[: self.bridge.n_modes]
+
+def _student(residuals: Array, size: Array | int) -> Array:
+    """`residuals` (..., values), shrunk so that their squares sum to -2 log of a multivariate t."""
+    squares, freedom = (residuals**2).sum(-1, keepdims=True) + 1e-12, FIT.freedom
+    return np.asarray(residuals * np.sqrt((freedom + size) * np.log1p(squares / freedom) / squares))
 
 
 def _lacks_shear(bridge: Bridge) -> bool:

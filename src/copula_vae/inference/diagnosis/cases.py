@@ -1,6 +1,6 @@
 """Measurements with all that their likelihood needs, the frequencies' correlated noise included."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,9 @@ from torch import Tensor
 from copula_vae.arrays import Array
 from copula_vae.inference.diagnosis.model_error import drawing_errors
 from copula_vae.physics.bridge import Bridge
+from copula_vae.physics.observation.close_modes import CloseModes
 from copula_vae.physics.observation.likelihood import Likelihood, with_spares
+from copula_vae.physics.observation.misses import Misses
 from copula_vae.physics.observation.noise import Observation
 
 WEAK = 0.8  # a correlation matrix whose least eigenvalue is above this is taken as the identity
@@ -39,25 +41,33 @@ class Cases:
         wider = with_spares(self.bridge, self.observation, self.joined)
         return Cases(*wider, self.correlation, self.has_baseline)
 
-    def widened(self, frequency: Tensor, shape: Tensor) -> "Cases":
-        """With independent noise added, which multiplies the sds by these factors (n, modes)."""
-        modes = self.correlation.shape[1]
-        factors = frequency.expand_as(self.observation.frequencies)[:, :modes].numpy()
-        diluted = self.correlation / (factors[:, None] * factors[..., None])
-        correlation = np.where(np.eye(modes, dtype=bool), 1.0, diluted)
-        observation = self.observation.widened(frequency, shape)
-        return replace(self, observation=observation, correlation=correlation)
+    @staticmethod
+    def perfect(bridge: Bridge, has_baseline: bool) -> "Cases":
+        """One survey of the healthy bridge, with its stated noise but none of it in the values."""
+        healthy = Observation.of(bridge.healthy_modes(), bridge).select(None)
+        joined = CloseModes(bridge)(healthy.frequencies)
+        return Cases(bridge, healthy, joined, np.eye(bridge.n_modes)[None], has_baseline)
 
     def likelihood(self) -> Likelihood:
-        """It allows for the drawings' errors, unless a baseline has cancelled them."""
+        observation, errors = self._with_errors()
+        return Likelihood(self.bridge, observation, self.joined).marginalise_errors(errors)
+
+    def misses(self) -> tuple[Misses, Array]:
+        """For comparing them with a table of causes, and the errors that many values share."""
+        wide = self.with_spares()
+        observation, errors = wide._with_errors()
+        return Misses(wide.bridge, observation, wide.joined), errors
+
+    def _with_errors(self) -> tuple[Observation, Array]:
+        """Those include the drawings' errors, unless a baseline has cancelled them."""
         observation, shared = split_noise(self.observation, self.correlation)
         if self.bridge.prior.model_error and not self.has_baseline:
             shared = np.concatenate([shared, drawing_errors(self.bridge, observation)], 1)
-        return Likelihood(self.bridge, observation, self.joined).allowing(shared)
+        return observation, shared
 
 
 def split_noise(observation: Observation, correlation: Array) -> tuple[Observation, Array]:
-    """Each frequency's own noise, and the rest as errors for `Likelihood.allowing`."""
+    """Each frequency's own noise, and the rest as errors for `Likelihood.marginalise_errors`."""
     values, vectors = np.linalg.eigh(correlation)
     modes, (cases, width, sensors) = values.shape[1], observation.shapes.shape
     if (values[:, 0] > WEAK).all():

@@ -12,10 +12,16 @@ from torch import Tensor
 from copula_vae.arrays import Array, Indices
 from copula_vae.inference.diagnosis.pairing import Pairing, arrange, pair_modes
 from copula_vae.inference.diagnosis.repeats import noise_in_use
-from copula_vae.inference.diagnosis.temperature import healthy_frequencies
 from copula_vae.inference.monitoring import noise, weather
-from copula_vae.inference.monitoring.conditions import TEMPERATURE, Conditions, describe
+from copula_vae.inference.monitoring.conditions import (
+    TEMPERATURE,
+    Conditions,
+    Term,
+    describe,
+    evaluate,
+)
 from copula_vae.inference.monitoring.noise import Component
+from copula_vae.inference.monitoring.regression import plain_fit, with_constant
 from copula_vae.inference.quality.clock import clock_of
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.observation.close_modes import sort_clusters
@@ -75,7 +81,7 @@ class Numbering:
         self.unplaced = sorted(number for number, (place, _) in self.usual.items() if place < 0)
 
     def steadied(self, bridge: Bridge, surveys: Measurements, pairing: Pairing) -> Pairing:
-        """Frequencies alone, if near their usual values, are paired as usual.
+        """Without shapes, reuse the usual mode pairing while the frequencies are near theirs.
 
         Against a model that is far off, the weather could otherwise change their pairing.
         """
@@ -144,16 +150,28 @@ class HealthyFrequencies:
         scatter = torch.from_numpy(np.diag(model.scatter.white) ** 0.5)
         free = torch.from_numpy((~np.isnan(self.own.measured)).sum(0) / 2)
         in_use, note = noise_in_use(stated, scatter, free, "the baseline's frequencies")
-        notes += [*note, *_weather_notes(model, conditions)]
+        notes += [*note, *_weather_notes(model.terms, conditions)]
         sd = np.broadcast_to(in_use.numpy(), mean.shape)
         found = replace(ordered, expected=mean, noise=sd, errors=errors, conditions=conditions)
         return found.select(today.order.argsort())
 
     def _by_line(self, today: Frequencies, stated: Tensor, notes: list[str]) -> Frequencies:
         before, now = (each.conditions.get(TEMPERATURE) for each in (self.own, today))
-        healthy = torch.from_numpy(np.exp(self.own.measured))
-        found = healthy_frequencies(stated, healthy, before, now, notes)
-        expected, sd, share = (part.numpy() for part in found)
+        terms = weather.short_terms(self.own.measured, self.own.conditions)
+        notes += _weather_notes(terms, today.conditions)
+        expected, sd, share = np.zeros((3, *today.measured.shape))
+        for rows, used in ((np.isnan(now), ()), (~np.isnan(now), terms)):
+            if not rows.any():
+                continue
+            past, design = (with_constant(evaluate(used, s.conditions)) for s in (self.own, today))
+            known = ~np.isnan(before) | (not used)
+            fit = plain_fit(past[known], self.own.measured[known], design[rows])
+            misses, expected[rows], share[rows] = fit
+            free = ((~np.isnan(misses)).sum(0) - past.shape[1]).clip(min=0.0)
+            scatter = torch.from_numpy(np.sqrt(np.nansum(misses**2, 0) / free.clip(min=1)))
+            what = "the baseline's frequencies"
+            sd[rows], note = noise_in_use(stated, scatter, torch.from_numpy(free), what)
+            notes += note
         # The line's error is that of its level, and that of its slope, which changes sign.
         level = np.minimum(share, 1 / (~np.isnan(self.own.measured)).sum(0).clip(min=1))
         side = np.where(now < noise.median(before), -1, 1)[:, None]
@@ -162,7 +180,7 @@ class HealthyFrequencies:
         for k, own in enumerate(np.eye(len(stated))):
             errors.append(Component(sd[:, [k]], np.diag(own), 0.0))
             errors.append(Component(line[:, k], np.diag(own), np.inf))
-        return replace(today, expected=np.log(expected), noise=sd, errors=errors)
+        return replace(today, expected=expected, noise=sd, errors=errors)
 
 
 def uncorrected(surveys: Measurements, pairing: Pairing, joined: Tensor) -> Frequencies:
@@ -197,16 +215,16 @@ def _on_clock_of(model: weather.WeatherModel, conditions: Conditions) -> Conditi
     )
 
 
-def _weather_notes(model: weather.WeatherModel, conditions: Conditions) -> list[str]:
-    names = dict.fromkeys(term.condition for term in model.terms)
+def _weather_notes(terms: tuple[Term, ...], conditions: Conditions) -> list[str]:
+    names = dict.fromkeys(term.condition for term in terms)
     notes = [
         f"{missing:,} measurements have no {name} to be corrected for, so their answers are wider."
         for name in names
         if (missing := np.isnan(conditions.get(name)).sum())
     ]
-    if model.terms:
-        terms = "; ".join(describe(term, model.past.is_timed) for term in model.terms)
-        notes.insert(0, f"Frequencies are corrected for: {terms}.")
+    if terms:
+        listed = "; ".join(describe(term, conditions.is_timed) for term in terms)
+        notes.insert(0, f"Frequencies are corrected for: {listed}.")
     if TEMPERATURE not in names and not np.isnan(conditions.get(TEMPERATURE)).all():
         notes.append(
             "Frequencies are not corrected for temperature: that needs a baseline of at least "

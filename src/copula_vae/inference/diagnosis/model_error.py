@@ -1,11 +1,10 @@
-"""How far the model is trusted. With no baseline, its error is inferred with the damage."""
+"""How far a bridge may differ from its drawings, which only a baseline cancels."""
 
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
-from torch import Tensor
 
 from copula_vae.arrays import Array
 from copula_vae.inference.diagnosis.gains import gain_errors
@@ -20,13 +19,8 @@ from copula_vae.physics.unknowns.unknown import Unknown
 
 @dataclass(frozen=True)
 class ModelError:
-    """Standard deviations, as shares, of the errors that no unknown stands for."""
+    """Standard deviations, as shares, of the drawings' errors that no unknown stands for."""
 
-    # A real crack is no uniform zone, so a predicted effect is trusted only to this share of it.
-    share_of_effect: float = 0.2
-    # On a frequency it is trusted less: no other reading of that mode averages its error down.
-    share_of_shift: float = 0.35
-    # The rest are the drawings' errors, which a baseline cancels.
     gain: float = 0.04  # of a sensor's calibration
     frequency: float = 0.012  # of each mode on its own
     reading: float = 0.008
@@ -36,9 +30,6 @@ class ModelError:
     # Plates, haunches and diaphragms that a beam's file leaves out make some zones far stiffer.
     p_stiffened: float = 0.05
     most_stiffened: float = 2.0
-    # Shapes alone give only the zones' ratios. This is the chance that one which seems weak is as
-    # drawn, and that the rest were stiffened.
-    p_rest_stiffened: float = 0.55
     stands_out: float = 2.5  # sds of the drawings' error, past which a value counts as a change
 
 
@@ -59,15 +50,9 @@ ASSUMED = (
     "stands out from the rest. This assumes that the bridge was built as its file says, to about "
     f"{spread_of(ZONE.as_built):.0%} in each zone, {spread_of(MODULUS.as_built):.0%} in the "
     f"modulus, {spread_of(SPRING.as_built):.0%} in a spring and {MODEL_ERROR.gain:.0%} in a "
-    "sensor's gain. A zone that "
-    "was built weak reads as damaged, and a loss that all zones share is not seen. Give a survey "
-    "of the healthy state with --baseline to remove both limits."
-)
-
-
-RATIOS_ALONE = (
-    "With no baseline and no frequency, a weak zone cannot be told from others that were built "
-    "stiffer, so the two share the probability."
+    "sensor's gain. A zone that is weaker than drawn may have been built so, and a loss that all "
+    "zones share is not seen. Give a survey of the healthy state with --baseline to remove both "
+    "limits."
 )
 
 
@@ -91,47 +76,19 @@ def without_baseline(bridge: Bridge) -> Bridge:
 
 
 def drawing_errors(
-    bridge: Bridge, observation: Observation, sizes: ModelError = MODEL_ERROR
+    bridge: Bridge, observation: Observation, shear: float = MODEL_ERROR.shear
 ) -> Array:
-    """The errors that no unknown stands for, as `Likelihood.allowing` takes them."""
-    errors = gain_errors(bridge, observation, sizes.gain)
+    """The errors that no unknown stands for, as `Likelihood.marginalise_errors` takes them."""
+    errors = gain_errors(bridge, observation, MODEL_ERROR.gain)
     model = bridge.healthy_modes().frequencies
     # Shear takes a share of a mode's energy that grows with its wavenumber squared, as f does.
-    shares = [sizes.shear * model / model[-1]]
+    shares = [shear * model / model[-1]]
     if not any(unknown.kind == "modulus" for unknown in bridge.unknowns):
-        shares.append(torch.full_like(model, sizes.common))
+        shares.append(torch.full_like(model, MODEL_ERROR.common))
     by_frequency = np.zeros((len(errors), len(shares), *errors.shape[2:]))
     weights = ~observation.frequencies.isnan() / observation.frequency_noise
     by_frequency[..., 0] = torch.stack(shares) * weights[:, None]
     return np.concatenate([errors, by_frequency], 1)
-
-
-def shares_in_error(sensors: int) -> Array:
-    """Of an effect on one mode, (1 + sensors,): on its frequency, and on each reading."""
-    return np.r_[MODEL_ERROR.share_of_shift, np.full(sensors, MODEL_ERROR.share_of_effect)]
-
-
-def effect_errors(observation: Observation, effects: Array) -> tuple[Tensor, Tensor]:
-    """Factors (cases, modes) on both noises, for a change with these `effects` in their sds."""
-    squares = torch.from_numpy(effects * shares_in_error(effects.shape[-1] - 1)) ** 2
-    # A frequency that the model's change happens to spare may not be spared by the real one.
-    shifts = squares[..., 0] * observation.frequency_noise**2
-    measured = (~observation.frequencies.isnan()).sum(-1, keepdim=True).clamp(min=1)
-    frequency = (shifts + shifts.sum(-1, keepdim=True) / measured) / 2
-    shape = squares[..., 1:].sum(-1) / (~observation.shapes.isnan()).sum(-1).clamp(min=1)
-    return (1 + frequency / observation.frequency_noise**2).sqrt(), (1 + shape).sqrt()
-
-
-def by_ratios_alone(bridge: Bridge, states: Array, rng: np.random.Generator) -> Array:
-    """Draws (draws, unknowns), of which some are scaled to put their weakest zone at 1.
-
-    With no baseline and no frequency, those fit the data as well as the others.
-    """
-    zones = states[:, : bridge.n_zones]
-    weakest = zones.min(1, keepdims=True)
-    is_scaled = rng.random(weakest.shape) < MODEL_ERROR.p_rest_stiffened
-    scaled = np.where(is_scaled & (weakest < ZONE.unchanged[0]), zones / weakest, zones)
-    return np.hstack([scaled, states[:, bridge.n_zones :]])
 
 
 def _against_drawings(unknown: Unknown, is_beam: bool) -> Unknown:

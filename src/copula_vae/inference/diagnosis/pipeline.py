@@ -7,13 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from copula_vae.errors import InputError
+from copula_vae.inference.diagnosis.averaged import AveragedInference
+from copula_vae.inference.diagnosis.exact import ExactInference
 from copula_vae.inference.diagnosis.inference import Inference, Posterior
 from copula_vae.inference.diagnosis.levels import Levels
-from copula_vae.inference.diagnosis.model_error import RATIOS_ALONE, by_ratios_alone
 from copula_vae.inference.diagnosis.monitoring import monitor, p_frequencies_differ
-from copula_vae.inference.diagnosis.preparation import name_of, prepare
-from copula_vae.inference.diagnosis.result import Changes, Diagnosis
-from copula_vae.inference.diagnosis.status import bound_warning, judge
+from copula_vae.inference.diagnosis.pooling import FALSE_ALARMS
+from copula_vae.inference.diagnosis.preparation import Prepared, name_of, prepare
+from copula_vae.inference.diagnosis.result import Changes, Diagnosis, Status
 from copula_vae.inference.diagnosis.store import Answer, open_store
 from copula_vae.inference.diagnosis.summary import Summary, check_threshold
 from copula_vae.physics.bridge import Bridge
@@ -58,11 +59,12 @@ def run_diagnosis(
     """
     check_threshold(bridge, options.threshold)
     prepared = prepare(bridge, measurements, baseline, options.pool)
-    inference = Inference(prepared, trained_on or prepared.bridge, encoder)
+    inference = inference_of(prepared, trained_on or prepared.bridge, encoder)
     rng = np.random.default_rng(options.seed)
     levels = None if options.pool else Levels(prepared)
     monitoring = monitor(prepared, bridge, options.ess, options.seed, levels)
-    bridge, ess = prepared.bridge, options.ess if options.refine else None
+    bridge = prepared.table.bridge if prepared.table else prepared.bridge
+    ess = options.ess if options.refine else None
     summary = Summary(bridge, len(prepared.labels), options.threshold)
 
     progress = progress or (lambda: None)
@@ -73,14 +75,14 @@ def run_diagnosis(
             progress()
         posteriors = inference.posteriors(ess, rng, store.missing)
         for i, posterior in zip(store.missing, posteriors, strict=True):
-            store.add(i, _answer(inference, summary, i, posterior, ess, rng))
+            store.add(i, _answer(prepared, summary, i, posterior, rng))
             progress()
     rows = [store.answers[i] for i in range(len(prepared.labels))]
     methods, reached, p_values, best, statuses, messages = zip(*rows, strict=True)
 
     groups, fitted = SensorGroups(bridge), inference.fitted(np.array(best))
     shapes = fitted.shapes / groups.peak(fitted.shapes)
-    zones, others = slice(bridge.n_zones), slice(bridge.n_zones, None)
+    zones, others = slice(bridge.n_zones), slice(bridge.n_zones, len(bridge.unknowns))
     as_built = prepared.baseline and prepared.baseline.as_built
     return Diagnosis(
         bridge=bridge,
@@ -90,6 +92,7 @@ def run_diagnosis(
         threshold=options.threshold,
         **{name: values[:, zones] for name, values in summary.statistics.items()},
         p_damaged=summary.p_each[:, zones],
+        p_stiffer=summary.p_each[:, others.stop :],
         samples=summary.samples[..., zones],
         method=methods,
         ess=np.array(reached),
@@ -102,7 +105,7 @@ def run_diagnosis(
         measured_shapes=groups.overlay(prepared.observation.shapes, shapes).numpy(),
         fitted_frequencies=fitted.frequencies.numpy(),
         fitted_shapes=shapes.numpy(),
-        notes=(*prepared.notes, *filter(None, [inference.bridge.solver_note])),
+        notes=(*prepared.notes, *filter(None, [prepared.cases.with_spares().bridge.solver_note])),
         rejected=prepared.rejected,
         settings=_settings(model_name, measurements, baseline, options),
         changes=Changes(
@@ -122,26 +125,26 @@ def run_diagnosis(
     )
 
 
+def inference_of(prepared: Prepared, trained: Bridge, encoder: Encoder | None) -> Inference:
+    return (AveragedInference if prepared.table else ExactInference)(prepared, trained, encoder)
+
+
 def _answer(
-    inference: Inference,
-    summary: Summary,
-    i: int,
-    posterior: Posterior,
-    ess: int | None,
-    rng: np.random.Generator,
+    prepared: Prepared, summary: Summary, i: int, posterior: Posterior, rng: np.random.Generator
 ) -> Answer:
-    """Sum up one measurement's draws, and judge them."""
-    prepared, states, caveat = inference.prepared, posterior.states, ""
-    bridge, has_frequency = prepared.bridge, prepared.observation.frequencies[i].isfinite().any()
-    if bridge.prior.model_error and not prepared.baseline and not has_frequency:
-        states, caveat = by_ratios_alone(bridge, states, rng), RATIOS_ALONE
-    summary.add(i, states, posterior.weights, rng)
+    """Sum up one measurement's draws."""
+    summary.add(i, posterior.states, posterior.weights, rng)
     summary.add_miswiring(i, prepared.wiring)
-    status, message, summary.p_any[i] = judge(inference, i, posterior, ess, summary)
-    said = message, bound_warning(bridge, summary.at_bound(i)), caveat, prepared.messages[i]
-    reached = np.nan if ess is None else float(posterior.exact.ess)
-    check, message = posterior.check, " ".join(filter(None, said))
-    return Answer(posterior.exact.method, reached, check.p_value, check.best, status, message)
+    status, p_changed = posterior.status, posterior.p_changed
+    if prepared.is_mixed:  # whichever of them is healthy, the others are not
+        status, p_changed = Status.UNRELIABLE, 1 - FALSE_ALARMS
+    if p_changed is not None:
+        summary.p_any[i] = p_changed
+    said = posterior.message, summary.bound_warning(i), prepared.messages[i]
+    message = " ".join(filter(None, said))
+    return Answer(
+        posterior.method, posterior.ess, posterior.p_value, posterior.best, status, message
+    )
 
 
 def _settings(

@@ -6,9 +6,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from copula_vae.inference.diagnosis.change_test import UsualScatter
 from copula_vae.inference.diagnosis.repeats import average_frequencies, average_shapes, noise_in_use
 from copula_vae.physics.bridge import Bridge
+from copula_vae.physics.causes.sizes import trial_changes
 from copula_vae.physics.observation.close_modes import sort_clusters
 from copula_vae.physics.observation.likelihood import Likelihood
 from copula_vae.physics.observation.noise import Observation, SensorGroups
@@ -73,7 +73,10 @@ def _of_another_state(
     misses *= (torch.stack(typical).mean() / torch.stack(observation[2:]).mean((0, 2)))[
         :, None
     ].numpy()
-    effects = UsualScatter(bridge).sensitivities(likelihood)[0].reshape(len(bridge.unknowns), -1)
+    state = bridge.unchanged_state
+    trials = bridge.modes_at(torch.cat([state[None], state + trial_changes(bridge).diag()])[None])
+    effects = likelihood(trials, residuals=True).residuals.reshape(1 + len(state), -1)
+    effects = effects[1:] - effects[0]
     scores = misses @ (effects / np.linalg.norm(effects, axis=1, keepdims=True).clip(1e-300)).T
     scores -= scores.mean(0)
     along = (scores**2).sum(0)

@@ -15,9 +15,9 @@ from copula_vae.inference.diagnosis.model_error import AS_DAMAGE, ASSUMED, witho
 from copula_vae.inference.diagnosis.pairing import pair_modes
 from copula_vae.inference.diagnosis.pooling import pool_repeats
 from copula_vae.inference.diagnosis.screening import Wiring, screen
-from copula_vae.inference.diagnosis.selection import Rough
 from copula_vae.inference.monitoring.conditions import range_warnings
 from copula_vae.physics.bridge import Bridge
+from copula_vae.physics.causes.table import Table, has_rare_causes
 from copula_vae.physics.observation.close_modes import CloseModes
 from copula_vae.physics.observation.measurements import Measurements
 from copula_vae.physics.observation.noise import Observation, SensorGroups
@@ -38,8 +38,8 @@ class Prepared:
     rejected: dict[str, str]
     frequencies: Frequencies  # all that were measured, as a series
     wiring: Wiring
+    table: Table | None  # of the bridge's causes, unless every draw is to be solved
     is_mixed: bool = False  # pooled from more than one state
-    rough: Rough | None = None  # what screening found of these very cases
 
     @property
     def bridge(self) -> Bridge:
@@ -90,8 +90,11 @@ def prepare(
                 f"but the model has {len(bridge.sensors)}. Read it with model.bridge."
             )
     healthy = None if baseline is None else Baseline(bridge, baseline)
-    observe = _Observer(healthy.bridge if healthy else without_baseline(bridge), healthy)
-    cases, wiring, faults, rough = screen(measurements, observe)
+    assumed = healthy.bridge if healthy else without_baseline(bridge)
+    observe, is_tabled = _Observer(assumed, healthy), assumed.prior.model_error
+    table = Table(assumed) if is_tabled and has_rare_causes(assumed) else None
+    cases, wiring = screen(measurements, observe, table)
+    faults = [" ".join(wiring.messages(bridge, row)) for row in range(len(cases))]
     notes, said, shared = list(measurements.notes), [faults, observe.messages], observe.shared
     if baseline is None or healthy is None:
         notes.append(AS_DAMAGE if cases.bridge is bridge else ASSUMED)
@@ -113,7 +116,7 @@ def prepare(
         rejected,
         observe.frequencies.select(kept),
         wiring.select(kept),
-        rough=rough and rough.select(kept),
+        table,
     )
     if not pool:
         return prepared
@@ -152,7 +155,6 @@ def _pooled(prepared: Prepared, shared: tuple[Tensor, Tensor] | None) -> Prepare
         notes=[*prepared.notes, *by_message(prepared.labels, prepared.messages), *notes],
         wiring=prepared.wiring.select(prepared.wiring.p_faulty.sum(1).argmax(keepdims=True)),
         is_mixed=bool(apart),
-        rough=None,
     )
 
 

@@ -13,7 +13,7 @@ from copula_vae.inference.monitoring.conditions import TEMPERATURE, Conditions
 from copula_vae.inference.monitoring.noise import Component, Scatter
 from copula_vae.inference.monitoring.shifts import Channels
 from copula_vae.inference.monitoring.thresholds import Thresholds, calibrate
-from copula_vae.physics.bridge import Bridge
+from copula_vae.physics.causes.sizes import trial_changes
 from copula_vae.physics.observation.close_modes import face
 from copula_vae.physics.observation.noise import SensorGroups, noise_peaks
 
@@ -37,7 +37,7 @@ class Residuals:
         self.baseline = prepared.baseline.frequencies if prepared.baseline else None
         self.model = self.baseline.weather if self.baseline else None
 
-        self.trials = _trials(self.bridge)
+        self.trials = trial_changes(self.bridge, TRIAL)
         state = self.bridge.unchanged_state
         modes = self.bridge.modes_at(torch.cat([state[None], state + self.trials.diag()]))
         peaks = noise_peaks(self.bridge, modes.shapes[0])
@@ -163,13 +163,6 @@ class Residuals:
         along = groups.total((found * healthy).nan_to_num(0.0))
         along = along / groups.total(healthy**2 * ~found.isnan()).clamp(min=1e-100)
         return (found - along * healthy).flatten(1)[..., None].numpy()
-
-
-def _trials(bridge: Bridge) -> Tensor:
-    """A small change (unknowns,) in each, towards the side on which its prior has more room."""
-    prior, state = bridge.joint_prior, bridge.unchanged_state
-    sizes = TRIAL * (prior.upper - prior.lower)
-    return torch.where(state - prior.lower >= prior.upper - state, -sizes, sizes)
 
 
 def _warmth(conditions: Conditions, past: Conditions) -> Array:

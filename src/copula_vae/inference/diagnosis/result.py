@@ -28,7 +28,7 @@ class Status(StrEnum):
     """
 
     OK = "ok"
-    POOR_FIT = "poor_fit"  # no state of the model explains the measurement
+    POOR_FIT = "poor_fit"  # no listed cause explains the measurement
     UNRELIABLE = "unreliable"  # the draws may not be of the posterior
 
 
@@ -50,7 +50,7 @@ class Changes:
 class Diagnosis:
     """What has changed in a bridge, for each of n measurements, and how far to trust it."""
 
-    bridge: Bridge  # with the priors that were used, which are wider without a baseline
+    bridge: Bridge  # with all the unknowns that were weighed, and the priors that were used
     labels: tuple[str, ...]  # (n,)
     timestamps: NDArray[np.datetime64]  # (n,), NaT when absent
     temperatures: Array  # (n,), °C, NaN when absent
@@ -62,6 +62,7 @@ class Diagnosis:
     q50: Array
     q975: Array
     p_damaged: Array  # the probability of a factor under the threshold
+    p_stiffer: Array  # and of one over 1.1
     samples: NDArray[np.float32]  # (n, draws, zones), equally weighted; fewer draws for large n
 
     method: tuple[str, ...]  # (n,): network, importance or smc
@@ -73,7 +74,7 @@ class Diagnosis:
     # What the likelihood saw: paired with the model's modes, and corrected by any baseline.
     measured_frequencies: Array  # (n, modes), Hz, NaN when missing
     measured_shapes: Array  # (n, modes, sensors), scaled and signed to overlay the fitted ones
-    # The modes of the posterior draw that fits best.
+    # The modes of a posterior draw that fits well.
     fitted_frequencies: Array  # (n, modes), Hz
     fitted_shapes: Array  # (n, modes, sensors), each type of sensor with a peak of 1
 
@@ -81,7 +82,7 @@ class Diagnosis:
     rejected: dict[str, str]  # label: why that measurement was not diagnosed
     settings: dict[str, str]  # the model, baseline and options used, in words
 
-    changes: Changes  # supports, bearings, modulus and weight
+    changes: Changes  # supports, bearings, modulus, weight, sensors, and what is unexplained
     # (n,): the probability that anything has changed. It holds whatever the status, since a
     # measurement that no state explains can still differ plainly from its baseline.
     p_changed: Array

@@ -1,20 +1,37 @@
-"""Finding miswired sensors and outliers in measurements, before they are taken for damage."""
+"""Finding miswired sensors, whose readings must be put right before modes can be compared.
+
+Each wiring is weighed by the likelihood of a diagnosis, with any change of the bridge itself taken
+as unexplained.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
-import torch
 
-from copula_vae.arrays import Array, Indices, Mask
+from copula_vae.arrays import Array, Indices
+from copula_vae.inference.averaging.likelihood import Whitened
+from copula_vae.inference.averaging.survey import OUTLIERS, Survey
 from copula_vae.inference.diagnosis.cases import Cases
-from copula_vae.inference.diagnosis.selection import Miswiring, Rough, Selection
 from copula_vae.physics.bridge import Bridge
+from copula_vae.physics.causes.table import Table
 from copula_vae.physics.observation.measurements import Measurements
+from copula_vae.physics.observation.noise import SensorGroups
 
 MOST_MISWIRINGS = 3  # in one measurement; each is undone before the next is looked for
-SURE = 0.9  # the probability of a miswiring at which it is undone
+# Reversal, and wrong units or ranges. What these leave is within the prior of a gain.
+GAINS = (-1.0, 3.0, 10.0, 30.0, 100.0, 1000.0)
+LEAST_MOTION = 0.15  # of some mode's peak; with less, a gain would magnify the model's error
+
+
+class Miswiring(NamedTuple):
+    """A sensor that reads `gain` times what its `source` should."""
+
+    sensor: int
+    source: int
+    gain: float = 1.0
 
 
 class Wiring(NamedTuple):
@@ -59,35 +76,65 @@ class Wiring(NamedTuple):
 
 
 def screen(
-    measurements: Measurements, observe: Callable[[Measurements], Cases]
-) -> tuple[Cases, Wiring, list[str], Rough | None]:
-    """The cases with miswirings undone and outliers discounted, a message and a cause for each.
-
-    `observe` pairs and corrects measurements.
-    """
-    cases = observe(measurements)
-    bridge, wiring = cases.bridge, Wiring.sound(*measurements.shapes[:, 0].shape)
-    if not bridge.prior.model_error:
-        return cases, wiring, [""] * len(cases), None
-    selection = Selection(cases.with_spares().bridge)
-    found = selection.explain(cases.with_spares())
+    measurements: Measurements, observe: Callable[[Measurements], Cases], table: Table | None
+) -> tuple[Cases, Wiring]:
+    """The cases with their miswirings undone. `observe` pairs and corrects measurements."""
+    cases, wiring = observe(measurements), Wiring.sound(*measurements.shapes[:, 0].shape)
+    if table is None or not any(unknown.kind == "sensor" for unknown in table.unknowns):
+        return cases, wiring
+    weigh, rows = _Wirings(table, cases), np.arange(len(cases))
     for _ in range(MOST_MISWIRINGS):
-        rows = np.flatnonzero(found.miswirings.sum(1) > SURE)
-        if not len(rows):
+        chances = weigh(cases.select(rows))
+        is_miswired = chances.sum(1) > 0.5
+        if not len(rows := rows[is_miswired]):
             break
-        for row in rows.tolist():
-            _add(wiring, row, selection.miswirings, found.miswirings[row])
+        for row, own in zip(rows.tolist(), chances[is_miswired], strict=True):
+            _add(wiring, row, weigh.miswirings, own)
         cases = observe(wiring.undone(measurements))
-        again = selection.explain(cases.select(rows).with_spares())
-        for whole, part in zip(found, again, strict=True):
-            whole[rows] = part
-    marked, residuals = found.outliers[:, : bridge.n_modes], found.residuals[:, : bridge.n_modes]
-    said = (wiring.messages(bridge, row) + _outlier(bridge, own) for row, own in enumerate(marked))
-    cases, rough = _discounted(cases, marked, residuals), found.rough
-    if len(rows := np.flatnonzero(marked.any((1, 2)))):
-        again = selection.explain(cases.select(rows).with_spares())
-        rough.states[rows], rough.effects[rows] = again.rough
-    return cases, wiring, list(map(" ".join, said)), rough
+    return cases, wiring
+
+
+class _Wirings:
+    """Cases -> the probability of each of the `miswirings`, (cases, miswirings)."""
+
+    def __init__(self, table: Table, cases: Cases) -> None:
+        self.miswirings, self._log_odds = _miswirings(cases.bridge)
+        self._shapes = np.tile(table.shapes[0], (1 + len(self.miswirings), 1, 1))
+        for shape, (sensor, source, gain) in zip(self._shapes[1:], self.miswirings, strict=True):
+            shape[:, source] = table.shapes[0, :, sensor]
+            shape[:, sensor] = gain * table.shapes[0, :, source]
+        self._frequencies = np.tile(table.frequencies[0], (len(self._shapes), 1))
+        # One whitening serves all cases, since a miswiring is gross.
+        misses, errors = Cases.perfect(cases.bridge, cases.has_baseline).misses()
+        survey = Survey(table, misses, 0, errors[0], table.cells.select(np.zeros(0, int)))
+        longest = 2 * np.sqrt(cases.bridge.n_modes * len(cases.bridge.sensors))
+        whitened = Whitened(survey)
+        whitened.serve(longest / min(cases.bridge.noise.shape))
+        axes = whitened.axes if survey.span is None else survey.span @ whitened.axes
+        self._axes = np.zeros((*survey.is_measured.shape, axes.shape[1]), np.float32)
+        self._axes[survey.is_measured] = axes
+        self._precision, self._log_det = whitened.precision.T, whitened.roots.log_det
+
+    def __call__(self, cases: Cases) -> Array:
+        misses, logs = cases.misses()[0], np.empty((len(cases), len(self._shapes)))
+        for case, seen in enumerate(misses.is_measured):
+            found = misses(case, self._frequencies, self._shapes).misses
+            fits = (found @ self._axes[seen]) ** 2 @ self._precision + self._log_det
+            logs[case] = -fits.min(1) / 2 + self._log_odds
+        odds = np.exp(logs - logs.max(1, keepdims=True))
+        return np.asarray(odds[:, 1:] / odds.sum(1, keepdims=True))
+
+
+def _miswirings(bridge: Bridge) -> tuple[list[Miswiring], Array]:
+    """Those of the sensors that may be faulty, and the log prior odds of none and of each."""
+    faulty = {unknown.name for unknown in bridge.unknowns if unknown.kind == "sensor"}
+    groups = [[s for s in g if bridge.sensors[s].label in faulty] for g in bridge.sensor_groups]
+    shapes = bridge.healthy_modes().shapes
+    moves = (shapes.abs() > LEAST_MOTION * SensorGroups(bridge).peak(shapes)).any(0)
+    gains = [Miswiring(s, s, gain) for group in groups for s in group if moves[s] for gain in GAINS]
+    swaps = [Miswiring(*pair) for group in groups for pair in combinations(group, 2)]
+    counts = np.repeat([len(gains), len(swaps)], [len(gains), len(swaps)])
+    return gains + swaps, np.r_[0, np.log(OUTLIERS.chance / counts)]
 
 
 def _add(wiring: Wiring, row: int, miswirings: list[Miswiring], chances: Array) -> None:
@@ -100,31 +147,3 @@ def _add(wiring: Wiring, row: int, miswirings: list[Miswiring], chances: Array) 
     sensor, source, gain = miswirings[chances.argmax()]
     wiring.source[row, carrier[[sensor, source]]] = source, sensor
     wiring.gain[row, carrier[sensor]] *= gain
-
-
-def _discounted(cases: Cases, outliers: Mask, residuals: Array) -> Cases:
-    """A wild reading becomes a gap. A frequency or a shape gets noise as large as its misfit."""
-    marked, shapes = torch.from_numpy(outliers), cases.observation.shapes
-    squares, count = torch.from_numpy(residuals) ** 2 * marked, marked[..., 1:].sum(-1)
-    free = ((~shapes.isnan()).sum(-1) - 1).clamp(min=1)
-    by_shape = (count > 1) * squares[..., 1:].sum(-1) / free
-    shapes = shapes.masked_fill(marked[..., 1:] & (count == 1)[..., None], torch.nan)
-    cases = replace(cases, observation=cases.observation._replace(shapes=shapes))
-    return cases.widened((1 + squares[..., 0]).sqrt(), by_shape.clamp(min=1).sqrt())
-
-
-def _outlier(bridge: Bridge, marked: Mask) -> list[str]:
-    if not marked.any():
-        return []
-    mode = int(marked.any(1).argmax())
-    has_frequency, readings = marked[mode, 0], np.flatnonzero(marked[mode, 1:])
-    if len(readings) == 1 and not has_frequency:
-        what = f"The reading of sensor {bridge.sensors[readings[0]].label} in mode"
-    elif has_frequency and len(readings):
-        what = "Mode"
-    else:
-        what = f"The {'frequency' if has_frequency else 'shape'} of mode"
-    return [
-        f"{what} {mode + 1} disagrees with all else, and is given less weight. If that recurs, it "
-        "may be a change that the model does not cover."
-    ]

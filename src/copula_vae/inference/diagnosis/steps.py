@@ -9,27 +9,23 @@ import numpy as np
 import torch
 
 from copula_vae.arrays import Array
+from copula_vae.inference.averaging.draws import Drawn
+from copula_vae.inference.averaging.posterior import CHANGED, average
+from copula_vae.inference.averaging.survey import Survey
 from copula_vae.inference.diagnosis.cases import Cases
 from copula_vae.inference.diagnosis.frequencies import correlation_of
-from copula_vae.inference.diagnosis.inference import Inference, Posterior
 from copula_vae.inference.diagnosis.monitored import WORTH_LISTING, Step, StepCause
 from copula_vae.inference.diagnosis.residuals import Residuals
 from copula_vae.inference.diagnosis.summary import QUANTILES
-from copula_vae.inference.monitoring.changes import FEW_CHANGES, Change
+from copula_vae.inference.monitoring.changes import Change
 from copula_vae.inference.monitoring.shifts import FREE
-from copula_vae.inference.sampling.target import moments
 from copula_vae.physics.bridge import Bridge
+from copula_vae.physics.causes.table import Table, usually_unchanged
 from copula_vae.physics.observation.noise import Observation
-from copula_vae.physics.unknowns.defaults import chance_of_damage
-from copula_vae.physics.unknowns.kinds import wording_of
-from copula_vae.physics.unknowns.priors import NormalPrior, SparsePrior
-from copula_vae.physics.unknowns.unknown import Unknown, can_be_found
+from copula_vae.physics.unknowns.unknown import Unknown
 
 # A sound part differs from its baseline by its usual scatter, but hardly moves across one step.
 NARROWER = 0.2
-USUAL_SD = 0.02  # for a prior that has no peak at "unchanged", as a share of its range
-MODEL_ERROR = 0.1  # the share of a change by which the model may miss it
-ESS_OF_MANY = 100  # for each of many changes: a cause's probability then has an sd of 0.05 at most
 
 
 def explain_changes(
@@ -38,37 +34,23 @@ def explain_changes(
     """The `changes` in these residuals, with their causes."""
     if not changes:
         return ()
-    prepared, n_modes = residuals.prepared, drawn.n_modes
-    # The drawings' error cancels in a difference, so it needs no allowance without a baseline.
-    exact = replace(drawn, prior=replace(drawn.prior, model_error=False))
-    bridge = prepared.bridge if prepared.baseline else exact
-    unknowns = tuple(_across_a_step(unknown, bridge.n_zones) for unknown in bridge.unknowns)
-    bridge = replace(bridge, unknowns=unknowns)
+    prepared = residuals.prepared
+    table = prepared.table if prepared.baseline else None
+    if table is None:  # the drawings' error cancels in a difference, so it needs no allowance
+        bridge = prepared.bridge if prepared.baseline else drawn
+        prior = replace(bridge.prior, model_error=prepared.table is not None)
+        table = Table(usually_unchanged(replace(bridge, prior=prior)))
 
     surveys, covariances = zip(*(_as_survey(residuals, change) for change in changes), strict=True)
     observation = Observation(*map(torch.stack, zip(*surveys, strict=True)))
-    joined = residuals.joined.expand(len(changes), n_modes - 1)
+    joined = residuals.joined.expand(len(changes), drawn.n_modes - 1)
     correlation = correlation_of(np.array(covariances), observation.frequency_noise.numpy())
-    cases = Cases(bridge, observation, joined, correlation, has_baseline=True)
-    together = replace(prepared, cases=cases, rough=None)
-    ess = min(ess, ESS_OF_MANY) if len(changes) > FEW_CHANGES else ess
-    posteriors = Inference(together, drawn, None).posteriors(ess, np.random.default_rng(seed))
-    return tuple(
-        _step(residuals, change, unknowns, posterior)
-        for change, posterior in zip(changes, posteriors, strict=True)
-    )
-
-
-def _across_a_step(unknown: Unknown, n_zones: int) -> Unknown:
-    prior, centre = unknown.prior, unknown.effect.unchanged
-    if not isinstance(prior, SparsePrior):
-        usual = NormalPrior(
-            centre, USUAL_SD * (prior.upper - prior.lower), prior.lower, prior.upper
-        )
-        prior = SparsePrior(usual, prior, chance_of_damage(n_zones))
-    if isinstance(prior.usual, NormalPrior):
-        prior = replace(prior, usual=replace(prior.usual, scale=NARROWER * prior.usual.scale))
-    return replace(unknown, prior=prior)
+    misses, errors = Cases(table.own, observation, joined, correlation, has_baseline=True).misses()
+    steps, rng = [], np.random.default_rng(seed)
+    for case, change in enumerate(changes):
+        survey = Survey(table, misses, case, errors[case], is_raw=False, scatter=NARROWER)
+        steps.append(_step(residuals, change, table, average(survey, CHANGED, ess, rng)[0]))
+    return tuple(steps)
 
 
 def _measured(change: Change, kind: int) -> Array:
@@ -80,18 +62,17 @@ def _measured(change: Change, kind: int) -> Array:
 def _as_survey(residuals: Residuals, change: Change) -> tuple[Observation, Array]:
     """The healthy bridge with this change, and its frequencies' covariance (modes, modes).
 
-    No prior lets a loss come back, so a reversal is diagnosed as the change that it undoes.
+    A loss seldom comes back by chance, so a reversal is diagnosed as the change that it undoes.
     """
     healthy, sign = residuals.healthy, -1 if change.is_reversal else 1
     modes = len(healthy.frequencies)
     shifts = sign * _measured(change, 0)[0, :modes]
-    missed = MODEL_ERROR**2 * np.nan_to_num(shifts**2).mean()
-    covariance = change.covariances[0][0, :modes, :modes] + missed * np.eye(modes)
+    covariance = change.covariances[0][0, :modes, :modes]
 
     bends, variances = np.full(healthy.shapes.shape, np.nan), np.ones(modes)
     if len(change.sizes) > 1:
         bends = sign * _measured(change, 1).reshape(bends.shape)
-        each = change.covariances[1].reshape(bends.shape) + (MODEL_ERROR * bends) ** 2
+        each = np.where(np.isnan(bends), np.nan, change.covariances[1].reshape(bends.shape))
         counts = (~np.isnan(each)).sum(1)
         variances = np.where(counts > 0, np.nansum(each, 1) / counts.clip(min=1), 1)
     parts = np.exp(shifts), bends, np.sqrt(np.diag(covariance)), np.sqrt(variances)
@@ -99,51 +80,32 @@ def _as_survey(residuals: Residuals, change: Change) -> tuple[Observation, Array
     return Observation(healthy.frequencies * ratios, healthy.shapes + bent, *noise), covariance
 
 
-def _step(
-    residuals: Residuals, change: Change, unknowns: tuple[Unknown, ...], posterior: Posterior
-) -> Step:
-    states, weights = posterior.states.T, posterior.weights
-    moved = np.array([_p_moved(*pair) for pair in zip(unknowns, states, strict=True)])
-    moved *= np.array([can_be_found(unknown) for unknown in unknowns])[:, None]
-    moved *= not posterior.fits_poorly
+def _step(residuals: Residuals, change: Change, table: Table, drawn: Drawn) -> Step:
+    moved = drawn.has_moved & ~drawn.has_moved[:, -1:]  # the last unknown is what is unexplained
     causes = [
-        _cause(
-            k, _undone(unknown, states[k]) if change.is_reversal else states[k], weights * moved[k]
-        )
-        for k, unknown in enumerate(unknowns)
-        if weights @ moved[k] >= WORTH_LISTING
+        _cause(k, table.unknowns[k], drawn.states[own, k], own.mean(), change.is_reversal)
+        for k, own in enumerate(moved.T)
+        if own.mean() >= WORTH_LISTING
     ]
-    is_sensor = np.array([wording_of(unknown).concern == "monitoring" for unknown in unknowns])
-    bridge_unmoved, sensors_unmoved = ((1 - moved[own]).prod(0) for own in (~is_sensor, is_sensor))
     row, end = residuals.order[list(change.span)].tolist()
     return Step(
         row,
         end,
         causes=tuple(sorted(causes, key=lambda cause: -cause.p)),
-        p_unexplained=min(float(weights @ (bridge_unmoved * sensors_unmoved)), 1),
+        p_unexplained=float(1 - moved.any(1).mean()),
         shifts=_measured(change, 0)[0],
         evidence=change.evidence,
         is_reversal=change.is_reversal,
         is_return=change.is_return,
-        is_fault=bool(weights @ (bridge_unmoved * (1 - sensors_unmoved)) > 0.5),
+        is_fault=bool((moved.any(1) & ~moved[:, table.is_structural].any(1)).mean() > 0.5),
     )
 
 
-def _p_moved(unknown: Unknown, values: Array) -> Array:
-    """Each draw's probability of having come from the prior's slab."""
-    (chance, slab), at = unknown.prior.components[-1], torch.tensor(values)
-    return (chance * slab.density(at) / unknown.prior.density(at)).nan_to_num(0.0).numpy()
-
-
-def _cause(index: int, values: Array, weights: Array) -> StepCause:
-    """From draws whose `weights` sum to the cause's probability."""
-    p = float(weights.sum())
-    mean, sd = (part.item() for part in moments(values[:, None], weights / p))
-    ends = np.quantile(values, list(QUANTILES.values()), weights=weights, method="inverted_cdf")
-    return StepCause(index, min(p, 1), mean, sd, *ends.tolist())
-
-
-def _undone(unknown: Unknown, values: Array) -> Array:
-    """The values that cancel these: a factor's reciprocal, or the negative of what is added."""
-    usual = unknown.effect.unchanged
-    return usual**2 / values if usual else -values
+def _cause(index: int, unknown: Unknown, values: Array, p: float, is_reversal: bool) -> StepCause:
+    if (
+        is_reversal
+    ):  # the values that cancel these: a factor's reciprocal, or what is added, negated
+        usual = unknown.effect.unchanged
+        values = usual**2 / values.clip(min=1e-3) if usual else -values
+    ends = np.quantile(values, list(QUANTILES.values())).tolist()
+    return StepCause(index, float(p), float(values.mean()), float(values.std()), *ends)

@@ -5,10 +5,10 @@ import numpy as np
 from copula_vae.arrays import Array, Mask
 from copula_vae.errors import InputError
 from copula_vae.inference.diagnosis.screening import Wiring
-from copula_vae.inference.sampling.tally import tally
-from copula_vae.inference.sampling.target import resample
+from copula_vae.inference.sampling.target import moments, resample
 from copula_vae.physics.bridge import Bridge
-from copula_vae.physics.unknowns.kinds import wording_of
+from copula_vae.physics.unknowns.kinds import LOWEST, wording_of
+from copula_vae.text import listing
 
 QUANTILES = {"q025": 0.025, "q50": 0.5, "q975": 0.975}
 MAX_KEPT_DRAWS, MAX_KEPT_VALUES = 2000, 25_000_000  # for each measurement, and 100 MB in all
@@ -28,35 +28,36 @@ class Summary:
     """Statistics (n, unknowns) and equally weighted `samples`, filled a measurement at a time."""
 
     def __init__(self, bridge: Bridge, n: int, threshold: float) -> None:
-        width = len(bridge.unknowns)
+        self._bridge, width = bridge, len(bridge.unknowns)
         self.statistics = {name: np.empty((n, width)) for name in ("mean", "sd", *QUANTILES)}
-        self.p_each = np.empty((n, width))  # that a zone is damaged, or that another has changed
+        # That each zone is damaged and that each other has changed; then that each zone is stiffer.
+        self.p_each = np.empty((n, width + bridge.n_zones))
         self.p_any = np.empty(n)
         kept = max(1, min(MAX_KEPT_DRAWS, MAX_KEPT_VALUES // (n * width)))
         self.samples = np.empty((n, kept, width), dtype=np.float32)
-        self._bounds = bridge.joint_prior.lower.numpy(), bridge.joint_prior.upper.numpy()
-        least, self._most = np.array([unknown.unchanged for unknown in bridge.unknowns]).T
-        self._threshold = least.copy()
-        self._threshold[: bridge.n_zones] = threshold
+        priors = [unknown.whole_prior for unknown in bridge.unknowns]
+        self._bounds = np.array([(prior.lower, prior.upper) for prior in priors]).T
+        self._least, self._most = np.array([unknown.unchanged for unknown in bridge.unknowns]).T
+        self._threshold = np.r_[np.full(bridge.n_zones, threshold), self._least[bridge.n_zones :]]
         concerns = [wording_of(unknown).concern for unknown in bridge.unknowns]
         self._of_bridge = np.not_equal(concerns, "monitoring")
-        # A zone has changed before it reaches a threshold that the user has set low.
-        changed = np.maximum(self._threshold, least), self._most
-        of_bridge = np.where(self._of_bridge, changed, [[-np.inf], [np.inf]])
-        self._limits = np.vstack([self._threshold, self._most, of_bridge])
         labels = [sensor.label for sensor in bridge.sensors]
         gains = [(i, u.name) for i, u in enumerate(bridge.unknowns) if u.kind == "sensor"]
         self._gains = [(i, labels.index(name)) for i, name in gains if name in labels]
 
     def add(self, row: int, states: Array, weights: Array, rng: np.random.Generator) -> None:
         """Take in one measurement's draws (draws, unknowns)."""
-        is_even = weights.min() == weights.max()
+        is_even, zones = weights.min() == weights.max(), self._bridge.n_zones
         even = states if is_even else states.take(resample(weights, len(states), rng), axis=0)
-        mean, sd, self.p_each[row], self.p_any[row] = tally(states, weights, self._limits)
-        for values, own in zip(
-            self.statistics.values(), (mean, sd, *_quantiles(even)), strict=True
-        ):
+        found = *moments(states, weights), *_quantiles(even)
+        for values, own in zip(self.statistics.values(), found, strict=True):
             values[row] = own
+        is_low, is_high = states < self._threshold, states > self._most
+        low, high = weights @ is_low, weights @ is_high
+        self.p_each[row] = np.r_[low[:zones], (low + high)[zones:], high[:zones]].clip(max=1)
+        # A zone has changed before it reaches a threshold that the user has set low.
+        is_changed = (is_low | is_high | (states < self._least)) & self._of_bridge
+        self.p_any[row] = min(weights @ is_changed.any(1), 1)
         self.samples[row] = states.take(resample(weights, self.samples.shape[1], rng), axis=0)
 
     def add_miswiring(self, row: int, wiring: Wiring) -> None:
@@ -70,15 +71,21 @@ class Summary:
             low, high = self.statistics["q025"], self.statistics["q975"]
             low[row, column], high[row, column] = sorted((low[row, column], high[row, column]))
 
-    def faulty_sensors(self, row: int) -> int:
-        return sum(self.p_each[row, column] > 0.5 for column, _ in self._gains)
-
     def at_bound(self, rows: int | slice = slice(None)) -> Mask:
         """Which unknowns have probably changed, and by as much as their priors allow."""
         lower, upper = self._bounds
         low = (self.statistics["q025"][rows] < lower + AT_BOUND) & (lower < self._threshold)
         high = (self.statistics["q975"][rows] > upper - AT_BOUND) & (upper > self._most)
-        return (low | high) & (self.p_each[rows] > 0.5) & self._of_bridge
+        return (low | high) & (self.p_each[rows, : len(lower)] > 0.5) & self._of_bridge
+
+    def bound_warning(self, row: int) -> str:
+        bridge, at_bound = self._bridge, self.at_bound(row)
+        if not at_bound.any():
+            return ""
+        names = listing(bridge.unknowns[i].name for i in np.flatnonzero(at_bound))
+        can_lower = bool(at_bound[: bridge.n_zones].any()) and bridge.prior.lower > LOWEST
+        remedy = " Lower `prior: lower` in the bridge file." * can_lower
+        return f"The answer for {names} is at the prior's bound, so the truth may be worse.{remedy}"
 
 
 def _quantiles(states: Array) -> Array:

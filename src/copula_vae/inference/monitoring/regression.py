@@ -43,6 +43,19 @@ def regress(candidates: Array, values: Array, start: list[list[int]]) -> Regress
     return Regression(chosen, *_fit(design, values, _huber_weights(design, values)[0]))
 
 
+def plain_fit(design: Array, values: Array, others: Array) -> tuple[Array, Array, Array]:
+    """The same fit of too few values (n, d) to hold any out or to call any an outlier.
+
+    It gives their residuals; and at `others` (m, terms), its values (m, d) and their variances over
+    that of one survey.
+    """
+    known = ~np.isnan(values)
+    coefficients = np.where(known.any(0), _fit(design, values, known * 1.0)[0], np.nan)
+    covariances = np.linalg.pinv((known.T[:, None] * design.T) @ design)
+    leverages = np.einsum("mi,dij,mj->md", others, covariances, others)
+    return values - design @ coefficients, others @ coefficients, leverages
+
+
 def _best(
     candidates: Array, values: Array, chosen: list[int], trials: list[list[int]], least_gain: float
 ) -> list[int]:

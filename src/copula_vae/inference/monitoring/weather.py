@@ -16,7 +16,7 @@ from copula_vae.inference.monitoring.conditions import (
     exponential_means,
 )
 from copula_vae.inference.monitoring.noise import Component, Scatter, together
-from copula_vae.inference.monitoring.regression import RIDGE, regress, with_constant
+from copula_vae.inference.monitoring.regression import RIDGE, plain_fit, regress, with_constant
 
 SELDOM = 10  # a mode that a long baseline has fewer times than this cannot be learned
 FEWEST = 30  # surveys from which a baseline can spare stretches to hold out
@@ -100,6 +100,22 @@ def learn(values: Array, conditions: Conditions) -> tuple[WeatherModel, Array]:
     held_out = np.full_like(values, np.nan)
     held_out[rows] = residuals
     return replace(model, inflation=_inflation(model, values, held_out)), held_out
+
+
+def short_terms(values: Array, conditions: Conditions) -> tuple[Term, ...]:
+    """What fewer than `FEWEST` surveys can teach: nothing, a line, or a line that bends."""
+    temperatures = conditions.get(TEMPERATURE)
+    rows = np.flatnonzero(~np.isnan(temperatures))
+    if len(rows) < 3 or np.ptp(temperatures[rows]) < MIN_SPAN:
+        return ()
+    line = Term(TEMPERATURE)
+    bends = (Term(TEMPERATURE, bend=bend) for bend in BENDS if can_bend(temperatures[rows], bend))
+
+    def loss(terms: tuple[Term, ...]) -> float:
+        design = with_constant(evaluate(terms, conditions)[rows])
+        return float(np.nansum(plain_fit(design, values[rows], design)[0] ** 2))
+
+    return min(((line, bend) for bend in bends), key=loss, default=(line,))
 
 
 def expect(model: WeatherModel, conditions: Conditions, values: Array) -> Expected:

@@ -7,21 +7,13 @@ draws for those.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from copula_vae.inference.sampling.annealing import Start, anneal
 from copula_vae.inference.sampling.chains import run_chains
-from copula_vae.inference.sampling.importance import (
-    MixtureProposal,
-    Proposal,
-    importance_sample,
-    misses_peak,
-    pool,
-)
-from copula_vae.inference.sampling.mixture_correction import fit_correction
+from copula_vae.inference.sampling.importance import Proposal, importance_sample
 from copula_vae.inference.sampling.settings import Settings
 from copula_vae.inference.sampling.target import Draws, Target, resample
 
@@ -44,24 +36,7 @@ Attempt = Callable[[Batch, Found], Found]
 
 
 def importance_sampling(batch: Batch, found: Found) -> Found:
-    is_mixture = isinstance(batch.proposal, MixtureProposal)
-    factor = batch.settings.importance.mixture_budget if is_mixture else 1
-    return _importance_sample(batch, batch.proposable, factor)
-
-
-def adapted_importance_sampling(batch: Batch, found: Found) -> Found:
-    """For the cases that a mixture of copulas proposes poorly. Only the new draws count."""
-    left = [case for case in batch.proposable if case not in found or not found[case].reliable]
-    proposal, own = batch.proposal, batch.settings.importance
-    if not left or not isinstance(proposal, MixtureProposal):
-        return {}
-    pilots = {case: found[case] for case in left if case in found}
-    if lacking := [case for case in left if case not in found]:
-        rounds = zip(lacking, proposal(lacking, own.pilot_draws), strict=True)
-        pilots |= {case: pool([each]) for case, each in rounds}
-    corrections = {case: fit_correction(proposal.q.head.scores, pilots[case]) for case in left}
-    adapted = batch._replace(proposal=partial(proposal, corrections=corrections))
-    return _importance_sample(adapted, left, own.adapted_budget)
+    return _importance_sample(batch, batch.proposable, 1)
 
 
 def importance_sampling_with_larger_budget(batch: Batch, found: Found) -> Found:
@@ -109,7 +84,6 @@ def smc_with_larger_population(batch: Batch, found: Found) -> Found:
 
 ATTEMPTS = (
     importance_sampling,
-    adapted_importance_sampling,
     importance_sampling_with_larger_budget,
     smc,
     smc_restart,
@@ -121,9 +95,7 @@ def _importance_sample(batch: Batch, cases: Sequence[int], budget_factor: float)
     if batch.proposal is None:
         return {}
     target, settings = batch.target, batch.settings
-    found = importance_sample(batch.proposal, target, cases, batch.ess, settings, budget_factor)
-    missed = misses_peak(target, found, settings.importance)
-    return {case: found[case] for case, misses in zip(found, missed, strict=True) if not misses}
+    return importance_sample(batch.proposal, target, cases, batch.ess, settings, budget_factor)
 
 
 def _particles(batch: Batch) -> int:

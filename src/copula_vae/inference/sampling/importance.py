@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from copula_vae.arrays import Array, Mask
-from copula_vae.inference.sampling.mixture_correction import Correction
+from copula_vae.arrays import Array
 from copula_vae.inference.sampling.mixture_draws import draw_mixture
 from copula_vae.inference.sampling.settings import ImportanceSettings, Settings
 from copula_vae.inference.sampling.target import Draws, Target, effective_size, normalise
@@ -89,7 +88,7 @@ def network_draws(
 ) -> tuple[Array, Array]:
     """Draws (cases, count, unknowns) from q itself, and their log density (cases, count)."""
     if isinstance(q, CopulaMixture):
-        return draw_mixture(q, count, rng)[:2]
+        return draw_mixture(q, count, rng)
     noise = torch.from_numpy(rng.standard_normal((count, *q.marginals.shape)))
     z, log_det = q.fast_transport(noise)
     return z.transpose(0, 1).numpy(), (log_normal(noise).sum(-1) - log_det).T.numpy()
@@ -105,7 +104,8 @@ def network_proposal(
 ) -> list[Round]:
     """`count` draws a case, from a defensive mixture of q and a wider q (Hesterberg, 1995)."""
     q = posterior_of(encoder, target, cases)
-    assert isinstance(q, GaussianCopula)
+    if isinstance(q, CopulaMixture):
+        return evaluate(target, cases, *draw_mixture(q, count, rng, settings.wide_share))
     n, share, scale = len(target.prior), settings.wide_share, settings.wide_scale
     noise = rng.standard_normal((count, len(cases), n))
     noise[: round(count * share)] *= scale
@@ -119,68 +119,17 @@ def network_proposal(
     return evaluate(target, cases, states.transpose(0, 1).contiguous().numpy(), log_q.T)
 
 
-class MixtureProposal:
-    """A `Proposal` from a mixture of copulas, which encodes its `cases` only once."""
-
-    def __init__(
-        self,
-        q: CopulaMixture,
-        target: Target,
-        cases: Sequence[int],
-        share: float,
-        rng: np.random.Generator,
-    ) -> None:
-        """A `share` of the draws are defensive."""
-        self.q, self._target, self._cases, self._share, self._rng = q, target, cases, share, rng
-
-    def __call__(
-        self, cases: list[int], count: int, corrections: dict[int, Correction] | None = None
-    ) -> list[Round]:
-        q = self.q.select([self._cases.index(case) for case in cases])
-        own = [corrections[case] for case in cases] if corrections else ()
-        return evaluate(self._target, cases, *draw_mixture(q, count, self._rng, self._share, own))
-
-
 def proposal_of(
-    encoder: Encoder,
-    target: Target,
-    cases: Sequence[int],
-    settings: ImportanceSettings,
-    rng: np.random.Generator,
+    encoder: Encoder, target: Target, settings: ImportanceSettings, rng: np.random.Generator
 ) -> Proposal:
-    """The network's, for any of these cases."""
-    if encoder.settings.posterior != "copula_mixture":
-        return partial(network_proposal, encoder, target, settings, rng)
-    q = posterior_of(encoder, target, cases)
-    assert isinstance(q, CopulaMixture)
-    return MixtureProposal(q, target, cases, settings.wide_share, rng)
+    """The network's, for any of the target's cases."""
+    return partial(network_proposal, encoder, target, settings, rng)
 
 
-def evaluate(
-    target: Target, cases: Sequence[int], z: Array, log_q: Array, log_prior: Array | None = None
-) -> list[Round]:
+def evaluate(target: Target, cases: Sequence[int], z: Array, log_q: Array) -> list[Round]:
     """Solve draws z (cases, draws, unknowns), whose proposal's log density is `log_q`."""
     fit = target.fit_each(np.array(cases), z)
-    log_prior = target.log_prior(z) if log_prior is None else log_prior
-    return list(map(Round, z, log_q, log_prior + fit.log_likelihood, fit.chi_square))
-
-
-def misses_peak(target: Target, found: dict[int, Draws], settings: ImportanceSettings) -> Mask:
-    """Which samples have less evidence than the peak at the target's rough explanation alone.
-
-    A network can miss a whole peak, and no weight would show it.
-    """
-    if target.rough is None or not found:
-        return np.zeros(len(found), bool)
-    cases = np.array(list(found))
-    usual = np.array([prior.components[0][0] for prior in target.prior.priors])
-    changed = target.rough[cases] != target.bridge.unchanged_state.numpy()
-    with np.errstate(divide="ignore"):
-        chance = np.log(np.where(changed, 1 - usual, usual)).sum(1)
-    top = target.fit_each(cases, target.rough[cases, None]).log_likelihood[:, 0]
-    narrowing = settings.narrowing_by_change * changed.sum(1) + settings.narrowing_of_rest
-    evidence = np.array([draws.log_evidence for draws in found.values()])
-    return changed.any(1) & (chance + top - narrowing > evidence)
+    return list(map(Round, z, log_q, target.log_prior(z) + fit.log_likelihood, fit.chi_square))
 
 
 def pool(rounds: Sequence[Round]) -> Draws:

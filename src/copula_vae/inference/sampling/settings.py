@@ -11,17 +11,10 @@ class ImportanceSettings:
     min_draws: int = 600  # in a round, since each round has a fixed cost
     max_draws_per_ess: float = 6  # the budget: past it, SMC is cheaper
     max_values_per_ess: float = 120  # a larger one for few unknowns, where a draw is cheap
-    # Factors on that budget for a mixture of copulas: before it is adapted to a case, and after.
-    mixture_budget: float = 0.7
-    adapted_budget: float = 2.5
-    pilot_draws: int = 2000  # to adapt it from, for a case that has no sample yet
     max_pareto_k: float = 0.7  # past this, weighted means converge too slowly
     tail_growth: int = 3  # k is noisy in a small sample, so one that fails grows by this factor
     warm_start_ess: float = 30  # a smaller sample is too coarse for chains to start from
     warm_start_draws: int = 3000  # past this, annealing from the prior is cheaper
-    # A peak's log probability is that of its causes and its top, less these for its narrowness:
-    narrowing_by_change: float = 2.5  # the data pick about one size in twelve,
-    narrowing_of_rest: float = 3.0  # and limit the scatter of all that has not changed
 
 
 @dataclass(frozen=True)

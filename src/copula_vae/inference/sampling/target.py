@@ -1,7 +1,6 @@
 """The exact posterior that the samplers target, and weighted draws from it."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -13,7 +12,6 @@ from copula_vae.arrays import Array, Indices
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.observation.likelihood import Fit, Likelihood
 from copula_vae.physics.observation.noise import Observation
-from copula_vae.physics.solvers.solver import Modes
 
 VALUES_PER_SOLVE = 2**20  # shape entries solved at once: 8 MB, which bounds memory
 
@@ -27,13 +25,9 @@ class Target:
         observation: Observation,
         solver: str = "auto",
         likelihood: Likelihood | None = None,
-        decoder: Callable[[torch.Tensor], Modes] | None = None,
-        rough: Array | None = None,
     ) -> None:
-        """`rough` (cases, unknowns) are states that explain the cases, found with no network."""
-        self.bridge, self.observation, self.rough = bridge, observation, rough
-        self.prior = bridge.joint_prior
-        self.decoder = decoder or partial(bridge.modes_at, solver=solver)
+        self.bridge, self.observation, self.prior = bridge, observation, bridge.joint_prior
+        self.decoder = partial(bridge.modes_at, solver=solver)
         self.likelihood = likelihood or Likelihood(bridge, observation)
         self.solves = 0
 

@@ -42,19 +42,11 @@ class Departures(nn.Module):
         self.frequencies = modes.frequencies
         self.shapes = modes.shapes / noise_peaks(bridge, modes.shapes)
 
-    def without_spares(self, wide: Modes, turn: float = 0.0) -> Modes:
-        """What a survey shows of modes with spares (count, ...): the last is its usual blend.
-
-        That blend is turned at random by about `turn` radians.
-        """
+    def without_spares(self, wide: Modes) -> Modes:
+        """What a survey shows of modes with spares (count, ...): the last is its usual blend."""
         if not self.spares:
             return wide
-        target = self.shapes[-1:].expand(len(wide.shapes), 1, -1)
-        if turn:
-            sd = turn * torch.randn_like(target[..., :1])
-            others = (sd * torch.randn(len(sd), 1, 1 + self.spares)) @ self._unit(self.top_shapes)
-            target = self._unit(target) + others
-        return self._narrow(wide, target)
+        return self._narrow(wide, self.shapes[-1:].expand(len(wide.shapes), 1, -1))
 
     def forward(self, modes: Modes | Observation) -> Tensor:
         joined = self.close_modes(modes.frequencies)
@@ -81,9 +73,6 @@ class Departures(nn.Module):
         top = Modes(wide.frequencies[..., last:], wide.shapes[..., last:, :])
         below = Modes(wide.frequencies[..., :last], wide.shapes[..., :last, :])
         return _stacked(below, blend_of(self.groups, top, target))
-
-    def _unit(self, shapes: Tensor) -> Tensor:
-        return self.groups.unit(shapes)[0]
 
 
 def _stacked(below: Modes, above: Modes) -> Modes:

@@ -64,7 +64,7 @@ class Likelihood:
         parts = frequencies, unit, seen.double(), *noise
         self._data = [part.contiguous().numpy() for part in parts]
         self._shifts = np.zeros((len(frequencies), 0, unit.shape[1] * (1 + unit.shape[2])))
-        self.frequency_noise: Array = self._data[3]  # (cases, modes): the sds of the residuals
+        self.frequencies: Array = self._data[0]  # (cases, modes), in order within each cluster
         self._errors: tuple[Array, Array] | None = None
 
         self._clusters, self._measured = clusters(joined), unit.masked_fill(~seen, torch.nan)
@@ -80,7 +80,7 @@ class Likelihood:
         self.counts: Array = measured.numpy()  # (cases, modes, 2): of frequencies, and of shapes
         self.degrees_of_freedom: Array = self.counts.sum((1, 2))
 
-    def allowing(self, errors: Array) -> "Likelihood":
+    def marginalise_errors(self, errors: Array) -> "Likelihood":
         """This likelihood, with errors that shift many residuals together integrated out.
 
         `errors` (cases, count, modes, 1 + sensors) are the shifts by one sd of each independent
@@ -119,14 +119,6 @@ class Likelihood:
             flat -= along @ (shrink.swapaxes(1, 2) * directions)
         left = fit.residuals if residuals else np.zeros((0,) * 4)
         return Fit(fit.log_likelihood + explained / 2, fit.chi_square - explained, left)
-
-    def whitening(self, case: int) -> Array:
-        """The symmetric matrix (values, values) by which `allowing` shrinks a case's residuals."""
-        identity = np.eye(self._shifts.shape[-1])
-        if self._errors is None:
-            return identity
-        directions, shrink = (part[case] for part in self._errors)
-        return np.asarray(identity - directions.T * shrink @ directions)
 
     def turned(self, modes: Modes, cases: slice | Indices = slice(None)) -> Modes:
         """`modes` (cases, draws, ...), with each cluster turned to face the measured shapes."""

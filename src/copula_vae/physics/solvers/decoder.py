@@ -11,7 +11,6 @@ from torch import Tensor, device, nn
 from copula_vae.errors import InputError
 from copula_vae.physics.solvers.banded import BandedSolver
 from copula_vae.physics.solvers.basis import Groups
-from copula_vae.physics.solvers.coarse import coarsened
 from copula_vae.physics.solvers.dense import DenseSolver
 from copula_vae.physics.solvers.domain import ParameterDomain
 from copula_vae.physics.solvers.lanczos import LanczosSolver
@@ -140,15 +139,6 @@ class Decoders:
         on_basis = self.reduction if accuracy == "basis" else None
         reduction = on_basis or nearly_whole(self.task.system, self._shared_domain)
         return ReducedDecoder(self.task, self.unknowns, solver, reduction)
-
-    def coarse(self, share_of_effect: float) -> Decoder:
-        if self.reduction is None:
-            return self.build("auto")
-        domain = ParameterDomain(self.unknowns, self.task.n_modes, self.noise)
-        small = coarsened(
-            self.reduction, self.unknowns, domain, self.sensor_groups, share_of_effect
-        )
-        return ReducedDecoder(self.task, self.unknowns, "auto", small)
 
     @cached_property
     def reduction(self) -> Reduction | None:

@@ -15,6 +15,7 @@ from copula_vae.physics.structures.girder import Girder, Support
 from copula_vae.physics.structures.loads import point_masses, stretch_loads
 from copula_vae.physics.structures.mesh import nearest_node, place_nodes
 from copula_vae.physics.structures.sensors import SENSOR_TYPES, Sensor
+from copula_vae.physics.structures.strains import Strains, girder_strains
 from copula_vae.physics.structures.structure import (
     BEARING,
     OUTSIDE,
@@ -58,6 +59,17 @@ class Beam(Girder, Structure):
 
     def probes(self, sensor_type: str) -> tuple[Sensor, ...]:
         return tuple(Sensor(x, sensor_type) for x in np.linspace(0, self.length, PROBES).tolist())
+
+    def strains(self, n_modes: int) -> dict[str, Strains]:
+        nodes = self.nodes(n_modes)
+        found = girder_strains(self, nodes, np.arange(2 * len(nodes)).reshape(-1, 2))
+        return {zone.name: own for zone, own in zip(self.zones, found, strict=True)}
+
+    @property
+    def restraints(self) -> dict[str, float]:
+        return {
+            p.name: support.rotational for p, support, _ in self._springs if p.kind == "bearing"
+        }
 
     def summary(self, n_modes: int) -> str:
         return f"{self.length:g} m, meshed in {len(self.nodes(n_modes)) - 1} elements"

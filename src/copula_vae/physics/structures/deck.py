@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
-from itertools import product
+from itertools import chain, product
 from typing import Any
 
 import numpy as np
@@ -17,12 +17,14 @@ from copula_vae.physics.structures.grillage import (
     NODE_DOFS,
     SLAB,
     TORSION,
+    TWIST,
     TWIST_INERTIA,
     Grillage,
     Layout,
 )
 from copula_vae.physics.structures.loads import stretch_loads, tonnes_between
 from copula_vae.physics.structures.sensors import Sensor
+from copula_vae.physics.structures.strains import Strains, girder_strains
 from copula_vae.physics.structures.structure import OUTSIDE, Part, Structure, stated
 from copula_vae.physics.structures.system import System
 from copula_vae.physics.structures.zone_names import stretch_names
@@ -120,6 +122,16 @@ class Deck(Layout, Structure):
         count = min(PROBES_PER_SPAN * spans + 1, MOST_PROBES // len(self.girders))
         along = np.linspace(0, self.beam.length, count).tolist()
         return tuple(Sensor(x, sensor_type, y=y) for y, x in product(self.girders, along))
+
+    def strains(self, n_modes: int) -> dict[str, Strains]:
+        nodes = self.nodes(n_modes)
+        girders = Grillage(self, nodes, self.parts).dofs.swapaxes(0, 1)
+        found = (girder_strains(self.beam, nodes, g[:, :TWIST], g[:, TWIST]) for g in girders)
+        return {zone.name: own for zone, own in zip(self.zones, chain(*found), strict=True)}
+
+    @property
+    def restraints(self) -> dict[str, float]:
+        return self.beam.restraints
 
     def summary(self, n_modes: int) -> str:
         system = self.assemble((), n_modes)

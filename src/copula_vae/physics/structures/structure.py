@@ -7,6 +7,7 @@ from typing import Any
 
 from copula_vae.errors import InputError
 from copula_vae.physics.structures.sensors import Sensor
+from copula_vae.physics.structures.strains import Strains
 from copula_vae.physics.structures.system import System
 
 # A rigid support's spring, in EI/L³ of the spans beside it: its stiffness at a factor of 0.5.
@@ -77,6 +78,20 @@ class Structure(ABC):
     def probes(self, sensor_type: str) -> tuple[Sensor, ...]:
         """Sensors of this type all over it, close enough together to find a mode's peak."""
         return ()
+
+    def strains(self, n_modes: int) -> dict[str, Strains]:
+        """Each zone's elements on the mesh of `assemble`, if they are those of a girder."""
+        return {}
+
+    @property
+    def restraints(self) -> dict[str, float]:
+        """For each `bearing` under a girder, the stiffness in turning that is drawn, in N·m/rad."""
+        return {}
+
+    @property
+    def cables(self) -> dict[str, Any]:
+        """The geometric stiffness (dofs, dofs) of each member in tension, by its name."""
+        return {}
 
     def summary(self, n_modes: int) -> str:
         """A few words on its size, for `copula-vae check`."""

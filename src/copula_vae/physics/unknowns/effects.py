@@ -78,6 +78,44 @@ class Following(Effect):
         return torch.ones_like(value)  # alone it does nothing: `Factors` applies it
 
 
+@dataclass(frozen=True)
+class Further(Effect):
+    """A change that is no factor on a part. `causes/` solves it, for the things that it is `of`."""
+
+    of: tuple[str, ...] = ()
+
+    def factor(self, value: Tensor) -> Tensor:
+        return torch.ones_like(value)
+
+
+class Restraint(Further):
+    """A factor on the stiffness with which these bearings resist turning."""
+
+    reciprocal = True
+
+
+class Tension(Further):
+    """A factor on a cable's tension."""
+
+
+class Arching(Further):
+    """Bearings under the soffit that cannot slide hold the differences of its turns: a fixity."""
+
+    unchanged = 0.0
+
+
+class Offset(Further):
+    """How far a sensor has moved along the bridge, in m."""
+
+    unchanged = 0.0
+
+
+class Unlisted(Further):
+    """The size of a change that no other unknown explains, in sds of the noise."""
+
+    unchanged = 0.0
+
+
 @dataclass(frozen=True, kw_only=True)
 class Tabulated(Effect):
     """A user's own law, as a saved model holds it: linear between `factors` at `values`."""

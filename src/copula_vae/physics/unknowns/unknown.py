@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import torch
 
 from copula_vae.errors import InputError
-from copula_vae.physics.unknowns.effects import Effect, Stiffness
-from copula_vae.physics.unknowns.priors import Prior
+from copula_vae.physics.unknowns.effects import Effect, Further, Stiffness
+from copula_vae.physics.unknowns.priors import Prior, SparsePrior
 from copula_vae.physics.unknowns.wording import Wording
 
 
@@ -28,6 +28,7 @@ class Unknown:
         built: How it was found to differ. The unknown is then a change from there.
         sensors: The labels of the sensors whose readings its factor multiplies.
         wording: How a report speaks of it. By default, as of the package's kind of that name.
+        rare: A chance, and the prior of a change beyond the bounds of `prior`. A diagnosis sets it.
     """
 
     name: str
@@ -41,13 +42,19 @@ class Unknown:
     built: float | None = None
     sensors: tuple[str, ...] = ()
     wording: Wording | None = None
+    rare: tuple[float, Prior] | None = None
 
     def __post_init__(self) -> None:
-        if not self.parts and not self.sensors:
+        if not self.parts and not self.sensors and not isinstance(self.effect, Further):
             raise InputError(
                 f"The unknown {self.name!r} has no effect, so it cannot be inferred. Give the "
                 "`parts` or the `sensors` that it acts on."
             )
+
+    @property
+    def whole_prior(self) -> Prior:
+        """With any `rare` change."""
+        return SparsePrior(self.prior, self.rare[1], self.rare[0]) if self.rare else self.prior
 
     @property
     def reach(self) -> tuple[float, float]:

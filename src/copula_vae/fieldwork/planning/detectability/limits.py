@@ -61,7 +61,7 @@ def detectability(
         progress: Called after each unknown.
     """
     check_threshold(bridge, threshold)
-    analysis = PowerAnalysis(bridge, threshold, baseline_surveys, POWER)
+    analysis = PowerAnalysis(bridge, threshold, baseline_surveys, POWER.surveys)
     is_place = np.array([unknown.kind in PLACES for unknown in bridge.unknowns])
     smallest, largest = np.full((2, len(is_place)), math.nan)
     rivals: list[tuple[int, ...]] = [()] * len(is_place)
@@ -71,7 +71,7 @@ def detectability(
             smallest[j], largest[j], rivals[j] = curve.smallest(), curve.sizes[-1], curve.rivals()
         if progress:
             progress()
-    healthy = analysis.probabilities(0, bridge.unknowns[0].effect.unchanged, POWER.surveys)
+    healthy = analysis.probabilities(0, None, POWER.surveys)
     false_alarms = float((healthy[:, is_place] > CALLED).any(1).mean())
     return Detectability(smallest, largest, tuple(rivals), false_alarms)
 
@@ -83,10 +83,9 @@ class _PowerCurve:
         change = Change(analysis.unknowns[index])
         least = abs(analysis.unchanged[index, int(change.rises)] - change.value(0.0))
         least, largest = min(max(least, SLIGHT * change.largest), change.largest), change.largest
-        steps = math.ceil(math.log(largest / least, analysis.settings.size_ratio))
+        steps = math.ceil(math.log(largest / least, POWER.size_ratio))
         self.sizes = np.geomspace(least, largest, steps + 1).tolist()
-        self._settings = settings = analysis.settings
-        self._surveys = settings.surveys if is_place[index] else settings.other_surveys
+        self._surveys = POWER.surveys if is_place[index] else POWER.pilot_surveys
         self._index, self._others = index, is_place & (np.arange(len(is_place)) != index)
         self._probabilities = cache(
             lambda size, count: analysis.probabilities(index, change.value(size), count)
@@ -97,14 +96,14 @@ class _PowerCurve:
         if not high > self.sizes[0]:
             return high
         low = self.sizes[self.sizes.index(high) - 1]
-        for _ in range(self._settings.bisections):
+        for _ in range(POWER.bisections):
             middle = (low + high) / 2
             low, high = (low, middle) if self._power(middle) >= RELIABLY else (middle, high)
         return float(np.interp(RELIABLY, [self._power(low), self._power(high)], [low, high]))
 
     def rivals(self) -> tuple[int, ...]:
         for size in self.sizes:
-            probabilities = self._probabilities(size, self._settings.pilot_surveys)
+            probabilities = self._probabilities(size, POWER.pilot_surveys)
             total = probabilities.sum(1)
             if (total > CALLED).mean() >= RELIABLY:
                 shares = probabilities.sum(0) / total.sum()
@@ -113,8 +112,8 @@ class _PowerCurve:
         return ()
 
     def _power(self, size: float) -> float:
-        pilot = self._share_placed(size, self._settings.pilot_surveys)
-        if pilot < self._settings.pilot_power:
+        pilot = self._share_placed(size, POWER.pilot_surveys)
+        if pilot < POWER.pilot_power:
             return pilot
         return self._share_placed(size, self._surveys)
 

@@ -1,177 +1,117 @@
-"""Power analysis by simulation, with an approximate diagnosis that takes microseconds a survey.
+"""Power analysis by simulation, from the likelihood of a diagnosis.
 
-The posterior is a Bayesian model average over the hypotheses that nothing, one unknown or two have
-changed, each to a value on a grid. One change has its exact signature, and two add theirs. The
-scatter of unchanged unknowns, and the drawings' errors, are linear and Gaussian, so they are
-integrated out as part of the noise. A diagnosis trusts a change's effect only to a share of itself,
-so that much error is both added to the surveys and allowed for.
+Surveys are drawn from that likelihood: a change in any of its forms, with the model's error, the
+scatter of all else, and noise. Each is diagnosed by it too, but weighing one cause at a time, which
+takes microseconds.
 """
 
-import math
-from itertools import pairwise
-from typing import NamedTuple
+from copy import copy
 
 import numpy as np
-import torch
-from scipy.sparse import csr_array
 from scipy.special import ndtr, ndtri
 from scipy.stats import qmc
-from torch import Tensor
 
-from copula_vae.arrays import Array, Indices, Mask
-from copula_vae.fieldwork.planning.detectability.signatures import Signatures
+from copula_vae.arrays import Array, single
 from copula_vae.fieldwork.planning.response import expected
-from copula_vae.fieldwork.planning.settings import PowerSettings
+from copula_vae.inference.averaging.draws import EveryZone
+from copula_vae.inference.averaging.likelihood import Whitened, draw_sizes
+from copula_vae.inference.averaging.posterior import CHANGED, NOT_AS_DRAWN
+from copula_vae.inference.averaging.search import FLOOR, no_cause, one_more
+from copula_vae.inference.averaging.survey import Survey
+from copula_vae.inference.diagnosis.cases import Cases
 from copula_vae.physics.bridge import Bridge
-from copula_vae.physics.unknowns.priors import Prior
-from copula_vae.physics.unknowns.unknown import Unknown, can_be_found
-
-CURVE_POINTS = 500  # at which a signature's length is measured
-LEAST_LOG_WEIGHT = -30.0  # smaller weights count for nothing, and are slow to multiply
-
-
-class Cells(NamedTuple):
-    """The grid of values to which an unknown may have changed, (cells,). The first is no change."""
-
-    unknown: Indices
-    log_odds: Array  # the prior's, against that unknown being unchanged
-    is_finding: Mask  # whether the value is beyond what counts as unchanged
-    signature: Array  # (cells, directions)
+from copula_vae.physics.causes.table import Table, has_rare_causes, usually_unchanged
 
 
 class PowerAnalysis:
     """Simulated surveys of a bridge, with common random numbers for every change."""
 
-    def __init__(
-        self, bridge: Bridge, threshold: float, baseline_surveys: int, settings: PowerSettings
-    ) -> None:
+    def __init__(self, bridge: Bridge, threshold: float, baseline_surveys: int, most: int) -> None:
+        """`most` is the greatest number of surveys that will be asked for."""
         assumed = expected(bridge, baseline_surveys).bridge
-        self.unknowns, self.settings = assumed.unknowns, settings
+        self.unknowns, self._is_rough = assumed.unknowns, bridge.prior.model_error
         # (unknowns, 2): the least and the greatest value that count as no change
         self.unchanged = np.array(
-            [(threshold, math.inf) if u.kind == "zone" else u.unchanged for u in self.unknowns]
+            [(threshold, np.inf) if u.kind == "zone" else u.unchanged for u in self.unknowns]
         )
-        self._signatures = signatures = Signatures(assumed, baseline_surveys > 0, settings)
-        self._doubts_effects = bridge.prior.model_error
-        usual = [unknown.prior.components[0][1] for unknown in self.unknowns]
-        self._usual = np.array([(prior.mean, prior.sd) for prior in usual]).T
-        offsets, self._slopes = signatures.scatter(usual)
-        shared = np.vstack([self._slopes, signatures.errors])
-        self._shared = shared.T @ shared  # the covariance of all but the noise
-        variances, axes = np.linalg.eigh(self._shared)
-        self._whiten = axes / np.sqrt(1 + variances) @ axes.T  # symmetric, as in `Likelihood`
-        self._cells = self._all_cells(offsets)
+        self._is_rough &= has_rare_causes(assumed)
+        misses, errors = Cases.perfect(assumed, baseline_surveys > 0).misses()
+        self._survey = survey = Survey(Table(assumed), misses, 0, errors[0])
+        self._whitened = Whitened(survey, is_exact=not self._is_rough)
+        self._widespread = CHANGED if baseline_surveys else NOT_AS_DRAWN
+        self._every_zone = EveryZone(survey, self._widespread.stiffer)
+        self._slopes = survey.scatter @ self._whitened.axes
+        # What truly changes is rare, even where the prior expects it everywhere.
+        self._truth = survey
+        if not has_rare_causes(assumed):
+            self._truth = Survey(Table(usually_unchanged(assumed)), misses, 0, errors[0])
 
+        values = len(survey.misses)
+        scores = ndtri(qmc.Sobol(2 * values, seed=0).random(most).clip(1e-9, 1 - 1e-9))
         # With a baseline, only the change remains. Without, each bridge differs from its file.
-        sizes = np.cumsum([len(variances), len(signatures.errors), len(usual)])
-        uniform = qmc.Sobol(sizes[-1], seed=0).random(settings.surveys).clip(1e-9, 1 - 1e-9)
-        noise, errors, drawings = np.split(uniform, sizes[:-1], 1)
-        self._as_built = [
-            _as_built(unknown, draws, is_known=baseline_surveys > 0)
-            for unknown, draws in zip(self.unknowns, drawings.T, strict=True)
-        ]
-        self._noise = ndtri(noise)
-        self._healthy = ndtri(errors) @ signatures.errors - offsets.sum(0)
-        self._healthy += sum(signatures(j, built.numpy()) for j, built in enumerate(self._as_built))
+        spread = np.eye(values) + survey.errors.T @ survey.errors
+        if not baseline_surveys and bridge.prior.model_error:
+            spread = self._truth.covariance
+        variances, axes = np.linalg.eigh(spread - np.eye(values) + survey.across)
+        usual = survey.misses - self._truth.misses * (not baseline_surveys)
+        self._healthy = usual + scores[:, :values] @ (axes * np.sqrt(variances.clip(min=0))).T
+        self._discrepancy = scores[:, values:] * np.sqrt(self._whitened.spectrum)
 
-    def probabilities(self, unknown: int, value: float, count: int) -> Array:
-        """Each survey's `p_damaged` or `p_changed`, (count, unknowns), with this one change."""
-        built = self._as_built[unknown]
-        after = self.unknowns[unknown].effect.after(built, built.new_tensor(value))
-        change = self._signatures(unknown, after.numpy()) - self._signatures(unknown, built.numpy())
-        factors = self._noise_factors(unknown, change.mean(0))
-        whiten = np.linalg.inv(np.linalg.cholesky(np.diag(factors**2) + self._shared)).T
-        cells = self._cells._replace(signature=self._cells.signature @ whiten)
-        surveys, slopes = self._healthy + change + factors * self._noise, self._slopes @ whiten
-        truth = surveys.mean(0) @ whiten
-        pairs, noise = self._hypotheses(cells, unknown, truth), surveys[:count] @ whiten - truth
-        miss = cells.signature[pairs].sum(0) - truth  # (hypotheses, directions)
-        weights = _weights(noise, miss, cells.log_odds[pairs].sum(0))
+    def probabilities(self, unknown: int, value: float | None, count: int) -> Array:
+        """Each survey's `p_damaged` or `p_changed`, (count, unknowns), with this change or none."""
+        misses, rng = self._healthy[:count], np.random.default_rng(0)
+        if value is not None:
+            table = self._truth.table
+            cells, t = table.draw(unknown, np.full(count, value), rng)
+            effects = t[:, None] * self._truth.effects[cells]
+            squares = (effects**2).sum(1) * table.is_structural[unknown] * self._is_rough
+            error = draw_sizes(squares, rng)[:, None] * self._discrepancy[:count]
+            misses = misses + effects + error @ np.linalg.inv(self._whitened.axes)
+        return self._diagnosed(misses)
 
-        # Each hypothesis has two cells, so these are sparse. Column 0 takes that of no change.
-        places = np.indices(pairs.shape)[1].ravel(), 1 + cells.unknown[pairs].ravel()
-        is_changed, is_finding = (
-            csr_array((flags.ravel(), places), (len(miss), 1 + len(slopes)), np.float32)[:, 1:]
-            for flags in (pairs > 0, cells.is_finding[pairs])
-        )
-        p_usual = (1 - weights @ is_changed).clip(min=0)
-        explained = weights @ ((1 - is_changed.toarray()) * (miss @ slopes.T)).astype(np.float32)
-        shifts = noise @ slopes.T - explained / p_usual.clip(min=1e-20)
-        return weights @ is_finding + p_usual * self._p_scatter_beyond(shifts, slopes)
+    def _diagnosed(self, misses: Array) -> Array:
+        white = misses @ self._whitened.axes
+        whitened = copy(self._whitened)
+        whitened.serve(float(np.quantile(np.linalg.norm(white, axis=1), 0.9)))
+        sets, roots = no_cause(whitened, white), np.arange(len(whitened.roots.size))
+        shape = len(misses), len(roots), -1
+        gains, t = (part.reshape(shape) for part in one_more(whitened, sets))
+        # The last column is for no cause.
+        logs = np.pad(gains, ((0, 0), (0, 0), (0, 1))) + single(sets.log_weight).reshape(shape)
+        top = logs.max((1, 2))
+        weights = np.exp(np.maximum(logs - top[:, None, None], FLOOR))
+        weights *= whitened.roots.prior(roots, np.tile(np.r_[whitened.squares, 0], (len(roots), 1)))
+        total = weights.sum((1, 2)) + 1e-30
+        if self._is_rough:
+            odds = self._widespread.chance / (1 - self._widespread.chance)
+            total += odds * np.exp((self._every_zone.log_evidences(misses) - top).clip(max=-FLOOR))
+        weights[:, whitened.roots.is_unexplained] = 0  # such a survey is not `ok`
+        weights /= total[:, None, None]
+        by_root, each = weights.sum(2), weights[..., :-1].sum(1)
+        sizes = (weights[..., :-1] * t).sum(1)
 
-    def _noise_factors(self, unknown: int, change: Array) -> Array:
-        """The model's error in the effect of this change, as factors (directions,) on the noise."""
-        if not self._doubts_effects or not self.unknowns[unknown].parts:
-            return np.ones(len(change))
-        return self._signatures.noise_factors(change @ self._whiten)
-
-    def _p_scatter_beyond(self, shifts: Array, slopes: Array) -> Array:
-        """The probability that scatter alone passes a threshold. `shifts` are its means, in sd."""
-        mean, sd = self._usual
-        centre, spread = mean + sd * shifts, sd * np.sqrt(1 - (slopes**2).sum(1))
+        typical, n = by_root.sum(0).argmax(), len(self.unknowns)
+        is_own = whitened.unknown[:, None] == np.arange(n)
+        beyond = self._p_beyond(whitened, sizes / (each + 1e-30), whitened.lengths[typical])
+        slopes = self._slopes * whitened.precision[typical]
+        shifts = (white - sizes @ whitened.effects) @ slopes.T
+        sd = self._survey.scatter_sd
+        centre = self._survey.table.usual[:n] + sd * shifts
+        spread = sd * np.sqrt((1 - (slopes * self._slopes).sum(1)).clip(min=1e-12))
         least, greatest = self.unchanged.T
-        return ndtr((least - centre) / spread) + ndtr((centre - greatest) / spread)
+        scattered = ndtr((least - centre) / spread) + ndtr((centre - greatest) / spread)
+        p_usual = by_root.sum(1, keepdims=True) - each @ is_own
+        return np.asarray((each * beyond) @ is_own + p_usual * scattered)
 
-    def _hypotheses(self, cells: Cells, unknown: int, truth: Array) -> Indices:
-        """The pairs of cells, (2, hypotheses), that surveys of this truth are likely to favour."""
-        settings = self.settings
-        squares, along = (cells.signature**2).sum(1), cells.signature @ truth
-        # Twice the log of the Bhattacharyya bound on confusing the two, plus a constant
-        # (Kailath, 1967).
-        score = cells.log_odds - (squares - 2 * along) / 4
-        reach = settings.reach * np.linalg.norm(truth) + settings.reach_margin
-        near = np.flatnonzero((squares <= reach**2) | (cells.unknown == unknown))[1:]
-        near = np.append(0, near[np.argsort(-score[near])])
-        first = near[: settings.leading_cells]
-        overlap = cells.signature[first] @ cells.signature[near].T
-        scores = score[first, None] + score[near] - overlap / 2
-        scores[0, cells.unknown[near] == unknown] = math.inf  # the truth's size may vary widely
-        allowed = np.triu(cells.unknown[first, None] != cells.unknown[near])
-        allowed[0, 0] = True
-        rows, columns = np.nonzero(allowed)
-        count = settings.hypotheses
-        best = np.argpartition(-scores[allowed], min(count, len(rows) - 1))[:count]
-        return np.array([first[rows[best]], near[columns[best]]])
-
-    def _all_cells(self, offsets: Array) -> Cells:
-        found = [Cells(np.array([-1]), np.zeros(1), np.zeros(1, bool), 0 * offsets[:1])]
-        for j, unknown in enumerate(self.unknowns):
-            (usual, _), *changes = unknown.prior.components
-            least, greatest = self.unchanged[j]
-            for chance, prior in changes if can_be_found(unknown) else ():
-                edges = self._edges(j, prior)
-                shares = chance / usual * prior.cdf(torch.from_numpy(edges)).diff().numpy()
-                values, shares = ((edges[:-1] + edges[1:]) / 2)[shares > 0], shares[shares > 0]
-                signature = self._signatures(j, values) - offsets[j]
-                is_finding = (values < least) | (values > greatest)
-                found.append(Cells(np.full(len(values), j), np.log(shares), is_finding, signature))
-        return Cells(*map(np.concatenate, zip(*found, strict=True)))
-
-    def _edges(self, unknown: int, prior: Prior) -> Array:
-        """The cells' edges: evenly spaced along the signature, and at the thresholds."""
-        fewest, most = self.settings.min_cells, self.settings.max_cells
-        values = np.linspace(prior.lower, prior.upper, CURVE_POINTS)
-        curve = self._signatures(unknown, values) @ self._whiten
-        steps = np.linalg.norm(np.diff(curve, axis=0), axis=1) / self.settings.cell_width
-        steps = steps.clip(fewest / CURVE_POINTS, 10 * most / CURVE_POINTS)
-        count = np.append(0, steps.cumsum()) * min(1, most / steps.sum())
-        stops = np.unique([0, *np.interp(self.unchanged[unknown], values, count), count[-1]])
-        cuts = [np.linspace(a, b, math.ceil(b - a) + 1)[1:] for a, b in pairwise(stops)]
-        return np.interp(np.concatenate([[0], *cuts]), count, values)
-
-
-def _as_built(unknown: Unknown, uniform: Array, is_known: bool) -> Tensor:
-    """The healthy bridge's value against its file: one for each of `uniform`, or one for all."""
-    if is_known or unknown.as_built is None:
-        return torch.tensor([unknown.effect.unchanged], dtype=torch.float64)
-    return unknown.as_built.icdf(torch.from_numpy(uniform))
-
-
-def _weights(noise: Array, miss: Array, log_odds: Array) -> Array:
-    """Each hypothesis' probability in each survey, (surveys, hypotheses), in float32."""
-    logs = (miss.astype(np.float32) @ noise.T.astype(np.float32)).T  # as sparse products need it
-    logs += (log_odds - (miss**2).sum(1) / 2).astype(np.float32)
-    logs -= logs.max(1, keepdims=True)
-    weights = np.exp(logs.clip(min=LEAST_LOG_WEIGHT, out=logs), out=logs)
-    weights /= weights.sum(1, keepdims=True)
-    return weights
+    def _p_beyond(self, whitened: Whitened, t: Array, lengths: Array) -> Array:
+        """The chance (surveys, causes) that each, about this t, counts as a change."""
+        table, n, found = self._survey.table, len(self.unknowns), np.zeros(t.shape)
+        (own,) = np.nonzero((whitened.unknown >= 0) & (whitened.unknown < n))
+        cells = self._survey.cells.select(whitened.kept[own])
+        middle = table.values(cells, t[:, own])
+        sd = cells.sd / np.sqrt(1 + cells.sd**2 * lengths[own])
+        ends = (table.values(cells, t[:, own] + side * sd) for side in (-1, 1))
+        spread = np.hypot(np.subtract(*ends) / 2, self._survey.scatter_sd[cells.unknown])
+        least, greatest = self.unchanged[cells.unknown].T
+        found[:, own] = ndtr((least - middle) / spread) + ndtr((middle - greatest) / spread)
+        return found

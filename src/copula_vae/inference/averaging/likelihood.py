@@ -1,0 +1,129 @@
+"""The likelihood of one survey, with the model's error as a term whose size is inferred.
+
+In sds of the noise, the survey's misses from the unchanged bridge are
+
+    r = Σ tₖeₖ + N(0, I + B + a²C)
+
+for causes with effects eₖ. B is the scatter of all that has not changed. C is the discrepancy
+(Kennedy and O'Hagan, 2001): it has unit trace, and looks like the effects of causes in general. Its
+size a follows that of the effects, unless something has changed that is on no list.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from copula_vae.arrays import Array, Indices, Mask, single
+from copula_vae.inference.averaging.survey import Survey
+from copula_vae.physics.causes.further import LARGEST_UNEXPLAINED, UNEXPLAINED
+
+
+@dataclass(frozen=True)
+class Discrepancy:
+    """These were chosen on the simulated bridges of experiments/fleet."""
+
+    share: float = 0.4  # the median of a, over the length of the causes' effects
+    tail: float = 4.0  # the shape of its log-logistic prior
+    # The shares of C that are like other causes, like noise, and in each frequency on its own.
+    mix: tuple[float, ...] = (0.75, 0.05, 0.2)
+    white_unexplained: float = 0.5  # the share of a change on no list that is like noise
+    least_unexplained: float = 4.0  # a smaller one is lost in the noise
+    ratio: float = 1.8  # between the sizes a that are summed over
+
+
+DISCREPANCY = Discrepancy()
+ENDLESS = 1e30  # within single precision
+
+
+class Roots(NamedTuple):
+    """The sizes a that are summed over. All are (roots, ...)."""
+
+    size: Array
+    variances: Array  # (roots, values): of the misses, where they are whitened
+    log_det: Array  # of their covariance
+    is_unexplained: Mask
+    # With `chances`, their prior: the range of a that each stands for, as (a / share)^tail.
+    edges: Array  # (roots, 2)
+    chances: Array
+
+    def prior(self, root: Indices, squares: Array) -> Array:
+        """The chance of each `root` (n,), given the effects' sums of `squares` (n, any)."""
+        scale = single(squares) ** single(DISCREPANCY.tail / 2)
+        low, high = single(self.edges[root]).T[..., None]
+        shares = high / (high + scale) - low / (low + scale + 1e-30)
+        return np.asarray(single(self.chances[root, None]) * shares.clip(min=0))
+
+
+def draw_sizes(squares: Array, rng: np.random.Generator) -> Array:
+    """Draws of a from its prior, given the effects' sums of `squares`."""
+    logs = rng.logistic(scale=1 / DISCREPANCY.tail, size=squares.shape)
+    return np.asarray(DISCREPANCY.share * np.sqrt(squares) * np.exp(logs))
+
+
+def discrepancy_of(survey: Survey) -> Array:
+    """C, (values, values)."""
+    alike, frequencies = (rows.T @ rows for rows in (survey.typical, survey.frequencies))
+    traces = alike.trace(), survey.free, len(survey.frequencies)
+    parts = zip(DISCREPANCY.mix, (alike, survey.across, frequencies), traces, strict=True)
+    return np.asarray(sum(share / max(trace, 1e-300) * part for share, part, trace in parts))
+
+
+class Whitened:
+    """A `survey` in the coordinates in which I + B is the identity and C is diagonal.
+
+    Its causes are those of the survey that it has `kept`, in single precision.
+    """
+
+    def __init__(self, survey: Survey, more: Array | float = 0.0, is_exact: bool = False) -> None:
+        """`more` (values, values) is added to B. For a model that `is_exact`, a is 0."""
+        from scipy.linalg import eigh
+
+        covariance = survey.covariance + more
+        spectrum, self.axes = eigh(discrepancy_of(survey), covariance, check_finite=False)
+        self.survey, self.misses = survey, survey.misses @ self.axes
+        self.spectrum = spectrum.clip(min=0) * (not is_exact)
+        white = ((survey.across @ self.axes) * self.axes).sum(0).clip(min=0) / survey.free
+        self._white, self._log_det = white * (not is_exact), np.linalg.slogdet(covariance)[1]
+        self._effects, self._is_exact = survey.effects @ single(self.axes), is_exact
+        self.serve(float(np.linalg.norm(self.misses)))
+
+    def serve(self, length: float) -> None:
+        """Choose the roots and the causes that could matter for misses of this `length`."""
+        survey, squares = self.survey, self._effects**2
+        self.roots = _roots(survey, self.spectrum, self._white, 0 if self._is_exact else length)
+        self.roots = self.roots._replace(log_det=self.roots.log_det + self._log_det)
+        # A cause far larger than all that was seen could only be cancelled by another.
+        self.kept = kept = np.flatnonzero(squares.sum(1) < (2 * length + 10) ** 2)
+        self.effects, self.unknown = self._effects[kept], survey.unknown[kept]
+        self.precision = single(1 / self.roots.variances)
+        self.lengths = self.precision @ squares[kept].T  # (roots, causes): squared
+        each = survey.is_cell, survey.sd**2, survey.log_odds, survey.squares
+        self.mean, self.variance, self.log_odds, self.squares = (single(p[kept]) for p in each)
+
+
+def _roots(survey: Survey, spectrum: Array, white: Array, length: float) -> Roots:
+    """Those that could matter for misses of this `length`. C has this `spectrum`."""
+    ratio, least = DISCREPANCY.ratio, DISCREPANCY.least_unexplained
+    tops = ratio ** np.arange(1, 2 + np.log(max(length, ratio)) / np.log(ratio))
+    tops = tops[tops > length / 100]
+    span = np.log(LARGEST_UNEXPLAINED / least) / np.log(ratio)
+    free = least * ratio ** np.arange(span)
+    free = free[(free > min(length, free[-1]) / 10) & (free <= max(2 * length, least))]
+
+    sizes = np.r_[tops / np.sqrt(ratio), free]
+    is_unexplained = np.arange(len(sizes)) >= len(tops)
+    share = DISCREPANCY.white_unexplained * is_unexplained
+    variances = 1 + sizes[:, None] ** 2 * (np.outer(1 - share, spectrum) + np.outer(share, white))
+    unseen = 1 + sizes**2 * (share + (1 - share) * DISCREPANCY.mix[1]) / survey.free
+    log_det = np.log(variances).sum(1) + survey.left_out * np.log(unseen)
+    edges = (np.c_[np.r_[0, tops[:-1]], tops] / DISCREPANCY.share) ** DISCREPANCY.tail
+    edges[-1, 1] = edges[-1, 1] if length else ENDLESS
+    return Roots(
+        sizes,
+        variances,
+        log_det,
+        is_unexplained,
+        np.r_[edges, [[0, ENDLESS]] * len(free)],
+        np.where(is_unexplained, UNEXPLAINED / span, 1 - UNEXPLAINED),
+    )

@@ -1,0 +1,200 @@
+"""The forms that a change may take, and how each is solved."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property, partial
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from copula_vae.arrays import Array
+from copula_vae.physics.bridge import Bridge
+from copula_vae.physics.causes.ritz import Ritz
+from copula_vae.physics.structures.strains import TWIST, Strains
+from copula_vae.physics.unknowns import effects
+from copula_vae.physics.unknowns.unknown import Unknown
+
+# The flexibility that a crack adds in bending, in shear and in twist, and the chance of that form:
+# over a whole zone, and in one piece of it.
+LONG = {(1, 0, 0): 4, (1, 0, 2): 4, (1, 1, 0): 5, (1, 1, 2): 4, (1, 4, 1): 2}
+SHORT = {(1, 0, 0): 6, (1, 0, 2): 4, (1, 1, 0): 7, (1, 4, 2): 3}
+WEB = (
+    0,
+    1,
+    1,
+)  # a loss in a web or in bracing, which is as likely as their greatest share of a mode
+PIECES = 4  # of a zone, in any one of which a short crack lies
+WHOLE, WHOLE_WEB = 0.85, 0.25  # the chance that a loss covers its zone; a web gives way locally
+# In a zone that is only a matrix: the chance that one strain is freed, and the mixes of the two
+# most loaded strains that stand for those.
+RELEASED, RELEASES = 0.4, 6
+SHIFT = 1 / 3  # the share of a load that may lie in the next stretch or lane
+MOST_DIVIDED = 40  # zones; more are each as short as a crack
+
+# An unknown's values (count,) -> frequencies (count, modes), and shapes (count, modes, sensors)
+Solve = Callable[[Array], tuple[Array, Array]]
+
+
+class Form(NamedTuple):
+    """One that the bridge's own unknowns can take has a line of states, and any other a `solve`."""
+
+    chance: float
+    solve: Solve | None = None
+    start: Array | float = 0.0  # (unknowns,): the state with no change
+    direction: Array | float = 0.0  # (unknowns,): how that moves with the unknown's value
+    sharpness: float = 0.0  # the flexibility that it adds where it acts, over a uniform loss's
+
+
+class Forms:
+    """Of each unknown of `bridge`, about its `usual` state (unknowns,)."""
+
+    def __init__(self, bridge: Bridge, usual: Array) -> None:
+        self.bridge, self.usual = bridge, usual
+        self._strains = bridge.structure.strains(bridge.n_modes)
+        self._loads = {part.name: part for part in bridge.structure.parts if part.kind == "load"}
+
+    def __call__(self, index: int) -> list[Form]:
+        unknown = self.bridge.unknowns[index]
+        if self.bridge.prior.model_error and unknown.name in self._loads:
+            return self._spread(unknown.name)
+        is_zone = unknown.kind == "zone" and type(unknown.effect) is effects.Stiffness
+        if not (is_zone and self.bridge.prior.model_error and len(unknown.parts) == 1):
+            return self._as_modelled(index)
+        if strains := self._strains.get(unknown.parts[0]):
+            return self._cracks(unknown.parts[0], strains)
+        releases = self._releases(unknown.parts[0])
+        whole = 1 - sum(form.chance for form in releases)
+        return [f._replace(chance=whole * f.chance) for f in self._as_modelled(index)] + releases
+
+    def further(self, unknown: Unknown) -> list[Form]:
+        """That of an unknown that is no factor on a part."""
+        return [Form(1.0, self._further(unknown))]
+
+    @cached_property
+    def _ritz(self) -> Ritz:
+        return Ritz(self.bridge, self.usual)
+
+    def _as_modelled(self, index: int) -> list[Form]:
+        """One form, or two where another part may or may not follow this one's loss."""
+        unknowns, each = self.bridge.unknowns, np.eye(len(self.usual))
+        start = np.where(each[index], unknowns[index].effect.unchanged, self.usual)
+        for is_other, other in zip(each, unknowns, strict=True):
+            if unknowns[index].name in getattr(other.effect, "leaders", ()):
+                return [
+                    Form(chance, None, np.where(is_other, share.mean, start), each[index])
+                    for chance, share in other.prior.components
+                ]
+        return [Form(1.0, None, start, each[index])]
+
+    def _spread(self, name: str) -> list[Form]:
+        """A load may reach into the next stretch, and into the next lane."""
+        lanes = sorted({load.y or 0.0 for load in self._loads.values()})
+        places = np.full((len(self.usual), 3), 1e9)  # each load's start, end and lane
+        for k, unknown in enumerate(self.bridge.unknowns):
+            if load := self._loads.get(unknown.name):
+                places[k] = load.start, load.end, lanes.index(load.y or 0.0)
+        own = places[[unknown.name for unknown in self.bridge.unknowns].index(name)]
+        steps = ((places - own) / [own[1] - own[0], own[1] - own[0], 1]).round(1)
+        is_alike = abs(steps[:, 0] - steps[:, 1]) < SHIFT
+        steps = np.c_[steps[:, :2].mean(1).round(), steps[:, 2]]
+        shifts = product((0, -SHIFT, SHIFT), repeat=2)
+        shares = [is_alike * (1 - abs(steps - shift)).clip(min=0).prod(1) for shift in shifts]
+        shares = [share for share in shares if np.isclose(share.sum(), 1)]
+        return [Form(1 / len(shares), None, self.usual, share) for share in shares]
+
+    def _cracks(self, part: str, strains: Strains) -> list[Form]:
+        ritz, twists = self._ritz, strains.way == TWIST
+        built = np.where(twists, ritz.factors.get(f"twist of {part}", 1), ritz.factors[part])
+        rows = ritz.rows(strains.dofs, strains.weights * np.sqrt(built)[:, None])
+        by_mode, whole = ritz.energies(rows) * ~twists, np.ones(len(rows))
+        energies, (bending, shear) = by_mode.mean(0), (by_mode @ strains.flexibility).T
+        in_web = (shear / (bending + shear + 1e-300)).max()
+        extents = [(WHOLE * (1 - in_web), whole, LONG), (WHOLE_WEB * in_web, whole, {WEB: 1})]
+        pieces = min(PIECES, len(np.unique(strains.reach[:, 0])))
+        for k in range(pieces) if pieces > 1 and self.bridge.n_zones <= MOST_DIVIDED else ():
+            reach = pieces * strains.reach
+            inside = np.diff(reach.clip(k, k + 1)) / np.diff(reach)
+            for share, cracks in (
+                ((1 - WHOLE) * (1 - in_web), SHORT),
+                ((1 - WHOLE_WEB) * in_web, {WEB: 1}),
+            ):
+                extents.append((share / pieces, inside[:, 0].round(1), cracks))
+        chances: dict[
+            tuple[float, ...], float
+        ] = {}  # on a beam, forms that differ in twist are one
+        for of_extent, extent, cracks in extents:
+            for (*ways, twist), chance in cracks.items():
+                shape = tuple(extent * (strains.flexibility @ ways + twist * twists))
+                chances[shape] = chances.get(shape, 0) + of_extent * chance / sum(cracks.values())
+        # Each is scaled to lower the frequencies as much as a uniform loss does, to first order.
+        shapes, total = np.array(list(chances)), sum(chances.values())
+        scales = energies.sum() / (shapes @ energies).clip(min=1e-300)
+        return [
+            Form(chance / total, partial(self._softened, rows, scale * shape), sharpness=scale)
+            for shape, scale, chance in zip(shapes, scales, chances.values(), strict=True)
+        ]
+
+    def _releases(self, part: str) -> list[Form]:
+        """A member that is cut, or a hinge, frees one strain of a zone and spares the others."""
+        if self.bridge.n_zones > MOST_DIVIDED:
+            return []
+        patterns = self._ritz.patterns(self._ritz.part(part))
+        if len(patterns) < 2:
+            return []
+        angles = np.pi * np.arange(RELEASES) / RELEASES
+        rows = np.c_[np.cos(angles), np.sin(angles)] @ patterns[:2]
+        sizes = self._ritz.energies(patterns).sum() / self._ritz.energies(rows).sum(0)
+        return [
+            Form(RELEASED / RELEASES, partial(self._softened, row[None], size[None]))
+            for row, size in zip(rows, sizes, strict=True)
+        ]
+
+    def _softened(self, rows: Array, shape: Array, values: Array) -> tuple[Array, Array]:
+        """Each strain gains `shape` (count,) times the flexibility that these factors add."""
+        added = np.outer(1 / values - 1, shape[shape > 0])
+        return self._ritz.modes(rows[shape > 0], added / (1 + added))
+
+    def _further(self, unknown: Unknown) -> Solve:
+        effect, ritz = unknown.effect, self._ritz
+        assert isinstance(effect, effects.Further)
+        if isinstance(effect, effects.Offset):
+            return partial(self._moved, [s.label for s in self.bridge.sensors].index(effect.of[0]))
+        if isinstance(effect, effects.Tension):
+            cable = self.bridge.structure.cables[effect.of[0]].tocsr()
+            rows = ritz.patterns(cable[ritz.free][:, ritz.free])
+        else:
+            turns, springs, held = map(np.array, zip(*map(self._bearing, effect.of), strict=True))
+            if isinstance(effect, effects.Arching):
+                rows = np.vstack((turns - turns.mean(0)) * np.sqrt(springs.mean()))
+                return lambda values: ritz.modes(rows, (values / (values - 1))[:, None])
+            rows = np.vstack(turns * np.sqrt(held)[:, None, None])
+        return lambda values: ritz.modes(rows, 1 - values[:, None])
+
+    def _bearing(self, name: str) -> tuple[Array, float, float]:
+        """Each girder's turn there (girders, free dofs), its spring at a fixity of 0.5, and the
+        stiffness that holds it now.
+        """
+        whole = self._ritz.whole
+        parts = next(u.parts for u in self.bridge.unknowns if u.name == name)
+        own = np.isin(whole.stiffness.part, [whole.parts.index(part) for part in parts])
+        dofs, spring = np.sort(whole.stiffness.row[own])[:, None], whole.stiffness.value[own][0]
+        held = self.bridge.structure.restraints[name] + self._ritz.factors[name] * spring
+        return self._ritz.rows(dofs, np.ones(dofs.shape)), spring, held
+
+    def _moved(self, sensor: int, values: Array) -> tuple[Array, Array]:
+        shapes, slopes = self._along
+        moved = np.tile(shapes, (len(values), 1, 1))
+        moved[..., sensor] += values[:, None] * slopes[:, sensor]
+        return np.tile(self._ritz.frequencies, (len(values), 1)), moved
+
+    @cached_property
+    def _along(self) -> tuple[Array, Array]:
+        """The healthy shapes (modes, sensors), and their slopes along the bridge."""
+        bridge, length = self.bridge, self.bridge.length or 0.0
+        x = np.array([sensor.x for sensor in bridge.sensors])
+        places = (x + length / 1000 * np.c_[[0, -1, 1]]).clip(0, length)
+        sensors = [replace(s, x=x) for s, x in zip(3 * bridge.sensors, places.flat, strict=True)]
+        readout = bridge.structure.assemble(sensors, bridge.n_modes).readout
+        shapes, before, after = np.split(self._ritz.read(readout), 3, axis=1)
+        return shapes, (after - before) / (places[2] - places[1])
