@@ -12,11 +12,11 @@ import torch
 from harness import Setup, run_command, table
 
 from copula_vae.experiment.evaluation.test_set import evaluate
-from copula_vae.experiment.site import Site
+from copula_vae.experiment.site import Site, SiteNoise
 from copula_vae.inference.sampling.refinement import refine
 from copula_vae.model import load
 from copula_vae.process import COUNT_SETTINGS
-from copula_vae.vae.data import held_out_scenarios
+from copula_vae.vae.data import Simulator, held_out_scenarios
 
 REFERENCE = Path(__file__).parents[1] / "tests/reference"
 BRIEFLY = ["trainer.max_steps=8", "data.train=2000", "data.test=2", "figures.enabled=false"]
@@ -53,7 +53,7 @@ def on_prior_cases(folder: Path, count: int) -> tuple[float, float]:
     """The network's MSE in the zones over the exact posterior's, and its intervals' coverage."""
     model, rng = load(folder), np.random.default_rng(SEED)
     site = Site(model.bridge, model.baseline)
-    test = held_out_scenarios(model.bridge, SEED, count, site)
+    test = held_out_scenarios(model.bridge, SEED, count, Simulator(site.solve, SiteNoise(site)))
     sums = np.zeros(3)
     for rows in torch.arange(count).split(CASES_AT_ONCE):
         target, truth = site.target(test.observation.select(rows)), test.z[rows]

@@ -18,12 +18,13 @@ from torch.overrides import TorchFunctionMode
 
 from copula_vae.errors import InputError
 from copula_vae.experiment.device import choose_device, cuda_fault
+from copula_vae.experiment.groups import CONF
 from copula_vae.experiment.settings import compose
 from copula_vae.experiment.trainer import Training
 from copula_vae.process import at_most_threads
-from copula_vae.vae.encoder import POSTERIORS
 
 ROOT = Path(__file__).parents[1]
+POSTERIORS = sorted(path.stem for path in CONF.glob("posterior/*.yaml"))
 TWO_SPAN, DECK = "bridge_file=two_span.yaml", "bridge_file=deck.yaml"  # in examples/
 COMPARED = [
     *(f"objective=elbo posterior={q}" for q in POSTERIORS if q != "copula_mixture"),
@@ -47,7 +48,7 @@ class SameDraws(TorchFunctionMode):
         self, function: Callable[..., Any], types: Any, args: Any = (), kwargs: Any = None
     ) -> Any:
         kwargs = kwargs or {}
-        if function in (torch.rand_like, torch.randn_like):
+        if function in (torch.rand_like, torch.randn_like, torch._standard_gamma):
             return function(args[0].cpu(), **kwargs).to(args[0].device)
         if function in (torch.rand, torch.randn) and kwargs.get("device"):
             return function(*args, **kwargs | {"device": "cpu"}).to(kwargs["device"])

@@ -1,11 +1,22 @@
 # Every setting of `python -m copula_vae.train`; docs/training.md explains them.
 defaults:
   - _self_
-  - objective: elbo  # or calibrated; each brings its own schedule
+  - posterior: copula
+  - decoder: physics
+  - objective: elbo  # or calibrated; each brings its own network and schedule
+  - marginal: null  # these two take the place of the posterior's own
+  - copula: null
+  - encoder: null  # these three take the place of the set-up's own
+  - optimizer: null
+  - scheduler: null
+  - callbacks: null
+  - logger: null  # beside W&B
   - experiment: null  # or paper, field, as_built
   - override hydra/job_logging: none
 
 seed: 0
+label: null  # names the run in `copula-vae compare`
+optimized_metric: mse  # the key of metrics.json that a job returns to a sweeper
 
 # The structure: a bridge file, or else the paper's beam with the settings below it.
 bridge_file: null
@@ -17,15 +28,27 @@ noise:
   frequency: 0.025
   shape: 0.05
 prior: uniform  # or sparse
+prior_lower: 0.5
 
-posterior: copula  # or independent, mixture, flow, copula_mixture
 solver: auto  # or eigh
+
+# A class that is given here takes the place of the one that is chosen by name.
+encoder:
+  _target_: null  # the trunk; null follows encoder.style
+marginal:
+  _target_: null  # null follows posterior
+copula:
+  _target_: null
+optimizer:
+  _target_: null  # null follows optimizer.name
+  name: adam  # or soap
+scheduler:
+  _target_: null  # null follows optimizer.schedule
 
 # The paper's loss (objective=elbo).
 gamma: 0.3
 mac_weight: 10
 samples: 1  # H: draws from the posterior for each scenario in a step
-decoder: physics  # or surrogate
 surrogate:
   hidden: [128, 256, 128]
   steps: 6000
@@ -33,19 +56,18 @@ surrogate:
 data:
   validation: 2000
   test: 1000
-
-optimizer:
-  name: adam  # or soap
+  seed: null  # of the scenarios; null follows seed
+  fresh_noise: null  # on each batch; null follows the objective
 
 early_stopping:
   patience: null  # epochs without a better validation loss; null never stops early
   start_epoch: 0
 
-trainer:
+trainer:  # add any other argument of Lightning's, as in +trainer.accumulate_grad_batches=2
   max_epochs: null
   accelerator: auto  # CUDA when it works, else the CPU; a GPU from Slurm must work
   devices: 1
-  strategy: auto  # or ddp, which is the same: several devices always use DDP
+  strategy: auto
   enable_progress_bar: true
 
 evaluation:
@@ -62,6 +84,7 @@ wandb:
   project: copula-vae
   entity: null
   group: null  # null: the sweep's folder
+  tags: []
 
 checkpoint_seconds: 30
 reuse: null  # a folder to search for a finished run with these settings, which is then copied
@@ -79,6 +102,7 @@ hydra:
       override_dirname:
         exclude_keys:
           - checkpoint_seconds
+          - optimized_metric
           - reuse
           - trainer.accelerator
           - trainer.enable_progress_bar
@@ -86,6 +110,7 @@ hydra:
           - wandb.group
           - wandb.mode
           - wandb.project
+          - wandb.tags
   callbacks:
     preflight:
       _target_: copula_vae.experiment.launch.Preflight

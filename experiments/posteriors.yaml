@@ -6,4 +6,4 @@ hydra:
     params:
       +beam: nodal5,vertical10
       objective: elbo,calibrated
-      posterior: copula,independent,mixture,flow
+      posterior: copula,independent,mixture,flow,kumaraswamy,student_t,gaussian_mixture

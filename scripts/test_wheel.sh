@@ -35,4 +35,4 @@ if grep -E 'Warning:|WARNING' log; then
 fi
 
 cp -R "$root/tests" "$root/pyproject.toml" .
-python -m pytest --quiet tests/training/tracking
+python -m pytest --quiet tests/experiment/tracking

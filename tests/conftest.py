@@ -18,7 +18,7 @@ import torch
 import copula_vae as cv
 from copula_vae.physics.observation.noise import NoiseModel
 from copula_vae.physics.paper_beam import paper_beam
-from copula_vae.vae.encoder import Encoder, EncoderSettings
+from copula_vae.vae.encoder import named_encoder
 
 
 @pytest.fixture
@@ -78,9 +78,7 @@ def measured_data():
 @pytest.fixture(scope="session")
 def untrained():
     """Builds a model whose network knows nothing, so that refinement does all the work."""
-    return lambda bridge: cv.Model(
-        bridge, Encoder(bridge, EncoderSettings()), {"objective": "calibrated"}
-    )
+    return lambda bridge: cv.Model(bridge, named_encoder(bridge), {"objective": "calibrated"})
 
 
 @pytest.fixture(scope="session")
@@ -92,7 +90,7 @@ def trained():
     def train(n_elements, sensors):
         torch.manual_seed(0)
         bridge = paper_beam(n_elements, sensors=sensors)
-        encoder = Encoder(bridge, EncoderSettings(style="smooth"))
+        encoder = named_encoder(bridge, style="smooth")
         z = encoder.prior.sample(40_000)
         observation = NoiseModel(bridge).observe(bridge.modes(z))
         encoder.features.fit(observation)

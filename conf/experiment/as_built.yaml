@@ -2,8 +2,7 @@
 # What `copula-vae fit --baseline` trains: a model for one bridge, as its baseline shows it.
 defaults:
   - override /objective: calibrated
-
-posterior: copula_mixture
+  - override /posterior: copula_mixture
 
 encoder:
   hidden: [128, 160, 160, 160, 160]

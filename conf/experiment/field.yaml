@@ -2,8 +2,8 @@
 # What `copula-vae fit` trains: one model for real surveys, gaps included.
 defaults:
   - override /objective: calibrated
+  - override /posterior: mixture
 
-posterior: mixture
 prior: sparse  # for the paper's beam; a bridge file names its own
 
 encoder:

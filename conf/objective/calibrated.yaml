@@ -1,6 +1,7 @@
 # @package _global_
 # Maximises log q(z | m) over simulated scenarios, with new noise on each batch.
-objective: calibrated
+objective:
+  _target_: copula_vae.Calibrated
 
 encoder:
   hidden: [160, 160, 160, 160]

@@ -1,6 +1,11 @@
 # @package _global_
 # The paper's loss and network, on a schedule that converges in 2,000 steps.
-objective: elbo
+objective:
+  _target_: copula_vae.Elbo
+  gamma: ${gamma}
+  mac_weight: ${mac_weight}
+  samples: ${samples}
+  decoder: ${decoder}
 
 encoder:
   hidden: [128, 128, 128]

@@ -22,6 +22,7 @@ from .model import diagnose as diagnose
 from .model import load as load
 from .physics.bridge import Bridge as Bridge
 from .physics.observation.measurements import Measurements as Measurements
+from .physics.paper_beam import paper_beam as paper_beam
 from .physics.structures.sensors import Sensor as Sensor
 from .physics.structures.structure import Part as Part
 from .physics.structures.structure import Structure as Structure
@@ -39,5 +40,31 @@ from .reporting.identification.output import (
 from .reporting.overview.page import overview as overview
 from .reporting.report import write_report as write_report
 from .reporting.summary import write_summary as write_summary
+from .vae.data import ScenarioData as ScenarioData
+from .vae.data import Scenarios as Scenarios
+from .vae.decoders import Decoder as Decoder
+from .vae.decoders import PhysicsDecoder as PhysicsDecoder
+from .vae.decoders import SurrogateDecoder as SurrogateDecoder
+from .vae.encoder import CopulaEncoder as CopulaEncoder
+from .vae.encoder import Encoder as Encoder
+from .vae.families import Copula as Copula
+from .vae.families import FlowCopula as FlowCopula
+from .vae.families import IndependentCopula as IndependentCopula
+from .vae.families import Marginal as Marginal
+from .vae.families import NormalCopula as NormalCopula
+from .vae.families import NormalMarginal as NormalMarginal
+from .vae.families import NormalMixtureMarginal as NormalMixtureMarginal
+from .vae.gaussian_mixture import GaussianMixtureEncoder as GaussianMixtureEncoder
+from .vae.kumaraswamy import KumaraswamyMarginal as KumaraswamyMarginal
+from .vae.module import CopulaVAE as CopulaVAE
+from .vae.objectives import Calibrated as Calibrated
+from .vae.objectives import Elbo as Elbo
+from .vae.objectives import Objective as Objective
+from .vae.schedule import OneCycle as OneCycle
+from .vae.student import StudentCopula as StudentCopula
+from .vae.trunks import GatedMLP as GatedMLP
+from .vae.trunks import PaperMLP as PaperMLP
+from .vae.trunks import SmoothMLP as SmoothMLP
+from .vae.trunks import Trunk as Trunk
 
 __version__: str

@@ -8,7 +8,7 @@ import json
 import signal
 import sys
 from contextlib import contextmanager, nullcontext, suppress
-from functools import partial
+from functools import partial, wraps
 from pathlib import Path
 from unittest.mock import patch
 
@@ -18,7 +18,7 @@ from lightning.pytorch.accelerators import CPUAccelerator
 from lightning.pytorch.strategies import SingleDeviceStrategy
 from pretend_device import DEVICE, Literals, OnDevice, Operations
 
-from copula_vae.experiment import trainer
+from copula_vae.experiment import assembly
 from copula_vae.experiment.settings import compose
 from copula_vae.experiment.stopping import Interrupted, StopSignals
 from copula_vae.experiment.trainer import Training
@@ -27,11 +27,12 @@ from copula_vae.physics.solvers import decoder
 
 @contextmanager
 def on_the_device():
+    @wraps(Trainer)
     def moved(**arguments):
         return Trainer(**arguments | {"strategy": SingleDeviceStrategy(DEVICE)})
 
     with (
-        patch.object(trainer, "Trainer", moved),
+        patch.object(assembly, "Trainer", moved),
         patch.object(decoder, "has_values", lambda _: True),  # as a CUDA tensor has
         patch.object(CPUAccelerator, "setup_device"),
         patch("torch.serialization.location_tag", lambda _: "cuda:0"),  # in a checkpoint

@@ -18,7 +18,7 @@ from copula_vae.experiment.trainer import Training
 from copula_vae.formats.stored_baseline import describe_baseline, digest_of, rebuild_baseline
 from copula_vae.inference.sampling.importance import network_draws
 from copula_vae.inference.sampling.refinement import network_alone
-from copula_vae.vae.data import held_out_scenarios
+from copula_vae.vae.data import Simulator, held_out_scenarios
 from copula_vae.vae.objectives import Calibrated
 
 pytestmark = pytest.mark.slow
@@ -102,7 +102,8 @@ def test_a_network_that_cries_wolf_is_corrected_without_refinement(folder):
 
 def test_the_patterns_weight_leaves_the_loss_a_log_density(folder):
     model = cv.load(folder)
-    test = held_out_scenarios(model.bridge, 0, 20, Site(model.bridge, model.baseline))
+    site = Site(model.bridge, model.baseline)
+    test = held_out_scenarios(model.bridge, 0, 20, Simulator(site.solve, SiteNoise(site)))
     expected = -model.encoder(test.observation).log_prob(test.z).mean()
     torch.testing.assert_close(Calibrated()(model.encoder, test)["nll"], expected)
 
@@ -169,7 +170,6 @@ def test_a_second_core_does_not_change_what_is_learned():
     [
         (["posterior=copula_mixture"], "objective=calibrated"),
         (["experiment=as_built", "baseline=b.csv"], "bridge_file="),
-        (["experiment=paper", "optimizer.name=soap"], "optimizer.l2=0"),
         (["bridge_file=b.yaml", "baseline=b.csv"], "experiment=as_built"),
     ],
 )

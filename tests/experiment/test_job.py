@@ -108,7 +108,7 @@ def test_a_file_system_without_locks_never_refuses_a_job(tmp_path, monkeypatch, 
     assert entered
 
 
-def test_the_two_names_of_ddp_are_one_run(tiny, tmp_path):
+def test_a_run_may_resume_under_another_strategy(tiny, tmp_path):
     auto, ddp = (tiny("trainer.devices=2", f"trainer.strategy={name}") for name in ("auto", "ddp"))
     RunFolder(tmp_path, compose(auto).config).mark("interrupted")
     with RunFolder(tmp_path, compose(ddp).config).claimed():

@@ -33,6 +33,9 @@ SET_UPS = {
         for objective, reads in (("elbo", 1), ("calibrated", 0))
         for posterior in ("copula", "independent", "mixture", "flow")
     },
+    "marginal=kumaraswamy copula=student_t optimizer.lr=1e-4": 1,
+    "objective=calibrated marginal=kumaraswamy copula=student_t": 0,
+    "posterior=gaussian_mixture n_elements=3 optimizer.lr=1e-4": 1,
     "bridge_file=two_span.yaml": 1,
     # Adam magnifies the rounding by which two solvers differ, the more so with many unknowns.
     "bridge_file=deck.yaml data.gaps=true samples=2 solver=eigh": 2,

@@ -8,8 +8,9 @@ import yaml
 
 from copula_vae.errors import InputError
 from copula_vae.experiment import job, launch
+from copula_vae.experiment.groups import CONF
 from copula_vae.experiment.keys import RULES
-from copula_vae.experiment.settings import CONF, compose
+from copula_vae.experiment.settings import compose
 
 ROOT = Path(__file__).parents[2]
 
@@ -22,6 +23,7 @@ def command(monkeypatch, tmp_path):
     monkeypatch.delenv("RUNS", raising=False)
     jobs = []
     monkeypatch.setattr(job, "run_job", lambda *args, **kwargs: jobs.append((*args, kwargs)))
+    monkeypatch.setattr(launch.RunFolder, "metric", lambda *_: 0.0)
 
     def run(*arguments):
         monkeypatch.setattr(sys, "argv", ["train", *arguments])
@@ -42,14 +44,28 @@ def command(monkeypatch, tmp_path):
         ("gama=0.3,0.4 -m", "Did you mean gamma?"),
         ("+gama=0.3", "Did you mean gamma?"),
         ("max_steps=5", "Did you mean trainer.max_steps?"),
-        ("+trainer.precision=16", "trainer.precision is not a setting"),
+        ("+trainer.precison=16", "Did you mean trainer.precision?"),
+        ("+trainer.precision=32,17 -m", "trainer cannot be built"),
+        ("trainer.precision=32", "write +trainer.precision"),
+        ("trainer.strategy=ddp_spawn", "Use strategy ddp"),
+        ("+optimizer.wieght_decay=0.1", "wieght_decay"),
+        ("optimizer._target_=torch.optim.Adam,torch.optim.Adan -m", "torch.optim.Adan"),
+        ("optimizer.name=sope", "Use adam or soap"),
+        ("optimizer.name=adam optimizer=soap", "optimizer.name=adam would be ignored"),
+        ("marginal._target_=torch.nn.Linear", "no subclass of copula_vae.Marginal"),
+        ("marginal._target_=absent.Marginal", "PYTHONPATH"),
+        ("posterior=gaussian_mixture copula=student_t", "'copula'"),
+        ("+callbacks.lr.target=x", "names no class"),
+        ("optimized_metric=rmse", "a key of metrics.json"),
+        ("optimized_metric=mse_ratio evaluation.refine=false", "needs evaluation.refine"),
+        ("gamma=interval(0.1,0.5) -m", "hydra/sweeper=optuna"),
         ("~seed", "seed has no value"),
         ("seed=1.5", "a whole number"),
         ("noise.shape=-0.1", "noise.shape=-0.1 cannot"),
         ("noise.frequency=2.5", "0.025 for 2.5%"),
         ("n_elements=5,2 -m", "more than the 4 modes"),
         ("objective=elbow", "Use calibrated or elbo"),
-        ("posterior=gauss", "copula, independent, mixture, flow or copula_mixture"),
+        ("posterior=gauss", "Use copula or copula_mixture or flow"),
         ("objective=elbo,calibrated gamma=0.3 -m", "gamma=0.3 would be ignored"),
         ("trainer.max_steps=null", "never end"),
         ("trainer.max_epochs=1000", "Add trainer.max_steps=null"),
@@ -85,7 +101,7 @@ def test_bad_settings_get_one_message_before_any_work(command, capsys, tmp_path,
         "figures.enabled=false figures.scenarios=[0]",
         "figures.scenarios=[] figures.reference_points=4096",
         "wandb.mode=disabled wandb.project=copula-vae",
-        "trainer.strategy=auto",
+        "wandb.mode=disabled wandb.tags=[]",
     ],
 )
 def test_an_ignored_key_is_refused_even_at_its_default(line):
@@ -177,7 +193,7 @@ def test_paths_may_hold_spaces_commas_and_accents(command, reference, tmp_path):
         ("ten_elements", 6),
         ("noise", 12),
         ("independent", 6),
-        ("posteriors", 16),
+        ("posteriors", 28),
         ("paper", 1),
     ],
 )
@@ -200,7 +216,10 @@ def test_each_experiment_has_distinct_jobs_in_stable_folders(monkeypatch, comman
 
 
 def test_the_manual_names_every_key_and_config_file():
-    manual = "".join((ROOT / "docs" / page).read_text() for page in ("training.md", "cluster.md"))
+    pages = "training.md", "cluster.md", "extending.md", "figures.md", "wandb.md"
+    manual = "".join((ROOT / "docs" / page).read_text() for page in pages)
     assert [key for key in RULES if f"`{key}`" not in manual] == []
     choices = [f"{p.parent.relative_to(CONF)}={p.stem}" for p in CONF.glob("*/**/*.yaml")]
+    listed = ("posterior=", "decoder=")  # by their values alone, in a row of their own
+    choices = [f"`{c.partition('=')[2]}`" if c.startswith(listed) else c for c in choices]
     assert [choice for choice in choices if choice not in manual] == []

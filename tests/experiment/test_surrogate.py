@@ -4,7 +4,7 @@ import torch
 from copula_vae.experiment.settings import compose
 from copula_vae.experiment.trainer import Training
 from copula_vae.physics.paper_beam import paper_beam
-from copula_vae.vae.surrogate import score_surrogate, smooth_targets, train_surrogate
+from copula_vae.vae.decoders import score_surrogate, smooth_targets
 
 
 @pytest.mark.parametrize("sensors", ["nodal", "vertical"])
@@ -18,9 +18,9 @@ def test_targets_never_jump_along_a_path_through_the_prior(sensors):
 
 
 def test_a_short_fit_is_well_below_the_measurement_noise():
-    settings = compose(["decoder=surrogate", "surrogate.steps=500"])
-    train, unseen = (0.5 + 0.5 * torch.rand(2500, 5, dtype=torch.float64)).split(2000)
-    scores = score_surrogate(train_surrogate(settings, train), settings.bridge, unseen)
+    training = Training(compose(["decoder=surrogate", "surrogate.steps=500", "data.train=2000"]))
+    unseen = 0.5 + 0.5 * torch.rand(500, 5, dtype=torch.float64)
+    scores = score_surrogate(training.module.objective.decoder, paper_beam(), unseen)
     assert scores["surrogate_frequency_error"] < 0.005
     assert scores["surrogate_mac"] > 0.995
     assert scores["surrogate_parameters"] == 6 * 128 + 129 * 256 + 257 * 128 + 129 * 55
@@ -28,7 +28,6 @@ def test_a_short_fit_is_well_below_the_measurement_noise():
 
 def test_the_surrogate_stays_frozen_while_the_encoder_learns(tiny):
     training = Training(compose(tiny("decoder=surrogate", "surrogate.steps=5")))
-    before = [parameter.clone() for parameter in training.surrogate.parameters()]
+    before = [parameter.clone() for parameter in training.module.objective.decoder.parameters()]
     training.run()
-    assert training.module.objective.decoder is training.surrogate
-    assert all(map(torch.equal, before, training.surrogate.parameters()))
+    assert all(map(torch.equal, before, training.module.objective.decoder.parameters()))

@@ -13,13 +13,18 @@ from copula_vae.experiment.evaluation.test_set import evaluate
 from copula_vae.experiment.settings import compose
 from copula_vae.experiment.stopping import Interrupted, StopSignals, TrainingError
 from copula_vae.experiment.trainer import Training, train_model
-from copula_vae.vae.module import one_cycle
+from copula_vae.vae.schedule import one_cycle
 
 SET_UPS = [
     *(
         f"objective={objective} posterior={posterior}"
         for objective in ("elbo", "calibrated")
         for posterior in ("copula", "independent", "mixture", "flow")
+    ),
+    *(
+        f"objective={objective} posterior={posterior}"
+        for objective in ("elbo", "calibrated")
+        for posterior in ("kumaraswamy", "student_t", "gaussian_mixture")
     ),
     "prior=sparse data.gaps=true samples=3 solver=eigh",
     "objective=calibrated prior=sparse data.gaps=true",
@@ -49,16 +54,18 @@ def test_every_set_up_learns(tiny, set_up):
     assert rows[-1]["val/loss"] < rows[0]["val/loss"]
 
 
-@pytest.mark.parametrize("set_up", SET_UPS)
+# The meta device has no gradient of a gamma draw. The pretend device runs that set-up.
+@pytest.mark.parametrize(
+    "set_up", [s for s in SET_UPS if s != "objective=elbo posterior=student_t"]
+)
 def test_a_step_stays_on_its_device_and_reads_nothing_back(tiny, set_up):
     """A meta tensor has no values to read, and refuses to mix with a CPU tensor."""
     training = Training(compose(tiny(*set_up.split())))
     meta = torch.device("meta")
     training.data.to(meta)
     module = training.module.to(meta)
-    outputs = module.training_step(training.data.batch(torch.arange(50, device=meta)))
-    training.history.on_train_batch_end(None, module, outputs)
-    outputs["loss"].backward()
+    terms = module.objective(module.encoder, training.data.batch(torch.arange(50, device=meta)))
+    sum(terms.values()).backward()
     assert all(parameter.grad.is_meta for parameter in module.encoder.parameters())
 
 
@@ -92,23 +99,23 @@ def test_the_seed_alone_decides_the_model(tiny):
 def test_gamma_and_the_mac_weight_scale_their_terms(tiny):
     def terms(*changes):
         training = Training(compose(tiny(*changes)))
-        return training.module(training.data.validation)
+        return training.module.objective(training.module.encoder, training.data.validation)
 
     base, scaled = terms(), terms("gamma=0.6", "mac_weight=30")
     ratios = {name: (scaled[name] / base[name]).item() for name in base}
     assert ratios == pytest.approx({"frequency": 1, "mac": 3, "density": 4})
 
 
-def test_weight_decay_is_the_gradient_of_the_keras_penalty(tiny):
-    module = Training(compose(tiny("optimizer.l2=0.1", "optimizer.schedule=constant"))).module
-    module.penalty().backward()
-    for group in module.configure_optimizers().param_groups:
-        for parameter in group["params"]:
-            if parameter.ndim == 1:
-                assert parameter.grad is None
-                assert group["weight_decay"] == 0
-            else:
-                assert torch.allclose(parameter.grad, group["weight_decay"] * parameter)
+def test_a_step_descends_the_keras_penalty_with_any_optimiser(tiny):
+    sgd = "optimizer._target_=torch.optim.SGD", "scheduler=constant", "trainer.max_steps=1"
+    free, penalised = (Training(compose(tiny(*sgd, f"optimizer.l2={l2}"))) for l2 in (0, 0.1))
+    start = [each.detach().clone() for each in free.module.encoder.parameters()]
+    ends = (training.run().encoder.parameters() for training in (free, penalised))
+    for first, without, held in zip(start, *ends, strict=True):
+        gradient = 2 * 0.1 * first * (first.ndim > 1)
+        torch.testing.assert_close(held, without - 0.01 * gradient)
+    squares = sum(each.square().sum().item() for each in start if each.ndim > 1)
+    assert penalised.history.rows[0]["train/l2"] == pytest.approx(0.1 * squares)
 
 
 @pytest.mark.parametrize("total", [1, 2, 10, 50, 2000])
@@ -150,6 +157,9 @@ EARLY = "early_stopping.patience=2 optimizer.schedule=constant optimizer.lr=0.3"
         "trainer.max_steps=18 decoder=surrogate surrogate.steps=20",
         "trainer.max_steps=26 experiment=as_built",  # SOAP renews its basis at step 20
         f"trainer.max_steps=400 {EARLY}",
+        "trainer.max_steps=400 optimizer.lr=0.3 scheduler=constant +callbacks.stop.patience=1 "
+        "+callbacks.stop._target_=lightning.pytorch.callbacks.EarlyStopping "
+        "+callbacks.stop.monitor=val/loss",
     ],
 )
 def test_a_run_that_is_stopped_after_every_epoch_ends_the_same(tiny, tmp_path, set_up):

@@ -7,7 +7,7 @@ from scipy.signal import cont2discrete, lfilter
 
 from copula_vae import InputError, Model, from_pyoma2
 from copula_vae.physics.observation.mac import mac
-from copula_vae.vae.encoder import Encoder, EncoderSettings
+from copula_vae.vae.encoder import named_encoder
 
 RATE = 100  # Hz
 DAMPING = 0.01
@@ -45,7 +45,7 @@ def test_simulated_accelerations_give_the_right_diagnosis(make_bridge):
 
     measurements = from_pyoma2(algorithm, bridge, label="ambient")
     assert_allclose(measurements.frequencies[0], frequencies, rtol=0.01)
-    model = Model(bridge, Encoder(bridge, EncoderSettings()), {"objective": "calibrated"})
+    model = Model(bridge, named_encoder(bridge), {"objective": "calibrated"})
     diagnosis = model.diagnose(measurements)
     assert diagnosis.status == ("ok",)
     assert_allclose(diagnosis.mean[0], truth, atol=0.04)

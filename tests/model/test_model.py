@@ -7,17 +7,17 @@ import torch
 
 import copula_vae as cv
 from copula_vae.physics.observation.noise import NoiseModel, Observation
-from copula_vae.vae.encoder import POSTERIORS, Encoder, EncoderSettings
+from copula_vae.vae.encoder import NAMED_PAIRS, named_encoder
 
 
-@pytest.mark.parametrize("posterior", POSTERIORS)
+@pytest.mark.parametrize("posterior", [*NAMED_PAIRS, "copula_mixture"])
 @pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_saved_model_opens_whole(tmp_path, girder, posterior, version):
     zones_alone = {"changes": [], "model_error": False}
     noise = {"frequency": 0.005, "shape": 0.02, "floor": 0}
     keys = {1: zones_alone | {"noise": noise}, 2: {"changes": ["support", "weight"]}, 3: {}}
     bridge = girder(**keys[version])
-    encoder = Encoder(bridge, EncoderSettings(posterior, (8, 8), "smooth", gaps=True))
+    encoder = named_encoder(bridge, posterior, (8, 8), "smooth", gaps=True)
     z = encoder.prior.sample(50)
     observation = NoiseModel(bridge).observe(bridge.modes_at(z), gaps=True)
     encoder.features.fit(observation)

@@ -19,7 +19,7 @@ from copula_vae.physics.observation.noise import NoiseModel
 from copula_vae.physics.paper_beam import paper_beam
 from copula_vae.reporting.bridge_figure import draw_bridge, healthy_shapes
 from copula_vae.reporting.views.choice import view_of
-from copula_vae.vae.encoder import Encoder, EncoderSettings
+from copula_vae.vae.encoder import named_encoder
 
 HISTORY = "step,epoch,train/loss,val/loss,train/mac\n1,0,2.0,,900\n2,0,-1.0,-0.5,1\n3,1,inf,,\n"
 
@@ -30,7 +30,7 @@ def saved_run(tmp_path_factory):
     folder, bridge = tmp_path_factory.mktemp("run"), paper_beam(3, n_modes=3)
     truth = 0.5 + 0.5 * torch.rand(6, 3, dtype=torch.float64)
     observation = NoiseModel(bridge).observe(bridge.modes(truth))
-    encoder = Encoder(bridge, EncoderSettings())
+    encoder = named_encoder(bridge)
     encoder.features.fit(observation)
     model = Model(bridge, encoder, {"objective": "elbo", "gamma": 0.3, "mac_weight": 10.0})
     model.save(folder / "model.pt")
@@ -174,7 +174,7 @@ def test_a_run_with_unknowns_beside_its_zones_shows_the_zones(girder, tmp_path, 
     bridge = girder(zones=2, changes={"support": 0.2, "modulus": 0.1})
     truth = bridge.joint_prior.sample(3)
     observation = NoiseModel(bridge).observe(bridge.modes_at(truth))
-    encoder = Encoder(bridge, EncoderSettings())
+    encoder = named_encoder(bridge)
     model = Model(bridge, encoder, {"objective": "elbo", "gamma": 0.3, "mac_weight": 10.0})
     model.save(tmp_path / "model.pt")
     evaluation = evaluate(model, observation, truth, refine=False)

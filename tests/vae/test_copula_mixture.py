@@ -15,7 +15,7 @@ from copula_vae.physics.observation.noise import NoiseModel
 from copula_vae.physics.unknowns.joint import JointPrior
 from copula_vae.physics.unknowns.priors import NormalPrior, SparsePrior, UniformPrior
 from copula_vae.vae.copula_mixture import Patterns
-from copula_vae.vae.encoder import Encoder, EncoderSettings
+from copula_vae.vae.encoder import named_encoder
 from copula_vae.vae.prior_scores import PriorScores, with_more_changes
 
 
@@ -26,7 +26,7 @@ def untrained_on(girder):
     def build(**keys):
         torch.manual_seed(0)
         bridge = girder(**keys)
-        encoder = Encoder(bridge, EncoderSettings("copula_mixture", (16,), "smooth"))
+        encoder = named_encoder(bridge, "copula_mixture", (16,), "smooth")
         states = bridge.unchanged_state[None].clone()
         observation = NoiseModel(bridge).observe(bridge.modes_at(states), gaps=True)
         encoder.features.fit(observation)

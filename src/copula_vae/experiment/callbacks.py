@@ -10,73 +10,69 @@ from typing import Any
 
 import torch
 from lightning.pytorch import Callback, Trainer
+from lightning.pytorch.callbacks import Checkpoint
 from lightning.pytorch.plugins.io import TorchCheckpointIO
-from torch import Tensor
 
 from copula_vae.experiment.stopping import StopSignals, TrainingError
 from copula_vae.files import atomic
 from copula_vae.formats.csv_output import write_csv
-from copula_vae.vae.data import ScenarioData
-from copula_vae.vae.seeds import start_stream
 
 
 class History(Callback):
-    """Keeps a row of training and validation losses for each validated epoch and for the last.
+    """Keeps a row of all that is logged as `train/` or `val/`, for each validated epoch."""
 
-    Validation is one batch, with new posterior draws each time. The paper's sampling layer draws
-    anew at every pass too, and that noise is part of what its early stopping reacts to.
-    """
-
-    def __init__(self, data: ScenarioData) -> None:
-        self.data = data
+    def __init__(self) -> None:
         self.rows: list[dict[str, float]] = []
         self.seconds = 0.0  # in training, over all attempts
-        self._steps: list[dict[str, Tensor]] = []
-        self._epoch_start = 0.0
+        self._epoch_start, self._last_step, self._validated = 0.0, math.inf, False
+
+    def on_train_start(self, trainer: Trainer, module: Any) -> None:
+        self._last_step = trainer.estimated_stepping_batches
 
     def on_train_epoch_start(self, trainer: Trainer, module: Any) -> None:
-        self._epoch_start = time.perf_counter()
+        self._epoch_start, self._validated = time.perf_counter(), False
 
-    def on_train_batch_end(self, trainer: Trainer, module: Any, outputs: Any, *_: Any) -> None:
-        self._steps.append({name: term.detach() for name, term in outputs["terms"].items()})
+    def on_train_batch_end(self, trainer: Trainer, *_: Any) -> None:
+        if trainer.should_stop or trainer.global_step >= self._last_step:
+            # Lightning validates when it is stopped, if this is one of its epochs for that.
+            trainer.should_stop, trainer.check_val_every_n_epoch = True, 1
 
-    @torch.no_grad()
+    def on_validation_end(self, trainer: Trainer, module: Any) -> None:
+        self._validated = True
+
     def on_train_epoch_end(self, trainer: Trainer, module: Any) -> None:
-        settings, steps, self._steps = self.data.settings, self._steps, []
-        epochs = trainer.current_epoch + 1
-        stages = {"train": {k: torch.stack([s[k] for s in steps]).mean() for k in steps[0]}}
-        if is_last(trainer) or epochs % settings["trainer.check_val_every_n_epoch"] == 0:
-            start_stream(settings["seed"], "validation draws", epochs)
-            stages["val"] = module(self.data.validation)
-        penalty = {"l2": module.penalty()} if settings["optimizer.l2"] else {}
-        losses = {}
-        for stage, terms in stages.items():
-            losses[f"{stage}/loss"] = torch.stack([*terms.values(), *penalty.values()]).sum()
-            if len(terms | penalty) > 1:
-                losses |= {f"{stage}/{name}": term for name, term in (terms | penalty).items()}
-        values = trainer.strategy.reduce(torch.stack(list(losses.values()))).tolist()
-        if not all(map(math.isfinite, values)):
+        logged = trainer.callback_metrics
+        stages = ("train/", "val/") if self._validated else ("train/",)
+        names = [name for stage in stages for name in logged if name.startswith(stage)]
+        row = dict(zip(names, torch.stack([logged[n] for n in names]).tolist(), strict=True))
+        if not all(math.isfinite(row[f"{stage}loss"]) for stage in stages):
             raise TrainingError(
                 f"The loss is no longer finite at step {trainer.global_step}. Try a lower "
-                f"optimizer.lr than {settings['optimizer.lr']:g}."
+                "optimizer.lr."
             )
-        if "val" in stages:
-            row = dict(zip(losses, values, strict=True))
-            self.rows.append({"step": trainer.global_step, "epoch": epochs, **row})
+        if self._validated or trainer.should_stop or not trainer.enable_validation:
+            self.rows.append(
+                {"step": trainer.global_step, "epoch": trainer.current_epoch + 1} | row
+            )
         self.seconds += time.perf_counter() - self._epoch_start
+
+    def table(self) -> tuple[list[str], list[list[float]]]:
+        columns = list(dict.fromkeys(name for row in self.rows for name in row))
+        return columns, [[row.get(name, math.nan) for name in columns] for row in self.rows]
 
     def write(self, path: Path) -> None:
         if self.rows:
-            write_csv(path, list(self.rows[0]), [list(row.values()) for row in self.rows])
+            write_csv(path, *self.table())
 
     def state_dict(self) -> dict[str, Any]:
         # One tensor loads much faster than ten thousand dictionaries.
-        table = torch.tensor([list(row.values()) for row in self.rows], dtype=torch.float64)
-        columns = list(self.rows[0]) if self.rows else []
+        columns, rows = self.table()
+        table = torch.tensor(rows, dtype=torch.float64)
         return {"columns": columns, "table": table, "seconds": self.seconds}
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
-        rows = [dict(zip(state["columns"], row, strict=True)) for row in state["table"].tolist()]
+        cells = (zip(state["columns"], row, strict=True) for row in state["table"].tolist())
+        rows = [{name: value for name, value in row if not math.isnan(value)} for row in cells]
         self.rows = [row | {"step": int(row["step"]), "epoch": int(row["epoch"])} for row in rows]
         self.seconds = state["seconds"]
 
@@ -96,7 +92,7 @@ class DelayedEarlyStopping(Callback):
 
     def on_train_epoch_end(self, trainer: Trainer, module: Any) -> None:
         for row in self.history.rows[self._rows_read :]:
-            if row["epoch"] < self.start_epoch:
+            if row["epoch"] < self.start_epoch or "val/loss" not in row:
                 continue
             if row["val/loss"] < self._best:
                 self._best, self._best_epoch = row["val/loss"], int(row["epoch"])
@@ -105,22 +101,32 @@ class DelayedEarlyStopping(Callback):
         self._rows_read = len(self.history.rows)
 
 
-class Checkpoints(Callback):
+class Checkpoints(Checkpoint):
     """Saves at an epoch's end: every so many seconds, after the last epoch, and on a signal."""
 
-    def __init__(self, path: Path, seconds: float, history: History, signals: StopSignals) -> None:
+    def __init__(
+        self, path: Path | None, seconds: float, history: History, signals: StopSignals
+    ) -> None:
         self.path, self.seconds, self.history, self.signals = path, seconds, history, signals
-        self._saved = time.monotonic()
+        self._saved, self._ended = time.monotonic(), False
 
     def on_train_start(self, trainer: Trainer, module: Any) -> None:
         self.signals.defer()
+        trainer.should_stop |= self._ended
+        loop = trainer.fit_loop
+        if loop.restarted_on_epoch_end:
+            # Given max_steps, Lightning would enter that epoch again, and shift the batches.
+            loop.epoch_progress.increment_completed()
+            for each in (loop, loop.epoch_loop, loop.epoch_loop.val_loop):
+                each.on_iteration_done()
 
     def on_train_epoch_end(self, trainer: Trainer, module: Any) -> None:
+        self._ended = trainer.should_stop
         # Ranks must agree, though each has its own clock and only one may have had the signal.
         agree = trainer.strategy.reduce_boolean_decision
         stop = agree(self.signals.received is not None, all=False)
         due = agree(time.monotonic() - self._saved >= self.seconds, all=False)
-        if stop or due or is_last(trainer):
+        if self.path and (stop or due or self._ended):
             trainer.save_checkpoint(self.path, weights_only=False)
             if trainer.is_global_zero:
                 self.history.write(self.path.parents[1] / "history.csv")
@@ -131,6 +137,12 @@ class Checkpoints(Callback):
     def on_train_end(self, trainer: Trainer, module: Any) -> None:
         self.signals.stop_deferring()
 
+    def state_dict(self) -> dict[str, Any]:
+        return {"ended": self._ended}
+
+    def load_state_dict(self, state: dict[str, Any]) -> None:
+        self._ended = state["ended"]
+
 
 class AtomicCheckpointIO(TorchCheckpointIO):
     """Renames within the folder, so a job that is killed while saving keeps the older file."""
@@ -138,7 +150,3 @@ class AtomicCheckpointIO(TorchCheckpointIO):
     def save_checkpoint(self, checkpoint: dict[str, Any], path: Any, *_: Any, **__: Any) -> None:
         with atomic(Path(path)) as scratch:
             torch.save(checkpoint, scratch)
-
-
-def is_last(trainer: Trainer) -> bool:
-    return trainer.should_stop or trainer.current_epoch + 1 == trainer.max_epochs

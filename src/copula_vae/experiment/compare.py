@@ -134,7 +134,7 @@ def _runs(setting: Setting) -> str:
 
 
 def _name(run: Run, sweep: Sweep) -> str:
-    keys = [key for key in (*sweep.shown, "seed") if key in run.config]
+    keys = [key for key in (*sweep.shown, "seed", "data.seed") if key in run.config]
     return " ".join(f"{key}={spell(run.config[key])}" for key in keys)
 
 

@@ -16,7 +16,7 @@ from rich.progress import (
 )
 from rich.table import Table
 
-from copula_vae.experiment.callbacks import History, is_last
+from copula_vae.experiment.callbacks import History
 from copula_vae.experiment.sweep import METRICS
 
 SECONDS_PER_LINE = 30
@@ -32,7 +32,7 @@ class ProgressDisplay(Callback):
 
     def __init__(self, history: History, name: str, shares_terminal: bool) -> None:
         self.history, self.name = history, name
-        self.total = history.data.settings.total_steps
+        self.total = 0.0
         console = Console()
         self.live = console.is_terminal and not shares_terminal
         self.bar = Progress(
@@ -48,22 +48,23 @@ class ProgressDisplay(Callback):
         self._said = time.monotonic()
 
     def on_train_start(self, trainer: Trainer, module: Any) -> None:
+        self.total = trainer.estimated_stepping_batches
         if trainer.global_step:
             say(f"{self.name}: resuming from step {trainer.global_step}")
         if self.live:
             self.bar.reset(self.task, total=self.total, completed=trainer.global_step)
             self.bar.start()
 
-    def on_train_batch_end(self, *_: Any) -> None:
+    def on_train_batch_end(self, trainer: Trainer, *_: Any) -> None:
         if self.live:
-            self.bar.advance(self.task)
+            self.bar.update(self.task, completed=trainer.global_step)
 
     def on_train_epoch_end(self, trainer: Trainer, module: Any) -> None:
-        rows = self.history.rows
-        loss = f"validation loss {rows[-1]['val/loss']:.4g}" if rows else ""
+        last = self.history.rows[-1] if self.history.rows else {}
+        loss = f"validation loss {last['val/loss']:.4g}" if "val/loss" in last else ""
         if self.live:
             self.bar.update(self.task, description=loss)
-        elif is_last(trainer) or time.monotonic() - self._said >= SECONDS_PER_LINE:
+        elif trainer.should_stop or time.monotonic() - self._said >= SECONDS_PER_LINE:
             say(f"{self.name}: step {trainer.global_step}/{self.total} {loss}")
             self._said = time.monotonic()
 

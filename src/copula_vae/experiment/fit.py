@@ -6,10 +6,11 @@ from os import PathLike
 from pathlib import Path
 
 from copula_vae.experiment.folder import RunFolder
-from copula_vae.experiment.settings import GivenBridge, Settings, compose, key_of, modal_values
+from copula_vae.experiment.settings import GivenBridge, Settings, compose, key_of
 from copula_vae.model import Model, Surveys, read_surveys
 from copula_vae.physics.bridge import Bridge
 from copula_vae.process import loading_libraries
+from copula_vae.vae.features import modal_values
 
 # A bridge as built is trained for about the same time whatever its size, in unknowns × values. At
 # this size, half of a step's time depends on it.
@@ -41,21 +42,28 @@ def fit_into_folder(
     baseline: Surveys | None = None,
 ) -> None:
     """Train into the folder `out`, or resume it there."""
-    settings = _private(_compose(bridge_file, overrides, baseline), overrides)
+    settings = _private(_compose(bridge_file, overrides, baseline, Path(out)), overrides)
     settings = settings.continuing(Path(out))
     RunFolder(Path(out), settings.config).check()
 
     with loading_libraries():  # after the checks, since it takes seconds
+        from copula_vae.experiment.assembly import try_out
         from copula_vae.experiment.job import run_job
 
+    if settings.has_own_parts:
+        try_out(settings)
     run_job(settings, Path(out), name=Path(bridge_file).stem)
 
 
-def _compose(bridge: GivenBridge, overrides: Sequence[str], baseline: Surveys | None) -> Settings:
+def _compose(
+    bridge: GivenBridge, overrides: Sequence[str], baseline: Surveys | None, out: Path = Path()
+) -> Settings:
     if baseline is None:
-        return compose(["experiment=field", *overrides], bridge)
+        return compose(["experiment=field", *overrides], bridge, folder=out)
     drawn = bridge if isinstance(bridge, Bridge) else Bridge.from_file(bridge)
-    settings = compose(["experiment=as_built", *overrides], bridge, read_surveys(baseline, drawn))
+    settings = compose(
+        ["experiment=as_built", *overrides], bridge, read_surveys(baseline, drawn), out
+    )
     if {"experiment", "trainer.max_epochs", *SCALED} & set(map(key_of, overrides)):
         return settings
     share = min(1, 2 / (1 + len(drawn.unknowns) * modal_values(drawn) / USUAL_SIZE))

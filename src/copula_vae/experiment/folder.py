@@ -1,9 +1,12 @@
 """A run's folder, and run.json, which says whose it is and how far it got."""
 
 import json
+import math
+import os
 import shutil
+import subprocess
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -15,15 +18,25 @@ from copula_vae.experiment.keys import spell
 from copula_vae.files import make_folder, write_text
 
 RESULTS = ("model.pt", "metrics.json", "evaluation.npz", "history.csv")
-# A bridge is known by its content, so its file may move. Every strategy is the same DDP.
+# A bridge is known by its content, so its file may move. Release 0.1.0 recorded the strategy.
 MAY_DIFFER = ("bridge_file", "baseline", "trainer.strategy")
+
+
+def git_commit() -> str | None:
+    """Of the working folder, or else of this package. `-dirty` marks uncommitted changes."""
+    command = ["git", "describe", "--always", "--dirty", "--abbrev=40", "--exclude=*"]
+    for folder in (Path(), Path(__file__).parent):
+        with suppress(OSError, subprocess.SubprocessError):
+            options: dict[str, Any] = {"stderr": subprocess.DEVNULL, "text": True, "timeout": 10}
+            return subprocess.check_output(command, cwd=folder, **options).strip()
+    return None
 
 
 @dataclass(frozen=True)
 class RunFolder:
     path: Path
     config: dict[str, Any]
-    device: dict[str, str | None] = field(default_factory=dict)  # its keys in run.json
+    origin: dict[str, str | None] = field(default_factory=dict)  # the device and the commit
 
     @property
     def checkpoints(self) -> Path:
@@ -48,6 +61,15 @@ class RunFolder:
     def recorded(self, key: str) -> Any:
         """A setting of the run that is in the folder, or None."""
         return (self._record() or {}).get("config", {}).get(key)
+
+    def metric(self, name: str) -> float:
+        """Of the finished run. NaN if it was not finite, and on any rank but the first."""
+        if os.environ.get("LOCAL_RANK", "0") != "0":
+            return math.nan
+        metrics = json.loads((self.path / "metrics.json").read_text(encoding="utf-8"))
+        if name not in metrics:
+            raise InputError(f"optimized_metric={name} is not among {', '.join(metrics)}.")
+        return math.nan if metrics[name] is None else metrics[name]
 
     def is_finished(self) -> bool:
         record = self._record()
@@ -79,7 +101,7 @@ class RunFolder:
             yield
 
     def mark(self, status: str, error: str | None = None) -> None:
-        record = {"status": status, "error": error, **self.device, "config": self.config}
+        record = {"status": status, "error": error, **self.origin, "config": self.config}
         write_text(self.path / "run.json", json.dumps(record, indent=2) + "\n")
 
     def copy_twin(self, root: Path) -> Path | None:
@@ -90,7 +112,7 @@ class RunFolder:
                 self.mark("running")
                 private = shutil.ignore_patterns("run.json", ".*", "checkpoints", "wandb")
                 shutil.copytree(twin.path, self.path, ignore=private, dirs_exist_ok=True)
-                replace(self, device=twin._recorded_device()).mark("finished")
+                replace(self, origin=twin._recorded_origin()).mark("finished")
                 return twin.path
         return None
 
@@ -101,9 +123,9 @@ class RunFolder:
             return None
         return record if type(record) is dict and type(record.get("config")) is dict else None
 
-    def _recorded_device(self) -> dict[str, str | None]:
+    def _recorded_origin(self) -> dict[str, str | None]:
         record = self._record() or {}
-        return {key: record[key] for key in self.device if key in record}
+        return {key: record[key] for key in self.origin if key in record}
 
     def _changes(self, theirs: dict[str, Any]) -> list[str]:
         keys = [key for key in self.config | theirs if key not in MAY_DIFFER]

@@ -14,7 +14,7 @@ from copula_vae.experiment.console import ProgressDisplay, say, show_results
 from copula_vae.experiment.device import choose_device
 from copula_vae.experiment.evaluation.payback import compare_with_sampling
 from copula_vae.experiment.evaluation.test_set import Evaluation, evaluate
-from copula_vae.experiment.folder import RunFolder
+from copula_vae.experiment.folder import RunFolder, git_commit
 from copula_vae.experiment.settings import Settings
 from copula_vae.experiment.stopping import Interrupted, StopSignals, TrainingError
 from copula_vae.experiment.tracking.files import share_link
@@ -23,8 +23,7 @@ from copula_vae.experiment.trainer import Training
 from copula_vae.files import write_text
 from copula_vae.model import Model
 from copula_vae.process import at_most_threads
-from copula_vae.vae.data import held_out_scenarios
-from copula_vae.vae.surrogate import score_surrogate
+from copula_vae.vae.decoders import SurrogateDecoder, score_surrogate
 
 
 def run_job(
@@ -36,11 +35,12 @@ def run_job(
 ) -> None:
     """Bring the run in `path` to its end, from wherever an earlier attempt left it."""
     device = choose_device(settings)
-    folder = RunFolder(path, settings.config, device.record)
+    folder = RunFolder(path, settings.config, device.record | {"commit": git_commit()})
+    tracker = Tracker(settings, path, device)
     if settings["trainer.devices"] > 1 and int(os.environ.get("LOCAL_RANK", 0)) > 0:
         # Rank 0 writes and reports. Lightning would kill it if another rank left with an error.
         with suppress(Interrupted, TrainingError), StopSignals() as signals:
-            Training(settings, folder.checkpoints).run(signals=signals)
+            Training(settings, folder.checkpoints).run([], signals, [tracker])
         return
 
     with StopSignals() as signals, folder.claimed():
@@ -52,7 +52,6 @@ def run_job(
             say(f"{name}: copied from {twin}, which has the same settings")
             return
         folder.mark("running")
-        tracker = Tracker(settings, path, device)
         status, message = "finished", None
         try:
             tracker.start(name, group)
@@ -95,7 +94,7 @@ def _complete(
     if settings["trainer.enable_progress_bar"]:
         observers.append(ProgressDisplay(training.history, name, shares_terminal))
     with at_most_threads(training.useful_threads):
-        model = training.run(observers, signals)
+        model = training.run(observers, signals, [tracker])
     training.data.release()
     model.save(folder.path / "model.pt")
     training.history.write(folder.path / "history.csv")
@@ -117,8 +116,9 @@ def _evaluate(
     settings: Settings, training: Training, model: Model, setting_up: float
 ) -> tuple[Evaluation, dict[str, float]]:
     """`setting_up` is the seconds that came before the training."""
-    began, site = time.perf_counter(), training.data.site
-    test = held_out_scenarios(settings.bridge, settings["seed"], settings["data.test"], site)
+    began, site = time.perf_counter(), training.site
+    training.data.setup("test")
+    test, last = training.data.test, training.history.rows[-1]
     target = site.target(test.observation) if site else None
     evaluation = evaluate(
         model,
@@ -128,27 +128,26 @@ def _evaluate(
         seed=settings["seed"],
         solver=settings["solver"],
         # A barely trained network is a poor proposal, and each of its cases is slow to refine.
-        max_refined=settings.total_steps,
+        max_refined=int(last["step"]),
         target=target,
     )
-    last = training.history.rows[-1]
     metrics = evaluation.metrics | {
         "parameters": sum(p.numel() for p in model.encoder.parameters()),
         "steps": last["step"],
         "epochs": last["epoch"],
-        "validation_loss": last["val/loss"],
+        "validation_loss": last.get("val/loss", math.nan),
         "train_seconds": training.history.seconds,
     }
     if site and settings["evaluation.refine"]:
         metrics |= compare_with_sampling(
             model.encoder,
             lambda rows: site.target(test.observation.select(rows)),
-            min(len(test.z), settings.total_steps),
+            min(len(test.z), int(last["step"])),
             setting_up + training.history.seconds + time.perf_counter() - began,
             settings["seed"],
         )
-    if training.surrogate is not None:
-        metrics |= score_surrogate(training.surrogate, settings.bridge, test.z)
+    if isinstance(decoder := getattr(training.module.objective, "decoder", None), SurrogateDecoder):
+        metrics |= score_surrogate(decoder, settings.bridge, test.z)
         metrics["total_parameters"] = metrics["parameters"] + metrics["surrogate_parameters"]
     return evaluation, metrics
 

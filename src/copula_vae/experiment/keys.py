@@ -1,8 +1,12 @@
-"""Every setting, and the values it may take. The defaults are in conf/."""
+"""Every setting, and the values it may take. The defaults are in conf/.
+
+Hydra's structured configs check types alone, and most of these rules are ranges.
+"""
 
 import difflib
 import math
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from copula_vae.errors import InputError
@@ -39,9 +43,23 @@ SHARE = number(lambda v: 0 < v < 1, "a share above 0 and under 1, as in 0.025 fo
 SWITCH = Rule(lambda v: type(v) is bool, "true or false")
 TEXT = Rule(lambda v: type(v) is str and v != "", "text")
 WIDTHS = list_of(whole(1), "a list of layer widths, as in [128,128]")
+_SCORE = r"(mse|coverage95)(_\w+)?|mae|mace(_sd)?|all(_per_zone)?"
+METRIC = re.compile(
+    rf"(constant_|refined_)?({_SCORE})|(refined_)?(joint_(coverage95|mace)|agreement)|all_gap"
+    r"|validation_loss|train_seconds|steps|epochs|repaid_after|(total_)?parameters|surrogate_\w+"
+)
+
+# Config groups, whose other keys are a class's arguments. A key names the choice of the first six.
+NAMED_BY = {"posterior": "posterior", "objective": "objective", "decoder": "decoder"}
+NAMED_BY |= {"encoder": "encoder.style", "optimizer": "optimizer.name"}
+NAMED_BY |= {"scheduler": "optimizer.schedule"}
+GROUPS = (*NAMED_BY, "marginal", "copula", "callbacks", "logger", "trainer")
 
 RULES = {
+    **dict.fromkeys(NAMED_BY.values(), TEXT),
     "seed": whole(0),
+    "label": optional(Rule(lambda v: type(v) in (str, int, float), "text")),
+    "optimized_metric": Rule(lambda v: bool(METRIC.fullmatch(str(v))), "a key of metrics.json"),
     "bridge_file": optional(TEXT),
     "baseline": optional(TEXT),
     "n_elements": whole(1),
@@ -50,25 +68,22 @@ RULES = {
     "noise.frequency": SHARE,
     "noise.shape": SHARE,
     "prior": one_of("uniform", "sparse"),
-    "objective": one_of("elbo", "calibrated"),
-    "posterior": one_of("copula", "independent", "mixture", "flow", "copula_mixture"),
+    "prior_lower": number(lambda v: 0 < v < 1, "a factor above 0 and under 1"),
     "solver": one_of("auto", "eigh"),
     "gamma": POSITIVE,
     "mac_weight": NOT_NEGATIVE,
     "samples": whole(1),
-    "decoder": one_of("physics", "surrogate"),
     "surrogate.hidden": WIDTHS,
     "surrogate.steps": whole(1),
-    "encoder.hidden": WIDTHS,
-    "encoder.style": one_of("paper", "smooth", "gated"),
+    "encoder.hidden": optional(WIDTHS),
     "data.train": whole(10),
     "data.validation": whole(1),
     "data.test": whole(2),
     "data.batch_size": whole(1),
     "data.gaps": SWITCH,
-    "optimizer.name": one_of("adam", "soap"),
+    "data.fresh_noise": optional(SWITCH),
+    "data.seed": optional(whole(0)),
     "optimizer.lr": POSITIVE,
-    "optimizer.schedule": one_of("one_cycle", "constant"),
     "optimizer.l2": NOT_NEGATIVE,
     "early_stopping.patience": optional(whole(1)),
     "early_stopping.start_epoch": whole(0),
@@ -78,7 +93,6 @@ RULES = {
     "trainer.check_val_every_n_epoch": whole(1),
     "trainer.accelerator": one_of("auto", "cpu", "cuda", "gpu"),
     "trainer.devices": whole(1),
-    "trainer.strategy": one_of("auto", "ddp"),
     "trainer.enable_progress_bar": SWITCH,
     "evaluation.refine": SWITCH,
     "figures.enabled": SWITCH,
@@ -89,6 +103,7 @@ RULES = {
     "wandb.project": TEXT,
     "wandb.entity": optional(TEXT),
     "wandb.group": optional(TEXT),
+    "wandb.tags": list_of(TEXT, "a list of words, as in [baseline,v2]", least=0),
     "checkpoint_seconds": NOT_NEGATIVE,
     "reuse": optional(TEXT),
 }
@@ -97,29 +112,42 @@ FILE_KEYS = ("bridge_file", "baseline")
 # These say where and how a job runs, not what it computes, so they may change on a resume.
 OPERATIONAL = (
     "wandb.",
+    "logger.",
+    "optimized_metric",
+    "trainer.strategy",
     "checkpoint_seconds",
     "reuse",
     "trainer.accelerator",
     "trainer.enable_progress_bar",
 )
+# A run records these only when they are set otherwise, as did the runs from before they existed.
+UNRECORDED = {"baseline": None, "label": None, "prior_lower": 0.5, "optimizer.name": "adam"}
+UNRECORDED |= {"data.seed": None, "data.fresh_noise": None}
 
 
 def check_values(values: dict[str, Any]) -> None:
     """Refuse an unknown key, a missing one, or a value that its rule does not allow."""
     for key, value in values.items():
-        if key not in RULES:
+        if key in RULES:
+            check_value(key, value)
+        elif key.partition(".")[0] not in GROUPS:
             raise unknown_key(key)
-        if not RULES[key].allows(value):
-            raise InputError(f"{key}={spell(value)} cannot be used. Give {RULES[key].wanted}.")
     for key in sorted(RULES.keys() - values.keys()):
         raise InputError(f"{key} has no value. Give {RULES[key].wanted}.")
 
 
-def unknown_key(key: str) -> InputError:
-    known = [*RULES, "experiment"]
+def check_value(key: str, value: Any) -> None:
+    if not RULES[key].allows(value):
+        raise InputError(f"{key}={spell(value)} cannot be used. Give {RULES[key].wanted}.")
+
+
+def unknown_key(key: str, more: Sequence[str] = ()) -> InputError:
+    known = [*RULES, *more, "experiment"]
     near = [k for k in known if k.startswith(f"{key}.") or k.endswith(f".{key}")]
-    near = near or difflib.get_close_matches(key, known, n=1, cutoff=0.75)
+    near = near or difflib.get_close_matches(key, known, n=1, cutoff=0.8)
     remedy = f"Did you mean {' or '.join(near)}?" if near else "See train --help for the list."
+    if not more and key.partition(".")[0] in GROUPS:
+        remedy += f" To pass it to the class, write +{key}."
     return InputError(f"{key} is not a setting. {remedy}")
 
 

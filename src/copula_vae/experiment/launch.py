@@ -20,8 +20,9 @@ from omegaconf import DictConfig
 
 from copula_vae.errors import InputError
 from copula_vae.experiment.folder import RunFolder
+from copula_vae.experiment.groups import CONF
 from copula_vae.experiment.keys import FILE_KEYS, OPERATIONAL
-from copula_vae.experiment.settings import CONF, Settings, check, explained, key_of
+from copula_vae.experiment.settings import Settings, as_job, check, explained, key_of
 from copula_vae.experiment.stopping import StopSignals, TrainingError
 from copula_vae.process import loading_libraries
 
@@ -45,8 +46,8 @@ def main() -> int:
     return 0
 
 
-def task(config: DictConfig) -> None:
-    """One job, in whichever process the launcher put it."""
+def task(config: DictConfig) -> float:
+    """One job, in whichever process the launcher put it. Returns its `optimized_metric`."""
     with loading_libraries():
         from copula_vae.experiment.job import run_job  # PyTorch and Lightning take seconds to load
 
@@ -54,13 +55,15 @@ def task(config: DictConfig) -> None:
     overrides = list(launch.overrides.task)
     folder = Path(launch.runtime.output_dir)
     in_sweep = launch.mode == RunMode.MULTIRUN
+    settings = check(config).continuing(folder)
     run_job(
-        check(config, overrides).continuing(folder),
+        settings,
         folder,
-        name=run_name(overrides),
+        name=run_name(overrides) if settings["label"] is None else str(settings["label"]),
         group="/".join(Path(launch.sweep.dir).parts[-2:]).lstrip("/") if in_sweep else None,
         shares_terminal="joblib" in launch.launcher._target_ and in_sweep,
     )
+    return RunFolder(folder, {}).metric(settings["optimized_metric"])
 
 
 def run_name(overrides: list[str]) -> str:
@@ -84,7 +87,7 @@ class Preflight(Callback):
             with explained():
                 _refuse_any(config, ("hydra/launcher", "hydra.launcher", "hydra.sweep"), "Add -m")
                 path = Path(config.hydra.run.dir)
-                RunFolder(path, _settings(config).continuing(path).config).check()
+                RunFolder(path, _settings(config, path).continuing(path).config).check()
         except InputError as error:
             _refuse(error)
 
@@ -104,16 +107,18 @@ def _refuse_any(config: DictConfig, ignored: tuple[str, ...], remedy: str) -> No
 
 def _check_sweep(sweep: DictConfig) -> None:
     _refuse_any(sweep, ("hydra.run.dir",), "A sweep's folder is hydra.sweep.dir")
-    if "BasicSweeper" not in sweep.hydra.sweeper._target_:
-        return  # other sweepers choose their jobs as they go; each is checked when it starts
+    is_grid = "BasicSweeper" in sweep.hydra.sweeper._target_
     loader = GlobalHydra.instance().config_loader()
-    listed = [f"{key}={values}" for key, values in (sweep.hydra.sweeper.params or {}).items()]
+    listed = [
+        f"{key}={values}" for key, values in (sweep.hydra.sweeper.get("params") or {}).items()
+    ]
     axes = OverridesParser.create(loader).parse_overrides([*listed, *sweep.hydra.overrides.task])
     folders = set()
-    for number, overrides in enumerate(_grid(axes)):
+    for number, overrides in enumerate(_jobs(axes, is_grid)):
         config = loader.load_sweep_config(sweep, overrides)
         config.hydra.job.num = config.hydra.job.id = number
-        settings = _settings(config)
+        path = Path(config.hydra.sweep.dir) / str(config.hydra.sweep.subdir)
+        settings = _settings(config, path)
         launcher = config.hydra.launcher
         tasks = launcher.get("tasks_per_node", 1) * launcher.get("nodes", 1)
         if settings["trainer.devices"] > 1 or tasks > 1:
@@ -121,7 +126,8 @@ def _check_sweep(sweep: DictConfig) -> None:
                 "A sweep runs each job as one process on one device, since every further DDP "
                 "process would replay the whole sweep. Use trainer.devices without -m."
             )
-        path = Path(config.hydra.sweep.dir) / str(config.hydra.sweep.subdir)
+        if not is_grid:
+            continue  # its folder is checked when the sweeper has chosen the job
         if path in folders:
             raise InputError(f"{path}: two jobs would share this folder. Set hydra.sweep.subdir.")
         folders.add(path)
@@ -130,23 +136,39 @@ def _check_sweep(sweep: DictConfig) -> None:
         raise InputError("sbatch is not here. Run on a login node, or use hydra/launcher=local.")
 
 
-def _grid(axes: list[Override]) -> Iterator[list[str]]:
-    """Each job's overrides, in the basic sweeper's order. A key's last override counts."""
-    choices = {axis.get_key_element(): _values(axis) for axis in axes}
-    for values in product(*choices.values()):
+def _jobs(axes: list[Override], is_grid: bool) -> Iterator[list[str]]:
+    """Each job's overrides, in the basic sweeper's order. A key's last override counts.
+
+    Another sweeper chooses its jobs as it goes, so these hold each choice and each range's ends.
+    """
+    choices = {axis.get_key_element(): _values(axis, is_grid) for axis in axes}
+    longest = max(map(len, choices.values()), default=1)
+    turns = ([each[i % len(each)] for each in choices.values()] for i in range(longest))
+    for values in product(*choices.values()) if is_grid else turns:
         yield [f"{key}={value}" for key, value in zip(choices, values, strict=True)]
 
 
-def _values(axis: Override) -> list[str]:
+def _values(axis: Override, is_grid: bool) -> list[str]:
     if not axis.is_sweep_override():
         return [axis.get_value_element_as_str()]
-    if not axis.is_discrete_sweep():
-        raise InputError(f"{axis.input_line} needs another sweeper. List the values instead.")
-    return list(axis.sweep_string_iterator())
+    if axis.is_discrete_sweep():
+        values = list(axis.sweep_string_iterator())
+        return [values[0], values[-1]] if axis.is_range_sweep() and not is_grid else values
+    if is_grid:
+        raise InputError(f"{axis.input_line} needs hydra/sweeper=optuna. Or list the values.")
+    interval: Any = axis.value()
+    return [str(interval.start), str(interval.end)]
 
 
-def _settings(config: DictConfig) -> Settings:
-    return check(config, list(config.hydra.overrides.task))
+def _settings(config: DictConfig, folder: Path) -> Settings:
+    with as_job(config, folder):
+        settings = check(config)
+    if settings.has_own_parts:
+        with loading_libraries():
+            from copula_vae.experiment.assembly import try_out  # Lightning takes seconds to load
+
+        try_out(settings)
+    return settings
 
 
 def _quote_path(argument: str) -> str:

@@ -1,10 +1,11 @@
 """One job's settings: composed by Hydra, then checked before any work starts."""
 
+import copy
 import hashlib
 import json
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cache
@@ -13,24 +14,34 @@ from pathlib import Path
 from typing import Any
 
 import hydra
+from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig, OmegaConf, read_write
 from omegaconf.errors import OmegaConfBaseException
 
 from copula_vae.errors import InputError
 from copula_vae.experiment.folder import RunFolder
-from copula_vae.experiment.keys import OPERATIONAL, check_values, spell, unknown_key
+from copula_vae.experiment.groups import CONF, fill_groups, flatten, nodes, recorded
+from copula_vae.experiment.keys import (
+    OPERATIONAL,
+    RULES,
+    UNRECORDED,
+    check_values,
+    spell,
+    unknown_key,
+)
 from copula_vae.formats.bridge_file.parse import VERSION, in_oldest_version
 from copula_vae.formats.stored_baseline import digest_of
 from copula_vae.model import read_surveys
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.observation.measurements import Measurements
 from copula_vae.physics.paper_beam import paper_beam
+from copula_vae.vae.features import modal_values
 
-_PACKAGE = Path(__file__).resolve().parents[1]
-# A wheel holds conf/ inside the package; a checkout has it at the top.
-CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parents[1] / "conf"
-BEAM_KEYS = ("n_elements", "n_modes", "sensors", "noise.frequency", "noise.shape", "prior")
+BEAM_KEYS: tuple[str, ...] = ("n_elements", "n_modes", "sensors", "noise.frequency", "noise.shape")
+BEAM_KEYS += ("prior", "prior_lower")
+# These are read only where a class's node refers to them, as in `gamma: ${gamma}`.
+LOSS_KEYS = ("gamma", "mac_weight", "samples", "decoder")
 # conf/experiment/ sets these, and the user may well make them unused with another key.
 SET_BY_EXPERIMENTS = ("prior", "early_stopping.start_epoch", "figures.scenarios")
 MAX_STORED_VALUES = 2**28  # 1 GB of training scenarios, unless the user asks for more
@@ -43,6 +54,7 @@ class Settings:
     """Checked settings by dotted key. Keys that this set-up does not use are absent."""
 
     values: dict[str, Any]
+    nodes: dict[str, Any]  # of each config group, to instantiate
     bridge: Bridge
     baseline: Measurements | None = None
 
@@ -52,15 +64,15 @@ class Settings:
     @property
     def config(self) -> dict[str, Any]:
         """What decides the result, as recorded in run.json and W&B."""
-        config = {k: v for k, v in self.values.items() if not k.startswith(OPERATIONAL)}
+        config = {
+            key: value
+            for key, value in self.values.items()
+            if not key.startswith(OPERATIONAL) and UNRECORDED.get(key, ...) != value
+        }
         if self["bridge_file"]:
             config["bridge_digest"] = _digest(self.bridge)
-        if self.baseline is None:
-            del config["baseline"]
-        else:
+        if self.baseline is not None:
             config["baseline_digest"] = digest_of(self.baseline)
-        if config["optimizer.name"] == "adam":  # as in the runs from before there was a choice
-            del config["optimizer.name"]
         return config
 
     def continuing(self, folder: Path) -> "Settings":
@@ -75,8 +87,10 @@ class Settings:
         return self
 
     @property
-    def steps_per_epoch(self) -> int:
-        return _steps_per_epoch(self.values)
+    def has_own_parts(self) -> bool:
+        """Whether any class or argument is other than our files give."""
+        own = self.values.keys() - RULES.keys()
+        return any((key, self[key]) != ("trainer.strategy", "auto") for key in own)
 
     @property
     def total_steps(self) -> int:
@@ -87,6 +101,7 @@ def compose(
     overrides: Sequence[str] = (),
     bridge_file: GivenBridge | None = None,
     baseline: Measurements | None = None,
+    folder: Path = Path(),
 ) -> Settings:
     """From overrides. A `bridge_file` or `baseline` given here never meets Hydra's grammar."""
     for key in map(key_of, overrides):
@@ -97,29 +112,45 @@ def compose(
         if key == "baseline" and bridge_file is not None:
             raise InputError("Give the baseline with --baseline, and leave out baseline=.")
     with explained(), hydra.initialize_config_dir(str(CONF), version_base="1.3"):
-        return check(hydra.compose("config", list(overrides)), overrides, bridge_file, baseline)
+        config = hydra.compose("config", list(overrides), return_hydra_config=True)
+        with as_job(config, folder):
+            return check(config, bridge_file, baseline)
+
+
+@contextmanager
+def as_job(config: DictConfig, folder: Path) -> Iterator[None]:
+    """Let `${hydra:...}` resolve as it will in a job in `folder`."""
+    hydra_config, config = HydraConfig.instance(), copy.deepcopy(config)
+    with read_write(config.hydra):
+        config.hydra.runtime.output_dir = str(folder.absolute()).replace("${", r"\${")
+    before = hydra_config.cfg
+    hydra_config.set_config(config)
+    try:
+        yield
+    finally:
+        hydra_config.cfg = before
 
 
 def check(
     config: DictConfig,
-    overrides: Sequence[str],
     bridge_file: GivenBridge | None = None,
     baseline: Measurements | None = None,
 ) -> Settings:
-    """Refuse what is impossible or would be ignored; `overrides` are what the user typed."""
-    task = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
-    values = _flatten(OmegaConf.to_container(task, resolve=True))
-    values.setdefault("optimizer.name", "adam")  # a user's own configuration may predate it
+    """The settings of Hydra's current job. Refuses what is impossible or would be ignored."""
+    job = HydraConfig.get()
+    typed = set(map(key_of, job.overrides.task))
+    tree: Any = OmegaConf.to_container(config)
+    tree.pop("hydra", None)
+    values = recorded(tree, fill_groups(tree, job.runtime.choices, typed))
     if bridge_file is not None:
         values["bridge_file"] = "in memory" if isinstance(bridge_file, Bridge) else str(bridge_file)
     if baseline is not None:
         values["baseline"] = ", ".join(baseline.sources) or "in memory"
     check_values(values)
-    typed = set(map(key_of, overrides))
     _check_schedule(values, typed)
-    for key, reason in _unused(values).items():
+    for key, reason in _unused(values, tree).items():
         value = values.pop(key)
-        changed = key not in SET_BY_EXPERIMENTS and value != _defaults()[key]
+        changed = key not in SET_BY_EXPERIMENTS and value != _defaults().get(key)
         if changed or key in typed or key.partition(".")[0] in typed:
             raise InputError(f"{key}={spell(value)} would be ignored: {reason}. Leave it out.")
     _check_combinations(values)
@@ -128,12 +159,7 @@ def check(
         values["data.train"] = min(values["data.train"], MAX_STORED_VALUES // modal_values(bridge))
     if baseline is None and values["baseline"]:
         baseline = read_surveys(Path(values["baseline"]).expanduser(), bridge)
-    return Settings(values, bridge, baseline)
-
-
-def modal_values(bridge: Bridge) -> int:
-    """The count of numbers in one scenario's modes."""
-    return bridge.n_modes * (1 + len(bridge.sensors))
+    return Settings(values, nodes(tree), bridge, baseline)
 
 
 def _digest(bridge: Bridge) -> str | None:
@@ -171,29 +197,20 @@ def explained() -> Iterator[None]:
         raise InputError(message) from error
 
 
-def _flatten(tree: Any, prefix: str = "") -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for key, value in tree.items():
-        nested = isinstance(value, Mapping)
-        flat |= _flatten(value, f"{prefix}{key}.") if nested else {f"{prefix}{key}": value}
-    return flat
-
-
 @cache
 def _defaults() -> dict[str, Any]:
-    return _flatten(OmegaConf.to_container(OmegaConf.load(CONF / "config.yaml")))
+    return flatten(OmegaConf.load(CONF / "config.yaml")) | {"decoder": "physics"}
 
 
-def _unused(values: dict[str, Any]) -> dict[str, str]:
+def _unused(values: dict[str, Any], tree: dict[str, Any]) -> dict[str, str]:
     """The keys that this set-up does not read, each with the reason."""
+    referred = set(re.findall(r"\$\{(\w+)", str(tree | {"decoder": None})))
+    if "decoder" in referred:
+        referred |= set(re.findall(r"\$\{(\w+)", str(tree["decoder"])))
     cases = [
         (values["bridge_file"], BEAM_KEYS, "the bridge file sets it"),
-        (
-            values["objective"] != "elbo",
-            ("gamma", "mac_weight", "samples", "decoder", "surrogate."),
-            "only objective=elbo uses it",
-        ),
-        (values["decoder"] != "surrogate", ("surrogate.",), "only decoder=surrogate uses it"),
+        (True, tuple(set(LOSS_KEYS) - referred), "only objective=elbo uses it"),
+        ("surrogate" not in referred, ("surrogate.",), "only decoder=surrogate uses it"),
         (
             values["early_stopping.patience"] is None,
             ("early_stopping.start_epoch",),
@@ -207,10 +224,9 @@ def _unused(values: dict[str, Any]) -> dict[str, str]:
         (not values["figures.scenarios"], ("figures.reference_points",), "no scenario is drawn"),
         (
             values["wandb.mode"] == "disabled",
-            ("wandb.project", "wandb.entity", "wandb.group"),
+            ("wandb.project", "wandb.entity", "wandb.group", "wandb.tags"),
             "wandb.mode is disabled",
         ),
-        (values["trainer.devices"] == 1, ("trainer.strategy",), "trainer.devices is 1"),
     ]
     return {
         key: reason
@@ -222,7 +238,10 @@ def _unused(values: dict[str, Any]) -> dict[str, str]:
 
 def _steps_per_epoch(values: dict[str, Any]) -> int:
     scenarios = values["data.train"] - values["data.train"] % values["trainer.devices"]
-    return math.ceil(scenarios / values["data.batch_size"])
+    batches = math.ceil(scenarios / values["data.batch_size"])
+    if type(limit := values.get("trainer.limit_train_batches")) in (int, float):
+        batches = min(batches, limit) if type(limit) is int else int(batches * limit)
+    return math.ceil(batches / (values.get("trainer.accumulate_grad_batches") or 1))
 
 
 def _step_limits(values: dict[str, Any]) -> dict[str, int]:
@@ -254,8 +273,16 @@ def _check_combinations(values: dict[str, Any]) -> None:
             "objective=elbo needs a gradient through each draw, which posterior=copula_mixture "
             "does not have. Use objective=calibrated."
         )
-    if values["optimizer.name"] == "soap" and values["optimizer.l2"]:
-        raise InputError("optimizer.name=soap has no L2 penalty. Add optimizer.l2=0.")
+    if re.search("spawn|fork|notebook", str(values.get("trainer.strategy"))) or (
+        values.get("trainer.num_nodes", 1) != 1
+    ):
+        raise InputError("A job runs on one node, and keeps its own process. Use strategy ddp.")
+    metric = values["optimized_metric"]
+    if (
+        re.match("refined_|mse_ratio|all_gap|agree|repaid", metric)
+        and not values["evaluation.refine"]
+    ):
+        raise InputError(f"optimized_metric={metric} needs evaluation.refine=true.")
     if values["data.batch_size"] % values["trainer.devices"]:
         raise InputError(
             f"data.batch_size={values['data.batch_size']} cannot be shared equally among "

@@ -12,10 +12,11 @@ from typing import Any
 from copula_vae.errors import InputError
 
 METRICS = {"mse": "MSE", "mae": "MAE", "coverage95": "95% coverage", "mace": "MACE", "all": "ALL"}
-# Keys that leave a run's metrics as they are.
-IGNORED = ("seed", "figures.", "evaluation.", "wandb.", "hydra.", "trainer.strategy")
+# Keys that leave a setting as it is.
+IGNORED = ("seed", "data.seed", "figures.", "evaluation.", "wandb.", "hydra.", "trainer.strategy")
 # What people sweep. The other keys mostly follow from these, as a schedule does from `objective`.
 LEADING = (
+    "label",
     *("bridge_file", "n_elements", "n_modes", "sensors", "prior", "noise.frequency", "noise.shape"),
     *("experiment", "objective", "posterior", "decoder", "gamma", "mac_weight", "samples"),
 )
@@ -28,6 +29,11 @@ class Run:
     error: str = ""
     config: dict[str, Any] = field(default_factory=dict)
     metrics: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def seeds(self) -> tuple[Any, Any]:
+        """Of its weights, and of its scenarios."""
+        return self.config.get("seed"), self.config.get("data.seed", self.config.get("seed"))
 
 
 @dataclass
@@ -71,8 +77,7 @@ def read_sweep(folders: Sequence[Path]) -> Sweep:
             setting = settings.setdefault(
                 json.dumps(_plain(config), sort_keys=True), Setting(config)
             )
-            seed = run.config.get("seed")
-            twins = [other for other in setting.finished if other.config.get("seed") == seed]
+            twins = [other for other in setting.finished if other.seeds == run.seeds]
             if run.status != "finished":
                 setting.unfinished += 1
             elif twins:  # counting it again would shrink the spread
@@ -158,8 +163,11 @@ def _differing(configs: list[dict[str, Any]]) -> tuple[list[str], list[str]]:
         return len({tuple(spell(config.get(key)) for key in keys) for config in configs})
 
     every = dict.fromkeys([*LEADING, *(key for config in configs for key in config)])
-    keys = [key for key in every if distinct([key]) > 1]
+    labelled = any("label" in config for config in configs)
+    keys = [key for key in every if distinct([key]) > 1 or (key == "label" and labelled)]
     shown = [key for key in keys if key in LEADING and _varies_where_set(configs, key)]
+    if labelled:  # other keys are shown only where labels do not tell the settings apart
+        shown = ["label"]
     for key in keys:
         if distinct([*shown, key]) > distinct(shown):
             shown.append(key)

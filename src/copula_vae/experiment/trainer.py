@@ -1,35 +1,23 @@
 """From settings to a trained model: no evaluation, no figures and no W&B."""
 
-import logging
 import math
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
 import torch
-from lightning.pytorch import Callback, Trainer
-from lightning.pytorch.plugins.environments import LightningEnvironment
-from torch import nn
+from lightning.pytorch import Callback
+from lightning.pytorch.loggers import Logger
 
 from copula_vae.errors import InputError
-from copula_vae.experiment.callbacks import (
-    AtomicCheckpointIO,
-    Checkpoints,
-    DelayedEarlyStopping,
-    History,
-)
+from copula_vae.experiment.assembly import make_data, make_module, make_trainer, quiet_lightning
+from copula_vae.experiment.callbacks import Checkpoints, DelayedEarlyStopping, History
 from copula_vae.experiment.device import choose_device
 from copula_vae.experiment.keys import FILE_KEYS
 from copula_vae.experiment.settings import Settings
-from copula_vae.experiment.stopping import StopSignals
+from copula_vae.experiment.site import Site
+from copula_vae.experiment.stopping import StopSignals, TrainingError
 from copula_vae.model import Model
-from copula_vae.vae.data import ScenarioData
-from copula_vae.vae.encoder import Encoder, EncoderSettings
-from copula_vae.vae.matched_filter import MatchedFilter
-from copula_vae.vae.module import CopulaVAE
-from copula_vae.vae.objectives import Calibrated, Elbo
-from copula_vae.vae.seeds import start_stream
-from copula_vae.vae.surrogate import Surrogate, train_surrogate
+from copula_vae.vae.encoder import MixtureEncoder
 
 # In scenarios × weights. Under this, waking a thread for each operation costs what it gains.
 WORK_PER_THREAD = 1e8
@@ -46,106 +34,63 @@ class Training:
 
     def __init__(self, settings: Settings, checkpoints: Path | None = None) -> None:
         self.settings, self.checkpoints = settings, checkpoints
-        self.device = choose_device(settings)
-        self.data = ScenarioData(settings)
-        self.history = History(self.data)
-        self.surrogate: Surrogate | None = None
-        if settings.values.get("decoder") == "surrogate":
-            saved = checkpoints / "surrogate.pt" if checkpoints else None
-            self.surrogate = train_surrogate(settings, self.data.z, saved)
-        encoder = self._encoder()
-        has_spare_core = self.device.kind == "cpu" and torch.get_num_threads() > 1
-        if has_spare_core and isinstance(encoder.features, MatchedFilter):
-            self.data.prepare = encoder.prepare
-        self.module = CopulaVAE(encoder, self._objective(encoder), settings)
+        self.device, self.history = choose_device(settings), History()
+        site = None if settings.baseline is None else Site(settings.bridge, settings.baseline)
+        self.site, self.module = site, make_module(settings, site)
+        self.data = make_data(settings, self.module, site)
+        self.data.setup("fit")
+        features = {}
+        if isinstance(encoder := self.module.encoder, MixtureEncoder):
+            features = {"built": site.bridge, "measured": site.shapes} if site else {}
+            if self.device.kind == "cpu" and torch.get_num_threads() > 1:
+                self.data.prepare = encoder.prepare
+        self.resumed = _readable(checkpoints / "last.ckpt") if checkpoints else None
+        if self.resumed:
+            self.module.is_fitted = True
+        else:
+            self.module.fit_to(self.data, **features)
 
     @property
     def useful_threads(self) -> int:
         """How many threads a training step on the CPU can keep busy."""
         weights = sum(parameter.numel() for parameter in self.module.encoder.parameters())
-        is_mixture = self.settings["posterior"] == "copula_mixture"
+        is_mixture = isinstance(self.module.encoder, MixtureEncoder)
         work = MIXTURE_WORK_PER_THREAD if is_mixture else WORK_PER_THREAD
         return math.ceil(self.settings["data.batch_size"] * weights / work)
 
-    def run(self, observers: Sequence[Callback] = (), signals: StopSignals | None = None) -> Model:
+    def run(
+        self,
+        observers: Sequence[Callback] = (),
+        signals: StopSignals | None = None,
+        loggers: Sequence[Logger] = (),
+    ) -> Model:
         """Train to the end, and return the model on the CPU."""
-        settings = self.settings
+        settings, folder = self.settings, self.checkpoints and self.checkpoints.parent
         callbacks: list[Callback] = [self.history]
         if patience := settings["early_stopping.patience"]:
             start = settings["early_stopping.start_epoch"]
             callbacks.append(DelayedEarlyStopping(self.history, start, patience))
         callbacks += observers
-        last = self.checkpoints / "last.ckpt" if self.checkpoints else None
-        if last:
+        if self.checkpoints:
+            saves = settings.values.get("trainer.enable_checkpointing") is not False
+            last = self.checkpoints / "last.ckpt" if saves else None
             seconds = settings["checkpoint_seconds"]
             callbacks.append(Checkpoints(last, seconds, self.history, signals or StopSignals()))
-        for name in ("lightning.pytorch", "lightning.fabric"):
-            logging.getLogger(name).setLevel(logging.WARNING)
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="lightning")  # advice meant for developers
-            self._trainer(callbacks).fit(
-                self.module, datamodule=self.data, ckpt_path=_readable(last), weights_only=True
-            )
+        with quiet_lightning():
+            trainer = make_trainer(settings, self.device.kind, callbacks, loggers, folder)
+            trainer.fit(self.module, self.data, ckpt_path=self.resumed, weights_only=True)
         if torch.distributed.is_available() and torch.distributed.is_initialized():
             torch.distributed.destroy_process_group()
+        if not self.history.rows:
+            raise TrainingError("Training ended before its first step. Check the trainer. keys.")
+        model = self.module.cpu().to_model()
         # The path of the bridge file is the trainer's own business, and a model is passed around.
-        training = {key: value for key, value in settings.config.items() if key not in FILE_KEYS}
-        return Model(settings.bridge, self.module.cpu().encoder.eval(), training, settings.baseline)
-
-    def _encoder(self) -> Encoder:
-        settings, site = self.settings, self.data.site
-        start_stream(settings["seed"], "weights")
-        design = EncoderSettings(
-            posterior=settings["posterior"],
-            hidden=tuple(settings["encoder.hidden"]),
-            style=settings["encoder.style"],
-            gaps=settings["data.gaps"],
-            model_error=site is not None,
-            odds=self.data.odds,
-            spares=site.spares if site else 0,
-        )
-        encoder = Encoder(settings.bridge, design)
-        if site and isinstance(encoder.features, MatchedFilter):
-            encoder.features.fit(self.data.sample, site.bridge, site.shapes)
-        else:
-            encoder.features.fit(self.data.sample)
-        return encoder
-
-    def _objective(self, encoder: Encoder) -> nn.Module:
-        settings = self.settings
-        if settings["objective"] == "calibrated":
-            return Calibrated()
-        assert not isinstance(encoder.features, MatchedFilter)
-        return Elbo(
-            settings.bridge,
-            self.surrogate or settings.bridge.decoder(settings["solver"]),
-            encoder.features.log_frequency_sd,
-            settings["gamma"],
-            settings["mac_weight"],
-            settings["samples"],
-        )
-
-    def _trainer(self, callbacks: list[Callback]) -> Trainer:
-        settings = self.settings
-        return Trainer(
-            accelerator=self.device.kind,
-            devices=settings["trainer.devices"],
-            strategy=settings.values.get("trainer.strategy", "auto"),  # DDP on several devices
-            # Given max_steps, Lightning would resume as if in mid-epoch and shift the batches.
-            max_epochs=math.ceil(settings.total_steps / settings.steps_per_epoch),
-            gradient_clip_val=settings["trainer.gradient_clip_val"],
-            callbacks=callbacks,
-            # A plain environment even under Slurm, whose requeueing belongs to the launcher.
-            plugins=[AtomicCheckpointIO(), LightningEnvironment()],
-            logger=False,
-            enable_checkpointing=False,
-            enable_progress_bar=False,
-            enable_model_summary=False,
-        )
+        config = {key: value for key, value in settings.config.items() if key not in FILE_KEYS}
+        return Model(model.bridge, model.encoder, model.training | config, settings.baseline)
 
 
-def _readable(checkpoint: Path | None) -> Path | None:
-    if checkpoint is None or not checkpoint.exists():
+def _readable(checkpoint: Path) -> Path | None:
+    if not checkpoint.exists():
         return None
     try:
         torch.load(checkpoint, map_location="cpu", weights_only=True)

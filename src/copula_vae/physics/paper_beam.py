@@ -13,8 +13,19 @@ def paper_beam(
     frequency_noise: float = 0.025,
     shape_noise: float = 0.05,
     prior: str = "uniform",
+    prior_lower: float = 0.5,
 ) -> Bridge:
-    """`vertical` reads displacement at inner nodes; `nodal` adds rotation at every node."""
+    """The paper's beam.
+
+    Args:
+        n_elements: Elements, each of which is one zone.
+        n_modes: Modes that are measured.
+        sensors: `vertical` reads displacement at inner nodes; `nodal` adds rotation at every node.
+        frequency_noise: The sd, as a share of the frequency.
+        shape_noise: The sd, as a share of the largest reading.
+        prior: `uniform` or `sparse`.
+        prior_lower: The least factor of a zone.
+    """
     if sensors not in ("nodal", "vertical"):
         raise InputError(f"sensors={sensors} is not a layout. Use nodal or vertical.")
     nodes = [LENGTH * i / n_elements for i in range(n_elements + 1)]
@@ -30,7 +41,7 @@ def paper_beam(
             "sensors": [*nodes[1:-1], *rotations],
             "modes": n_modes,
             "noise": {"frequency": frequency_noise, "shape": shape_noise},
-            "prior": {"type": prior, "lower": 0.5},
+            "prior": {"type": prior, "lower": prior_lower},
         },
         version=1,  # zones alone, and no floor on the noise
     )

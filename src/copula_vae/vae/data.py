@@ -1,7 +1,7 @@
 """Simulated damage scenarios, served in whole batches from the training device."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -9,20 +9,19 @@ import torch
 from lightning.pytorch import LightningDataModule
 from torch import Tensor
 
-from copula_vae.experiment.settings import Settings, modal_values
-from copula_vae.experiment.site import Site, SiteModes, SiteNoise
+from copula_vae.errors import InputError
 from copula_vae.parallel import prefetched
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.observation.noise import NoiseModel, Observation
-from copula_vae.physics.solvers.solver import Modes
 from copula_vae.vae.copula_mixture import Scored
+from copula_vae.vae.features import modal_values
 from copula_vae.vae.matched_filter import Seen
 from copula_vae.vae.prior_scores import PriorScores, with_more_changes
-from copula_vae.vae.seeds import start_stream, stream_seed
+from copula_vae.vae.seeds import start_stream, stream, stream_seed
 
 SOLVES_PER_CALL, SITE_SOLVES = 16_384, 4096
 VALUES_AT_ONCE = 2**23  # 64 MB: a large bridge is worked on in fewer scenarios at a time
-TEST_BLOCK = 1000
+TEST_BLOCK, TEST_BATCH = 1000, 50
 SAMPLE_SIZE = 20_000  # enough scenarios to set the encoder's input scaling
 # A mixture's error lies in the rare cases with several changes, so it is trained on more of them.
 # A factor on the odds takes the chances of these kinds to a sum of about CHANGES.
@@ -31,58 +30,41 @@ OTHER_ODDS, RARE = 1.75, 1 / 3  # the factor for any other change with less than
 
 
 class Scenarios(NamedTuple):
-    z: Tensor  # (scenarios, unknowns): the true states
+    """A batch: the true states `z`, (scenarios, unknowns), and their noisy `observation`."""
+
+    z: Tensor
     observation: Observation
-    prepared: tuple[Seen, Scored] | None = None  # by `Encoder.prepare`, if that was done ahead
+    prepared: tuple[Seen, Scored] | None = None  # by `MixtureEncoder.prepare`, if it ran ahead
 
     def to(self, device: torch.device) -> "Scenarios":
-        return Scenarios(self.z.to(device), self.observation.to(device))
+        return self._replace(z=self.z.to(device), observation=self.observation.to(device))
 
 
-def solve_scenarios(
-    bridge: Bridge, count: int, solver: str, site: Site | None = None, odds: Sequence[float] = ()
-) -> tuple[Tensor, Modes | SiteModes]:
-    """States from the prior, and their modes in float32, which halves the largest array.
+class Simulator(NamedTuple):
+    """Simulates surveys of a bridge as built."""
 
-    Any `odds` multiply those of each unknown's change.
-    """
-    prior = bridge.joint_prior
-    icdf = partial(with_more_changes, prior, odds=torch.tensor(odds)) if odds else prior.icdf
-    z = torch.rand(count, len(bridge.unknowns), dtype=torch.float64)
-    frequencies = torch.empty(count, bridge.n_modes)
-    shapes = torch.empty(count, bridge.n_modes, len(bridge.sensors))
-    modes = (
-        SiteModes(frequencies, shapes, torch.empty(count, 2, bridge.n_modes))
-        if site
-        else Modes(frequencies, shapes)
-    )
-    size = min(SITE_SOLVES if site else SOLVES_PER_CALL, VALUES_AT_ONCE // modal_values(bridge))
-    for start in range(0, count, size):
-        rows = slice(start, start + size)
-        z[rows] = icdf(z[rows])  # all at once would take five times the memory
-        solved = site.solve(z[rows]) if site else bridge.modes_at(z[rows], solver)
-        for whole, part in zip(modes, solved, strict=True):
-            whole[rows] = part
-    return z, modes
+    solve: Callable[[Tensor], Any]  # from states to a named tuple of their modes
+    noise: Any  # a module that can `observe` those for training, and `survey` them for a test
 
 
 def held_out_scenarios(
-    bridge: Bridge, seed: int, count: int, site: Site | None = None
+    bridge: Bridge, seed: int, count: int, simulator: Simulator | None = None
 ) -> Scenarios:
     """The test set. It depends on the bridge and the seed alone; a smaller one is its start."""
     blocks = []
     for start in range(0, count, TEST_BLOCK):
-        start_stream(seed, "test", start)
-        z = bridge.joint_prior.sample(TEST_BLOCK)
-        if site:
-            blocks.append((z, *SiteNoise(site).survey(site.solve(z))))
-        else:
-            blocks.append((z, *NoiseModel(bridge).observe(bridge.modes_at(z, "eigh"))))
+        with stream(seed, "test", start):
+            z = bridge.joint_prior.sample(TEST_BLOCK)
+            if simulator:
+                blocks.append((z, *simulator.noise.survey(simulator.solve(z))))
+            else:
+                blocks.append((z, *NoiseModel(bridge).observe(bridge.modes_at(z, "eigh"))))
     z, *observed = (torch.cat(parts)[:count] for parts in zip(*blocks, strict=True))
     return Scenarios(z, Observation(*observed))
 
 
-def _odds(bridge: Bridge) -> tuple[float, ...]:
+def raised_odds(bridge: Bridge) -> tuple[float, ...]:
+    """The factor on each change's odds with which a mixture of copulas is trained."""
     chances = PriorScores(bridge.joint_prior).chances
     is_main = torch.tensor([unknown.kind in KINDS for unknown in bridge.unknowns])
     main = (CHANGES / chances[is_main].sum()).clamp(1, MOST_ODDS)
@@ -90,45 +72,72 @@ def _odds(bridge: Bridge) -> tuple[float, ...]:
 
 
 class ScenarioData(LightningDataModule):
-    """The paper's loss sees each scenario with one fixed noise; the calibrated one, with new."""
+    """States from the bridge's prior, with their noisy modes. Each batch is a `Scenarios`.
 
-    def __init__(self, settings: Settings) -> None:
+    Every epoch seeds PyTorch's generator anew, so a resumed run is the same as an undisturbed one.
+
+    Args:
+        bridge: The bridge that is simulated.
+        train: The count of training scenarios, like `validation` and `test`.
+        batch_size: Scenarios in a step, over all devices.
+        gaps: Whether values are missing at random in training and validation.
+        fresh_noise: Whether each batch has new noise. The paper's scenarios keep theirs.
+        seed: Of the scenarios.
+        shuffle_seed: Of each epoch's order, noise and draws. By default, `seed`.
+        solver: `"eigh"` forces `torch.linalg.eigh`.
+        odds: In training and validation, a factor on the odds of each unknown's change.
+        simulator: Takes the place of the bridge's own solver and noise.
+    """
+
+    def __init__(
+        self,
+        bridge: Bridge,
+        train: int = 7000,
+        validation: int = 2000,
+        test: int = 1000,
+        batch_size: int = 512,
+        *,
+        gaps: bool = False,
+        fresh_noise: bool = False,
+        seed: int = 0,
+        shuffle_seed: int | None = None,
+        solver: str = "auto",
+        odds: Sequence[float] = (),
+        simulator: Simulator | None = None,
+    ) -> None:
         super().__init__()
-        self.settings = settings
-        bridge, seed, solver = settings.bridge, settings["seed"], settings["solver"]
-        self.site = None if settings.baseline is None else Site(bridge, settings.baseline)
-        self.noise: Any = SiteNoise(self.site) if self.site else NoiseModel(bridge)
-        self.odds = _odds(bridge) if settings["posterior"] == "copula_mixture" else ()
-        solve = partial(solve_scenarios, bridge, solver=solver, site=self.site, odds=self.odds)
-
-        start_stream(seed, "validation")
-        z, modes = solve(settings["data.validation"])
-        self.validation = Scenarios(z, self._observe(modes, slice(None)))
-
-        start_stream(seed, "train")
-        self.z, self.modes = solve(settings["data.train"])
-        fixed = settings["objective"] == "elbo"
-        self.observed = self._observe(self.modes, slice(None)) if fixed else None
-        size = min(SAMPLE_SIZE, VALUES_AT_ONCE // modal_values(bridge))
-        self.sample = self.batch(slice(size)).observation
+        if min(train, validation, test, batch_size) < 1:
+            raise InputError("train, validation, test and batch_size must each be 1 or more.")
+        self.bridge, self.batch_size, self.solver = bridge, batch_size, solver
+        self.counts = {"train": train, "validation": validation, "test": test}
+        self.gaps, self.fresh_noise, self.odds, self.simulator = gaps, fresh_noise, odds, simulator
+        self.seed, self.shuffle_seed = seed, seed if shuffle_seed is None else shuffle_seed
+        self.noise = simulator.noise if simulator else NoiseModel(bridge)
         # To run on another core, ahead of each step.
         self.prepare: Callable[[Tensor, Observation], tuple[Seen, Scored]] | None = None
 
+    def setup(self, stage: str) -> None:
+        """Simulate what this stage needs, once."""
+        if stage in ("test", "predict"):
+            if not hasattr(self, "test"):
+                self.noise.cpu()
+                count = self.counts["test"]
+                self.test = held_out_scenarios(self.bridge, self.seed, count, self.simulator)
+        elif not hasattr(self, "z"):
+            with stream(self.seed, "validation"):
+                z, modes = self._solve(self.counts["validation"])
+                self.validation = Scenarios(z, self._observe(modes, slice(None)))
+            with stream(self.seed, "train"):
+                self.z, self.modes = self._solve(self.counts["train"])
+                self.observed = None if self.fresh_noise else self._observe(self.modes, slice(None))
+                size = min(SAMPLE_SIZE, VALUES_AT_ONCE // modal_values(self.bridge))
+                self.sample = self.batch(slice(size)).observation
+
     def batch(self, rows: Tensor | slice) -> Scenarios:
+        """These training scenarios."""
         if self.observed is None:
             return Scenarios(self.z[rows], self._observe(self.modes, rows))
         return Scenarios(self.z[rows], self.observed.select(rows))
-
-    def batches(self, rows: Sequence[Tensor]) -> Iterator[Scenarios]:
-        """A mixture's step draws no random numbers, so the noise is the same on either thread."""
-        if (prepare := self.prepare) is None:
-            return map(self.batch, rows)
-
-        def prepared(own: Tensor) -> Scenarios:
-            batch = self.batch(own)
-            return batch._replace(prepared=prepare(batch.z, batch.observation))
-
-        return prefetched(prepared, rows)
 
     def to(self, device: torch.device) -> None:
         self.noise.to(device)
@@ -142,40 +151,88 @@ class ScenarioData(LightningDataModule):
         del self.z, self.modes, self.observed, self.sample
 
     def train_dataloader(self) -> "Epochs":
-        trainer = self.trainer
-        assert trainer is not None
+        self.setup("fit")
+        if (trainer := self.trainer) is None:
+            return Epochs(self)
         self.to(trainer.strategy.root_device)
-        return Epochs(self, lambda: trainer.current_epoch, trainer.global_rank, trainer.world_size)
+        return Epochs(self, trainer.global_rank, trainer.world_size)
 
-    def transfer_batch_to_device(self, batch: Any, device: torch.device, _: int) -> Any:
-        return batch  # it is there already
+    def val_dataloader(self) -> "Slices":
+        self.setup("validate")
+        return Slices(self.validation, len(self.validation.z))
 
-    def _observe(self, modes: Modes | SiteModes, rows: Tensor | slice) -> Observation:
+    def test_dataloader(self) -> "Slices":
+        self.setup("test")
+        return Slices(self.test, TEST_BATCH)
+
+    predict_dataloader = test_dataloader
+
+    def _solve(self, count: int) -> tuple[Tensor, Any]:
+        """States from the prior, and their modes in float32, which halves the largest array."""
+        bridge, prior, odds = self.bridge, self.bridge.joint_prior, torch.tensor(self.odds)
+        icdf = partial(with_more_changes, prior, odds=odds) if self.odds else prior.icdf
+        solve, most = partial(bridge.modes_at, solver=self.solver), SOLVES_PER_CALL
+        if self.simulator:
+            solve, most = partial(self.simulator.solve), SITE_SOLVES
+        size = min(most, VALUES_AT_ONCE // modal_values(bridge))
+        z = torch.rand(count, len(bridge.unknowns), dtype=torch.float64)
+        modes: list[Tensor] = []
+        for start in range(0, count, size):
+            rows = slice(start, start + size)
+            z[rows] = icdf(z[rows])  # all at once would take five times the memory
+            solved = solve(z[rows])
+            modes = modes or [torch.empty(count, *part.shape[1:]) for part in solved]
+            for whole, part in zip(modes, solved, strict=True):
+                whole[rows] = part
+        return z, type(solved)(*modes)
+
+    def _observe(self, modes: Any, rows: Tensor | slice) -> Observation:
         chosen = type(modes)(*(part[rows].double() for part in modes))
-        return self.noise.observe(chosen, gaps=self.settings["data.gaps"])
+        return self.noise.observe(chosen, gaps=self.gaps)
 
 
-@dataclass
 class Epochs:
-    """One rank's share of each batch of the current epoch. The last epoch may be cut short."""
+    """One rank's share of each training batch. Lightning calls its sampler's `set_epoch`."""
 
-    data: ScenarioData
-    epoch: Callable[[], int]
-    rank: int = 0
-    ranks: int = 1
+    def __init__(self, data: ScenarioData, rank: int = 0, ranks: int = 1) -> None:
+        self.data, self.rank, self.ranks, self.epoch = data, rank, ranks, 0
+        self.count, self.size = len(data.z) - len(data.z) % ranks, data.batch_size // ranks
+
+    @property
+    def sampler(self) -> "Epochs":
+        return self
+
+    def set_epoch(self, epoch: int) -> None:
+        self.epoch = epoch
 
     def __len__(self) -> int:
-        return self.data.settings.steps_per_epoch
+        return math.ceil(self.count / self.ranks / self.size)
 
     def __iter__(self) -> Iterator[Scenarios]:
-        epoch = self.epoch()
-        start_stream(self.data.settings["seed"], "noise", epoch, self.rank)
-        yield from self.data.batches(self._rows(epoch))
+        data, epoch = self.data, self.epoch
+        self.epoch += 1  # for a loop of the user's own
+        start_stream(data.shuffle_seed, "noise", epoch, self.rank)
+        generator = torch.Generator().manual_seed(stream_seed(data.shuffle_seed, "order", epoch))
+        order = torch.randperm(len(data.z), generator=generator)[: self.count]
+        rows = order[self.rank :: self.ranks].to(data.z.device).split(self.size)
+        # A mixture's step draws no random numbers, so the noise is the same on either thread.
+        yield from prefetched(self._prepared, rows) if data.prepare else map(data.batch, rows)
 
-    def _rows(self, epoch: int) -> tuple[Tensor, ...]:
-        settings, z = self.data.settings, self.data.z
-        generator = torch.Generator().manual_seed(stream_seed(settings["seed"], "order", epoch))
-        order = torch.randperm(len(z), generator=generator)[: len(z) - len(z) % self.ranks]
-        share = order[self.rank :: self.ranks].to(z.device)
-        steps_left = settings.total_steps - epoch * len(self)
-        return share.split(settings["data.batch_size"] // self.ranks)[:steps_left]
+    def _prepared(self, rows: Tensor) -> Scenarios:
+        batch, prepare = self.data.batch(rows), self.data.prepare
+        return batch._replace(prepared=prepare and prepare(batch.z, batch.observation))
+
+
+class Slices:
+    """Some scenarios in order, in batches of `size`. Every rank has them all."""
+
+    def __init__(self, scenarios: Scenarios, size: int) -> None:
+        self.scenarios = scenarios
+        self.rows = [slice(start, start + size) for start in range(0, len(scenarios.z), size)]
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __iter__(self) -> Iterator[Scenarios]:
+        z, observation, _ = self.scenarios
+        return (Scenarios(z[rows], observation.select(rows)) for rows in self.rows)

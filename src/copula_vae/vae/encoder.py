@@ -1,150 +1,187 @@
-"""The network that turns a measurement into a posterior."""
+"""The networks that turn a measurement into a posterior."""
 
-import math
-from dataclasses import dataclass
-from itertools import pairwise
+import copy
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
+from torch.distributions import Distribution
 
-from copula_vae.errors import InputError
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.observation.noise import Observation
-from copula_vae.physics.unknowns.priors import Prior, SparsePrior
-from copula_vae.vae.copula import GaussianCopula, correlation_root
+from copula_vae.vae import families, trunks
+from copula_vae.vae.components import Component
 from copula_vae.vae.copula_mixture import CopulaMixture, MixtureHead, Scored, scored
-from copula_vae.vae.features import Features
-from copula_vae.vae.gated import gated_mlp
-from copula_vae.vae.marginals import Marginal, Mixture, TruncatedNormal
+from copula_vae.vae.features import Features, modal_values
 from copula_vae.vae.matched_filter import MatchedFilter, Seen
 
-POSTERIORS = ("copula", "independent", "mixture", "flow", "copula_mixture")
-STYLES = ("paper", "smooth", "gated")
-MIN_SCALE = 1e-4
-SCALE_SHIFT = 2.5  # a smooth network starts with scales of 0.08
+NAMED_PAIRS = {
+    "copula": (families.NormalMarginal, families.NormalCopula),
+    "independent": (families.NormalMarginal, families.IndependentCopula),
+    "mixture": (families.NormalMixtureMarginal, families.NormalCopula),
+    "flow": (families.NormalMarginal, families.FlowCopula),
+}
 
 
-@dataclass(frozen=True)
-class EncoderSettings:
-    """`paper` has ReLU, He-uniform weights, and locations inside the bounds. `smooth` has SiLU,
-    and lets a location leave the bounds, which a density that piles up at a bound needs. `gated`
-    is `smooth` with residual blocks.
+class EncoderSettings(NamedTuple):
+    """An encoder in brief."""
+
+    posterior: str
+    hidden: tuple[int, ...]
+    style: str
+    gaps: bool
+    model_error: bool
+
+
+class Encoder(Component):
+    """`Observation` (...) -> a distribution over states, with batch shape (...).
+
+    A subclass calls `add_head`, and writes `distribution`.
+
+    Args:
+        bridge: The bridge that is measured.
+        trunk: The hidden layers. By default, the paper's.
+        gaps: Whether it is trained on measurements with missing values.
+        model_error: Whether it is trained with the model's error in the noise, and given it.
     """
-
-    posterior: str = "copula"
-    hidden: tuple[int, ...] = (128, 128, 128)
-    style: str = "paper"
-    gaps: bool = False  # trained on measurements with missing values
-    model_error: bool = False  # trained with the model's error in the noise, and given it
-    odds: tuple[float, ...] = ()  # of each change in training, as a multiple of the prior's
-    spares: int = 0  # modes above the last, with which it may blend
-
-    def __post_init__(self) -> None:
-        for key, known in (("posterior", POSTERIORS), ("style", STYLES)):
-            if getattr(self, key) not in known:
-                raise InputError(f"{key}={getattr(self, key)} is unknown. Use {', '.join(known)}.")
-
-
-class Encoder(nn.Module):
-    """`Observation` (...) -> a distribution over states, with batch shape (...)."""
 
     lower: Tensor  # (unknowns,)
     upper: Tensor
+    design: trunks.Trunk
+    family = ""  # the posterior's name in a report; by default, that of the class
 
-    def __init__(self, bridge: Bridge, settings: EncoderSettings) -> None:
+    def __init__(
+        self,
+        bridge: Bridge,
+        trunk: trunks.Trunk | None = None,
+        gaps: bool = False,
+        model_error: bool = False,
+    ) -> None:
         super().__init__()
-        self.settings, self.n_unknowns = settings, len(bridge.unknowns)
-        self.prior = bridge.joint_prior
+        self.bridge, self.prior, self.n_unknowns = bridge, bridge.joint_prior, len(bridge.unknowns)
+        self.design, self.gaps, self.model_error = trunk or trunks.PaperMLP(), gaps, model_error
         self.register_buffer("lower", self.prior.lower, persistent=False)
         self.register_buffer("upper", self.prior.upper, persistent=False)
-        by_cause = settings.posterior == "copula_mixture"
-        self.features: MatchedFilter | Features = (
-            MatchedFilter(bridge, settings.spares) if by_cause else Features(bridge, settings.gaps)
-        )
-        if settings.style == "gated":
-            self.trunk, width = gated_mlp(self.features.size, settings.hidden), settings.hidden[0]
-        else:
-            self.trunk, width = _plain_mlp(self.features.size, settings), settings.hidden[-1]
-        if by_cause:
-            values = bridge.n_modes * (1 + len(bridge.sensors))
-            self.mixture = MixtureHead(self.prior, values, width, settings.odds)
-            return
+        self.features = self.make_features()
+        self.trunk = self.design.build(bridge, self.features.size)
+        with torch.no_grad():
+            self.width = self.trunk.eval()(torch.zeros(2, self.features.size)).shape[-1]
+        self.train()
 
-        # For each unknown: a location and a scale, or three components that each add a weight.
-        n = self.n_unknowns
-        each = 9 if settings.posterior == "mixture" else 2
-        n_pairs = 0 if settings.posterior == "independent" else n * (n - 1) // 2
-        self.splits = [n * each, n_pairs]
-        self.head = nn.Linear(width, sum(self.splits), dtype=torch.float32)
-        nn.init.zeros_(self.head.bias)
-        if settings.posterior == "mixture":
-            starts = [_mixture_start(unknown.prior) for unknown in bridge.unknowns]
-            self.head.bias.data[: n * each] = torch.tensor(starts).flatten()
-        if settings.posterior == "flow":
-            from copula_vae.vae.flow import Splines  # zuko is slow to import
+    @property
+    def settings(self) -> EncoderSettings:
+        family, hidden = self.family or type(self).__name__, getattr(self.design, "hidden", ())
+        return EncoderSettings(family, hidden, self.design.style, self.gaps, self.model_error)
 
-            self.splines = Splines(width, n).float()
+    def make_features(self) -> Any:
+        """A module from an `Observation` to (..., its `size`), which `fit` scales to a sample."""
+        return Features(self.bridge, self.gaps)
 
-    def forward(self, observation: Observation | Seen) -> GaussianCopula | CopulaMixture:
-        """A mixture's `features` have no weights, so what they give may be passed instead."""
-        if isinstance(self.features, MatchedFilter):
-            seen = observation if isinstance(observation, Seen) else self.features(observation)
-            return self.mixture(self.trunk(seen.features), seen.matched, self.features.laplace)
-        hidden = self.trunk(self.features(observation))
-        each, pairs = self.head(hidden).double().split(self.splits, dim=-1)
-        marginals = self._marginals(each.unflatten(-1, (self.n_unknowns, -1)))
-        if self.settings.posterior == "independent":
-            return GaussianCopula(marginals, torch.diag_embed(pairs.new_ones(marginals.shape)))
-        root = correlation_root(pairs, self.n_unknowns)
-        if self.settings.posterior == "flow":
-            from copula_vae.vae.flow import FlowPosterior
+    def add_head(self, start: Tensor) -> None:
+        """Add the last layer, whose outputs begin near `start` (outputs,)."""
+        self.head = self.design.head(self.width, start)
 
-            return FlowPosterior(marginals, root, self.splines(hidden))
-        return GaussianCopula(marginals, root)
+    def distribution(self, outputs: Tensor, hidden: Tensor) -> Distribution:
+        """q, within the bounds and with `rsample` and `log_prob`, from outputs in float64."""
+        raise NotImplementedError(f"{type(self).__name__} needs a method `distribution`.")
+
+    def forward(self, observation: Observation) -> Any:
+        hidden = self.trunk(self.features(observation).to(next(self.head.parameters()).dtype))
+        return self.distribution(self.head(hidden).double(), hidden)
+
+    def start_validating(self) -> None:
+        self.eval()
+
+
+class CopulaEncoder(Encoder):
+    """The paper's encoder: a `marginal` for each unknown, joined by a `copula`.
+
+    By default they are the paper's too. The other arguments are those of `Encoder`.
+    """
+
+    def __init__(
+        self,
+        bridge: Bridge,
+        trunk: trunks.Trunk | None = None,
+        marginal: families.Marginal | None = None,
+        copula: families.Copula | None = None,
+        **options: Any,
+    ) -> None:
+        super().__init__(bridge, trunk, **options)
+        marginal, copula = marginal or families.NormalMarginal(), copula or families.NormalCopula()
+        each = torch.cat([marginal.start(unknown.prior) for unknown in bridge.unknowns])
+        joint = copula.start(self.n_unknowns)
+        self.splits = [len(each), len(joint)]
+        self.add_head(torch.cat([each, joint]))
+        self.marginal, self.copula = copy.deepcopy((marginal, copula))  # they may serve others too
+        self.marginal.sigmoid_heads = self.design.sigmoid_heads
+        self.copula.setup(self.n_unknowns, self.width)
+
+    @property
+    def family(self) -> str:  # type: ignore[override]
+        pair = type(self.marginal), type(self.copula)
+        names = (name for name, known in NAMED_PAIRS.items() if known == pair)
+        return next(names, " with ".join(cls.__name__ for cls in pair))
+
+    def distribution(self, outputs: Tensor, hidden: Tensor) -> Distribution:
+        each, joint = outputs.split(self.splits, dim=-1)
+        marginals = self.marginal(each.unflatten(-1, (self.n_unknowns, -1)), self.lower, self.upper)
+        return self.copula(marginals, joint, hidden)
+
+
+class MixtureEncoder(Encoder):
+    """Gives a mixture of copulas, from a matched filter's features.
+
+    In training each change has `odds` times the prior's. The last mode may blend with `spares`
+    modes above it.
+    """
+
+    family = "copula_mixture"
+
+    def __init__(
+        self, bridge: Bridge, odds: Sequence[float] = (), spares: int = 0, **options: Any
+    ) -> None:
+        self.spares = spares
+        super().__init__(bridge, **options)
+        self.mixture = MixtureHead(self.prior, modal_values(bridge), self.width, odds)
+
+    def make_features(self) -> MatchedFilter:
+        return MatchedFilter(self.bridge, self.spares)
+
+    def forward(self, observation: Observation | Seen) -> CopulaMixture:
+        """The features have no weights, so they may be computed ahead and passed instead."""
+        seen = observation if isinstance(observation, Seen) else self.features(observation)
+        return self.mixture(self.trunk(seen.features), seen.matched, self.features.laplace)
 
     def prepare(self, z: Tensor, observation: Observation) -> tuple[Seen, Scored]:
-        """All of a mixture's training step on the true states `z` that needs no weights."""
-        assert isinstance(self.features, MatchedFilter)
+        """Precompute the features and the targets of a training step on the true states `z`."""
         seen = self.features(observation)
         return seen, scored(z, self.mixture.scores, seen.matched, self.features.laplace)
 
-    def _marginals(self, outputs: Tensor) -> Marginal:
-        if self.settings.posterior != "mixture":
-            return self._truncated_normal(outputs[..., 0], outputs[..., 1], self.lower, self.upper)
-        loc, scale, logits = outputs.unflatten(-1, (3, 3)).unbind(-1)
-        bounds = self.lower[:, None], self.upper[:, None]
-        return Mixture(logits, self._truncated_normal(loc, scale, *bounds))
-
-    def _truncated_normal(
-        self, loc: Tensor, scale: Tensor, lower: Tensor, upper: Tensor
-    ) -> TruncatedNormal:
-        if self.settings.style == "paper":
-            share, scale = loc.sigmoid(), scale.sigmoid()
-        else:
-            share, scale = 0.5 + loc / 4, (scale - SCALE_SHIFT).sigmoid()
-        return TruncatedNormal(lower + (upper - lower) * share, scale + MIN_SCALE, lower, upper)
+    def start_validating(self) -> None:
+        """The validation scenarios have the raised odds of training."""
+        self.eval().mixture.train()
 
 
-def _plain_mlp(inputs: int, settings: EncoderSettings) -> nn.Sequential:
-    paper = settings.style == "paper"
-    layers: list[nn.Module] = []
-    for n_in, n_out in pairwise([inputs, *settings.hidden]):
-        layer = nn.Linear(n_in, n_out, dtype=torch.float32)
-        if paper:
-            nn.init.kaiming_uniform_(layer.weight, nonlinearity="relu")
-            nn.init.zeros_(layer.bias)
-        layers += [layer, nn.ReLU() if paper else nn.SiLU()]
-    return nn.Sequential(*layers)
+def named_encoder(
+    bridge: Bridge,
+    posterior: str = "copula",
+    hidden: Sequence[int] = (128, 128, 128),
+    style: str = "paper",
+    odds: Sequence[float] = (),
+    spares: int = 0,
+    **options: Any,
+) -> Encoder:
+    """By the names that model files of formats 1 to 3 hold."""
+    styles = {cls.style: cls for cls in (trunks.PaperMLP, trunks.SmoothMLP, trunks.GatedMLP)}
+    trunk = styles[style](hidden)
+    if posterior == MixtureEncoder.family:
+        return MixtureEncoder(bridge, odds, spares, trunk=trunk, **options)
+    marginal, copula = NAMED_PAIRS[posterior]
+    return CopulaEncoder(bridge, trunk, marginal(), copula(), **options)
 
 
-def _mixture_start(prior: Prior) -> list[list[float]]:
-    """The first outputs for three components: apart, with a narrow one at the usual value."""
-    if not isinstance(prior, SparsePrior):
-        return [[-1.0, 0.0, 0.0], [0.3, 0.0, 0.0], [1.4, -1.5, 0.0]]
-
-    def place(value: float) -> float:
-        return 4 * ((value - prior.lower) / (prior.upper - prior.lower) - 0.5)
-
-    changed, usual = prior.changed, prior.usual
-    wide = [[place(changed.mean + side * changed.sd), 0.0, -1.0] for side in (-1, 1)]
-    return [*wide, [place(usual.mean), math.log(usual.sd) + SCALE_SHIFT, 1.0]]
+def renamed_weights(weights: dict[str, Tensor]) -> dict[str, Tensor]:
+    """Those of a file of release 0.1.0 or before, where a flow's splines were the encoder's."""
+    return {name.replace("splines.", "copula.splines.", 1): each for name, each in weights.items()}

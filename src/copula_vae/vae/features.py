@@ -10,6 +10,11 @@ from copula_vae.physics.observation.noise import NoiseModel, Observation
 FIT_CASES = 10_000
 
 
+def modal_values(bridge: Bridge) -> int:
+    """The count of numbers in one scenario's modes."""
+    return bridge.n_modes * (1 + len(bridge.sensors))
+
+
 class Features(nn.Module):
     """Standardised log frequencies and unit shapes, free of each shape's scale and sign.
 
@@ -27,7 +32,7 @@ class Features(nn.Module):
         self.noise, self.gaps = NoiseModel(bridge), gaps
         self.close_modes = CloseModes(bridge)
         n_modes, n_sensors = bridge.n_modes, len(bridge.sensors)
-        n_values = n_modes * (1 + n_sensors)
+        n_values = modal_values(bridge)
         self.size = n_values * (2 if gaps else 1)
         reference = torch.ones(n_modes, n_sensors, dtype=torch.float64)
         if self.close_modes.applies:  # `fit` must turn close modes before it has a reference

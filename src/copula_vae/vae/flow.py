@@ -7,7 +7,7 @@ from zuko.flows import MAF
 from zuko.transforms import ComposedTransform, MonotonicRQSTransform
 
 from copula_vae.vae.copula import GaussianCopula
-from copula_vae.vae.marginals import Marginal
+from copula_vae.vae.marginals import Bounded
 
 CONTEXT = 64
 BINS = 6
@@ -20,7 +20,7 @@ class FlowPosterior(GaussianCopula):
     the splines only what is not Gaussian in the scores.
     """
 
-    def __init__(self, marginals: Marginal, root: Tensor, splines: ComposedTransform) -> None:
+    def __init__(self, marginals: Bounded, root: Tensor, splines: ComposedTransform) -> None:
         super().__init__(marginals, root)
         self.splines = splines
 
@@ -46,7 +46,7 @@ class _Spline(MonotonicRQSTransform):
 
 
 class Splines(nn.Module):
-    """Hidden features (..., width) -> a zuko spline transform, the identity before training."""
+    """Conditions zuko's splines on hidden values (..., width). They start as the identity."""
 
     def __init__(self, width: int, n_unknowns: int) -> None:
         super().__init__()
@@ -67,5 +67,5 @@ class Splines(nn.Module):
                 for parameter in transform.hyper[-1].parameters():
                     parameter.zero_()
 
-    def forward(self, hidden: Tensor) -> ComposedTransform:
-        return self.flow.transform(self.context(hidden))
+    def forward(self, marginals: Bounded, root: Tensor, hidden: Tensor) -> FlowPosterior:
+        return FlowPosterior(marginals, root, self.flow.transform(self.context(hidden)))

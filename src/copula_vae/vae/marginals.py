@@ -9,10 +9,12 @@ from abc import ABC, abstractmethod
 
 import torch
 from torch import Tensor
-from torch.special import log_ndtr, ndtri
+from torch.distributions import Distribution
+from torch.special import log_ndtr, ndtr, ndtri
 
 EDGE = 1e-9  # a bound has an infinite score, so it is read this far inside
-TOLERANCE = 1e-11  # of a mixture's quantile
+SURE = 1e-15  # how near to 0 or 1 a probability can be read when it is not in logs
+TOLERANCE = 1e-11  # of a quantile
 NEWTON_STEPS = 40  # bisection alone would reach the tolerance in as many
 SECTIONS, PASSES = 16, 10  # on a GPU: 16¹⁰ = 2⁴⁰, the same reach in a quarter of the passes
 
@@ -39,7 +41,7 @@ def _log_minus(large: Tensor, small: Tensor) -> Tensor:
     return large + (-(small - large).expm1()).clamp(min=1e-300).log()
 
 
-class Marginal(ABC):
+class Bounded(ABC):
     """A batch of distributions on [lower, upper]. Every method acts on each entry alone."""
 
     lower: Tensor  # both broadcast to `shape`
@@ -54,10 +56,6 @@ class Marginal(ABC):
     def log_tails(self, z: Tensor) -> tuple[Tensor, Tensor]:
         """log F(z) and log(1 - F(z))."""
 
-    @abstractmethod
-    def from_score(self, y: Tensor) -> Tensor:
-        """F⁻¹(Φ(y)), differentiable in y and in the parameters."""
-
     def to_score(self, z: Tensor) -> Tensor:
         return score_of(*self.log_tails(z.clamp(self.lower + EDGE, self.upper - EDGE)))
 
@@ -65,8 +63,57 @@ class Marginal(ABC):
         """An increasing table close to `from_score`: (knots,) -> (*shape, knots)."""
         return self.from_score(scores.reshape(-1, *[1] * len(self.shape))).movedim(0, -1)
 
+    def from_score(self, y: Tensor) -> Tensor:
+        """F⁻¹(Φ(y)), differentiable in y and in the parameters."""
+        with torch.no_grad():
+            z, slope = (self._newton if y.is_cpu else self._multisection)(y)
+        # The implicit function theorem gives the gradient, and leaves the value as it is.
+        miss = self.to_score(z) - y
+        return z - (miss - miss.detach()) / slope.clamp(min=1e-6)
 
-class TruncatedNormal(Marginal):
+    def _bracket(self, y: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """Values below and above each quantile, and a first guess."""
+        shape = torch.broadcast_shapes(y.shape, self.shape)
+        low, high = self.lower.expand(shape), self.upper.expand(shape)
+        return low, high, (low + high) / 2
+
+    def _newton(self, y: Tensor) -> tuple[Tensor, Tensor]:
+        """z and dy/dz there, by Newton's method inside a shrinking bracket."""
+        low, high, z = self._bracket(y)
+        last_step = high - low
+        for _ in range(NEWTON_STEPS):
+            score = self.to_score(z)
+            miss, slope = score - y, self._slope(z, score)
+            low, high = torch.where(miss < 0, z, low), torch.where(miss < 0, high, z)
+            newton = z - miss / slope
+            done = ((newton - z).abs() < TOLERANCE) | (high - low < TOLERANCE)
+            if done.all():
+                break
+            useful = (newton > low) & (newton < high) & ((newton - z).abs() < 0.7 * last_step)
+            step = torch.where(done, 0.0, torch.where(useful, newton, (low + high) / 2) - z)
+            z, last_step = z + step, step.abs()
+        return z, slope
+
+    def _multisection(self, y: Tensor) -> tuple[Tensor, Tensor]:
+        """The same, by bisection at many points at once.
+
+        A GPU pays for each operation and hardly for its size, and asking it whether Newton's
+        method is done would stall its queue.
+        """
+        low, high, _ = self._bracket(y)
+        cuts = torch.arange(1, SECTIONS, device=y.device).reshape(-1, *[1] * low.dim())
+        width = high - low
+        for _ in range(PASSES):
+            width = width / SECTIONS
+            low = low + width * (self.to_score(low + width * cuts) < y).sum(0)
+        z = low + width / 2
+        return z, self._slope(z, self.to_score(z))
+
+    def _slope(self, z: Tensor, score: Tensor) -> Tensor:
+        return (self.log_prob(z) - log_normal(score)).exp()
+
+
+class TruncatedNormal(Bounded):
     """N(loc, scale²) cut to [lower, upper]. `loc` may lie outside."""
 
     def __init__(
@@ -101,8 +148,37 @@ class TruncatedNormal(Marginal):
         )
         return (self.loc + self.scale * t).clamp(self.lower, self.upper)
 
+    def select(self, index: Tensor) -> "TruncatedNormal":
+        """These entries of the last axis, along which the bounds do not vary."""
+        loc, scale = self.loc.gather(-1, index), self.scale.gather(-1, index)
+        return TruncatedNormal(loc, scale, self.lower, self.upper)
 
-class Mixture(Marginal):
+
+class Rescaled(Bounded):
+    """Any batch of PyTorch distributions on [0, 1], stretched to [lower, upper]."""
+
+    def __init__(self, unit: Distribution, lower: Tensor, upper: Tensor) -> None:
+        self.unit, self.lower, self.upper, self.shape = unit, lower, upper, unit.batch_shape
+
+    def log_prob(self, z: Tensor) -> Tensor:
+        return self.unit.log_prob(self._share(z)) - (self.upper - self.lower).log()
+
+    def log_tails(self, z: Tensor) -> tuple[Tensor, Tensor]:
+        below = self.unit.cdf(self._share(z)).clamp(SURE, 1 - SURE)
+        return below.log(), (-below).log1p()
+
+    def from_score(self, y: Tensor) -> Tensor:
+        try:
+            share = self.unit.icdf(ndtr(y).clamp(SURE, 1 - SURE))
+        except NotImplementedError:
+            return super().from_score(y)
+        return self.lower.lerp(self.upper, share.double().clamp(0, 1))
+
+    def _share(self, z: Tensor) -> Tensor:
+        return ((z - self.lower) / (self.upper - self.lower)).clamp(EDGE, 1 - EDGE)
+
+
+class Mixture(Bounded):
     """A weighted sum of truncated normals, which lie along the last axis of `components`.
 
     The components of one entry share their bounds.
@@ -124,49 +200,9 @@ class Mixture(Marginal):
         below, above = self.components.log_tails(z[..., None])
         return self._mix(below), self._mix(above)
 
-    def from_score(self, y: Tensor) -> Tensor:
-        with torch.no_grad():
-            quantiles = self.components.from_score(y[..., None])  # the mixture's lies among them
-            z, slope = (self._newton if y.is_cpu else self._multisection)(y, quantiles)
-        # The implicit function theorem gives the gradient, and leaves the value as it is.
-        miss = self.to_score(z) - y
-        return z - (miss - miss.detach()) / slope.clamp(min=1e-6)
-
-    def _newton(self, y: Tensor, quantiles: Tensor) -> tuple[Tensor, Tensor]:
-        """z and dy/dz there, by Newton's method inside a shrinking bracket."""
-        low, high = quantiles.aminmax(dim=-1)
-        z = (quantiles * self.log_weights.exp()).sum(-1)
-        last_step = high - low
-        for _ in range(NEWTON_STEPS):
-            score = self.to_score(z)
-            miss, slope = score - y, self._slope(z, score)
-            low, high = torch.where(miss < 0, z, low), torch.where(miss < 0, high, z)
-            newton = z - miss / slope
-            done = ((newton - z).abs() < TOLERANCE) | (high - low < TOLERANCE)
-            if done.all():
-                break
-            useful = (newton > low) & (newton < high) & ((newton - z).abs() < 0.7 * last_step)
-            step = torch.where(done, 0.0, torch.where(useful, newton, (low + high) / 2) - z)
-            z, last_step = z + step, step.abs()
-        return z, slope
-
-    def _multisection(self, y: Tensor, quantiles: Tensor) -> tuple[Tensor, Tensor]:
-        """The same, by bisection at many points at once.
-
-        A GPU pays for each operation and hardly for its size, and asking it whether Newton's
-        method is done would stall its queue.
-        """
-        low, high = quantiles.aminmax(dim=-1)
-        cuts = torch.arange(1, SECTIONS, device=y.device).reshape(-1, *[1] * low.dim())
-        width = high - low
-        for _ in range(PASSES):
-            width = width / SECTIONS
-            low = low + width * (self.to_score(low + width * cuts) < y).sum(0)
-        z = low + width / 2
-        return z, self._slope(z, self.to_score(z))
-
-    def _slope(self, z: Tensor, score: Tensor) -> Tensor:
-        return (self.log_prob(z) - log_normal(score)).exp()
+    def _bracket(self, y: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        quantiles = self.components.from_score(y[..., None])  # the mixture's lies among them
+        return *quantiles.aminmax(dim=-1), (quantiles * self.log_weights.exp()).sum(-1)
 
     def tabulate(self, scores: Tensor) -> Tensor:
         # Scoring each component's own quantiles takes one pass, where inverting takes a dozen.

@@ -3,9 +3,9 @@ import pytest
 import torch
 from scipy import stats
 
-from copula_vae.experiment.evaluation.metrics import Scores, summarise
 from copula_vae.experiment.evaluation.test_set import Evaluation, evaluate
 from copula_vae.physics.observation.noise import NoiseModel
+from copula_vae.vae.metrics import Scores, summarise
 
 
 def gaussian_scores(truth, sd):

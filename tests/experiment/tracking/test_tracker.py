@@ -60,6 +60,25 @@ def test_a_run_arrives_whole(server, job, results, capsys):
     assert "No run is waiting" in capsys.readouterr().out
 
 
+def test_tags_and_what_a_callback_logs_arrive_too(server, job):
+    job("wandb.tags=[first,v2]", "callbacks=lr_monitor", "+trainer.log_every_n_steps=1")
+    (run,) = server.runs.values()
+    assert run.fields["tags"] == ["first", "v2"]
+    assert steps(run.history) == [4, 8, 10]
+    assert [row["_step"] for row in run.history if "lr-Adam/pg1" in row] == list(range(1, 11))
+
+
+def test_a_job_of_a_sweeps_agent_logs_to_the_agents_run(server, job, monkeypatch):
+    """These are the variables that `wandb agent` sets."""
+    for name, value in {"SWEEP_ID": "search", "RUN_ID": "trial7", "PROJECT": "theirs"}.items():
+        monkeypatch.setenv(f"WANDB_{name}", value)
+    job()
+    run = server.runs["trial7"]
+    assert (run.fields["sweep"], run.fields["project"]) == ("search", "theirs")
+    assert "mse" in run.summary
+    assert json.loads(Path("run/wandb/link.json").read_text())["project"] == "theirs"
+
+
 @pytest.mark.parametrize("netrc", [".netrc", "_netrc"])
 def test_a_login_is_all_it_takes(server, job, monkeypatch, netrc):
     """The client's own file names the server, and its key is in a netrc that all may read."""

@@ -17,13 +17,6 @@ from torch import Tensor
 from copula_vae.arrays import Array
 from copula_vae.errors import InputError
 from copula_vae.experiment.evaluation.limit import exact_posteriors
-from copula_vae.experiment.evaluation.metrics import (
-    LEVELS,
-    Scores,
-    coverage_curves,
-    score,
-    summarise,
-)
 from copula_vae.files import atomic
 from copula_vae.inference.sampling import refinement
 from copula_vae.inference.sampling.importance import network_draws
@@ -31,6 +24,7 @@ from copula_vae.inference.sampling.target import Target
 from copula_vae.model import Model
 from copula_vae.physics.observation.noise import Observation
 from copula_vae.physics.unknowns.joint import JointPrior
+from copula_vae.vae.metrics import LEVELS, Scores, coverage_curves, score, score_each, summarise
 
 NETWORK_DRAWS = 2000
 REFINED_ESS = 300  # the limit's MSE comes out about 1/ESS too high
@@ -153,13 +147,11 @@ def evaluate(
 def _network_scores(
     model: Model, observation: Observation, truth: Tensor, rng: np.random.Generator
 ) -> Iterator[Scores]:
-    weights = np.full(NETWORK_DRAWS, 1 / NETWORK_DRAWS)
     size = max(1, refinement.VALUES_PER_CHUNK // (NETWORK_DRAWS * truth.shape[1]))
     for cases in torch.arange(len(truth)).split(size):
         q = model.encoder(observation.select(cases))
         z, log_q = network_draws(q, NETWORK_DRAWS, rng)
-        for i, at_truth in enumerate(q.log_prob(truth[cases]).tolist()):
-            yield score(z[i], weights, log_q[i], truth[cases[i]].numpy(), at_truth)
+        yield from score_each(z, log_q, truth[cases].numpy(), q.log_prob(truth[cases]).numpy())
 
 
 def _constant_scores(prior: JointPrior, truth: Tensor) -> Scores:

@@ -1,6 +1,7 @@
 """What a folder's wandb/ holds: the run's id and place, each attempt, and the client's logs."""
 
 import json
+import os
 import re
 import uuid
 from collections.abc import Iterator
@@ -41,7 +42,9 @@ def stored_id(folder: Path, name: str = "id") -> str:
     """The id that is kept in `folder`, made on first use."""
     path = folder / "wandb" / name
     if not path.exists():
-        write_text(path, uuid.uuid4().hex[:12])
+        # The agent of a W&B sweep has made a run for this job.
+        given = name == "id" and os.environ.get("WANDB_SWEEP_ID") and os.environ.get("WANDB_RUN_ID")
+        write_text(path, given or uuid.uuid4().hex[:12])
     return path.read_text(encoding="utf-8").strip()
 
 

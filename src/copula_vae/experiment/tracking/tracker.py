@@ -1,11 +1,13 @@
 """One W&B run for each job. A fault here costs a warning, never the training."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from lightning.pytorch import Callback
+from lightning.pytorch.loggers import WandbLogger
+from lightning.pytorch.loggers.logger import DummyLogger
 
 from copula_vae.experiment.callbacks import History
 from copula_vae.experiment.device import Device
@@ -25,10 +27,14 @@ from copula_vae.experiment.tracking.files import Link, Place, write_link
 CLOSE_SECONDS = 10
 
 
-class Tracker:
-    """A job's W&B run. Its id is kept in the folder, so a resumed job continues the same run."""
+class Tracker(WandbLogger):
+    """A job's W&B run. Its id is kept in the folder, so a resumed job continues the same run.
+
+    The losses come from the `History`, which can send again what the server lacks.
+    """
 
     def __init__(self, settings: Settings, folder: Path, device: Device) -> None:
+        super().__init__(save_dir=folder)
         self.settings, self.folder = settings, folder
         self._config = settings.config | device.record
         self.run: Any = None
@@ -37,6 +43,18 @@ class Tracker:
         self._results: tuple[dict[str, float], Evaluation] | None = None
         self._model: Any = None  # the artifact that was logged last
         self._faults: set[str] = set()
+
+    @property
+    def experiment(self) -> Any:
+        return self.run or DummyLogger().experiment
+
+    def log_metrics(self, metrics: Mapping[str, Any], step: int | None = None) -> None:
+        """What else a module or a callback logs. Lightning counts its steps from 0."""
+        others = {k: v for k, v in metrics.items() if not k.startswith(("train/", "val/", "epoch"))}
+        if others and self.run is not None:
+            with self._survived("log the metrics"):
+                at = None if step is None else max(step + 1, self._next_step)
+                self.run.log(others, step=at, commit=False)
 
     def start(self, name: str, group: str | None) -> None:
         given = {key: self.settings.values.get(f"wandb.{key}") for key in Place._fields}
@@ -96,13 +114,14 @@ class Tracker:
         self.run = None
         with self._survived("start"):
             details: dict[str, Any] = {"name": self._name, "config": self._config}
+            details["tags"] = self.settings.values.get("wandb.tags") or None
             self.run = open_run(
                 self.folder, mode, self._place, longest_close=CLOSE_SECONDS, **details
             )
             if self.run is not None:
                 # From 0.32 on, it is 0 on a resume too, and the client drops the rows it has.
                 self._next_step = self.run.step
-                self._place = self._place._replace(entity=self.run.entity or None)
+                self._place = Place(self.run.project, self.run.entity or None, self._place.group)
                 write_link(self.folder, Link(self.run.id, self._place))
 
     def _close(self, status: str, error: str | None) -> bool:

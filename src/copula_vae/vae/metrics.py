@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from copula_vae.arrays import Array, Mask
-from copula_vae.inference.sampling.target import moments
 
 LEVELS = np.arange(1, 20) / 20  # nominal coverages, 0.05 to 0.95
 
@@ -29,7 +28,15 @@ class Scores(NamedTuple):
 def score(z: Array, weights: Array, log_density: Array, truth: Array, at_truth: float) -> Scores:
     """Score one scenario's draws (draws, unknowns)."""
     above = weights @ (log_density > at_truth)
-    return Scores(*moments(z, weights), weights @ (z < truth), np.asarray(at_truth), above)
+    mean = weights @ z
+    sd = np.sqrt(weights @ (z - mean) ** 2)
+    return Scores(mean, sd, weights @ (z < truth), np.asarray(at_truth), above)
+
+
+def score_each(z: Array, log_density: Array, truth: Array, at_truth: Array) -> list[Scores]:
+    """Score equally weighted draws (scenarios, draws, unknowns)."""
+    weights = np.full(z.shape[1], 1 / z.shape[1])
+    return [score(z[i], weights, log_density[i], truth[i], at_truth[i]) for i in range(len(z))]
 
 
 def _check_shapes(scores: Scores, truth: Array) -> None:

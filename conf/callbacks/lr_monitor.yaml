@@ -1,0 +1,2 @@
+lr:
+  _target_: lightning.pytorch.callbacks.LearningRateMonitor

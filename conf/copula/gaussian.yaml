@@ -1,0 +1,1 @@
+_target_: copula_vae.NormalCopula

@@ -1,0 +1,2 @@
+_target_: copula_vae.PhysicsDecoder
+solver: ${solver}

@@ -1,0 +1,3 @@
+_target_: copula_vae.SurrogateDecoder
+hidden: ${surrogate.hidden}
+steps: ${surrogate.steps}

@@ -1,0 +1,2 @@
+_target_: copula_vae.KumaraswamyMarginal
+components: 3

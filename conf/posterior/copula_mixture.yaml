@@ -1,0 +1,2 @@
+# A Gaussian copula for each pattern of changed unknowns.
+_target_: copula_vae.vae.encoder.MixtureEncoder

@@ -1,0 +1,6 @@
+# Student's t copula over truncated normals.
+_target_: copula_vae.CopulaEncoder
+marginal:
+  _target_: copula_vae.NormalMarginal
+copula:
+  _target_: copula_vae.StudentCopula

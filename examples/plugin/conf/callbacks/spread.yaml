@@ -1,0 +1,2 @@
+spread:
+  _target_: my_parts.Spread

@@ -1,0 +1,2 @@
+_target_: my_parts.LogitNormal
+least_scale: 0.01
