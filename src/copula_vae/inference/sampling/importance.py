@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -14,10 +14,11 @@ from copula_vae.inference.sampling.mixture_correction import Correction
 from copula_vae.inference.sampling.mixture_draws import draw_mixture
 from copula_vae.inference.sampling.settings import ImportanceSettings, Settings
 from copula_vae.inference.sampling.target import Draws, Target, effective_size, normalise
-from copula_vae.vae.copula import GaussianCopula
+from copula_vae.vae.copula import GaussianCopula, has_fast_transport, rsample_and_log_prob
 from copula_vae.vae.copula_mixture import CopulaMixture
 from copula_vae.vae.encoder import Encoder
 from copula_vae.vae.marginals import log_normal
+from copula_vae.vae.seeds import stream
 
 
 class Round(NamedTuple):
@@ -90,6 +91,10 @@ def network_draws(
     """Draws (cases, count, unknowns) from q itself, and their log density (cases, count)."""
     if isinstance(q, CopulaMixture):
         return draw_mixture(q, count, rng)[:2]
+    if not has_fast_transport(q):
+        with torch.no_grad(), stream(int(rng.integers(2**62))):
+            z, log_q = rsample_and_log_prob(q, (count,))
+        return z.double().transpose(0, 1).contiguous().numpy(), log_q.double().T.numpy()
     noise = torch.from_numpy(rng.standard_normal((count, *q.marginals.shape)))
     z, log_det = q.fast_transport(noise)
     return z.transpose(0, 1).numpy(), (log_normal(noise).sum(-1) - log_det).T.numpy()
@@ -105,6 +110,8 @@ def network_proposal(
 ) -> list[Round]:
     """`count` draws a case, from a defensive mixture of q and a wider q (Hesterberg, 1995)."""
     q = posterior_of(encoder, target, cases)
+    if not has_fast_transport(q):
+        return evaluate(target, cases, *_with_prior(q, target, settings.wide_share, rng, count))
     assert isinstance(q, GaussianCopula)
     n, share, scale = len(target.prior), settings.wide_share, settings.wide_scale
     noise = rng.standard_normal((count, len(cases), n))
@@ -117,6 +124,22 @@ def network_proposal(
     states, log_det = q.fast_transport(torch.from_numpy(noise))
     log_q = log_noise - n / 2 * math.log(2 * math.pi) - log_det.numpy()
     return evaluate(target, cases, states.transpose(0, 1).contiguous().numpy(), log_q.T)
+
+
+@torch.no_grad()
+def _with_prior(
+    q: Any, target: Target, share: float, rng: np.random.Generator, count: int
+) -> tuple[Array, Array]:
+    """As `network_draws`, for a q that cannot be widened: a `share` comes from the prior."""
+    z, log_q = map(torch.from_numpy, network_draws(q, count, rng))
+    wide, prior = math.ceil(count * share), target.prior
+    z[:, :wide] = prior.icdf(torch.from_numpy(rng.random(z[:, :wide].shape)))
+    log_q[:, :wide] = q.log_prob(z[:, :wide].transpose(0, 1)).T
+    inside = z.clamp(prior.lower, prior.upper)
+    share = wide / count
+    mixed = torch.logaddexp(math.log1p(-share) + log_q, math.log(share) + prior.log_prob(inside))
+    # A draw beyond the bounds is solved on them, and has no weight.
+    return inside.numpy(), mixed.masked_fill((inside != z).any(-1), torch.inf).numpy()
 
 
 class MixtureProposal:
