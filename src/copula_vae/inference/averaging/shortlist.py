@@ -36,7 +36,7 @@ def chances_of_change(
 def is_overlooked(survey: Survey, drawn: Drawn, is_listed: Mask) -> bool:
     """Whether an unknown that is not listed would do better than the causes drawn, or help them."""
     is_other = ~is_listed[np.r_[survey.table.typical.unknown, np.arange(len(survey.slopes))]]
-    others = np.vstack([survey.typical, survey.slopes])[is_other]
+    others = np.vstack([survey.inside(survey.typical), survey.slopes])[is_other]
     left = survey.inside(drawn.left[survey.is_measured])
     error = DISCREPANCY.share**2 * ((survey.misses - left) ** 2).sum() * discrepancy_of(survey)
     vectors = np.vstack([survey.misses, left, others])

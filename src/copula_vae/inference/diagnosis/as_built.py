@@ -4,6 +4,7 @@ Cancelling the model's error against a baseline is exact only while nothing chan
 change to a bridge that differs from its drawings needs a model of the bridge as built.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -17,6 +18,8 @@ from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.observation.likelihood import Likelihood, with_spares
 from copula_vae.physics.observation.noise import Observation
 from copula_vae.physics.structures.beam import Beam
+from copula_vae.physics.structures.deck import Deck
+from copula_vae.physics.structures.structure import Structure
 from copula_vae.physics.unknowns.unknown import Unknown
 
 
@@ -39,7 +42,7 @@ class FitSettings:
     # A section's area over its shear area is 1.2 for a rectangle, and 3 to 8 for a box or a tee.
     # A box that distorts seems to have more.
     shear_factors: tuple[float, ...] = (2.5, 5.0, 8.0, 13.0)
-    shear_gain: float = 0.5  # in log posterior, that each must bring over a smaller one
+    least_gain: float = 0.5  # in log posterior, that a variant must bring over those before it
     clear_sds: float = 2.0  # a difference is reported past so many sds,
     clear_size: float = 0.03  # and past this size
 
@@ -49,10 +52,10 @@ FIT = FitSettings()
 
 @dataclass(frozen=True)
 class AsBuilt:
-    drawn: Bridge  # with any shear that was found
+    drawn: Bridge  # with the variant of its structure that fits best
     values: Tensor  # (unknowns,): against the drawings
     differences: tuple[Difference, ...]
-    shear_factor: float = 0.0
+    remark: str = ""  # on how its structure differs from the file's
 
     @property
     def bridge(self) -> Bridge:
@@ -71,13 +74,13 @@ class _Optimum(NamedTuple):
 def fit_as_built(bridge: Bridge, mean: Observation, joined: Tensor) -> AsBuilt:
     """The most probable healthy bridge, given the `mean` (1, ...) of its surveys."""
     noise = (level.clamp(min=least) for level, least in zip(mean[2:], FIT.least_noise, strict=True))
-    mean, shear = Observation(*mean[:2], *noise), 0.0
+    mean, remark = Observation(*mean[:2], *noise), ""
     problem = _Problem(bridge, joined)
     best = problem.solve(mean)
-    for factor in FIT.shear_factors if _lacks_shear(bridge) else ():
-        sheared = _Problem(_with_shear(bridge, factor), joined)
-        if (found := sheared.solve(mean)).cost < best.cost - FIT.shear_gain:
-            problem, best, shear = sheared, found, factor
+    for said, structure in _variants(bridge):
+        other = _Problem(replace(bridge, structure=structure), joined)
+        if (found := other.solve(mean)).cost < best.cost - FIT.least_gain:
+            problem, best, remark = other, found, said
 
     x, data = best.x, best.jacobian
     precision, axes = np.linalg.eigh(data.T @ data + np.diag(1 / (1 + x**2 / FIT.freedom)))
@@ -88,7 +91,7 @@ def fit_as_built(bridge: Bridge, mean: Observation, joined: Tensor) -> AsBuilt:
         Difference(bridge.unknowns[i], float(values[i]), sd, clear)
         for i, sd, clear in zip(problem.columns, spread.tolist(), is_clear.tolist(), strict=True)
     )
-    return AsBuilt(problem.bridge, values, differences, shear)
+    return AsBuilt(problem.bridge, values, differences, remark)
 
 
 class _Problem:
@@ -144,15 +147,18 @@ def _student(residuals: Array, size: Array | int) -> Array:
     return np.asarray(residuals * np.sqrt((freedom + size) * np.log1p(squares / freedom) / squares))
 
 
-def _lacks_shear(bridge: Bridge) -> bool:
-    beam = bridge.structure
-    return isinstance(beam, Beam) and not any(section.shear_area for section in beam.sections)
-
-
-def _with_shear(bridge: Bridge, factor: float) -> Bridge:
-    """On as many elements as before, since the baseline cancels the mesh's error too."""
-    beam = bridge.structure
-    assert isinstance(beam, Beam)
-    sections = tuple(replace(section, shear_area=section.A / factor) for section in beam.sections)
-    elements = len(beam.nodes(bridge.n_modes)) - 1
-    return replace(bridge, structure=replace(beam, sections=sections, elements=elements))
+def _variants(bridge: Bridge) -> Iterator[tuple[str, Structure]]:
+    """The structure with what its theory leaves out, and a remark for each that is taken."""
+    drawn = bridge.structure
+    if isinstance(drawn, Deck) and drawn.slab and drawn.skew:
+        remark = "The baseline shows the skew slab acting as a plate, so that is used."
+        yield remark, replace(drawn, is_plate=True)
+    if not isinstance(drawn, Beam) or any(section.shear_area for section in drawn.sections):
+        return
+    # On as many elements as before, since the baseline cancels the mesh's error too.
+    elements = len(drawn.nodes(bridge.n_modes)) - 1
+    for factor in FIT.shear_factors:
+        sections = tuple(replace(s, shear_area=s.A / factor) for s in drawn.sections)
+        remark = f"The baseline shows shear, as of a shear_area of about A / {factor:g}. "
+        remark += "The file has none, so that is used."
+        yield remark, replace(drawn, sections=sections, elements=elements)

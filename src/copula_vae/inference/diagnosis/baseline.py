@@ -16,7 +16,7 @@ from copula_vae.inference.diagnosis.gains import (
     healthy_shapes,
 )
 from copula_vae.inference.diagnosis.other_modes import without_other_modes
-from copula_vae.inference.diagnosis.pairing import pair_modes
+from copula_vae.inference.diagnosis.pairing import Pairing, pair_modes
 from copula_vae.inference.diagnosis.repeats import average_frequencies, average_shapes, noise_in_use
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.observation.close_modes import CloseModes, Turn, clusters, sort_clusters
@@ -57,14 +57,11 @@ class Baseline:
         if any(unknown.as_built for unknown in drawn.unknowns):
             self.as_built = fit_as_built(drawn, self._mean(drawn), self.joined[None])
             self.bridge = self.as_built.bridge
-            if factor := self.as_built.shear_factor:
-                self.notes.append(
-                    f"The baseline shows shear, as of a shear_area of about A / {factor:g}. The "
-                    "file has none, so that is used."
-                )
+            self.notes += filter(None, [self.as_built.remark])
             self.joined = self.joined | CloseModes(self.bridge).in_model
         self.frequencies.learn(self.joined)
         self.gains = self._gains(self.bridge)
+        self.usual = self._usual()
         turned = self.gains * torch.from_numpy(self.signs) < 0
         for flagged, text in (
             (turned, "reads with the opposite sign to the model, and is turned round"),
@@ -73,9 +70,11 @@ class Baseline:
             labels = (drawn.sensors[s].label for s in flagged.nonzero()[:, 0])
             self.notes += [f"Sensor {label} {text}." for label in labels]
 
-    def upright(self, measurements: Measurements) -> Measurements:
-        """With reversed sensors turned round, ready to be paired."""
-        return replace(measurements, shapes=measurements.shapes * self.signs)
+    def pair(self, measurements: Measurements) -> Pairing:
+        """With its own modes, once reversed sensors are turned round."""
+        upright = replace(measurements, shapes=measurements.shapes * self.signs)
+        pairing = pair_modes(self.bridge, upright, self.usual)
+        return self.frequencies.numbering.steadied(self.bridge, upright, pairing)
 
     def correct(self, observation: Observation, expected: Frequencies) -> Corrected:
         """Carry each measurement's change from the baseline over to the healthy model.
@@ -113,6 +112,15 @@ class Baseline:
         own = [torch.where(used > said, today.maximum(used), today) for today, used, said in pairs]
         noise = ((level**2 + part).sqrt() for level, part in zip(own, shared, strict=True))
         return Corrected(Observation(*carried, *noise), shared, joined)
+
+    def _usual(self) -> Modes:
+        """Its typical modes. In a cluster, they are the blends that look most like the model's."""
+        shapes, model = healthy_shapes(self.bridge, self.healthy)
+        unit, seen = self.groups.unit(self.healthy.shapes / self.gains)
+        turn = Turn(self.groups, unit.masked_fill(~seen, torch.nan), model.expand_as(unit), clusters(self.joined))
+        own = self.healthy.frequencies
+        blended = turn.frequencies(own.nan_to_num(0.0), own.isfinite().all(1, keepdim=True))
+        return Modes(blended.where(own.isfinite(), torch.nan).nanmedian(0).values, shapes)
 
     def _stated_noise(self) -> list[Tensor]:
         """Of one survey's frequencies and shapes, each (modes,)."""

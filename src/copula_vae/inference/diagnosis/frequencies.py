@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from copula_vae.arrays import Array, Indices
-from copula_vae.inference.diagnosis.pairing import Pairing, arrange, pair_modes
+from copula_vae.inference.diagnosis.pairing import Pairing, arrange
 from copula_vae.inference.diagnosis.repeats import noise_in_use
 from copula_vae.inference.monitoring import noise, weather
 from copula_vae.inference.monitoring.conditions import (
@@ -135,9 +135,6 @@ class HealthyFrequencies:
             self.weather, residuals = weather.learn(own.measured, own.conditions)
             errors = weather.expect(self.weather, own.conditions, own.measured).errors
             self.own = replace(own, expected=own.measured - residuals, errors=errors)
-
-    def pair(self, bridge: Bridge, surveys: Measurements) -> Pairing:
-        return self.numbering.steadied(bridge, surveys, pair_modes(bridge, surveys))
 
     def compare(self, surveys: Measurements, pairing: Pairing, notes: list[str]) -> Frequencies:
         today = self.numbering.channels(surveys, pairing, self.joined)

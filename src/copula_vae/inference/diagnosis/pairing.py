@@ -43,28 +43,34 @@ class Pairing:
         return Modes(*self.observation[:2])
 
 
-def pair_modes(bridge: Bridge, measurements: Measurements) -> Pairing:
-    """Put each measurement's modes in the model's order, with the noise that they carry."""
+def pair_modes(bridge: Bridge, measurements: Measurements, usual: Modes | None = None) -> Pairing:
+    """Put each measurement's modes in the model's order, with the noise that they carry.
+
+    The `usual` modes (modes, ...) are a baseline's, which are a closer match than the model's.
+    """
     wider, matcher = bridge.with_spare_modes(SPARE_MODES), None
     crossing = bridge.n_modes + near_spares(bridge)
     frequencies, shapes = measurements.frequencies, measurements.shapes
+    healthy, order = _as_measured(wider, usual)
     numbers = np.array(measurements.mode_numbers)
     claimed = np.where((numbers >= 1) & (numbers <= wider.n_modes), numbers - 1, -1)
     present = ~np.isnan(frequencies) | ~np.isnan(shapes).all(-1)
     places, messages = np.full(present.shape, -1), []
-    for i, clear in enumerate(_clear_matches(wider, frequencies, shapes)):
+    for i, clear in enumerate(_clear_matches(wider, healthy, frequencies, shapes)):
         slots = np.flatnonzero(present[i])
         found, doubtful = clear[slots], np.zeros(len(slots), dtype=bool)
         if (found < 0).any() or len(set(found.tolist())) < len(found):
-            matcher = matcher or Matcher(wider, _prior_states(wider), SETTINGS)
+            matcher = matcher or Matcher(wider, _prior_states(wider, healthy, order), SETTINGS)
             found, _, rivals = matcher.match(
                 frequencies[i, slots], shapes[i, slots], claimed[slots]
             )
+            found, *rivals = (np.r_[order, -1][each] for each in (found, *rivals))
             for rival in rivals:
                 doubtful |= (rival != found) & (np.minimum(rival, found) < bridge.n_modes)
             # Close modes are compared by their common space, so their order hardly matters.
             if bridge.prior.model_error:
                 doubtful &= ~has_close_neighbour(frequencies[i, slots])
+                found = _with_clear(found, clear[slots])
         found = _without_spares(bridge.n_modes, crossing, numbers[slots], found)
         places[i, slots] = found
         messages.append(_explain(bridge.n_modes, numbers[slots], found, doubtful))
@@ -91,17 +97,33 @@ def arrange(bridge: Bridge, measurements: Measurements, places: Places) -> Obser
     return found
 
 
-def _prior_states(bridge: Bridge) -> States:
+def _as_measured(bridge: Bridge, usual: Modes | None) -> tuple[Modes, Places]:
+    """The healthy modes, with the `usual` ones in their place, and their order by frequency."""
+    healthy, order = bridge.healthy_modes(), np.arange(bridge.n_modes)
+    if usual is not None:
+        count = len(usual.frequencies)
+        ratios = usual.frequencies / healthy.frequencies[:count]
+        common = ratios.nanmedian().nan_to_num(1.0)
+        healthy.frequencies[:count] *= ratios.where(ratios.isfinite(), common)
+        healthy.frequencies[count:] *= common
+        is_whole = usual.shapes.isfinite().all(-1)
+        healthy.shapes[:count][is_whole] = usual.shapes[is_whole]
+        order[:count] = healthy.frequencies[:count].argsort()
+    return healthy, order
+
+
+def _prior_states(bridge: Bridge, healthy: Modes, order: Places) -> States:
+    """With their frequencies scaled to the `healthy` ones, and their modes in this `order`."""
     uniform = np.random.default_rng(0).random((STATES, len(bridge.unknowns)))
     states = bridge.joint_prior.icdf(torch.from_numpy(uniform))
     states[0] = bridge.unchanged_state
     frequencies, shapes = bridge.modes_at(states)
-    return States(frequencies.numpy(), shapes.numpy(), np.zeros(STATES))
+    frequencies, shapes[0] = frequencies * healthy.frequencies / frequencies[0], healthy.shapes
+    return States(frequencies.numpy()[:, order], shapes.numpy()[:, order], np.zeros(STATES))
 
 
-def _clear_matches(bridge: Bridge, frequencies: Array, shapes: Array) -> Places:
-    """For each mode (n, slots), the healthy mode that its MAC singles out, or else -1."""
-    healthy = bridge.healthy_modes()
+def _clear_matches(bridge: Bridge, healthy: Modes, frequencies: Array, shapes: Array) -> Places:
+    """For each mode (n, slots), the `healthy` mode that its MAC singles out, or else -1."""
     far = abs(np.log(frequencies[..., None] / healthy.frequencies.numpy())) > CLEAR_REACH
     group = list(max(bridge.sensor_groups, key=len, default=[]))
     shapes, model = shapes[..., group], healthy.shapes.numpy()[:, group]
@@ -111,6 +133,14 @@ def _clear_matches(bridge: Bridge, frequencies: Array, shapes: Array) -> Places:
     alone = (agreement > best[..., None] - CLEAR_LEAD).sum(-1) == 1
     enough = (~np.isnan(shapes)).sum(-1) >= CLEAR_SENSORS
     return np.where((best > CLEAR_MAC) & alone & enough, agreement.argmax(-1), -1)
+
+
+def _with_clear(found: Places, clear: Places) -> Places:
+    """A clear match stands though it breaks the order of the frequencies, as a model may."""
+    found = found.copy()
+    for slot in np.flatnonzero((clear >= 0) & ((clear == clear[:, None]).sum(1) == 1)):
+        found[found == clear[slot]], found[slot] = found[slot], clear[slot]
+    return found
 
 
 def _without_spares(n_modes: int, crossing: int, numbers: Places, places: Places) -> Places:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
@@ -14,7 +15,7 @@ from copula_vae.inference.diagnosis.frequencies import Frequencies, logged, unco
 from copula_vae.inference.diagnosis.model_error import AS_DAMAGE, ASSUMED, without_baseline
 from copula_vae.inference.diagnosis.pairing import pair_modes
 from copula_vae.inference.diagnosis.pooling import pool_repeats
-from copula_vae.inference.diagnosis.screening import Wiring, screen
+from copula_vae.inference.diagnosis.screening import Wiring, find_wiring
 from copula_vae.inference.monitoring.conditions import range_warnings
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.causes.table import Table, has_rare_causes
@@ -69,14 +70,27 @@ class _Observer:
             joined = CloseModes(bridge)(observation.frequencies)
             self.frequencies = uncorrected(measurements, pairing, joined)
         else:
-            pairing = healthy.frequencies.pair(bridge, healthy.upright(measurements))
+            pairing = healthy.pair(measurements)
             self.frequencies = healthy.frequencies.compare(measurements, pairing, healthy.notes)
             observation, self.shared, joined = healthy.correct(
                 pairing.observation, self.frequencies
             )
-        self.messages = pairing.messages
+        self.messages, self.paired = pairing.messages, pairing.observation
         correlation = self.frequencies.correlation(observation.frequency_noise)
         return Cases(bridge, observation, joined, correlation, healthy is not None)
+
+    def wiring(self, table: Table | None) -> Wiring:
+        """That of the measurements that it last paired."""
+        bridge, healthy, paired = self.bridge, self.healthy, self.paired
+        if table is None or not bridge.sensors:
+            return Wiring.sound(*paired.shapes[:, 0].shape)
+        usual = healthy.usual.shapes if healthy else bridge.healthy_modes().shapes
+        rows = np.r_[0, table.cells.row[table.is_structural[table.cells.unknown]]]
+        solved = torch.from_numpy(table.shapes[rows, : bridge.n_modes]).double()
+        solved = SensorGroups(bridge).overlay(solved, usual)
+        signs = torch.from_numpy(healthy.signs) if healthy else 1.0
+        rivals = ((usual + solved - solved[0]) * signs).numpy()
+        return find_wiring(bridge, paired._replace(shapes=paired.shapes * signs), rivals)
 
 
 def prepare(
@@ -93,7 +107,10 @@ def prepare(
     assumed = healthy.bridge if healthy else without_baseline(bridge)
     observe, is_tabled = _Observer(assumed, healthy), assumed.prior.model_error
     table = Table(assumed) if is_tabled and has_rare_causes(assumed) else None
-    cases, wiring = screen(measurements, observe, table)
+    cases = observe(measurements)
+    wiring = observe.wiring(table)
+    if wiring.p_faulty.any():
+        cases = observe(wiring.undone(measurements))
     faults = [" ".join(wiring.messages(bridge, row)) for row in range(len(cases))]
     notes, said, shared = list(measurements.notes), [faults, observe.messages], observe.shared
     if baseline is None or healthy is None:

@@ -1,10 +1,9 @@
 """Finding miswired sensors, whose readings must be put right before modes can be compared.
 
-Each wiring is weighed by the likelihood of a diagnosis, with any change of the bridge itself taken
-as unexplained.
+The wiring is a discrete unknown. The bridge may have changed too, so each shape may miss the healthy
+one by any amount: a wiring is likely if it brings all the shapes much nearer.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple
@@ -12,26 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from copula_vae.arrays import Array, Indices
-from copula_vae.inference.averaging.likelihood import Whitened
-from copula_vae.inference.averaging.survey import OUTLIERS, Survey
-from copula_vae.inference.diagnosis.cases import Cases
+from copula_vae.inference.averaging.survey import OUTLIERS
 from copula_vae.physics.bridge import Bridge
-from copula_vae.physics.causes.table import Table
 from copula_vae.physics.observation.measurements import Measurements
-from copula_vae.physics.observation.noise import SensorGroups
+from copula_vae.physics.observation.noise import Observation, SensorGroups
 
 MOST_MISWIRINGS = 3  # in one measurement; each is undone before the next is looked for
 # Reversal, and wrong units or ranges. What these leave is within the prior of a gain.
 GAINS = (-1.0, 3.0, 10.0, 30.0, 100.0, 1000.0)
 LEAST_MOTION = 0.15  # of some mode's peak; with less, a gain would magnify the model's error
-
-
-class Miswiring(NamedTuple):
-    """A sensor that reads `gain` times what its `source` should."""
-
-    sensor: int
-    source: int
-    gain: float = 1.0
 
 
 class Wiring(NamedTuple):
@@ -75,75 +63,85 @@ class Wiring(NamedTuple):
         return found
 
 
-def screen(
-    measurements: Measurements, observe: Callable[[Measurements], Cases], table: Table | None
-) -> tuple[Cases, Wiring]:
-    """The cases with their miswirings undone. `observe` pairs and corrects measurements."""
-    cases, wiring = observe(measurements), Wiring.sound(*measurements.shapes[:, 0].shape)
-    if table is None or not any(unknown.kind == "sensor" for unknown in table.unknowns):
-        return cases, wiring
-    weigh, rows = _Wirings(table, cases), np.arange(len(cases))
-    for _ in range(MOST_MISWIRINGS):
-        chances = weigh(cases.select(rows))
-        is_miswired = chances.sum(1) > 0.5
-        if not len(rows := rows[is_miswired]):
-            break
-        for row, own in zip(rows.tolist(), chances[is_miswired], strict=True):
-            _add(wiring, row, weigh.miswirings, own)
-        cases = observe(wiring.undone(measurements))
-    return cases, wiring
+def find_wiring(bridge: Bridge, paired: Observation, rivals: Array) -> Wiring:
+    """Of each of the `paired` surveys, given what sound sensors would read.
+
+    `rivals` (count, modes, sensors) has the healthy shapes, and then those after each change.
+    """
+    healthy = rivals[0]
+    shapes, noise = paired.shapes.numpy(), paired.shape_noise.numpy()
+    wiring, options = Wiring.sound(*shapes[:, 0].shape), _single_miswirings(bridge)
+    if not len(options.source):
+        return wiring
+    log_odds = np.log(options.p_faulty.max(1))
+    sound, ceiling = _log_density(bridge, shapes, healthy, noise)
+    for row in np.flatnonzero(ceiling - sound + log_odds.max() > 0):
+        own, so_far, logs, steps = shapes[row], 0.0, [sound[row]], []
+        for _ in range(MOST_MISWIRINGS):
+            undone = own[:, options.source].swapaxes(0, 1) / options.gain[:, None]
+            moved = so_far + log_odds + _log_jacobian(bridge, own, undone, options.gain)
+            each = moved + _log_density(bridge, undone, healthy, noise[row])[0]
+            best, total = each.argmax(), np.logaddexp.reduce(each)
+            if each[best] - log_odds[best] <= logs[-1]:
+                break
+            own, so_far = undone[best], moved[best]
+            logs.append(total)
+            steps.append((best, np.exp(each - total) @ (options.p_faulty > 0)))
+        if max(logs) > logs[0]:
+            changed = _log_density(bridge, shapes[row], rivals, noise[row])[0]
+            logs[0] = np.logaddexp(logs[0], np.logaddexp.reduce(changed) - np.log(len(rivals)))
+        chances = np.exp(logs - np.logaddexp.reduce(logs))
+        for k, (best, blamed) in enumerate(steps[: chances.argmax()], 1):
+            now = wiring.source[row]  # the signal that each sensor's corrected reading is taken for
+            p_faulty = (blamed[now] * chances[k:].sum()).clip(max=1)
+            wiring.p_faulty[row] = np.maximum(wiring.p_faulty[row], p_faulty)
+            wiring.gain[row] *= options.gain[best, now]
+            wiring.source[row] = options.source[best, now]
+    return wiring
 
 
-class _Wirings:
-    """Cases -> the probability of each of the `miswirings`, (cases, miswirings)."""
-
-    def __init__(self, table: Table, cases: Cases) -> None:
-        self.miswirings, self._log_odds = _miswirings(cases.bridge)
-        self._shapes = np.tile(table.shapes[0], (1 + len(self.miswirings), 1, 1))
-        for shape, (sensor, source, gain) in zip(self._shapes[1:], self.miswirings, strict=True):
-            shape[:, source] = table.shapes[0, :, sensor]
-            shape[:, sensor] = gain * table.shapes[0, :, source]
-        self._frequencies = np.tile(table.frequencies[0], (len(self._shapes), 1))
-        # One whitening serves all cases, since a miswiring is gross.
-        misses, errors = Cases.perfect(cases.bridge, cases.has_baseline).misses()
-        survey = Survey(table, misses, 0, errors[0], table.cells.select(np.zeros(0, int)))
-        longest = 2 * np.sqrt(cases.bridge.n_modes * len(cases.bridge.sensors))
-        whitened = Whitened(survey)
-        whitened.serve(longest / min(cases.bridge.noise.shape))
-        axes = whitened.axes if survey.span is None else survey.span @ whitened.axes
-        self._axes = np.zeros((*survey.is_measured.shape, axes.shape[1]), np.float32)
-        self._axes[survey.is_measured] = axes
-        self._precision, self._log_det = whitened.precision.T, whitened.roots.log_det
-
-    def __call__(self, cases: Cases) -> Array:
-        misses, logs = cases.misses()[0], np.empty((len(cases), len(self._shapes)))
-        for case, seen in enumerate(misses.is_measured):
-            found = misses(case, self._frequencies, self._shapes).misses
-            fits = (found @ self._axes[seen]) ** 2 @ self._precision + self._log_det
-            logs[case] = -fits.min(1) / 2 + self._log_odds
-        odds = np.exp(logs - logs.max(1, keepdims=True))
-        return np.asarray(odds[:, 1:] / odds.sum(1, keepdims=True))
-
-
-def _miswirings(bridge: Bridge) -> tuple[list[Miswiring], Array]:
-    """Those of the sensors that may be faulty, and the log prior odds of none and of each."""
+def _single_miswirings(bridge: Bridge) -> Wiring:
+    """A row for each wrong gain and each swap, whose `p_faulty` is its prior chance."""
     faulty = {unknown.name for unknown in bridge.unknowns if unknown.kind == "sensor"}
     groups = [[s for s in g if bridge.sensors[s].label in faulty] for g in bridge.sensor_groups]
     shapes = bridge.healthy_modes().shapes
     moves = (shapes.abs() > LEAST_MOTION * SensorGroups(bridge).peak(shapes)).any(0)
-    gains = [Miswiring(s, s, gain) for group in groups for s in group if moves[s] for gain in GAINS]
-    swaps = [Miswiring(*pair) for group in groups for pair in combinations(group, 2)]
-    counts = np.repeat([len(gains), len(swaps)], [len(gains), len(swaps)])
-    return gains + swaps, np.r_[0, np.log(OUTLIERS.chance / counts)]
+    gains = [(s, gain) for group in groups for s in group if moves[s] for gain in GAINS]
+    swaps = [list(pair) for group in groups for pair in combinations(group, 2)]
+    found = Wiring.sound(len(gains) + len(swaps), len(bridge.sensors))
+    for row, (sensor, gain) in enumerate(gains):
+        found.gain[row, sensor], found.p_faulty[row, sensor] = gain, OUTLIERS.chance / len(gains)
+    for row, pair in enumerate(swaps, len(gains)):
+        found.source[row, pair], found.p_faulty[row, pair] = pair[::-1], OUTLIERS.chance / len(swaps)
+    return found
 
 
-def _add(wiring: Wiring, row: int, miswirings: list[Miswiring], chances: Array) -> None:
-    """Take in the likeliest miswiring of readings that `wiring` has already corrected."""
-    carrier = np.argsort(wiring.source[row])
-    blamed = np.zeros(len(carrier))
-    for (sensor, source, _), chance in zip(miswirings, chances, strict=True):
-        blamed[carrier[[sensor, source]]] += chance
-    wiring.p_faulty[row] = np.maximum(wiring.p_faulty[row], blamed.clip(max=1))
-    sensor, source, gain = miswirings[chances.argmax()]
-    wiring.source[row, carrier[[sensor, source]]] = source, sensor
-    wiring.gain[row, carrier[sensor]] *= gain
+def _log_density(
+    bridge: Bridge, shapes: Array, healthy: Array, noise: Array
+) -> tuple[Array, Array]:
+    """That of the directions of `shapes` (n, modes, sensors), and what noise alone would leave.
+
+    Each is compared with the nearest healthy shape, since a miswiring may have misled the pairing.
+    """
+    found = most = np.zeros(1)
+    for group in map(list, bridge.sensor_groups):
+        own, usual = shapes[..., group], healthy[..., group]
+        seen, known = np.isfinite(own) * 1.0, np.isfinite(usual) * 1.0
+        own, usual = np.nan_to_num(own), np.nan_to_num(usual)
+        squares = (own**2 @ known.mT) * (seen @ usual.mT**2) + 1e-300
+        sines = (1 - (own @ usual.mT) ** 2 / squares).min(-1).clip(min=0)
+        free = ((seen * known).sum(-1) - 1).clip(min=0)
+        least = noise**2 * (usual**2).max(-1) / ((usual**2).sum(-1) + 1e-300) + 1e-12
+        found = found - (free * np.log(least + sines / free.clip(min=1))).sum(-1) / 2
+        most = most - (free * np.log(2 * least)).sum(-1) / 2
+    return found, most
+
+
+def _log_jacobian(bridge: Bridge, shapes: Array, undone: Array, gains: Array) -> Array:
+    """(wirings,): of the map from the directions of `shapes` to those of `undone`."""
+    seen = np.isfinite(shapes)
+    found = -np.log(abs(gains)) @ seen.sum(0)
+    for group in map(list, bridge.sensor_groups):
+        after, before = (np.nansum(part[..., group] ** 2, -1) + 1e-300 for part in (undone, shapes))
+        found -= np.log(after / before) @ seen[:, group].sum(1) / 2
+    return np.asarray(found)

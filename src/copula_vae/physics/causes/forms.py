@@ -11,19 +11,17 @@ import numpy as np
 from copula_vae.arrays import Array
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.causes.ritz import Ritz
-from copula_vae.physics.structures.strains import TWIST, Strains
+from copula_vae.physics.structures.grillage import SLAB
+from copula_vae.physics.structures.strains import ACROSS, TWIST, Strains
 from copula_vae.physics.unknowns import effects
 from copula_vae.physics.unknowns.unknown import Unknown
 
-# The flexibility that a crack adds in bending, in shear and in twist, and the chance of that form:
-# over a whole zone, and in one piece of it.
-LONG = {(1, 0, 0): 4, (1, 0, 2): 4, (1, 1, 0): 5, (1, 1, 2): 4, (1, 4, 1): 2}
-SHORT = {(1, 0, 0): 6, (1, 0, 2): 4, (1, 1, 0): 7, (1, 4, 2): 3}
-WEB = (
-    0,
-    1,
-    1,
-)  # a loss in a web or in bracing, which is as likely as their greatest share of a mode
+# The flexibility that a crack adds in bending, in shear, in twist and across the slab, and the
+# chance of that form: over a whole zone, and in one piece of it.
+LONG = {(1, 0, 0, 0): 4, (1, 0, 2, 0): 4, (1, 1, 0, 0): 4, (1, 1, 2, 0): 3, (1, 4, 1, 0): 2}
+LONG |= {(1, 1, 1, 0.5): 4}
+SHORT = {(1, 0, 0, 0): 6, (1, 0, 2, 0): 4, (1, 1, 0, 0): 6, (1, 4, 2, 0): 3, (1, 1, 1, 0.5): 3}
+WEB = (0, 1, 1, 0)  # a loss in a web or in bracing, as likely as their greatest share of a mode
 PIECES = 4  # of a zone, in any one of which a short crack lies
 WHOLE, WHOLE_WEB = 0.85, 0.25  # the chance that a loss covers its zone; a web gives way locally
 # In a zone that is only a matrix: the chance that one strain is freed, and the mixes of the two
@@ -104,10 +102,11 @@ class Forms:
         return [Form(1 / len(shares), None, self.usual, share) for share in shares]
 
     def _cracks(self, part: str, strains: Strains) -> list[Form]:
-        ritz, twists = self._ritz, strains.way == TWIST
-        built = np.where(twists, ritz.factors.get(f"twist of {part}", 1), ritz.factors[part])
+        ritz, twists, across = self._ritz, strains.way == TWIST, strains.way == ACROSS
+        parts = part, part, f"twist of {part}", SLAB
+        built = np.array([ritz.factors.get(name, 1) for name in parts])[strains.way]
         rows = ritz.rows(strains.dofs, strains.weights * np.sqrt(built)[:, None])
-        by_mode, whole = ritz.energies(rows) * ~twists, np.ones(len(rows))
+        by_mode, whole = ritz.energies(rows) * ~(twists | across), np.ones(len(rows))
         energies, (bending, shear) = by_mode.mean(0), (by_mode @ strains.flexibility).T
         in_web = (shear / (bending + shear + 1e-300)).max()
         extents = [(WHOLE * (1 - in_web), whole, LONG), (WHOLE_WEB * in_web, whole, {WEB: 1})]
@@ -120,12 +119,10 @@ class Forms:
                 ((1 - WHOLE_WEB) * in_web, {WEB: 1}),
             ):
                 extents.append((share / pieces, inside[:, 0].round(1), cracks))
-        chances: dict[
-            tuple[float, ...], float
-        ] = {}  # on a beam, forms that differ in twist are one
+        chances: dict[tuple[float, ...], float] = {}  # on a beam, some forms are the same
         for of_extent, extent, cracks in extents:
-            for (*ways, twist), chance in cracks.items():
-                shape = tuple(extent * (strains.flexibility @ ways + twist * twists))
+            for (*ways, twist, slab), chance in cracks.items():
+                shape = tuple(extent * (strains.flexibility @ ways + twist * twists + slab * across))
                 chances[shape] = chances.get(shape, 0) + of_extent * chance / sum(cracks.values())
         # Each is scaled to lower the frequencies as much as a uniform loss does, to first order.
         shapes, total = np.array(list(chances)), sum(chances.values())

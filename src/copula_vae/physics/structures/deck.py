@@ -125,8 +125,12 @@ class Deck(Layout, Structure):
 
     def strains(self, n_modes: int) -> dict[str, Strains]:
         nodes = self.nodes(n_modes)
-        girders = Grillage(self, nodes, self.parts).dofs.swapaxes(0, 1)
-        found = (girder_strains(self.beam, nodes, g[:, :TWIST], g[:, TWIST]) for g in girders)
+        grillage = Grillage(self, nodes, self.parts)
+        bays = grillage.slab_strains()
+        found = (
+            girder_strains(self.beam, nodes, g[:, :TWIST], g[:, TWIST], bays[max(k - 1, 0) : k + 1])
+            for k, g in enumerate(grillage.dofs.swapaxes(0, 1))
+        )
         return {zone.name: own for zone, own in zip(self.zones, chain(*found), strict=True)}
 
     @property

@@ -59,6 +59,7 @@ class Layout:
     cross_beams: tuple[CrossBeam, ...] = ()
     skew: float = 0.0  # degrees; positive if girders at greater y start further along
     masses: tuple[PointMass, ...] = ()  # those with a y
+    is_plate: bool = False  # whether the slab also spans square to the girders, as a real one does
 
     def nodes(self, n_modes: int) -> Array:
         """The x (nodes,) of each girder's nodes."""
@@ -159,21 +160,63 @@ class Grillage:
         pairs = (np.column_stack([dofs[:-1], dofs[1:]]) for dofs in self.dofs[..., TWIST].T)
         return Terms.join([Terms.of_blocks(*own, blocks) for own in zip(parts, pairs, strict=True)])
 
+    def slab_strains(self) -> list[tuple[Indices, Array]]:
+        """For each bay, the dofs and the weights (nodes, 4) of each strip's mean curvature."""
+        bays, curving = np.diff(self.layout.girders) / self.cos, self.across[1, TURN:]
+        return [
+            (
+                self.dofs[:, bay : bay + 2, TURN:].reshape(len(self.nodes), -1),
+                np.outer(np.sqrt(self._slab()[1][:, 0] / h), np.r_[-curving, curving]),
+            )
+            for bay, h in enumerate(bays if self.layout.slab else ())
+        ]
+
+    def _slab(self) -> tuple[Array, Array]:
+        """Its EI and GJ along each element (elements, 2), and in a strip at each node."""
+        slab, lengths = self.layout.slab, np.diff(self.nodes)
+        assert slab is not None
+        sections = self.beam.sections_at(self.nodes[:-1] + lengths / 2)
+        along = lengths[:, None] * [(s.E * slab.I, s.shear_modulus * slab.J) for s in sections]
+        strips = (np.pad(along, ((0, 1), (0, 0))) + np.pad(along, ((1, 0), (0, 0)))) / 2
+        # A skew strip is narrower than its nodes are apart.
+        return along, strips * (self.cos if self.layout.is_plate else 1)
+
     def _cross_members(self) -> list[Terms]:
         """The cross-beams, and the slab as a strip at each node."""
         members = []
-        if slab := self.layout.slab:
-            lengths = np.diff(self.nodes)
-            sections = self.beam.sections_at(self.nodes[:-1] + lengths / 2)
-            halves = np.array([(s.E * slab.I, s.shear_modulus * slab.J) for s in sections])
-            halves *= lengths[:, None] / 2
-            strips = np.pad(halves, ((0, 1), (0, 0))) + np.pad(halves, ((1, 0), (0, 0)))
+        if self.layout.slab:
+            along, strips = self._slab()
             members += self._members(SLAB, np.arange(len(self.nodes)), strips)
+            members += self._squaring(along) if self.layout.is_plate else []
         for member in self.layout.cross_beams:
             section = self.beam.sections_at(np.array([member.x]))[0]
             rigidity = np.array([(section.E * member.I, section.shear_modulus * member.J)])
             members += self._members(CROSS_BEAMS, [nearest_node(self.nodes, member.x)], rigidity)
         return members
+
+    def _squaring(self, rigidity: Array) -> list[Terms]:
+        """What turns the curvature and twist of skew strips into those square to the girders.
+
+        `rigidity` (elements, 2) is EI and GJ of the slab along each element. Skew strips alone are
+        too soft: by cos² of the skew, for a slab that bends between its support lines.
+        """
+        lengths, terms = np.diff(self.nodes)[:, None, None, None], []
+        part = np.full(len(lengths), self.names.index(SLAB))
+        for bay, width in enumerate(np.diff(self.layout.girders)):
+            # Derivatives at each cell's centre, from its corners (elements, 2 nodes, 2 girders).
+            along = np.array([[-1, -1], [1, 1]])[..., None] / (2 * lengths)
+            skew = np.array([[-1, 1], [-1, 1]])[..., None] * self.cos / (2 * width) + 0 * along
+            square = (skew - self.sin * along) / self.cos
+            dofs = self.dofs[:, bay : bay + 2, TURN:]
+            dofs = np.stack([dofs[:-1], dofs[1:]], 1).reshape(len(part), -1)
+            for sign, derivative, slopes in (
+                (1, square, np.eye(2)[::-1]),
+                (-1, skew, self.across[1:, TURN:]),
+            ):
+                rows = np.stack([(derivative * slope).reshape(dofs.shape) for slope in slopes], 1)
+                blocks = np.einsum("ew,ewi,ewj->eij", sign * width * rigidity, rows, rows)
+                terms.append(Terms.of_blocks(part, dofs, blocks))
+        return terms
 
     def _members(self, name: str, nodes: Any, rigidity: Array) -> list[Terms]:
         """Members between each two girders at these `nodes`, with EI and GJ (nodes, 2)."""

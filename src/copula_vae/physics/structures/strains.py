@@ -1,5 +1,6 @@
 """The ways in which a girder's elements deform, so that damage can soften each on its own."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from copula_vae.physics.structures.elements import shear_ratio
 from copula_vae.physics.structures.girder import Girder
 
 SHEAR_FACTOR = 3.0  # a section's area over its shear area, where the file gives none
-BENDING, SHEAR, TWIST = range(3)
+BENDING, SHEAR, TWIST, ACROSS = range(4)  # the last is the slab's bending beside a girder
 
 
 class Strains(NamedTuple):
@@ -17,7 +18,7 @@ class Strains(NamedTuple):
 
     dofs: Indices  # (strains, 4)
     weights: Array  # (strains, 4): each b, on those dofs
-    way: Indices  # (strains,): BENDING, SHEAR or TWIST
+    way: Indices  # (strains,): BENDING, SHEAR, TWIST or ACROSS
     # (strains, 2): the flexibility that bending and that shear give each, as shares of the model's.
     # A real section has the second even where the model lacks it.
     flexibility: Array
@@ -25,9 +26,16 @@ class Strains(NamedTuple):
 
 
 def girder_strains(
-    girder: Girder, nodes: Array, dofs: Indices, twists: Indices | None = None
+    girder: Girder,
+    nodes: Array,
+    dofs: Indices,
+    twists: Indices | None = None,
+    slabs: Sequence[tuple[Indices, Array]] = (),
 ) -> list[Strains]:
-    """For each zone. `dofs` (nodes, 2) move and turn each node, and `twists` (nodes,) twist it."""
+    """For each zone. `dofs` (nodes, 2) move and turn each node, and `twists` (nodes,) twist it.
+
+    `slabs` has the dofs and weights (nodes, 4) of the slab's strips on either side.
+    """
     lengths = np.diff(nodes)
     middles = nodes[:-1] + lengths / 2
     sections, found = girder.sections_at(middles), []
@@ -46,5 +54,6 @@ def girder_strains(
                 twisting = np.sqrt(section.shear_modulus * (section.J or 0) / h)
                 ends = twists[e : e + 2].repeat(2)
                 rows.append((ends, twisting * np.array([1, 0, -1, 0]), TWIST, (0, 0), reach))
+            rows += [(on[e], weights[e], ACROSS, (0, 0), reach) for on, weights in slabs]
         found.append(Strains(*map(np.array, zip(*rows, strict=True))))
     return found

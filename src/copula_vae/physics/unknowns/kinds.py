@@ -115,6 +115,7 @@ RIGID = replace(
     SPRING,
     effect=Yielding(),
     usual=NormalPrior(1.0, 0.004, 0.98, 1.0),
+    unchanged=(0.97, math.inf),
     as_built=NormalPrior(1.0, 0.08, 0.2, 1.0),
     wording=replace(
         SPRING.wording,
@@ -149,7 +150,7 @@ MATERIAL = replace(
     SPRING,
     name="material",
     unchanged=(0.9, 1.1),
-    as_built=NormalPrior(1.0, 0.2, 0.3, 2.5),
+    as_built=NormalPrior(1.0, 0.2, 0.3, 5.0),
     wording=Wording(
         "whole",
         "%",
@@ -221,6 +222,7 @@ PAD = replace(
     RIGID,
     usual=NormalPrior(1.0, 0.01, 0.95, 1.0),
     changed=UniformPrior(0.01),
+    unchanged=(0.9, math.inf),
     as_built=NormalPrior(1.0, 0.1, 0.2, 1.0),
     wording=replace(
         SPRING.wording,
