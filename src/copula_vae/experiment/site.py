@@ -40,7 +40,8 @@ class Site:
     """The bridge `drawn` as its `baseline` shows it, or with none as it may have been built."""
 
     def __init__(self, drawn: Bridge, baseline: Measurements | None) -> None:
-        perfect = from_arrays(drawn, *(part.numpy() for part in drawn.healthy_modes()))
+        frequencies, shapes = drawn.healthy_modes()
+        perfect = from_arrays(frequencies.numpy(), shapes.numpy(), drawn)
         self._prepared = prepared = prepare(drawn, baseline or perfect, baseline, pool=False)
         self.bridge, self.healthy = prepared.bridge if baseline else drawn, prepared.cases
         self.correlation = self.healthy.correlation.mean(0)

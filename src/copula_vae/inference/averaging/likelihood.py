@@ -26,10 +26,9 @@ class Discrepancy:
     share: float = 0.4  # the median of a, over the length of the causes' effects
     tail: float = 4.0  # the shape of its log-logistic prior
     # The shares of C that are like other causes, like noise, and in each frequency on its own.
-    mix: tuple[float, ...] = (0.8, 0.08, 0.12)
-    by_cause: float = 0.5  # the share of the first that follows the causes which are most alike
-    by_mode: float = 0.7  # and the share of the first and last that follows the modes which miss
-    white_unexplained: float = 0.5  # the share of a change on no list that is like noise
+    mix: tuple[float, ...] = (0.75, 0.05, 0.2)
+    by_mode: float = 0.7  # the share of the first and the last that follows the survey's misses
+    white_unexplained: float = 0.25  # the share of a change on no list that is like noise
     least_unexplained: float = 4.0  # a smaller one is lost in the noise
     ratio: float = 1.8  # between the sizes a that are summed over
 
@@ -66,24 +65,16 @@ def draw_sizes(squares: Array, rng: np.random.Generator) -> Array:
 def discrepancy_of(survey: Survey) -> Array:
     """C, (values, values).
 
-    A model errs most where a change shows most. So C is drawn towards the causes that resemble the
-    survey's misses, and towards the modes that hold them: an empirical Bayes estimate.
+    A model errs most in the modes that a change moves most. So C is drawn towards the shapes, or
+    the frequencies, that hold this survey's misses: an empirical Bayes estimate.
     """
-    (alike, white, own), misses = DISCREPANCY.mix, survey.measured_misses
-    typical, frequencies = survey.typical, survey.frequencies
-    likeness = (typical @ misses) ** 2 / ((typical**2).sum(1) + TINY)
-    typical = typical * _towards(likeness, np.ones(len(typical)), DISCREPANCY.by_cause)[:, None]
-    parts = (alike, typical), (own, frequencies)
-    rows = np.vstack([part * np.sqrt(share / ((part**2).sum() + TINY)) for share, part in parts])
-    held, given = (np.bincount(survey.block, each) for each in (misses**2, (rows**2).sum(0)))
-    rows = survey.inside(rows * _towards(held, given, DISCREPANCY.by_mode)[survey.block])
+    (alike, white, own), share = DISCREPANCY.mix, DISCREPANCY.by_mode
+    parts = (alike, survey.typical), (own, survey.frequencies)
+    rows = np.vstack([part * np.sqrt(mix / ((part**2).sum() + TINY)) for mix, part in parts])
+    held, given = (np.bincount(survey.block, each) for each in (survey.held, (rows**2).sum(0)))
+    ratios = held / (held.sum() + TINY) * given.sum() / (given + TINY)
+    rows = survey.inside(rows * np.sqrt(1 - share + share * ratios)[survey.block])
     return np.asarray(rows.T @ rows + white / survey.free * survey.across)
-
-
-def _towards(wanted: Array, given: Array, share: float) -> Array:
-    """The factors on sds that move this `share` of the variances `given` to where it is `wanted`."""
-    ratios = wanted / (wanted.sum() + TINY) * given.sum() / (given + TINY)
-    return np.asarray(np.sqrt(1 - share + share * ratios))
 
 
 class Whitened:

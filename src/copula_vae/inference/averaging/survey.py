@@ -63,8 +63,8 @@ class Survey:
             self.span = _span(exact, np.vstack([slopes * table.steps[:, None], errors, typical]))
             self.left_out = max(self.free - self.span.shape[1], 0)
         self.misses, self.slopes = self.inside(found[0]), self.inside(slopes)
-        # Over the measured values: the misses, typical effects, and an error in each frequency.
-        self.measured_misses, self.typical = found[0].astype(float), typical.astype(float)
+        # Over the measured values: the squared misses, typical effects, and each frequency alone.
+        self.held, self.typical = found[0].astype(float) ** 2, typical.astype(float)
         self.frequencies = self._alone(frequencies)
         self.block = (1 + self._mode) * (place > 0)  # 0 for a frequency, or else its shape's mode
         # The projection on what a survey can show, which is no shape's scale

@@ -38,7 +38,7 @@ class Posterior(NamedTuple):
     best: Array  # what `Inference.fitted` takes
     status: Status
     message: str
-    p_changed: float | None = None  # where the draws cannot show it
+    p_changed: float | None = None  # where the states alone do not show it
 
 
 class Inference(ABC):

@@ -24,6 +24,7 @@ SHORT = {(1, 0, 0, 0): 6, (1, 0, 2, 0): 4, (1, 1, 0, 0): 6, (1, 4, 2, 0): 3, (1,
 WEB = (0, 1, 1, 0)  # a loss in a web or in bracing, as likely as their greatest share of a mode
 PIECES = 4  # of a zone, in any one of which a short crack lies
 WHOLE, WHOLE_WEB = 0.85, 0.25  # the chance that a loss covers its zone; a web gives way locally
+SEAT = 0.15  # the chance that half of a crack's effect is its seat giving way over a support
 # In a zone that is only a matrix: the chance that one strain is freed, and the mixes of the two
 # most loaded strains that stand for those.
 RELEASED, RELEASES = 0.4, 6
@@ -127,9 +128,26 @@ class Forms:
         # Each is scaled to lower the frequencies as much as a uniform loss does, to first order.
         shapes, total = np.array(list(chances)), sum(chances.values())
         scales = energies.sum() / (shapes @ energies).clip(min=1e-300)
+        seats = [
+            (np.vstack([rows, seat]), np.r_[~(twists | across), energies.sum() / energy] / 2)
+            for seat in self._seats(part)
+            if (energy := ritz.energies(seat).mean(0).sum()) > 0
+        ]
+        total /= 1 - SEAT * len(seats)
         return [
             Form(chance / total, partial(self._softened, rows, scale * shape), sharpness=scale)
             for shape, scale, chance in zip(shapes, scales, chances.values(), strict=True)
+        ] + [Form(SEAT, partial(self._softened, *seat)) for seat in seats]
+
+    def _seats(self, zone: str) -> list[Array]:
+        """The strain (1, free dofs) of each support that this zone rests on."""
+        parts, ritz = self.bridge.structure.parts, self._ritz
+        own = next(part for part in parts if part.name == zone)
+        return [
+            ritz.patterns(ritz.part(part.name))[:1]
+            for part in parts
+            if part.kind in ("spring", "rigid", "pad") and part.name in ritz.factors
+            if part.y == own.y and part.middle in (own.start, own.end)
         ]
 
     def _releases(self, part: str) -> list[Form]:

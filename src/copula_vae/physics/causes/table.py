@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from copula_vae.arrays import Array, Indices, single
+from copula_vae.arrays import Array, Indices, Mask, single
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.causes.forms import Form, Forms
 from copula_vae.physics.causes.further import with_further_causes
@@ -83,9 +83,9 @@ class Table:
         self.bounds = np.array(
             [(u.whole_prior.lower, u.whole_prior.upper) for u in self.unknowns]
         ).T
-        self.is_structural = np.array(
-            [wording_of(u).concern != "monitoring" for u in self.unknowns]
-        )
+        concerns = np.array([wording_of(unknown).concern for unknown in self.unknowns])
+        self.is_structural, self._is_damage = concerns != "monitoring", concerns == "damage"
+        self._ranges = np.array([unknown.unchanged for unknown in self.unknowns]).T
         self._is_reciprocal = np.array([u.effect.reciprocal for u in self.unknowns])
         self._is_reciprocal &= self.bounds[0] > 0
 
@@ -127,6 +127,11 @@ class Table:
         usual, is_reciprocal = self.unchanged[cells.unknown], self._is_reciprocal[cells.unknown]
         inverse = 1 / (1 / np.where(is_reciprocal, usual, 1) + size).clip(min=1e-9)
         return np.where(is_reciprocal, inverse, usual + size).clip(*self.bounds[:, cells.unknown])
+
+    def is_changed(self, states: Array, has_moved: Mask) -> Mask:
+        """Whether the bridge has changed in each draw. Damage counts however slight it is."""
+        is_outside = (states < self._ranges[0]) | (states > self._ranges[1])
+        return np.asarray(((is_outside & self.is_structural) | (has_moved & self._is_damage)).any(1))
 
     def draw(self, unknown: int, values: Array, rng: np.random.Generator) -> tuple[Indices, Array]:
         """The inverse of `values`: for each, a cell in a form from the prior, and its t."""

@@ -115,7 +115,7 @@ RIGID = replace(
     SPRING,
     effect=Yielding(),
     usual=NormalPrior(1.0, 0.004, 0.98, 1.0),
-    unchanged=(0.97, math.inf),
+    unchanged=(0.95, math.inf),
     as_built=NormalPrior(1.0, 0.08, 0.2, 1.0),
     wording=replace(
         SPRING.wording,
