@@ -14,7 +14,7 @@ EXPERIMENTS := $(TABLES) posteriors paper
 export RUNS
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
-.PHONY: help setup demo lint test test-lowest test-cluster test-wheel gpu-check reproduce checks field events placement bench sync $(EXPERIMENTS)
+.PHONY: help setup demo lint test test-lowest test-cluster test-wheel gpu-check reproduce checks field fleet events placement bench sync $(EXPERIMENTS)
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z_-]+:.*## / {printf "  make %-13s %s\n", $$1, $$2}' Makefile
@@ -74,6 +74,9 @@ field: setup ## Fit the three reference bridges, and diagnose them
 events: setup ## Score diagnoses of bridges unlike their drawings, and their calibration
 	$(BIN)/python experiments/events.py
 	$(BIN)/python experiments/calibration.py
+
+fleet: setup ## Score diagnoses of a fleet of bridges that are simulated as solids
+	$(BIN)/python experiments/fleet/run.py "$(RUNS)/fleet" $(ARGS)
 
 placement: setup ## Hold `check` and `place` to diagnoses of simulated surveys
 	$(BIN)/python experiments/placement.py $(ARGS)

@@ -1,13 +1,11 @@
-"""python make.py OUT FAMILY-SEED...: simulate a bridge, its baseline, and two surveys of each event."""
+"""Simulates one bridge: its file, its baseline, and two surveys of each event."""
 
 import csv
+import itertools
 import json
-import sys
 import zlib
-from pathlib import Path
 
 import numpy as np
-from families import FAMILIES
 
 NOISE = {"frequency": 0.005, "shape": 0.02}
 
@@ -21,24 +19,45 @@ def events_of(site, rng):
 
     def crack(is_short=False):
         g, k = int(rng.integers(len(site.girders))), int(rng.integers(count))
-        (start, end), (near, far), factor = edges[k : k + 2], site.girders[g], rng.uniform(0.25, 0.55)
+        (start, end), (near, far), factor = (
+            edges[k : k + 2],
+            site.girders[g],
+            rng.uniform(0.25, 0.55),
+        )
         is_top = not is_deck and (start in hogging or end in hogging)
         if is_short:
-            cells = [pair for pair in zip(xs, xs[1:]) if start <= sum(pair) / 2 <= end and pair[1] - pair[0] > 0.6]
+            cells = [
+                pair
+                for pair in itertools.pairwise(xs)
+                if start <= sum(pair) / 2 <= end and pair[1] - pair[0] > 0.6
+            ]
             (start, end), factor = cells[rng.integers(len(cells))], rng.uniform(0.05, 0.25)
         low, high = (site.low, site.top) if is_top else (site.bottom, site.low)
-        return (lambda x, y, z: factor if start < x < end and near < y < far and low < z < high else 1.0), g * count + k + 1
+        return (
+            lambda x, y, z: factor if start < x < end and near < y < far and low < z < high else 1.0
+        ), g * count + k + 1
 
     def scaled(where, by):
-        return {at: (nodes, np.multiply(k, by) if where(*at) else k) for at, (nodes, k) in site.springs.items()}
+        return {
+            at: (nodes, np.multiply(k, by) if where(*at) else k)
+            for at, (nodes, k) in site.springs.items()
+        }
 
     def load(start, end, y, kg):
         road = site.top if site.road is None else site.road
         return {"masses": [(site.solid.within((start, end), y, (road, road)), kg)]}
 
-    both = lambda a, b: lambda *p: a(*p) * b(*p)
-    cold = lambda x, y, z: 1.22 if min(0, site.low) < z < site.top else 1.04
-    x, (line, soft), one = rng.uniform(0.15, 0.6) * edges[-1], rng.choice(supports, 2), rng.integers(len(site.girders))
+    def both(a, b):
+        return lambda *p: a(*p) * b(*p)
+
+    def cold(x, y, z):
+        return 1.22 if min(0, site.low) < z < site.top else 1.04
+
+    x, (line, soft), one = (
+        rng.uniform(0.15, 0.6) * edges[-1],
+        rng.choice(supports, 2),
+        rng.integers(len(site.girders)),
+    )
     lorry = load(x, x + min(8, 0.35 * edges[-1]), (left + 0.5, left + 3.5), rng.uniform(18e3, 36e3))
     events = {"healthy": ({}, [], "", "")}
     for name, is_short in {"crack_a": False, "crack_b": False, "short_crack": True}.items():
@@ -49,15 +68,41 @@ def events_of(site, rng):
         "two_cracks": ({"stiffness": both(a, b)}, sorted({first, second}), "", ""),
         "crack_in_cold": ({"stiffness": both(c, cold)}, [third], "", ""),
         "crack_under_lorry": ({"stiffness": d, **lorry}, [fourth], "", ""),
-        "scour": ({"springs": scaled(lambda x, g: x == line, (1, 1, rng.uniform(0.08, 0.2)))}, [], "support", line),
+        "scour": (
+            {"springs": scaled(lambda x, g: x == line, (1, 1, rng.uniform(0.08, 0.2)))},
+            [],
+            "support",
+            line,
+        ),
         "lorry": (lorry, [], "weight", ""),
-        "half_resurfaced": (load(0, edges[-1] / 2, (left, right), 60 * (right - left) * edges[-1]), [], "weight", ""),
+        "half_resurfaced": (
+            load(0, edges[-1] / 2, (left, right), 60 * (right - left) * edges[-1]),
+            [],
+            "weight",
+            "",
+        ),
         "cold": ({"stiffness": cold}, [], "modulus", ""),
-        "loose_parapets": ({"stiffness": lambda x, y, z: 0.2 if z > site.top else 1.0}, [], "other", "")}
+        "loose_parapets": (
+            {"stiffness": lambda x, y, z: 0.2 if z > site.top else 1.0},
+            [],
+            "other",
+            "",
+        ),
+    }
     if site.has_bearings:
-        events["sticking_bearings"] = {"springs": scaled(lambda x, g: True, (12, 1, 1))}, [], "bearing", ""
+        events["sticking_bearings"] = (
+            {"springs": scaled(lambda x, g: True, (12, 1, 1))},
+            [],
+            "bearing",
+            "",
+        )
     if is_deck:
-        events["one_bearing"] = {"springs": scaled(lambda x, g: (x, g) == (soft, one), (1, 1, 0.05))}, [], "support", soft
+        events["one_bearing"] = (
+            {"springs": scaled(lambda x, g: (x, g) == (soft, one), (1, 1, 0.05))},
+            [],
+            "support",
+            soft,
+        )
     return events | {name: (change, [], kind, "") for name, (change, kind) in site.more.items()}
 
 
@@ -65,49 +110,85 @@ def make(folder, family):
     rng = np.random.default_rng(zlib.crc32(folder.name.encode()))
     site = family(rng)
     solid, keys, phases = site.solid, site.keys, rng.uniform(0, 6, 2)
-    built = lambda x, y, z: 1.08 + 0.04 * np.sin(x / 3 + phases[0]) + 0.03 * np.sin(y + phases[1])
+
+    def built(x, y, z):
+        return 1.08 + 0.04 * np.sin(x / 3 + phases[0]) + 0.03 * np.sin(y + phases[1])
+
     nodes = np.array([[solid.near((x, y, 0)) for y in ys] for x, ys in site.sensors])
     places = solid.xyz[nodes[:, 0]].round(2).tolist()
-    keys["sensors"] = [{"name": f"S{i + 1}", "x": x} | ({"y": y} if "deck" in keys else {}) for i, (x, y, _) in enumerate(places)]
+    keys["sensors"] = [
+        {"name": f"S{i + 1}", "x": x} | ({"y": y} if "deck" in keys else {})
+        for i, (x, y, _) in enumerate(places)
+    ]
 
     def read(stiffness=lambda *p: 1.0, springs=site.springs, **more):
         """The lowest modes that are mostly vertical, and on a beam are not twisting ones."""
-        f, vectors, share = solid.modes(2 * keys["modes"] + 6, springs.values(), stiffness=lambda *p: built(*p) * stiffness(*p), **more)
+        f, vectors, share = solid.modes(
+            2 * keys["modes"] + 6,
+            springs.values(),
+            stiffness=lambda *p: built(*p) * stiffness(*p),
+            **more,
+        )
         up = vectors[:, nodes, 2]
         bending, twist = up.mean(2), (up[..., 0] - up[..., -1]) / 2
-        kept = np.flatnonzero((share[:, 2] > 0.5) & (abs(bending).max(1) > 2 * abs(twist).max(1)))[: keys["modes"]]
+        kept = np.flatnonzero((share[:, 2] > 0.5) & (abs(bending).max(1) > 2 * abs(twist).max(1)))[
+            : keys["modes"]
+        ]
         return f[kept], bending[kept] / abs(bending[kept]).max(1, keepdims=True)
 
     def surveys(name, f, shapes, repeats):
         for i in range(repeats):
-            for m, (hz, shape) in enumerate(zip(f, shapes), 1):
-                noisy = (shape * gain + NOISE["shape"] * rng.standard_normal(len(shape))) * rng.uniform(0.5, 5) * rng.choice([-1, 1])
-                yield [f"{name}-{i + 1}", m, f"{hz * (1 + NOISE['frequency'] * rng.standard_normal()):.6g}", *(f"{v:.4g}" for v in noisy)]
+            for m, (hz, shape) in enumerate(zip(f, shapes, strict=True), 1):
+                noisy = (
+                    (shape * gain + NOISE["shape"] * rng.standard_normal(len(shape)))
+                    * rng.uniform(0.5, 5)
+                    * rng.choice([-1, 1])
+                )
+                yield [
+                    f"{name}-{i + 1}",
+                    m,
+                    f"{hz * (1 + NOISE['frequency'] * rng.standard_normal()):.6g}",
+                    *(f"{v:.4g}" for v in noisy),
+                ]
 
     def size(f, shapes):
-        """The change in standard deviations of one survey's noise, beyond a shift of all frequencies."""
+        """The change in sds of one survey's noise, beyond a shift of all frequencies."""
         n = min(len(f), len(healthy[0]))
         shift, before = np.log(f[:n] / healthy[0][:n]), healthy[1][:n]
         rest = shapes[:n] - before * ((shapes[:n] * before).sum(1) / (before**2).sum(1))[:, None]
-        return round(float(np.hypot(np.linalg.norm(shift - shift.mean()) / NOISE["frequency"], np.linalg.norm(rest) / NOISE["shape"])), 1)
+        return round(
+            float(
+                np.hypot(
+                    np.linalg.norm(shift - shift.mean()) / NOISE["frequency"],
+                    np.linalg.norm(rest) / NOISE["shape"],
+                )
+            ),
+            1,
+        )
 
     gain, healthy = 1 + 0.04 * rng.standard_normal(len(nodes)), read()
-    header = ["measurement", "mode", "frequency_hz", *(sensor["name"] for sensor in keys["sensors"])]
-    tables = {"baseline": [header, *surveys("baseline", *healthy, 20)], "later": [header], "truth": [["event", "zones", "kind", "x", "size"]]}
+    header = [
+        "measurement",
+        "mode",
+        "frequency_hz",
+        *(sensor["name"] for sensor in keys["sensors"]),
+    ]
+    tables = {
+        "baseline": [header, *surveys("baseline", *healthy, 20)],
+        "later": [header],
+        "truth": [["event", "zones", "kind", "x", "size"]],
+    }
     for name, (change, zones, kind, x) in events_of(site, rng).items():
         modes = read(**change) if change else healthy
         tables["later"] += surveys(name, *modes, 2)
         tables["truth"].append([name, " ".join(map(str, zones)), kind, x, size(*modes)])
     folder.mkdir(parents=True, exist_ok=True)
     for name, rows in tables.items():
-        with open(folder / f"{name}.csv", "w", newline="") as file:
+        with (folder / f"{name}.csv").open("w", newline="") as file:
             csv.writer(file, lineterminator="\n").writerows(rows)
     text = json.dumps({"name": f"{folder.name} (simulated as a solid)", **keys, "noise": NOISE})
     rounded = json.loads(text, parse_float=lambda number: float(f"{float(number):.5g}"))
-    (folder / "bridge.yaml").write_text("".join(f"{key}: {json.dumps(value)}\n" for key, value in rounded.items()))
+    (folder / "bridge.yaml").write_text(
+        "".join(f"{key}: {json.dumps(value)}\n" for key, value in rounded.items())
+    )
     print(folder.name, 3 * len(solid.xyz), "dofs:", healthy[0].round(2), "Hz", flush=True)
-
-
-if __name__ == "__main__":
-    for name in sys.argv[2:]:
-        make(Path(sys.argv[1]) / name, FAMILIES[name.split("-")[0]])

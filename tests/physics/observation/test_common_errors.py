@@ -16,7 +16,9 @@ def test_integrating_them_out_gives_scipys_normal_density(girder):
     modes = bridge.modes(0.9 + 0.1 * torch.rand(1, 12, 6).double())
     errors = np.random.default_rng(0).normal(size=(1, 3, 4, 8))
     plain = Likelihood(bridge, observation)
-    before, after = (each(modes, residuals=True) for each in (plain, plain.marginalise_errors(errors)))
+    before, after = (
+        each(modes, residuals=True) for each in (plain, plain.marginalise_errors(errors))
+    )
     flat = errors.reshape(3, -1)
     density = stats.multivariate_normal(cov=np.eye(32) + flat.T @ flat).logpdf
     expected = 2 * (density(np.zeros(32)) - density(before.residuals.reshape(12, -1)))

@@ -117,7 +117,12 @@ class Baseline:
         """Its typical modes. In a cluster, they are the blends that look most like the model's."""
         shapes, model = healthy_shapes(self.bridge, self.healthy)
         unit, seen = self.groups.unit(self.healthy.shapes / self.gains)
-        turn = Turn(self.groups, unit.masked_fill(~seen, torch.nan), model.expand_as(unit), clusters(self.joined))
+        turn = Turn(
+            self.groups,
+            unit.masked_fill(~seen, torch.nan),
+            model.expand_as(unit),
+            clusters(self.joined),
+        )
         own = self.healthy.frequencies
         blended = turn.frequencies(own.nan_to_num(0.0), own.isfinite().all(1, keepdim=True))
         return Modes(blended.where(own.isfinite(), torch.nan).nanmedian(0).values, shapes)

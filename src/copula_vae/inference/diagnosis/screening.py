@@ -112,7 +112,10 @@ def _single_miswirings(bridge: Bridge) -> Wiring:
     for row, (sensor, gain) in enumerate(gains):
         found.gain[row, sensor], found.p_faulty[row, sensor] = gain, OUTLIERS.chance / len(gains)
     for row, pair in enumerate(swaps, len(gains)):
-        found.source[row, pair], found.p_faulty[row, pair] = pair[::-1], OUTLIERS.chance / len(swaps)
+        found.source[row, pair], found.p_faulty[row, pair] = (
+            pair[::-1],
+            OUTLIERS.chance / len(swaps),
+        )
     return found
 
 

@@ -123,7 +123,9 @@ class Forms:
         chances: dict[tuple[float, ...], float] = {}  # on a beam, some forms are the same
         for of_extent, extent, cracks in extents:
             for (*ways, twist, slab), chance in cracks.items():
-                shape = tuple(extent * (strains.flexibility @ ways + twist * twists + slab * across))
+                shape = tuple(
+                    extent * (strains.flexibility @ ways + twist * twists + slab * across)
+                )
                 chances[shape] = chances.get(shape, 0) + of_extent * chance / sum(cracks.values())
         # Each is scaled to lower the frequencies as much as a uniform loss does, to first order.
         shapes, total = np.array(list(chances)), sum(chances.values())

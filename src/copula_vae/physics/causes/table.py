@@ -131,7 +131,9 @@ class Table:
     def is_changed(self, states: Array, has_moved: Mask) -> Mask:
         """Whether the bridge has changed in each draw. Damage counts however slight it is."""
         is_outside = (states < self._ranges[0]) | (states > self._ranges[1])
-        return np.asarray(((is_outside & self.is_structural) | (has_moved & self._is_damage)).any(1))
+        return np.asarray(
+            ((is_outside & self.is_structural) | (has_moved & self._is_damage)).any(1)
+        )
 
     def draw(self, unknown: int, values: Array, rng: np.random.Generator) -> tuple[Indices, Array]:
         """The inverse of `values`: for each, a cell in a form from the prior, and its t."""
