@@ -50,7 +50,8 @@ def main() -> None:
         )
 
     def joined(of_zones: str, of_others: str) -> Array:
-        return np.block([[getattr(d, of_zones), getattr(d.changes, of_others)] for d in found])
+        parts = [[getattr(d, of_zones), getattr(d.changes, of_others)] for d in found]
+        return np.block(parts)[:, : len(bridge.unknowns)]  # the further causes come last
 
     truth, kinds = states.numpy(), np.array([unknown.kind for unknown in bridge.unknowns])
     inside = (joined("q025", "q025") <= truth) & (truth <= joined("q975", "q975"))

@@ -176,8 +176,8 @@ SOLIDS = ("solid/box", "solid/deck")
 def score(case: Case, diagnosis: cv.Diagnosis) -> str:
     """With no baseline, only the zones count, and not the status."""
     kinds = LOCAL if diagnosis.has_baseline else LOCAL[:1]
-    counted = {unknown.name for unknown in case.bridge.unknowns if unknown.kind in kinds}
-    names = np.array([unknown.name for unknown in case.bridge.unknowns])
+    counted = {unknown.name for unknown in diagnosis.bridge.unknowns if unknown.kind in kinds}
+    names = np.array([unknown.name for unknown in diagnosis.bridge.unknowns])
     named = np.hstack([diagnosis.p_damaged, diagnosis.changes.p_changed]) > 0.5
     right, total = Counter[str](), Counter[str]()
     for label, found, status in zip(diagnosis.labels, named, diagnosis.status, strict=True):
@@ -203,7 +203,7 @@ def solid(name: str, ess: int) -> Iterator[str]:
             zones, places = (set(event[[key]].dropna()) for key in ("zones", "x"))
             if healthy is None and not zones and event.name != "healthy":
                 continue
-            found = list(compress(bridge.unknowns, named[row]))
+            found = list(compress(diagnosis.bridge.unknowns, named[row]))
             accused = set(np.flatnonzero(named[row, : bridge.n_zones]) + 1)
             soft = {unknown.x for unknown in found if unknown.kind == "support"}
             is_faulty = any(u.kind == "sensor" for u in found) and diagnosis.p_changed[row] < 0.5

@@ -66,7 +66,7 @@ class Encoder(Component):
         self.features = self.make_features()
         self.trunk = self.design.build(bridge, self.features.size)
         with torch.no_grad():
-            self.width = self.trunk.eval()(torch.zeros(2, self.features.size)).shape[-1]
+            self.width = self.trunk.eval()(torch.zeros(2, self.features.size).float()).shape[-1]
         self.train()
 
     @property

@@ -36,7 +36,8 @@ def draw_causes(whitened: Whitened, sets: Indices, rng: np.random.Generator) -> 
         left[rows] -= explained
 
     states = np.tile(table.usual, (len(sets), 1))
-    states[:, -1] = roots.size[root] * roots.is_unexplained[root]
+    beyond = _unexplained(survey, whitened.misses, left)
+    states[:, -1] = np.where(roots.is_unexplained[root], roots.size[root], beyond)
     has_moved = states != table.usual
     draw, slot = np.nonzero(members != NONE)
     cause, size = whitened.kept[members[draw, slot]], t[draw, slot]
@@ -111,7 +112,24 @@ class EveryZone:
         moves = scores[:, zones:].mean(0) * survey.scatter_sd + logs.mean(0)[: len(table.steps)]
         left = survey.by_value(survey.misses - moves @ survey.slopes)
         modes = survey.modes(np.zeros(0, int), np.zeros(0), moves)
-        return Drawn(states, abs(logs) > SPREADS[0], self._chi_square[which], 0 * left, left, modes)
+        whole = survey.misses @ self._axes
+        beyond = _unexplained(survey, whole, whole - logs[:, :zones] @ self._slopes @ self._axes)
+        has_moved = abs(logs) > SPREADS[0]
+        states[:, -1], has_moved[:, -1] = beyond, beyond > 0
+        return Drawn(states, has_moved, self._chi_square[which], 0 * left, left, modes)
+
+
+def _unexplained(survey: Survey, misses: Array, left: Array) -> Array:
+    """The size (draws,) of what each draw has `left` of the whitened `misses`, beyond the noise.
+
+    It is 0 unless that is plain, and far more than the draw explains: it is then no error of the
+    model in some cause, but a change of its own.
+    """
+    squares, free = np.einsum("dv,dv->d", left, left), survey.free - survey.left_out
+    plain = DISCREPANCY.least_unexplained * np.sqrt(2 * free)
+    excess, explained = squares - free, misses @ misses - squares
+    is_own = (excess > plain) & (explained < DISCREPANCY.least_explained * (explained + excess))
+    return np.sqrt(np.where(is_own, excess, 0))
 
 
 def _sizes(

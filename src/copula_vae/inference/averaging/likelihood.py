@@ -23,13 +23,13 @@ from copula_vae.physics.causes.further import LARGEST_UNEXPLAINED, UNEXPLAINED
 class Discrepancy:
     """These were chosen on the simulated bridges of experiments/fleet."""
 
-    share: float = 0.4  # the median of a, over the length of the causes' effects
+    share: float = 0.3  # the median of a, over the length of the causes' effects
     tail: float = 4.0  # the shape of its log-logistic prior
     # The shares of C that are like other causes, like noise, and in each frequency on its own.
     mix: tuple[float, ...] = (0.75, 0.05, 0.2)
     by_mode: float = 0.7  # the share of the first and the last that follows the survey's misses
-    white_unexplained: float = 0.25  # the share of a change on no list that is like noise
-    least_unexplained: float = 4.0  # a smaller one is lost in the noise
+    least_unexplained: float = 4.0  # sds; a smaller change on no list is lost in the noise
+    least_explained: float = 0.25  # the share of a change, in χ², that its causes must account for
     ratio: float = 1.8  # between the sizes a that are summed over
 
 
@@ -119,9 +119,10 @@ def _roots(survey: Survey, spectrum: Array, white: Array, length: float) -> Root
     free = least * ratio ** np.arange(span)
     free = free[(free > min(length, free[-1]) / 10) & (free <= max(2 * length, least))]
 
-    sizes = np.r_[tops / np.sqrt(ratio), free]
+    # A change on no list looks either like other causes, or like more noise.
+    sizes = np.r_[tops / np.sqrt(ratio), free, free]
     is_unexplained = np.arange(len(sizes)) >= len(tops)
-    share = DISCREPANCY.white_unexplained * is_unexplained
+    share = 1.0 * (np.arange(len(sizes)) >= len(tops) + len(free))
     variances = 1 + sizes[:, None] ** 2 * (np.outer(1 - share, spectrum) + np.outer(share, white))
     unseen = 1 + sizes**2 * (share + (1 - share) * DISCREPANCY.mix[1]) / survey.free
     log_det = np.log(variances).sum(1) + survey.left_out * np.log(unseen)
@@ -132,6 +133,6 @@ def _roots(survey: Survey, spectrum: Array, white: Array, length: float) -> Root
         variances,
         log_det,
         is_unexplained,
-        np.r_[edges, [[0, ENDLESS]] * len(free)],
-        np.where(is_unexplained, UNEXPLAINED / span, 1 - UNEXPLAINED),
+        np.r_[edges, [[0, ENDLESS]] * 2 * len(free)],
+        np.where(is_unexplained, UNEXPLAINED / span / 2, 1 - UNEXPLAINED),
     )

@@ -106,7 +106,7 @@ def prepare(
     healthy = None if baseline is None else Baseline(bridge, baseline)
     assumed = healthy.bridge if healthy else without_baseline(bridge)
     observe, is_tabled = _Observer(assumed, healthy), assumed.prior.model_error
-    table = Table(assumed) if is_tabled and has_rare_causes(assumed) else None
+    table = Table(assumed, healthy is not None) if is_tabled and has_rare_causes(assumed) else None
     cases = observe(measurements)
     wiring = observe.wiring(table)
     if wiring.p_faulty.any():

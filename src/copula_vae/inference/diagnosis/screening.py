@@ -1,7 +1,7 @@
 """Finding miswired sensors, whose readings must be put right before modes can be compared.
 
-The wiring is a discrete unknown. The bridge may have changed too, so each shape may miss the healthy
-one by any amount: a wiring is likely if it brings all the shapes much nearer.
+The wiring is a discrete unknown. The bridge may have changed too, so each shape may miss the
+healthy one by any amount: a wiring is likely if it brings all the shapes much nearer.
 """
 
 from dataclasses import replace

@@ -62,11 +62,12 @@ _UNLISTED = Wording(
 )
 
 
-def with_further_causes(bridge: Bridge) -> Bridge:
+def with_further_causes(bridge: Bridge, has_baseline: bool) -> Bridge:
     """With rare changes for its unknowns, and after them those that are no factor on a part."""
     unknowns = bridge.unknowns
     if bridge.prior.model_error:
-        unknowns = *map(_with_rare_change, unknowns), *_of_supports(bridge), *_of_sensors(bridge)
+        own = (_with_rare_change(unknown, has_baseline) for unknown in unknowns)
+        unknowns = *own, *_of_supports(bridge), *_of_sensors(bridge)
     size = UniformPrior(0.0, LARGEST_UNEXPLAINED)
     unlisted = _further("unexplained", "unexplained", effects.Unlisted(), size, UNEXPLAINED, 1)
     return replace(bridge, unknowns=(*unknowns, replace(unlisted, wording=_UNLISTED)))
@@ -78,7 +79,7 @@ def chance_of(unknown: Unknown) -> float:
     return components[-1][0] if len(components) > 1 else 0.0
 
 
-def _with_rare_change(unknown: Unknown) -> Unknown:
+def _with_rare_change(unknown: Unknown, has_baseline: bool) -> Unknown:
     """Stiffness may rise, weight may leave, and the whole may lose most of its stiffness."""
     slab, (low, high) = unknown.prior.components[-1][1], unknown.unchanged
     chance = OPPOSITE * chance_of(unknown)
@@ -86,7 +87,8 @@ def _with_rare_change(unknown: Unknown) -> Unknown:
     if unknown.kind == "modulus":
         return replace(unknown, rare=(OPPOSITE * chance, SOFTER_WHOLE))
     if is_stiffness and unknown.kind in ("zone", "material") and slab.upper <= 1:
-        return replace(unknown, rare=(chance, STIFFER), unchanged=(low, min(high, 2 - low)))
+        high = min(high, 2 - low) if has_baseline else high  # stiffer than drawn is no change
+        return replace(unknown, rare=(chance, STIFFER), unchanged=(low, high))
     if unknown.kind == "weight" and isinstance(slab, NormalPrior) and slab.lower == 0:
         leaving = replace(slab, lower=-slab.upper, upper=0.0)
         return replace(unknown, rare=(chance, leaving), unchanged=(-high, high))

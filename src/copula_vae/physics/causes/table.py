@@ -75,8 +75,8 @@ class Table:
     Row 0 is of the `usual` state, and row 1 + j has the unknown j moved by `steps[j]`.
     """
 
-    def __init__(self, own: Bridge) -> None:
-        self.own, self.bridge = own, with_further_causes(own)
+    def __init__(self, own: Bridge, has_baseline: bool = True) -> None:
+        self.own, self.bridge = own, with_further_causes(own, has_baseline)
         self.unknowns, self.unchanged = self.bridge.unknowns, self.bridge.unchanged_state.numpy()
         healthy = Observation.of(own.healthy_modes(), own).select(None)
         wide, healthy, joined = with_spares(own, healthy, CloseModes(own)(healthy.frequencies))
@@ -84,7 +84,8 @@ class Table:
             [(u.whole_prior.lower, u.whole_prior.upper) for u in self.unknowns]
         ).T
         concerns = np.array([wording_of(unknown).concern for unknown in self.unknowns])
-        self.is_structural, self._is_damage = concerns != "monitoring", concerns == "damage"
+        self.is_structural = concerns != "monitoring"
+        self._is_damage = (concerns == "damage") & has_baseline
         self._ranges = np.array([unknown.unchanged for unknown in self.unknowns]).T
         self._is_reciprocal = np.array([u.effect.reciprocal for u in self.unknowns])
         self._is_reciprocal &= self.bounds[0] > 0
@@ -129,7 +130,7 @@ class Table:
         return np.where(is_reciprocal, inverse, usual + size).clip(*self.bounds[:, cells.unknown])
 
     def is_changed(self, states: Array, has_moved: Mask) -> Mask:
-        """Whether the bridge has changed in each draw. Damage counts however slight it is."""
+        """Whether the bridge has changed in each draw. Since a baseline, any damage counts."""
         is_outside = (states < self._ranges[0]) | (states > self._ranges[1])
         return np.asarray(
             ((is_outside & self.is_structural) | (has_moved & self._is_damage)).any(1)

@@ -36,7 +36,7 @@ class PowerAnalysis:
         )
         self._is_rough &= has_rare_causes(assumed)
         misses, errors = Cases.perfect(assumed, baseline_surveys > 0).misses()
-        self._survey = survey = Survey(Table(assumed), misses, 0, errors[0])
+        self._survey = survey = Survey(Table(assumed, baseline_surveys > 0), misses, 0, errors[0])
         self._whitened = Whitened(survey, is_exact=not self._is_rough)
         self._widespread = CHANGED if baseline_surveys else NOT_AS_DRAWN
         self._every_zone = EveryZone(survey, self._widespread.stiffer)
