@@ -1,4 +1,4 @@
-"""Reading 100,000 measurements."""
+"""Reading 100,000 measurements, and a day's record."""
 
 import csv
 from collections.abc import Iterator
@@ -7,12 +7,18 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
 from harness import Setup, table, timed
 
 import copula_vae as cv
 from copula_vae.formats.csv_output import write_csv
+from copula_vae.formats.records.read import open_records
+from copula_vae.formats.records.source import RecordOptions
 
 BRIDGE = Path(__file__).parents[1] / "examples" / "two_span.yaml"
+RATE = 200  # Hz
 
 
 def run(setup: Setup) -> Iterator[str]:
@@ -27,6 +33,26 @@ def run(setup: Setup) -> Iterator[str]:
             _, bare = timed(partial(bare_read, path))
             rows.append((layout, count, path.stat().st_size / 1e6, seconds, bare, seconds / bare))
     yield table(("layout", "measurements", "MB", "seconds", "csv and float (s)", "ratio"), rows)
+    yield record_table(setup.size(24 * 3600, 60) * RATE)
+
+
+def record_table(count: int) -> str:
+    """Three channels of noise, against pandas alone."""
+    samples = np.random.default_rng(0).normal(size=(count, 3)).round(4)
+    frame = pa.table(
+        {"time_s": np.arange(count) / RATE, **dict(zip("abc", samples.T, strict=True))}
+    )
+    with TemporaryDirectory() as scratch:
+        pa.csv.write_csv(frame, path := Path(scratch, "day.csv"))
+        bare = timed(lambda: sum(map(len, pd.read_csv(path, chunksize=2**16))))[1]
+        seconds = timed(partial(read_record, path))[1]
+    header = "hours at 200 Hz", "seconds", "pandas (s)", "ratio"
+    return table(header, [(count / RATE / 3600, seconds, bare, seconds / bare)])
+
+
+def read_record(path: Path) -> int:
+    with open_records(path, None, RecordOptions()) as (record,):
+        return sum(map(len, record.pieces()))
 
 
 def write_files(bridge: cv.Bridge, count: int, folder: Path) -> dict[str, Path]:

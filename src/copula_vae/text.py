@@ -1,6 +1,5 @@
 """Text as people save and type it: its encoding, its numbers and its misspelt names."""
 
-import codecs
 import difflib
 import re
 import unicodedata
@@ -9,14 +8,8 @@ from pathlib import Path
 
 from copula_vae.errors import InputError
 
-# UTF-32 first: its little-endian mark begins with UTF-16's.
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+WESTERN = "cp1252"
+_UNICODE = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad"))
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([ '’_,.])\d{3}(\1\d{3})*(?!\d)")
@@ -49,53 +42,40 @@ def read_start(path: Path, count: int) -> bytes:
     return data
 
 
+def encoding_of(data: bytes, code_page: str | None = None) -> str:
+    """A form of Unicode or else the `code_page`, which is Western European by default."""
+    import chardet
+
+    other = code_page or WESTERN
+    found = chardet.detect(
+        data,
+        max_bytes=len(data) + 1,
+        include_encodings=[*_UNICODE, other],
+        no_match_encoding=other,
+        compat_names=False,
+    )
+    return found["encoding"] or "utf-8"
+
+
+def as_lines(data: bytes, encoding: str | None = None) -> str:
+    """The text with "\\n" for line ends, of any bytes."""
+    text = data.decode(encoding or encoding_of(data), "replace")
+    return re.sub(r"\r+\n|\r", "\n", text).strip("\ufeff\x00\x1a")
+
+
 def decode(data: bytes, path: Path, encoding: str | None = None) -> tuple[str, bool]:
     """The text with "\\n" for line ends, and whether a Western code page had to be assumed."""
-    marked = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
-    declared = marked or encoding or _unmarked_utf16(data)
     try:
-        text, assumed = data.decode(declared or "utf-8"), False
-    except LookupError:
-        raise InputError(
-            f"{encoding!r} is not an encoding. Use a name such as utf-8, cp1250 or shift_jis."
-        ) from None
-    except UnicodeError as error:
-        if declared:
-            raise InputError(
-                f"{path}: not valid {declared} ({error}). Save it again as UTF-8."
-            ) from None
-        text, assumed = decode_legacy(data), True
-    text = text.lstrip("\ufeff").rstrip("\x00\x1a")
-    if "\x00" in text:
+        found = encoding_of(data, encoding)
+    except ValueError:
+        raise InputError(f"{encoding!r} is not an encoding. Name one such as cp1250.") from None
+    if "\x00" in (text := as_lines(data, found)):
         line = text.count("\n", 0, text.index("\x00")) + 1
         raise InputError(
             f"{path}, line {line}: holds a zero byte, so it is damaged or is not a text file. "
             "Check that it is the right file."
         )
-    return re.sub(r"\r+\n|\r", "\n", text), assumed
-
-
-def decode_legacy(data: bytes) -> str:
-    """cp1252: for the whole file or, if it is mostly UTF-8, for the stray bytes alone."""
-    text = data.decode("utf-8", errors="surrogateescape")
-    strays = len(text) - len(valid := data.decode("utf-8", errors="ignore"))
-    if len(valid) - len(valid.encode("ascii", errors="ignore")) < strays:
-        return data.decode("cp1252", errors="replace")
-    return text.translate({0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(256)})
-
-
-def is_garbled(text: str) -> bool:
-    """Whether text read as cp1252 cannot be Western, where accents seldom come three in a row."""
-    return bool(re.search(r"[^\x00-\x7f]{3}|\ufffd", text))
-
-
-def _unmarked_utf16(data: bytes) -> str | None:
-    """In UTF-16, every other byte of Latin text and digits is zero."""
-    even, odd = data[:400:2], data[1:400:2]
-    for zeros, others, name in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
-        if zeros.count(0) > len(zeros) / 2 and others.count(0) < len(others) / 10:
-            return name
-    return None
+    return text, found == WESTERN and not encoding
 
 
 def tidy(text: str) -> str:
@@ -109,6 +89,11 @@ def fold(name: str) -> str:
     """The form in which names are compared: any letter case, any width, any spacing."""
     plain = name if name.isascii() else unicodedata.normalize("NFKC", tidy(name))
     return " ".join(plain.casefold().split())
+
+
+def bare(text: str) -> str:
+    """Letters and digits alone, in lower case."""
+    return re.sub(r"[\W_]", "", fold(text))
 
 
 def parse_number(text: str, decimal: str = ".") -> float | None:

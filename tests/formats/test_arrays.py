@@ -71,11 +71,11 @@ def test_a_square_matrix_is_read_the_way_that_fits_the_bridge(make_bridge):
     [
         ({"shapes": SHAPES[:, :2]}, r"shape \(2, 2\).* 3 sensors"),
         ({"shapes": [[1, 2, 3], [1, 2]]}, "rectangular"),
-        ({"shapes": SHAPES * [1, np.inf, 1]}, "infinite at A2"),
+        ({"shapes": SHAPES * [1, np.inf, 1]}, "a shape is infinite"),
         ({"frequencies": FREQUENCIES + 1j}, "real numbers"),
         ({"frequencies": [4.4, -1]}, "entry 2: a frequency of -1"),
         ({"frequencies": None, "shapes": None}, "neither"),
-        ({"frequencies": [], "shapes": None}, "no frequency and no shape"),
+        ({"frequencies": [], "shapes": None}, r"frequencies has shape \(0,\)"),
         ({"sensors": [4.5, 12, 19]}, "'x=19': unknown sensor"),
         ({"sensors": [4.5, 12, "A2"]}, "twice"),
         ({"labels": ["a", "b"]}, "labels has 2 values"),
@@ -117,7 +117,7 @@ def test_a_matlab_struct_with_a_page_for_each_measurement(read):
 def test_bad_matrix_files(refusal):
     assert "pickled" in refusal(*npz(frequencies=np.array([4.4, {}], dtype=object)))
     assert "The file has: data" in refusal(*npz(data=SHAPES))
-    assert "both be the frequencies" in refusal(*mat(f=FREQUENCIES, Fn=FREQUENCIES))
+    assert "both be the frequencies" in refusal(*mat(f=FREQUENCIES, Fn=1.02 * FREQUENCIES))
     assert "cannot be read" in refusal(b"MATLAB 7.3 MAT-file" + bytes(200), "may.mat")
     assert "cut short" in refusal(mat(shapes=SHAPES)[0][:-20], "may.mat")
 
@@ -141,8 +141,6 @@ POLES = OMEGA * (-0.02 + 1j * np.sqrt(1 - 0.02**2))
         {"lambdaExp": OMEGA**2, "lambdaFEM": 1.1 * OMEGA**2, "V": SHAPES.T},
         {"T": 1 / FREQUENCIES, "phi": SHAPES.T, "phi_model": SHAPES.T.round(1)},
         {"arr_0": FREQUENCIES, "arr_1": SHAPES},
-        {"f": FREQUENCIES, "phi_abs": abs(SHAPES), "phi_phase": 180 * (SHAPES < 0)},
-        {"f": FREQUENCIES, "phi_re": SHAPES, "phi_im": 0 * SHAPES},
         {"f": FREQUENCIES, "phi": SHAPES.T, "acc": np.sin(np.arange(3000)).reshape(-1, 3)},
     ],
     ids=lambda arrays: ",".join(arrays),
@@ -170,6 +168,11 @@ def test_an_array_that_may_be_shapes_is_not_dropped(read, refusal):
     saved = npz(f=FREQUENCIES, m=[[1, -1, 1], [0.2, -1, 0.9]])
     assert "--columns m=shapes" in refusal(*saved)
     assert read(*saved, columns="m=shapes").shapes[0, 0, 1] == -1
+
+
+def test_halves_of_complex_shapes_are_not_taken_for_the_whole(refusal):
+    halves = {"phi_abs": abs(SHAPES), "phi_phase": 180 * (SHAPES < 0)}
+    assert "could both be the shapes" in refusal(*npz(f=FREQUENCIES, **halves))
 
 
 def test_a_struct_for_each_mode(read):

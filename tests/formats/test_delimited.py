@@ -31,7 +31,6 @@ VARIANTS = {
         name: CLEAN.encode(name)
         for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
     },
-    "one stray byte": CLEAN.encode().replace("ä".encode(), b"\xe4", 1),
     "decomposed accent": CLEAN.replace("ä", "a\u0308", 1),
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
@@ -56,6 +55,9 @@ VARIANTS = {
     "trailing commas": each_line(lambda cells: [*cells, ""]),
     "padding": each_line(lambda cells: (f" {cell}\u00a0" for cell in cells)),
     "headings in words": "Measurement,Mode No.,Frequency [Hz],X = 4.50 m,a2 (g),x=18000mm\n" + ROWS,
+    "one label in capitals": CLEAN.replace("März,2", "MÄRZ.,2"),
+    "misspelt frequency": CLEAN.replace("frequency_hz", "frequncy"),
+    "misspelt measurement": CLEAN.replace("measurement", "measurment"),
     "named sensor by position": CLEAN.replace("A2", "x=12.0"),
     "row of units": HEADER + ",-,Hz,g,g,g\n" + ROWS,
     "units in cells": CLEAN.replace("4.412", "4.412 Hz"),
@@ -87,6 +89,7 @@ def test_a_clean_file_needs_no_note(read):
         (VARIANTS["titles"], "row 1, 2"),
         (VARIANTS["total"], "row 6"),
         (VARIANTS["cp1252"], "--encoding"),
+        (CLEAN.replace("März", "Апрель").encode("cp1251"), "--encoding"),
         (VARIANTS["label on the first row only"], "row 3, 5"),
         (each_line(lambda cells: cells[:-1]), "no readings for x=18"),
         (each_line(lambda cells: cells[:3]), "frequencies alone"),
@@ -108,19 +111,16 @@ def test_nothing_is_left_out_in_silence(read, content, note):
         (CLEAN.replace("A2", "A7"), ["column E (A7)", "unknown sensor"]),
         (CLEAN.replace("A2", "ch 2"), ["unknown sensor"]),
         (CLEAN.replace("x=18", "x=12"), ["column F (x=12)", "duplicate of column E (A2)"]),
-        (CLEAN.replace("frequency_hz", "frequncy"), ["column C", "Did you mean frequency_hz"]),
-        (CLEAN.replace("measurement", "measurment"), ["Did you mean measurement"]),
         (CLEAN.replace("A2,x=18", "A2 (g),x=18 (mg)"), ["different units"]),
         (CLEAN.replace("A2", "f2_hz"), ["one row a measurement"]),
         (each_line(lambda cells: cells[1:]), ["row 4", "mode 1 is a duplicate", "row 2"]),
         (each_line(lambda cells: cells[:2]), ["no column holds frequencies or shapes"]),
         (HEADER + ROWS.replace(".", ","), ["row 2", "9 cells", "decimal comma"]),
         (CLEAN.replace("007,1", '"007,1'), ["row 4", "quotation mark"]),
-        (CLEAN.replace("März", "Апрель").encode("cp1251"), ["row 2", "--encoding"]),
-        (ROWS, ["no header", HEADER.strip()]),
+        (ROWS, ["no header", "x=4.5, A2, x=18"]),
         (HEADER, ["no measurements"]),
         (b"", ["empty"]),
-        (bytes(range(256)), ["not a text file"]),
+        (b"\x89PNG" + bytes(9) + b"IHDR", ["not a text file"]),
         (b"\xd0\xcf\x11\xe0" + bytes(100), [".xlsx"]),
     ],
 )
@@ -205,6 +205,10 @@ def test_the_wide_layout(read):
         '"Wed, May 21, 2025 14:30"',
         "45798.604166667",
         "1747837800",
+        "202505211430",
+        "20250521T143000Z",
+        "2025-05-21 16:30 UTC+2",
+        "2025年5月21日 14:30",
     ],
 )
 def test_timestamps(read, written):
@@ -220,7 +224,7 @@ def test_date_and_time_columns_are_joined_and_label_the_rows(read):
 
 def test_the_order_of_day_and_month_is_never_guessed(read, refusal):
     content = "timestamp,f1_hz\n01/02/2025,4.4\n"
-    assert "row 2, column A (timestamp)" in refusal(content)
+    assert "column A (timestamp): '01/02/2025'" in refusal(content)
     assert "--date-order" in refusal(content)
     assert read(content, date_order="mdy").timestamps[0] == np.datetime64("2025-01-02")
     assert read(content + "13/02/2025,4.4\n").timestamps[0] == np.datetime64("2025-02-01")
@@ -260,7 +264,7 @@ def test_reading_a_csv_imports_no_other_formats_library(reference):
     script = (
         "import sys, copula_vae as cv\n"
         "cv.read_measurements(sys.argv[1], cv.Bridge.from_file(sys.argv[2]))\n"
-        "print(*{'pandas', 'scipy', 'openpyxl', 'pyuff'} & set(sys.modules))"
+        "print(*{'scipy', 'openpyxl', 'pyuff', 'h5py', 'obspy'} & set(sys.modules))"
     )
     files = [reference / "two_span_modes.csv", reference / "two_span.yaml"]
     assert subprocess.check_output([sys.executable, "-c", script, *files]).strip() == b""

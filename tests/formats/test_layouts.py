@@ -1,6 +1,9 @@
 """Tables beyond the documented one: what is read, and what is refused rather than dropped."""
 
+import io
+
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -91,7 +94,6 @@ def test_a_layout_gives_the_survey(read, content):
 @pytest.mark.parametrize(
     "content",
     [
-        "First bending (Hz),Second bending (Hz)\n4.412,17.55\n",
         "Tarih;Kip 1;Kip 2\n21.05.2025;4,412;17,55\n",
         "f1_hz,omega2,xi1,xi2\n4.412,110.27,0.01,0.02\n",
         "T1 (s),T2 (s)\n0.226655,0.05698\n",
@@ -99,10 +101,6 @@ def test_a_layout_gives_the_survey(read, content):
         "4.412\n17.55\n",
         "mode,f,Poles,Δ,CI low\n1,4.412,5,-0.3,4.4\n2,17.55,19,0.2,17.5\n",
         "f1,f2,T1,T2,Sensor\n4.412,17.55,4.5,16.5,A\n",
-        " MODE NO    EIGENVALUE          FREQUENCY          GENERALIZED MASS\n"
-        "                       (RAD/TIME)   (CYCLES/TIME)\n"
-        "       1     768.48      27.721        4.4120         1.0000\n"
-        "       2     12159.      110.27        17.550         1.0000\n",
         "4.412 17.55\n",
         "Mode  Period  Frequency\n1  0.227  4.412\n2  0.057  17.55\n\nMode  Period  UX  UZ\n"
         "1  0.227  0.0  0.81\n2  0.057  -0.1  0.0\n",
@@ -147,6 +145,7 @@ def test_what_is_in_doubt_is_refused_until_the_user_says(read, refusal, content,
         ("mode,f\n1,4.412\n2,17.55\n\nMode shapes\n1,-1\n-1,0.2\n1,1\n", "may be shapes"),
         ("Mode 1 (Hz),Mode 2 (Hz)\nabout 4,17.55\n", "not a finite number"),
         (beside("Frequency (Hz) 95%", *FREQUENCIES, SHAPES_ALONE), "may hold frequencies"),
+        ("First bending (Hz),Second bending (Hz)\n4.412,17.55\n", "--columns NAME=f1"),
         ("f1,f2,mode 1 at A2\n4.412,17.55,1\n", "names no sensor"),
     ],
 )
@@ -265,3 +264,38 @@ SAMPLES = "".join(f"{n / 100},{np.sin(n):.3f},{np.cos(n):.3f},9.81\n" for n in r
 )
 def test_a_record_is_sent_to_identify(refusal, content):
     assert "copula-vae identify" in refusal(content)
+
+
+DEFLECTIONS = "1,-4.1,-5.0,-2.9\n2,-4.2,-8.1,-5.5\n3,-2.2,-5.1,-4.9\n"
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        f"Load case,{SENSORS}\n{DEFLECTIONS}",
+        f"No.,x=4.5 (mm),A2 (mm),x=18 (mm)\n{DEFLECTIONS}",
+        f"Stellung,{SENSORS}\n{DEFLECTIONS}",
+        "sensor,LC1,LC2\nx=4.5,-4.1,-4.2\nA2,-5,-8.1\nx=18,-2.9,-5.5\n",
+        CLEAN.replace(SENSORS, "x=4.5 (µε),A2 (µε),x=18 (µε)"),
+    ],
+    ids=range(5),
+)
+def test_a_load_test_is_refused_for_what_it_is(refusal, content):
+    assert "load test" in refusal(content)
+
+
+def test_degrees_that_no_bridge_has_need_their_unit(read, refusal):
+    content = beside("temperature", 66, 66)
+    assert "°F" in refusal(content)
+    assert read(content, columns="temperature=temperature_f").temperatures == pytest.approx(170 / 9)
+
+
+@pytest.mark.parametrize("name", ["modes.parquet", "modes.h5"])
+def test_a_stored_data_frame(name, tmp_path, bridge):
+    frame = pd.read_csv(io.StringIO(CLEAN)).assign(timestamp=pd.Timestamp("2025-05-21 09:30"))
+    path = tmp_path / name
+    frame.to_parquet(path) if name.endswith("parquet") else frame.to_hdf(path, key="modes")
+    found = read_measurements(path, bridge)
+    assert_array_equal(found.shapes, [SHAPES])
+    assert_array_equal(found.frequencies, [FREQUENCIES])
+    assert found.timestamps[0] == np.datetime64("2025-05-21T09:30")

@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from copula_vae.arrays import Array, Indices
-from copula_vae.formats.cells import BadCell
 from copula_vae.formats.headings import Heading, Role, Vocabulary
 from copula_vae.formats.healthy import could_be_frequencies, fit_the_model
 from copula_vae.formats.options import ReadOptions
+from copula_vae.formats.tables.cells import BadCell
 from copula_vae.formats.units import Quantity
 from copula_vae.physics.bridge import Bridge
 
@@ -53,8 +54,8 @@ def choose(candidates: Sequence[Candidate], vocabulary: Vocabulary) -> Choice | 
         if other is not best and not is_overruled and not _agree(best, other):
             raise BadCell(
                 f"{best.candidate.name} and {other.candidate.name} could both be the frequencies, "
-                "and they differ. Leave one out with --columns NAME=ignore, or give each survey "
-                "its own label."
+                "and they differ. Leave one out with --columns NAME=ignore, number them as modes "
+                "with --columns NAME=f1 and so on, or give each survey its own label."
             )
     return best._replace(quantity=with_unit_option(best.quantity, vocabulary.options))
 
@@ -111,19 +112,13 @@ def _rank(choice: Choice) -> tuple[bool, ...]:
 
 def _agree(first: Choice, second: Choice) -> bool:
     """Whether they state the same frequencies, to the digits written."""
-    _, *shared = np.intersect1d(
-        first.candidate.numbers, second.candidate.numbers, return_indices=True
-    )
-    hz, slack = [], []
-    for (candidate, quantity), indices in zip((first, second), shared, strict=True):
-        values = candidate.values[indices]
-        hz.append(quantity.to_hz(values))
-        slack.append(quantity.sd_to_hz(_last_digit(values) / 2, values))
-    return bool((abs(hz[0] - hz[1]) <= slack[0] + slack[1] + SAME * hz[0]).all())
+    (hz, slack), (other, more) = _in_hz(first), _in_hz(second)
+    return not (abs(hz - other) - slack - more - SAME * hz > 0).any()
 
 
-def _last_digit(values: Array) -> Array:
-    """The place value of the last decimal of each value, which is at most a tenth."""
-    steps = 10.0 ** -np.arange(1, 9)
-    is_rounded = np.isclose(values[:, None], (values[:, None] / steps).round() * steps, 1e-12, 0)
-    return np.asarray((is_rounded * steps).max(axis=1))
+def _in_hz(choice: Choice) -> tuple["pd.Series[float]", "pd.Series[float]"]:
+    """By mode: the frequencies, and by how much they may be rounded."""
+    (_, _, numbers, values), quantity = choice
+    decimals = np.array([len(f"{value:.8f}".rstrip("0").partition(".")[2]) for value in values])
+    slack = quantity.sd_to_hz(0.5 * 0.1 ** np.maximum(decimals, 1), values)
+    return pd.Series(quantity.to_hz(values), numbers), pd.Series(slack, numbers)

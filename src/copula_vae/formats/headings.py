@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from copula_vae.errors import InputError
 from copula_vae.formats.options import ReadOptions
-from copula_vae.formats.sensor_names import SensorNames, UnknownSensor, split_unit
-from copula_vae.formats.units import Quantity
+from copula_vae.formats.sensor_names import SensorNames, UnknownSensor
+from copula_vae.formats.units import Quantity, split_unit, stated_degrees
 from copula_vae.text import fold, quote
 
 
@@ -110,7 +110,7 @@ _HINTS = {
         r"\b(modell?o?|modèle|fe[am]?|calc\w*|comput\w*|analyt\w*|numeri\w*|predict\w*|theor\w*"
         r"|design|limit|bound|ci|confidence|low(er)?|high|upper|min|max)\b|berechn|расч[её]т"
     ),
-    Role.TEMPERATURE: r"temp[eé]rat|\btemp\b|° ?[cf]\b|\bdeg ?[cf]\b|темп|sıcak|[温溫気]度|気温",
+    Role.TEMPERATURE: r"temp[eé]r|\btemp\b|° ?[cf]\b|\bdeg ?[cf]\b|темп|sıcak|[温溫気]度|気温",
     Role.SHAPE: _SHAPE_WORD,
 }
 _QUANTITIES = {
@@ -139,7 +139,7 @@ def names_an_axis(text: str) -> bool:
 def names_a_condition(text: str) -> bool:
     """Whether a table of modes would keep a column under this heading as a condition."""
     words = _words(text)
-    return not re.search(_SD, words) and _hinted(words, "").role is Role.CONDITION
+    return not re.search(_SD, words) and _hinted(words).role is Role.CONDITION
 
 
 class Vocabulary:
@@ -158,6 +158,13 @@ class Vocabulary:
             self._seen[text] = _classify(text, self.names)
         return self._seen[text]
 
+    def weigh(self, text: str) -> int:
+        """How far a cell shows its row to be a header. A sensor or a frequency may start a row."""
+        heading = self.read(text)
+        if not heading.sure or heading.role is Role.SENSOR:
+            return 0
+        return 2 if heading.role in (Role.MODE, Role.X, Role.SENSOR_NAMES) else 1
+
     def _instruction(self, entry: str) -> tuple[str, Heading]:
         match = _INSTRUCTION.fullmatch(entry)
         heading = _classify(match[2], self.names) if match else Heading(Role.OTHER)
@@ -173,7 +180,7 @@ class Vocabulary:
 def _classify(text: str, names: SensorNames) -> Heading:
     if (index := names.by_name(text)) is not None:
         return Heading(Role.SENSOR, True, sensor=index)
-    words, unit = _words(text), split_unit(text)[1]
+    words, unit = _words(text), fold(split_unit(text)[1])
     if heading := _sure(text, words, names):
         return heading
     is_named = names.by_name(split_unit(text)[0]) is not None
@@ -189,7 +196,9 @@ def _classify(text: str, names: SensorNames) -> Heading:
             return Heading(Role.SENSOR, True, sensor=found.sensor, unit=found.unit)
     except UnknownSensor as error:
         return Heading(Role.UNKNOWN_SENSOR, number=number, problem=str(error))
-    return _hinted(words, unit)._replace(number=number)
+    heading = _hinted(words)
+    unit = stated_degrees(text) if heading.role is Role.TEMPERATURE else heading.unit or unit
+    return heading._replace(number=number, unit=unit)
 
 
 def _words(text: str) -> str:
@@ -216,12 +225,12 @@ def _sure(text: str, words: str, names: SensorNames) -> Heading | None:
             quantity=Quantity.KHZ if unit == "khz" else quantity,
         )
     if match := _TEMPERATURE.fullmatch(letters):
-        return Heading(Role.TEMPERATURE, True, unit=match[1])
+        return Heading(Role.TEMPERATURE, True, unit=match[1][:1])
     bare = re.sub(r"\W", "", re.sub(r"[(\[].*", "", words))
     role = next((role for role, pattern in _SURE.items() if re.fullmatch(pattern, bare)), None)
     if role is None or (role is Role.SHAPE and _half(text, words, names)):
         return None
-    unit = split_unit(text)[1] or (re.sub("^.*?(mm|cm|ft|)$", r"\1", bare))
+    unit = fold(split_unit(text)[1]) or (re.sub("^.*?(mm|cm|ft|)$", r"\1", bare))
     return Heading(role, True, unit=unit)
 
 
@@ -255,7 +264,7 @@ def _deviation(words: str) -> Heading:
     return Heading(Role.UNUSED if re.search(r"\w", re.sub(_SD, "", words)) else Role.SD, unit=unit)
 
 
-def _hinted(words: str, unit: str) -> Heading:
+def _hinted(words: str) -> Heading:
     role = next((role for role, pattern in _HINTS.items() if re.search(pattern, words)), Role.OTHER)
     quantity = _quantity(words) or (Quantity.HZ if re.search(_FREQUENCY_WORD, words) else None)
     if not quantity and not re.search(f"{_NO_RATIO}|{_BEARING}", words):
@@ -267,11 +276,8 @@ def _hinted(words: str, unit: str) -> Heading:
     if "%" in words or role is Role.UNUSED:
         # `Frequency (Hz), 95%` may yet be the only frequencies, and must not go unnoticed.
         return Heading(Role.MODEL if quantity else Role.UNUSED, quantity=quantity)
-    if role is Role.TEMPERATURE:
-        return Heading(role, unit="f" if re.search(r"(°|deg) ?f\b", words) else unit)
-    if quantity and role is not Role.MODEL:
-        role = Role.FREQUENCY
-    return Heading(role, quantity=quantity, unit=unit)
+    is_frequency = quantity and role not in (Role.MODEL, Role.TEMPERATURE)
+    return Heading(Role.FREQUENCY if is_frequency else role, quantity=quantity)
 
 
 def _quantity(words: str) -> Quantity | None:

@@ -3,9 +3,10 @@
 The yardstick is coarse on purpose: a model misses its bridge by 20%, and a failing one by 40%.
 """
 
-from functools import lru_cache
+from functools import lru_cache, reduce
 
 import numpy as np
+import pandas as pd
 
 from copula_vae.arrays import Array, Indices, Mask
 from copula_vae.formats.surveys import Values
@@ -58,42 +59,24 @@ def repeat_one_mode(frequencies: Array, bridge: Bridge) -> bool:
     return bool(len(steps) and np.median(steps) < (0.2 * np.median(gaps) if len(gaps) else 0.03))
 
 
-def look_like_radians(frequencies: Array, healthy: Array) -> Mask:
-    """Which rows of `frequencies` (n, modes) fit `healthy` (modes,) in rad/s, and not in Hz.
+def look_like(quantity: Quantity, values: Array, healthy: Array) -> Mask:
+    """Which rows of `values` (n, modes) fit `healthy` (modes,) as `quantity`, and not as Hz.
 
     Mode numbers may be wrong, so each frequency is also compared with the nearest healthy one.
     """
-    excess = np.ma.masked_invalid(np.log(frequencies / healthy))
-    suspect = (np.ma.median(excess, axis=1) > REACH).filled(False)
+    model = np.log(healthy)
+    suspect = (abs(np.log(values) - model) > REACH).any(axis=1)
     if not suspect.any():
         return suspect
-    excess = excess[suspect] - np.log(2 * np.pi)
-    as_hz = _distance_to_nearest(frequencies[suspect], healthy)
-    as_radians = _distance_to_nearest(frequencies[suspect] / (2 * np.pi), healthy)
+    as_hz, as_other = (np.log(pd.DataFrame(v[suspect])) for v in (values, quantity.to_hz(values)))
+    hz_miss, miss = (reduce(np.minimum, (abs(v - m) for m in model)) for v in (as_hz, as_other))
     # Damage and model error move all modes by a like share, but wrong numbers do not.
-    fit_by_number = (abs(excess.mean(axis=1)) < 0.45) & (excess.std(axis=1) < 0.2)
-    fit_renumbered = (as_radians.count(axis=1) > 1) & (as_radians.max(axis=1) < 0.15)
-    fit_in_hz = as_hz.mean(axis=1) < np.minimum(0.1, as_radians.mean(axis=1) + 0.03)
-    suspect[suspect] = (fit_by_number | fit_renumbered) & ~fit_in_hz
+    excess, are_several = as_other - model, miss.count(axis=1) > 1
+    fits = (abs(excess.mean(axis=1)) < 0.45) & (excess.std(axis=1, ddof=0) < 0.2)
+    fits |= are_several & (miss.max(axis=1) < 0.15)
+    fits_as_hz = hz_miss.mean(axis=1) < np.minimum(0.1, miss.mean(axis=1) + 0.03)
+    suspect[suspect] = fits & ~fits_as_hz & (are_several | (quantity is Quantity.RADIANS))
     return suspect
-
-
-def _distance_to_nearest(frequencies: Array, healthy: Array) -> np.ma.MaskedArray:
-    distance = np.full(frequencies.shape, np.inf)
-    for frequency in healthy:
-        distance = np.minimum(distance, abs(np.log(frequencies / frequency)))
-    return np.ma.masked_invalid(distance)
-
-
-def look_like(quantity: Quantity, values: Array, healthy: Array) -> Mask:
-    """Which rows of `values` (n, modes) fit `healthy` (modes,) as `quantity`, and not as Hz."""
-
-    def fit(frequencies: Array) -> Mask:
-        excess = np.ma.masked_invalid(np.log(frequencies / healthy))
-        is_near = (abs(excess.mean(axis=1)) < OFFSET) & (excess.std(axis=1) < SCATTER / 2)
-        return np.asarray((is_near & (excess.count(axis=1) > 1)).filled(False))
-
-    return fit(quantity.to_hz(values)) & ~fit(values)
 
 
 def look_like_magnitudes(shapes: Values, bridge: Bridge) -> Mask:

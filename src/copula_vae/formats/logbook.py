@@ -1,22 +1,19 @@
 """Reading an engineer's logbook. The product never writes to one."""
 
-from collections.abc import Sequence
-from datetime import time
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
 
 from copula_vae.errors import InputError
-from copula_vae.formats.cells import BadCell, as_text, is_blank
-from copula_vae.formats.dates import AmbiguousDate, Dates
-from copula_vae.formats.tables.blocks import Row
-from copula_vae.formats.tables.splitting import text_lines, to_grid
-from copula_vae.formats.tables.workbook import is_workbook, load_sheets
-from copula_vae.inference.quality.clock import DAY, YEAR, now
+from copula_vae.formats.tables.blocks import Block
+from copula_vae.formats.tables.cells import BadCell, as_text, at
+from copula_vae.formats.tables.dates import DAY, as_timestamps, instant, shown_order
+from copula_vae.formats.tables.read import read_sheets
+from copula_vae.inference.quality.clock import YEAR, now
 from copula_vae.inference.quality.logbook import Entry, Event, Logbook
 from copula_vae.physics.bridge import Bridge
-from copula_vae.text import fold, listing, nearest, quote, read_bytes, tidy
+from copula_vae.text import fold, listing, nearest, quote, read_bytes
 
 COLUMNS = ("date", "event", "until", "part", "note", "by")  # the first two are required
 MOST_BYTES = 10_000_000
@@ -38,58 +35,49 @@ def read_logbook(
         date_order: "dmy" or "mdy": how to read 01/02/2025.
     """
     file = Path(path)
-    data = read_bytes(file, MOST_BYTES)
-    if is_workbook(file, data):
-        grids = list(load_sheets(data, file, None)[1].values())
-    else:
-        lines = text_lines(data, file, encoding)[0]
-        grids = [to_grid(lines, file, lambda rows, _: (len(_header(rows)[1]),))]
-    rows = max((grid.rows for grid in grids), key=lambda rows: len(_header(rows)[1]), default=[])
-    start, columns = _header(rows)
-    if not columns:
+    sheets = read_sheets(read_bytes(file, MOST_BYTES), file, _weigh, encoding)
+    headed = [(b, s.blocks) for s in sheets for b in s.blocks if {*COLUMNS[:2]} <= {*_names(b)}]
+    if not headed:
         raise InputError(f"{file}: a logbook needs the columns date and event. Head them so.")
-    for heading in (as_text(cell) for cell in rows[start].cells):
-        if (meant := nearest(heading, set(COLUMNS) - set(columns), 0.75)) is not None:
+    block, blocks = max(headed, key=lambda pair: pair[0].weight)
+    names, header = _names(block), block.header[0]
+    for heading in header.words:
+        if (meant := nearest(heading, set(COLUMNS) - set(names), 0.75)) is not None:
             raise InputError(f"{file}: the column {quote(heading)} is unknown. Head it {meant}.")
+    # Whatever stands below the header is an entry, so that no faulty one is passed over.
+    rows = sorted(row for b in blocks for row in (*b.titles, *b.header, *b.rows, *b.comments))
     table = {
-        row.number: {name: row.cells[k] for name, k in columns.items() if k < len(row.cells)}
-        for row in rows[start + 1 :]
-        if not _header([row])[1] and not as_text(row.cells[0]).startswith("#")
+        number: dict(reversed([*zip(names, map(as_text, cells), strict=False)]))
+        for number, cells in rows
+        if number > header.number and not cells[0].lstrip().startswith("#")
     }
-    days = (cells.get(name) for cells in table.values() for name in ("date", "until"))
-    dates, entries = Dates(days, date_order), []
+    days = (cells.get(name, "") for cells in table.values() for name in ("date", "until"))
+    order, entries = date_order or block.date_order or shown_order(days), []
     for number, cells in table.items():
-        try:
-            entries.append(
-                _entry({k: v for k, v in cells.items() if not is_blank(v)}, dates, bridge)
-            )
-        except (BadCell, AmbiguousDate) as error:
-            raise InputError(f"{file}, row {number}: {error}") from None
+        with at(f"{file}, row {number}"):
+            entries.append(_entry({k: v for k, v in cells.items() if v}, order, bridge))
     return Logbook(tuple(sorted(entries, key=lambda entry: entry.start)))
 
 
-def _header(rows: Sequence[Row]) -> tuple[int, dict[str, int]]:
-    """Its index, and the position of each column that it has."""
-    for index, row in enumerate(rows):
-        names = [fold(as_text(cell)).lstrip("# ") for cell in row.cells]
-        if {*COLUMNS[:2]} <= {*names}:
-            return index, {name: names.index(name) for name in COLUMNS if name in names}
-    return 0, {}
+def _weigh(heading: str) -> int:
+    return fold(heading) in COLUMNS
 
 
-def _entry(cells: dict[str, object], dates: Dates, bridge: Bridge) -> Entry:
-    written, part, note, by = (
-        tidy(as_text(cells.get(name, ""))) for name in ("event", *COLUMNS[3:])
-    )
+def _names(block: Block) -> list[str]:
+    return [fold(word) for row in block.header[:1] for word in row.words]
+
+
+def _entry(cells: dict[str, str], order: str | None, bridge: Bridge) -> Entry:
+    written, part, note, by = (cells.get(name, "") for name in ("event", *COLUMNS[3:]))
     event = fold(written).replace(" ", "_").replace("-", "_")
     if event not in list(Event):
         raise BadCell(f"{quote(written)} is not an event. Write one of {listing(Event)}.")
-    start = dates.read(cells.get("date"))
-    last = cells.get("until", cells.get("date"))
-    if start is None or (end := dates.read(last)) is None:
+    date = cells.get("date", "")
+    (first, _), (last, zone) = instant(date, order), instant(cells.get("until", date), order)
+    is_whole_day = (last + np.nan_to_num(zone)) % DAY == 0
+    start, end = as_timestamps(np.array([first, last + (DAY - 1) * is_whole_day]))
+    if np.isnat(start) or np.isnat(end):
         raise BadCell("its date is missing. Write it as 2025-05-31.")
-    if dates.as_written(last).time() == time(0):
-        end += DAY - np.timedelta64(1, "s")
     if end < start:
         raise BadCell("it ends before it begins. Correct `date` or `until`.")
     if event in (Event.ACCEPTED, Event.FALSE_ALARM):

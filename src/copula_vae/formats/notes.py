@@ -4,11 +4,12 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+import pandas as pd
 
 from copula_vae.arrays import Array
 from copula_vae.formats.surveys import Reading
 from copula_vae.physics.bridge import Bridge
-from copula_vae.text import listing
+from copula_vae.text import listing, quote
 
 MOST_LINES = 4  # on origins, however many files there are
 
@@ -17,23 +18,27 @@ def on_origins(readings: Sequence[Reading]) -> list[str]:
     """What was read, and from where: one line for all the files that are laid out alike."""
     alike = defaultdict(list)
     for reading in readings:
-        parts = [f"{what} from {where}" for what, where in reading.origins.items()]
-        parts += [f"joined with {reading.joined}"] * bool(reading.joined)
-        alike["; ".join(parts)].append(reading)
+        origins = (f"{what} from {where}" for what, where in reading.origins.items())
+        alike["; ".join(origins)].append(reading)
     lines = []
-    for origins, group in list(alike.items())[:MOST_LINES]:
-        sizes = Counter(len(s.modes) for reading in group for s in reading.surveys.values())
-        found = ""
-        if sizes:
-            modes = "up to " * (len(sizes) > 1) + _count(max(sizes), "mode")
-            found = f"{_count(sizes.total(), 'measurement')} of {modes}; "
-        lines.append(f"Read {listing((r.name for r in group), 3)}: {found}{origins}.")
+    for parts, group in list(alike.items())[:MOST_LINES]:
+        sizes = [size for r in group for size in Counter(r.modes.label.tolist()).values()]
+        modes = "up to " * (min(sizes) < max(sizes)) + _count(max(sizes), "mode")
+        found = f"{_count(len(sizes), 'measurement')} of {modes}"
+        lines.append(f"Read {listing((r.name for r in group), 3)}: {found}; {parts}.")
     others = sum(map(len, list(alike.values())[MOST_LINES:]))
     return lines + [f"Read {others} more in other ways."] * bool(others)
 
 
 def _count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def on_conflicts(modes: pd.DataFrame) -> Iterator[str]:
+    for name, what in (("temperature", "temperatures"), ("seconds", "timestamps")):
+        differs = abs(modes[name] - modes.groupby("survey")[name].transform("first")) > 0
+        if labels := listing(map(quote, modes.label[differs].unique()), 4):
+            yield f"A measurement has two {what}, and its first is used: {labels}."
 
 
 def on_files(readings: Sequence[Reading]) -> list[str]:

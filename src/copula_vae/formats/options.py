@@ -1,8 +1,7 @@
 """What a measurement file may be unable to say for itself."""
 
 import math
-import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -25,7 +24,7 @@ class ReadOptions:
     """
 
     modes: tuple[int, ...] | None = _option(
-        "the file's modes to use, such as 1,2,3,5,8; they are renumbered from 1 in that order",
+        "the file's modes to use, each once, such as 1,2,3,5,8; they are renumbered from 1",
         metavar="LIST",
     )
     columns: tuple[str, ...] | None = _option(
@@ -54,54 +53,35 @@ class ReadOptions:
 
 def make_options(given: dict[str, Any]) -> ReadOptions:
     """Checked options from keywords, whose values may be text as typed on a command line."""
-    known = {option.name: option.metadata for option in fields(ReadOptions)}
-    values: dict[str, Any] = {}
+    known, values = {option.name: option.metadata for option in fields(ReadOptions)}, {}
     for name, value in given.items():
         if name not in known:
             guess = nearest(name, known)
             advice = f"Did you mean {guess}?" if guess else f"They are {', '.join(known)}."
             raise InputError(f"{name} is not one of the reading options. {advice}")
-        if value is None:
-            continue
-        if name == "modes":
-            values[name] = _mode_list(value)
-        elif name == "columns":
-            values[name] = _instructions(value)
-        elif name == "origin":
-            values[name] = _coordinate(value)
-        elif choices := known[name].get("choices"):
-            values[name] = str(value).lower()
-            if values[name] not in choices:
-                raise InputError(
-                    f"--{name.replace('_', '-')} cannot be {quote(value)}. "
-                    f"Use one of {', '.join(choices)}."
-                )
-        else:
-            values[name] = str(value)
+        try:
+            values[name] = (
+                None if value is None else _parsed(name, value, known[name].get("choices"))
+            )
+        except (TypeError, ValueError):
+            raise InputError(
+                f"--{name.replace('_', '-')} cannot be {quote(value)}. "
+                f"Give {', '.join(known[name].get('choices', ())) or known[name]['help']}."
+            ) from None
     return ReadOptions(**values)
 
 
-def _mode_list(value: Any) -> tuple[int, ...]:
-    is_collection = hasattr(value, "__iter__") and not isinstance(value, str)
-    words = map(str, value) if is_collection else re.split(r"[,\s]+", str(value).strip(", "))
-    numbers = tuple(int(word) if re.fullmatch("[0-9]{1,9}", word) else 0 for word in words)
-    if not numbers or 0 in numbers or len(set(numbers)) < len(numbers):
-        raise InputError(
-            f"--modes cannot be {quote(value)}. List different mode numbers from 1, as in 1,2,3,5."
-        )
-    return numbers
-
-
-def _instructions(value: Any) -> tuple[str, ...]:
-    if isinstance(value, Mapping):
-        return tuple(f"{name}={meaning}" for name, meaning in value.items())
-    return tuple(map(str, value)) if isinstance(value, list | tuple) else (str(value),)
-
-
-def _coordinate(value: Any) -> float:
-    try:
-        if math.isfinite(number := float(value)):
-            return number
-    except (TypeError, ValueError):
-        pass
-    raise InputError(f"--origin cannot be {quote(value)}. Give a number, such as -1.83.")
+def _parsed(name: str, value: Any, choices: tuple[str, ...] | None) -> Any:
+    items = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    if name == "columns":
+        return tuple(f"{k}={value[k]}" if isinstance(value, Mapping) else str(k) for k in items)
+    if name == "modes":
+        numbers = tuple(map(int, " ".join(map(str, items)).replace(",", " ").split()))
+        if min(numbers) < 1 or len(set(numbers)) < len(numbers):
+            raise ValueError(value)
+        return numbers
+    if name == "origin" and not math.isfinite(float(value)):
+        raise ValueError(value)
+    if choices:
+        return choices[choices.index(str(value).lower())]
+    return float(value) if name == "origin" else str(value)

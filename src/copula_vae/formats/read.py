@@ -9,11 +9,10 @@ from copula_vae.errors import InputError
 from copula_vae.formats.arrays.files import read_array_file
 from copula_vae.formats.file_types.registry import detect_format
 from copula_vae.formats.headings import Vocabulary
+from copula_vae.formats.mode_tables.read import read_tables
 from copula_vae.formats.options import make_options
 from copula_vae.formats.sensor_names import SensorNames
-from copula_vae.formats.surveys import MAX_BYTES, Reading, refuse_excess
-from copula_vae.formats.tables import workbook  # noqa: F401  (it registers itself)
-from copula_vae.formats.tables.delimited import read_delimited
+from copula_vae.formats.surveys import MAX_BYTES, Reading
 from copula_vae.formats.uff.contents import Universal, share_geometry
 from copula_vae.formats.uff.read import read_uff
 from copula_vae.formats.validation import validate
@@ -33,7 +32,7 @@ def read_measurements(
     wrong as a whole, or no measurement is left.
 
     Args:
-        paths: Tables (CSV, other delimited text, .xlsx), universal files, .mat, .npz or HDF5.
+        paths: Tables (delimited text, .xlsx, Parquet), universal files, .mat, .npz or HDF5.
         bridge: The bridge that was measured.
         **options: The fields of `ReadOptions`, such as `columns={"Old (Hz)": "ignore"}`.
     """
@@ -43,21 +42,15 @@ def read_measurements(
         raise InputError("No measurement file was named. Give at least one.")
     vocabulary = Vocabulary(SensorNames(bridge), settings)
     contents: dict[Path, list[Reading] | Universal] = {}
-    total = 0
     for path in files:
-        if (identity := path.resolve()) in contents:
+        if path.resolve() in contents:
             raise InputError(f"{path}: this file is named twice. Name it once.")
-        found = contents[identity] = _read_file(path, vocabulary)
-        if isinstance(found, list):
-            # Frequencies alone may yet be joined with shapes, so validation has the exact count.
-            total += max(len(reading.surveys) for reading in found)
-            refuse_excess(str(path), total // 2)
-
+        contents[path.resolve()] = _read_file(path, vocabulary)
     # A universal file is read last, as its nodes may be in another.
     share_geometry([found for found in contents.values() if isinstance(found, Universal)])
     readings: list[Reading] = []
     for found in contents.values():
-        readings += found if isinstance(found, list) else [read_uff(found, bridge, settings)]
+        readings += found if isinstance(found, list) else read_uff(found, bridge, settings)
     return validate(readings, bridge, settings)
 
 
@@ -66,4 +59,6 @@ def _read_file(path: Path, vocabulary: Vocabulary) -> list[Reading] | Universal:
     known = detect_format(path, "modes", data)
     if known and known.content == "arrays":
         return read_array_file(path, known, vocabulary)
-    return (known.read if known else read_delimited)(data, path, vocabulary)
+    if known and known.content == "modes":
+        return known.read(data, path, vocabulary)
+    return read_tables(data, path, vocabulary)

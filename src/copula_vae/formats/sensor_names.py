@@ -4,10 +4,10 @@ import re
 from typing import NamedTuple
 
 from copula_vae.formats.options import METRES
+from copula_vae.formats.units import split_unit
 from copula_vae.physics.bridge import Bridge
 from copula_vae.text import fold, listing, nearest, parse_number
 
-_UNIT = re.compile(r"(.*?) ?[(\[]([^()\[\]]*)[)\]]")
 _LENGTH = "|".join(METRES)
 _POSITION = re.compile(
     rf"(?P<rotation>rot[ _]?)?x ?= ?(?P<x>.*?)[ _]?(?P<x_unit>{_LENGTH})?"
@@ -51,18 +51,19 @@ class SensorNames:
         except UnknownSensor:
             return True
 
-    def mentioned_in(self, heading: str) -> bool:
-        """Whether a sensor's label is among a heading's words."""
-        labels = "|".join(re.escape(fold(sensor.label)) for sensor in self.bridge.sensors)
-        return bool(labels and re.search(rf"(?<![^\W_])({labels})(?![^\W_])", fold(heading)))
+    def mentioned_in(self, text: str) -> list[str]:
+        """The sensors' labels that are among its words."""
+        labels = (sensor.label for sensor in self.bridge.sensors)
+        word = r"(?<![^\W_]){}(?![^\W_]|\.\d)".format
+        return [label for label in labels if re.search(word(re.escape(fold(label))), fold(text))]
 
     def resembles_a_name(self, heading: str) -> bool:
         """Whether it is a sensor's name but for its unit or its digits."""
-        return _stem(split_unit(heading)[0]) in self._stems
+        return _stem(split_unit(fold(heading))[0]) in self._stems
 
     def find(self, heading: str) -> Match | None:
         """The sensor meant, or None if the heading is not a sensor's at all."""
-        name, unit = split_unit(heading)
+        name, unit = split_unit(fold(heading))
         if name in self._names:
             return Match(self._names[name], unit)
         if (bare := _FILLER.sub("", name)) in self._names:
@@ -121,13 +122,6 @@ class SensorNames:
         labels = [sensor.label for sensor in self.bridge.sensors]
         shown = labels if len(labels) <= 4 else [*labels[:3], "..."]
         return ",".join(["measurement", "mode", "frequency_hz", *shown])
-
-
-def split_unit(heading: str) -> tuple[str, str]:
-    """A heading, folded, as its name and the unit in brackets after it."""
-    name = fold(heading)
-    match = _UNIT.fullmatch(name)
-    return (match[1], match[2].strip()) if match else (name, "")
 
 
 def _stem(name: str) -> str:

@@ -9,6 +9,7 @@ NOTE = "values such as -999 or 9999 count as missing."
 
 _NINES = [10**digits - step for digits in range(2, 8) for step in (1, 0.1, 0.01, 0.001)]
 _MARKS = [*(-nines for nines in _NINES), *(nines for nines in _NINES if nines > 100), -32768]
+_MARKS += [7999, -7999, 6999, -6999]  # the ends of Campbell's two-byte numbers
 _HUGE = 1e30  # and beyond, as in NetCDF's 9.97e36 and an instrument's 9.9e37
 _APART = 5  # times the largest other reading of its shape
 
@@ -24,9 +25,16 @@ def blank_sentinels(values: Values, notes: list[str], are_shapes: bool = False) 
     return np.where(found, np.nan, values)
 
 
+def shapes_at(readings: Values, sensors: list[int], count: int, notes: list[str]) -> list[Values]:
+    """Each row's shape at all `count` sensors, from readings (rows, sensors) with sentinels."""
+    shapes = np.full((len(readings), count), np.nan, readings.dtype)
+    shapes[:, sensors] = blank_sentinels(readings, notes, are_shapes=True)
+    return list(shapes)
+
+
 def blank_gap_codes(values: Array) -> Array:
     """The same for one series, in which 999 may be a reading among others like it, as of hPa."""
-    blanked = blank_sentinels(values, [])
+    blanked = blank_sentinels(np.where(np.isinf(values), np.nan, values), [])
     is_reading = (values > 0) & (values < 2 * np.fmax.reduce(blanked, initial=0))
     return np.where(is_reading, values, blanked)
 

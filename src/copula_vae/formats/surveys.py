@@ -1,11 +1,10 @@
 """What a reader found in a file, before validation."""
 
-import math
 from dataclasses import dataclass, field
 from pathlib import PurePath
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from copula_vae.errors import InputError
@@ -22,46 +21,46 @@ USE_IDENTIFY = (
 
 Values = NDArray[Any]  # real or complex
 
+FIELDS = {
+    "label": "string",
+    "number": float,
+    "frequency": float,  # Hz
+    "frequency_sd": float,  # Hz
+    "shape": object,  # (sensors,), in the bridge's order
+    "shape_sd": float,  # share of the shape's largest reading
+    "damping": float,  # share of critical
+    "temperature": float,  # °C
+    "seconds": float,  # since 1970
+    "place": "string",  # such as "row 7"
+    "column": "string",  # of the frequency, such as ", column C (frequency_hz)"
+    "fault": object,  # the place, the cause and the remedy, if its survey cannot be used
+}
+CONDITION = "condition: "
+
 
 class NoModes(InputError):
     """A file, sheet or block that holds something other than modes."""
 
 
-class Mode(NamedTuple):
-    number: int
-    frequency: float  # Hz; NaN when missing
-    shape: Values | None  # (sensors,), in the bridge's order
-    place: str  # such as "row 7"
-    frequency_place: str  # such as "row 7, column C (frequency_hz)"
-    frequency_sd: float = math.nan  # Hz
-    shape_sd: float = math.nan  # share of the shape's largest reading
-    damping: float = math.nan  # share of critical
-
-
-@dataclass(slots=True)
-class Survey:
-    """One measurement."""
-
-    modes: list[Mode] = field(default_factory=list)
-    temperature: float = math.nan  # °C
-    timestamp: np.datetime64 | None = None
-    fault: str | None = None  # the place, the cause and the remedy, if it cannot be used
-    place: str = ""
-    conditions: dict[str, float] = field(default_factory=dict)  # by heading
-
-
 @dataclass(eq=False)
 class Reading:
-    """The surveys of one table, or of one file of another format."""
+    """One table, or one file of another format.
+
+    Attributes:
+        modes: A row for each mode of each survey, with any of the `FIELDS`, and a column for each
+            condition, headed `CONDITION` and its name.
+    """
 
     file: str
     part: str = ""  # such as "sheet 'May'", if the file has several
-    surveys: dict[str, Survey] = field(default_factory=dict)  # by label
+    modes: pd.DataFrame = field(default_factory=pd.DataFrame)
     origins: dict[str, str] = field(default_factory=dict)  # such as "frequencies": "column C (f)"
     notes: list[str] = field(default_factory=list)
     labelled: bool = False  # whether the labels are the file's own
     numbered: bool = True  # whether the mode numbers are
-    joined: str = ""  # the name of the reading whose frequencies were moved into this one
+
+    def __post_init__(self) -> None:
+        self.file = self.file.encode(errors="replace").decode()  # a name may be any bytes
 
     @property
     def source(self) -> str:
@@ -69,19 +68,15 @@ class Reading:
         return f"{self.file}, {self.part}" if self.part else self.file
 
     @property
-    def file_name(self) -> str:
-        return PurePath(self.file).name
-
-    @property
     def name(self) -> str:
         """Like `source`, without the folder."""
-        return f"{self.file_name}, {self.part}" if self.part else self.file_name
+        return PurePath(self.file).name + self.source.removeprefix(self.file)
 
 
-def conditions_of(surveys: list[dict[str, float]]) -> dict[str, NDArray[np.float64]]:
-    """Each condition (n,) that any survey has, with NaN for those that lack it."""
-    names = dict.fromkeys(name for own in surveys for name in own if math.isfinite(own[name]))
-    return {name: np.array([own.get(name, np.nan) for own in surveys]) for name in names}
+def reject(rows: pd.DataFrame, is_faulty: Any, cause: str) -> None:
+    """Give these rows a fault, if they have none. `cause` may name their columns in braces."""
+    if (is_new := is_faulty & rows.fault.isna()).any():
+        rows.loc[is_new, "fault"] = list(map(cause.format_map, rows[is_new].to_dict("records")))
 
 
 def refuse_record(source: str) -> NoModes:

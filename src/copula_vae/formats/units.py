@@ -1,15 +1,22 @@
-"""The forms in which files give a frequency, a temperature, damping or a complex reading."""
+"""The forms in which files give a frequency, a temperature or damping."""
 
 import math
+import re
 from enum import Enum
 
 import numpy as np
 
 from copula_vae.arrays import Array
-from copula_vae.formats.surveys import Values
+from copula_vae.formats.tables.cells import BadCell
+from copula_vae.text import bare, fold, tidy
 
 TEMPERATURES = (-70.0, 90.0)  # °C, the least and the most that a bridge has
+HOT_DECK, HOT_AIR = 55.0, 43.0  # °C, which a quarter of the readings exceed nowhere
 MOST_DAMPING = 0.2  # of critical; typical values above it are percentages
+SAY_DEGREES = "Pass --columns NAME=temperature_f, temperature_k or temperature_c."
+
+# Not the index in Accel(1). Square brackets may hold round ones.
+_UNIT = re.compile(r"(.+?) ?(?:\((?![\d, ]+\))([^()]*)\)|\[(?![\d, ]+\])([^\[\]]*)\])")
 
 
 class Quantity(Enum):
@@ -36,9 +43,42 @@ class Quantity(Enum):
             return np.asarray(sd * self.factor * abs(self.power) * values ** (self.power - 1))
 
 
-def to_celsius(values: Array, unit: str) -> Array:
-    """`unit` is f, k or anything else for °C."""
-    scale, offset = {"f": (5 / 9, -160 / 9), "k": (1.0, -273.15)}.get(unit, (1.0, 0.0))
+def split_unit(heading: str) -> tuple[str, str]:
+    """The name and the unit of a heading such as "x=3 (g)"."""
+    match = _UNIT.fullmatch(tidy(heading))
+    return (match[1], (match[2] or match[3] or "").strip()) if match else (tidy(heading), "")
+
+
+def degrees(unit: str) -> str:
+    """c, f, k or tenths (of a °C) if it is a unit of temperature, and otherwise ""."""
+    if re.search(r"(\b0[.,]1|1/10|tenths?( of)?( a)?) ?(°|deg|grad|c\b)", fold(unit)):
+        return "tenths"
+    found = re.fullmatch("(?:deg(?:rees?)?|grad|o)?(c|celsius|f|fahrenheit|k|kelvin)", bare(unit))
+    return found[1][0] if found else ""
+
+
+def stated_degrees(heading: str) -> str:
+    """The `degrees` that a temperature's heading states, in brackets or as in AirTC or temp_f."""
+    spaced = re.sub(
+        r"(?i:(?<=tmp)|(?<=airt)|(?<=temp))(?=[cfCF]\b)|(?<=[a-z])(?=[A-Z])",
+        " ",
+        heading.replace("_", " "),
+    )
+    return next(
+        filter(None, map(degrees, [split_unit(heading)[1], *re.split(r"\W", spaced)[1:]])), ""
+    )
+
+
+def to_celsius(values: Array, unit: str, remedy: str, hottest: float = HOT_DECK) -> Array:
+    """`BadCell` if they state no `unit` and are too many degrees for °C."""
+    sizes = abs(values[np.isfinite(values)])
+    if not unit and len(sizes) and (usual := np.quantile(sizes, 0.75, method="lower")) > hottest:
+        raise BadCell(
+            f"it states no unit, and {usual:g} is more likely Fahrenheit (°F), kelvins or tenths "
+            f"of a degree than °C. {remedy}"
+        )
+    scales = {"f": (5 / 9, -160 / 9), "k": (1.0, -273.15), "tenths": (0.1, 0.0)}
+    scale, offset = scales.get(unit, (1.0, 0.0))
     return values * scale + offset
 
 
@@ -47,11 +87,3 @@ def to_damping_ratio(values: Array, is_percent: bool = False) -> Array:
     values = np.where((values >= 0) & (values < 99), values, np.nan)
     is_percent |= (values > MOST_DAMPING).sum() > (values <= MOST_DAMPING).sum()
     return values / 100 if is_percent else values
-
-
-def to_complex(first: Array, second: Array, angle_unit: str) -> Values:
-    """From magnitudes and phases in deg or rad or, with no unit, real and imaginary parts."""
-    if not angle_unit:
-        return np.asarray(first + 1j * second)
-    turn = np.exp(1j * (np.radians(second) if angle_unit == "deg" else second))
-    return np.asarray(first * turn.round(15))  # so that half a turn is real

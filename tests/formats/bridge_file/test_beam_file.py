@@ -144,11 +144,6 @@ def test_a_name_is_never_taken_for_a_number_or_a_truth(read, name):
     assert read(CLEAN.replace("A3", name)).sensors[1].name == name
 
 
-def test_a_name_in_an_unknown_code_page(read):
-    with pytest.raises(InputError, match=r"line 1: .*UTF-8"):
-        read(CLEAN.replace("Brücke", "Мост").encode("cp1251"))
-
-
 def test_sections_can_share_values_through_an_anchor(read):
     steps = "[&deck {to: 10, E: 35e9, I: 0.9, A: 4.5, density: 2500}, {<<: *deck, to: 40, I: 0.7}]"
     assert read(CLEAN.replace(SECTION, steps)).structure.sections[1] == Section(

@@ -1,5 +1,6 @@
 """FE programs' own exports. Only CalculiX is run: the rest are written here, as documented."""
 
+import re
 import runpy
 import subprocess
 from pathlib import Path
@@ -89,6 +90,13 @@ def sap_with_commas(stem, matrix):
     return sap(stem, matrix, ",")
 
 
+def sap_wrapped(stem, matrix):
+    """Version 23 puts a joint's sixth number on a line of its own."""
+    path, labels = sap(stem, matrix), stem.with_suffix(".TXE")
+    labels.write_text(re.sub(r"(?m)\t(\w+)$", r"\n \t\1", labels.read_text()))
+    return path
+
+
 def written(path, lines, end="\n"):
     path.write_text("".join(line + end for line in lines), newline="")
     return str(path)
@@ -111,7 +119,7 @@ def assert_is_the_chain(bridge, rows=(2, 3)):
     assert_allclose(shapes[:, 0] / shapes[:, 1], (vectors[rows[0]] / vectors[rows[1]])[::-1], 1e-8)
 
 
-PROGRAMS = [abaqus, abaqus_whole, calculix, ansys, sap, sap_with_commas]
+PROGRAMS = [abaqus, abaqus_whole, calculix, ansys, sap, sap_with_commas, sap_wrapped]
 
 
 @pytest.mark.parametrize("factor", [0.5, 10])

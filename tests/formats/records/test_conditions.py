@@ -123,3 +123,63 @@ def test_time_zones(table):
 def test_a_bad_table_is_named(text, table):
     with pytest.raises(InputError, match=r"table\.csv"):
         table(text)
+
+
+def hourly(header, cells):
+    """Two days of a log, where `cells` gives the rest of a row from its °C: 12 at noon."""
+    times = np.datetime64("2025-05-30T00:00") + np.arange(48) * np.timedelta64(1, "h")
+    rows = (f"{t},{cells(12 + 4 * np.sin(np.pi * i / 12))}" for i, t in enumerate(times))
+    return "\n".join([header, *rows])
+
+
+@pytest.mark.parametrize(
+    ("log", "unit"),
+    [
+        (hourly("time,temp", lambda c: f"{1.8 * c + 32:.1f}"), "°F"),
+        (hourly("time,temp", lambda c: f"{c + 273.15:.2f}"), "K"),
+        (hourly("time,temp", lambda c: f"{10 * c:.0f}"), "0.1 °C"),
+        (hourly("time,temp", lambda c: f'"{10 * c:+05.0f},0"'), "0.1 °C"),
+    ],
+    ids=range(4),
+)
+def test_degrees_that_are_not_celsius_are_asked_about(log, unit, table):
+    with pytest.raises(InputError, match=r"--temperature 'temp \(°F\)'"):
+        table(log)
+    assert at_noon(table(log, temperature=f"temp ({unit})")) == pytest.approx(12)
+
+
+@pytest.mark.parametrize(
+    "log",
+    [
+        hourly("time,temp", lambda c: f"{c + 25:.1f}"),
+        hourly("time,temp,altimeter", lambda c: f"{c + 8:.1f},30.02"),
+    ],
+    ids=["no night cools", "pressure in inches"],
+)
+def test_a_winter_in_fahrenheit_is_asked_about(log, table):
+    with pytest.raises(InputError, match="Fahrenheit"):
+        table(log)
+
+
+@pytest.mark.parametrize("code", ["-7999", "6999", "85", "-40"])
+def test_a_failed_reading_is_skipped_and_counted(code, table):
+    log = hourly("time,temp,RH", lambda c: f"{c:.2f},60")
+    found = table(log.replace("31T12:00,12.00,60", f"31T12:00,{code},-7999"))
+    assert found.of([], NOON).readings == {"temperature_c": pytest.approx(12), "RH": 60}
+    assert "1 of its readings" in found.notes[1]
+
+
+@pytest.mark.parametrize(
+    "log",
+    [
+        "# T : Temperature (in 0.1 degrees Celsius)\n# STN,YYYYMMDD,HH,T\n"
+        "9,20250530,24,50\n9,20250531,11,100\n9,20250531,13,140",
+        "#YY MM DD hh mm TMP\n2025 05 31 11 00 10.0\n2025 05 31 13 00 14.0",
+        f"time,parameter,value\n{ELEVEN},air_temp,10\n{ELEVEN},wind,3\n{ONE},air_temp,14",
+        hourly("time,DailyAverageTemperature,HourlyTemperature", lambda c: f",{c}") + "\n"
+        "2025-05-31T23:59,20,",
+    ],
+    ids=["a legend", "months and minutes", "a value a row", "a daily figure beside"],
+)
+def test_weather_services_forms(log, table):
+    assert at_noon(table(log)) == pytest.approx(12)

@@ -127,3 +127,20 @@ def test_a_format_that_is_not_read_is_named(read, tmp_path):
     (tmp_path / "r.at2").write_text("PEER NGA STRONG MOTION DATABASE RECORD\n" + "1 2 3\n" * 50)
     with pytest.raises(BadRecord, match="strong-motion"):
         read(tmp_path / "r.at2", rate=100)
+
+
+def test_previews_in_tdms_are_no_runs(tdms, samples, read):
+    path = tdms()
+    with nptdms.TdmsWriter(path, "a") as writer:
+        few = [nptdms.ChannelObject("Preview", name, np.arange(8.0)) for name in SENSORS]
+        writer.write_segment([nptdms.GroupObject("Preview", {"DecimationLevel": 1}), *few])
+    assert read(path)[1] == pytest.approx(samples)
+
+
+def test_the_rate_given_overrules_labviews_rounded_step(samples, read, tmp_path):
+    lines = ["LabVIEW Measurement\t", "***End_of_Header***", "Channels\t3"]
+    lines += ["Delta_X" + "\t0.000488" * 3, "***End_of_Header***", "\t".join(["X_Value", *SENSORS])]
+    lines += ["\t".join(["", *map(str, row)]) for row in samples]
+    (tmp_path / "r.lvm").write_text("\n".join(lines))
+    assert read(tmp_path / "r.lvm", rate=2048)[0].rate == pytest.approx(2048)
+    assert "--rate" in read(tmp_path / "r.lvm")[0].notes[0]

@@ -192,3 +192,45 @@ def test_the_time_in_a_name_is_the_last_resort(samples, file, read):
 def test_what_is_no_record_is_refused(content, file, read):
     with pytest.raises(BadRecord):
         read(file(content))
+
+
+@pytest.mark.parametrize("share", [0.05, 0.15, 0.3])
+def test_lost_packets_are_gaps(share, samples, file, read):
+    is_lost = np.r_[False, np.random.default_rng(0).random(398) < share, False]
+    header, *lines = text(samples).splitlines()
+    record, values = read(file("\n".join([header, *np.array(lines)[~is_lost]])))
+    assert values == pytest.approx(np.where(is_lost[:, None], np.nan, samples), nan_ok=True)
+    assert record.rate == pytest.approx(200)
+
+
+def test_a_packet_that_came_twice_counts_once(samples, file, read):
+    lines = text(samples).splitlines()
+    assert read(file("\n".join(lines[:90] + lines[89:])))[1] == pytest.approx(samples)
+
+
+@pytest.mark.parametrize(
+    "above",
+    [
+        ";Title, www.example.com, model 2,chip\n;Start_time, 2025-03-04, 14:00:00.000\n;Headers, ",
+        "DateTimeFormat,MM/DD/YY h:mm:ss\nStartTime,03/04/25 14:00:00.000\n\nDATA_START\n",
+        "Start date: 04/03/2025\nStart time: 14:00:00\nDate format: dd/mm/yyyy\n",
+        "# Recording started: 2025-03-04 14:00:00\n",
+    ],
+)
+def test_a_start_in_the_header(above, samples, file, read):
+    record, _ = read(file(text(samples, above + HEADER)))
+    assert (record.channels, record.start) == (SENSORS, np.datetime64("2025-03-04T14:00"))
+
+
+def test_what_a_header_states_and_cannot_be_used_is_named(samples, file, read):
+    above = "Start,03/04/2025 14:00\nSample rate,100 Hz\nTemperature,66\n"
+    record, _ = read(file(text(samples, above + HEADER)))
+    assert record.rate == pytest.approx(200)
+    assert np.isnat(record.start)
+    assert np.isnan(record.temperature)
+    assert all(word in " ".join(record.notes) for word in ("--date-order", "100 Hz", "°F"))
+
+
+def test_a_number_with_an_exponent_is_no_date(samples, file, read):
+    content = text(samples).replace(f"{samples[0, 0]:.4f}", "6.150767E-06", 1)
+    assert read(file(content))[0].channels == SENSORS

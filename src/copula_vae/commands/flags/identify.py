@@ -15,7 +15,8 @@ def add(command: NewCommand) -> None:
         type=Path,
         nargs="+",
         metavar="RECORD",
-        help="text, LVM, npz, mat, HDF5, TDMS or UFF 58, or a folder; any bridge file first",
+        help="text, LVM, npz, mat, HDF5, Parquet, TDMS, UFF 58, miniSEED or SAC, or a folder; "
+        "any bridge file first",
     )
     option("--out", type=Path, required=True, metavar="DIR", help="for modes.csv and the page")
     option("--rate", type=float, metavar="HZ", help="of records that have no times")
@@ -27,10 +28,10 @@ def add(command: NewCommand) -> None:
     option(
         "--merge",
         action=BooleanOptionalAction,
-        help="the records are set-ups of one survey (by default, if each has sensors of its own)",
+        help="the records are set-ups or loggers of one survey (by default, as they show)",
     )
     option("--conditions", type=Path, metavar="FILE", help="a weather log, or a table by record")
-    option("--temperature", metavar="HEADING", help="the one to take, of several")
+    option("--temperature", metavar="HEADING", help="the one to take, as in 'T' or 'T (°F)'")
     option("--timezone", metavar="NAME", help="of times that state none, such as Europe/Berlin")
     option("--jobs", type=int, metavar="N", help="processes to use (one for each core)")
     option("--encoding", metavar="NAME", help="of a text file, such as cp1250 or shift_jis")

@@ -15,15 +15,17 @@ from threadpoolctl import threadpool_limits
 from copula_vae.errors import InputError
 from copula_vae.fieldwork.identification.cache import RecordCache
 from copula_vae.fieldwork.identification.setups import Setup, analyse
-from copula_vae.formats.records.read import open_records, records_in
-from copula_vae.formats.records.source import BadRecord, RecordOptions
+from copula_vae.formats.records.read import is_record, open_sources
+from copula_vae.formats.records.record import Record
+from copula_vae.formats.records.source import BadRecord, RecordOptions, Source
 from copula_vae.physics.bridge import Bridge
+from copula_vae.text import listing
 
 Outcome = list[Setup] | str  # a record's set-ups, or why it gave none
 Progress = Callable[[int, int], None]  # with the records done, and all that are to do
 
 RECORDS_FOR_A_WORKER = 4  # fewer are done sooner than a process starts
-OWN_OUTPUT = ("modes.csv", "channel_health.csv")
+OWN_OUTPUT = ("modes.csv", "channel_health.csv", "identify.html")
 
 
 @dataclass(frozen=True)
@@ -37,8 +39,17 @@ class Job:
     def __call__(self, given: Any) -> Outcome:
         try:
             # The matrices are small, and threads would only get in each other's way.
-            with threadpool_limits(1), open_records(given, self.bridge, self.options) as records:
-                return [analyse(record, self.expected) for record in records]
+            with threadpool_limits(1), open_sources(given, self.options) as sources:
+                runs = {s.run or f"set-up {i}": self._run(s) for i, s in enumerate(sources, 1)}
+        except BadRecord as error:
+            return str(error)
+        setups = [setup for setup in runs.values() if isinstance(setup, Setup)]
+        bad = {run: cause for run, cause in runs.items() if isinstance(cause, str)}
+        return [replace(setup, bad_runs=bad) for setup in setups] or next(iter(bad.values()))
+
+    def _run(self, source: Source) -> Setup | str:
+        try:
+            return analyse(Record(source, self.bridge, self.options), self.expected)
         except BadRecord as error:
             return str(error)
         except Exception as error:  # whatever odd samples make the numerical libraries raise
@@ -47,18 +58,20 @@ class Job:
             )
 
 
-def label_records(records: Any, passed_over: list[Path]) -> dict[str, Any]:
-    """Each file or array by its label. Folders are opened, but for the paths `passed_over`."""
+def label_records(records: Any, passed_over: list[Path]) -> tuple[dict[str, Any], list[str]]:
+    """Each file or array by its label, and notes. Folders are opened, but for `passed_over`."""
     is_one = isinstance(records, str | PathLike | Mapping) or hasattr(records, "shape")
     given: list[Any] = []
+    notes: list[str] = []
     for item in [records] if is_one else records:
-        given += _files(Path(item), passed_over) if isinstance(item, str | PathLike) else [item]
+        is_path = isinstance(item, str | PathLike)
+        given += _files(Path(item), passed_over, notes) if is_path else [item]
     if not given:
         raise InputError("No record was named. Give at least one file, folder or array.")
     paths = {item.resolve(): item for item in given if isinstance(item, Path)}
     labels = dict(zip(_labels(list(paths.values())), paths.values(), strict=True))
-    arrays = (item for item in given if not isinstance(item, Path))
-    return labels | {f"record {i}": item for i, item in enumerate(arrays, 1)}
+    arrays = (list(x) if isinstance(x, tuple) else x for x in given if not isinstance(x, Path))
+    return labels | {f"record {i}": item for i, item in enumerate(arrays, 1)}, notes
 
 
 def work_through(
@@ -66,7 +79,9 @@ def work_through(
 ) -> tuple[dict[str, Outcome], int]:
     """Each record's outcome, and how many of them the cache in `folder` had."""
     sensors = job.bridge and [(s.label, s.type, s.x) for s in job.bridge.sensors]
-    cache = RecordCache(folder, (sensors, job.expected and np.round(job.expected, 4), job.options))
+    settings = sensors, job.expected and np.round(job.expected, 4), job.options
+    are_joined = any(isinstance(given, tuple) for given in records.values())
+    cache = RecordCache(folder, "loggers" if are_joined else "records", settings)
     outcomes: dict[str, Outcome] = {
         label: setups for label, given in records.items() if (setups := cache.recall(given))
     }
@@ -87,18 +102,36 @@ def _outcomes(records: list[Any], job: Job, jobs: int | None) -> Iterator[Outcom
     if workers < 2:
         return map(job, records)
     light = replace(job, bridge=job.bridge and replace(job.bridge))  # without its cached solvers
-    absolute = (given.absolute() if isinstance(given, Path) else given for given in records)
-    return Parallel(workers, return_as="generator")(map(delayed(light), absolute))
+    return Parallel(workers, return_as="generator")(map(delayed(light), map(_absolute, records)))
 
 
-def _files(path: Path, passed_over: list[Path]) -> list[Path]:
+def _absolute(given: Any) -> Any:
+    if isinstance(given, tuple):
+        return tuple(map(_absolute, given))
+    return given.absolute() if isinstance(given, Path) else given
+
+
+def _files(path: Path, passed_over: list[Path], notes: list[str]) -> list[Path]:
+    """The records under a folder, by name. Hidden files and our own are not mentioned."""
     if not path.is_dir():
         return [path]
     others = {other.resolve() for other in passed_over}
-    files = [f for f in records_in(path) if f.resolve() not in others and f.name not in OWN_OUTPUT]
-    if not files:
-        raise InputError(f"{path}: this folder holds no records. Check the name.")
-    return files
+    files = {
+        file: is_record(file)
+        for file in sorted(path.rglob("*"))
+        if not any(part.startswith((".", "~$")) for part in file.relative_to(path).parts)
+        and file.is_file()
+        and file.resolve() not in others
+        and file.name not in OWN_OUTPUT
+    }
+    strangers = listing(file.relative_to(path) for file, is_one in files.items() if not is_one)
+    note = f"Passed over, as no known kind of record: {strangers}. Name one to have it tried."
+    if not any(files.values()):
+        raise InputError(
+            f"{path}: this folder holds no records. {note if files else 'Check the name.'}"
+        )
+    notes += [f"{path}: {note}"] * bool(strangers)
+    return [file for file, is_one in files.items() if is_one]
 
 
 def _labels(paths: list[Path]) -> list[str]:

@@ -19,25 +19,28 @@ from copula_vae.version import __version__
 class RecordCache:
     """An entry holds while the file's size and time, the settings and our version are the same."""
 
-    def __init__(self, folder: Path | None, settings: object) -> None:
-        self._cache = Cache(folder / "records.sqlite") if folder else None
+    def __init__(self, folder: Path | None, name: str, settings: object) -> None:
+        self._cache = Cache(folder / f"{name}.sqlite") if folder else None
         self._settings = repr((__version__, settings))
-        self._stamps: dict[Path, str] = {}
+        self._entries: dict[object, tuple[str, str]] = {}  # the key and the stamp of each
 
     def recall(self, given: object) -> list[Setup] | None:
         """Call it before the file is read, which a logger may still be writing."""
-        if not self._cache or not isinstance(given, Path) or not given.is_file():
+        paths = given if isinstance(given, tuple) else (given,)
+        if not self._cache or not all(isinstance(path, Path) and path.is_file() for path in paths):
             return None
-        key, status = str(given.resolve()), given.stat()
-        self._stamps[given] = f"{status.st_size} {status.st_mtime_ns} {self._settings}"
+        files = [(path.name, path.stat().st_size, path.stat().st_mtime_ns) for path in paths]
+        key, wanted = self._entries[given] = str(paths[0].resolve()), f"{files} {self._settings}"
         stamp, setups = json.loads(self._cache.get([key]).get(key, b'["", []]'))
-        return [_setup(**fields) for fields in setups] if stamp == self._stamps[given] else None
+        return [_setup(**fields) for fields in setups] if stamp == wanted else None
 
     def remember(self, given: object, setups: list[Setup]) -> None:
-        if self._cache and isinstance(given, Path) and given in self._stamps:
-            entry = self._stamps[given], [asdict(setup) for setup in setups]
-            text = json.dumps(entry, default=_plain, separators=(",", ":"))
-            self._cache.put({str(given.resolve()): text.encode()})
+        if self._cache and isinstance(given, Path | tuple) and given in self._entries:
+            key, stamp = self._entries[given]
+            entry = stamp, [asdict(setup) for setup in setups]
+            self._cache.put(
+                {key: json.dumps(entry, default=_plain, separators=(",", ":")).encode()}
+            )
 
     def forget_deleted(self) -> None:
         if self._cache:

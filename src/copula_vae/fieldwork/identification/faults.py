@@ -11,6 +11,7 @@ from copula_vae.fieldwork.identification.bands import BOTTOM, TOP, Band
 from copula_vae.fieldwork.identification.cleaning import Cleaned
 from copula_vae.fieldwork.identification.settings import SCREENING
 from copula_vae.formats.records.record import Record
+from copula_vae.formats.records.source import BadRecord
 
 CLIPPED = "is clipped"
 OK, CORRECTED, LEFT_OUT = "ok", "corrected", "left out"
@@ -97,17 +98,30 @@ def _is_noisy(band: Band, live: Indices) -> Mask:
 
 
 def _is_silent(bands: list[Band], live: Indices) -> Mask:
-    best = np.max([_coherence_beyond_chance(band, live) for band in bands], 0)
+    best = np.max([_coherence_beyond_chance(band, live, live) for band in bands], 0)
     return (best < SCREENING.incoherent) & (np.median(best) > SCREENING.coherent)
 
 
-def _coherence_beyond_chance(band: Band, live: Indices) -> Array:
-    """Each channel's highest coherence with any other, at any frequency."""
+def out_of_step(bands: list[Band], used: Indices, loggers: tuple[str, ...]) -> dict[int, str]:
+    """The channels of each logger that shares no motion with another."""
+    groups = np.unique(loggers, return_inverse=True)[1][used]
+    if len(set(groups)) < 2:
+        return {}
+    best = np.max([_coherence_beyond_chance(band, used, groups) for band in bands], 0)
+    is_apart = ~np.isin(groups, groups[best > SCREENING.together])
+    if is_apart.all():
+        raise BadRecord("they share no motion. Check that their clocks agree.")
+    return dict.fromkeys(used[is_apart].tolist(), "shares no motion with the other loggers")
+
+
+def _coherence_beyond_chance(band: Band, live: Indices, groups: Indices) -> Array:
+    """Each channel's highest coherence with any of another group, at any frequency."""
     inside = (band.lines >= band.low) & (band.lines <= band.high)
     cross = ndimage.uniform_filter1d(band.cross[:, live[:, None], live], SCREENING.smoothing, 0)[
         inside
     ]
     power = np.einsum("fii->fi", cross).real
-    coherence = np.abs(cross) ** 2 / (power[:, :, None] * power[:, None]) * (1 - np.eye(len(live)))
+    coherence = np.abs(cross) ** 2 / (power[:, :, None] * power[:, None])
+    coherence *= groups[:, None] != groups
     chance = 2 * np.log(coherence[:, 0].size) / (band.averages * SCREENING.smoothing)
     return coherence.max((0, 1)) - chance

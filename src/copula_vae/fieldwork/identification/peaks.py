@@ -11,6 +11,8 @@ REACH = 7  # half-widths of the peak, on each side
 SHAPE_ERROR = 0.01  # 1 - MAC that the filter allows for, so as not to cancel the mode itself
 OVERLAP = 1.5  # Welch's averages and neighbouring lines count this much less than they seem to
 MULTIPLICITY = 8  # added to the channels, to correct for taking the best of many lines and valleys
+FEW_AVERAGES = 6  # with fewer, a valley may lie far under the noise's own level by chance
+FLOOR_LINES = 40  # on each side, which show that level
 
 
 def prominence(subspace: Subspace, frequency: float, damping: float, shape: Complex) -> float:
@@ -22,24 +24,28 @@ def prominence(subspace: Subspace, frequency: float, damping: float, shape: Comp
     half_width = max(1, round(abs(damping) * frequency / band.lines[1]))
     line = round(frequency / band.lines[1])
     first = max(0, line - REACH * half_width)
-    cross = band.cross[first : line + REACH * half_width + 1, used[:, None], used]
-    power = _filtered(cross / np.outer(subspace.rms, subspace.rms), shape / np.linalg.norm(shape))
-    smooth = ndimage.uniform_filter1d(power, 2 * half_width + 1)
+    near = slice(first, line + REACH * half_width + 1)
+    cross = band.cross[near, used[:, None], used] / np.outer(subspace.rms, subspace.rms)
+    weights = _filter(cross, shape / np.linalg.norm(shape))
+    smooth = ndimage.uniform_filter1d((cross @ weights @ weights.conj()).real, 2 * half_width + 1)
 
     start = max(0, line - first - half_width)
     top = start + smooth[start : line - first + half_width + 1].argmax()
     valley = max(_valley(smooth[top:]), _valley(smooth[top::-1]))
+    if band.averages < FEW_AVERAGES:
+        wide = band.cross[max(0, line - FLOOR_LINES) : line + FLOOR_LINES, used[:, None], used]
+        weights = weights / subspace.rms
+        valley = max(valley, float(np.median((wide @ weights @ weights.conj()).real)))
     # The largest eigenvalue of a covariance of pure noise (Marchenko and Pastur, 1967).
     samples = band.averages * (2 * half_width + 1) / OVERLAP
     by_chance = (1 + np.sqrt((len(used) + MULTIPLICITY) / samples)) ** 2
     return float(smooth[top] / valley / by_chance)
 
 
-def _filtered(cross: Complex, shape: Complex) -> Array:
+def _filter(cross: Complex, shape: Complex) -> Complex:
     around = cross.mean(0)
     loading = SHAPE_ERROR * (shape.conj() @ around @ shape).real
-    weights = np.linalg.solve(around + loading * np.eye(len(shape)), shape)
-    return (cross @ weights @ weights.conj()).real
+    return np.asarray(np.linalg.solve(around + loading * np.eye(len(shape)), shape), complex)
 
 
 def _valley(away: Array) -> float:

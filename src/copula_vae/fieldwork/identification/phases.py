@@ -29,14 +29,14 @@ def out_of_phase(bands: list[Band], used: Indices) -> dict[int, PhaseFault]:
     """The fault of each channel that disagrees with the largest group that is in phase."""
     if len(used) < 2:
         return {}
-    lines, cross = _joined(bands, used)
+    lines, cross, coherent = _joined(bands, used)
     power = np.einsum("fii->fi", cross).real
 
     def factors(channel: int) -> Complex:
         """(lines, channels): squared phase factors, whose size grows with the coherence."""
         squared = cross[:, channel] ** 2 / (power[:, [channel]] * power + 1e-300)
         squared[:, channel] = 0
-        weights = np.maximum(np.abs(squared) - PHASES.coherent, 0) ** 2
+        weights = np.maximum(np.abs(squared) - coherent[:, None], 0) ** 2
         return weights * np.exp(1j * np.angle(squared))
 
     rows = map(factors, range(len(used)))
@@ -51,15 +51,20 @@ def out_of_phase(bands: list[Band], used: Indices) -> dict[int, PhaseFault]:
     return {channel: fault for channel, fault in faults.items() if fault}
 
 
-def _joined(bands: list[Band], used: Indices) -> tuple[Array, Complex]:
-    """The lines and the cross spectra, each from the lowest band that holds it."""
-    lines, cross = [], []
+def _joined(bands: list[Band], used: Indices) -> tuple[Array, Complex, Array]:
+    """The lines, their cross spectra and their least coherence, from the lowest band with each.
+
+    With n averages, noise exceeds a coherence c with the chance (1 - c)^(n - 1) (Carter, 1987).
+    """
+    lines, cross, coherent = [], [], []
     tops = [np.inf, *(TOP * band.rate for band in bands[1:]), 0.0]
     for band, high, low in zip(bands, tops, tops[1:], strict=False):
         own = (band.lines >= max(low, band.low)) & (band.lines < min(high, band.high))
         lines.append(band.lines[own])
         cross.append(band.cross[np.ix_(own, used, used)])
-    return np.concatenate(lines), np.concatenate(cross)
+        chance = 1 - PHASES.by_chance ** (1 / max(band.averages - 1, 0.1))
+        coherent.append(np.full(own.sum(), max(PHASES.coherent, chance)))
+    return np.concatenate(lines), np.concatenate(cross), np.concatenate(coherent)
 
 
 def _fault(lines: Array, factors: Complex) -> PhaseFault | None:

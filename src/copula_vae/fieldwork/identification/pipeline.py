@@ -1,7 +1,8 @@
 """`identify`: records in, measurements out."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,14 @@ from typing import Any
 import numpy as np
 
 from copula_vae.errors import InputError
-from copula_vae.fieldwork.identification.batch import Job, Progress, label_records, work_through
+from copula_vae.fieldwork.identification.batch import (
+    Job,
+    Outcome,
+    Progress,
+    label_records,
+    work_through,
+)
+from copula_vae.fieldwork.identification.loggers import simultaneous
 from copula_vae.fieldwork.identification.merging import are_setups
 from copula_vae.fieldwork.identification.numbering import Numbering
 from copula_vae.fieldwork.identification.result import Identification, Survey, collect
@@ -23,7 +31,7 @@ from copula_vae.formats.records.conditions import TEMPERATURE, Conditions
 from copula_vae.formats.records.source import RecordOptions
 from copula_vae.formats.records.weather_log import read_conditions
 from copula_vae.physics.bridge import Bridge
-from copula_vae.text import quote
+from copula_vae.text import listing, quote
 
 MOST_CAUSES = 5  # that one error lists
 
@@ -58,7 +66,8 @@ def identify(
 
     Args:
         records: A file, a folder, an array (samples, channels), a data frame or a dict of
-            columns; or a list of those. Each is one survey.
+            columns; or a list of those. Each is one survey, but for the files of loggers that
+            ran at the same time.
         bridge: Its sensors name the channels, and its modes number those found. Without one,
             they are numbered from the lowest.
         rate: Samples a second, for records that have no times.
@@ -81,28 +90,33 @@ def identify(
     channels = channels.split(",") if isinstance(channels, str) else channels
     renamed = None if channels is None else tuple(str(name).strip() for name in channels)
     options = RecordOptions(rate, renamed, encoding, date_order, temperature, timezone)
-    given = label_records(records, [Path(conditions)] if conditions else [])
+    given, notes = label_records(records, [Path(conditions)] if conditions else [])
     known = [name for label, item in given.items() for name in _names(label, item)]
     table = read_conditions(Path(conditions), options, known) if conditions else None
     numbering = Numbering(bridge) if bridge else None
     expected = (float(numbering.healthy[0]), float(numbering.healthy[-1])) if numbering else None
 
     job, folder = Job(bridge, expected, options), Path(cache) if cache else None
-    outcomes, reused = work_through(given, job, folder, jobs, progress or (lambda *_: None))
+    work = partial(
+        work_through, job=job, folder=folder, jobs=jobs, progress=progress or (lambda *_: None)
+    )
+    sources = tuple(item.name for item in given.values() if isinstance(item, Path))
+    outcomes, reused = work(given)
+    outcomes = _with_loggers_joined(given, outcomes, merge, work, notes)
     failures = {label: why for label, why in outcomes.items() if isinstance(why, str)}
     groups: dict[str, dict[str, Setup]] = {}
     for label, setups in outcomes.items():
         if not isinstance(setups, str):
             names = _names(label, given[label])
+            failures |= {f"{label}, {run}": why for run, why in setups[0].bad_runs.items()}
             groups |= _grouped(label, [_with_conditions(s, names, table, timezone) for s in setups])
     sensors = _sensors(groups, bridge)
     surveys = _surveys(_merged(groups, merge), sensors, bridge, numbering, failures)
 
     rejected = {label: f"{_source(label, given)}: {why}" for label, why in failures.items()}
-    sources = tuple(item.name for item in given.values() if isinstance(item, Path))
-    notes = table.notes if table else ()
+    notes += table.notes if table else ()
     found = collect(
-        surveys, sensors, bridge, rejected=rejected, reused=reused, sources=sources, notes=notes
+        surveys, sensors, bridge, rejected=rejected, reused=reused, sources=sources, notes=(*notes,)
     )
     if not found.labels:
         raise NoModes(found)
@@ -118,8 +132,36 @@ def _check(records: Any, bridge: Any, jobs: Any) -> None:
         raise InputError(f"--jobs cannot be {quote(jobs)}. Give a whole number from 1.")
 
 
+def _with_loggers_joined(
+    given: dict[str, Any],
+    outcomes: dict[str, Outcome],
+    merge: bool | None,
+    work: Callable[[dict[str, Any]], tuple[dict[str, Outcome], int]],
+    notes: list[str],
+) -> dict[str, Outcome]:
+    """One outcome in place of those of files that ran together. `given` gains their label."""
+    groups, alike = simultaneous(given, outcomes, merge)
+    for group in alike[-1:]:
+        notes.append(
+            f"{listing(group)} cover the same time under the same headings. If they are several "
+            "loggers, name each file or its channels for its sensor, or pass --merge."
+        )
+    members = {f"{group[0]} to {group[-1]}": group for group in groups}
+    files = {name: tuple(given[label] for label in group) for name, group in members.items()}
+    names: dict[str, tuple[str, Outcome]] = {}
+    for name, outcome in work(files)[0].items() if files else ():
+        if isinstance(outcome, str):
+            notes.append(f"{listing(members[name])} are not joined as one record: {outcome}")
+        else:
+            names |= dict.fromkeys(members[name], (name, outcome))
+            given[name] = files[name]
+    return dict(names.get(label, (label, outcome)) for label, outcome in outcomes.items())
+
+
 def _names(label: str, given: Any) -> list[str]:
     """Those by which a table of conditions may know a record."""
+    if isinstance(given, tuple):
+        return [name for path in given for name in (path.stem, path.name)]
     return [label, label + given.suffix, given.name] if isinstance(given, Path) else [label]
 
 
@@ -139,7 +181,7 @@ def _with_conditions(
 
 def _grouped(label: str, setups: list[Setup]) -> dict[str, dict[str, Setup]]:
     """A file's surveys. Its runs are one each, unless their sensors show them to be set-ups."""
-    if len(setups) == 1:
+    if len(setups) == 1 and not setups[0].bad_runs:
         return {label: {label: setups[0]}}
     named = {f"{label}, {s.run or f'set-up {i}'}": s for i, s in enumerate(setups, 1)}
     if all(setup.run for setup in setups) and not are_setups([s.channels for s in setups]):

@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from copula_vae.arrays import Array
 from copula_vae.fieldwork.identification.picking import Pick
 from copula_vae.fieldwork.identification.setups import Setup
-from copula_vae.formats.surveys import conditions_of
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.observation.measurements import Measurements
 
@@ -67,6 +67,7 @@ def collect(
         for m, one in survey.modes.items():
             shapes[i, m], shape_sd = shape_of(one, bridge)
             numbers[:, i, m] = one.frequency, one.frequency_sd, one.damping, shape_sd
+    logged = pd.DataFrame([survey.conditions for survey in good]).dropna(axis=1, how="all")
     return Identification(
         labels=tuple(survey.label for survey in good),
         mode_numbers=tuple(range(1, count + 1)),
@@ -77,7 +78,7 @@ def collect(
         shapes=shapes,
         temperatures=np.array([survey.temperature for survey in good], float),
         timestamps=np.array([survey.timestamp for survey in good], "datetime64[s]"),
-        conditions=conditions_of([survey.conditions for survey in good]),
+        conditions={name: np.array(values) for name, values in logged.items()},
         rejected_at={
             survey.label: (sum(bool(s.modes) for s in surveys[:row]), str(survey.timestamp))
             for row, survey in enumerate(surveys)

@@ -30,6 +30,7 @@ class Screening(NamedTuple):
     coherent: float = 0.6  # the median channel's best coherence, from which a bridge is moving
     incoherent: float = 0.1  # beyond chance, under which a channel is not moving with it
     smoothing: int = 5  # lines that a coherence is taken over: about a mode's width
+    together: float = 0.3  # coherence beyond chance, from which two loggers ran at the same time
     fewest_to_compare: int = 3  # of two channels that disagree, either may be the bad one
 
 
@@ -61,6 +62,7 @@ class Picking(NamedTuple):
 
 class Phases(NamedTuple):
     coherent: float = 0.5  # coherence under which a line's phase is mostly noise
+    by_chance: float = 0.01  # of the lines, that noise alone may make look coherent
     least_weight: float = 1.5  # that of six wholly coherent lines; chance gives under 0.5
     # A fit is the weighted mean of cos 2θ, where θ is the phase that is left at a line.
     in_phase: float = 0.85  # sound channels fit as well even under a single point load

@@ -19,6 +19,7 @@ from copula_vae.fieldwork.identification.faults import (
     Tally,
     find_faults,
     health_of,
+    out_of_step,
 )
 from copula_vae.fieldwork.identification.phases import out_of_phase
 from copula_vae.fieldwork.identification.picking import Pick, distinct, pick
@@ -54,6 +55,7 @@ class Setup:
     temperature: float  # °C
     run: str  # its name, if its file holds several
     logged: dict[str, float] = field(default_factory=dict)  # a log's other conditions
+    bad_runs: dict[str, str] = field(default_factory=dict)  # why its file's others gave nothing
 
     @property
     def spikes(self) -> int:
@@ -66,6 +68,7 @@ def analyse(record: Record, expected: tuple[float, float] | None) -> Setup:
     faults = find_faults(tally, bands)
     phases = out_of_phase(bands, np.setdiff1d(range(len(record.channels)), list(faults)))
     faults |= {i: cause for i, (cause, lag) in phases.items() if lag is None}
+    faults |= out_of_step(bands, _usable(record.channels, faults), record.loggers)
     used = _usable(record.channels, faults)
     lags = np.array([phases[i].lag if i in phases else 0.0 for i in used])
     picks, solved = [], []
@@ -120,7 +123,9 @@ def _accumulate(
     bands = plan_bands(rate, min(low, high / 2), high, count)
     present, spikes, at_limits = np.zeros((3, count), np.intp)
     tally, tones = Tally(present, spikes, at_limits, np.zeros(count)), []
-    for stretch in chain([first], stretches):
+    stretches = chain(iter([first]), stretches)
+    del first  # or it would stay in memory to the end
+    for stretch in stretches:
         tally.add(cleaned := clean(stretch, rate))
         tones += remove_tones(cleaned.signals, rate, low, bands[0].rate / 2)
         tally.squares += add_stretch(bands, cleaned.signals * cleaned.present)

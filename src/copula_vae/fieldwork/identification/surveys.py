@@ -1,6 +1,7 @@
 """Surveys with numbered modes from set-ups, and messages on the modes that they lack."""
 
 import numpy as np
+import pandas as pd
 
 from copula_vae.arrays import Array
 from copula_vae.errors import InputError
@@ -13,7 +14,6 @@ from copula_vae.fieldwork.identification.settings import TRACKING
 from copula_vae.fieldwork.identification.setups import Setup
 from copula_vae.fieldwork.identification.twisting import twist_warning
 from copula_vae.formats.records.source import NO_TIME
-from copula_vae.formats.surveys import conditions_of
 from copula_vae.physics.bridge import Bridge
 from copula_vae.text import listing
 
@@ -38,8 +38,7 @@ def make_survey(label: str, setups: dict[str, Setup], sensors: tuple[str, ...]) 
     degrees = [setup.temperature for setup in parts if not np.isnan(setup.temperature)]
     temperature = float(np.mean(degrees)) if degrees else np.nan
     survey = Survey(label, setups, picks, min(times, default=NO_TIME), temperature, _notes(setups))
-    logged = conditions_of([setup.logged for setup in parts])
-    survey.conditions = {name: float(np.nanmean(values)) for name, values in logged.items()}
+    survey.conditions = pd.DataFrame([setup.logged for setup in parts]).mean().dropna().to_dict()
     if levels := [
         one.rms_m_s2 for setup in parts for one in setup.health if one.status != LEFT_OUT
     ]:

@@ -7,11 +7,14 @@ from typing import Any
 import numpy as np
 
 from copula_vae.arrays import Array
-from copula_vae.formats.cells import BadCell
+from copula_vae.formats.file_types.hdf5 import decoded
 from copula_vae.formats.healthy import agreement, healthy_modes, repeat_one_mode
 from copula_vae.formats.surveys import Values
+from copula_vae.formats.tables.cells import BadCell
 from copula_vae.formats.units import Quantity
 from copula_vae.physics.bridge import Bridge
+
+PER_MODE = "Give it as (modes,) or (measurements, modes)."
 
 
 @dataclass
@@ -30,6 +33,7 @@ class Arrays:
     damping: Any = None
     conditions: dict[str, Any] = field(default_factory=dict)
     quantity: Quantity = Quantity.HZ  # of the frequencies
+    degrees: str = "c"  # of the temperatures, or "" if a file does not say
     by_column: bool = False  # whether a shape is a column, where sizes do not tell
     from_file: bool = False  # whether a vector may be lying or standing for no reason
 
@@ -57,11 +61,11 @@ def as_list(values: Any) -> list[Any]:
     array = np.asarray(values, dtype=None if hasattr(values, "dtype") else object).ravel()
     if array.dtype.kind == "M":
         array = array.astype("datetime64[s]")
-    return [v.decode(errors="replace") if isinstance(v, bytes) else v for v in array.tolist()]
+    return list((decoded(array) if array.dtype.kind == "S" else array).tolist())
 
 
 def align(
-    arrays: Arrays, quantity: Quantity, indices: list[int], bridge: Bridge, notes: list[str]
+    arrays: Arrays, indices: list[int], bridge: Bridge, notes: list[str]
 ) -> tuple[Array, Values]:
     """Frequencies (n, modes) and shapes (n, modes, channels), with NaN for what is not given."""
     frequencies, shapes = (
@@ -69,7 +73,7 @@ def align(
         for name in ("frequencies", "shapes")
     )
     if frequencies is not None:
-        frequencies = _by_survey(frequencies, shapes, arrays, quantity, bridge)
+        frequencies = _by_survey(frequencies, arrays, bridge)
     if shapes is None or not shapes.size:
         if frequencies is None:
             raise BadCell("there are neither frequencies nor shapes. Give at least one of them.")
@@ -78,32 +82,21 @@ def align(
     return np.full(shapes.shape[:2], np.nan) if frequencies is None else frequencies, shapes
 
 
-def _by_survey(
-    frequencies: Array, shapes: Values | None, arrays: Arrays, quantity: Quantity, bridge: Bridge
-) -> Array:
+def _by_survey(frequencies: Array, arrays: Arrays, bridge: Bridge) -> Array:
     """(n, modes). A vector may be one survey's modes, or one mode of several surveys."""
-    if frequencies.ndim > 2:
-        raise BadCell(
-            f"frequencies has shape {frequencies.shape}. "
-            "Give it as (modes,) or (measurements, modes)."
-        )
+    if frequencies.ndim > 2 or not frequencies.size:
+        raise BadCell(f"frequencies has shape {frequencies.shape}. {PER_MODE}")
     matrix = np.atleast_2d(frequencies)
-    counts = [len(as_list(v)) for v in (arrays.labels, arrays.timestamps) if v is not None]
-    if matrix.size < 2 or (len(matrix) == 1 and not arrays.from_file):
+    hz = arrays.quantity.to_hz(matrix)
+    if len(matrix) == 1 and not arrays.from_file:
         return matrix
-    hz = quantity.to_hz(matrix)
     if 1 not in matrix.shape:
         is_turned = arrays.from_file and repeat_one_mode(hz[0], bridge)
         return matrix.T if is_turned and not repeat_one_mode(hz[:, 0], bridge) else matrix
-    if counts:
-        is_series = counts[0] > 1
-    elif arrays.mode_numbers is not None:
-        is_series = len(as_list(arrays.mode_numbers)) == 1
-    else:
-        # A column is documented as a series, and stays one unless it rises as modes do.
-        is_plain = not arrays.from_file and (shapes is None or shapes.ndim == 3)
-        falls = bool((np.diff(hz.ravel()) < 0).any())
-        is_series = repeat_one_mode(hz.ravel(), bridge) or (is_plain and falls)
+    counts = [len(as_list(v)) for v in (arrays.labels, arrays.timestamps) if v is not None]
+    counts += [matrix.size // np.size(v) for v in [arrays.mode_numbers] if v is not None]
+    falls = not arrays.from_file and (np.diff(hz.ravel()) < 0).any()
+    is_series = counts[0] > 1 if counts else falls or repeat_one_mode(hz.ravel(), bridge)
     return matrix.reshape(-1, 1) if is_series else matrix.reshape(1, -1)
 
 
@@ -129,12 +122,8 @@ def _turn_shapes(
             "If only some sensors were used, name them in `sensors`."
         )
     # Where sizes leave the axes open, the documented order stands unless it is plainly wrong.
-    chosen = fitting[0]
-    if len(fitting) > 1:
-        healthy = healthy_modes(bridge)[1][:, indices]
-        scores = [agreement(option, healthy) for option in fitting]
-        if max(scores) > 0.9 and max(scores) > scores[0] + 0.1:
-            chosen = fitting[int(np.argmax(scores))]
+    scores = [agreement(each, healthy_modes(bridge)[1][:, indices]) for each in fitting]
+    chosen = fitting[int(np.argmax(scores)) if max(scores) > max(0.9, scores[0] + 0.1) else 0]
     if not np.array_equal(chosen.squeeze(), shapes.squeeze(), equal_nan=True):
         notes.append("the shapes fit the bridge only when transposed, and were read that way.")
     return chosen

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from copula_vae.arrays import Array
+from copula_vae.arrays import Array, Indices
 from copula_vae.errors import InputError
 from copula_vae.formats.arrays.axes import Arrays
 from copula_vae.formats.arrays.read import read_arrays
@@ -48,7 +48,7 @@ def from_pyoma2(
     is_merged = type(result).__name__.endswith("_MS")
     result = _only_result(result)
     is_merged |= type(result).__name__ == "MsPoserResult"
-    frequencies, shapes, sd = (_field(result, name) for name in ("Fn", "Phi", "Fn_std"))
+    frequencies, shapes = _field(result, "Fn"), _field(result, "Phi")
     if frequencies is None or shapes is None:
         raise InputError(
             "pyOMA2: this result has no Fn and Phi. Run the algorithm and pick its modes with "
@@ -57,10 +57,9 @@ def from_pyoma2(
     arrays = Arrays(
         frequencies, shapes, None, None, sensors, temperature, timestamp, by_column=True
     )
-    if np.shape(sd) == np.shape(frequencies):
-        arrays.frequency_sd = sd
-    if np.shape(damping := _field(result, "Xi")) == np.shape(frequencies):
-        arrays.damping = damping
+    for field, name in (("frequency_sd", "Fn_std"), ("damping", "Xi")):
+        if np.shape(values := _field(result, name)) == np.shape(frequencies):
+            setattr(arrays, field, values)
     settings = make_options(options)
     reading = read_arrays(arrays, Reading("pyOMA2"), label, bridge, settings)
     measurements = validate([reading], bridge, settings)
@@ -83,41 +82,27 @@ def _only_result(given: Any) -> Any:
         result = getattr(given, "result", given)
     except ValueError:
         raise InputError("pyOMA2: the set-ups are not merged. Call `merge_results`.") from None
-    if not isinstance(result, Mapping) or not any(hasattr(r, "Fn") for r in result.values()):
-        return result
-    if len(result) > 1:
-        raise InputError(
-            f"pyOMA2: there are several results ({listing(result)}). "
-            f"Pass one, as in result[{next(iter(result))!r}]."
-        )
-    return next(iter(result.values()))
+    named = result if isinstance(result, Mapping) else {}
+    if len(results := [each for each in named.values() if hasattr(each, "Fn")]) > 1:
+        raise InputError(f"pyOMA2: there are several results ({listing(named)}). Pass one of them.")
+    return results[0] if results else result
 
 
 def _are_out_of_order(shapes: Array, bridge: Bridge, is_merged: bool) -> bool:
     """Whether moving channels about, one at a time, fits shapes (modes, sensors) far better."""
     shapes = shapes[~np.isnan(shapes).all(axis=1)][: bridge.n_modes]
-    if len(shapes) < (1 if is_merged else 2):
-        return False
-    healthy = healthy_modes(bridge)[1]
 
-    def misfit(order: list[int]) -> float:
-        return 1 - agreement(shapes[:, order], healthy)
+    def misfit(order: Indices) -> float:
+        return 1 - agreement(shapes[:, order], healthy_modes(bridge)[1])
 
-    order = list(range(len(bridge.sensors)))
-    given = least = misfit(order)
-    if given < (LEAST_MISFIT_MERGED if is_merged else LEAST_MISFIT):
+    given = least = misfit(order := np.arange(len(bridge.sensors)))
+    if len(shapes) + is_merged < 2 or given < (LEAST_MISFIT_MERGED if is_merged else LEAST_MISFIT):
         return False
-    if is_merged and given > 2 * LEAST_MISFIT:
-        return True
     while least > given / GAIN:
-        moves = [_moved(order, *move) for move in permutations(range(len(order)), 2)]
-        order = min(moves, key=misfit, default=order)
+        moves = permutations(range(len(order)), 2)
+        moved = (np.insert(np.delete(order, old), new, order[old]) for old, new in moves)
+        order = min(moved, key=misfit, default=order)
         if misfit(order) >= least:
-            return False
+            return is_merged and given > 2 * LEAST_MISFIT
         least = misfit(order)
     return True
-
-
-def _moved(order: list[int], source: int, target: int) -> list[int]:
-    rest = order[:source] + order[source + 1 :]
-    return [*rest[:target], order[source], *rest[target:]]

@@ -38,12 +38,7 @@ class Field:
     def from_file(path: Path) -> Field:
         if path.suffix.lower() not in (".yaml", ".yml", ".json"):
             _refuse_fe_file(path)
-        content, assumed = text.decode(text.read_bytes(path, MAX_BYTES), path)
-        for number, line in enumerate(content.split("\n") if assumed else (), 1):
-            if text.is_garbled(line.partition("#")[0]):
-                raise InputError(
-                    f"{path}, line {number}: the encoding is not known. Save as UTF-8."
-                )
+        content = text.decode(text.read_bytes(path, MAX_BYTES), path)[0]
         # YAML takes neither tabs nor no-break spaces for white space; editors insert both.
         content = re.sub("[\u00a0\u202f\u3000]", " ", content).expandtabs(4)
         try:

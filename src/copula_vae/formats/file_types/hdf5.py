@@ -1,6 +1,8 @@
 """HDF5 files through h5py, with MATLAB's conventions for text, cells and sparse matrices."""
 
+import os
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,7 +17,7 @@ from copula_vae.formats.file_types.variables import (
     in_memory,
     unopened,
 )
-from copula_vae.text import decode_legacy
+from copula_vae.text import encoding_of
 
 MATLAB_OBJECT = (
     "is a MATLAB object, such as a string, datetime or table, which only MATLAB opens. "
@@ -33,7 +35,10 @@ def read_hdf5(path: Path, by_columns: bool = False) -> Variables:
 def _walk(address: Address, item: Any, by_columns: bool) -> Iterator[tuple[Address, Variable]]:
     import h5py
 
-    attributes = {name: _decoded(value) for name, value in item.attrs.items()}
+    attributes = {}
+    for name in item.attrs:
+        with suppress(OSError, TypeError):  # h5py cannot read every type, such as a bitfield
+            attributes[name] = decoded(item.attrs[name])
     if "MATLAB_object_decode" in attributes:
         yield address, unopened(MATLAB_OBJECT)
     elif "MATLAB_sparse" in attributes:
@@ -68,20 +73,18 @@ class _Transposed:
 
 
 def _whole(array: Any) -> Any:
-    values = _decoded(array[()])
+    values = decoded(array[()])
     return values["real"] + 1j * values["imag"] if "imag" in (values.dtype.names or ()) else values
 
 
-def _decoded(value: Any) -> Any:
+def decoded(value: Any) -> Any:
     """An array, with bytes as text. HDF5's are meant to be UTF-8, and loggers' often are not."""
     array = np.asarray(value)
     if array.dtype.kind not in "SO":
         return array
-    return np.reshape([_text(cell) for cell in array.flat], array.shape)
-
-
-def _text(cell: object) -> str:
-    return decode_legacy(cell) if isinstance(cell, bytes) else str(cell)
+    cells = [cell if isinstance(cell, bytes) else os.fsencode(str(cell)) for cell in array.flat]
+    encoding = encoding_of(b" ".join(set(cells)))
+    return np.reshape([cell.decode(encoding, "replace") for cell in cells], array.shape)
 
 
 def _sparse(group: Any, shape: tuple[int, int]) -> Any:

@@ -5,7 +5,9 @@ takes and gives depends on its content:
 
 | Content | Reader | Called by |
 | --- | --- | --- |
-| arrays | (path) -> `Variables` | any of the three below |
+| arrays | (path) -> `Variables` | those of modes, records and matrices |
+| frames | (path) -> `Frames` | those of sheets and records |
+| sheets | (data, path) -> rows of values | `formats/tables/read.py` |
 | modes | (data, path, vocabulary) -> readings | `formats/read.py` |
 | records | (path, options, files) -> sources | `formats/records/read.py` |
 | matrices | (path) -> `Variables` | `bridge_file/matrix_files/` |
@@ -21,10 +23,24 @@ from typing import Any, Literal, NamedTuple
 from copula_vae.errors import InputError
 from copula_vae.text import read_start
 
-Content = Literal["arrays", "modes", "records", "matrices"]
+Content = Literal["arrays", "frames", "sheets", "modes", "records", "matrices"]
 Detector = Callable[[Path, bytes], bool]  # of a file and its first bytes
 
 START_BYTES = 4096
+# miniSEED 2 and 3, SAC by its header's version and its mark for "undefined", and texts.
+SEISMIC = (
+    rb"(?s)[\d ]{6}[DRQM][ \0][ -~]{12}(\x07|.\x07)|MS\x03|.{304}(\0{3}[\6\7]|[\6\7]\0{3}).*-12345"
+    rb"|TIMESERIES \S+, \d+ samples|WID[12] |Origin Time +\d|DELTA: "
+    rb"|( +[-\d.e+]+){5}\r?\n[-\d.e+\s]{0,300}-12345\."
+)
+# What serves each kind of reader. A store of frames comes first, as it is HDF5 too.
+_SERVING = {
+    "sheets": ("frames", "sheets"),
+    "modes": ("frames", "sheets", "modes", "arrays"),
+    "records": ("frames", "records", "arrays"),
+    "matrices": ("arrays", "matrices"),
+    "arrays": ("arrays",),
+}
 
 # Binary files that a user may hand to a command with no reader for them.
 _UNREAD = {
@@ -37,7 +53,7 @@ _UNREAD = {
     rb'"TOB[123]': "in Campbell's binary form. Convert it to TOA5 for `copula-vae identify`",
     rb"(?i)\s*(un)?corrected acc": "a CSMIP or COSMOS strong-motion file. Save it as CSV",
     rb"PEER (NGA|STRONG)": "a PEER strong-motion file. Save it as CSV",
-    rb"[\d ]{6}[DRQM][ \0][ -~]{12}\x07|MS\x03": "a miniSEED record. Save it as CSV or .npz",
+    SEISMIC: "a seismometer's record. Pass it to `copula-vae identify`",
     rb"(?s)RIFF....WAVE": "a WAV file. Save it as CSV or .npz",
 }
 
@@ -93,4 +109,4 @@ def reading(path: object) -> Iterator[None]:
 
 
 def _formats(content: Content) -> list[Format]:
-    return [known for known in _FORMATS if known.content in (content, "arrays")]
+    return [known for kind in _SERVING[content] for known in _FORMATS if known.content == kind]

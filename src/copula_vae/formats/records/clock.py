@@ -1,19 +1,24 @@
 """A record's column of times: its rate, its start, and the rows that it skips."""
 
+import math
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from copula_vae.arrays import Array
-from copula_vae.formats.dates import DAY, date_count
-from copula_vae.formats.records.source import BadRecord
+from copula_vae.formats.records import headings
+from copula_vae.formats.records.source import DATES, BadRecord, Remarks, Source
+from copula_vae.formats.tables.dates import DAY, date_count
 
 JITTER = 0.15  # of a step, rms: stamps that stray no further are of evenly spaced samples
 NOTABLE_JITTER = 0.02
 HOUR = 3600.0  # s
 COUNTER_BITS = (16, 24, 31, 32)
 RATE_CHANGE = 1e-3  # share by which the rate may differ from one piece to another
-LONGEST_FILL = 60.0  # s: a longer pause is shortened to this
+FEW_SKIPS = 0.02  # share of the steps
+STATED_RATE = 0.02  # share by which a logger's true rate may miss the one that it states
 CONTEXT = 1000  # times of the piece before, without which a short piece could not be judged
 _LONGEST_STEP_IN_DAYS = 1e-5  # in seconds, this would be a rate above 100 kHz
 _SUMMER = "Its clock jumps by an hour, as when summer time {}"
@@ -27,6 +32,42 @@ class _Grid(NamedTuple):
     doubt: float  # share of the step that rounding and jitter leave open
 
 
+def on_even_steps(source: Source, column: int, first: Array, longest: float) -> Remarks:
+    """Fill the source's pieces where its times skip, and give its remarks as those times have them.
+
+    `longest` is the seconds to which a pause is shortened.
+    """
+    time, stated = source.channels[column], source.remarks
+    seconds = headings.time_unit(time.name, time.unit) or 1.0
+    times = _once_each(first, column)[:, column] * time.scale + time.offset
+    clock = Clock(times, seconds, source.notes)
+    if stated.rate and abs(stated.rate / clock.rate - 1) > STATED_RATE:
+        ratio = 10.0 ** round(math.log10(stated.rate / clock.rate))
+        if ratio in (1e3, 1e6, 1e9) and abs(stated.rate / clock.rate / ratio - 1) < STATED_RATE:
+            clock = Clock(times, seconds / ratio, [])
+        else:
+            source.notes.append(
+                f"It states a rate of {stated.rate:.5g} Hz, but its times give {clock.rate:.5g} "
+                "Hz, which is used."
+            )
+    source.pieces = (
+        clock.fill(piece[:, column] * time.scale + time.offset, piece, longest)
+        for piece in map(partial(_once_each, column=column), source.pieces)
+    )
+    if math.isnan(clock.start):
+        return replace(stated, rate=clock.rate, delay=stated.delay + clock.offset)
+    is_unix = time.quantity != DATES and clock.unit != DAY
+    zone = 0.0 if is_unix else stated.zone if time.quantity == DATES else math.nan
+    return replace(stated, rate=clock.rate, start=clock.start, zone=zone, delay=0.0)
+
+
+def _once_each(rows: Array, column: int) -> Array:
+    """Without the few that were sent twice. Many with one time have rounded stamps instead."""
+    again = np.flatnonzero(np.diff(rows[:, column]) == 0)
+    is_copy = (rows[again] == rows[again + 1]).sum(1) > 1  # in a reading too
+    return np.delete(rows, again[is_copy], 0) if 0 < len(again) < FEW_SKIPS * len(rows) else rows
+
+
 class Clock:
     """Is set by the first piece's times, and holds later pieces to the same rate."""
 
@@ -37,6 +78,7 @@ class Clock:
             raise BadRecord(f"its times do not advance, or it is too short to tell. {_REMEDY}")
         self._origin, self._notes = times[0], notes
         self.unit, self.start = _date_count(times, unit) or (unit, np.nan)  # s since 1970
+        self.offset = float(times[0] * self.unit)  # s, if they are no dates
         self._before = np.empty(0)
         grid = _grid(self._seconds(times)[0])
         self.rate = 1 / grid.step
@@ -61,9 +103,10 @@ class Clock:
                     break
         return seconds, set_back
 
-    def fill(self, times: Array, rows: Array) -> Array:
+    def fill(self, times: Array, rows: Array, longest: float) -> Array:
         """The rows on an even grid, with NaN where the clock skipped."""
-        rows, times = rows[np.isfinite(times)], times[np.isfinite(times)]
+        if not (is_timed := np.isfinite(times)).all():
+            rows, times = rows[is_timed], times[is_timed]
         if not len(times):
             return rows
         seconds, set_back = self._seconds(times)
@@ -78,7 +121,7 @@ class Clock:
         strides = np.append(1, strides)[-len(rows) :]
         if (strides == 1).all():
             return rows
-        places = np.minimum(strides, round(LONGEST_FILL * self.rate) + 1).cumsum().astype(int) - 1
+        places = np.minimum(strides, round(longest * self.rate) + 1).cumsum().astype(int) - 1
         filled = np.full((places[-1] + 1, rows.shape[1]), np.nan)
         filled[places] = rows
         return filled
@@ -101,7 +144,22 @@ def _grid(seconds: Array) -> _Grid:
         raise BadRecord(f"its clock is uneven: it goes back after {at:.6g} s. {_REMEDY}")
     if not steps.any():
         return _Grid(0.0, np.ones(len(steps)), 0.0, np.inf)
-    usual = np.quantile(steps[steps > 0], 0.9, method="lower")
+    # Steps of two sizes come of rounded stamps, or else of many lost rows.
+    longer, shorter = np.quantile(steps[steps > 0], (0.9, 0.4), method="lower")
+    grid = _fitted(seconds, steps, longer)
+    if longer > 1.5 * shorter and (grid.jitter > JITTER or (grid.strides > 1).mean() > FEW_SKIPS):
+        other = _fitted(seconds, steps, shorter)
+        is_scattered = (np.diff(other.strides) != 0).mean() > FEW_SKIPS  # and no change of rate
+        grid = other if is_scattered and other.jitter < min(grid.jitter, JITTER / 2) else grid
+    if grid.jitter > JITTER:
+        low, high = 1e3 * np.quantile(steps, (0.01, 0.99))
+        raise BadRecord(
+            f"its clock is uneven, with steps from {low:.3g} to {high:.3g} ms. {_REMEDY}"
+        )
+    return grid
+
+
+def _fitted(seconds: Array, steps: Array, usual: float) -> _Grid:
     plain = steps < 1.5 * usual
     step = steps[plain].mean()
     strides = np.where(plain, 1, np.round(steps / step))
@@ -112,11 +170,6 @@ def _grid(seconds: Array) -> _Grid:
     )
     step = float(counts @ times / (counts @ counts))
     jitter = (float(np.std(times - step * counts)) - _rounding(steps[plain]) / 2) / step
-    if jitter > JITTER:
-        low, high = 1e3 * np.quantile(steps, (0.01, 0.99))
-        raise BadRecord(
-            f"its clock is uneven, with steps from {low:.3g} to {high:.3g} ms. {_REMEDY}"
-        )
     return _Grid(step, strides, jitter, 4 * float(np.ptp(steps[plain])) / (step * len(steps)))
 
 

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from copula_vae.arrays import Array
-from copula_vae.formats.records.stamps import since_1970
+from copula_vae.formats.tables.dates import since_1970
 from copula_vae.text import fold
 
 TEMPERATURE = "temperature_c"

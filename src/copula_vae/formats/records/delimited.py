@@ -1,121 +1,104 @@
-"""Records in CSV and other text, Campbell Scientific's TOA5 among them."""
+"""Records in CSV and other text. The table reader cuts the first lines, and pandas the rest."""
 
+import re
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, TextIO
 
-import numpy as np
 import pandas as pd
 
-from copula_vae.arrays import Array
-from copula_vae.formats.records.remarks import read_remarks
-from copula_vae.formats.records.source import (
-    DATES,
-    PIECE,
-    BadRecord,
-    Channel,
-    RecordOptions,
-    Source,
-)
-from copula_vae.formats.records.stamps import DATE, TIME_OF_DAY, Stamps, moment
-from copula_vae.formats.records.text_head import SPACES, Head, is_stamp, read_head
-from copula_vae.formats.tables.splitting import text_lines
-from copula_vae.text import quote
+from copula_vae.formats.records import headings
+from copula_vae.formats.records.frames import sources_in
+from copula_vae.formats.records.remarks import read_remarks, settings_in
+from copula_vae.formats.records.source import PIECE, BadRecord, Channel, RecordOptions, Source
+from copula_vae.formats.tables.blocks import SURE, Block, Row
+from copula_vae.formats.tables.cells import find_marks, is_gap, is_value
+from copula_vae.formats.tables.dates import stated_order
+from copula_vae.formats.tables.delimited import cut_text
+from copula_vae.formats.units import degrees
+from copula_vae.text import decode, encoding_of, read_start
 
-HEAD_BYTES = 2**17
-MOST_UNREAD = 0.1  # share of a column
-# Digits are the same in all narrow encodings, so the samples are in one of these.
-_CODECS = ("utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be")
+HEAD_BYTES, HEAD_LINES = 2**17, 1000
 
 
 def read_delimited(path: Path, options: RecordOptions) -> list[Source]:
-    with path.open("rb") as file:
-        start = file.read(HEAD_BYTES)
-    if is_cut := len(start) == HEAD_BYTES:  # then end on a whole character, and a whole line
-        start = start[: max(start.rfind(b"\n"), start.rfind(b"\r")) // 4 * 4]
-    lines = text_lines(start, path, options.encoding)[0]
-    head = read_head(lines[:-1] if is_cut else lines)
-    codec = next((c for c in _CODECS if head.first_row in start.decode(c, "replace")), "cp1252")
-
-    stamps = _stamp_columns(head.rows[0])
-    names = list(head.headings)
-    if not names[-1] and not head.rows[0][-1]:  # each row ends with a delimiter
-        names.pop()
-    remarks = read_remarks(head.remarks, options.date_order)
-    if stamps:
-        remarks.zone = moment(" ".join(head.rows[0][i] for i in stamps), options.date_order)[1]
-    pieces = _pieces(path, codec, head, stamps, options.date_order)
-    channels = list(map(Channel, names, head.units))
-    for i in stamps:
-        channels[i] = Channel("timestamp", quantity=DATES)
-    return [Source(channels, pieces, remarks)]
-
-
-def _stamp_columns(row: list[str]) -> list[int]:
-    """The column of dates with times, or the two that hold a date and a time of day."""
-    found = [i for i, cell in enumerate(row) if is_stamp(cell)]
-    if len(found) > 1 and DATE.fullmatch(row[found[0]]) and TIME_OF_DAY.fullmatch(row[found[1]]):
-        return found[:2]
-    return [i for i in found if not DATE.fullmatch(row[i])][:1]
-
-
-def _pieces(
-    path: Path, codec: str, head: Head, stamps: list[int], date_order: str | None
-) -> Iterator[Array]:
-    examples = [" ".join(row[i] for i in stamps) for row in head.rows]
-    clock = Stamps(examples, date_order)
-    with path.open(encoding=codec, errors="replace") as file:
-        _skip_to(file, head.first_row)
-        for frame in _frames(file, head):
-            piece = np.full(frame.shape, np.nan, order="F")
-            for i in set(frame.columns) - set(stamps):
-                piece[:, i] = numbers_in(frame[i])
-            if stamps:
-                cells = frame[stamps[0]].astype(str)
-                for other in stamps[1:]:
-                    cells = cells + " " + frame[other].astype(str)
-                piece[:, stamps[0]] = clock.read(cells)
-            yield piece
-
-
-def _skip_to(file: TextIO, row: str) -> None:
-    if file.read(1) != "\ufeff":
-        file.seek(0)
-    place = file.tell()
-    while (line := file.readline()) and line.rstrip("\n") != row:
-        place = file.tell()
-    file.seek(place)
-
-
-def _frames(file: TextIO, head: Head) -> Iterator[pd.DataFrame]:
-    reader = pd.read_csv(
-        file,
-        sep=r"\s+" if head.delimiter == SPACES else head.delimiter,
-        decimal=head.decimal,
-        names=range(len(head.headings)),
-        index_col=False,
-        skipinitialspace=True,
-        na_values=["NAN"],
-        on_bad_lines="skip",
-        chunksize=PIECE,
-        low_memory=False,
+    start = read_start(path, HEAD_BYTES)
+    lines = decode(start, path, options.encoding)[0].split("\n")
+    lines = lines[: min(HEAD_LINES, len(lines) - (path.stat().st_size > HEAD_BYTES))]
+    blocks, delimiter = cut_text(lines, path, _weigh)
+    block = max(blocks, key=lambda block: len(block.rows), default=Block())
+    first = _first_sample(block)
+    above = lines[: first.number - 1]
+    order = options.date_order or stated_order("\n".join(above))
+    is_spaced = len(delimiter) > 1
+    channels = [
+        channel
+        for channel, cell in zip(_channels(block, first), first.cells, strict=True)
+        for _ in range(max(1, len(cell.split()) * is_spaced))  # a date, and its time
+    ]
+    frames = _frames(
+        path,
+        encoding_of(start, options.encoding),
+        lines[first.number - 1],
+        sep=r"\s+" if is_spaced else delimiter,
+        decimal=find_marks(cell for row in block.rows[-50:] for cell in row.cells).decimal,
+        names=range(len(channels)),
     )
-    for frame in reader:
-        # A logger that loses power cuts its last row anywhere, even within the time.
-        gaps = frame.iloc[-2:].isna().sum(axis=1).to_numpy()
-        yield frame.iloc[:-1] if len(frame) < PIECE and np.diff(gaps).sum() > 0 else frame
+    return sources_in(frames, channels, read_remarks(settings_in(above), order), order)
 
 
-def numbers_in(cells: "pd.Series[Any]") -> Array:
-    """NaN for whatever is no number, unless many are numbers in a form that we do not read."""
-    if cells.dtype.kind in "fiu":
-        return cells.to_numpy(float)
-    plain = cells.astype(str).str.normalize("NFKC")
-    plain = plain.str.replace(",", ".").str.replace("−", "-").str.strip()
-    numbers = pd.to_numeric(plain, errors="coerce")
-    unread = cells[numbers.isna() & plain.str.contains("[1-9]", na=False)]
-    if len(unread) > MOST_UNREAD * len(cells) and numbers.notna().any():
-        raise BadRecord(
-            f"{quote(unread.iloc[0])} is not a number, nor are many more. Correct them."
-        )
-    return numbers.to_numpy(float)
+def _weigh(heading: str) -> int:
+    """A row of units may have a heading of times too, as TS."""
+    return SURE if headings.time_unit(heading) else -_is_unit(heading)
+
+
+def _first_sample(block: Block) -> Row:
+    """The first row with values where most rows have them. Any above it are settings."""
+    kinds = Counter(tuple(map(is_value, row.cells)) for row in block.rows[-50:])
+    usual = max(kinds, key=kinds.__getitem__, default=())
+    for row in (row for row in block.rows if len(row.cells) == len(usual) and any(usual)):
+        due = [cell for cell, is_due in zip(row.cells, usual, strict=True) if is_due]
+        if any(map(is_value, due)) and all(is_value(cell) or is_gap(cell) for cell in due):
+            return row
+    raise BadRecord(
+        "no rows of numbers were found. A record has a time_s column, then one for each sensor."
+    )
+
+
+def _channels(block: Block, first: Row) -> list[Channel]:
+    """One for each cell, with no name if the header does not fit the samples."""
+    header = block.header if block.agrees(first) else []
+    units = [row for row in header[1:] if any(map(_is_unit, row.words))] or header[1:-1]
+    names, labels = (
+        [*(rows[0].words if rows else ()), *[""] * len(first.cells)] for rows in (header, units)
+    )
+    channels = [Channel(names[i], labels[i].strip("()[]-")) for i in range(len(first.cells))]
+    if not channels[-1].name and not first.cells[-1].strip():  # each row ends with a delimiter
+        channels[-1] = Channel("comment")
+    return channels
+
+
+def _is_unit(cell: str) -> bool:
+    known = headings.quantity_of("", cell), degrees(cell)
+    return any(known) or bool(headings.seconds_in(cell) or re.fullmatch(r"\W?m?V\W?", cell))
+
+
+def _frames(path: Path, encoding: str, first_row: str, **layout: object) -> Iterator[pd.DataFrame]:
+    with path.open(encoding=encoding, errors="replace") as file:
+        place = file.tell()
+        while (line := file.readline()) and line.strip("\ufeff\n") != first_row:
+            place = file.tell()
+        file.seek(place)
+        for frame in pd.read_csv(
+            file,
+            index_col=False,
+            skipinitialspace=True,
+            na_values=["NAN"],
+            on_bad_lines="skip",
+            chunksize=PIECE,
+            low_memory=False,
+            **layout,
+        ):
+            # A logger that loses power cuts its last row anywhere, even within the time.
+            gaps = frame.iloc[-2:].isna().sum(axis=1).to_numpy()
+            yield frame.iloc[:-1] if len(frame) < PIECE and gaps[-1] > gaps[0] else frame

@@ -3,18 +3,13 @@
 import re
 from collections.abc import Sequence
 
-import numpy as np
-
-from copula_vae.arrays import Array
-from copula_vae.formats import units
 from copula_vae.formats.options import METRES
 from copula_vae.formats.records.source import Channel
-from copula_vae.formats.sentinels import blank_sentinels
-from copula_vae.text import fold, tidy
+from copula_vae.formats.units import degrees, split_unit
+from copula_vae.text import bare, fold
 
 MOTIONS = ("acceleration", "velocity", "displacement")
 
-_UNIT = re.compile(r"(.+?) ?[(\[](?![\d, ]+[)\]])([^()\[\]]*)[)\]]")  # not the index in Accel(1)
 _TIME = re.compile(
     r"(?:(?:elapsed|relative|rel|unix)?(?:time|times|t|zeit|tiempo|temps|tempo|seconds|secs?)"
     r"|timestamps?|datetime|date|epoch)(?:in)?(s|sec|seconds|ms|us|μs|ns|utc|local|)"
@@ -33,8 +28,7 @@ _SECONDS = {
     for name in names.split()
 }
 
-_TEMPERATURE = re.compile(r".*((?<!at)temp(?!la|o$|s$)|airt|темп|[温溫気]度|気温).*|tttu|tmp[cf]")
-_DEGREES = {"c": "c", "celsius": "c", "f": "f", "fahrenheit": "f", "k": "k", "kelvin": "k"}
+_TEMPERATURE = re.compile(r".*((?<!at)temp(?!la|o$|s$)|airt|темп|[温溫気]度|気温).*|tttu|tmp[cf]?")
 _NOT_THE_BRIDGES = re.compile(
     r"dew|taupunkt|ros[ée]e|roc[ií]o|apparent|feel|gefühl|chill|heat ?index|humidex|wet ?b|feucht"
     r"|logger|panel|\bptemp|cabinet|schrank|enclosure|\bbox(?! girder)"
@@ -77,36 +71,32 @@ _OTHERS = {
 }
 
 
-def split_unit(heading: str) -> tuple[str, str]:
-    """The name and the unit of a heading such as "x=3 (g)"."""
-    match = _UNIT.fullmatch(tidy(heading))
-    return (match[1], match[2]) if match else (tidy(heading), "")
-
-
-def bare(text: str) -> str:
-    """Letters and digits alone, in lower case."""
-    return re.sub(r"[\W_]", "", fold(text))
-
-
 def seconds_in(unit: str) -> float | None:
     """None if it is not a unit of time. NetCDF writes one as "ms since 2025-05-31"."""
     return None if "/" in unit else _SECONDS.get(bare(unit.partition(" since ")[0]))
 
 
-def time_unit(name: str, unit: str = "") -> float | None:
+def time_unit(heading: str, unit: str = "") -> float | None:
     """The seconds in a unit of this column, or None if it is not of times."""
-    match = _TIME.fullmatch(bare(name))
-    if not match:
-        return seconds_in(unit) if re.match(r"time|zeit", fold(name)) else None
-    return None if _degrees(unit) else seconds_in(unit or match[1] or match[2] or "") or 1.0
+    name, own = split_unit(heading)
+    if not (match := _TIME.fullmatch(bare(name))):
+        return seconds_in(unit or own) if re.match(r"time|zeit", fold(name)) else None
+    return (
+        None
+        if degrees(unit or own)
+        else seconds_in(unit or own or match[1] or match[2] or "") or 1.0
+    )
 
 
-def temperature_unit(name: str, unit: str = "") -> str | None:
-    """c, f or k, or None if the column is not of temperatures."""
-    if _degrees(unit) or not _TEMPERATURE.fullmatch(bare(name)):
-        return _degrees(unit)
-    last_words = _words(re.sub("(?i)(tmp|airt)f", r"\1 f", name)).split()[1:]
-    return next(filter(None, map(_degrees, last_words)), "c")
+def is_temperature(heading: str, unit: str = "") -> bool:
+    name, own = split_unit(heading)
+    is_named = _TEMPERATURE.fullmatch(bare(name)) or "temperat" in fold(own)
+    return bool(is_named or degrees(unit or own))
+
+
+def is_of_structure(name: str) -> bool:
+    """Whether a temperature is the deck's, and not the air's."""
+    return bool(re.search(_PREFERRED[0], _words(name)))
 
 
 def choose_temperature(names: Sequence[str], wanted: str | None) -> int | None:
@@ -127,16 +117,17 @@ def is_called(heading: str, name: str) -> bool:
     return fold(split_unit(heading)[0]) == fold(split_unit(name)[0])
 
 
-def to_celsius(values: Array, unit: str) -> Array:
-    """With NaN for a logger's codes for a gap or a fault."""
-    degrees = units.to_celsius(blank_sentinels(values, []), unit)
-    is_possible = (degrees > units.TEMPERATURES[0]) & (degrees < units.TEMPERATURES[1])
-    return np.where(is_possible, degrees, np.nan)
+def is_signal(channel: Channel) -> bool:
+    """Whether it is no time, no temperature, and nothing like a row count or a voltage."""
+    is_condition = time_unit(channel.name, channel.unit) or is_temperature(
+        channel.name, channel.unit
+    )
+    return not (is_condition or _HOUSEKEEPING.fullmatch(bare(split_unit(channel.name)[0])))
 
 
-def is_housekeeping(name: str) -> bool:
-    """Whether a logger keeps this beside its measurements: a row count, a battery's voltage."""
-    return bool(_HOUSEKEEPING.fullmatch(bare(name)))
+def axis_in(name: str) -> str:
+    """x, y or z if a name such as `acc_z` or `Az` ends in it, and otherwise ""."""
+    return "".join(re.findall(r"(?:\b|\ba|acc|accel)([xyz])$", _words(name)))
 
 
 def to_si(unit: str) -> float | None:
@@ -144,18 +135,14 @@ def to_si(unit: str) -> float | None:
     return _UNITS.get(bare(unit), ("", None))[1]
 
 
-def quantity_of(channel: Channel) -> str:
-    """What it measures: by its unit, by the file's word, or by its name. "" if nothing says."""
-    unit, words = bare(channel.unit) or "deg" * ("°" in channel.unit), _words(channel.name)
-    by_unit = (name for name, (known, _) in _OTHERS.items() if re.fullmatch(known, unit))
-    by_name = (name for name, (_, known) in _OTHERS.items() if re.search(known, words))
+def quantity_of(name: str, unit: str, stated: str = "") -> str:
+    """What a channel measures: by its unit, by the file's word, or by its name; or ""."""
+    unit = bare(unit) or "deg" * ("°" in unit)
+    by_unit = (kind for kind, (known, _) in _OTHERS.items() if re.fullmatch(known, unit))
+    by_name = (kind for kind, (_, known) in _OTHERS.items() if re.search(known, _words(name)))
     if unit in _UNITS:
         return _UNITS[unit][0]
-    return next(by_unit, "") or channel.quantity or next(by_name, "")
-
-
-def _degrees(unit: str) -> str | None:
-    return _DEGREES.get(re.sub("^(deg(rees?)?|grad|o)", "", bare(unit)))
+    return next(by_unit, "") or stated or next(by_name, "")
 
 
 def _words(name: str) -> str:

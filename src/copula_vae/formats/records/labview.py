@@ -10,10 +10,11 @@ from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from copula_vae.arrays import Array
-from copula_vae.formats.file_types.registry import register, starts_with
-from copula_vae.formats.records.delimited import numbers_in
+from copula_vae.formats.file_types.registry import START_BYTES, register, starts_with
+from copula_vae.formats.records.frames import numbers_in
 from copula_vae.formats.records.remarks import read_channel, read_remarks
 from copula_vae.formats.records.series import Series, sources_of
 from copula_vae.formats.records.source import (
@@ -24,7 +25,7 @@ from copula_vae.formats.records.source import (
     Remarks,
     Source,
 )
-from copula_vae.text import decode
+from copula_vae.text import as_lines, encoding_of
 
 LONGEST_PAUSE = 60.0  # s between two segments of one run
 STAMP_ERROR = 0.05  # s by which the computer's clock may misplace a segment
@@ -55,7 +56,9 @@ def _segments(path: Path, options: RecordOptions) -> list[_Segment]:
     segments: list[_Segment] = []
     stated: dict[str, list[str]] = {}
     with path.open("rb") as file:
-        delimiter = "," if re.search(rb"Separator.Comma", file.read(1024)) else "\t"
+        start = file.read(START_BYTES)
+        delimiter = "," if re.search(rb"Separator.Comma", start) else "\t"
+        encoding = encoding_of(start, options.encoding)
         file.seek(0)
         in_header = True
         for line in file:
@@ -63,7 +66,7 @@ def _segments(path: Path, options: RecordOptions) -> list[_Segment]:
             if not in_header:
                 segments[-1].rows += bool(line.strip(b" \t,\r\n"))
                 continue
-            cells = decode(line, path, options.encoding)[0].rstrip("\n").split(delimiter)
+            cells = as_lines(line, encoding).rstrip("\n").split(delimiter)
             stated[cells[0]] = [cell.strip().replace("\\2C", ",") for cell in cells]
             if cells[0] == _TIMES:
                 names = enumerate(stated[_TIMES])
@@ -83,6 +86,9 @@ def _declared(segment: _Segment, options: RecordOptions) -> list[tuple[Channel, 
         if own.get("X_Dimension", "").lower() == "frequency":
             raise BadRecord("it holds spectra, not signals in time. Export those.")
         remarks = read_remarks(own.items(), options.date_order)
+        # Delta_X has six decimals, so 2048 Hz reads as 2049.18.
+        if remarks.rate and options.rate and abs(1 / options.rate - 1 / remarks.rate) <= 5e-7:
+            remarks.rate = options.rate
         declared.append((read_channel(own[_TIMES], own), remarks))
     return declared
 
@@ -111,6 +117,10 @@ def _runs(segments: list[_Segment], options: RecordOptions) -> list[list[_Segmen
 def _source(path: Path, run: list[_Segment], options: RecordOptions) -> Source:
     channels, remarks = map(list, zip(*_declared(run[0], options), strict=True))
     pieces = _pieces(path, run, remarks[0].rate or np.nan)
+    step = 1 / (remarks[0].rate or 1)
+    is_rounded = step < 1e-3 and abs(1 / step - round(1 / step)) > 1e-3 and not options.rate
+    if is_rounded and np.isnan(next(_blocks(path, run[0]))[0, 0]):
+        remarks[0].doubts += (f"Its Delta_X is rounded, and gives {1 / step:.6g} Hz. Pass --rate.",)
     if len({(own.rate, str(own.start), own.delay) for own in remarks}) == 1:
         return Source([Channel("time_s"), *channels], pieces, remarks[0])
     if len({own.delay for own in remarks}) > 1:  # the time of day would count the shift again
@@ -140,8 +150,6 @@ def _pieces(path: Path, run: list[_Segment], rate: float) -> Iterator[Array]:
 
 
 def _blocks(path: Path, segment: _Segment) -> Iterator[Array]:
-    import pandas as pd
-
     with path.open("rb") as file:
         file.seek(segment.position)
         frames = pd.read_csv(

@@ -2,18 +2,23 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import chain
 
 import numpy as np
+import pandas as pd
 
 from copula_vae.arrays import Array
 from copula_vae.formats.records import headings
 from copula_vae.formats.records.screening import Channels, screen
 from copula_vae.formats.records.source import BadRecord, Channel, RecordOptions, Source
 from copula_vae.formats.sensor_names import SensorNames, UnknownSensor
+from copula_vae.formats.units import split_unit
 from copula_vae.physics.bridge import Bridge
 from copula_vae.text import fold, listing, quote
 
 MOST_CHANNELS = 128
+FEWEST_ROWS = 200  # from which correlations tell
+UNIX = 1e9  # from which whole numbers are dates, and do not count the rows
 SKIP = "-"  # in --channels
 _RENAME = "name the channels in order with --channels"
 
@@ -32,8 +37,6 @@ class Layout:
 
 def lay_out(source: Source, first: Array, bridge: Bridge | None, options: RecordOptions) -> Layout:
     """Sort the columns by their headings, and by their `first` piece where those do not tell."""
-    if {"mode", "frequencyhz"} <= {headings.bare(channel.name) for channel in source.channels}:
-        raise BadRecord("it holds modes, not accelerations. Give it to `copula-vae diagnose`.")
     names = SensorNames(bridge) if bridge else None
     layout = Layout(columns=[_by_known_name(channel, names) for channel in source.channels])
     _sort_by_role(
@@ -41,7 +44,10 @@ def lay_out(source: Source, first: Array, bridge: Bridge | None, options: Record
     )
     if options.channels is not None:
         layout.channels = _renamed(layout.channels, options.channels)
-    elif not any(channel.name for channel in layout.channels.values()):
+    elif names:
+        _name_by_file(layout, names)
+    if not any(channel.name for channel in layout.channels.values()):
+        _refuse_wrapped(first[:, list(layout.channels)])
         _name_in_order(layout, bridge)
     layout.left_out = {_by_known_name(c, names).name: c.fault for c in source.left_out}
     if names:
@@ -62,7 +68,7 @@ def _by_known_name(channel: Channel, names: SensorNames | None) -> Channel:
     heading = next((name for name in choices if _sensor(name, names) is not None), channel.name)
     if names and names.by_name(heading) is not None:
         return replace(channel, name=heading)
-    name, unit = headings.split_unit(heading)
+    name, unit = split_unit(heading)
     return replace(channel, name=name, unit=channel.unit or unit)
 
 
@@ -73,22 +79,34 @@ def _sensor(name: str, names: SensorNames | None) -> int | None:
     return names.by_name(name) if names else None
 
 
+def time_column(columns: list[Channel], first: Array) -> int | None:
+    """The first that is headed as times, or else that rises."""
+    headed = (i for i, column in enumerate(columns) if headings.time_unit(column.name, column.unit))
+    rising = (
+        i
+        for i, column in enumerate(columns)
+        if headings.is_signal(column) and rises(first[:, i])
+        if (first[:, i] % 1 > 0).any() or first[0, i] > UNIX
+    )
+    return next((i for i in chain(headed, rising) if np.isfinite(first[:, i]).any()), None)
+
+
+def rises(values: Array) -> bool:
+    values = values[np.isfinite(values)]
+    return len(values) > 2 and values[-1] > values[0] and bool((np.diff(values) >= 0).all())
+
+
 def _sort_by_role(layout: Layout, first: Array, sensors: set[str], options: RecordOptions) -> None:
-    times, temperatures, rising = [], [], []
+    temperatures, others = [], list(layout.columns)
     for position, column in enumerate(layout.columns):
-        values = first[np.isfinite(first[:, position]), position]
         is_wanted = options.temperature and headings.is_called(column.name, options.temperature)
         if fold(column.name) in sensors:
-            layout.channels[position] = column
-        elif headings.time_unit(column.name, column.unit):
-            times += [position] if len(values) else []
-        elif is_wanted or headings.temperature_unit(column.name, column.unit):
+            layout.channels[position], others[position] = column, Channel("comment")
+        elif is_wanted or headings.is_temperature(column.name, column.unit):
             temperatures.append(position)
-        elif len(values) > 2 and values[-1] > values[0] and (np.diff(values) >= 0).all():
-            rising += [position] if (values % 1).any() else []  # whole numbers count the rows
-        elif not headings.is_housekeeping(column.name):
+        elif headings.is_signal(column) and not rises(first[:, position]):
             layout.channels[position] = column
-    layout.time = next(iter(times + rising), None)
+    layout.time = time_column(others, first)
     names = [layout.columns[position].name for position in temperatures]
     if (chosen := headings.choose_temperature(names, options.temperature)) is not None:
         layout.temperature = temperatures[chosen]
@@ -104,6 +122,34 @@ def _renamed(channels: Channels, names: tuple[str, ...]) -> Channels:
         )
     pairs = zip(channels.items(), names, strict=True)
     return {i: replace(channel, name=name) for (i, channel), name in pairs if name != SKIP}
+
+
+def _name_by_file(layout: Layout, names: SensorNames) -> None:
+    """A logger with headings of its own, such as x, y and z, may be named for its sensor."""
+    known = {c.logger for c in layout.channels.values() if _sensor(c.name, names) is not None}
+    for logger in {channel.logger for channel in layout.channels.values()} - known:
+        own = {i: c for i, c in layout.channels.items() if c.logger == logger}
+        axes = {i: c.direction or headings.axis_in(c.name) for i, c in own.items()}
+        is_one_point = len(own) == 1 or len(set(axes.values()) - {""}) == len(own)
+        if is_one_point and len(labels := names.mentioned_in(logger)) == 1:
+            layout.channels |= {i: replace(own[i], name=labels[0], direction=axes[i]) for i in own}
+            layout.notes.append(f"By its name, {quote(logger)} was taken for sensor {labels[0]}.")
+
+
+def _refuse_wrapped(rows: Array) -> None:
+    """In one channel's samples, a row's last is as like the next row's first as any neighbours are.
+
+    True channels move in step, so none of them foretells another better than the reverse.
+    """
+    if (count := rows.shape[1]) < 3 or count > MOST_CHANNELS or len(rows) < FEWEST_ROWS:
+        return
+    alike = pd.DataFrame(np.hstack([rows[:-1], rows[1:]])[: 20 * FEWEST_ROWS]).corr().to_numpy()
+    lagged = alike[:count, count:]
+    if 4 * max(np.ptp(np.diag(alike, 1)), 0.05) < abs(lagged - lagged.T).max():
+        raise BadRecord(
+            f"each line seems to hold {count} samples of one channel, not a sample of each "
+            "channel. Save it with one sample on each line."
+        )
 
 
 def _name_in_order(layout: Layout, bridge: Bridge | None) -> None:

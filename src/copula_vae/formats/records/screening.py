@@ -10,6 +10,7 @@ from copula_vae.arrays import Array
 from copula_vae.formats.records import headings
 from copula_vae.formats.records.source import Channel
 from copula_vae.physics.bridge import Bridge
+from copula_vae.text import bare
 
 ROUNDING = 0.1  # of a magnitude's own spread, by which it may miss that of its components
 MOST_ROWS = 4096  # that a magnitude is checked on
@@ -83,13 +84,15 @@ def _other_quantities(channels: Channels, by_count: bool) -> Faults:
 
     A channel that does not say what it measures counts as an acceleration, and is always kept.
     """
-    stated = {i: headings.quantity_of(channel) for i, channel in channels.items()}
+    stated = {i: headings.quantity_of(c.name, c.unit, c.quantity) for i, c in channels.items()}
     counts = Counter(quantity or "acceleration" for quantity in stated.values())
     kept = max(
         counts,
         key=lambda q: (q in headings.MOTIONS, counts[q] * by_count, q == "acceleration", counts[q]),
         default="",
     )
+    if by_count and kept == "strain":  # its shapes are not the model's
+        kept = "motion"
     for i, quantity in stated.items():
         if quantity not in ("", kept):
             yield i, f"measures {quantity}, not {kept}"
@@ -97,7 +100,7 @@ def _other_quantities(channels: Channels, by_count: bool) -> Faults:
 
 def _other_units(channels: Channels) -> Faults:
     """Known units are converted later. One that is not stated passes only if all others agree."""
-    units = {i: headings.to_si(c.unit) or headings.bare(c.unit) for i, c in channels.items()}
+    units = {i: headings.to_si(c.unit) or bare(c.unit) for i, c in channels.items()}
     counts = Counter(unit for unit in units.values() if unit)
     if len(counts) < 2:
         return

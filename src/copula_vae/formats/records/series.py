@@ -10,16 +10,18 @@ import numpy as np
 
 from copula_vae.arrays import Array
 from copula_vae.formats.records import headings
-from copula_vae.formats.records.source import PIECE, BadRecord, Channel, Remarks, Source
-from copula_vae.formats.records.stamps import since_1970
+from copula_vae.formats.records.remarks import take_temperature, typical_temperature
+from copula_vae.formats.records.source import FIRST_DATE, PIECE, BadRecord, Channel, Remarks, Source
+from copula_vae.formats.tables.dates import since_1970
+from copula_vae.text import bare
 
 LEAST_SHARED = 0.5  # of the usual channel's time: one with less would cost the others too much
 SAME_LENGTH = 0.85  # with no rates stated; a logger that is stopped leaves channels a block short
 ON_THE_SAMPLE = 0.01  # of a step: a shift that turns no mode by more than 2°
 SAME_RATE = 1e-7  # share: the rounding of a 32-bit number
+SLOWER = 1.05  # times the step; loggers of one nominal rate differ by less
 TAPS = 24  # on each side, for an interpolation that is flat to 0.45 of the rate
 AT_ONCE = 10.0  # s: no run is as short
-FIRST_DATE = 3e7  # s since 1970; LabVIEW counts a relative time from 1904
 
 
 @dataclass
@@ -38,11 +40,11 @@ def sources_of(every: list[Series]) -> list[Source]:
     uses = Counter(name for own in groups.values() for name in _names(own))
     runs = {group: own for group, own in groups.items() if any(uses[n] > 1 for n in _names(own))}
     if not runs:
-        return [_aligned(every)]
+        return [aligned(every)]
     shared = [series for series in every if series.group not in runs]
     if _are_sensors(runs):
-        return [_aligned([_named_by_group(s) if s.group in runs else s for s in every])]
-    return [replace(_aligned(own + shared), run=group) for group, own in runs.items()]
+        return [aligned([_named_by_group(s) if s.group in runs else s for s in every])]
+    return [replace(aligned(own + shared), run=group) for group, own in runs.items()]
 
 
 def as_floats(values: Any) -> Array:
@@ -56,29 +58,17 @@ def _names(group: list[Series]) -> set[str]:
     return {series.channel.name for series in group if _is_signal(series)}
 
 
-def _is_time(series: Series) -> bool:
-    name, unit = headings.split_unit(series.channel.name)
-    return bool(headings.time_unit(name, unit or series.channel.unit))
-
-
-def _degrees(series: Series) -> str | None:
-    name, unit = headings.split_unit(series.channel.name)
-    return headings.temperature_unit(name, unit or series.channel.unit)
-
-
 def _is_signal(series: Series) -> bool:
-    return not (
-        _is_time(series) or _degrees(series) or headings.is_housekeeping(series.channel.name)
-    )
+    return headings.is_signal(series.channel)
 
 
 def _are_sensors(groups: dict[str, list[Series]]) -> bool:
     """Whether each group is one sensor's, with a channel such as `data`, or `X`, `Y` and `Z`."""
     names = set().union(*map(_names, groups.values()))
     plain = {"data", "value", "values", "untitled", "acc", "accel", "acceleration", "x", "y", "z"}
-    is_run = any(headings.bare(group).startswith(("run", "test", "setup")) for group in groups)
+    is_run = any(bare(group).startswith(("run", "test", "setup")) for group in groups)
     is_at_once = float(np.ptp(_starts([own[0] for own in groups.values()]))) < AT_ONCE
-    return {headings.bare(name) for name in names} <= plain and not is_run and is_at_once
+    return {bare(name) for name in names} <= plain and not is_run and is_at_once
 
 
 def _named_by_group(series: Series) -> Series:
@@ -101,7 +91,7 @@ def _starts(every: list[Series]) -> Array:
     return np.nan_to_num(starts - usual) + [series.remarks.delay for series in every]
 
 
-def _aligned(every: list[Series]) -> Source:
+def aligned(every: list[Series]) -> Source:
     """The time that the channels share, at the rate that most have. Faster ones are resampled."""
     signals = [s for s in every if _is_signal(s) and not s.channel.fault] or every
     longest = max(len(series.values) for series in signals)
@@ -124,7 +114,7 @@ def _aligned(every: list[Series]) -> Source:
 
     faults = [""] * len(every)
     for i, series in enumerate(every):
-        if steps[i] > 1.001:
+        if steps[i] > SLOWER:
             faults[i] = f"is sampled more slowly than the others, at {series.remarks.rate:.4g} Hz"
         elif shared[i] < (LEAST_SHARED if series.remarks.rate else SAME_LENGTH):
             faults[i] = f"covers only {max(shared[i], 0):.0%} of the others' time"
@@ -135,14 +125,14 @@ def _aligned(every: list[Series]) -> Source:
     count = math.floor(ends[kept][is_signal[kept]].min() - begins[lead] + ON_THE_SAMPLE) + 1
     firsts = (begins[lead] - begins) / steps
     is_moved = any(abs(firsts[i]) > ON_THE_SAMPLE or steps[i] != 1 for i in kept if is_signal[i])
-    kept = [i for i in kept if not (is_moved and _is_time(every[i]))]
+    kept = [i for i in kept if not (is_moved and headings.time_unit(every[i].channel.name))]
 
     readers = [(every[i].values, firsts[i], 1 / steps[i]) for i in kept]
     remarks = replace(every[lead].remarks, rate=rate)
     source = Source([every[i].channel for i in kept], _pieces(readers, count), remarks)
     apart = [(series, fault) for series, fault in zip(every, faults, strict=True) if fault]
     source.left_out = [replace(s.channel, fault=fault) for s, fault in apart if _is_signal(s)]
-    _take_temperature(source, [series for series, _ in apart if _degrees(series)])
+    _take_temperature(source, [series for series, _ in apart])
     if is_moved:
         source.notes.append("Its channels differ in their start or rate, and were aligned.")
     elif count < longest * 0.99:
@@ -153,12 +143,10 @@ def _aligned(every: list[Series]) -> Source:
 
 
 def _take_temperature(source: Source, slow: list[Series]) -> None:
+    slow = [s for s in slow if headings.is_temperature(s.channel.name, s.channel.unit)]
     if (index := headings.choose_temperature([s.channel.name for s in slow], None)) is not None:
-        series = slow[index]
-        values = as_floats(series.values[:]) * series.channel.scale + series.channel.offset
-        degrees = headings.to_celsius(values, _degrees(series) or "c")
-        if np.isfinite(degrees).any():
-            source.remarks.temperature = float(np.nanmean(degrees))
+        mean = typical_temperature(as_floats(slow[index].values[:]))
+        take_temperature(source.remarks, mean, slow[index].channel)
 
 
 def _pieces(readers: list[tuple[Any, float, float]], count: int) -> Iterator[Array]:
@@ -179,11 +167,13 @@ def _resampled(values: Any, first: float, stride: float, count: int) -> Array:
     # One set of weights serves all samples, unless they lie differently between the stored ones.
     fractions = first - base if stride % 1 == 0 else positions - below
     stored = _padded(values, base - reach, base + below[-1] + reach + 1)
+    if (is_gap := np.isnan(stored)).any() and not is_gap.all():  # or each would spread to all taps
+        stored = np.interp(range(len(stored)), np.flatnonzero(~is_gap), stored[~is_gap])
     total, weights = np.zeros(count), 0.0
     for tap in range(1 - reach, reach + 1):
         weight = np.sinc((tap - fractions) / stride) * np.sinc((tap - fractions) / reach)
         total, weights = total + weight * stored[below + reach + tap], weights + weight
-    return total / weights
+    return np.where(is_gap[positions.round().astype(int) + reach], np.nan, total / weights)
 
 
 def _padded(values: Any, start: int, end: int) -> Array:

@@ -14,6 +14,7 @@ from copula_vae.text import quote
 
 PIECE = 2**16  # rows that are read at a time
 NO_TIME = np.datetime64("NaT", "s")
+FIRST_DATE = 3e7  # s since 1970; LabVIEW counts a relative time from 1904
 DATES = "dates"  # the quantity of times that were written as dates, not as Unix's count
 CUT_SHORT = "The file is cut short, and was read as far as it goes."
 
@@ -58,6 +59,7 @@ class Channel:
     scale: float = 1.0  # a sample in its unit is scale × the number stored + offset
     offset: float = 0.0
     fault: str = ""  # why it cannot be used, in words that follow its name
+    logger: str = ""  # the name of its file
 
 
 @dataclass
@@ -69,6 +71,7 @@ class Remarks:
     zone: float = math.nan  # s by which its clock is ahead of UTC
     delay: float = 0.0  # s from `start` to the first sample
     temperature: float = math.nan  # °C
+    doubts: tuple[str, ...] = ()  # on what it states, and cannot be used
 
 
 @dataclass

@@ -14,7 +14,7 @@ from copula_vae.formats.records.headings import seconds_in
 from copula_vae.formats.records.remarks import read_channel, read_remarks
 from copula_vae.formats.records.series import Series, sources_of
 from copula_vae.formats.records.source import CUT_SHORT, BadRecord, RecordOptions, Source
-from copula_vae.formats.records.stamps import since_1970
+from copula_vae.formats.tables.dates import since_1970
 
 _LABVIEW_EPOCH = np.datetime64("1904-01-01")
 
@@ -29,6 +29,7 @@ def read_tdms(path: Path, options: RecordOptions, files: ExitStack) -> list[Sour
     every = [
         _series(channel, [file.properties, group.properties, channel.properties], options)
         for group in file.groups()
+        if not group.properties.get("DecimationLevel")  # a preview, as SignalExpress adds
         for channel in group.channels()
         if len(channel) and channel.dtype.kind in "fiuM"
     ]

@@ -8,6 +8,7 @@ import numpy as np
 
 from copula_vae.formats.file_types.registry import register
 from copula_vae.formats.records.headings import seconds_in
+from copula_vae.formats.records.remarks import read_remarks
 from copula_vae.formats.records.series import Series, sources_of
 from copula_vae.formats.records.source import (
     CUT_SHORT,
@@ -17,7 +18,6 @@ from copula_vae.formats.records.source import (
     Remarks,
     Source,
 )
-from copula_vae.formats.records.stamps import moment
 from copula_vae.formats.uff.datasets import is_universal
 
 FUNCTION, NODES, UNITS = 58, (15, 2411), 164  # datasets
@@ -90,7 +90,7 @@ def _series(
 ) -> list[Series]:
     every, times = [], run[0]["x"]
     # A response's date is that of its writing, to the second, and so cannot align the channels.
-    start, zone = moment(run[0]["id3"], options.date_order)
+    stated = read_remarks([("date", run[0]["id3"])], options.date_order)
     for r, (name, *aliases) in zip(run, _names(run, positions), strict=True):
         seconds = seconds_in(r["abscissa_axis_units_lab"]) or 1.0
         kind, direction = r["ordinate_spec_data_type"], abs(r["rsp_dir"])
@@ -104,7 +104,7 @@ def _series(
             scale=-1 if r["rsp_dir"] < 0 else 1,
             fault="" if np.array_equal(r["x"], times) else "has other times than the first",
         )
-        remarks = Remarks(start=start, zone=zone)
+        remarks = Remarks(start=stated.start, zone=stated.zone, doubts=stated.doubts)
         if r["x"] is None and r["abscissa_inc"]:
             remarks.rate = 1 / (r["abscissa_inc"] * seconds)
             remarks.delay = r["abscissa_min"] * seconds

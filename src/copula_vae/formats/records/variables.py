@@ -13,13 +13,13 @@ from typing import Any
 
 import numpy as np
 
+from copula_vae.formats.file_types.hdf5 import decoded
 from copula_vae.formats.file_types.variables import Address, Variable, Variables, dotted, in_memory
 from copula_vae.formats.records import headings
-from copula_vae.formats.records.headings import bare
 from copula_vae.formats.records.remarks import read_channel, read_remarks
 from copula_vae.formats.records.series import SAME_LENGTH, Series, sources_of
 from copula_vae.formats.records.source import DATES, PIECE, BadRecord, RecordOptions, Source
-from copula_vae.text import listing
+from copula_vae.text import bare, listing
 
 FEWEST_SAMPLES = 16  # a shorter array describes the record
 _SAMPLES = re.compile(r"acc.*|a|data|signals?|records?|samples|y")
@@ -89,7 +89,7 @@ def _sources(variables: Variables, options: RecordOptions) -> list[Source]:
 
 def _flat(value: Any) -> Any:
     array = np.ravel(value)
-    return np.char.decode(array, errors="replace") if array.dtype.kind == "S" else array
+    return decoded(array) if array.dtype.kind == "S" else array
 
 
 def _samples(variables: Variables) -> dict[Address, Any]:
@@ -151,7 +151,7 @@ def _series(
             for level in (inherited, own)
         )
         remarks = read_remarks([*above.items(), *properties.items()], options.date_order)
-        if not (headings.time_unit(heading) or headings.temperature_unit(heading)):
+        if not (headings.time_unit(heading) or headings.is_temperature(heading)):
             # A name further up is the file's or the bridge's, but a unit or a scale is for all.
             properties = {
                 k: v for k, v in above.items() if not _NAMES.fullmatch(bare(k))

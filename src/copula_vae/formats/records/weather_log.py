@@ -1,213 +1,225 @@
-"""Reading a weather log, or a side table of the records' times and temperatures.
-
-It is cut into cells, and its numbers and dates are read, as a table of modes is.
-"""
+"""Reading a weather log, or a side table of the records' times and temperatures."""
 
 import re
-from collections.abc import Collection, Sequence
-from itertools import zip_longest
+from collections.abc import Collection
 from pathlib import Path, PureWindowsPath
 
 import numpy as np
+import pandas as pd
 
 from copula_vae.arrays import Array
 from copula_vae.errors import InputError
-from copula_vae.formats.cells import BadCell, Numbers, as_text, is_gap, is_numeric
-from copula_vae.formats.dates import AmbiguousDate, Dates
-from copula_vae.formats.file_types.registry import detect_format
 from copula_vae.formats.headings import names_a_condition
 from copula_vae.formats.records import headings
 from copula_vae.formats.records.conditions import TEMPERATURE, Conditions
 from copula_vae.formats.records.source import RecordOptions
-from copula_vae.formats.records.stamps import DATE, TIME_OF_DAY, instant
-from copula_vae.formats.sentinels import blank_gap_codes
-from copula_vae.formats.tables.blocks import TITLE_ROWS, Block, Grid, Row
-from copula_vae.formats.tables.splitting import text_lines, to_grid
-from copula_vae.formats.tables.workbook import load_sheets, read_workbook
-from copula_vae.text import fold, listing, quote, read_bytes
+from copula_vae.formats.sentinels import blank_gap_codes, blank_sentinels
+from copula_vae.formats.tables.blocks import Block
+from copula_vae.formats.tables.cells import (
+    CLOCK,
+    DATE,
+    BadCell,
+    Cells,
+    as_text,
+    at,
+    find_marks,
+    is_gap,
+    read_numbers,
+)
+from copula_vae.formats.tables.dates import Times, read_times
+from copula_vae.formats.tables.read import read_sheets
+from copula_vae.formats.units import (
+    HOT_AIR,
+    HOT_DECK,
+    TEMPERATURES,
+    degrees,
+    split_unit,
+    stated_degrees,
+    to_celsius,
+)
+from copula_vae.text import bare, fold, listing, quote, read_bytes
 
 MOST_BYTES = 200_000_000
+SAMPLE = 1000  # rows that show what a column holds
+SPIKE = 30.0  # °C from the readings on either side
+WARM_NIGHT = 31  # °C, which the air falls under nearly everywhere
 _NAMING = ("record", "file", "filename", "measurement", "name", "label")
 _WHEN = re.compile(
-    r"date|time|datum|zeit|fecha|\bdata\b|hora|heure|valid|epoch|unix|^dt$|дата|日時"
+    r"date|time|datum|zeit|fecha|\bdata\b|hora|heure|valid|epoch|unix|^dt$|yyyymm|дата|日時"
 )
 _PARTS = (
     "year|jahr|yyyy|yy",
     "month|monat|mo|mm",
     "day|tag|dy|dd",
     "hour|stunde|hr|hh",
-    "minute|min|mn",
+    "minute|min|mn|mm",
 )
 _ZONE = re.compile(r"(?:utc|gmt)(?: ?([+-]\d\d?)(?::?(\d\d))?)?")
+_US_UNITS = re.compile(r"mph|in ?hg|inch|[(\[]in[)\]]")
 
-Columns = dict[str, Sequence[object]]  # the cells under each heading
+Columns = dict[str, Cells]  # by heading
 
 
 def read_conditions(path: Path, options: RecordOptions, records: Collection[str]) -> Conditions:
     """`records` are the names by which the table may know them."""
-    columns = _columns(_grids(path, options))
-    try:
-        times, zones, when = _times(columns, options.date_order)
+    sheets = read_sheets(read_bytes(path, MOST_BYTES), path, _weigh, options.encoding)
+    blocks = [block for sheet in sheets for block in sheet.blocks]
+    block = max(blocks, key=lambda b: (min(b.weight, 2), len(b.rows)), default=Block())
+    columns = _columns(block)
+    with at(path):
+        times, when = _times(columns, options.date_order or block.date_order)
         columns = {heading: cells for heading, cells in columns.items() if heading not in when}
         readings, notes = _readings(columns, options.temperature)
-    except (BadCell, AmbiguousDate) as error:
-        raise InputError(f"{path}: {error}") from None
     rows = _rows_by_name(columns, records, is_log=bool(when and readings))
     if bool(rows) + bool(when) + bool(readings) < 2:
         raise InputError(
             f"{path}: a table of conditions needs two of the columns record, timestamp and "
-            f"temperature_c. {' '.join(notes) or 'Head them so.'}"
+            f"temperature_c. {' '.join(notes) if when else 'Head them so.'}"
         )
-    if not rows and 2 * len(np.unique(times)) <= len(times):
+    if lost := [block.rows[row].number for row in times.faults]:
+        notes.append(f"Left out, as its date cannot be read: row {listing(lost)}.")
+    if later := [b.rows[0].number for b in blocks[blocks.index(block) + 1 :] if b.rows]:
+        notes.append(f"Left out, as another table: from row {listing(later)}.")
+    read = times.seconds[np.isfinite(readings.get(TEMPERATURE, times.seconds))]
+    if not rows and 0 < 2 * len(np.unique(read)) <= len(read):
         notes.append("Its times repeat, as if it held several stations. Keep the rows of one.")
-    return Conditions(rows, times, zones, readings, tuple(f"{path.name}: {n}" for n in notes))
+    return Conditions(rows, *times[:2], readings, tuple(f"{path.name}: {n}" for n in notes))
 
 
-def _grids(path: Path, options: RecordOptions) -> list[Grid]:
-    data = read_bytes(path, MOST_BYTES)
-    known = detect_format(path, "modes", data)
-    if known and known.read is read_workbook:
-        return list(load_sheets(data, path, None)[1].values())
-    lines = text_lines(data, path, options.encoding)[0]
-    return [to_grid(lines, path, lambda rows, _: _header(rows)[0])]
+def _weigh(heading: str) -> int:
+    name = fold(split_unit(heading)[0])
+    is_named = _WHEN.search(name) or bare(name) in _NAMING or re.fullmatch(_PARTS[0], name)
+    return bool(is_named or headings.is_temperature(heading)) and "=" not in heading
 
 
-def _header(rows: Sequence[Row]) -> tuple[tuple[int, ...], int]:
-    """The score and the index of the row that is most like a header."""
-
-    def score(index: int) -> tuple[int, ...]:
-        cells = [as_text(cell) for cell in rows[index].cells if not is_gap(cell)]
-        if len(cells) < 2 or any(is_numeric(cell) or DATE.match(cell) for cell in cells):
-            return 0, 0
-        below = rows[index + 1 :][:TITLE_ROWS]
-        agreeing = sum(Block([rows[index]]).agrees(row) and _is_data(row) for row in below)
-        known = sum(map(_is_known, cells))
-        return (2 * agreeing > len(below) - 3 and agreeing > 0, known) if known else (0, 0)
-
-    index = max(range(min(len(rows), TITLE_ROWS)), key=score, default=0)
-    return (score(index) if rows else (0, 0)), index
-
-
-def _is_known(heading: str) -> bool:
-    name, unit = headings.split_unit(heading)
-    is_reading = headings.temperature_unit(name, unit) or names_a_condition(heading)
-    return bool(is_reading or _WHEN.search(fold(name)) or headings.bare(name) in _NAMING)
-
-
-def _is_data(row: Row) -> bool:
-    return any(is_numeric(cell) or DATE.match(as_text(cell)) for cell in row.cells)
-
-
-def _columns(grids: list[Grid]) -> Columns:
-    """Of the sheet with the best header. A row of units is joined to the headings."""
-    rows = max((grid.rows for grid in grids), key=lambda rows: _header(rows)[0], default=[])
-    score, start = _header(rows)
-    if not any(score):
-        return {}
-    units = [row for row in rows[start + 1 : start + 2] if not _is_data(row)]
-    names = [as_text(cell).lstrip("#% ") for cell in rows[start].cells]
-    for position, cell in enumerate(units[0].cells[: len(names)] if units else ()):
-        names[position] += "" if is_gap(cell) else f" ({as_text(cell).strip('()[]')})"
-    body = [row.cells for row in rows[start + 1 :] if _is_data(row)]
-    body = body or [row.cells for row in units]
-    cells = zip_longest(*body, fillvalue="")
+def _columns(block: Block) -> Columns:
+    """A legend above the header adds to the headings, and a long table is spread out."""
+    lines = (" ".join(row.words) for row in block.titles)
+    legend = {m[1]: m[2] for line in lines if (m := re.match(r"(\w+) *[:=] *(\D.*)", line))}
     columns: Columns = {}
-    for name, column in zip(names, cells, strict=False):
-        columns.setdefault(name, column)
-    return columns
+    for heading, cells in zip(block.headings, block.columns(), strict=True):
+        columns.setdefault(
+            f"{heading} [{legend[heading]}]" if heading in legend else heading, cells
+        )
+    for value in [heading for heading in columns if bare(heading) == "value"]:
+        for cells in list(columns.values()):
+            if any(headings.is_temperature(c) for c in set(cells[:SAMPLE])):
+                columns |= {
+                    name: np.where(cells == name, columns[value], "") for name in set(cells)
+                }
+    return columns if block.rows else {}
 
 
-def _times(columns: Columns, order: str | None) -> tuple[Array, Array, list[str]]:
-    """Each row's `instant`, and the columns that gave them. A closing total has none."""
+def _times(columns: Columns, order: str | None) -> tuple[Times, list[str]]:
+    """Each row's time, and the columns that gave them."""
     cells, used = _stamps(columns)
-    dates = Dates(cells, order)
-    instants = np.full((len(next(iter(columns.values()), ())), 2), np.nan)
-    faults = []
-    for row, cell in enumerate(cells):
-        try:
-            instants[row] = np.nan if is_gap(cell) else instant(dates.as_written(cell))
-        except BadCell as fault:
-            faults.append(fault)
+    seconds, zones, faults = times = read_times(cells, order)
     if 2 * len(faults) > len(cells):
-        raise faults[0]
-    times, zones = instants.T
+        raise BadCell(next(iter(faults.values())))
     if stated := _ZONE.search(fold(" ".join(used))):
-        hours = stated[1] or "+0"
-        offset = 3600 * int(hours) + 60 * int(hours[0] + (stated[2] or "0"))
-        bare = np.isnan(zones)
-        times[bare], zones[bare] = times[bare] - offset, offset
-    return times, zones, used
+        hours, bare = stated[1] or "+0", np.isnan(zones)
+        zones[bare] = 3600 * int(hours) + 60 * int(hours[0] + (stated[2] or "0"))
+        seconds[bare] -= zones[bare]
+    return times, used
 
 
-def _stamps(columns: Columns) -> tuple[Sequence[object], list[str]]:
+def _stamps(columns: Columns) -> tuple[Collection[str], list[str]]:
     """From one column, from a date and a time of day, or from a year, a month and so on."""
-    typical = {h: as_text(cells[len(cells) // 2] or cells[0]) for h, cells in columns.items()}
-    clocks = [h for h, text in typical.items() if TIME_OF_DAY.fullmatch(text)]
-    dated = [h for h, text in typical.items() if re.match(rf"(\w+,? )?({DATE.pattern})", text)]
-    dated += [h for h in columns if _WHEN.search(fold(h)) and h not in clocks]
-    parts = [h for part in _PARTS for h in columns if re.fullmatch(part, headings.bare(h))]
+    typical = {h: as_text(cells[(len(cells) - 1) // 2] or cells[0]) for h, cells in columns.items()}
+    names = {h: bare(re.sub(r"[(\[].*", "", h)) for h in columns}
+    clocks = [h for h, text in typical.items() if CLOCK.fullmatch(text)]
+    dated = [h for h, text in typical.items() if DATE.match(text)]
+    dated.sort(key=lambda h: -len(set(columns[h][:SAMPLE])))
+    dated += [h for h in columns if _WHEN.search(fold(h.partition("[")[0])) and h not in clocks]
+    parts: list[str] = []
+    for part in _PARTS:
+        parts += [h for h in columns if re.fullmatch(part, names[h]) and h not in parts][:1]
     if len(parts) > 3 and not any(":" in typical[h] for h in dated):
         rows = zip(*(map(as_text, columns[h]) for h in parts), strict=True)
         return ["{}-{}-{} {}:{:0>2}".format(*row, 0) for row in rows], parts
     if not dated:
-        return [], []
-    hours = [h for h in columns if re.fullmatch(_PARTS[3], headings.bare(h))]
+        return [""] * max(map(len, columns.values()), default=0), []
+    hours = [h for h in columns if re.fullmatch(_PARTS[3], names[h])]
     date, clock = dated[0], next(iter(clocks + hours), None)
     if ":" in typical[date] or not clock:
         return columns[date], [date]
-    days = (re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", as_text(cell)) for cell in columns[date])
-    times = (as_text(cell) + ":00" * (not clocks) for cell in columns[clock])
-    return [f"{day} {time}".strip() for day, time in zip(days, times, strict=True)], [date, clock]
+    return columns[date] + " " + columns[clock] + ":00" * (not clocks), [date, clock]
 
 
 def _readings(columns: Columns, wanted: str | None) -> tuple[dict[str, Array], list[str]]:
     """The temperature and the other conditions, and notes on what was taken."""
-    units = {h: headings.temperature_unit(*headings.split_unit(h)) for h in columns}
-    choices = [h for h in columns if units[h] or (wanted and headings.is_called(h, wanted))]
-    if wanted and not any(headings.is_called(heading, wanted) for heading in choices):
+    choices = [h for h in columns if headings.is_temperature(h)]
+    if wanted and not (choices := [h for h in columns if headings.is_called(h, wanted)][:1]):
         raise BadCell(
             f"there is no column {quote(wanted)}. "
             f"Pass --temperature one of {listing(map(quote, columns), 20)}."
         )
-    readings, notes = {}, []
-    filled = [h for h in choices if not all(map(is_gap, columns[h]))]
+    # A daily figure stands on few of the rows of an hourly log.
+    counts = {h: sum(not is_gap(cell) for cell in columns[h][:SAMPLE]) for h in choices}
+    filled = [h for h in choices if 4 * counts[h] > max(counts.values())]
+    readings, notes = {}, ["It has no temperature that a bridge has."]
     if (index := headings.choose_temperature(filled, wanted)) is not None:
         heading = choices.pop(choices.index(filled[index]))
-        values = _numbers(columns[heading], strict=True)
-        in_cells = any(as_text(cell).endswith("°F") for cell in columns[heading][:TITLE_ROWS])
-        readings[TEMPERATURE] = headings.to_celsius(
-            values, "f" if in_cells else units[heading] or "c"
-        )
-        notes.append(f"The temperature is {quote(heading)}.")
-        if codes := np.isfinite(values).sum() - np.isfinite(readings[TEMPERATURE]).sum():
-            notes.append(
-                f"Skipped, as impossible or as codes for a gap: {codes:,} of its readings."
-            )
-    if choices:
-        others = listing(map(quote, choices))
+        readings[TEMPERATURE], notes = _temperatures(columns, heading, wanted)
+    if others := listing(map(quote, choices if readings else columns), 20):
         notes.append(f"Not taken for the bridge's temperature: {others}. --temperature chooses.")
-    for heading in (h for h in columns if not units[h] and names_a_condition(h)):
-        if np.isfinite(values := blank_gap_codes(_numbers(columns[heading]))).any():
+    for heading in (h for h in columns if names_a_condition(h)):
+        values = blank_gap_codes(_numbers(columns[heading])[0])
+        if np.isfinite(values).any() and not headings.is_temperature(heading):
             readings[heading] = values
     return readings, notes
 
 
-def _numbers(cells: Sequence[object], strict: bool = False) -> Array:
-    """NaN for a station's flag such as M, unless `strict` and most cells are no numbers."""
-    cells = [
-        re.sub(r" ?(°[CF]?|%)$", "", cell.strip()) if isinstance(cell, str) else cell
-        for cell in cells
-    ]
-    values, _, faults = Numbers(cells, None).column(cells)
-    if strict and len(faults) > np.isfinite(values).sum():
+def _temperatures(columns: Columns, heading: str, wanted: str | None) -> tuple[Array, list[str]]:
+    """In °C. A unit that --temperature gives comes first, then the heading's or the cells'."""
+    cells, name = columns[heading], re.sub(r" \[.*", "", heading)
+    values, faults = _numbers(cells)
+    if len(faults) > np.isfinite(values).sum():
         raise BadCell(next(iter(faults.values())))
-    return np.asarray(values.real, float)
+    in_cells = re.findall("° ?[CF]|$", " ".join(cells[:SAMPLE]))[0]
+    unit = stated_degrees(wanted or "") or stated_degrees(heading) or degrees(in_cells)
+    remedy = f"Say which with --temperature '{name} (°F)', or with (K), (0.1 °C) or (°C)."
+    is_air, stored = not headings.is_of_structure(heading), blank_sentinels(values, [])
+    if not unit and (doubt := _doubt(columns, cells, stored[np.isfinite(stored) & is_air])):
+        raise BadCell(f"{quote(name)}: {doubt} {remedy}")
+    celsius = pd.Series(to_celsius(stored, unit, remedy, HOT_AIR if is_air else HOT_DECK))
+    celsius = celsius[celsius.between(*TEMPERATURES, "neither")]
+    # A thermometer that fails may write an end of its range, such as 85 or -40.
+    is_spike = abs(celsius - celsius.rolling(5, center=True).median()) > SPIKE
+    celsius = celsius[~is_spike].reindex(range(len(values))).to_numpy()
+    notes = [f"The temperature is {quote(name)}" + ("." if unit else ", taken as °C.")]
+    if codes := len(faults) + np.isfinite(values).sum() - np.isfinite(celsius).sum():
+        notes.append(
+            f"Skipped, as unreadable, impossible or codes for a gap: {codes:,} of its readings."
+        )
+    return celsius, notes
+
+
+def _doubt(columns: Columns, cells: Cells, air: Array) -> str:
+    """A winter in °F, or in tenths, looks like a summer in °C. The log's form may tell."""
+    if all(re.match(r"\s*[+-]?\d{4}(?!\.)", cell) for cell in cells[:SAMPLE] if cell):
+        return "its numbers have four digits and no point, as tenths of a degree are written."
+    pressures = [_numbers(c)[0] for h, c in columns.items() if re.search("press|altim", fold(h))]
+    in_inches = any(((p > 25) & (p < 33)).mean() > 0.5 for p in pressures)
+    if in_inches or _US_UNITS.search(fold(" ".join(columns))):
+        return "it states no unit, and may be in Fahrenheit (°F), as other columns are in US units."
+    if len(air) >= 24 and air.min() > WARM_NIGHT and np.median(air) < HOT_AIR:
+        return (
+            f"it states no unit, and may be in Fahrenheit (°F), as it never falls to {WARM_NIGHT}."
+        )
+    return ""
+
+
+def _numbers(cells: Cells) -> tuple[Array, dict[int, str]]:
+    """NaN for a station's flag such as M."""
+    values, _, faults = read_numbers(cells, find_marks(cells[:SAMPLE]), "° ?[cf]?|%")
+    return values.real, faults
 
 
 def _rows_by_name(columns: Columns, records: Collection[str], is_log: bool) -> dict[str, int]:
     """A log's column of names may be its station's or count its rows, and then names no record."""
     known = set(map(fold, records))
-    for heading in (h for h in columns if headings.bare(headings.split_unit(h)[0]) in _NAMING):
+    for heading in (h for h in columns if bare(split_unit(h)[0]) in _NAMING):
         files = [PureWindowsPath(as_text(cell)) for cell in columns[heading]]
         rows = {fold(file.name): row for row, file in enumerate(files)}
         rows |= {fold(file.as_posix()): row for row, file in enumerate(files)}

@@ -1,10 +1,6 @@
-"""Tables of modes, in delimited text or in workbooks.
+"""The one table reader, for modes, records, weather logs and logbooks.
 
-1. `delimited.py` (with `splitting.py`) or `workbook.py` cuts a file into rows of cells.
-2. `blocks.py` finds each block of numbers among them, with its header.
-3. `read.py` makes a `Table` (`table.py`) of each block, and leads it through the rest:
-4. `pairs.py` unites the two halves of complex readings.
-5. `reshape.py` gives a mode a row, if the file gave it a column or many rows.
-6. `columns.py` settles what each column holds, and `labels.py` which rows are one survey.
-7. `rows.py` reads the surveys.
+1. `delimited.py`, `workbook.py` or a format of data frames gives rows of cells, all as text.
+2. `blocks.py` finds each table among the rows, with its header. `read.py` leads both steps.
+3. `cells.py` and `dates.py` read a column's numbers and dates.
 """

@@ -1,210 +1,178 @@
-"""The shape of a file's tables: where each block of numbers is, and which row heads it."""
+"""Where each table is among a file's rows, and which row heads it."""
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import chain, pairwise
 from typing import NamedTuple
 
-from copula_vae.formats.cells import as_text, is_blank, is_gap, is_numeric
-from copula_vae.formats.headings import Heading, Role, Vocabulary
-from copula_vae.text import fold
+import numpy as np
 
-TITLE_ROWS = 100  # the most rows of text above a block that are tried as its header
-# A header has one of these, unless no word of it is known.
-KEY_ROLES = (Role.MODE, Role.FREQUENCY, Role.SENSOR, Role.UNKNOWN_SENSOR, Role.SHAPE)
+from copula_vae.formats.tables.cells import Cells, as_text, is_gap, is_value
+from copula_vae.formats.tables.dates import stated_order
 
-COMMENT_MARK = re.compile(r"\s*(#+|%+|//|!)(\s+|$)")
-_RULER = re.compile(r"[\s#%*=_+|:\-–—]*")
-_UNIT = re.compile(
-    r"[(\[].*[)\]]|k?hz|гц|s(ec)?|%|\S+/\S+|(°|deg ?)?[cfk]|m?m|m?g|deg|rad|°|text|unitless"
-)
+TITLE_ROWS = 100  # the most rows of text above a table that are tried as its header
+SURE = 2  # the weight from which a row is a header, whatever stands around it
+
+# What a reader makes of a cell as a heading: 0 if it is unknown, 1 if known, or `SURE`.
+Weigh = Callable[[str], int]
+
+COMMENT = re.compile(r"\s*(#+|%+|//|!)(\s+|$)")
+MARKS = "#%;! "  # with which a heading may start, as a comment does
+_RULER = re.compile(r"[\W_]*[-=_*#]{4}[\W_]*|(\s*:?-{3}:?\s*)+|\s*(```\w*|[#%])\s*")
+_SETTING = re.compile(r"[^\W\d_]{4} ?[=:] ?\d")  # such as rate = 64
 
 
 class Row(NamedTuple):
     number: int  # from 1
-    cells: Sequence[object]
+    cells: list[str]
 
+    @property
+    def filled(self) -> int:
+        """Its width, without empty cells at its end."""
+        return max((i for i, cell in enumerate(self.cells, 1) if cell.strip()), default=0)
 
-@dataclass(frozen=True)
-class Grid:
-    """A text file or a sheet, as its rows with content."""
-
-    rows: Sequence[Row]
-    ragged: bool = False  # whether a row's empty last cells are left off as a matter of course
-    spaced: bool = False  # whether spaces part the cells, so that an empty one leaves no trace
-    unfinished: int = 0  # the last row, if no line end follows it
+    @property
+    def words(self) -> list[str]:
+        return [as_text(cell).lstrip(MARKS) for cell in self.cells]
 
 
 @dataclass
 class Block:
-    header: list[Row] = field(default_factory=list)  # none, one, or one and a row of units
+    """A table."""
+
+    titles: list[Row] = field(default_factory=list)  # the text above it
+    header: list[Row] = field(default_factory=list)  # its names, and any rows of units and such
+    weight: int = 0  # of its header
     rows: list[Row] = field(default_factory=list)
-    skipped: list[int] = field(default_factory=list)  # titles and comments
+    comments: list[Row] = field(default_factory=list)
     restarts: list[int] = field(default_factory=list)  # indices of rows under a repeated header
 
-    @property
-    def width(self) -> int:
-        """The header's or, without one, that of most rows."""
-        if self.header:
-            return len(self.header[0].cells)
-        return Counter(filled_width(row) for row in self.rows[:TITLE_ROWS]).most_common(1)[0][0]
+    @cached_property
+    def headings(self) -> list[str]:
+        """With a second row of the header in brackets, and "" for each column if there is none."""
+        if not self.header:
+            widths = Counter(row.filled for row in self.rows[:TITLE_ROWS])
+            return [""] * max(widths, key=widths.__getitem__, default=0)
+        headings, above = self.header[0].words, ""
+        below = [as_text(cell) for row in self.header[1:2] for cell in row.cells]
+        for position, cell in enumerate(below[: len(headings)]):
+            # A merged cell's text is in the first of its columns.
+            above = "" if is_gap(cell) else headings[position] or above
+            if not is_gap(cell):
+                headings[position] = f"{above} ({cell.strip('()[]')})" if above else cell
+        return headings
 
     @property
-    def headings(self) -> list[str]:
-        headings = [as_text(cell) for cell in self.header[0].cells]
-        headings[0] = headings[0].lstrip("#% ")
-        above = ""
-        for position, cell in enumerate(self.header[1].cells if len(self.header) > 1 else ()):
-            if is_gap(cell) or position >= len(headings):
-                above = ""
-                continue
-            # A merged cell's text is in the first of its columns.
-            above, below = headings[position] or above, as_text(cell)
-            is_unit = above and _UNIT.fullmatch(fold(below))
-            headings[position] = (
-                f"{above} ({below.strip('()[]')})" if is_unit else f"{above} {below}"
-            )
-        return [heading.strip() for heading in headings]
+    def date_order(self) -> str | None:
+        """That which its titles or its headings state."""
+        return stated_order(" ".join(c for row in (*self.titles, *self.header) for c in row.cells))
+
+    def columns(self) -> Cells:
+        """(headings, rows), with "" where a row is short."""
+        width = len(self.headings)
+        rows = [c if len(c) == width else (c + [""] * width)[:width] for _, c in self.rows]
+        return np.array(rows, object).reshape(len(rows), width).T
 
     def agrees(self, row: Row) -> bool:
         """Whether the row has the header's cells, but for empty ones at the end of either."""
-        if not self.header:
-            return filled_width(row) == self.width
-        return _same_width(self.header[0], row)
+        return _same_width(self.header[0], row) if self.header else row.filled == len(self.headings)
 
 
-def find_blocks(grid: Grid, vocabulary: Vocabulary) -> list[Block]:
+def find_blocks(rows: Iterable[Row], weigh: Weigh) -> list[Block]:
+    """Rows with a number or a date in them are data, and text either heads them or comments."""
     blocks, text = [Block()], list[Row]()
-    for row in grid.rows:
+    for row, after in pairwise(chain(rows, [Row(0, [""])])):
         block = blocks[-1]
-        if _is_data(row, block, vocabulary):
-            if text:
-                blocks += _settle_text(text, row, block, grid, vocabulary)
-                text = []
+        if _is_data(row, after, text, block, weigh):
+            blocks += _settle(text, row, block, weigh) if text else []
             blocks[-1].rows.append(row)
-        elif block.header and _unmarked(row) in map(_unmarked, block.header):
-            block.restarts.append(len(block.rows))  # files that were joined end to end
-        elif not _is_ruler(row):
+            text = []
+        elif not _RULER.fullmatch("".join(row.cells)):
             text.append(row)
-    blocks += _settle_text(text, None, blocks[-1], grid, vocabulary)
+    blocks += _settle(text, None, blocks[-1], weigh)
     return [block for block in blocks if block.rows or block.header]
 
 
-def filled_width(row: Row) -> int:
-    width = len(row.cells)
-    while width and is_blank(row.cells[width - 1]):
-        width -= 1
-    return width
-
-
-def _same_width(header: Row, row: Row) -> bool:
-    return filled_width(header) <= len(row.cells) and filled_width(row) <= len(header.cells)
-
-
-def _is_data(row: Row, block: Block, vocabulary: Vocabulary) -> bool:
-    first = row.cells[0]
-    if not any(map(is_numeric, reversed(row.cells))):
+def _is_data(row: Row, after: Row, text: list[Row], block: Block, weigh: Weigh) -> bool:
+    if COMMENT.match(row.cells[0]) or not any(map(is_value, reversed(row.cells))):
         return False
-    if isinstance(first, str) and COMMENT_MARK.match(first):
-        return False
-    if len(block.rows) > TITLE_ROWS and len(row.cells) == len(block.rows[-1].cells):
+    if not text and len(block.rows) > TITLE_ROWS:
         return True
-    numbers = [as_text(cell) for cell in row.cells if is_numeric(cell)]
-    words = [cell for cell in row.cells if not is_numeric(cell) and not is_gap(cell)]
-    if block.header and block.rows and not block.agrees(row):
-        is_apart = row.number > block.rows[-1].number + 1
-        if len(words) + is_apart > len(numbers) and not re.search(r"\d[.,]\d", " ".join(numbers)):
-            return False  # a sentence with a number in it
+    # A title may have a number among its words.
+    is_placed = any(
+        _same_width(other, row) for other in (*block.header, *text[-4:], *block.rows[-1:], after)
+    )
+    if not is_placed and 3 * sum(map(is_value, row.cells)) < row.filled:
+        return False
     # Headings may be numbers too: sensors' names or positions, or the numbers of modes.
-    roles = {h.role for h in _headings(words, vocabulary) if h.sure and h.number is None}
-    if roles >= {Role.MODE, Role.FREQUENCY}:
-        return False
-    if not words or is_numeric(first) or (block.header and block.agrees(row)):
-        return True
-    names = vocabulary.names
-    if Role.MODE in roles or (len(words) > 1 and len(numbers) > 2):
-        return not all(map(names.knows, numbers))
-    return Role.SENSOR in roles or any(names.by_name(number) is None for number in numbers)
+    beside = {*after.cells, *(block.rows[-1].cells if block.rows else ())}
+    return len(row.cells) < 3 or _weight(Row(0, list({*row.cells} - beside)), weigh) < SURE
 
 
-def _is_ruler(row: Row) -> bool:
-    text = "".join(map(as_text, row.cells))
-    return bool(_RULER.fullmatch(text)) and (len(text) > 2 * len(row.cells) or text in "#%")
-
-
-def _unmarked(row: Row) -> list[object]:
-    return [as_text(row.cells[0]), *row.cells[1:]]
-
-
-def _headings(cells: Sequence[object], vocabulary: Vocabulary) -> Iterator[Heading]:
-    return (vocabulary.read(as_text(cell).lstrip("#% ")) for cell in cells if not is_gap(cell))
-
-
-def _settle_text(
-    text: list[Row], below: Row | None, block: Block, grid: Grid, vocabulary: Vocabulary
-) -> list[Block]:
-    """Rows without numbers either start a block, which is returned, or belong to this one."""
-    scores = {
-        index: score
-        for index in range(max(0, len(text) - TITLE_ROWS), len(text))
-        if (score := _header_score(text[index], below, block, vocabulary))
-    }
+def _settle(text: list[Row], below: Row | None, block: Block, weigh: Weigh) -> list[Block]:
+    """Rows of text either start a table, which is returned, or belong to this one."""
+    repeated = [row.words for row in block.header]
+    if any(row.words in repeated for row in text):  # files that were joined end to end
+        block.restarts.append(len(block.rows))
+        text = [row for row in text if row.words not in repeated]
+    ranks = {row.number: _rank(row, below, block, weigh) for row in text[-TITLE_ROWS:]}
+    best = max(reversed(text), key=lambda row: ranks.get(row.number, ()), default=None)
     started = []
-    if scores:
-        index = max(reversed(scores), key=scores.__getitem__)
-        block = Block([text[index]], skipped=[row.number for row in text[:index]])
+    if best and ranks[best.number]:
+        index = text.index(best)
+        block = Block(text[:index], [best], _weight(best, weigh))
         started, text = [block], text[index + 1 :]
-        if text and below and _is_subheading(text[0], below, grid):
+        if below and best.filled == 1 < below.filled:  # a caption, such as "Mode shapes:"
+            block.titles.append(block.header.pop())
+        while text and below and block.header and _is_over_values(text[0], below):
             block.header.append(text.pop(0))
     for row in text:
-        if _is_comment(row, block):
-            block.skipped.append(row.number)
-        else:
-            block.rows.append(row)
+        is_alone = row.filled == 1 and " " in row.words[0]
+        is_remark = is_alone or row.cells[0].lstrip().startswith(("#", "%", "//", "!"))
+        is_row = block.header and block.agrees(row) and not is_remark
+        (block.rows if is_row else block.comments if block.rows else block.titles).append(row)
     return started
 
 
-def _header_score(
-    row: Row, below: Row | None, block: Block, vocabulary: Vocabulary
-) -> tuple[bool, bool, int] | None:
-    """How well a row would head the numbers `below`; None if it cannot."""
-    headings = list(_headings(row.cells, vocabulary))
-    known = sum(h.role is not Role.OTHER for h in headings) + sum(h.sure for h in headings)
-    has_key = any(h.role in KEY_ROLES for h in headings)
-    spans = below is not None and 2 * len(headings) >= filled_width(below)
-    if not has_key and not (spans and below and filled_width(row) <= len(below.cells)):
-        return None
-    if block.header and block.rows:
+def _rank(row: Row, below: Row | None, block: Block, weigh: Weigh) -> tuple[int, ...]:
+    """How well a row would head the values `below`; () if it cannot."""
+    weight = _weight(row, weigh)
+    names = {word for word in row.words if not is_gap(word) and not _SETTING.search(word)}
+    spans = bool(below and _same_width(row, below) and 2 * len(names) >= min(below.filled, 4))
+    if not block.rows:
+        starts = spans or weight >= SURE or (weight > 0 and row.filled == 1)
+    elif below:
         # Within a table, text is a comment or a faulty row unless something shows a new start.
-        is_apart = row.number > block.rows[-1].number + 1
-        if [heading.role for heading in headings] != [Role.SHAPE]:
-            is_apart &= not _is_comment(row, block)
-        is_other_width = below is not None and not block.agrees(below)
-        is_plain = has_key and known > len(headings) > 1
-        is_caption = has_key and len(headings) == 1 and (is_other_width or block.width == 1)
-        if not below or not (is_plain or is_caption or (spans and (is_apart or is_other_width))):
-            return None
-    is_units = all(is_gap(cell) or _UNIT.fullmatch(fold(str(cell))) for cell in row.cells)
-    return spans and not (is_units and not any(h.sure for h in headings)), has_key, known
+        is_plain = not COMMENT.match(row.cells[0])
+        is_apart = is_plain and row.number > block.rows[-1].number + 1
+        is_new = is_apart or _kinds(below) != _kinds(block.rows[-1])
+        is_named = weight >= SURE or (weight > 0 and row.filled == 1 and is_new)
+        starts = (spans and row.filled > 1 and is_new) or (is_named and (spans or is_plain))
+    else:
+        starts = False
+    return (spans, weight, len(names)) if starts else ()
 
 
-def _is_subheading(row: Row, below: Row, grid: Grid) -> bool:
-    """Whether a row has words over numbers, as one of units or of `Re` and `Im` has."""
-    is_unplaced = grid.spaced and len(row.cells) != len(below.cells)
-    if is_unplaced or COMMENT_MARK.match(str(row.cells[0])):
-        return False
-    pairs = list(zip(row.cells, below.cells, strict=False))
-    words = [not is_gap(cell) and is_numeric(number) for cell, number in pairs]
-    return any(words[1:]) or (words[0] and bool(_UNIT.fullmatch(fold(str(row.cells[0])))))
+def _weight(row: Row, weigh: Weigh) -> int:
+    return sum(weigh(word) for word in row.words if word and not is_value(word))
 
 
-def _is_comment(row: Row, block: Block) -> bool:
-    first = as_text(row.cells[0])
-    is_alone = sum(not is_blank(cell) for cell in row.cells) == 1
-    return (
-        not block.header
-        or first.startswith(("#", "%", "//", "!"))
-        or (is_alone and " " in first)
-        or (not block.agrees(row) and len(row.cells) != block.width)
-    )
+def _kinds(row: Row) -> list[bool]:
+    return [is_value(cell) or is_gap(cell) for cell in row.cells]
+
+
+def _same_width(header: Row, row: Row) -> bool:
+    # Rows with nothing to say under a last heading for comments may have no cell for it.
+    spare = bool(re.match(r"(?i)\s*(comment|note|remark)", header.cells[header.filled - 1]))
+    return header.filled - spare <= len(row.cells) and row.filled <= len(header.cells)
+
+
+def _is_over_values(row: Row, below: Row) -> bool:
+    """Whether a row has words over values, as one of units or of `Re` and `Im` has."""
+    pairs = zip(row.cells, below.cells, strict=False)
+    is_placed = _same_width(row, below) and not COMMENT.match(row.cells[0])
+    has_words = any(not is_gap(cell) and is_value(value) for cell, value in pairs)
+    return has_words and is_placed and not any(map(is_value, row.cells))

@@ -1,75 +1,102 @@
-"""CSV, TSV and other delimited text."""
+"""Text as rows of cells: the `csv` module cuts at a delimiter, and pandas cuts aligned columns."""
 
-from collections.abc import Sequence
-from functools import partial
+import csv
+import io
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
+
 from copula_vae.errors import InputError
-from copula_vae.formats.cells import is_numeric
-from copula_vae.formats.headings import Role, Vocabulary
-from copula_vae.formats.surveys import Reading, refuse_record
-from copula_vae.formats.tables.blocks import Grid, Row, find_blocks
-from copula_vae.formats.tables.read import read_grid
-from copula_vae.formats.tables.splitting import text_lines, to_grid
-from copula_vae.text import is_garbled, quote
+from copula_vae.formats.tables.blocks import TITLE_ROWS, Block, Row, Weigh, find_blocks
+from copula_vae.formats.tables.cells import is_value
 
-_PASS_ENCODING = "pass --encoding with its code page, such as cp1250, cp1251, gbk or shift_jis."
+SAMPLE = 3 * TITLE_ROWS  # lines that show the delimiter
+ALIGNED = "aligned"
+
+# Spaces within a cell: after a comment's mark, before a unit, and in "x = 2 y = 1" or "4 ± 0.1".
+_TIGHT = r"(?<=^[#%!]) +| (?=[=±]|y=|[(\[][^\d.-]|hz\b)|(?<=[=±]) |(?<=mode) (?=shape)"
+# And between a date and its time, or the words of "Mode 1" or "Natural frequency".
+_PHRASE = (
+    r"(?<=\d) (?=\d\d?:\d\d|[ap]m\b)|(?<=mode) (?=\d+\b)| (?=n[or]\b|number|ratio)"
+    r"|(?:(?<=natural)|(?<=modal)|(?<=damped)|(?<=measured)|(?<=angular)|(?<=std\.)) "
+)
+# The ways to cut at spaces: those that are within a cell, and those that part cells.
+_SPACES = {
+    "wide gaps": (_TIGHT, r"[ \t]{2,}|\t"),
+    "words": (_TIGHT, r"[ \t]+"),
+    "phrases": (f"{_TIGHT}|{_PHRASE}", r"[ \t]+"),
+}
+# Excel's hint at the delimiter, and a label before the headings, as in "#Fields: time, x".
+_PREFIX = re.compile(r'(?i)^"?sep=.{1,2}$|^[#%;!] ?(?:headers?|columns|fields)[:,;\t] *')
 
 
-def read_delimited(data: bytes, path: Path, vocabulary: Vocabulary) -> list[Reading]:
-    lines, assumed = text_lines(data, path, vocabulary.options.encoding)
-    if _is_logger_record(lines, vocabulary):
-        raise refuse_record(str(path))
-    grid = to_grid(lines, path, partial(_fitness, vocabulary=vocabulary))
+def cut_text(lines: list[str], path: Path, weigh: Weigh) -> tuple[list[Block], str]:
+    """The tables, and the delimiter: a character, or the name of a way to cut at spaces."""
+    lines[:SAMPLE] = sample = [_PREFIX.sub("", line) for line in lines[:SAMPLE]]
+    text = "\n".join(sample)
+    # Of two that do as well, the first is right.
+    options = [mark for mark in "\t;|," if mark in text] or [","]
+    options += ["wide gaps", ALIGNED] * ("  " in text) + ["words", "phrases"] * (" " in text)
+    delimiter = max(options, key=lambda option: _score(sample, option, weigh))
     try:
-        readings = read_grid(grid, path, "", vocabulary)
-    except InputError as error:
-        if assumed and is_garbled(str(error).removeprefix(str(path))):
-            raise InputError(f"{error} If the text looks wrong, {_PASS_ENCODING}") from None
-        raise
-    for reading in readings if assumed else ():
-        _question_encoding(reading, path)
-    return readings
+        return find_blocks(_rows(lines, delimiter), weigh), delimiter
+    except csv.Error as error:
+        raise InputError(
+            f"{path}, {error}: a quotation mark is never closed, or a cell is far too long. "
+            "Correct the row."
+        ) from None
 
 
-def _is_logger_record(lines: Sequence[str], vocabulary: Vocabulary) -> bool:
-    """Campbell's TOA5 has its headings on the second line. A logger may log frequencies too."""
-    if not lines[0].lstrip('"').startswith("TOA5"):
-        return False
-    headings = "".join(lines[1:2]).replace('"', "").split(",")
-    return not any(vocabulary.read(heading).role is Role.FREQUENCY for heading in headings)
+def _score(lines: Sequence[str], delimiter: str, weigh: Weigh) -> tuple[int, int]:
+    """The values in rows of the right width, thrice if under a header; and the known headings."""
+    rows: list[Row] = []
+    with suppress(csv.Error):  # the sample may end within quotes
+        rows.extend(_rows(lines, delimiter))
+    blocks = find_blocks(rows, weigh)
+    values = sum(
+        sum(map(is_value, row.cells)) * (3 if block.header else 1)
+        for block in blocks
+        for row in block.rows
+        if block.agrees(row)
+    )
+    return values, sum(block.weight for block in blocks)
 
 
-def _fitness(rows: list[Row], delimiter: str, vocabulary: Vocabulary) -> tuple[int, int, int]:
-    """How well a delimiter cuts: by the rows of numbers that then agree with their header."""
-    blocks = find_blocks(Grid(rows), vocabulary)
-    agreeing = {True: 0, False: 0}  # by whether the rows have several cells
-    for block in blocks:
-        is_bare = not block.header or (block.width == 1 and delimiter != ",")
-        for row in block.rows:
-            rest = [cell for cell in row.cells[1:] if cell]
-            is_clean = bool(rest) and all(map(is_numeric, rest))
-            if is_clean if is_bare else block.agrees(row) and any(map(is_numeric, row.cells)):
-                agreeing[len(row.cells) > 1] += 1
-            elif len(row.cells) == 1 and block.header and is_numeric(row.cells[0]):
-                agreeing[False] += block.width == 1
-    headings = [vocabulary.read(text) for b in blocks if b.header for text in b.headings]
-    known = sum(heading.sure and heading.role is not Role.UNUSED for heading in headings)
-    return agreeing[True], known, agreeing[False]
+def _rows(lines: Sequence[str], delimiter: str) -> Iterator[Row]:
+    """Those with content."""
+    if delimiter == ALIGNED:
+        lines = _aligned(lines)
+    elif delimiter in _SPACES:
+        within, between = (re.compile(pattern, re.IGNORECASE) for pattern in _SPACES[delimiter])
+        lines = [between.sub("\t", within.sub("\xa0", line.strip())) for line in lines]
+    mark = delimiter if len(delimiter) == 1 else "\t"
+    reader = csv.reader((line + "\n" for line in lines), delimiter=mark, skipinitialspace=True)
+    number = 1
+    try:
+        for cells in reader:
+            # A quote that is never closed swallows every row after it.
+            if number < reader.line_num == len(lines) and cells[-1][-1:] == "\n":
+                raise csv.Error
+            if any(map(str.strip, cells)):
+                yield Row(number, cells)
+            number = reader.line_num + 1
+    except csv.Error:
+        raise csv.Error(f"row {number}") from None
 
 
-def _question_encoding(reading: Reading, path: Path) -> None:
-    """Of what is kept, only labels depend on the code page; numbers are the same in all."""
-    labels = {label: s.place for label, s in reading.surveys.items() if label != path.stem}
-    for label, place in labels.items():
-        if is_garbled(label):
-            raise InputError(
-                f"{reading.source}, {place}: the encoding is neither UTF-8 nor Western European, "
-                f"which gives {quote(label)}. Save the file as UTF-8, or {_PASS_ENCODING}"
-            )
-    shown = (*labels, *reading.origins.values())
-    if accented := next((word for word in shown if not word.isascii()), None):
-        reading.notes.append(
-            "the text is not UTF-8, and was read as Western European (cp1252). "
-            f"If {quote(accented)} looks wrong, {_PASS_ENCODING}"
-        )
+def _aligned(lines: Sequence[str]) -> list[str]:
+    """The lines with tabs between their columns, where a cell may be blank. Titles stay whole."""
+    usual = np.median([len(line.split()) for line in lines if line.strip()])
+    laid_out = [
+        i for i, line in enumerate(lines) if len(line.split()) >= usual or "  " in line.strip()
+    ]
+    text = "\n".join(re.sub(r"(?<=[^\W\d]) (?=\S)", "·", lines[i]) for i in laid_out)
+    frame = pd.read_fwf(
+        io.StringIO(text), header=None, dtype=str, na_filter=False, infer_nrows=len(lines)
+    )
+    cut = dict(zip(laid_out, map("\t".join, frame.to_numpy()), strict=False))
+    return [cut.get(i, line).replace("·", " ") for i, line in enumerate(lines)]

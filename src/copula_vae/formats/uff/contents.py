@@ -44,28 +44,15 @@ def read_contents(data: bytes, path: Path, _vocabulary: object) -> Universal:
 
 
 def share_geometry(files: Sequence[Universal]) -> None:
-    """Give the files that have modes but no nodes the geometry of those that have no modes."""
-    lenders = [file for file in files if not file.modes]
-    borrowers = [file for file in files if file.modes and not file.geometry.nodes]
-    shared = Geometry()
-    for lender in lenders:
-        given = lender.geometry
-        if len(lenders) == len(files) or not (given.nodes or given.systems):
+    """Give the files that have modes but no nodes the geometry of the one that has no modes."""
+    for count, lender in enumerate(file for file in files if not file.modes):
+        if count or not lender.geometry.nodes or not any(file.modes for file in files):
             raise _no_modes(lender)
-        if any(shared.nodes.get(label, node) != node for label, node in given.nodes.items()):
-            raise InputError(
-                f"{lender.path}: it puts nodes elsewhere than {lenders[0].path} does. "
-                "Pass one geometry, with the modes that belong to it."
-            )
-        shared.nodes |= given.nodes
-        shared.systems |= given.systems
-        shared.metres = given.metres or shared.metres
-    for file in borrowers if lenders else ():
-        own = file.geometry
-        file.geometry = Geometry(
-            shared.nodes, own.systems | shared.systems, shared.metres or own.metres
-        )
-        file.notes.append(f"the nodes are those of {listing(f.path.name for f in lenders)}.")
+        for file in (file for file in files if not file.geometry.nodes):
+            nodes, systems, metres = vars(lender.geometry).values()
+            own = file.geometry
+            file.geometry = Geometry(nodes, own.systems | systems, metres or own.metres)
+            file.notes.append(f"the nodes are those of {lender.path.name}.")
 
 
 def _no_modes(file: Universal) -> InputError:
@@ -73,7 +60,7 @@ def _no_modes(file: Universal) -> InputError:
     if _FUNCTION in file.kinds:
         remedy = f"Dataset 58 is a record of responses, or a spectrum. {USE_IDENTIFY[:-1]}"
     elif file.geometry.nodes:
-        remedy += ", or pass the file that has them together with this one"
+        remedy += ", or pass the file that has them together with this one and no other geometry"
     other = " (its results are of another kind)" * bool(file.notes)
     kinds = listing(dict.fromkeys(file.kinds), 12)
     return InputError(f"{file.path}: holds no modes, only datasets {kinds}{other}. {remedy}.")

@@ -4,7 +4,6 @@ The format has fixed columns, but programs pad lines, widen fields and let them 
 misreads some of these without a word, so the few datasets that hold modes are read here.
 """
 
-import codecs
 import re
 from collections.abc import Iterator, Sequence
 from itertools import accumulate, pairwise
@@ -13,6 +12,7 @@ from typing import NamedTuple
 
 from copula_vae.errors import InputError
 from copula_vae.formats.file_types.registry import starts_with
+from copula_vae.text import as_lines, encoding_of
 
 INTEGER, SINGLE, DOUBLE = 10, 13, 25  # the widths of fields
 
@@ -32,9 +32,8 @@ class Dataset(NamedTuple):
 
 
 def split_datasets(data: bytes, path: Path) -> Iterator[Dataset]:
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        data = data.decode("utf-16", errors="replace").encode()
-    data = re.sub(rb"\r+\n|\r", b"\n", data.removeprefix(codecs.BOM_UTF8))
+    # Its start shows the encoding, which a binary dataset further on would hide.
+    data = as_lines(data, encoding_of(data[:16])).encode()
     if not _DELIMITER.search(data):
         raise InputError(
             f"{path}: not a universal file, as no line holds just -1. Export it again."
@@ -49,7 +48,7 @@ def split_datasets(data: bytes, path: Path) -> Iterator[Dataset]:
                 f"{path}, line {line}: the dataset here is cut short or has no type. "
                 "Copy or export the file again."
             )
-        text = "" if kind[2] else data[kind.end() : closing.start()].decode("latin-1")
+        text = "" if kind[2] else data[kind.end() : closing.start()].decode()
         yield Dataset(int(kind[1]), line, text.split("\n")[1:-1])
         position = closing.end()
 

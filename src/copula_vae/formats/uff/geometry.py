@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from copula_vae.arrays import Array
+from copula_vae.formats.tables.cells import BadCell
 from copula_vae.formats.uff.datasets import (
     DOUBLE,
     INTEGER,
@@ -32,10 +33,6 @@ class System(NamedTuple):
     axes: Array  # (3, 3), a unit vector in each row
     origin: Array  # (3,)
     parent: int = 0
-
-
-class NotCartesian(Exception):
-    """Its argument is the label of a coordinate system that cannot be used."""
 
 
 @dataclass
@@ -84,7 +81,10 @@ class Geometry:
         while label in self.systems and label not in passed:
             passed.add(label)
             if (system := self.systems[label]) is None:
-                raise NotCartesian(label)
+                raise BadCell(
+                    f"nodes use the coordinate system {label}, which is not Cartesian. "
+                    "Export the geometry and the shapes in the global system."
+                )
             axes, origin = axes @ system.axes, system.origin + origin @ system.axes
             label = system.parent
         return System(axes, origin)

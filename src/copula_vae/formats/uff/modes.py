@@ -25,7 +25,7 @@ class NodalMode(NamedTuple):
     frequency: float  # Hz; 0 if the file leaves it out
     nodes: Indices  # (nodes,)
     motion: Values  # (nodes, 6): along and about x, y and z; NaN where the file has none
-    line: int
+    place: str
     damping: float  # share of critical; 0 if the file leaves it out
 
 
@@ -53,7 +53,8 @@ def read_mode(dataset: Dataset) -> NodalMode | None:
         frequency = circular / (2 * math.pi)  # undamped, which is what the model computes
         damping = abs(pole[0]) / circular
     nodes, motion = _motion(body, width, data_type in _COMPLEX_DATA)
-    return NodalMode(number, case, frequency, nodes, motion, dataset.line, damping)
+    place = f"the dataset at line {dataset.line}"
+    return NodalMode(number, case, frequency, nodes, motion, place, damping)
 
 
 def _motion(body: list[str], width: int, is_complex: bool) -> tuple[Indices, Values]:

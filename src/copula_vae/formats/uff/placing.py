@@ -1,6 +1,7 @@
 """Which nodes of a universal file stand at which of the bridge's sensors."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from itertools import product
 from pathlib import Path
@@ -76,20 +77,18 @@ class Site:
         """`up` is the vertical axis, which a match in plan needs."""
         axes = self._axes()
         trials = list(self._on_beam(axes) if up is None else self._on_deck(axes, up))
-        if not trials:
-            raise self._unplaced(axes[0])
         # The first of the best is taken, so the file's own axes and origin win a tie.
-        best = max(trials, key=self._score)
-        members = self._members(best.places, nodes)
-        stations = len(nodes) if self.in_plan else self._stations(best.places[:, 0])
-        if 2 * sum(len(found) > 0 for found in members) < min(len(members), stations):
-            found = listing(f"{x:g}" for x in np.unique(best.places[:, 0].round(3)))
+        best = max(trials, key=self._score, default=None)
+        stations = len(nodes) if self.in_plan else self._stations(self.points @ axes[0])
+        if not best or 2 * self._score(best)[0] < min(len(self.sensors), stations):
+            x = self.points @ positive(axes[0]) / self.metres
             raise InputError(
-                f"{self.path}: the nodes, at {found} m from the bridge's left end, miss the "
-                f"sensors at {listing(f'{x:g}' for x in np.unique(self.sensors[:, 0]))} m. "
-                "Check --axis, --origin and --units, and the sensors in the bridge file."
+                f"{self.path}: its nodes, from {x.min():g} to {x.max():g} {self.unit} along "
+                f"{describe(positive(axes[0]))}, miss the sensors of a {self.length:g} m bridge. "
+                f"Give the file's unit with --units ({', '.join(METRES)}), the coordinate of the "
+                "left end with --origin, or the direction with --axis."
             )
-        self._refuse_shared(members, nodes)
+        members = self._members(best.places, nodes)
         rivals = (trial for trial in trials if trial.along @ best.along < 0)
         is_ambiguous = any(self._score(trial)[0] == self._score(best)[0] for trial in rivals)
         return Placement(members, best.along, self._note(best) + MIRRORED * is_ambiguous)
@@ -97,21 +96,18 @@ class Site:
     def _axes(self) -> list[Array]:
         """The directions in which the bridge may run: an axis of the file's, and the nodes' own."""
         stated, lined_up = stated_axis(self.options), commonest_direction(self.points)
-        extents = np.ptp(self.points, axis=0)
-        axis = np.eye(3)[extents.argmax()] if stated is None else stated
+        axis = np.eye(3)[np.ptp(self.points, axis=0).argmax()] if stated is None else stated
         is_skew = 1 - 1e-7 > abs(lined_up @ axis) > 0.5
         skew = [lined_up * np.sign(lined_up @ axis)] * bool(is_skew)
         if stated is not None or self.in_plan:
             return [axis, *skew]
-        second, first = np.argsort(extents)[1:]
-        sideways = np.ptp(self.points - np.outer(self.points @ lined_up, lined_up), axis=0).max()
-        if extents[first] > 1.5 * extents[second]:
-            return [axis, *skew]
-        if skew and np.ptp(self.points @ lined_up) > 1.5 * sideways:
-            return skew
+        for along in (axis, *skew):
+            x = self.points @ along
+            if np.ptp(x) > 1.5 * np.ptp(self.points - np.outer(x, along), axis=0).max():
+                return [axis, *skew] if along is axis else skew
         raise InputError(
-            f"{self.path}: the nodes spread about as far along {'xyz'[first]} as along "
-            f"{'xyz'[second]}. Say which way the beam runs with --axis."
+            f"{self.path}: the nodes spread about as far across as along. "
+            "Say which way the beam runs with --axis."
         )
 
     def _on_beam(self, axes: list[Array]) -> Iterator[_Trial]:
@@ -200,38 +196,17 @@ class Site:
         return int(np.count_nonzero(sizes)), sum(sizes) * bool(is_forward and not self.in_plan)
 
     def _members(self, places: Array, nodes: Indices) -> list[Indices]:
-        members = []
+        members, uses = [], Counter[tuple[str, int]]()
         for sensor, near in zip(self.bridge.sensors, self._near(places), strict=True):
             named = near[nodes[near] == _node_number(sensor.name)]
             members.append(named if len(named) else near)
-        return members
-
-    def _refuse_shared(self, members: list[Indices], nodes: Indices) -> None:
-        sensors = self.bridge.sensors
-        for group in self.bridge.sensor_groups:
-            unnamed = [members[i] for i in group if _node_number(sensors[i].name) not in nodes]
-            shared = np.bincount(np.concatenate([np.empty(0, np.intp), *unnamed])) > 1
-            if shared.any():
-                raise InputError(
-                    f"{self.path}: node {nodes[shared.argmax()]} stands at two sensors of one "
-                    "type. In the bridge file, name each of them by the number of its node."
-                )
-
-    def _unplaced(self, along: Array) -> InputError:
-        x = self.points @ positive(along) / self.metres
-        span = (
-            f"{self.path}: its nodes run from {x.min():g} to {x.max():g} {self.unit} along "
-            f"{describe(positive(along))}, and the beam is {self.length:g} m long"
-        )
-        if np.ptp(x) * self.metres > 1.5 * self.length:
-            return InputError(
-                f"{span}. Give the file's unit with --units ({', '.join(METRES)}), "
-                "or the beam's left end with --origin if the file covers more than the beam."
+            uses.update((sensor.type, node) for node in nodes[near] if not len(named))
+        if shared := [node for (_, node), count in uses.items() if count > 1]:
+            raise InputError(
+                f"{self.path}: node {shared[0]} stands at two sensors of one type. "
+                "In the bridge file, name each of them by the number of its node."
             )
-        return InputError(
-            f"{span}, so it is not clear where the beam starts. Give the coordinate of "
-            "its left end with --origin, and check --units and --axis."
-        )
+        return members
 
     def _note(self, trial: _Trial) -> str:
         sign = np.sign(positive(trial.along) @ trial.along)

@@ -1,18 +1,19 @@
 """From a universal file's modes at nodes to surveys at the bridge's sensors."""
 
-from collections import defaultdict
+from pathlib import PurePath
 
 import numpy as np
+import pandas as pd
 
 from copula_vae.arrays import Array, Indices, Mask
 from copula_vae.errors import InputError
 from copula_vae.formats.frequencies import with_unit_option
 from copula_vae.formats.options import ReadOptions
-from copula_vae.formats.surveys import Mode, Reading, Survey, Values
+from copula_vae.formats.surveys import FIELDS, Reading, Values
+from copula_vae.formats.tables.cells import at
 from copula_vae.formats.uff.contents import Universal
 from copula_vae.formats.uff.directions import positive, stated_axis, vertical_axis
-from copula_vae.formats.uff.geometry import NotCartesian
-from copula_vae.formats.uff.modes import MODE_KINDS, NodalMode
+from copula_vae.formats.uff.modes import MODE_KINDS
 from copula_vae.formats.uff.placing import NODE_NAME, Placement, Site, place_by_name
 from copula_vae.formats.units import Quantity, to_damping_ratio
 from copula_vae.physics.bridge import Bridge
@@ -21,66 +22,48 @@ from copula_vae.text import listing
 BENDING = 0.5  # the share that must be vertical, and alike across the width, in a bending mode
 
 
-def read_uff(file: Universal, bridge: Bridge, options: ReadOptions) -> Reading:
-    """A file without modes, which only lends its geometry, gives a reading without surveys."""
-    reading = Reading(str(file.path), notes=file.notes)
+def read_uff(file: Universal, bridge: Bridge, options: ReadOptions) -> list[Reading]:
+    """No reading for a file without modes, which only lends its geometry."""
     if not file.modes:
-        reading.origins["nodes"] = "its node table"
-        return reading
-    modes, labels = _identify(file.modes, file.path.stem, file.notes)
-    where = "dataset " + " and ".join(str(kind) for kind in MODE_KINDS if kind in file.kinds)
-    shapes: list[Values | None] = [None] * len(modes)
-    kept = np.ones(len(modes), dtype=bool)
-    if any(mode.frequency for mode in modes):
-        reading.origins["frequencies"] = where
-    if bridge.sensors:
-        try:
-            at_sensors, kept = _read_shapes(file, modes, bridge, options)
-        except NotCartesian as system:
-            raise InputError(
-                f"{file.path}: nodes use the coordinate system {system}, which is not Cartesian. "
-                "Export the geometry and the shapes in the global system."
-            ) from None
-        shapes, reading.origins["shapes"] = list(at_sensors), where
-    _name_left_out(file, modes, kept)
-
-    # The format has no way to leave a frequency out but to give 0.
-    written = np.array([mode.frequency or np.nan for mode in modes])
-    frequencies = with_unit_option(Quantity.HZ, options).to_hz(written)
-    damping = to_damping_ratio(np.array([mode.damping or np.nan for mode in modes]))
-    for index in np.flatnonzero(kept).tolist():
-        number, place = modes[index].number, f"the dataset at line {modes[index].line}"
-        survey = reading.surveys.setdefault(labels[index], Survey(place=place))
-        mode = Mode(number, frequencies[index], shapes[index], place, place)
-        survey.modes.append(mode._replace(damping=damping[index]))
-    return reading
-
-
-def _identify(
-    modes: list[NodalMode], stem: str, notes: list[str]
-) -> tuple[list[NodalMode], list[str]]:
-    """Modes with usable numbers, and the label of the measurement that each belongs to."""
-    numbers = [mode.number for mode in modes]
-    if min(numbers) < 1 or (len(set(numbers)) == 1 < len({mode.frequency for mode in modes})):
-        notes.append("modes are numbered from 1 in the order of the file.")
-        modes = [mode._replace(number=number) for number, mode in enumerate(modes, 1)]
-    cases = defaultdict(set)
-    for mode in modes:
-        cases[mode.number].add(mode.case)
+        return []
+    reading, modes = Reading(str(file.path), notes=file.notes), pd.DataFrame(file.modes)
+    if modes.number.min() < 1 or modes.number.nunique() == 1 < modes.frequency.nunique():
+        file.notes.append("modes are numbered from 1 in the order of the file.")
+        modes["number"] = modes.index + 1
+    modes["label"] = PurePath(reading.file).stem
     # Load cases are separate measurements only if they repeat a mode.
-    if any(len(found) > 1 for found in cases.values()):
-        return modes, [f"{stem}, case {mode.case}" for mode in modes]
-    return modes, [stem] * len(modes)
+    if modes.groupby("number").case.nunique().max() > 1:
+        modes["label"] += ", case " + modes.case.astype(str)
+    # The format has no way to leave a frequency or its damping out but to give 0.
+    written, damping = modes[["frequency", "damping"]].replace(0, np.nan).to_numpy().T
+    modes["frequency"] = with_unit_option(Quantity.HZ, options).to_hz(written)
+    modes["damping"] = to_damping_ratio(damping)
+
+    where = "dataset " + " and ".join(str(kind) for kind in MODE_KINDS if kind in file.kinds)
+    reading.origins = {"frequencies": where} if modes.frequency.notna().any() else {}
+    if bridge.sensors:
+        with at(file.path):
+            shapes, kept = _read_shapes(file, modes.number.to_numpy(), bridge, options)
+        if numbers := listing(modes.number[~kept].unique(), 20):
+            verdict = f"mode {numbers}. To use them all the same, list modes with --modes."
+            if not kept.any():
+                raise InputError(
+                    f"{file.path}: every mode is mainly twisting or sideways: {verdict}"
+                )
+            file.notes.append(f"left out, as mainly twisting or sideways: {verdict}")
+        modes, reading.origins["shapes"] = modes.assign(shape=list(shapes))[kept], where
+    reading.modes = modes.filter(FIELDS)
+    return [reading]
 
 
 def _read_shapes(
-    file: Universal, modes: list[NodalMode], bridge: Bridge, options: ReadOptions
+    file: Universal, numbers: Indices, bridge: Bridge, options: ReadOptions
 ) -> tuple[Values, Mask]:
     """Shapes (modes, sensors), and which of the modes the bridge's model can have."""
-    nodes = np.unique(np.concatenate([mode.nodes for mode in modes]))
-    motion = _global_motion(file, modes, nodes)
-    wanted = [not options.modes or mode.number in options.modes for mode in modes]
-    evidence = motion[wanted if any(wanted) else slice(None)][..., :3]
+    nodes = np.unique(np.concatenate([mode.nodes for mode in file.modes]))
+    motion = _global_motion(file, nodes)
+    wanted = np.isin(numbers, options.modes or ())
+    evidence = motion[wanted if wanted.any() else slice(None)][..., :3]
     named_axes = [_named_axis(sensor.name) for sensor in bridge.sensors]
     is_line = all(sensor.x is not None and sensor.y is None for sensor in bridge.sensors)
 
@@ -94,7 +77,7 @@ def _read_shapes(
     file.notes += [note] * bool(note)
     file.notes.append(f"motion along {'xyz'[up]} was taken as vertical (see --direction).")
 
-    shapes = np.full((len(modes), len(bridge.sensors)), np.nan, dtype=complex)
+    shapes = np.full((len(numbers), len(bridge.sensors)), np.nan, dtype=complex)
     for index, (sensor, axis) in enumerate(zip(bridge.sensors, named_axes, strict=True)):
         if not len(members[index]):
             continue
@@ -118,7 +101,7 @@ def _read_shapes(
     stations = [found for found, sensor in pairs if len(found) and sensor.type != "rotation"]
     if is_line and stations and not options.modes:
         return shapes, _is_bending(motion, stations, up)
-    return shapes, np.ones(len(modes), dtype=bool)
+    return shapes, np.ones(len(numbers), dtype=bool)
 
 
 def _turning_axis(up: int, along: Array | None, file: Universal) -> Array:
@@ -133,10 +116,10 @@ def _component(vectors: Values, axis: Array) -> Values:
     return np.asarray(vectors[..., axis != 0] @ axis[axis != 0])
 
 
-def _global_motion(file: Universal, modes: list[NodalMode], nodes: Indices) -> Values:
+def _global_motion(file: Universal, nodes: Indices) -> Values:
     """(modes, nodes, 6), turned from each sensor's own axes to the file's."""
-    motion = np.full((len(modes), len(nodes), 6), np.nan, dtype=complex)
-    for index, mode in enumerate(modes):
+    motion = np.full((len(file.modes), len(nodes), 6), np.nan, dtype=complex)
+    for index, mode in enumerate(file.modes):
         motion[index, np.searchsorted(nodes, mode.nodes)] = mode.motion
     if not file.geometry.systems:
         return motion
@@ -175,11 +158,3 @@ def _is_bending(motion: Values, members: list[Indices], up: int) -> Mask:
     total = np.sum([(abs(nodes) ** 2).sum(axis=2).mean(axis=1) for nodes in stations], axis=0)
     common = np.sum([abs(nodes[..., up].mean(axis=1)) ** 2 for nodes in stations], axis=0)
     return np.asarray(common >= BENDING * total)
-
-
-def _name_left_out(file: Universal, modes: list[NodalMode], kept: Mask) -> None:
-    if numbers := sorted({modes[index].number for index in np.flatnonzero(~kept)}):
-        verdict = f"mode {listing(numbers, 20)}. To use them all the same, list modes with --modes."
-        if not kept.any():
-            raise InputError(f"{file.path}: every mode is mainly twisting or sideways: {verdict}")
-        file.notes.append(f"left out, as mainly twisting or sideways: {verdict}")

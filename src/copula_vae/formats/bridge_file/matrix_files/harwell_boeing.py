@@ -13,9 +13,10 @@ import numpy as np
 from copula_vae.arrays import Array
 from copula_vae.errors import InputError
 from copula_vae.formats.bridge_file.matrix_files.limits import checked, mirrored, refuse_size
-from copula_vae.formats.bridge_file.matrix_files.plain_text import head_of, text_of
+from copula_vae.formats.bridge_file.matrix_files.plain_text import text_of
 from copula_vae.formats.file_types.registry import register
 from copula_vae.formats.file_types.variables import Variables, in_memory
+from copula_vae.text import as_lines
 
 # A title, the counts of lines, and then the type with the counts of rows, columns and entries.
 _HEADER = re.compile(r"(?i).*\n(?: *\d+){3,5} *\n *([rcpi][suhzr][ae])(?: +\d+){3,4} *\n")
@@ -23,7 +24,7 @@ _FORMAT = re.compile(r"(?i)\( *(?:\d+p *,? *)?(\d*) *[idefg] *(\d+)[^)]*\)")  # 
 
 
 def is_harwell_boeing(path: Path, start: bytes) -> bool:
-    return bool(_HEADER.match(head_of(start)))
+    return bool(_HEADER.match(as_lines(start)))
 
 
 def read_harwell_boeing(path: Path) -> Variables:

@@ -34,7 +34,9 @@ def companion_of(matrix: Path) -> Path | None:
 
 
 def read_labels(path: Path) -> Labels:
-    lines = [line for line in text_of(path).split("\n") if line.strip()]
+    # SAP2000 wraps a joint's numbers, and then starts the next line with an empty cell.
+    content = re.sub(r"\n +\t(?=(?:[ \t]*-?\d+\b){1,5}[ \t]*$)", "\t", text_of(path), flags=re.M)
+    lines = [line for line in content.split("\n") if line.strip()]
     for pattern, read in ((_CALCULIX, _in_turn), (_SAP, _by_joint), (_ANSYS, _by_row)):
         matches = [pattern.fullmatch(line) for line in lines]
         if not any(matches):

@@ -20,9 +20,10 @@ from copula_vae.arrays import Array
 from copula_vae.errors import InputError
 from copula_vae.formats.bridge_file.matrix_files.limits import mirrored, refuse_size
 from copula_vae.formats.bridge_file.matrix_files.market import BANNER
-from copula_vae.formats.bridge_file.matrix_files.plain_text import ascii_of, head_of
+from copula_vae.formats.bridge_file.matrix_files.plain_text import ascii_of
 from copula_vae.formats.file_types.registry import START_BYTES, reading, register, suffixes_of
 from copula_vae.formats.file_types.variables import Variables, in_memory
+from copula_vae.text import as_lines
 
 _INDEX, _VALUE = r"-?\d+(?:[ \t]*[,;][ \t]*|[ \t]+)", r"[-+]?[\d.][\d.,]*(?:[eEdD][-+]?\d+)?"
 _ENTRY = re.compile(rf"(?m)^[ \t]*(?:(?:{_INDEX}){{2}}){{1,2}}({_VALUE})[ \t,;]*$")
@@ -33,7 +34,7 @@ def is_listing(path: Path, start: bytes) -> bool:
     """Whether its first line of numbers is an entry. Comments with % mark Matrix Market."""
     if path.suffix.lower() in suffixes_of("arrays"):
         return False
-    head = head_of(start)
+    head = as_lines(start)
     first = re.search(r"(?m)^[ \t]*-?\d.*$", head)
     return bool(first and _ENTRY.match(first[0]) and "%" not in head[: first.start()])
 
@@ -64,7 +65,7 @@ def change_between(first: Path, second: Path) -> tuple[Any, Any] | None:
     span = slice(ends[0], ends[-1])
     kept = np.repeat(np.logical_or.reduceat(differs[span], ends[:-1] - ends[0]), np.diff(ends))
     texts = [each[span][kept].tobytes().replace(b"\r", b"") for each in (old, new)]
-    if not all(_ENTRY.match(head_of(text[:LONGEST_LINE])) for text in texts):
+    if not all(_ENTRY.match(as_lines(text[:LONGEST_LINE])) for text in texts):
         return None
     with reading(second):
         before, after = (_entries(second, text) for text in texts)

@@ -4,7 +4,6 @@ SciPy's `mmread` is not used: it reads Fortran's 4.0D+07 as 4 and 4,5 as 4, and 
 short can crash it.
 """
 
-import codecs
 import gzip
 from collections.abc import Iterator
 from pathlib import Path
@@ -15,8 +14,9 @@ import numpy as np
 from copula_vae.arrays import Array
 from copula_vae.errors import InputError
 from copula_vae.formats.bridge_file.matrix_files.limits import mirrored, refuse_size
-from copula_vae.formats.file_types.registry import register
+from copula_vae.formats.file_types.registry import START_BYTES, register
 from copula_vae.formats.file_types.variables import Variables, in_memory
+from copula_vae.text import encoding_of
 
 BANNER = "%%MatrixMarket matrix coordinate real symmetric"
 _KNOWN = (
@@ -36,8 +36,7 @@ def read_market(path: Path) -> Variables:
     """A sparse array from the coordinate format, or a dense one from the array format."""
     opener: Any = gzip.open if path.suffix.lower() == ".gz" else open
     with opener(path, "rb") as file:
-        is_wide = file.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
-    encoding = "utf-16" if is_wide else "utf-8-sig"
+        encoding = encoding_of(file.read(START_BYTES))
     with opener(path, "rt", encoding=encoding, errors="replace") as file:
         lines = (line.lower() for line in file if line.strip("\x1a \t\n"))
         banner = next(lines, "").split()

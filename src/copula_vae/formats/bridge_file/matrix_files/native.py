@@ -4,8 +4,7 @@ import re
 from pathlib import Path
 
 from copula_vae.errors import InputError
-from copula_vae.formats.bridge_file.matrix_files.plain_text import head_of
-from copula_vae.text import read_start
+from copula_vae.text import as_lines, read_start
 
 # What it is, its suffixes, what marks its text, and what to export.
 _NATIVE = (
@@ -48,7 +47,7 @@ _NATIVE = (
 
 
 def refuse_native(path: Path) -> None:
-    head = head_of(read_start(path, 4096))
+    head = as_lines(read_start(path, 4096))
     for what, suffixes, mark, remedy in _NATIVE:
         if path.suffix.lower() in suffixes or re.search(mark, head):
             raise InputError(

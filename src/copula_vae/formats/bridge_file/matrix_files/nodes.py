@@ -1,9 +1,10 @@
 """Nodes' coordinates, from a model's own text file or from a table of node, x, y and z."""
 
-import csv
 import re
 from collections.abc import Iterator
 from pathlib import Path
+
+import numpy as np
 
 from copula_vae import text
 from copula_vae.errors import InputError
@@ -25,7 +26,7 @@ def read_nodes(path: Path) -> dict[str, list[float]]:
     elif re.search(r"(?im)^nblock,", content):
         nodes = _in_cdb(content)
     else:
-        nodes = _in_table(content)
+        nodes = _in_table(content, path)
     found: dict[str, list[float]] = {}
     try:
         for node, point in nodes:
@@ -84,23 +85,26 @@ def _in_cdb(content: str) -> Iterator[Node]:
             yield str(int(row[:narrow])), [_number(row[at : at + wide]) for at in starts]
 
 
-def _in_table(content: str) -> Iterator[Node]:
+def _in_table(content: str, path: Path) -> Iterator[Node]:
     """The columns are node, x, y and z, unless headed otherwise. Other text is passed over."""
-    mark = next((mark for mark in ";\t," if re.search(rf"\d\"? *{mark} *\"?[-\d]", content)), " ")
-    decimal = "," if mark != "," and re.search(r"\d,\d", content) else "."
-    lines = map(str.strip, content.split("\n"))
-    columns = [0, 1, 2, 3]
-    for cells in csv.reader(lines, delimiter=mark, skipinitialspace=True):
-        heads = [re.sub(r"\s*[(\[].*", "", text.fold(cell)) for cell in cells]
+    from copula_vae.formats.tables.cells import find_marks, read_numbers
+    from copula_vae.formats.tables.delimited import cut_text
+
+    for block in cut_text(content.split("\n"), path, lambda cell: _head(cell) in AXES)[0]:
+        heads, columns = list(map(_head, block.headings)), block.columns()
         if "x" in heads and (others := [i for i, head in enumerate(heads) if head not in AXES]):
-            columns = [others[0], *(heads.index(axis) for axis in AXES if axis in heads)]
-            continue
-        node, *values = [cells[i].strip() for i in columns if i < len(cells)] or [""]
-        point = [text.parse_number(value, decimal) for value in values]
-        if point and None not in point:
-            yield re.sub(r"[.,]0+$", "", node), [value or 0.0 for value in point]
-        elif node.isdigit() and any(value is not None for value in point):
-            raise ValueError(f"node {node} is at {', '.join(map(repr, values))}")
+            columns = columns[[others[0], *(heads.index(axis) for axis in AXES if axis in heads)]]
+        marks = find_marks(columns[1:4, :1000].flat)
+        points = [read_numbers(cells, marks).values.real for cells in columns[1:4]]
+        for node, *point in zip(map(str.strip, columns[0]), *points, strict=True) if points else ():
+            if not np.isnan(point).any():
+                yield re.sub(r"[.,]0+$", "", node), list(map(float, point))
+            elif node.isdigit() and not np.isnan(point).all():
+                raise ValueError(f"node {node} lacks a number")
+
+
+def _head(cell: str) -> str:
+    return re.sub(r"\s*[(\[].*", "", text.fold(cell))
 
 
 def _number(written: str) -> float:

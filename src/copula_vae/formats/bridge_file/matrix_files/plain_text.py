@@ -1,6 +1,5 @@
 """The text of a program's export, however an editor has saved it since."""
 
-import codecs
 from pathlib import Path
 
 from copula_vae import text
@@ -23,10 +22,3 @@ def ascii_of(path: Path) -> bytes:
 def _bytes_of(path: Path) -> bytes:
     size = path.stat().st_size if path.is_file() else 0
     return text.read_bytes(path, min(size + 1, MAX_BYTES), "Use a coarser mesh.")
-
-
-def head_of(start: bytes) -> str:
-    """The first bytes of any file as text, for a detector."""
-    is_wide = start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    head = start.decode("utf-16" if is_wide else "utf-8-sig", errors="replace")
-    return head.replace("\r\n", "\n").replace("\r", "\n")
