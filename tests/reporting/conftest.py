@@ -77,6 +77,7 @@ def stage(
         q50=q50,
         q975=q975,
         p_damaged=(samples < 0.9).mean(1),
+        p_stiffer=(samples > 1.1).mean(1),
         samples=samples,
         method=("importance",) * n,
         ess=np.full(n, 1200.0),

@@ -195,7 +195,7 @@ def test_a_heavy_loss_is_sized_in_the_headline_with_any_scour(verdict):
 @pytest.mark.parametrize(
     ("other", "value", "headline"),
     [
-        ("support 2", 0.6, "Damage is likely in zone 4 or support 2"),
+        ("support 2", 0.6, "Damage is likely at 18 m, in zone 4 or support 2"),
         ("weight of span 1", 1.1, "The bridge has changed, in zone 4 or the weight of span 1"),
     ],
 )
