@@ -17,8 +17,9 @@ from copula_vae.experiment.figures.run import make_run_figures
 from copula_vae.model import Model, load
 from copula_vae.physics.observation.noise import NoiseModel
 from copula_vae.physics.paper_beam import paper_beam
-from copula_vae.reporting.bridge_figure import draw_bridge, healthy_shapes
+from copula_vae.reporting.bridge_figure import draw_bridge
 from copula_vae.reporting.views.choice import view_of
+from copula_vae.reporting.views.view import healthy_shapes
 from copula_vae.vae.encoder import named_encoder
 
 HISTORY = "step,epoch,train/loss,val/loss,train/mac\n1,0,2.0,,900\n2,0,-1.0,-0.5,1\n3,1,inf,,\n"

@@ -5,12 +5,12 @@ import pytest
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
-from copula_vae.reporting.bridge_figure import draw_bridge, healthy_shapes
+from copula_vae.reporting.bridge_figure import draw_bridge
 from copula_vae.reporting.palette import BLUE, WHITE
 from copula_vae.reporting.structure_axes import draw_structure, drawing_height
 from copula_vae.reporting.views.choice import view_of
 from copula_vae.reporting.views.frame import _lines
-from copula_vae.reporting.views.view import Paint
+from copula_vae.reporting.views.view import Paint, healthy_shapes
 
 RED = "#ff0000"
 

@@ -3,10 +3,11 @@
 import json
 from dataclasses import asdict, dataclass, field
 from datetime import timedelta
-from enum import IntEnum
+from enum import IntEnum, StrEnum, auto
 from pathlib import Path
 from typing import Any
 
+from copula_vae.alerts.assessment import words
 from copula_vae.errors import InputError
 from copula_vae.files import write_text
 from copula_vae.text import read_bytes
@@ -26,18 +27,27 @@ class Alert(IntEnum):
     ATTENTION = 4  # the monitoring needs attention, so the bridge's state is not known
 
 
+class Nature(StrEnum):
+    WEIGHT_OR_WEATHER = auto()
+    STIFFER = auto()
+    NOT_AS_DRAWN = auto()  # there is no baseline, so it may have been built so
+
+
 @dataclass(frozen=True)
 class Suspect:
     """A cause that the latest surveys, or a lasting change, point to."""
 
     kind: str  # as in steps.csv
     name: str
-    call: str  # likely, shared (with others that look like it) or possible
+    call: str  # likely, shared (with others that look like it), possible, departs or borderline
     p: float
     since: str | None = None  # the first survey that shows it
     # Of a likely zone's or support's stiffness: the share lost, and its 95% interval's near end.
     loss: float | None = None
     least_loss: float | None = None
+    place: str = ""  # where to look, if it is anywhere
+    size: str = ""  # in words
+    advice: str = ""
 
 
 @dataclass(frozen=True)
@@ -70,6 +80,20 @@ class BridgeState:
     history: tuple[Point, ...]  # oldest first
     doubts: dict[str, str] = field(default_factory=dict)  # on the monitoring, by their kind
     known: tuple[str, ...] = ()  # changes that the logbook has accepted, in words
+    nature: str = ""  # of a change that need not be damage, where that is clear: one of `Nature`
+    asset_number: str = ""
+    urgency: dict[str, str] = field(default_factory=dict)  # the owner's, by the kind of finding
+
+    @property
+    def first_seen(self) -> str:
+        """'3 May 2026', or of several changes '3 May 2026 (zone 2); 9 Jan 2026 (weight)'."""
+        names: dict[str, list[str]] = {}
+        for finding in self.findings:
+            if finding.since:
+                names.setdefault(words.day(finding.since), []).append(finding.name)
+        if len(names) > 1:
+            return "; ".join(f"{day} ({', '.join(own)})" for day, own in names.items())
+        return words.day(self.changed_on) if self.changed_on else ""
 
 
 def usual_wait(interval_s: float | None) -> timedelta:

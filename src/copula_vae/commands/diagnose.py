@@ -57,7 +57,8 @@ def run(arguments: Namespace) -> None:
         _refuse_to_replace(arguments)
         diagnosis = _diagnose(arguments)
         with folder.locked(out):
-            state = _publish(diagnosis, out, addresses)
+            signing = {name: getattr(arguments, name) for name in ("comment", "author", "checker")}
+            state = _publish(diagnosis, out, addresses, signing)
     except Exception as error:
         is_expected = isinstance(error, InputError | OSError)
         why = explained(error) if is_expected else f"a fault in copula-vae ({type(error).__name__})"
@@ -132,11 +133,13 @@ def _diagnose(arguments: Namespace) -> Diagnosis:
     return diagnosis
 
 
-def _publish(diagnosis: Diagnosis, out: Path, addresses: Sequence[Address]) -> BridgeState:
+def _publish(
+    diagnosis: Diagnosis, out: Path, addresses: Sequence[Address], signing: dict[str, str]
+) -> BridgeState:
     """Write the results and send the message. An alert is sent whatever cannot be written."""
     found = assess(diagnosis, ledger.read_ledger(out))
     try:
-        _write(found, diagnosis, out)
+        _write(found, diagnosis, out, signing)
     except Exception as error:
         if found.state.status != Alert.CHANGED:
             raise
@@ -153,11 +156,11 @@ def _publish(diagnosis: Diagnosis, out: Path, addresses: Sequence[Address]) -> B
     return found.state
 
 
-def _write(found: Assessment, diagnosis: Diagnosis, out: Path) -> None:
+def _write(found: Assessment, diagnosis: Diagnosis, out: Path, signing: dict[str, str]) -> None:
     ledger.write_ledger(found.ledger, out)
     write_results(diagnosis, out)
     try:
-        write_assessment(found, out / "report.html")
+        write_assessment(found, out / "report.html", signing)
     except PermissionError as error:
         warnings.warn(explained(error), stacklevel=2)
     write_state(found.state, out)

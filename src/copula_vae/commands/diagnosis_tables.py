@@ -104,7 +104,7 @@ def _suspects(causes: Causes, row: int) -> str:
     p = causes.p[row]
     chosen = sorted((p >= WORTH_NAMING).nonzero()[0], key=lambda cause: -p[cause])
     named = [
-        f"{causes.unknowns[cause].name}: {causes.if_changed(row, cause):.2f} ({p[cause]:.0%})"
+        f"{causes.unknowns[cause].name}: {causes.if_changed(row, cause)[0]:.2f} ({p[cause]:.0%})"
         for cause in chosen[:3]
     ]
     return "; ".join([*named, *["…"] * (len(chosen) > len(named))])

@@ -1,5 +1,6 @@
 """`copula-vae identify`"""
 
+import json
 import sys
 from argparse import Namespace
 from collections.abc import Iterator
@@ -16,7 +17,7 @@ from copula_vae.fieldwork.identification import batch
 from copula_vae.fieldwork.identification.history import write_modes
 from copula_vae.fieldwork.identification.pipeline import NoModes, identify
 from copula_vae.fieldwork.identification.result import Identification, Survey
-from copula_vae.files import make_folder, refuse_foreign
+from copula_vae.files import make_folder, refuse_foreign, write_text
 from copula_vae.inference.diagnosis.preparation import by_message
 from copula_vae.physics.bridge import Bridge
 from copula_vae.reporting.identification.output import (
@@ -29,7 +30,7 @@ from copula_vae.reporting.identification.output import (
 )
 from copula_vae.reporting.identification.page import write_page
 
-CACHE = ".identified"
+CACHE, PICKS = ".identified", "picks.json"
 BRIDGE_SUFFIXES = (".yaml", ".yml", ".json")
 SHOWN_IN_FULL, SHOWN_IN_BRIEF, MODES_IN_BRIEF = 2, 12, 8
 
@@ -41,8 +42,9 @@ def run(arguments: Namespace) -> None:
         refuse_foreign(out / name, mark, [*arguments.files, arguments.conditions])
     make_folder(out)
     names = ["rate", "channels", "merge", "jobs", "encoding", "date_order"]
-    names += ["conditions", "temperature", "timezone"]
+    names += ["conditions", "temperature", "timezone", "positions"]
     options = {name: getattr(arguments, name) for name in names}
+    options["picks"] = arguments.picks or _earlier_picks(out)
     try:
         with _progress() as progress:
             found = identify(records, bridge, cache=out / CACHE, progress=progress, **options)
@@ -55,8 +57,23 @@ def run(arguments: Namespace) -> None:
             say(f"The spectra are in {out / PAGE}")
         raise
     write_identification(found, out)
+    if arguments.picks:
+        write_text(out / CACHE / PICKS, json.dumps(str(arguments.picks.resolve())))
     _show(found)
     say(f"Wrote {MODES}, {HEALTH}, {PAGE} to {out}")
+
+
+def _earlier_picks(out: Path) -> Path | None:
+    """The table that an earlier call was given, so that a nightly job does not undo it."""
+    try:
+        picks = Path(json.loads((out / CACHE / PICKS).read_bytes()))
+    except (OSError, ValueError):
+        return None
+    if not picks.exists():
+        say(f"The picks of an earlier call, {picks}, are gone, so none are applied.", "yellow")
+        return None
+    say(f"Picks, as in an earlier call: {picks}")
+    return picks
 
 
 def _bridge_and_records(files: list[Path]) -> tuple[Bridge | None, list[Path]]:

@@ -6,8 +6,8 @@ from copula_vae.alerts.folder import locked
 from copula_vae.alerts.notification.sending import tell_of_silence
 from copula_vae.commands.notify import required_addresses, show_outcomes
 from copula_vae.commands.terminal import say
+from copula_vae.reporting.lights import Light
 from copula_vae.reporting.overview.page import outputs, tally, write_overview
-from copula_vae.reporting.overview.rows import Light
 
 
 def run(arguments: Namespace) -> None:

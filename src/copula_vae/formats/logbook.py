@@ -5,18 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
-from copula_vae.errors import InputError
-from copula_vae.formats.tables.blocks import Block
-from copula_vae.formats.tables.cells import BadCell, as_text, at
+from copula_vae.formats.tables.cells import BadCell, at
 from copula_vae.formats.tables.dates import DAY, as_timestamps, instant, shown_order
-from copula_vae.formats.tables.read import read_sheets
+from copula_vae.formats.tables.entries import read_entries
 from copula_vae.inference.quality.clock import YEAR, now
 from copula_vae.inference.quality.logbook import Entry, Event, Logbook
 from copula_vae.physics.bridge import Bridge
-from copula_vae.text import fold, listing, nearest, quote, read_bytes
+from copula_vae.text import fold, listing, quote
 
-COLUMNS = ("date", "event", "until", "part", "note", "by")  # the first two are required
-MOST_BYTES = 10_000_000
+REQUIRED, OPTIONAL = ("date", "event"), ("until", "part", "note", "by")
 
 
 def read_logbook(
@@ -35,40 +32,17 @@ def read_logbook(
         date_order: "dmy" or "mdy": how to read 01/02/2025.
     """
     file = Path(path)
-    sheets = read_sheets(read_bytes(file, MOST_BYTES), file, _weigh, encoding)
-    headed = [(b, s.blocks) for s in sheets for b in s.blocks if {*COLUMNS[:2]} <= {*_names(b)}]
-    if not headed:
-        raise InputError(f"{file}: a logbook needs the columns date and event. Head them so.")
-    block, blocks = max(headed, key=lambda pair: pair[0].weight)
-    names, header = _names(block), block.header[0]
-    for heading in header.words:
-        if (meant := nearest(heading, set(COLUMNS) - set(names), 0.75)) is not None:
-            raise InputError(f"{file}: the column {quote(heading)} is unknown. Head it {meant}.")
-    # Whatever stands below the header is an entry, so that no faulty one is passed over.
-    rows = sorted(row for b in blocks for row in (*b.titles, *b.header, *b.rows, *b.comments))
-    table = {
-        number: dict(reversed([*zip(names, map(as_text, cells), strict=False)]))
-        for number, cells in rows
-        if number > header.number and not cells[0].lstrip().startswith("#")
-    }
+    table, stated = read_entries(file, "a logbook", REQUIRED, OPTIONAL, encoding)
     days = (cells.get(name, "") for cells in table.values() for name in ("date", "until"))
-    order, entries = date_order or block.date_order or shown_order(days), []
+    order, entries = date_order or stated or shown_order(days), []
     for number, cells in table.items():
         with at(f"{file}, row {number}"):
-            entries.append(_entry({k: v for k, v in cells.items() if v}, order, bridge))
+            entries.append(_entry(cells, order, bridge))
     return Logbook(tuple(sorted(entries, key=lambda entry: entry.start)))
 
 
-def _weigh(heading: str) -> int:
-    return fold(heading) in COLUMNS
-
-
-def _names(block: Block) -> list[str]:
-    return [fold(word) for row in block.header[:1] for word in row.words]
-
-
 def _entry(cells: dict[str, str], order: str | None, bridge: Bridge) -> Entry:
-    written, part, note, by = (cells.get(name, "") for name in ("event", *COLUMNS[3:]))
+    written, part, note, by = (cells.get(name, "") for name in ("event", *OPTIONAL[1:]))
     event = fold(written).replace(" ", "_").replace("-", "_")
     if event not in list(Event):
         raise BadCell(f"{quote(written)} is not an event. Write one of {listing(Event)}.")

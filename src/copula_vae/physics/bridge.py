@@ -46,6 +46,9 @@ class Bridge:
     unknowns: tuple[Unknown, ...]
     # `replace` hands this on, so that a bridge's variants share its reduced basis.
     domain: ParameterDomain | None = field(default=None, compare=False, repr=False)
+    # The owner's words for reports, which are no part of a model's or an answer's identity.
+    asset_number: str = field(default="", compare=False, repr=False)
+    urgency: Mapping[str, str] = field(default_factory=dict, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         if self.domain is None:

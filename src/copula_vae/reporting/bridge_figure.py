@@ -1,6 +1,5 @@
 """The picture of `copula-vae check`: the bridge, what it can detect, and its healthy modes."""
 
-from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
@@ -17,7 +16,7 @@ from copula_vae.reporting.scale import Scale
 from copula_vae.reporting.structure_axes import PIXELS, draw_sketch
 from copula_vae.reporting.views.choice import view_of
 from copula_vae.reporting.views.sketch import LEFT, LETTER, Sketch, moved, rectangle, shortened
-from copula_vae.reporting.views.view import Paint, Readings, View
+from copula_vae.reporting.views.view import Paint, View, healthy_shapes
 
 MARGIN, GUTTER, BARS = 30, 24, 90  # px
 WIDTH = PIXELS * canvas.WIDTH - 2 * MARGIN
@@ -49,24 +48,6 @@ def draw_bridge(
         draw_sketch(axes, page)
         axes.text(0, 20, shortened(bridge.name, 70 * LETTER), size="x-large")
         canvas.save(figure, path.with_suffix(""), [path.suffix[1:]])
-
-
-def healthy_shapes(view: View) -> list[tuple[float, Readings, Readings]]:
-    """Each mode's frequency in Hz, its shape with a peak of 1, and the sensors' places on it."""
-    bridge, probes = view.bridge, view.probes()
-    kind = "displacement" if probes else bridge.sensors[bridge.sensor_groups[0][0]].type
-    own = tuple(sensor for sensor in bridge.sensors if sensor.type == kind)
-    modes = replace(bridge, sensors=own + probes).healthy_modes()
-    shapes = modes.shapes.numpy()
-    shapes = shapes / np.abs(shapes).max(-1, keepdims=True).clip(1e-300)
-    return [
-        (
-            frequency,
-            Readings(probes, shape[len(own) :]) if probes else Readings(own, shape),
-            Readings(own, shape[: len(own)]),
-        )
-        for frequency, shape in zip(modes.frequencies.tolist(), shapes, strict=True)
-    ]
 
 
 def _pale(bridge: Bridge) -> Paint:
@@ -118,9 +99,9 @@ def _bars(bridge: Bridge, along: Scale, losses: Array) -> Sketch:
     y = Scale(0, heights.max(), sketch.height - 4, 18)
     ends = along(np.array([(zone.start, zone.end) for zone in bridge.zones], dtype=float))
     is_roomy = np.diff(ends).min() > 4 * LETTER
-    for tick in () if is_roomy else y.ticks(5):
+    for tick, label in () if is_roomy else y.ticks(5, "%"):
         sketch.rule(along, y(tick), STEEL, 0.5)
-        sketch.text(LEFT - 6, float(y(tick)) + 4, f"{100 * tick:g}%", "end")
+        sketch.text(LEFT - 6, float(y(tick)) + 4, label, "end")
     for (start, end), top, loss in zip(ends, y(heights), losses, strict=True):
         gap = 0.07 * (end - start)
         bar = rectangle(start + gap, top, end - gap, y.start)

@@ -8,6 +8,8 @@ RULE = "#d5dae0"
 STEEL = "#b9c2cc"
 BLUE = "#1f6fa8"
 ORANGE = "#c8571b"
+RED = "#8c1d3c"
+WASH = RED + "0c"  # translucent
 WHITE = "#ffffff"
 SLAB = "#eef0f3"
 # Lightness falls all the way, so the order survives colour blindness and a grey printer.

@@ -2,68 +2,75 @@
 
 import re
 from collections import Counter
-from dataclasses import replace
-from functools import cache, partial
-from math import isfinite
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from jinja2 import Environment
 
 from copula_vae.alerts.alarm.ledger import read_ledger
 from copula_vae.alerts.alarm.status import Assessment, assess
-from copula_vae.alerts.assessment import headlines, lasting, sentences, words
-from copula_vae.alerts.assessment.calls import SUSPECT, UNLIKELY, Calls, share_of
-from copula_vae.alerts.assessment.causes import Causes
+from copula_vae.alerts.assessment import headlines, lasting, sentences
+from copula_vae.alerts.assessment.calls import LIKELY, SUSPECT, UNLIKELY, Calls, share_of
+from copula_vae.alerts.assessment.causes import Causes, Estimate
 from copula_vae.alerts.assessment.timeline import Timeline
-from copula_vae.alerts.assessment.verdict import Verdict
-from copula_vae.files import write_text
 from copula_vae.inference.diagnosis.result import Diagnosis
 from copula_vae.inference.monitoring.noise import HANDFUL
-from copula_vae.reporting import palette
+from copula_vae.reporting.chart import CARD, WIDE
 from copula_vae.reporting.page import frequency_charts, history_charts, state_charts
+from copula_vae.reporting.page.first_page import first_page
 from copula_vae.reporting.page.time_axis import TimeAxis
-from copula_vae.reporting.templating import environment_of
+from copula_vae.reporting.templating import render
 from copula_vae.reporting.views.choice import view_of
-from copula_vae.version import __version__
 
-WIDTHS = {"wide": 760, "narrow": state_charts.CARD}  # px: a broad chart is drawn once for each
-MOST_LISTED, FEWEST_LISTED = 20, 8  # causes in the ranking, and with a chart over time
-LONGEST_RUN = 3  # of rows in the ranking with nothing to report
+MOST_LISTED, FEWEST_LISTED = 20, 8  # causes with a chart over time
 
 
-def write_report(diagnosis: Diagnosis, path: str | PathLike[str]) -> None:
+def write_report(
+    diagnosis: Diagnosis,
+    path: str | PathLike[str],
+    *,
+    comment: str = "",
+    author: str = "",
+    checker: str = "",
+) -> None:
     """Write the report of a diagnosis as one HTML file, which needs no script and no network.
 
     Args:
         diagnosis: What to report.
         path: The file. An earlier one is replaced. An alarm that stands in its folder is shown.
+        comment: The engineer's, for the first page. Without one, there is room to write it.
+        author: The name beside the first signature.
+        checker: That beside the second.
     """
-    write_assessment(assess(diagnosis, read_ledger(Path(path).parent)), Path(path))
+    signing = {"comment": comment, "author": author, "checker": checker}
+    write_assessment(assess(diagnosis, read_ledger(Path(path).parent)), Path(path), signing)
 
 
-def write_assessment(assessment: Assessment, path: Path) -> None:
+def write_assessment(assessment: Assessment, path: Path, signing: dict[str, str]) -> None:
     verdict = assessment.verdict
     timeline, featured = verdict.timeline, verdict.featured
     causes, diagnosis = timeline.causes, timeline.diagnosis
     view, calls = view_of(diagnosis.bridge), featured.calls if featured else None
-    page = _environment().get_template("report.html.jinja")
-    text = page.render(
+    render(
+        "report",
+        path,
+        WIDTHS={"wide": WIDE, "narrow": CARD},  # a broad chart is drawn once for each
         d=diagnosis,
         bridge=diagnosis.bridge,
         view=view,
         causes=causes,
         timeline=timeline,
         verdict=verdict,
+        state=assessment.state,
+        first=first_page(assessment.state, view) | signing,
         featured=featured,
         calls=calls,
-        ranking=_ranking(verdict, calls) if calls else None,
+        ranking=_ranking(causes, calls) if calls else {},
         profile=partial(state_charts.profile, view, causes),
         size=partial(lasting.size, timeline),
-        label=partial(headlines.label, causes),
-        modes=state_charts.mode_fits(view, diagnosis, featured.row) if featured else [],
+        shape_fits=partial(state_charts.shape_fits, view, diagnosis),
         joint=_joint(causes, calls) if calls else None,
         as_built=sentences.as_built(causes),
         history=_history(TimeAxis(causes)) if len(diagnosis) > HANDFUL else None,
@@ -72,46 +79,20 @@ def write_assessment(assessment: Assessment, path: Path) -> None:
         repairs=assessment.repairs,
         entries=diagnosis.vetted.logbook.entries if diagnosis.vetted else (),
     )
-    # A file name that is not valid Unicode must not cost the report.
-    write_text(path, text.encode("utf-8", "replace").decode())
 
 
-def _ranking(verdict: Verdict, calls: Calls) -> dict[str, Any]:
-    """The ranking's rows, which have every suspect, and the long runs that fold into one each."""
-    causes, folded = verdict.timeline.causes, {}
-    p = causes.p[calls.row]
-    if verdict.rests_on_steps:  # their causes have rows of their own
-        lasting = {cause.unknown for cause in verdict.timeline.lasting}
-        calls = replace(calls, ranking=tuple(c for c in calls.ranking if c not in lasting))
-    idle = [c for c in calls.called("unknown") if p[c] <= UNLIKELY and not causes.is_zone[c]]
-    for label, run in (("No change found", calls.called("sound")), ("Cannot tell", idle)):
-        if len(run) > LONGEST_RUN:
-            zones = [cause for cause in run if causes.is_zone[cause]]
-            counts = (len(zones), "zone"), (len(run) - len(zones), "other part")
-            name = " and ".join(words.count(*count) for count in counts if count[0])
-            folded[label] = {"causes": run, "name": name, "p": p[run].max()}
-    hidden = {cause for fold in folded.values() for cause in fold["causes"]}
-    rest = [cause for cause in calls.ranking if cause not in hidden]
-    shown = max(len(calls.called(*SUSPECT)), MOST_LISTED)
-    return {"rows": rest[:shown], "rest": rest, "folded": folded}
-
-
-@cache
-def _environment() -> Environment:
-    environment = environment_of("copula_vae.reporting.page")
-    environment.filters.update(
-        capital=words.capital,
-        chance=words.chance,
-        counted=words.count,
-        loss=words.loss,
-        metres=words.metres,
-        moment=lambda time, clock=True: words.moment(np.datetime64(time), clock),
-        severity=palette.severity,
-        percent=lambda share: f"{share:.0%}",
-    )
-    environment.tests.update(finite=isfinite, time=lambda time: not np.isnat(time))
-    environment.globals.update(version=__version__, palette=palette, WIDTHS=WIDTHS)
-    return environment
+def _ranking(causes: Causes, calls: Calls) -> dict[int, tuple[str, str, float, Estimate]]:
+    """The call, its words, the probability and the size of each cause that may have changed."""
+    row, rows = calls.row, {}
+    for cause in calls.ranking:
+        call, p = calls.each[cause], float(causes.p[row, cause])
+        if call in SUSPECT or p > UNLIKELY:
+            size = headlines.estimate(causes, row, cause, call)
+            rows[cause] = call, headlines.label(causes, cause, call), p, size
+    for zone in causes.stiffer(row, LIKELY):
+        p = float(causes.diagnosis.p_stiffer[row, zone])
+        rows[zone] = "stiffer", "Stiffer", p, causes.overall(row, zone)
+    return rows
 
 
 def _joint(causes: Causes, calls: Calls) -> dict[str, Any] | None:
@@ -144,7 +125,7 @@ def _joint(causes: Causes, calls: Calls) -> dict[str, Any] | None:
 def _history(timeline: TimeAxis) -> dict[str, Any]:
     causes, monitoring = timeline.causes, timeline.diagnosis.monitoring
     quiet = range(causes.n_zones) if causes.n_zones <= FEWEST_LISTED else ()
-    charted = list(dict.fromkeys([*timeline.stirred[:MOST_LISTED], *quiet]))
+    charted = list(dict.fromkeys([*timeline.suspected[:MOST_LISTED], *quiet]))
     return {
         "map": partial(history_charts.change_map, timeline),
         "charts": history_charts.histories(timeline, charted),

@@ -8,6 +8,17 @@ from numpy.typing import ArrayLike
 
 from copula_vae.arrays import Array
 
+Ticks = list[tuple[float, str]]  # values, with their labels
+
+_CALENDAR = (
+    ("s", (1, 5, 15, 30), "%H:%M:%S"),
+    ("m", (1, 2, 5, 15, 30), "%H:%M"),
+    ("h", (1, 2, 3, 6, 12), "%d %b %H:%M"),
+    ("D", (1, 2, 4, 7, 14), "%d %b"),
+    ("M", (1, 2, 3, 4, 6), "%b %Y"),
+    ("Y", (1, 2, 5, 10, 20, 50), "%Y"),
+)
+
 
 @dataclass(frozen=True)
 class Scale:
@@ -22,12 +33,29 @@ class Scale:
         share = (np.asarray(values, dtype=float) - self.low) / (self.high - self.low)
         return self.start + share * (self.end - self.start)
 
-    def ticks(self, most: int) -> Array:
-        """At most `most` round values within the range."""
+    def ticks(self, most: int, unit: str = "") -> Ticks:
+        """At most `most` round values within the range. With the `unit` %, they are shares."""
         least = (self.high - self.low) / (most - 0.001)
         steps = 10 ** np.floor(np.log10(least)) * np.array([1, 2, 5, 10])
         step = steps[steps >= least][0]
-        return step * np.arange(np.ceil(self.low / step - 1e-9), self.high / step + 1e-9) + 0.0
+        values = step * np.arange(np.ceil(self.low / step - 1e-9), self.high / step + 1e-9) + 0.0
+        return [(v, f"{v * (100 if unit == '%' else 1):g}{unit}".replace("-", "−")) for v in values]
+
+
+def clock_ticks(clock: Array, is_timed: bool, most: int) -> Ticks:
+    """At most `most` round dates within a clock's seconds, or else round counts of surveys."""
+    if not is_timed:
+        ticks = Scale(clock.min(), clock.max(), 0, 1).ticks(most + 1)
+        return [tick for tick in ticks if tick[0] % 1 == 0][:most]
+    ends = np.array([clock.min(), clock.max()]).astype(np.int64).astype("datetime64[s]")
+    for unit, strides, form in _CALENDAR:
+        start, stop = ends.astype(f"datetime64[{unit}]").astype(np.int64)
+        for stride in (stride for stride in strides if (stop - start) // stride <= most):
+            marks = np.arange(start - start % stride, stop + 1, stride)
+            times = marks.astype(f"datetime64[{unit}]").astype("datetime64[s]")
+            if len(times := times[times >= ends[0]]) <= most:
+                return [(float(time.astype(np.int64)), f"{time.item():{form}}") for time in times]
+    return []
 
 
 def spaced(positions: ArrayLike, gap: float, first: Sequence[int] = ()) -> list[int]:

@@ -69,6 +69,8 @@ def assess(diagnosis: Diagnosis, ledger: Ledger) -> Assessment:
         verdict = replace(verdict, summary=(STANDS,))
     elif doubts:
         state = _in_doubt(state, next(iter(doubts.values())))
+    if any(not alarm.ended and alarm.state.nature != state.nature for alarm in alarms):
+        state = replace(state, nature="")  # a harmless change must not hide an earlier alarm
 
     notices = [f"The monitoring needs attention: {each}." for each in doubts.values()]
     notices += [f"Known: {each}." for each in state.known]
@@ -158,6 +160,7 @@ def _still(alarm: BridgeState, state: BridgeState) -> BridgeState:
     return replace(
         state,
         **{name: getattr(alarm, name) for name in names},
+        nature=alarm.nature,
         reason="an earlier alarm stands",
         headline=EARLIER + alarm.headline.removeprefix(EARLIER),
     )

@@ -20,6 +20,8 @@ _OUR_NAMES = re.compile(
     r"|weight( of span \d+| of the edge by girder \d+| at .+ m)?"
 )
 
+Estimate = tuple[float, tuple[float, float]]  # a median, and the ends of its 95% interval
+
 
 class Causes:
     """A diagnosis's unknowns side by side, the zones first. A *cause* is an index among them.
@@ -93,10 +95,17 @@ class Causes:
         draws = self.draws(row)
         return (draws < self.least) | (draws > self.most)
 
-    def if_changed(self, row: int, cause: int, quantile: float = 0.5) -> float:
-        """Its median, or another quantile, over the draws in which it has changed."""
-        values = self.draws(row)[self.changed(row)[:, cause], cause]
-        return float(np.quantile(values, quantile) if len(values) else self.q50[row, cause])
+    def if_changed(self, row: int, cause: int) -> Estimate:
+        """Over the draws in which it has changed: the others are a peak of their own."""
+        draws = self.draws(row)[:, cause]
+        values = draws[(draws < self.least[cause]) | (draws > self.most[cause])]
+        if not len(values):
+            return self.overall(row, cause)
+        low, middle, high = np.quantile(values, [0.025, 0.5, 0.975]).tolist()
+        return middle, (low, high)
+
+    def overall(self, row: int, cause: int) -> Estimate:
+        return self.q50[row, cause], (self.q025[row, cause], self.q975[row, cause])
 
     def window(self, cause: int, lowest: float, highest: float) -> tuple[float, float]:
         """The range for an axis that shows these values and the edge of what is unchanged."""
@@ -110,9 +119,6 @@ class Causes:
     def is_share(self, cause: int) -> bool:
         return self.wordings[cause].unit == "%"
 
-    def value(self, cause: int, value: float) -> str:
-        return self.wordings[cause].number(value)
-
     def way(self, cause: int, value: float) -> str:
         """'softer' or 'stiffer', 'lighter' or 'heavier'."""
         return self.wordings[cause].ways[int(value > self.usual[cause])]
@@ -120,15 +126,20 @@ class Causes:
     def phrase(
         self, template: str, cause: int, value: float, ends: Iterable[float] = (), sd: float = 0
     ) -> str:
-        """One of a `Wording`'s templates, for this `value` and the `ends` of its interval."""
+        """One of a `Wording`'s templates, for this `value` and the `ends` of its interval.
+
+        Its figures have the digits that the interval, or else the `sd`, supports.
+        """
         unknown, usual, name = self.unknowns[cause], self.usual[cause], self.name(cause)
         low, high = tuple(ends) or (value, value)
         least, most = sorted(max(np.sign(value - usual) * (end - usual), 0) for end in (low, high))
         numbers = {"value": value, "low": low, "high": high, "usual": usual}
         numbers |= {"change": abs(value - usual), "least": least, "most": most}
         numbers["sd"] = max(sd, 0.01 * self.is_share(cause))
+        width, number = high - low or 4 * sd, self.wordings[cause].number
+        rounded = words.rounded_share if self.is_share(cause) else words.rounded
         return template.format(
-            **{key: self.value(cause, number) for key, number in numbers.items()},
+            **{key: number(rounded(each, width)) for key, each in numbers.items()},
             **{"is": "are" if name.endswith("beams") else "is"},
             name=name,
             subject=self.subject(cause),

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from copula_vae.alerts.assessment import words
 from copula_vae.alerts.assessment.calls import SUSPECT, Calls
-from copula_vae.alerts.assessment.causes import Causes
+from copula_vae.alerts.assessment.causes import Causes, Estimate
+from copula_vae.alerts.urgency import SEVERE
 
-SEVERE = 0.5  # a zone's factor under which the headline gives the loss
 MOST_CLAUSES = 3
 _LABELS = {
     "likely": "{noun} likely",
@@ -15,7 +15,6 @@ _LABELS = {
     "departs": "Far from the file",
     "borderline": "Near the threshold",
     "unknown": "Cannot tell",
-    "sound": "No {lack} found",
 }
 
 
@@ -30,8 +29,10 @@ def likely_headline(
         clauses.append(f"damage is likely {', and '.join(places)}")
     elif places:  # it may have been built so
         clauses.append(f"the bridge is {causes.weaker} {', and '.join(places)}")
-    if zones and row is not None and (left := causes.q50[row, zones].min()) < SEVERE:
-        clauses[0] += f", and severe: {'up to' if zones[1:] else 'about'} {1 - left:.0%}"
+    if zones and row is not None and 1 - causes.q50[row, zones].min() > SEVERE:
+        worst = zones[causes.q50[row, zones].argmin()]
+        lost = causes.phrase("{change}", worst, *causes.overall(row, worst))
+        clauses[0] += f", and severe: {'up to' if zones[1:] else 'about'} {lost}"
         clauses[0] += f" of the stiffness is {'lacking' if causes.is_against_drawings else 'lost'}"
     alike: dict[str, list[int]] = {}
     for cause in likely:
@@ -57,29 +58,32 @@ def possible_headline(causes: Causes, possible: Sequence[int]) -> str:
 
 
 def label(causes: Causes, cause: int, call: str) -> str:
-    """A call, as a table words it."""
-    if call == "sound" and not (causes.is_zone[cause] or causes.diagnosis.has_baseline):
-        return "May be as built"
+    """A call other than `sound`, as a table words it."""
     if causes.is_zone[cause] and causes.is_against_drawings and call in ("likely", "possible"):
         return words.capital("may be " * (call == "possible") + causes.weaker)
-    noun = causes.wordings[cause].noun
-    return _LABELS[call].format(noun=noun, lack="damage" if causes.is_zone[cause] else "change")
+    return _LABELS[call].format(noun=causes.wordings[cause].noun)
+
+
+def estimate(causes: Causes, row: int, cause: int, call: str) -> Estimate:
+    """A suspect's size, if it has changed. The median of two peaks would be neither's value."""
+    has_two_peaks = call in ("shared", "possible") or (call == "likely" and cause >= causes.n_zones)
+    return causes.if_changed(row, cause) if has_two_peaks else causes.overall(row, cause)
 
 
 def marks(causes: Causes, calls: Calls) -> dict[str, str]:
     """A note for the drawing on each suspect, by its unknown's name. A zone's is its stiffness."""
     notes = {}
     for cause in calls.called(*SUSPECT):
-        call, value = calls.each[cause], causes.if_changed(calls.row, cause)
-        value = causes.q50[calls.row, cause] if call == "borderline" else value
-        note = words.capital(causes.phrase(causes.wordings[cause].mark, cause, value))
+        call = calls.each[cause]
+        size = estimate(causes, calls.row, cause, call)
+        note = words.capital(causes.phrase(causes.wordings[cause].mark, cause, *size))
         notes[causes.unknowns[cause].name] = note + "?" * (call != "likely")
     return notes
 
 
 def is_now(causes: Causes, cause: int, row: int) -> str:
     """'the whole bridge is about 5% softer', if it has changed."""
-    return causes.phrase(causes.wordings[cause].headline, cause, causes.if_changed(row, cause))
+    return causes.phrase(causes.wordings[cause].headline, cause, *causes.if_changed(row, cause))
 
 
 def _either(causes: Causes, group: Sequence[int]) -> str:
@@ -95,7 +99,7 @@ def _changed(causes: Causes, group: Sequence[int], row: int | None) -> str:
     if len(group) == 1:
         than = " than it was" if causes.diagnosis.has_baseline else " than its file says"
         return is_now(causes, group[0], row) + (than if causes.is_widespread[group[0]] else "")
-    ways = (causes.way(cause, causes.if_changed(row, cause)) for cause in group)
+    ways = (causes.way(cause, causes.if_changed(row, cause)[0]) for cause in group)
     extent = "whole " * bool(causes.is_widespread[list(group)].all())
     return f"the {extent}bridge has changed: it is {words.listing([*dict.fromkeys(ways)], 'or')}"
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from copula_vae.alerts.assessment import words
 from copula_vae.alerts.assessment.calls import LIKELY, UNLIKELY
+from copula_vae.alerts.assessment.causes import Causes
 from copula_vae.alerts.assessment.findings import Level
 from copula_vae.alerts.assessment.timeline import Timeline
 from copula_vae.inference.diagnosis.monitored import Step, StepCause
@@ -18,12 +19,10 @@ def leading(timeline: Timeline) -> tuple[Level, str]:
     since = timeline.since(steps[0].row)
     if likely := [cause for cause in timeline.lasting if cause.p >= LIKELY]:
         # Damage leads, and the causes of one date are not given another's.
-        first = min(likely, key=lambda cause: not causes.is_damage[cause.unknown])
-        found = ([c.unknown for c in step.causes if c.p >= LIKELY] for step in steps)
-        step, named = next(
-            pair for pair in zip(steps, found, strict=True) if first.unknown in pair[1]
-        )
-        is_gain = causes.is_zone[named] & [cause.q50 > 1 for cause in likely]
+        first = min(likely, key=lambda cause: not is_harm(causes, cause.unknown, cause.q50))
+        step = next(s for s in steps if first.unknown in [c.unknown for c in _likely(s)])
+        named = [cause.unknown for cause in _likely(step)]
+        is_gain = causes.is_zone[named] & [cause.q50 > 1 for cause in _likely(step)]
         way = "gain in" if is_gain.all() else "loss of"
         what = f"{way} stiffness" if causes.is_zone[named].all() else "change"
         level = Level.LIKELY if (causes.is_damage[named] & ~is_gain).any() else Level.CHANGED
@@ -39,6 +38,15 @@ def leading(timeline: Timeline) -> tuple[Level, str]:
         return Level.CHANGED, f"The bridge's mode shapes have changed {since}"
     moved = f"{'risen' if size > 0 else 'fallen'} by {abs(np.expm1(size)):.1%}"
     return Level.CHANGED, f"The bridge has changed {since}: a frequency has {moved}"
+
+
+def is_harm(causes: Causes, cause: int, value: float) -> bool:
+    """Whether a change to this value is damage. A zone's gain in stiffness is not."""
+    return bool(causes.is_damage[cause] and not (causes.is_zone[cause] and value > 1))
+
+
+def _likely(step: Step) -> list[StepCause]:
+    return [cause for cause in step.causes if cause.p >= LIKELY]
 
 
 def history(timeline: Timeline) -> list[str]:
@@ -96,19 +104,16 @@ def moved(timeline: Timeline, step: Step) -> str:
 def size(timeline: Timeline, cause: StepCause) -> str:
     """'by 8% (plausibly 6% to 10%)', with the verb before it."""
     causes, index = timeline.causes, cause.unknown
-    way = np.sign(cause.q50 - causes.usual[index])
-    ends = sorted(max(way * (end - causes.usual[index]), 0) for end in (cause.q025, cause.q975))
-    middle, least, most = (
-        causes.value(index, value) for value in (abs(cause.q50 - causes.usual[index]), *ends)
-    )
-    return f"{'rose' if way > 0 else 'fell'} by about {middle} (plausibly {least} to {most})"
+    verb = "rose" if cause.q50 > causes.usual[index] else "fell"
+    template = verb + " by about {change} (plausibly {least} to {most})"
+    return causes.phrase(template, index, cause.q50, (cause.q025, cause.q975))
 
 
 def _why(timeline: Timeline, step: Step) -> str:
     causes = timeline.causes
     if step.p_unexplained > 0.5 or not step.causes:
         return "No cause that the model knows explains it."
-    if likely := [cause for cause in step.causes[:MOST_NAMED] if cause.p >= LIKELY]:
+    if likely := _likely(step)[:MOST_NAMED]:
         clauses = [f"{causes.quantity(c.unknown)} {size(timeline, c)}" for c in likely]
         advice = causes.wordings[likely[0].unknown].advice * (not step.is_reversal)
         return f"The measurements together show that {words.listing(clauses)}. {advice}".rstrip()

@@ -7,7 +7,7 @@ import numpy as np
 from copula_vae.alerts.assessment import words
 from copula_vae.alerts.assessment.calls import LIKELY, UNLIKELY, Calls, share_of
 from copula_vae.alerts.assessment.causes import Causes
-from copula_vae.alerts.assessment.headlines import is_now
+from copula_vae.alerts.assessment.headlines import estimate, is_now
 
 MOST_SINGLE = 4  # sentences on single causes; the ranking holds the rest
 NOTABLE = 0.1  # a difference from the file that is worth a sentence
@@ -31,8 +31,7 @@ def explain(causes: Causes, calls: Calls) -> Iterator[str]:
     if rest := likely[MOST_SINGLE:]:
         yield f"A change is also likely in {causes.names(rest)}."
     for zone in causes.stiffer(row, LIKELY)[:MOST_SINGLE]:
-        ends = causes.q025[row, zone], causes.q975[row, zone]
-        yield words.capital(causes.phrase(_STIFFER, zone, causes.q50[row, zone], ends))
+        yield words.capital(causes.phrase(_STIFFER, zone, *causes.overall(row, zone)))
     for group in calls.groups:
         yield f"{_shared(causes, row, group)} {_checks(causes, group)}".rstrip()
     if causes.is_widespread[calls.called("likely", "shared")].any():
@@ -60,13 +59,11 @@ def _differs(causes: Causes, cause: int, value: float, sd: float) -> str:
 
 
 def _likely(causes: Causes, row: int, cause: int) -> str:
-    low, middle, high = (q[row, cause] for q in (causes.q025, causes.q50, causes.q975))
+    middle, (low, high) = estimate(causes, row, cause, "likely")
     is_zone, wording = causes.is_zone[cause], causes.wordings[cause]
     if other := causes.diagnosis.swaps.get((row, causes.unknowns[cause].name)):
         swapped = f"carries the signal of “{other}”, as if their cables were swapped"
         return f"{words.capital(causes.name(cause))} {swapped}. {wording.advice}"
-    if not is_zone:  # its range would else reach to "unchanged", which is a peak of its own
-        low, middle, high = (causes.if_changed(row, cause, q) for q in (0.025, 0.5, 0.975))
     is_reversed = causes.is_sensor[cause] and causes.is_share(cause) and high < 0
     is_against_drawings = is_zone and causes.is_against_drawings
     template = _REVERSED if is_reversed else _WEAKER if is_against_drawings else wording.found

@@ -12,6 +12,34 @@ def chance(p: float) -> str:
     return "<1%" if p < 0.01 else ">99%" if p > 0.99 else f"{p:.0%}"
 
 
+def rounded(value: float, width: float) -> float:
+    """To the digits that a 95% interval this wide supports: a quarter of it, or finer.
+
+    >>> rounded(0.792, 0.6), rounded(0.337, 0.07), rounded(0.337, 0.3), rounded(0.337, 0)
+    (0.8, 0.34, 0.35, 0.337)
+    """
+    if not width > 0:
+        return value
+    step = float(10 ** np.floor(np.log10(width / 4)))
+    step *= 5 if width / 4 >= 5 * step else 1
+    return round(round(value / step) * step, 12)
+
+
+def rounded_share(value: float, width: float) -> float:
+    """To 1%, or to 5% if its interval is wide."""
+    return rounded(value, min(max(width, 0.05), 0.3))
+
+
+def plus_minus(value: float, sd: float) -> str:
+    """With two digits of the sd if its first is 1, and else one.
+
+    >>> plus_minus(7.55612, 0.0083), plus_minus(24.2541, 0.0134)
+    ('7.556 ± 0.008', '24.254 ± 0.013')
+    """
+    decimals = max(int(np.ceil(-np.log10(sd / 2))), 0) if sd > 0 else 3
+    return f"{value:.{decimals}f} ± {sd:.{decimals}f}"
+
+
 def loss(threshold: float) -> str:
     return f"{100 * (1 - threshold):.3g}%"
 
@@ -52,3 +80,8 @@ def moment(time: np.datetime64, clock: bool = True) -> str:
     when = time.astype("datetime64[s]").item()
     day = f"{when.day} {when:%b %Y}"
     return f"{day}, {when:%H:%M}" if clock and (when.hour or when.minute) else day
+
+
+def day(time: str) -> str:
+    """That of a time in ISO 8601."""
+    return moment(np.datetime64(time), clock=False)

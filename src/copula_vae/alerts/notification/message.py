@@ -10,6 +10,7 @@ import numpy as np
 from copula_vae.alerts.assessment import words
 from copula_vae.alerts.notification.news import REASSURING
 from copula_vae.alerts.state import Alert, BridgeState
+from copula_vae.alerts.urgency import how_soon
 
 LONGEST_SUBJECT, LONGEST_NAME = 200, 100  # characters; Apprise cuts most subjects at 250
 # Chat services act on a mention, and mail programs decode "=?" (RFC 2047), even in plain text.
@@ -35,7 +36,8 @@ TEST = Message(
 def message_of(state: BridgeState, missed: Sequence[str]) -> Message:
     """The message about `state`. `missed` has the `gist` of each that could not be sent."""
     name = shorten(_one_line(state.name), LONGEST_NAME)
-    lines = [f"Bridge: {name}", f"Finding: {state.headline}"]
+    asset = f", asset {state.asset_number}" * bool(state.asset_number)
+    lines = [f"Bridge: {name}{asset}", f"Finding: {state.headline}"]
     if state.status:
         tone = "failure" if state.status == Alert.CHANGED else "warning"
         lead = "Alert" if state.status == Alert.CHANGED else "Monitoring fault"
@@ -48,14 +50,17 @@ def message_of(state: BridgeState, missed: Sequence[str]) -> Message:
         tone, lead = "warning", "Earlier message"
     lines += [f"Monitoring fault: {each}" for each in state.doubts.values() if each != state.reason]
     findings = state.findings if state.status else ()
-    sizes = [f"about {f.loss:.0%} in {f.name}" for f in findings if (f.least_loss or 0) > 0]
-    others = [f for f in findings if f.call == "likely" and f.since not in (None, state.changed_on)]
+    sizes = [
+        f"about {words.rounded_share(f.loss, 2 * (f.loss - f.least_loss)):.0%} in {f.name}"
+        for f in findings
+        if f.loss and f.least_loss and f.least_loss > 0
+    ]
     details = {
-        "Stiffness lost": "; ".join(sizes),
-        "First seen": _moment(state.changed_on) or state.changed_at,
-        "Also seen": "; ".join(f"{each.name}, since {_moment(each.since)}" for each in others),
+        "Stiffness lacking" if state.level == "changed" else "Stiffness lost": "; ".join(sizes),
+        "First seen": state.first_seen or state.changed_at,
         "Known": "; ".join(state.known),
         "Inspect first": "; ".join(state.inspect_first) if state.status else "",
+        "How soon": how_soon(state) if state.status else "",
         "Faulty sensors": ", ".join(state.faulty_sensors),
         "Last survey": _moment(state.last_survey),
     }

@@ -25,6 +25,9 @@ def add(command: NewCommand) -> None:
         "--baseline", type=Path, action="append", help="surveys of the healthy state; repeatable"
     )
     option("--logbook", type=Path, help="a table of known changes, repairs and moved sensors")
+    option("--comment", default="", metavar="TEXT", help="the engineer's, for the first page")
+    option("--author", default="", metavar="NAME", help="who will sign the report")
+    option("--checker", default="", metavar="NAME", help="who will countersign it")
     option("--threshold", type=float, default=0.9, help="a factor under this is damage (0.9)")
     option("--pool", action="store_true", help="join the measurements, as repeats of one state")
     option(

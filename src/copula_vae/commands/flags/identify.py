@@ -30,6 +30,12 @@ def add(command: NewCommand) -> None:
         action=BooleanOptionalAction,
         help="the records are set-ups or loggers of one survey (by default, as they show)",
     )
+    option(
+        "--picks", type=Path, metavar="FILE", help="a table that keeps, rejects or renumbers modes"
+    )
+    option(
+        "--positions", type=Path, metavar="FILE", help="of the sensors, if there is no bridge file"
+    )
     option("--conditions", type=Path, metavar="FILE", help="a weather log, or a table by record")
     option("--temperature", metavar="HEADING", help="the one to take, as in 'T' or 'T (°F)'")
     option("--timezone", metavar="NAME", help="of times that state none, such as Europe/Berlin")

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from copula_vae.errors import InputError
-from copula_vae.fieldwork.identification.result import Identification, Survey, shape_of
+from copula_vae.fieldwork.identification.result import Identification, Survey, macs_of, shape_of
 from copula_vae.formats.csv_output import write_csv
 from copula_vae.text import listing
 
@@ -17,6 +17,7 @@ FIRST, ESTIMATES = (
     ("measurement", "mode", "frequency_hz"),
     ("frequency_sd_hz", "shape_sd", "damping"),
 )
+QUALITY = ("damping_sd", "complexity", "mac")  # the last columns
 MARK = r"\A\W*measurement\W+mode\W+frequency_hz.*frequency_sd_hz\W+shape_sd\W+damping"
 
 Rows = list[dict[str, object]]  # of one survey, each by its headings
@@ -47,7 +48,8 @@ def write_modes(found: Identification, path: Path) -> None:
         )
     every = [row for rows in (table | new).values() for row in rows]
     filled = (name for row in every for name, cell in row.items() if cell not in (None, ""))
-    header = list(dict.fromkeys([*FIRST, *found.sensors, *ESTIMATES, *filled]))
+    others = (name for name in filled if name not in QUALITY)
+    header = list(dict.fromkeys([*FIRST, *found.sensors, *ESTIMATES, *others, *QUALITY]))
     write_csv(path, header, ([row.get(name) for name in header] for row in every))
 
 
@@ -113,7 +115,13 @@ def _rows(found: Identification, label: str) -> Iterator[dict[str, object]]:
     for mode, pick in modes.items():
         shape, shape_sd = shape_of(pick, found.bridge)
         values = zip(("frequency_hz", *found.sensors), (pick.frequency, *shape), strict=True)
-        estimates = zip(ESTIMATES, (pick.frequency_sd, shape_sd, pick.damping), strict=True)
+        match = (
+            macs_of(pick, found.bridge)[mode]
+            if found.bridge and mode < found.bridge.n_modes
+            else np.nan
+        )
+        quality = pick.frequency_sd, shape_sd, pick.damping, pick.damping_sd, pick.complexity, match
+        estimates = zip((*ESTIMATES, *QUALITY), quality, strict=True)
         figures = {name: float(f"{value:.6g}") for name, value in values}
         figures |= {name: float(f"{value:.3g}") for name, value in estimates}
         yield shared | {"mode": mode + 1, **figures}

@@ -77,7 +77,8 @@ def _costs(recent: list[list[Pick]], picks: Sequence[Pick]) -> Array:
 def _join(picks: list[Pick]) -> Pick:
     frequency = _mean(*np.transpose([(one.frequency, one.frequency_sd) for one in picks]))
     damping = _mean(*np.transpose([(one.damping, one.damping_sd) for one in picks]))
-    return Pick(*frequency, *damping, *_merge_shapes(picks))
+    complexity = float(np.median([one.complexity for one in picks]))
+    return Pick(*frequency, *damping, *_merge_shapes(picks), complexity)
 
 
 def _mean(values: Array, sds: Array) -> tuple[float, float]:

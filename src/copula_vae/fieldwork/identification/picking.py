@@ -13,7 +13,7 @@ from copula_vae.fieldwork.identification.settings import PICKING
 from copula_vae.physics.observation.real_shapes import collinearity, nearest_real
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Pick:
     """A mode as measured. Its shape has the largest reading at +1, and NaN for a gap."""
 
@@ -23,6 +23,7 @@ class Pick:
     damping_sd: float
     shape: Array  # (channels,)
     shape_sd: Array
+    complexity: float = np.nan  # 1 less the modal phase collinearity: 0 for a standing wave
 
     @property
     def is_tone(self) -> bool:
@@ -47,7 +48,9 @@ class Pick:
         return max(self.damping, PICKING.light_damping) * self.frequency + 2 * self.frequency_sd
 
     def without_shape(self) -> "Pick":
-        return replace(self, shape=self.shape * np.nan, shape_sd=self.shape_sd * np.nan)
+        return replace(
+            self, shape=self.shape * np.nan, shape_sd=self.shape_sd * np.nan, complexity=np.nan
+        )
 
     def on(self, own: Sequence[str], channels: Sequence[str]) -> "Pick":
         """With its readings, which are of the channels `own`, laid out on `channels`."""
@@ -125,7 +128,10 @@ def _measure(subspace: Subspace, centre: Poles, members: Poles, again: list[Pole
     shape, shape_sd = np.full((2, subspace.band.cross.shape[1]), np.nan)
     shape[subspace.used], shape_sd[subspace.used] = (v[2:] * subspace.rms for v in (estimate, sd))
     peak = shape[np.nanargmax(np.abs(shape))]
-    return Pick(estimate[0], sd[0], estimate[1], sd[1], shape / peak, shape_sd / abs(peak))
+    complexity = max(1 - float(np.median(collinearity(members.shape))), 0)
+    return Pick(
+        estimate[0], sd[0], estimate[1], sd[1], shape / peak, shape_sd / abs(peak), complexity
+    )
 
 
 def _medians(poles: Poles, like: Array) -> Array:

@@ -27,6 +27,7 @@ from copula_vae.fieldwork.identification.surveys import (
     number_by_model,
     number_by_tracks,
 )
+from copula_vae.formats.picks import Choice, positions_of, read_picks, read_positions
 from copula_vae.formats.records.conditions import TEMPERATURE, Conditions
 from copula_vae.formats.records.source import RecordOptions
 from copula_vae.formats.records.weather_log import read_conditions
@@ -34,6 +35,7 @@ from copula_vae.physics.bridge import Bridge
 from copula_vae.text import listing, quote
 
 MOST_CAUSES = 5  # that one error lists
+MOST_MODES = 200  # that the picks may number, with no bridge
 
 
 class NoModes(InputError):
@@ -56,6 +58,8 @@ def identify(
     conditions: str | PathLike[str] | None = None,
     temperature: str | None = None,
     timezone: str | None = None,
+    picks: str | PathLike[str] | None = None,
+    positions: str | PathLike[str] | None = None,
     cache: str | PathLike[str] | None = None,
     jobs: int | None = None,
     encoding: str | None = None,
@@ -77,6 +81,9 @@ def identify(
         conditions: A table of the records' times and temperatures, or a weather log.
         temperature: The heading of the temperature to take, in that table or else in the records.
         timezone: Of the times that state none, such as Europe/Berlin.
+        picks: A table of `frequency_hz` and `mode`. In each record, the mode nearest to that
+            frequency takes that number, or is left out if it is `none`.
+        positions: With no bridge, a table of `sensor`, `x`, `y` and `z` to draw the modes on.
         cache: A folder that keeps each file's result, so that a later call does only new files.
         jobs: Processes to use; by default one for each core.
         encoding: Of text files, such as cp1250.
@@ -86,11 +93,14 @@ def identify(
     Raises:
         InputError: If no record gives a mode. Otherwise bad ones are in the result's `rejected`.
     """
-    _check(records, bridge, jobs)
+    _check(records, bridge, jobs, positions)
+    most = bridge.n_modes if bridge else MOST_MODES
+    choices = read_picks(Path(picks), most, encoding) if picks else []
+    places = read_positions(Path(positions), encoding) if positions else {}
     channels = channels.split(",") if isinstance(channels, str) else channels
     renamed = None if channels is None else tuple(str(name).strip() for name in channels)
     options = RecordOptions(rate, renamed, encoding, date_order, temperature, timezone)
-    given, notes = label_records(records, [Path(conditions)] if conditions else [])
+    given, notes = label_records(records, [Path(p) for p in (conditions, picks, positions) if p])
     known = [name for label, item in given.items() for name in _names(label, item)]
     table = read_conditions(Path(conditions), options, known) if conditions else None
     numbering = Numbering(bridge) if bridge else None
@@ -111,23 +121,29 @@ def identify(
             failures |= {f"{label}, {run}": why for run, why in setups[0].bad_runs.items()}
             groups |= _grouped(label, [_with_conditions(s, names, table, timezone) for s in setups])
     sensors = _sensors(groups, bridge)
-    surveys = _surveys(_merged(groups, merge), sensors, bridge, numbering, failures)
+    surveys = _surveys(_merged(groups, merge), sensors, bridge, numbering, choices, failures)
 
     rejected = {label: f"{_source(label, given)}: {why}" for label, why in failures.items()}
     notes += table.notes if table else ()
-    found = collect(
-        surveys, sensors, bridge, rejected=rejected, reused=reused, sources=sources, notes=(*notes,)
-    )
+    placed = positions_of(sensors, places)
+    if places and (unplaced := [name for name in sensors if name not in placed]):
+        notes.append(
+            f"{positions} has no row for {listing(unplaced)}, so the page leaves them out."
+        )
+    others = {"rejected": rejected, "reused": reused, "sources": sources, "notes": (*notes,)}
+    found = collect(surveys, sensors, bridge, positions=placed, **others)
     if not found.labels:
         raise NoModes(found)
     return found
 
 
-def _check(records: Any, bridge: Any, jobs: Any) -> None:
+def _check(records: Any, bridge: Any, jobs: Any, positions: Any) -> None:
     if isinstance(records, Bridge) or not isinstance(bridge, Bridge | None):
         raise InputError("Give the records first and then a Bridge: identify(records, bridge).")
     if bridge and not bridge.sensors:
         raise InputError(f"{bridge.name} has no sensors. List them in the bridge file.")
+    if bridge and positions:
+        raise InputError("The bridge file places the sensors already. Leave --positions out.")
     if jobs is not None and not (isinstance(jobs, int) and jobs > 0):
         raise InputError(f"--jobs cannot be {quote(jobs)}. Give a whole number from 1.")
 
@@ -212,6 +228,7 @@ def _surveys(
     sensors: tuple[str, ...],
     bridge: Bridge | None,
     numbering: Numbering | None,
+    choices: list[Choice],
     failures: dict[str, str],
 ) -> list[Survey]:
     """The surveys, numbered. Those that give no modes are added to `failures`."""
@@ -223,9 +240,13 @@ def _surveys(
             failures[label] = str(error)
     if bridge and numbering:
         for survey in surveys:
-            number_by_model(survey, numbering, bridge)
+            number_by_model(survey, numbering, bridge, choices)
     else:
-        number_by_tracks(surveys)
+        number_by_tracks(surveys, choices)
+    for survey in surveys:
+        survey.messages += filter(None, [survey.warning])
+        if not (survey.modes or survey.failure):
+            survey.failure = "the picks leave out all of its modes."
     failures |= {s.label: " ".join([s.failure, *s.messages]) for s in surveys if s.failure}
     return surveys
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,8 +10,15 @@ import pandas as pd
 from copula_vae.arrays import Array
 from copula_vae.fieldwork.identification.picking import Pick
 from copula_vae.fieldwork.identification.setups import Setup
+from copula_vae.formats.picks import Position
 from copula_vae.physics.bridge import Bridge
+from copula_vae.physics.observation.mac import mac
 from copula_vae.physics.observation.measurements import Measurements
+
+
+class LeftOut(NamedTuple):
+    pick: Pick
+    reason: str
 
 
 @dataclass
@@ -24,13 +32,15 @@ class Survey:
     temperature: float  # °C
     messages: list[str]
     modes: dict[int, Pick] = field(default_factory=dict)  # the picks that have a number, from 0
+    chosen: dict[int, Pick] = field(default_factory=dict)  # those that the engineer numbered
+    left_out: list[LeftOut] = field(default_factory=list)
     conditions: dict[str, float] = field(default_factory=dict)
     warning: str = ""  # what a diagnosis of its modes should be told too
     failure: str = ""  # why it has no modes
 
     @property
     def unnumbered(self) -> list[Pick]:
-        return [one for one in self.picks if all(one is not mode for mode in self.modes.values())]
+        return [one for one in self.picks if one not in self.modes.values()]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,6 +58,7 @@ class Identification(Measurements):
     messages: tuple[str, ...]
     reused: int
     bridge: Bridge | None = field(repr=False)
+    positions: dict[str, Position] = field(repr=False)  # for the page, if there is no bridge
     surveys: tuple[Survey, ...] = field(repr=False)  # also those with no modes, for the page
 
     @cached_property
@@ -90,6 +101,16 @@ def collect(
         surveys=tuple(surveys),
         **others,  # type: ignore[arg-type]
     )
+
+
+def macs_of(one: Pick, bridge: Bridge) -> Array:
+    """Its MAC with each of the healthy model's modes, in the worst group of sensors, or NaN."""
+    shape, model = shape_of(one, bridge)[0], bridge.healthy_modes().shapes.numpy()
+    groups = [
+        list(group) for group in bridge.sensor_groups if np.isfinite(shape[list(group)]).any()
+    ]
+    macs = [mac(shape[group], model[:, group]) for group in groups]
+    return np.min(macs, 0) if macs else np.full(bridge.n_modes, np.nan)
 
 
 def shape_of(one: Pick, bridge: Bridge | None) -> tuple[Array, float]:

@@ -1,18 +1,24 @@
 """Surveys with numbered modes from set-ups, and messages on the modes that they lack."""
 
+from collections.abc import Sequence
+from itertools import count
+
 import numpy as np
 import pandas as pd
 
 from copula_vae.arrays import Array
 from copula_vae.errors import InputError
 from copula_vae.fieldwork.identification.bands import OVERLAP_TOP
+from copula_vae.fieldwork.identification.choices import choose, overrule
 from copula_vae.fieldwork.identification.faults import LEFT_OUT
 from copula_vae.fieldwork.identification.merging import find_tracks, merge, unlinked
-from copula_vae.fieldwork.identification.numbering import Numbering
-from copula_vae.fieldwork.identification.result import Survey
+from copula_vae.fieldwork.identification.numbering import SETTINGS, Numbering
+from copula_vae.fieldwork.identification.picking import Pick
+from copula_vae.fieldwork.identification.result import LeftOut, Survey, macs_of
 from copula_vae.fieldwork.identification.settings import TRACKING
 from copula_vae.fieldwork.identification.setups import Setup
 from copula_vae.fieldwork.identification.twisting import twist_warning
+from copula_vae.formats.picks import Choice
 from copula_vae.formats.records.source import NO_TIME
 from copula_vae.physics.bridge import Bridge
 from copula_vae.text import listing
@@ -52,13 +58,24 @@ def make_survey(label: str, setups: dict[str, Setup], sensors: tuple[str, ...]) 
     return survey
 
 
-def number_by_model(survey: Survey, numbering: Numbering, bridge: Bridge) -> None:
+def number_by_model(
+    survey: Survey, numbering: Numbering, bridge: Bridge, choices: Sequence[Choice]
+) -> None:
     rate = min(setup.rate for setup in survey.setups.values())
+    choose(survey, choices)
     survey.modes = numbering.number(survey.picks, rate / 2)
+    overrule(survey, choices)
+    told = [one for one, _ in survey.left_out]
+    survey.left_out += [
+        LeftOut(one, _why_unnumbered(one, survey, bridge, numbering.healthy))
+        for one in survey.unnumbered
+        if one not in told
+    ]
     if survey.modes:
         survey.messages += _explain_gaps(survey, numbering.healthy, rate)
-        survey.warning = twist_warning(survey, bridge, numbering.healthy)
-        survey.messages += filter(None, [survey.warning])
+        survey.warning = (
+            f"{survey.warning} {twist_warning(survey, bridge, numbering.healthy)}".strip()
+        )
     elif survey.picks:
         survey.failure = (
             f"its modes, at {_hertz([one.frequency for one in survey.picks])}, match none of the "
@@ -67,15 +84,37 @@ def number_by_model(survey: Survey, numbering: Numbering, bridge: Bridge) -> Non
         )
 
 
-def number_by_tracks(surveys: list[Survey]) -> None:
+def number_by_tracks(surveys: list[Survey], choices: Sequence[Choice]) -> None:
     """Number the modes from the lowest, with the same numbers in every survey."""
+    for survey in surveys:
+        choose(survey, choices)
     showing = [survey for survey in surveys if survey.picks]
-    for number, track in enumerate(find_tracks([s.picks for s in showing], TRACKING.least_tracked)):
+    free = [[one for one in s.picks if one not in s.chosen.values()] for s in showing]
+    numbers = (m for m in count() if m not in {choice.mode for choice in choices})
+    for track, number in zip(find_tracks(free, TRACKING.least_tracked), numbers, strict=False):
         for i, one in track.items():
             showing[i].modes[number] = one
     for survey in showing:
+        overrule(survey, choices)
+        survey.left_out += [LeftOut(one, "Too few records show it.") for one in survey.unnumbered]
         if not survey.modes:
             survey.failure = "its modes match none in the other records. Identify it on its own."
+
+
+def _why_unnumbered(one: Pick, survey: Survey, bridge: Bridge, healthy: Array) -> str:
+    macs = np.nan_to_num(macs_of(one, bridge), nan=1)  # with no shape, the frequency decides
+    alike = np.flatnonzero(macs >= SETTINGS.min_mac)
+    if not len(alike):
+        is_higher = bool(one.frequency > healthy[-1])
+        more = " It lies above them all: raise `modes` in the bridge file to use it." * is_higher
+        return (
+            f"Its shape is like none of the model's modes: its best MAC is {macs.max():.2f}.{more}"
+        )
+    m = int(alike[np.abs(np.log(healthy[alike] / one.frequency)).argmin()])
+    if m in survey.modes:
+        better = survey.modes[m].frequency
+        return f"It is most like mode {m + 1}, but that number went to the one at {better:.3g} Hz."
+    return f"It is like mode {m + 1}, but too far from the model's {healthy[m]:.3g} Hz."
 
 
 def _notes(setups: dict[str, Setup]) -> list[str]:
@@ -102,7 +141,7 @@ def _explain_gaps(survey: Survey, healthy: Array, rate: float) -> list[str]:
         if others := [one.frequency for one in survey.unnumbered if one.frequency < highest]:
             messages.append(
                 f"Modes at {_hertz(others)} match none of the model's. If they should, check "
-                "the channels' order and signs, and the bridge file."
+                "the channels' order and signs and the bridge file, or number them with --picks."
             )
     return messages
 

@@ -19,7 +19,8 @@ def twist_warning(survey: Survey, bridge: Bridge, healthy: Array) -> str:
     if any(sensor.y is not None or sensor.dof is not None for sensor in bridge.sensors):
         return ""
     ratios = {m: one.frequency / healthy[m] for m, one in survey.modes.items()}
-    doubtful = [m for m in sorted(ratios) if _is_too_high(m, ratios) or _has_twin(m, survey)]
+    automatic = sorted(ratios.keys() - survey.chosen.keys())
+    doubtful = [m for m in automatic if _is_too_high(m, ratios) or _has_twin(m, survey)]
     if not doubtful:
         return ""
     modes = listing(

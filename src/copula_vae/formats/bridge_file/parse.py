@@ -12,11 +12,12 @@ from copula_vae.formats.bridge_file import beliefs
 from copula_vae.formats.bridge_file import deck as deck_keys
 from copula_vae.formats.bridge_file import matrices as matrix_keys
 from copula_vae.formats.bridge_file.fields import Field
+from copula_vae.formats.urgencies import URGENCIES
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.structures.sensors import NoiseLevels, Sensor
 from copula_vae.physics.structures.structure import Structure
 from copula_vae.physics.unknowns.defaults import CHANCES_IN_2, default_unknowns
-from copula_vae.text import fold, quote
+from copula_vae.text import fold, parse_number, quote
 
 # Version 1 had zones alone, losses down to 0.5 and no floor on the noise. What was stored with
 # it is read with those defaults. Version 3 added more kinds of change, a user's own, and the node
@@ -27,7 +28,8 @@ MAX_MODES = 30
 NOISE_FLOOR = 0.75  # with less, a layout still gains by moving its sensors toward nodes
 REQUIRED = ("sensors", "modes", "noise")
 _GIRDER_KEYS = (*deck_keys.REQUIRED, *beam_keys.OPTIONAL)
-_KEYS = ("name", *_GIRDER_KEYS, *matrix_keys.REQUIRED, *REQUIRED, *beliefs.KEYS)
+_OWNER_KEYS = ("asset_number", "urgency")
+_KEYS = ("name", *_OWNER_KEYS, *_GIRDER_KEYS, *matrix_keys.REQUIRED, *REQUIRED, *beliefs.KEYS)
 
 # Headings of a measurement file, which a sensor's name would be mistaken for.
 _RESERVED_NAME = re.compile(
@@ -51,12 +53,12 @@ def from_structure(
     keys: dict[str, Any],
 ) -> Bridge:
     """A bridge on a structure that was built in Python, with a file's other `keys`."""
-    given = Field(keys).mapping((), ("name", *beliefs.KEYS))
+    given = Field(keys).mapping((), ("name", *_OWNER_KEYS, *beliefs.KEYS))
     name = given["name"].text() if "name" in given else type(structure).__name__
     levels = _noise(Field(noise, key="noise"), n_modes, VERSION)
     prior = beliefs.read_beliefs(given, max(len(structure.zones), 1), VERSION)
     unknowns = default_unknowns(structure, sensors, prior)
-    return Bridge(name, structure, sensors, n_modes, levels, prior, unknowns)
+    return Bridge(name, structure, sensors, n_modes, levels, prior, unknowns, **_owner(given))
 
 
 def _parse(root: Field, default_name: str, version: int, needs_sensors: bool = True) -> Bridge:
@@ -71,7 +73,18 @@ def _parse(root: Field, default_name: str, version: int, needs_sensors: bool = T
     noise = _noise(keys["noise"], n_modes, version)
     prior = beliefs.read_beliefs(keys, len(structure.zones), version)
     unknowns = default_unknowns(structure, sensors, prior)
-    return Bridge(name, structure, sensors, n_modes, noise, prior, unknowns)
+    return Bridge(name, structure, sensors, n_modes, noise, prior, unknowns, **_owner(keys))
+
+
+def _owner(keys: dict[str, Field]) -> dict[str, Any]:
+    urgency = keys["urgency"].mapping((), tuple(URGENCIES)) if "urgency" in keys else {}
+    for field in urgency.values():
+        if parse_number(field.text()) is not None:
+            field.refuse("a number alone does not say how soon. Write it as: within 7 days.")
+    return {
+        "asset_number": keys["asset_number"].text() if "asset_number" in keys else "",
+        "urgency": {kind: field.text() for kind, field in urgency.items()},
+    }
 
 
 def describe(bridge: Bridge) -> dict[str, Any]:
@@ -79,6 +92,7 @@ def describe(bridge: Bridge) -> dict[str, Any]:
     noise = bridge.noise
     return {
         "name": bridge.name,
+        **{key: getattr(bridge, key) for key in _OWNER_KEYS if getattr(bridge, key)},
         **bridge.structure.describe(),
         "sensors": [
             {
@@ -103,6 +117,7 @@ def in_oldest_version(keys: dict[str, Any]) -> tuple[int, dict[str, Any]]:
 
     A stored run knows its bridge by these keys, and resumes only if they are the same.
     """
+    keys = {key: value for key, value in keys.items() if key not in _OWNER_KEYS}
     if keys["changes"].keys() - CHANCES_IN_2.keys():
         return VERSION, keys
     if keys.get("matrices", {}).keys() & matrix_keys.NEW_IN_3:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from copula_vae.arrays import Array
-from copula_vae.formats.records import headings
+from copula_vae.formats.records import axes, headings
 from copula_vae.formats.records.screening import Channels, screen
 from copula_vae.formats.records.source import BadRecord, Channel, RecordOptions, Source
 from copula_vae.formats.sensor_names import SensorNames, UnknownSensor
@@ -52,6 +52,7 @@ def lay_out(source: Source, first: Array, bridge: Bridge | None, options: Record
     layout.left_out = {_by_known_name(c, names).name: c.fault for c in source.left_out}
     if names:
         _match_sensors(layout, names)
+        _choose_axes(layout, first, names.bridge)
     screened = screen(layout.channels, first, bridge)
     layout.channels = {i: channel for i, channel in screened.items() if not channel.fault}
     kept = [channel.name for channel in layout.channels.values()]
@@ -129,10 +130,10 @@ def _name_by_file(layout: Layout, names: SensorNames) -> None:
     known = {c.logger for c in layout.channels.values() if _sensor(c.name, names) is not None}
     for logger in {channel.logger for channel in layout.channels.values()} - known:
         own = {i: c for i, c in layout.channels.items() if c.logger == logger}
-        axes = {i: c.direction or headings.axis_in(c.name) for i, c in own.items()}
-        is_one_point = len(own) == 1 or len(set(axes.values()) - {""}) == len(own)
+        ways = {i: c.direction or headings.axis_in(c.name) for i, c in own.items()}
+        is_one_point = len(own) == 1 or len(set(ways.values()) - {""}) == len(own)
         if is_one_point and len(labels := names.mentioned_in(logger)) == 1:
-            layout.channels |= {i: replace(own[i], name=labels[0], direction=axes[i]) for i in own}
+            layout.channels |= {i: replace(own[i], name=labels[0], direction=ways[i]) for i in own}
             layout.notes.append(f"By its name, {quote(logger)} was taken for sensor {labels[0]}.")
 
 
@@ -170,8 +171,12 @@ def _match_sensors(layout: Layout, names: SensorNames) -> None:
     labels = [sensor.label for sensor in names.bridge.sensors]
     matched, others, suspects = {}, [], []
     for position, channel in layout.channels.items():
+        point, axis = axes.split_axis(channel.name)
         if (index := _sensor(channel.name, names)) is not None:
             matched[position] = replace(channel, name=labels[index])
+            continue
+        if axis and (index := _sensor(point, names)) is not None:
+            matched[position] = replace(channel, name=labels[index], direction=axis)
             continue
         others.append(channel.name)
         try:
@@ -188,6 +193,28 @@ def _match_sensors(layout: Layout, names: SensorNames) -> None:
     if others:
         layout.notes.append(f"Left out, as unknown channels: {listing(map(quote, others))}.")
     layout.channels = matched
+
+
+def _choose_axes(layout: Layout, first: Array, bridge: Bridge) -> None:
+    """Of a point's several axes, its sensor takes the one that it reads."""
+    unused = []
+    for sensor in bridge.sensors:
+        own = {i: c for i, c in layout.channels.items() if c.name == sensor.label}
+        if len(own) < 2 or len({c.direction for c in own.values()}) < len(own):
+            continue
+        turned, remark = axes.upright(own, first)
+        layout.notes += filter(None, [remark])
+        wanted, ways = axes.axis_read(sensor, bridge), {c.direction: i for i, c in turned.items()}
+        kept = ways.get(wanted, ways.get(""))
+        for i in own:
+            if i == kept:
+                layout.channels[i] = replace(turned[i], direction="z")  # as screening expects
+            else:
+                unused.append(f"{sensor.label} {layout.channels.pop(i).direction.upper()}")
+        if kept is None:
+            layout.left_out[sensor.label] = f"has no axis that is known to be {wanted.upper()}"
+    if unused:
+        layout.notes.append(f"Left out, as axes that no sensor reads: {listing(unused, 6)}.")
 
 
 def _check(names: list[str], left_out: dict[str, str]) -> None:

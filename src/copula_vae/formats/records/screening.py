@@ -35,12 +35,9 @@ def screen(channels: Channels, first: Array, bridge: Bridge | None) -> Channels:
         channels.update({i: replace(channels[i], fault=fault) for i, fault in faults})
 
     mark(_magnitudes(sound("displacement"), first[:MOST_ROWS]))
-    # An FE model's sensor may have any direction, so there it only chooses among a point's axes.
-    uses = Counter(channel.name for channel in channels.values())
+    # An FE model's sensor may have any direction.
     upright = {
-        i: c
-        for i, c in sound("displacement").items()
-        if sensors and (sensors[c.name].dof is None or uses[c.name] > 1)
+        i: c for i, c in sound("displacement").items() if sensors and not sensors[c.name].dof
     }
     mark(_not_vertical(upright))
     for kind in ("displacement", "rotation"):

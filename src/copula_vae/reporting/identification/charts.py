@@ -1,103 +1,116 @@
-"""The page's drawings."""
+"""The page's pictures: the stabilisation diagram, and each mode at both ends of its swing."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator
+from functools import cached_property, partial
 
 import numpy as np
 
 from copula_vae.arrays import Array
 from copula_vae.fieldwork.identification.poles import HIGHEST_ORDER
-from copula_vae.fieldwork.identification.result import Survey
+from copula_vae.fieldwork.identification.result import Identification, Survey
 from copula_vae.fieldwork.identification.setups import Setup
-from copula_vae.reporting.page.svg import Drawing, through
-from copula_vae.reporting.scale import Scale
-from copula_vae.text import parse_number
+from copula_vae.formats.records.axes import split_axis
+from copula_vae.physics.structures.sensors import Sensor
+from copula_vae.reporting.chart import CARD, WIDE, Chart
+from copula_vae.reporting.palette import BLUE, INK, MUTED, ORANGE, STEEL
+from copula_vae.reporting.views.choice import view_of
+from copula_vae.reporting.views.positions import wireframe
+from copula_vae.reporting.views.sketch import Label, Sketch
+from copula_vae.reporting.views.view import Readings, View, bars, healthy_shapes
 
-WIDE, CARD = 760, 360  # px
-LEFT, RIGHT = 46, 8  # margins
 DEEPEST = -70.0  # dB
 ROUND_FREQUENCIES = np.outer(10.0 ** np.arange(-2, 5), [1, 2, 3, 5, 7]).ravel()
-LABEL_WIDTH = 26
-MANY_DOTS = 30
+
+Swing = tuple[str, Sketch, Sketch]  # a caption, and the two extremes
 
 
-def stabilisation(setup: Setup, survey: Survey) -> Drawing:
+def stabilisation(setup: Setup, survey: Survey) -> Sketch:
     """The spectra above the poles, on one logarithmic axis, with the picks through both."""
-    diagram, drawing = setup.diagram, Drawing(WIDE, 392, "Spectra and stabilisation diagram")
-    scale = Scale(np.log(diagram.lines[0]), np.log(diagram.lines[-1]), LEFT, WIDE - RIGHT)
-    lowest = max(DEEPEST, 10 * np.floor(diagram.spectra.min() / 10))
-    level, order = Scale(lowest, 2, 168, 26), Scale(0, HIGHEST_ORDER, 356, 200)
+    diagram, (low, high) = setup.diagram, setup.diagram.lines[[0, -1]]
+    lowest, x = (
+        max(DEEPEST, 10 * np.floor(diagram.spectra.min() / 10)),
+        np.log([low, high]).tolist(),
+    )
+    chart, poles = (
+        Chart(WIDE, x, (lowest, 2), 26, 168),
+        Chart(WIDE, x, (0, HIGHEST_ORDER), 200, 356),
+    )
+    chart.grid(chart.y.ticks(5, " dB"))
+    poles.grid(poles.y.ticks(5))
+    poles.text(0, 196, "Order", "start")
+    ticks = [(np.log(f), f"{f:g} Hz") for f in ROUND_FREQUENCIES if low <= f <= high]
+    poles.axis(poles.x, poles.y.start, ticks)
 
-    def x(frequencies: Sequence[float] | Array) -> Array:
-        places = scale(np.log(frequencies))
-        return np.where((places >= scale.start) & (places <= scale.end), places, np.nan)
-
-    _side_axis(drawing, level, "dB", WIDE)
-    _side_axis(drawing, order, "order", WIDE)
-    for tick in ROUND_FREQUENCIES[np.isfinite(x(ROUND_FREQUENCIES))]:
-        drawing.line(x([tick]), order.start, x([tick]), order.start + 4, "axis")
-        drawing.text(x([tick]), order.start + 17, f"{tick:g}", "mid")
-    drawing.text((LEFT + WIDE) / 2, 390, "Frequency (Hz)", "mid")
-
-    marks = [(one.frequency, "picked", str(m + 1)) for m, one in survey.modes.items()]
-    marks += [(one.frequency, "other", "") for one in survey.unnumbered]
-    marks += [(tone, "tone", "tone") for tone in setup.tones]
-    last = -np.inf
-    for frequency, style, label in sorted(marks):
-        if np.isfinite(place := x([frequency])[0]):
-            drawing.line(place, level.end - 6, place, order.start, style)
-            if label:
-                last = max(place, last + LABEL_WIDTH / 2 + 3 * len(label))
-                drawing.text(
-                    last, level.end - 11, label, "mid strong" if style == "picked" else "mid"
-                )
-
+    marks = [(one.frequency, BLUE + "4d", str(m + 1)) for m, one in survey.modes.items()]
+    marks += [(one.frequency, MUTED, "") for one, _ in survey.left_out]
+    marks += [(tone, ORANGE, "tone") for tone in setup.tones]
+    for frequency, colour, text in (mark for mark in marks if low <= mark[0] <= high):
+        at, is_mode = float(chart.x(np.log(frequency))), text.isdigit()
+        chart.line([(at, 20), (at, poles.y.start)], colour, 5 if is_mode else 1.2, not is_mode)
+        label = Label(at, 15, text, style="strong" * is_mode)
+        while text and not chart.has_room(label):
+            label = label._replace(x=label.x + 4)
+        chart.labels += [label] * bool(text)
     for k, curve in reversed(list(enumerate(diagram.spectra.T))):
-        outline = through(scale(np.log(diagram.lines)), level(np.maximum(curve, lowest)))
-        drawing.path(outline, "lesser" if k else "fitted")
-    for chosen, style in ((~diagram.stable, "unstable"), (diagram.stable, "stable")):
-        drawing.dots(x(diagram.frequencies[chosen]), order(diagram.orders[chosen]), style)
-    return drawing
+        chart.line(chart.at(np.log(diagram.lines), curve.clip(lowest)), STEEL if k else INK)
+    dots = poles.at(np.log(diagram.frequencies), diagram.orders)
+    is_inside = (diagram.frequencies >= low) & (diagram.frequencies <= high)
+    poles.dots(dots[is_inside & ~diagram.stable], STEEL, 2.5)
+    poles.dots(dots[is_inside & diagram.stable], INK, 3.5)
+    chart.add(poles, top=0)
+    return chart
 
 
-def bare_shape(readings: Array, headings: Sequence[str]) -> Drawing:
-    """A shape with no bridge to draw it on: by position if all are headed x=..., else in order."""
-    drawing = Drawing(CARD, 132, "Mode shape")
-    places = [parse_number(name[2:]) if name.startswith("x=") else None for name in headings]
-    placed = None not in places
-    along = np.array(places if placed else range(1, len(headings) + 1), float)
-    x = Scale(along.min(), max(along.max(), along.min() + 1), 10, CARD - 10)
-    y = Scale(-1.1, 1.1, 110, 2)
-    drawing.line(x.start, y(0), x.end, y(0), "axis")
-    ticks = x.ticks(7)
-    for tick in ticks if placed else ticks[ticks % 1 == 0]:
-        drawing.text(x(tick), 127, f"{tick:g} m" if placed else f"no. {tick:g}", "mid")
-    seen = np.isfinite(readings)
-    drawing.line(x(along[seen]), y(0), x(along[seen]), y(readings[seen]), "axis")
-    drawing.dots(x(along), y(readings), _dots(len(headings)))
-    return drawing
+class Shapes:
+    """Draws modes on the bridge, or else on the sensors' positions, or else as a bar for each."""
+
+    def __init__(self, found: Identification) -> None:
+        self._found, self._view = found, found.bridge and view_of(found.bridge)
+
+    def swings(self, shape: Array, mode: int | None) -> Iterator[Swing]:
+        """A measured shape and, if it has a number, the healthy model's in step with it."""
+        if not self._view:
+            yield from self._unmodelled(shape)
+            return
+        bridge = self._view.bridge
+        for group in map(np.array, bridge.sensor_groups):
+            seen = group[np.isfinite(shape[group])]
+            if len(seen) < 2 or not shape[seen].any():
+                continue
+            sensors = [bridge.sensors[index] for index in seen]
+            ours = Readings(sensors, shape[seen] / np.abs(shape[seen]).max())
+            kind = ", rotations" * (sensors[0].type == "rotation")
+            yield self._swing(self._view, f"Measured{kind}", ours, ours)
+            if mode is not None:
+                values = bridge.healthy_modes().shapes.numpy()[mode, seen]
+                theirs = line = Readings(sensors, values / np.abs(values).max().clip(1e-300))
+                _, smooth, dots = self._healthy[mode]
+                if not kind and self._view.probes():
+                    line, theirs = smooth, Readings(sensors, dots.values[np.isin(group, seen)])
+                sign = 1 if theirs.values @ ours.values >= 0 else -1
+                yield self._swing(self._view, f"Model{kind}", line.times(sign), theirs.times(sign))
+
+    @cached_property
+    def _healthy(self) -> list[tuple[float, Readings, Readings]]:
+        return healthy_shapes(self._view) if self._view else []
+
+    @staticmethod
+    def _swing(view: View, caption: str, line: Readings, dots: Readings) -> Swing:
+        caption += ": twisting" * view.twists(line)
+        return _both(caption, lambda sign: view.shape(CARD, line.times(sign), dots.times(sign)))
+
+    def _unmodelled(self, shape: Array) -> Iterator[Swing]:
+        found = self._found
+        read = {name: v for name, v in zip(found.sensors, shape, strict=True) if np.isfinite(v)}
+        if len(placed := [name for name in read if name in found.positions]) > 1:
+            ways = np.eye(3)[["xyz".index(split_axis(name)[1] or "z") for name in placed]]
+            motions = ways * [[read[name]] for name in placed]
+            draw = partial(wireframe, CARD, np.array([found.positions[name] for name in placed]))
+            yield _both("Measured", lambda sign: draw(sign * motions))
+        elif len(read) > 1:
+            own = Readings([Sensor(name=name) for name in read], np.array([*read.values()]))
+            yield _both("Measured", lambda sign: bars(CARD, own.times(sign), own.times(sign)))
 
 
-def history(clock: Array, frequencies: Array, ends: tuple[str, str]) -> Drawing:
-    """One mode's frequency in each survey. `ends` name the first and the last."""
-    drawing = Drawing(CARD, 132, "Frequency in each record")
-    low, high = np.nanmin(frequencies), np.nanmax(frequencies)
-    margin = max(0.1 * (high - low), 0.005 * high)
-    x = Scale(clock.min(), max(clock.max(), clock.min() + 1), LEFT + 4, CARD - RIGHT)
-    y = Scale(low - margin, high + margin, 110, 6)
-    _side_axis(drawing, y, "", CARD)
-    drawing.dots(x(clock), y(frequencies), _dots(len(clock)))
-    drawing.text(LEFT, 127, ends[0])
-    drawing.text(x.end, 127, ends[1], "end")
-    return drawing
-
-
-def _dots(count: int) -> str:
-    return "measured" if count < MANY_DOTS else "measured fine"
-
-
-def _side_axis(drawing: Drawing, y: Scale, title: str, width: float) -> None:
-    ticks = y.ticks(5)
-    drawing.line(LEFT, y(ticks), width - RIGHT, y(ticks), "rule")
-    for tick in ticks:
-        drawing.text(LEFT - 6, y(tick) + 4, f"{tick:g}", "end")
-    drawing.text(LEFT - 6, y.end - 4 - 8 * (title == "dB"), title, "end")
+def _both(caption: str, draw: Callable[[int], Sketch]) -> Swing:
+    return caption, draw(1), draw(-1)

@@ -9,17 +9,16 @@ from pathlib import Path
 from urllib.parse import quote
 
 import numpy as np
-from jinja2 import Environment
 
-from copula_vae.alerts.assessment import words
 from copula_vae.errors import InputError
-from copula_vae.files import refuse_foreign, write_text
+from copula_vae.files import refuse_foreign
 from copula_vae.formats.csv_output import write_csv
-from copula_vae.reporting import palette
+from copula_vae.reporting.lights import Light
 from copula_vae.reporting.overview.folders import REPORT, TABLE
-from copula_vae.reporting.overview.rows import Light, Row, row_of
-from copula_vae.reporting.templating import environment_of
-from copula_vae.version import __version__
+from copula_vae.reporting.overview.rows import Row, row_of
+from copula_vae.reporting.palette import BLUE, SLAB
+from copula_vae.reporting.templating import render
+from copula_vae.reporting.views.sketch import Sketch, rectangle
 
 RESULTS = ("report", "zones", "changes", "measurements", "steps")  # the stems that `diagnose` uses
 MARKS = "<title>Bridge overview</title>", r"\A\W*name\W+state\W+colour"  # of our page and table
@@ -77,10 +76,8 @@ def write_overview(folders: Sequence[Path], out: Path, stale_after: float | None
     rows = sorted((row_of(each, now, wait) for each in distinct.values()), key=lambda r: r.order)
     cells = [_cells(row, page) for row in rows]
     write_csv(table, list(cells[0]), (each.values() for each in cells))
-    template = _environment().get_template("overview.html.jinja")
-    write_text(
-        page, template.render(rows=zip(rows, cells, strict=True), tally=tally(rows), now=now)
-    )
+    paired = zip(rows, cells, strict=True)
+    render("overview", page, rows=paired, tally=tally(rows), now=now, sparkline=_sparkline)
     return rows
 
 
@@ -91,7 +88,7 @@ def tally(rows: Iterable[Row]) -> Counter[Light]:
 def _cells(row: Row, page: Path) -> dict[str, object]:
     return {
         "name": row.name,
-        "state": row.light.words,
+        "state": (Light.CHANGED if row.light.is_alarm else row.light).words,
         "colour": row.light.colour,
         "headline": row.headline,
         "notes": " ".join(row.notes),
@@ -101,6 +98,8 @@ def _cells(row: Row, page: Path) -> dict[str, object]:
         "sensors": row.sensors,
         "folder": os.fsencode(row.folder).decode(errors="replace"),
         "report": _link(row.folder / REPORT, page),
+        "change": row.light.words * row.light.is_alarm,
+        "asset_number": row.asset_number,
     }
 
 
@@ -114,12 +113,9 @@ def _link(report: Path, page: Path) -> str | None:
         return report.absolute().as_uri()
 
 
-def _environment() -> Environment:
-    environment = environment_of("copula_vae.reporting.overview")
-    environment.filters.update(
-        chance=words.chance,
-        counted=words.count,
-        moment=lambda time, clock=True: words.moment(np.datetime64(time), clock),
-    )
-    environment.globals.update(version=__version__, palette=palette)
-    return environment
+def _sparkline(history: Sequence[float]) -> Sketch:
+    """The probability of a change, as a bar for each stretch of surveys."""
+    sketch, edges = Sketch(120, 30), np.linspace(0, 120, len(history) + 1).repeat(2)
+    sketch.solid(rectangle(0, 0, 120, 30), SLAB, None)
+    sketch.solid(np.c_[edges, [30, *28.5 * (1 - np.repeat(history, 2)), 30]], BLUE, None)
+    return sketch

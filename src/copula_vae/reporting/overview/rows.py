@@ -2,34 +2,17 @@
 
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
-from enum import Enum
 from pathlib import Path
 
 from copula_vae.alerts.assessment import words
-from copula_vae.alerts.state import CHANGED, CLOCK_SLACK, Alert, BridgeState, usual_wait
+from copula_vae.alerts.state import CHANGED, CLOCK_SLACK, BridgeState, usual_wait
+from copula_vae.alerts.urgency import how_soon
 from copula_vae.errors import InputError
+from copula_vae.reporting.lights import Light, light_of
 from copula_vae.reporting.overview.folders import read_folder
 from copula_vae.text import listing
 
 DAY = timedelta(days=1)
-
-
-class Light(Enum):
-    """The gravest first."""
-
-    CHANGED = "Changed", "red"
-    FAULT = "Monitoring fault", "amber"
-    POSSIBLE = "Possible change", "amber"
-    STOPPED = "Data stopped", "amber"
-    UNREADABLE = "Cannot be read", "grey"
-    UNTRUSTED = "No conclusion", "grey"
-    UNSURE = "Cannot tell", "grey"
-    UNDATED = "Date unknown", "grey"
-    KNOWN = "Known change", "green"
-    SOUND = "No change", "green"
-
-    def __init__(self, words: str, colour: str) -> None:
-        self.words, self.colour = words, colour
 
 
 @dataclass(frozen=True)
@@ -45,6 +28,7 @@ class Row:
     last_survey: datetime | None = None
     changed_on: datetime | None = None
     history: tuple[float, ...] = ()  # the probability of a change, oldest first
+    asset_number: str = ""
     silence: str = ""  # why nothing is heard of it any more, if so
 
     @property
@@ -75,12 +59,14 @@ def _row(folder: Path, state: BridgeState, now: datetime, stale_after: timedelta
     # A logger that goes on sending empty surveys has stopped too, so only diagnosed ones count.
     last = _time(state.history[-1].time if state.history else None) or _time(state.last_survey)
     lateness, remark = _lateness(last, now, stale_after or usual_wait(state.interval_s))
-    light = min(_finding(state), lateness, key=list(Light).index)
+    light = min(light_of(state), lateness, key=list(Light).index)
     reason = "" if state.reason == CHANGED else state.reason  # as the light says
     places = "; ".join(state.inspect_first)
     doubts = dict.fromkeys(map(words.capital, (reason, *state.doubts.values())))
     known = (f"Known: {each}" for each in state.known)
-    notes = (*doubts, places and f"Inspect first: {places}", *known, remark)
+    dates, urgency = state.first_seen, f"How soon: {how_soon(state)}" * bool(state.status)
+    found = dates and f"First seen: {dates}", places and f"Inspect first: {places}", urgency
+    notes = (*doubts, *found, *known, remark)
     silence = remark if lateness == Light.STOPPED else state.doubts.get("failed", "")
     history = tuple(float(point.p_changed) for point in state.history)
     if not all(0 <= round(p, 3) <= 1 for p in history):
@@ -97,16 +83,9 @@ def _row(folder: Path, state: BridgeState, now: datetime, stale_after: timedelta
         last_survey=last,
         changed_on=_time(state.changed_on),
         history=history,
+        asset_number=_valid(state.asset_number),
         silence=_valid(silence),
     )
-
-
-def _finding(state: BridgeState) -> Light:
-    if state.status:
-        return Light.CHANGED if state.status == Alert.CHANGED else Light.FAULT
-    clear = Light.KNOWN if state.known else Light.SOUND
-    lights = {"clear": clear, "unsure": Light.UNSURE, "untrusted": Light.UNTRUSTED}
-    return lights.get(state.level, Light.FAULT if state.level == "faulty" else Light.POSSIBLE)
 
 
 def _lateness(last: datetime | None, now: datetime, wait: timedelta) -> tuple[Light, str]:

@@ -1,137 +1,100 @@
 """The report's pictures of one measurement."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from copula_vae.alerts.assessment import words
-from copula_vae.alerts.assessment.calls import Calls
+from copula_vae.alerts.assessment.calls import LIKELY, Calls
 from copula_vae.alerts.assessment.causes import Causes
 from copula_vae.alerts.assessment.headlines import marks
-from copula_vae.arrays import Array
 from copula_vae.inference.diagnosis.result import Diagnosis
 from copula_vae.physics.observation.mac import mac
+from copula_vae.reporting.chart import CARD, Chart
 from copula_vae.reporting.density import violin
-from copula_vae.reporting.page.svg import Drawing, box, through, tick_label
-from copula_vae.reporting.palette import severity
+from copula_vae.reporting.palette import BLUE, INK, MUTED, RED, WASH, WHITE, severity
 from copula_vae.reporting.scale import Scale
-from copula_vae.reporting.views.sketch import LEFT, RIGHT, shortened
+from copula_vae.reporting.views.sketch import Sketch, rectangle, shortened
 from copula_vae.reporting.views.view import Paint, Readings, View
 
-CARD = 330  # the width of a small chart, which suits a phone too
 MAX_DOTS = 800
 
 
-class ModeFit(NamedTuple):
-    number: int
-    measured: float  # Hz, or NaN
-    fitted: float
-    shapes: list[tuple[str, float, Drawing]]  # each type of sensor, its MAC or NaN, and its chart
+def profile(view: View, causes: Causes, calls: Calls, width: int) -> Sketch:
+    """The structure, coloured and marked, under violins if its zones lie in one row."""
+    names = [unknown.name for unknown in causes.unknowns]
+    colours = dict(zip(names, map(severity, causes.p[calls.row]), strict=True))
+    colours |= {names[zone]: BLUE for zone in causes.stiffer(calls.row, LIKELY)}
+    paint, along = Paint(colours, marks(causes, calls)), view.along(width)
+    sketch = _violins(causes, calls.row, along, paint, width) if along else Sketch(width, 0)
+    sketch.add(view.structure(width, paint))
+    return sketch
 
 
-def profile(view: View, causes: Causes, calls: Calls | None, width: int) -> Drawing:
-    """The structure, coloured and marked, under violins if its zones lie in one row.
-
-    Without `calls`, the bare structure.
-    """
-    paint, along = Paint(), view.along(width)
-    if calls:
-        names = (unknown.name for unknown in causes.unknowns)
-        colours = map(severity, causes.p[calls.row])
-        paint = Paint(dict(zip(names, colours, strict=True)), marks(causes, calls))
-    sketch = view.structure(width, paint)
-    plot = 0 if not (calls and along) else 215 if width > CARD else 175
-    drawing = Drawing(width, plot + sketch.height + 6, "The bridge, with its zones")
-    if calls and along:
-        _violins(drawing, causes, calls.row, along, plot, paint)
-    drawing.sketch(sketch, plot + 6)
-    return drawing
-
-
-def _violins(
-    drawing: Drawing, causes: Causes, row: int, x: Scale, bottom: float, paint: Paint
-) -> None:
+def _violins(causes: Causes, row: int, x: Scale, paint: Paint, width: int) -> Sketch:
     diagnosis, zones = causes.diagnosis, causes.diagnosis.bridge.zones
     draws = diagnosis.samples[row].astype(float)
     lowest, highest = np.quantile(draws, [0.003, 0.997], axis=0)
-    y = Scale(*causes.window(0, lowest.min() - 0.03, max(highest.max(), 1.07)), bottom, 26)
-    drawing.text(0, 12, "Stiffness, as a share of the healthy value")
-    shade_changed(drawing, causes, 0, x, y)
-    drawing.value_axis(y, x, 7)
+    window = causes.window(0, lowest.min() - 0.03, max(highest.max(), 1.07))
+    chart = Chart(width, (x.low, x.high), window, 26, 215 if width > CARD else 175)
+    chart.height = chart.y.start + 6
+    chart.text(0, 12, "Stiffness, as a share of the healthy value", "start")
+    cause_grid(chart, causes, 0, 7)
     ends = x(np.array([(zone.start, zone.end) for zone in zones], dtype=float))
     centres, reach = ends.mean(1), np.minimum(0.42 * np.ptp(ends, axis=1), 30)
     for zone, values, centre, half in zip(zones, draws.T, centres, reach, strict=True):
-        nodes = 64 if half > 3 else 24
-        heights, widths = violin(values.clip(y.low, y.high), (y.low, y.high), nodes)
-        across = centre + half * np.r_[-widths, widths[::-1]]
-        outline = through(across, y(np.r_[heights, heights[::-1]]), closed=True)
-        drawing.path(outline, "violin", fill=paint.colour(zone.name))
-    if reach.min() > 3:
-        drawing.line(centres, y(diagnosis.q025[row]), centres, y(diagnosis.q975[row]), "whisker")
-        drawing.dots(centres, y(diagnosis.q50[row]), "ring")
-    drawing.dots(centres, y(diagnosis.q50[row]), "hole" if reach.min() > 3 else "speck")
+        heights, widths = violin(values.clip(*window), window, 64 if half > 3 else 24)
+        across, up = centre + half * np.r_[-widths, widths[::-1]], np.r_[heights, heights[::-1]]
+        chart.solid(np.c_[across, chart.y(up)], paint.colour(zone.name), MUTED)
+    quantiles = diagnosis.q025, diagnosis.q50, diagnosis.q975
+    low, middle, high = (np.c_[centres, chart.y(q[row])] for q in quantiles)
+    chart.line(np.stack([low, high], 1), INK, 1.3)
+    chart.dots(middle, WHITE, 4.5 if reach.min() > 3 else 1, INK)
+    return chart
 
 
-def shade_changed(drawing: Drawing, causes: Causes, cause: int, x: Scale, y: Scale) -> None:
-    """Tint the heights at which the cause counts as changed, and rule their edges."""
-    for edge, end in _changed_ranges(causes, cause, y):
-        drawing.path(box(x.start, edge, x.end, end), "danger")
-        drawing.line(x.start, edge, x.end, edge, "threshold")
+def cause_grid(chart: Chart, causes: Causes, cause: int, most: int) -> None:
+    """Rules at a cause's round values, with a tint where it counts as changed."""
+    chart.grid(chart.y.ticks(most, "%" * causes.is_share(cause)))
+    for edge, end in _changed_ranges(causes, cause, chart.y):
+        chart.solid(rectangle(chart.x.start, float(chart.y(edge)), chart.x.end, end), WASH, None)
+        chart.line(chart.at([chart.x.low, chart.x.high], edge), RED, is_dashed=True)
 
 
-def _changed_ranges(causes: Causes, cause: int, scale: Scale) -> list[tuple[Array, float]]:
-    """In pixels, from each edge of the unchanged range to the end of the axis."""
+def _changed_ranges(causes: Causes, cause: int, scale: Scale) -> list[tuple[float, float]]:
+    """Each edge of the unchanged range, with the pixel of the axis's end beyond it."""
     edges = (causes.least[cause], scale.start), (causes.most[cause], scale.end)
-    return [(scale(edge), end) for edge, end in edges if scale.low <= edge <= scale.high]
+    return [(edge, end) for edge, end in edges if scale.low <= edge <= scale.high]
 
 
-def joint(causes: Causes, row: int, pair: Sequence[int]) -> Drawing:
+def joint(causes: Causes, row: int, pair: Sequence[int]) -> Chart:
     """Joint draws of two causes, against the values at which each counts as changed."""
-    drawing = Drawing(CARD, 322, f"{words.capital(causes.names(pair))} together")
     draws = causes.draws(row)[:, pair]
     draws = draws[:: -(-len(draws) // MAX_DOTS)]
-    first, second = (causes.window(c, v.min(), v.max()) for c, v in zip(pair, draws.T, strict=True))
-    x, y = Scale(*first, LEFT, CARD - RIGHT), Scale(*second, 282, 26)
-    drawing.value_axis(y, x, 7, causes.is_share(pair[1]))
-    ticks = x.ticks(6)
-    drawing.line(x(ticks), y.start, x(ticks), y.end, "rule")
-    for tick in ticks:
-        drawing.text(x(tick), y.start + 17, tick_label(tick, causes.is_share(pair[0])), "mid")
-    shade_changed(drawing, causes, pair[1], x, y)
-    for edge, end in _changed_ranges(causes, pair[0], x):
-        drawing.path(box(edge, y.start, end, y.end), "danger")
-        drawing.line(edge, y.start, edge, y.end, "threshold")
-    # Dots within one path do not darken each other, so they go in layers.
-    for layer in range(8):
-        drawing.dots(x(draws[layer::8, 0]), y(draws[layer::8, 1]), "draws")
+    x, y = (causes.window(c, v.min(), v.max()) for c, v in zip(pair, draws.T, strict=True))
+    chart = Chart(CARD, x, y, 26, 282)
+    cause_grid(chart, causes, pair[1], 7)
+    chart.axis(chart.x, chart.y.start, chart.x.ticks(6, "%" * causes.is_share(pair[0])))
+    for edge, end in _changed_ranges(causes, pair[0], chart.x):
+        chart.solid(rectangle(float(chart.x(edge)), chart.y.start, end, chart.y.end), WASH, None)
+        chart.upright(edge, RED, 1, is_dashed=True)
+    for layer in range(8):  # dots within one outline do not darken each other
+        chart.dots(chart.at(*draws[layer::8].T), BLUE + "59", 3.5)
     across, up = (shortened(words.capital(causes.quantity(cause)), CARD) for cause in pair)
-    drawing.text(0, 12, up)
-    drawing.text(x.end, 318, across, "end")
-    return drawing
+    chart.height += 16
+    chart.text(0, 12, up, "start")
+    chart.text(chart.x.end, chart.height - 4, across, "end")
+    return chart
 
 
-def mode_fits(view: View, diagnosis: Diagnosis, row: int) -> list[ModeFit]:
-    """Each mode as measured, beside the best-fitting model's."""
-    bridge, fits = diagnosis.bridge, []
-    for mode in range(bridge.n_modes):
-        shapes = []
-        for group in map(list, bridge.sensor_groups):
-            measured = diagnosis.measured_shapes[row, mode, group]
-            fitted = diagnosis.fitted_shapes[row, mode, group]
-            if seen := np.isfinite(measured).sum():
-                match = float(mac(measured, fitted)) if seen > 1 else np.nan
-                chart = shape_chart(view, group, measured, fitted)
-                shapes.append((bridge.sensors[group[0]].type, match, chart))
-        frequencies = diagnosis.measured_frequencies, diagnosis.fitted_frequencies
-        fits.append(ModeFit(mode + 1, frequencies[0][row, mode], frequencies[1][row, mode], shapes))
-    return fits
-
-
-def shape_chart(view: View, group: Sequence[int], measured: Array, model: Array) -> Drawing:
-    """A measured shape as dots over the model's, both at the sensors `group`, of one type."""
-    sensors = [view.bridge.sensors[index] for index in group]
-    sketch = view.shape(CARD, Readings(sensors, model), Readings(sensors, measured))
-    drawing = Drawing(CARD, sketch.height, f"Measured and modelled {sensors[0].type}s")
-    drawing.sketch(sketch)
-    return drawing
+def shape_fits(
+    view: View, diagnosis: Diagnosis, row: int, mode: int
+) -> Iterator[tuple[str, float, Sketch]]:
+    """Each type of sensor, its MAC or NaN, and the measured shape over the best-fitting model's."""
+    for group in map(list, view.bridge.sensor_groups):
+        sensors = [view.bridge.sensors[index] for index in group]
+        measured = diagnosis.measured_shapes[row, mode, group]
+        fitted = diagnosis.fitted_shapes[row, mode, group]
+        if seen := np.isfinite(measured).sum():
+            sketch = view.shape(CARD, Readings(sensors, fitted), Readings(sensors, measured))
+            yield sensors[0].type, float(mac(measured, fitted)) if seen > 1 else np.nan, sketch

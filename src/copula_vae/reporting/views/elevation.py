@@ -64,7 +64,7 @@ class Elevation(View):
         for sensor, at in zip(self.bridge.sensors, x(_places(self.bridge.sensors)), strict=True):
             draw_sensor(sketch, sensor, np.array([at, TOP - 2]), size, paint)
         add_notes(sketch, self.bridge, paint, lambda metres: float(x(metres)))
-        sketch.add_axis(x)
+        sketch.add_ruler(x)
         return sketch
 
     def shape(self, width: float, model: Readings, dots: Readings) -> Sketch:
@@ -122,7 +122,7 @@ class Elevation(View):
             sketch.solid(rectangle(x, TOP - 8, x + side, y + 8), colour or WHITE, None)
             sketch.line([(x, TOP - 8), (x, y + 8)])
             hatching = [[(x, at), (x + side, at + 5)] for at in np.arange(TOP - 8, y + 6, 5)]
-            sketch.segments(hatching, INK)
+            sketch.line(hatching, INK)
             return
         if support.type == "fixed":
             sketch.solid(rectangle(x - 6, y, x + 6, y + LEG), INK)

@@ -48,8 +48,8 @@ class Frame(View):
                 sketch.outlines += [Outline(loop, colour, MUTED) for loop in silhouettes(ends)]
             else:
                 lines = _lines(ends, MOST_LINES // len(zones) + 50)
-                sketch.segments(lines, MUTED, weight + 1)
-                sketch.segments(lines, colour, weight - 0.5)
+                sketch.line(lines, MUTED, weight + 1)
+                sketch.line(lines, colour, weight - 0.5)
         if held := [dof - 1 for dof in self.matrices.held]:
             sketch.dots(np.unique(at[held].round(), axis=0)[:HEAVY_LINES], INK, 7)
         size = 4.0 if len(self.bridge.sensors) <= 40 else 2.5
@@ -73,11 +73,11 @@ class Frame(View):
             node = self.matrices.point_numbers[1]
             shift = np.stack([np.bincount(node[read], axis, len(at)) for axis in moves.T], -1)
             at = at + shift[node]
-            sketch.segments(at[links], INK, 0.8)
+            sketch.line(at[links], INK, 0.8)
             sketch.dots(at[marked], BLUE, 0.7 * dot_size(len(marked)))
         else:
             stroke = (INK, 1.2) if len(read) <= FEW_READINGS else (MUTED, 0.5)
-            sketch.segments(np.stack([at[read], at[read] + moves], 1), *stroke)
+            sketch.line(np.stack([at[read], at[read] + moves], 1), *stroke)
             tips = at[marked] + steps[marked] * dots.values[:, None]
             sketch.dots(tips, BLUE, 0.8 * dot_size(len(marked)))
         return sketch
@@ -88,7 +88,7 @@ class Frame(View):
             for loop in self._outline:
                 sketch.line(at[0] + loop * np.ptp(at, axis=0).max(), stroke, max(weight, 1))
         else:
-            sketch.segments(_lines(at[self._links[None]], most), stroke, weight)
+            sketch.line(_lines(at[self._links[None]], most), stroke, weight)
 
     @cached_property
     def _outline(self) -> list[Array]:

@@ -19,6 +19,7 @@ from copula_vae.reporting.views.view import Paint, Readings, View, dot_size, dra
 TOP = 20.0  # px, like the two below
 SHAPE_DEPTH, SHAPE_LIFT = 92.0, 19.0  # of a mode's picture: the deck's width, and a peak of 1
 BAND = 0.58  # a girder's share of the distance between girders
+OPPOSED = 0.5  # 1 is a pure twist, and 0 has one edge at rest
 OVERHANG = 0.7  # of that distance, at each side
 
 
@@ -86,7 +87,7 @@ class Plan(View):
             tip = at(sensor.x or 0.0, sensor.y or 0.0) - half * (sensor.y in deck.girders)
             draw_sensor(sketch, sensor, tip, size, paint)
         add_notes(sketch, self.bridge, paint, lambda metres: float(at(metres, sides[0])[0]))
-        sketch.add_axis(x)
+        sketch.add_ruler(x)
         return sketch
 
     def shape(self, width: float, model: Readings, dots: Readings) -> Sketch:
@@ -103,17 +104,36 @@ class Plan(View):
             return np.stack(np.broadcast_arrays(across, down), -1)
 
         sketch.solid([*at(0, sides), *at(length, sides[::-1])], SLAB, None)
-        sketch.segments([at([0, length], y) for y in deck.girders], RULE)
-        sketch.segments([at(support.x, sides) for support in deck.beam.supports], STEEL, 2.5)
-        along, across = _places(model)
-        for y in np.unique(across):
-            line = Readings(model.sensors, model.values[across == y])
-            places, values = through_supports(deck.beam, along[across == y], line)
+        sketch.line([at([0, length], y) for y in deck.girders], RULE)
+        sketch.line([at(support.x, sides) for support in deck.beam.supports], STEEL, 2.5)
+        lines = self._lines(model)
+        for y, (places, values) in lines.items():
             sketch.line(at(places, y, values), INK, 1.1)
+        # Lines across the deck show its twist.
+        stations = np.unique(_places(dots)[0])[:, None]
+        heights = np.hstack([np.interp(stations, *line) for line in lines.values()])
+        sketch.line(at(stations, list(lines), heights), MUTED, 0.8)
         marks = at(*_places(dots), dots.values)
-        sketch.segments(np.stack([at(*_places(dots)), marks], 1), STEEL, 0.7)
+        sketch.line(np.stack([at(*_places(dots)), marks], 1), STEEL, 0.7)
         sketch.dots(marks, BLUE, 0.8 * dot_size(len(marks)))
         return sketch
+
+    def twists(self, shape: Readings) -> bool:
+        lines, along = list(self._lines(shape).values()), np.linspace(0, self.deck.beam.length, 50)
+        near, far = np.interp(along, *lines[0]), np.interp(along, *lines[-1])
+        return bool(near @ far < -OPPOSED * (near @ near + far @ far) / 2)
+
+    def _lines(self, shape: Readings) -> dict[float, tuple[Array, Array]]:
+        """The places and values along each line of sensors, by its y."""
+        along, across = _places(shape)
+        return {
+            y: through_supports(
+                self.deck.beam,
+                along[across == y],
+                Readings(shape.sensors, shape.values[across == y]),
+            )
+            for y in np.unique(across).tolist()
+        }
 
     def _sides(self) -> list[float]:
         """The y of the drawing's sides, which leave room for the outer girders."""

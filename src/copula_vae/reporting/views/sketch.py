@@ -1,4 +1,4 @@
-"""A picture as plain outlines and labels, which Matplotlib and the report's SVG both draw.
+"""A picture as plain outlines and labels. The pages write it as SVG, and Matplotlib draws it too.
 
 Coordinates are in pixels, with y running down.
 """
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from copula_vae.arrays import Array
 from copula_vae.reporting.palette import INK, STEEL
-from copula_vae.reporting.scale import Scale
+from copula_vae.reporting.scale import Scale, Ticks
 
 LEFT, RIGHT = 46, 16  # margins, which line a structure up with the charts above it
 LETTER, LINE = 6.8, 14.0  # the room that a label's character and its line need
@@ -23,6 +23,7 @@ class Outline(NamedTuple):
     stroke: str | None = INK
     weight: float = 1.0  # a line's width, or a dot's
     is_dots: bool = False
+    is_dashed: bool = False
 
 
 class Label(NamedTuple):
@@ -49,21 +50,17 @@ class Sketch:
     outlines: list[Outline] = field(default_factory=list)
     labels: list[Label] = field(default_factory=list)
 
-    def line(self, points: ArrayLike, stroke: str = INK, weight: float = 1.0) -> None:
-        self.outlines.append(Outline(np.asarray(points, dtype=float), None, stroke, weight))
+    def line(
+        self, points: ArrayLike, stroke: str = INK, weight: float = 1.0, is_dashed: bool = False
+    ) -> None:
+        self.outlines.append(Outline(_joined(points), None, stroke, weight, is_dashed=is_dashed))
 
     def rule(self, x: Scale, y: ArrayLike, stroke: str, weight: float = 1.0) -> None:
         """A level line from one end of `x` to the other."""
         self.line(np.c_[[x.start, x.end], [y, y]], stroke, weight)
 
-    def segments(self, ends: ArrayLike, stroke: str, weight: float = 1.0) -> None:
-        """Separate straight lines, (lines, 2 ends, 2)."""
-        pairs = np.asarray(ends, dtype=float).reshape(-1, 2, 2)
-        lifted = np.pad(pairs, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
-        self.line(lifted.reshape(-1, 2), stroke, weight)
-
     def solid(self, points: ArrayLike, fill: str, stroke: str | None = INK) -> None:
-        self.outlines.append(Outline(np.asarray(points, dtype=float), fill, stroke))
+        self.outlines.append(Outline(_joined(points), fill, stroke))
 
     def dots(self, points: ArrayLike, fill: str, size: float, rim: str | None = None) -> None:
         centres = np.asarray(points, dtype=float).reshape(-1, 2)
@@ -92,14 +89,23 @@ class Sketch:
         start, end = label.reach
         return label._replace(x=label.x + max(-start, 0) - max(end - self.width, 0))
 
-    def add_axis(self, x: Scale) -> None:
-        """A ruler in metres, along the bottom."""
-        ticks, top = x.ticks(int(self.width // 70)), self.height + 4
+    def axis(self, x: Scale, top: float, ticks: Ticks) -> None:
         self.rule(x, top, STEEL)
-        self.segments([[(at, top), (at, top + 4)] for at in x(ticks)], STEEL)
-        for tick, at in zip(ticks, x(ticks), strict=True):
-            self.text(at, top + 18, f"{tick:g} m")
-        self.height = top + 24
+        self.line([[(x(value), top), (x(value), top + 4)] for value, _ in ticks], STEEL)
+        self.labels += [self.inside(Label(float(x(v)), top + 18, text)) for v, text in ticks]
+        self.height = max(self.height, top + 24)
+
+    def add_ruler(self, x: Scale) -> None:
+        """In metres, along the bottom."""
+        self.axis(x, self.height + 4, x.ticks(int(self.width // 70), " m"))
+
+
+def _joined(points: ArrayLike) -> Array:
+    """One figure (n, 2) as it is, or several (figures, n, 2) with the pen lifted between them."""
+    figures = np.asarray(points, dtype=float)
+    if figures.ndim == 3:
+        figures = np.pad(figures, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
+    return figures.reshape(-1, 2)
 
 
 def moved(points: ArrayLike, x: ArrayLike, y: ArrayLike) -> Array:

@@ -1,7 +1,7 @@
 """How a structure is pictured. This view suits any structure: it needs only the zones' names."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -38,6 +38,9 @@ class Readings(NamedTuple):
 
     sensors: Sequence[Sensor]
     values: Array  # (sensors,), NaN where missing
+
+    def times(self, factor: float) -> "Readings":
+        return Readings(self.sensors, factor * self.values)
 
 
 @dataclass(frozen=True)
@@ -76,18 +79,11 @@ class View:
 
     def shape(self, width: float, model: Readings, dots: Readings) -> Sketch:
         """A mode as the model has it, with `dots` over it. Values have a peak of about 1."""
-        sketch = Sketch(width, SHAPE_HEIGHT + 14)
-        x = Scale(-0.5, len(model.sensors) - 0.5, 8, width - 8)
-        y = amplitude(model, dots)
-        at, pitch = x(np.arange(len(model.sensors))), (width - 16) / len(model.sensors)
-        bars = [[(a, y(0)), (a, b)] for a, b in zip(at, y(model.values), strict=True)]
-        sketch.segments(bars, STEEL, min(0.7 * pitch, 14))
-        sketch.rule(x, y(0), MUTED, 0.7)
-        sketch.dots(np.c_[at, y(dots.values)], BLUE, dot_size(len(at)))
-        labels = [shortened(sensor.label, 70) for sensor in model.sensors]
-        for index in spaced(at, LETTER * max(map(len, labels)) + 10):
-            sketch.text(at[index], SHAPE_HEIGHT + 10, labels[index])
-        return sketch
+        return bars(width, model, dots)
+
+    def twists(self, shape: Readings) -> bool:
+        """Whether the two edges of a deck move against each other."""
+        return False
 
     def _other_tiles(self, sketch: Sketch, paint: Paint) -> None:
         """A tile for each unknown that is not a zone and has a note."""
@@ -113,6 +109,39 @@ class View:
             if note:
                 sketch.text(right - 6, top + 17, note, "end", paint.style(name))
             sketch.height = top + TILE + 1
+
+
+def healthy_shapes(view: View) -> list[tuple[float, Readings, Readings]]:
+    """Each mode's frequency in Hz, its shape with a peak of 1, and the sensors' places on it."""
+    bridge, probes = view.bridge, view.probes()
+    kind = "displacement" if probes else bridge.sensors[bridge.sensor_groups[0][0]].type
+    own = tuple(sensor for sensor in bridge.sensors if sensor.type == kind)
+    modes = replace(bridge, sensors=own + probes).healthy_modes()
+    shapes = modes.shapes.numpy()
+    shapes = shapes / np.abs(shapes).max(-1, keepdims=True).clip(1e-300)
+    return [
+        (
+            frequency,
+            Readings(probes, shape[len(own) :]) if probes else Readings(own, shape),
+            Readings(own, shape[: len(own)]),
+        )
+        for frequency, shape in zip(modes.frequencies.tolist(), shapes, strict=True)
+    ]
+
+
+def bars(width: float, model: Readings, dots: Readings) -> Sketch:
+    sketch = Sketch(width, SHAPE_HEIGHT + 14)
+    x = Scale(-0.5, len(model.sensors) - 0.5, 8, width - 8)
+    y = amplitude(model, dots)
+    at, pitch = x(np.arange(len(model.sensors))), (width - 16) / len(model.sensors)
+    stems = [[(a, y(0)), (a, b)] for a, b in zip(at, y(model.values), strict=True)]
+    sketch.line(stems, STEEL, min(0.7 * pitch, 14))
+    sketch.rule(x, y(0), MUTED, 0.7)
+    sketch.dots(np.c_[at, y(dots.values)], BLUE, dot_size(len(at)))
+    labels = [shortened(sensor.label, 70) for sensor in model.sensors]
+    for index in spaced(at, LETTER * max(map(len, labels)) + 10):
+        sketch.text(at[index], SHAPE_HEIGHT + 10, labels[index])
+    return sketch
 
 
 def peak(model: Readings, dots: Readings) -> float:

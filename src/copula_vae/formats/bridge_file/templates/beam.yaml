@@ -4,6 +4,8 @@
 # For several girders, or for your own FE model, see `copula-vae init --kind`.
 
 name: Concrete girder, 24 m
+# asset_number: B-1042                 # your own number for it, which heads its reports
+# urgency: {damage: within 48 hours}   # how soon a report asks for an inspection
 length: 24
 
 # The whole deck's cross-section.
