@@ -106,7 +106,7 @@ def _why_unnumbered(one: Pick, survey: Survey, bridge: Bridge, healthy: Array) -
     alike = np.flatnonzero(macs >= SETTINGS.min_mac)
     if not len(alike):
         is_higher = bool(one.frequency > healthy[-1])
-        more = " It lies above them all: raise `modes` in the bridge file to use it." * is_higher
+        more = " It lies above them all: list more modes in the bridge file to use it." * is_higher
         return (
             f"Its shape is like none of the model's modes: its best MAC is {macs.max():.2f}.{more}"
         )

@@ -43,12 +43,12 @@ def stabilisation(setup: Setup, survey: Survey) -> Sketch:
 
     marks = [(one.frequency, BLUE + "4d", str(m + 1)) for m, one in survey.modes.items()]
     marks += [(one.frequency, MUTED, "") for one, _ in survey.left_out]
-    marks += [(tone, ORANGE, "tone") for tone in setup.tones]
+    marks += [(tone, ORANGE, "") for tone in setup.tones]
     for frequency, colour, text in (mark for mark in marks if low <= mark[0] <= high):
-        at, is_mode = float(chart.x(np.log(frequency))), text.isdigit()
-        chart.line([(at, 20), (at, poles.y.start)], colour, 5 if is_mode else 1.2, not is_mode)
-        label = Label(at, 15, text, style="strong" * is_mode)
-        while text and not chart.has_room(label):
+        at = float(chart.x(np.log(frequency)))
+        chart.line([(at, 20), (at, poles.y.start)], colour, 5 if text else 1.2, not text)
+        label = Label(at, 15, text, style="strong")
+        while not chart.has_room(label):
             label = label._replace(x=label.x + 4)
         chart.labels += [label] * bool(text)
     for k, curve in reversed(list(enumerate(diagram.spectra.T))):

@@ -14,7 +14,15 @@ from copula_vae.reporting.scale import Scale
 from copula_vae.reporting.views.elevation import through_supports
 from copula_vae.reporting.views.sketch import LEFT, LETTER, RIGHT, Sketch, moved, rectangle
 from copula_vae.reporting.views.spans import add_notes, colour_at, unassessed
-from copula_vae.reporting.views.view import Paint, Readings, View, dot_size, draw_sensor, peak
+from copula_vae.reporting.views.view import (
+    Paint,
+    Readings,
+    View,
+    add_section,
+    dot_size,
+    draw_sensor,
+    peak,
+)
 
 TOP = 20.0  # px, like the two below
 SHAPE_DEPTH, SHAPE_LIFT = 92.0, 19.0  # of a mode's picture: the deck's width, and a peak of 1
@@ -116,6 +124,8 @@ class Plan(View):
         marks = at(*_places(dots), dots.values)
         sketch.line(np.stack([at(*_places(dots)), marks], 1), STEEL, 0.7)
         sketch.dots(marks, BLUE, 0.8 * dot_size(len(marks)))
+        most = np.abs(heights).sum(1).argmax()
+        add_section(sketch, stations[most, 0], np.array([*lines]), lift * heights[most])
         return sketch
 
     def twists(self, shape: Readings) -> bool:

@@ -5,7 +5,7 @@ import numpy as np
 from copula_vae.arrays import Array, Indices
 from copula_vae.reporting.palette import BLUE, INK, RULE
 from copula_vae.reporting.views.sketch import Sketch
-from copula_vae.reporting.views.view import dot_size
+from copula_vae.reporting.views.view import add_section, dot_size
 
 LIFT, DEPTH, TALLEST = 22.0, 70.0, 90.0  # px: a peak of 1, the deck's width, and any height
 _AXES = np.array([(1, 0), (0.6, -0.8), (0, -1)])  # x, y and z, to the right and down
@@ -30,6 +30,9 @@ def wireframe(width: float, positions: Array, motions: Array) -> Sketch:
     sketch.line(still[links], RULE)
     sketch.line(moved[links], INK, 1.1)
     sketch.dots(moved, BLUE, 0.8 * dot_size(len(points)))
+    x = points[np.abs(moves[:, 2]).argmax(), 0]
+    here = np.abs(points[:, 0] - x) <= 0.02 * sizes[0]
+    add_section(sketch, x, points[here, 1], LIFT * moves[here, 2])
     return sketch
 
 

@@ -14,7 +14,7 @@ from copula_vae.reporting.scale import Scale, spaced
 from copula_vae.reporting.views.sketch import LETTER, Sketch, rectangle, shortened
 
 TILE, GUTTER = 26, 4  # px
-SHAPE_HEIGHT = 92
+SHAPE_HEIGHT, SECTION = 92, 46
 
 
 @dataclass(frozen=True)
@@ -142,6 +142,17 @@ def bars(width: float, model: Readings, dots: Readings) -> Sketch:
     for index in spaced(at, LETTER * max(map(len, labels)) + 10):
         sketch.text(at[index], SHAPE_HEIGHT + 10, labels[index])
     return sketch
+
+
+def add_section(sketch: Sketch, x: float, across: Array, lifts: Array) -> None:
+    """Underneath, the deck's cross-section at x, where a twist is a tilt. `lifts` are in px."""
+    if len(np.unique(across)) > 1:
+        order, level = np.argsort(across), sketch.height + SECTION / 2
+        y = Scale(across.min(), across.max(), 0.55 * sketch.width, 0.9 * sketch.width)
+        sketch.text(y.start - 12, level + 4, f"Cross-section at {x:.3g} m", "end")
+        sketch.rule(y, level, STEEL)
+        sketch.line(np.c_[y(across), level - lifts][order], INK, 3)
+        sketch.height += SECTION
 
 
 def peak(model: Readings, dots: Readings) -> float:
