@@ -80,8 +80,8 @@ def test_a_new_kind_of_cause_is_inferred_reported_saved_and_loaded(girder, untra
     cv.write_results(diagnosis, tmp_path)
     cv.write_report(diagnosis, tmp_path / "report.html")
 
-    row = pd.read_csv(tmp_path / "changes.csv").iloc[-1]
-    assert (row["kind"], row["name"], row["p_changed"] > 0.95) == ("junction", "east box", True)
+    row = pd.read_csv(tmp_path / "changes.csv", index_col="name").loc["east box"]
+    assert (row["kind"], row["p_changed"] > 0.95) == ("junction", True)
     assert row["mean"] == pytest.approx(0.6, abs=0.05)
     page = (tmp_path / "report.html").read_text("utf-8")
     assert "Water has got into “east box”" in page

@@ -1,6 +1,7 @@
 """Whatever befalls the logger, the status is 0 only for surveys that vouch for the bridge."""
 
 import csv
+import re
 import shutil
 from datetime import datetime, timedelta
 
@@ -106,7 +107,7 @@ def test_a_fall_of_all_frequencies_beyond_the_prior_alerts(job):
     job.add(10)
     job.add(2, scale=0.6)
     assert job.run() == 3
-    assert "softer" not in job.state["headline"]
+    assert re.search(r"about 6\d% softer", job.state["headline"])  # 1 - 0.6² is 64%
 
 
 def test_a_lost_thermometer_hides_nothing(job):

@@ -16,8 +16,6 @@ from copula_vae.experiment.settings import compose
 from copula_vae.experiment.site import Site, SiteNoise
 from copula_vae.experiment.trainer import Training
 from copula_vae.formats.stored_baseline import describe_baseline, digest_of, rebuild_baseline
-from copula_vae.inference.sampling.importance import network_draws
-from copula_vae.inference.sampling.refinement import network_alone
 from copula_vae.vae.data import Simulator, held_out_scenarios
 from copula_vae.vae.objectives import Calibrated
 
@@ -85,19 +83,11 @@ def test_a_network_that_misses_the_peak_is_not_believed(folder):
 
 
 def test_a_network_that_cries_wolf_is_corrected_without_refinement(folder):
-    """It is made to see a loss in a sound zone in about half its draws."""
+    """It is made to see a loss in a sound zone."""
     model = cv.load(folder)
-    site = Site(model.bridge, model.baseline)
-    target = site.target(site.healthy.observation.select([0]))
-    leading = model.encoder.mixture.patterns.bias.view(-1, len(model.bridge.unknowns))[0]
     with torch.no_grad():
-        leading[1] -= model.encoder(target.observation).patterns.log_weights[0, 2]
-        model.encoder.mixture.gaussian[-1].bias[1] -= 3  # and a deep one
-        raw, _ = network_draws(model.encoder(target.observation), 400, np.random.default_rng(0))
-    ((checked, _),) = network_alone(model.encoder, target, 400, np.random.default_rng(0))
-    least = model.bridge.unknowns[1].unchanged[0]
-    assert (raw[0, :, 1] < least).mean() > 0.3
-    assert (checked[:, 1] < least).mean() < 0.05
+        model.encoder.mixture.patterns.bias.view(-1, len(model.bridge.unknowns))[:2, 1] += 20
+    assert model.diagnose(LATER, refine=False).p_damaged[:, 1].max() < 0.1
 
 
 def test_the_patterns_weight_leaves_the_loss_a_log_density(folder):
@@ -134,21 +124,25 @@ def test_training_cases_have_the_baselines_gaps_and_the_noise_that_they_state():
     modes = site.solve(bridge.joint_prior.sample(4000))
     seen = SiteNoise(site).observe(modes)
     assert seen.shapes[:, 1, 2].isnan().double().mean() == pytest.approx(0.5, abs=0.03)
-    misses = (seen.frequencies / modes.frequencies - 1) / seen.frequency_noise
+    sd = (seen.frequency_noise**2 + modes.model_error[:, 0]).sqrt()
+    misses = (seen.frequencies / modes.frequencies - 1) / sd
     assert float(misses.std()) == pytest.approx(1, abs=0.03)
 
 
-def test_training_states_the_models_error_as_a_diagnosis_does():
-    """Or else the network, which reads the noise, would take large changes for smaller ones."""
+def test_a_diagnosis_is_calibrated_on_the_surveys_that_training_draws():
+    """They are drawn from its own likelihood, so its intervals must cover as they say."""
     events = Path(__file__).parents[1] / "reference/events"
     bridge = cv.Bridge.from_file(events / "bridge.yaml")
     site = Site(bridge, cv.read_measurements(events / "baseline.csv", bridge))
-    torch.manual_seed(0)
-    modes = site.solve(bridge.joint_prior.sample(300))
-    survey = SiteNoise(site).survey(modes)
-    found = site.target(survey).observation.frequency_noise ** 2 - survey.frequency_noise**2
-    is_large = modes.model_error[:, 0] > survey.frequency_noise**2
-    assert float((found / modes.model_error[:, 0])[is_large].median()) == pytest.approx(1, abs=0.15)
+    test = held_out_scenarios(bridge, 0, 200, Simulator(site.solve, SiteNoise(site)))
+    found = site.inference(test.observation, None).posteriors(100, np.random.default_rng(0))
+    zones, truth = slice(bridge.n_zones), test.z.numpy()
+    ranks = np.array(
+        [(p.states[:, zones] < z[zones]).mean(0) for p, z in zip(found, truth, strict=True)]
+    )
+    is_inside = (ranks > 0.025) & (ranks < 0.975)
+    assert is_inside.mean() == pytest.approx(0.95, abs=0.02)
+    assert is_inside[truth[:, zones] < 0.9].mean() > 0.8
 
 
 def test_a_second_core_does_not_change_what_is_learned():

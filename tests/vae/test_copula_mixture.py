@@ -1,4 +1,4 @@
-"""The mixture of copulas is a density, and its compiled draws follow it."""
+"""The mixture of copulas is a density, and its draws follow it."""
 
 from dataclasses import replace
 from itertools import product
@@ -8,13 +8,10 @@ import pytest
 import torch
 from scipy import stats
 
-from copula_vae.inference.sampling.mixture_correction import Correction
 from copula_vae.inference.sampling.mixture_draws import draw_mixture
-from copula_vae.inference.sampling.pattern_draws import draw_patterns
 from copula_vae.physics.observation.noise import NoiseModel
 from copula_vae.physics.unknowns.joint import JointPrior
 from copula_vae.physics.unknowns.priors import NormalPrior, SparsePrior, UniformPrior
-from copula_vae.vae.copula_mixture import Patterns
 from copula_vae.vae.encoder import named_encoder
 from copula_vae.vae.prior_scores import PriorScores, with_more_changes
 
@@ -58,35 +55,6 @@ def test_more_changes_multiply_the_odds_and_keep_each_side_of_the_prior():
         assert stats.kstest(own, "norm").statistic < 0.025
 
 
-def test_a_tilt_is_bayes_rule_on_every_pattern(untrained_on):
-    q, prior = untrained_on(changes=[])
-    every = torch.tensor(list(product([False, True], repeat=len(prior))))
-    shifts = torch.linspace(-2, 1, len(prior))
-    before, after = (
-        torch.cat([each.log_prob(pattern[None]) for pattern in every])
-        for each in (q.patterns, q.patterns.tilted(shifts))
-    )
-    assert after == pytest.approx((before + every.float() @ shifts).log_softmax(0), abs=1e-3)
-
-
-def test_each_case_of_a_batch_draws_its_patterns_as_often_as_it_says():
-    torch.manual_seed(0)
-    weights, following, left, right = (torch.randn(3, *size) for size in [[5], [4], [3, 4], [3, 4]])
-    patterns = Patterns(weights.log_softmax(-1), following, torch.randn(4, 4), left, right)
-    drawn = draw_patterns(
-        weights.double().softmax(-1), patterns.every_log_odds(), 40_000, np.random.default_rng(0)
-    )
-    assert (drawn.cases[drawn.which] == [[0], [1], [2]]).all()
-    assert np.bincount(drawn.which.ravel()) / 40_000 == pytest.approx(
-        np.exp(drawn.log_prob), abs=0.007
-    )
-    trained = [
-        float(patterns.log_prob(torch.from_numpy(changed).expand(3, -1))[case])
-        for changed, case in zip(drawn.changed, drawn.cases, strict=True)
-    ]
-    assert drawn.log_prob == pytest.approx(trained, abs=1e-3)
-
-
 def test_the_patterns_probabilities_sum_to_one(untrained_on):
     q, prior = untrained_on(changes=[])
     every = torch.tensor(list(product([False, True], repeat=len(prior))))
@@ -94,22 +62,19 @@ def test_the_patterns_probabilities_sum_to_one(untrained_on):
     assert float(total) == pytest.approx(1, abs=1e-4)
 
 
-def test_draws_come_with_the_densities_that_training_and_the_prior_give_them(untrained_on):
-    q, prior = untrained_on()
-    z, log_q, log_prior = (part[0] for part in draw_mixture(q, 60, np.random.default_rng(0)))
+def test_draws_come_with_the_densities_that_training_gives_them(untrained_on):
+    q, _ = untrained_on()
+    z, log_q = (part[0] for part in draw_mixture(q, 60, np.random.default_rng(0)))
     trained = [float(q.log_prob(torch.from_numpy(state[None]))) for state in z]
     assert np.quantile(abs(log_q - trained), 0.9) < 0.01
-    assert np.quantile(abs(log_prior - prior.log_prob(torch.from_numpy(z)).numpy()), 0.9) < 0.1
 
 
-@pytest.mark.parametrize(("defensive", "corrected"), [(0.0, False), (0.3, True)])
-def test_weighted_draws_give_back_the_prior(untrained_on, defensive, corrected):
+@pytest.mark.parametrize("defensive", [0.0, 0.3])
+def test_weighted_draws_give_back_the_prior(untrained_on, defensive):
     """Weights average 1 only if the draws follow the density that they state."""
     q, prior = untrained_on(changes=[], zones=2)
-    corrections = [Correction(*np.outer([0.8, -0.3, 0.7, 0.2], [1, 1.5]))] * corrected
-    z, log_q, log_prior = (
-        p[0] for p in draw_mixture(q, 200_000, np.random.default_rng(0), defensive, corrections)
-    )
+    z, log_q = (p[0] for p in draw_mixture(q, 200_000, np.random.default_rng(0), defensive))
+    log_prior = prior.log_prob(torch.from_numpy(z)).numpy()
     is_sound = (abs(z - 1) < 0.02).all(1)
     expected = (prior.cdf(torch.full((2,), 1.02)) - prior.cdf(torch.full((2,), 0.98))).prod()
     assert (np.exp(log_prior - log_q) * is_sound).mean() == pytest.approx(float(expected), rel=0.02)

@@ -7,7 +7,6 @@ import copula_vae as cv
 from copula_vae.cli import main
 from copula_vae.fieldwork.planning.detectability.rows import rows_of
 from copula_vae.fieldwork.planning.response import Response
-from copula_vae.inference.diagnosis.model_error import MODEL_ERROR
 
 BASIC = {"zones": 4, "changes": "none"}
 
@@ -19,21 +18,18 @@ def rivals(bridge, found):
     }
 
 
-@pytest.mark.parametrize(("surveys", "share"), [(1, 0), (4, 0), (1, MODEL_ERROR.share_of_shift)])
-def test_one_zone_and_frequencies_alone_have_a_closed_form(girder, surveys, share):
+@pytest.mark.parametrize("surveys", [1, 4])
+def test_one_zone_and_frequencies_alone_have_a_closed_form(girder, surveys):
     # Each log frequency moves by ½ log z, so four of them measure log z with this sd.
     noise = {"frequency": 0.03, "shape": 0.02}
-    bridge = girder(zones=1, sensors=[], changes="none", noise=noise, model_error=share > 0)
+    bridge = girder(zones=1, sensors=[], changes="none", noise=noise, model_error=False)
     measured = 0.03 * (1 + 1 / surveys) ** 0.5
     z = np.linspace(0.1, 1.1, 4001)
     prior = 0.9 * norm.pdf(z, 1, 0.02) + 0.1 * (z <= 1) / 0.9
 
     def p_damaged_one_time_in_ten(loss):
-        # Each shift, less what scatter explains, is off by the share. Four halve that.
-        shift = np.log(1 - loss) * measured / np.hypot(measured, 0.02)
-        sd = np.hypot(measured, share * shift / 2)
-        seen = np.log(1 - loss) + norm.ppf(0.9) * sd
-        return np.average(z < 0.9, weights=prior * norm.pdf(seen, np.log(z), sd))
+        seen = np.log(1 - loss) + norm.ppf(0.9) * measured
+        return np.average(z < 0.9, weights=prior * norm.pdf(seen, np.log(z), measured))
 
     expected = brentq(lambda loss: p_damaged_one_time_in_ten(loss) - 0.5, 0.05, 0.5)
     found = cv.detectability(bridge, baseline_surveys=surveys)

@@ -95,7 +95,8 @@ def test_a_load_lowers_the_first_mode_as_rayleighs_quotient_says(girder):
 def test_shear_that_the_file_leaves_out_is_found_in_the_baseline(girder, measured, survey):
     section = {"E": 35e9, "I": 0.6, "A": 3.2, "density": 2500, "shear_area": 3.2 / 5}
     baseline = measured(*survey(girder(section=section), [HEALTHY] * 20))
-    assert prepare(girder(), baseline, baseline, False).baseline.as_built.shear_factor == 5
+    notes = cv.diagnose(girder(), baseline, baseline=baseline, pool=True, ess=50).notes
+    assert "a shear_area of about A / 5." in " ".join(notes)
 
 
 def test_a_scatter_from_few_surveys_is_given_heavy_tails():

@@ -20,12 +20,10 @@ def test_an_untrained_network_alone_is_not_ok(untrained, girder, measured, surve
     assert diagnosis.p_changed.max() < 0.5
 
 
-def test_unconverged_draws_cannot_declare_a_poor_fit(girder):
+def test_unconverged_draws_cannot_declare_a_poor_fit():
     draws = Draws(np.ones((1, 6)), np.ones(1), np.zeros(1), np.full(1, 900.0), 0.0, 3.0, "smc")
-    check = FitCheck(1e-30, draws.z[0], np.ones((4, 8)))
     for reliable, expected in ((False, "unreliable"), (True, "poor_fit")):
-        posterior = Posterior(draws.z, draws.weights, replace(draws, reliable=reliable), check)
-        assert status_of(girder(), posterior, 1000)[0] == expected
+        assert status_of(replace(draws, reliable=reliable), 1e-30, 1000)[0] == expected
 
 
 @pytest.mark.parametrize(("factor", "warned"), [(0.45, True), (0.7, False)])
@@ -47,13 +45,13 @@ def test_a_change_that_no_state_explains_is_still_a_change(girder, measured, sur
     assert diagnosis.p_changed[0] > 0.99
 
 
-def test_an_answer_that_cannot_fit_is_widened(girder, measured, survey):
+def test_far_more_noise_than_is_stated_is_a_poor_fit(girder, measured, survey):
     noisy = girder(noise={"frequency": 0.02, "shape": 0.08})
     today = measured(*survey(noisy, [[1, 1, 0.4, 1, 1, 1]]))
     stated, true = (cv.diagnose(bridge, today, ess=300) for bridge in (girder(), noisy))
-    assert stated.status == ("poor_fit",)
-    assert "widened" in stated.messages[0]
-    assert stated.sd[0, 2] == pytest.approx(true.sd[0, 2], rel=0.5)
+    assert (stated.status, true.status) == (("poor_fit",), ("ok",))
+    assert "more noise than the bridge file states" in stated.messages[0]
+    assert stated.q025[0, 2] < 0.4 < stated.q975[0, 2]
 
 
 def test_paths_are_read_whatever_the_default_dtype(untrained, reference, tmp_path):

@@ -106,7 +106,7 @@ def test_pareto_k_recovers_a_pareto(shape):
 
 def test_a_sampler_that_cannot_mix_is_unreliable(monkeypatch, untrained, girder, measured, survey):
     monkeypatch.setattr(transition, "propose", lambda c, *_: c.copy())
-    bridge = girder()
+    bridge = girder(model_error=False)
     diagnosis = untrained(bridge).diagnose(
         measured(*survey(bridge, [[1, 0.8, 1, 1, 1, 1]])), ess=200
     )

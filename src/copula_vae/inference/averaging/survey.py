@@ -15,7 +15,9 @@ class Outliers:
     """Noise is a scale mixture: a reading, a frequency or a shape may be far rougher."""
 
     chance: float = 0.01  # of each of the three, somewhere in a survey
-    sds: tuple[float, ...] = (5.0, 20.0)  # of a wild value, over the noise's
+    # Of a wild frequency and a wild reading, over the noise's. A frequency that is much further out
+    # is more likely to have changed.
+    sds: tuple[tuple[float, float], ...] = ((5.0, 5.0), (10.0, 20.0))
     # The sds of a change in one log frequency that no cause explains: half as likely.
     shifts: tuple[float, ...] = (0.05, 0.25)
 
@@ -129,8 +131,9 @@ class Survey:
         counts = len(frequencies), len(self._mode) - len(frequencies)
         kinds: list[tuple[Any, ...]]
         kinds = [(frequencies, unexplained, 2 * counts[0], sd / noise) for sd in OUTLIERS.shifts]
-        for sd in OUTLIERS.sds if self.is_raw else ():
-            kinds += [(frequencies, WILD, counts[0], sd), (readings, ~readings - 1, counts[1], sd)]
+        for of_frequency, of_reading in OUTLIERS.sds if self.is_raw else ():
+            kinds.append((frequencies, WILD, counts[0], of_frequency))
+            kinds.append((readings, ~readings - 1, counts[1], of_reading))
         found = (
             np.broadcast_arrays(own, unknown, np.log(OUTLIERS.chance / 2 / max(count, 1)), sd)
             for own, unknown, count, sd in kinds
