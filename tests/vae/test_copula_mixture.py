@@ -55,6 +55,17 @@ def test_more_changes_multiply_the_odds_and_keep_each_side_of_the_prior():
         assert stats.kstest(own, "norm").statistic < 0.025
 
 
+def test_a_tilt_is_bayes_rule_on_every_pattern(untrained_on):
+    q, prior = untrained_on(changes=[])
+    every = torch.tensor(list(product([False, True], repeat=len(prior))))
+    shifts = torch.linspace(-2, 1, len(prior))
+    before, after = (
+        torch.cat([each.log_prob(pattern[None]) for pattern in every])
+        for each in (q.patterns, q.patterns.tilted(shifts))
+    )
+    assert after == pytest.approx((before + every.float() @ shifts).log_softmax(0), abs=1e-3)
+
+
 def test_the_patterns_probabilities_sum_to_one(untrained_on):
     q, prior = untrained_on(changes=[])
     every = torch.tensor(list(product([False, True], repeat=len(prior))))

@@ -51,6 +51,13 @@ class Patterns(NamedTuple):
         """(..., unknowns): that each has changed."""
         return (self.log_weights.softmax(-1)[..., None] * self.every_log_odds().sigmoid()).sum(-2)
 
+    def tilted(self, shifts: Tensor) -> "Patterns":
+        """q(s) exp(s · shifts), normalised: as if the prior's log odds had moved by `shifts`."""
+        before = self.every_log_odds()
+        gains = (softplus(before + shifts[..., None, :]) - softplus(before)).sum(-1)
+        log_weights = (self.log_weights + gains).log_softmax(-1)
+        return self._replace(log_weights=log_weights, following=self.following + shifts)
+
     def log_prob(self, changed: Tensor) -> Tensor:
         """Of `changed` (..., unknowns). It sums the components that can give that pattern."""
         leaders = changed.float().topk(min(MOST_LEADERS, len(self.pairs))).indices

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from copula_vae.arrays import Array, Indices
-from copula_vae.inference.averaging.likelihood import DISCREPANCY, Whitened
+from copula_vae.inference.averaging.likelihood import SLIGHT, Whitened
 from copula_vae.inference.averaging.search import MOST_CAUSES, NONE, Found, no_cause
 from copula_vae.inference.sampling.target import resample
 from copula_vae.physics.solvers.kernel.cache import compiled
@@ -53,7 +53,7 @@ def run_chains(survey: Whitened, found: Found, ess: float, rng: np.random.Genera
         logs, seed = np.empty(states.shape[:2]), int(rng.integers(2**32))
         counts = np.ceil(SLOTS * chances).astype(np.int32)
         proposal = np.arange(len(counts), dtype=np.int32).repeat(counts), counts / counts.sum()
-        _walk(model, DISCREPANCY.tail, *proposal, steps[1], seed, *scratch, current, states, logs)
+        _walk(model, *proposal, steps[1], seed, *scratch, current, states, logs)
         visits = np.bincount(states[..., 1:].ravel() + 1, minlength=1 + len(prior))[1:]
         promise = (promise + visits / logs.size) / 2
         if is_burn_in:
@@ -94,7 +94,6 @@ def _log_evidence(logs: Array) -> float:
 @partial(compiled, fastmath={"contract", "arcp", "reassoc"})
 def _walk(
     model: tuple[Array, ...],
-    tail: float,
     slots: Indices,
     chances: Array,
     thinning: int,
@@ -112,7 +111,7 @@ def _walk(
         state, size = current[chain], 0
         while size < MOST_CAUSES and state[1 + size] != NONE:
             size += 1
-        log_weight = _log_weight(model, tail, state, size, scratch)
+        log_weight = _log_weight(model, state, size, scratch)
         for step in range(thinning * states.shape[1]):
             out, added, is_moved = MOVES[int(np.random.random() * len(MOVES))]
             count, ratio = size, 1.0
@@ -135,7 +134,7 @@ def _walk(
                 trial[count] = cause
                 ratio /= chances[cause] * count
             if is_allowed:
-                proposed = _log_weight(model, tail, trial, count, scratch)
+                proposed = _log_weight(model, trial, count, scratch)
                 if np.random.random() < ratio * np.exp(min(proposed - log_weight, 200.0)):
                     size, log_weight = count, proposed
                     for k in range(1 + size):
@@ -148,25 +147,11 @@ def _walk(
 
 
 @partial(compiled, fastmath={"contract", "arcp", "reassoc"})
-def _log_weight(
-    model: tuple[Array, ...], tail: float, state: Indices, size: int, scratch: Array
-) -> float:
+def _log_weight(model: tuple[Array, ...], state: Indices, size: int, scratch: Array) -> float:
     """Prior × likelihood of a root and `size` causes, whose t are integrated out one by one."""
-    (
-        effects,
-        precision,
-        lengths,
-        along,
-        mean,
-        variance,
-        log_odds,
-        squares,
-        _,
-        none,
-        edges,
-        chances,
-    ) = model
-    root, total, spreads, length = state[0], 0.0, 1.0, 0.0
+    effects, precision, lengths, along, mean, variance, log_odds, squares = model[:8]
+    none, edges, chances = model[9:]
+    root, total, spreads, length = state[0], 0.0, 1.0, SLIGHT
     gram, pull = scratch[:-1], scratch[-1]
     for i in range(size):
         one = state[1 + i]
@@ -186,6 +171,6 @@ def _log_weight(
             pull[j] -= (mean[one] + step) * gram[j, i]
             for k in range(i + 1, j + 1):
                 gram[j, k] -= gram[j, i] * gram[k, i] * variance[one] / spread
-    scale, (low, high) = length ** (tail / 2), edges[root]
-    chance = chances[root] * (high / (high + scale) - low / (low + scale + 1e-30))
+    low, high = edges[root]
+    chance = chances[root] * (np.exp(-((low / length) ** 2)) - np.exp(-((high / length) ** 2)))
     return none[root] + total + np.log(chance / np.sqrt(spreads) + 1e-300)

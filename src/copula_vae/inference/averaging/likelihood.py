@@ -23,8 +23,7 @@ from copula_vae.physics.causes.further import LARGEST_UNEXPLAINED, UNEXPLAINED
 class Discrepancy:
     """These were chosen on the simulated bridges of experiments/fleet."""
 
-    share: float = 0.3  # the median of a, over the length of the causes' effects
-    tail: float = 4.0  # the shape of its log-logistic prior
+    share: float = 0.5  # times the length of the causes' effects: the scale of a's Weibull(4) prior
     # The shares of C that are like other causes, like noise, and in each frequency on its own.
     mix: tuple[float, ...] = (0.75, 0.05, 0.2)
     by_mode: float = 0.7  # the share of the first and the last that follows the survey's misses
@@ -34,7 +33,7 @@ class Discrepancy:
 
 
 DISCREPANCY = Discrepancy()
-TINY, ENDLESS = 1e-30, 1e30  # within single precision
+TINY, SLIGHT, ENDLESS, STEEP = 1e-30, 1e-6, 1e30, 8.0  # these keep within single precision
 
 
 class Roots(NamedTuple):
@@ -44,22 +43,20 @@ class Roots(NamedTuple):
     variances: Array  # (roots, values): of the misses, where they are whitened
     log_det: Array  # of their covariance
     is_unexplained: Mask
-    # With `chances`, their prior: the range of a that each stands for, as (a / share)^tail.
+    # With `chances`, their prior: the range of a that each stands for, as (a / share)².
     edges: Array  # (roots, 2)
     chances: Array
 
     def prior(self, root: Indices, squares: Array) -> Array:
         """The chance of each `root` (n,), given the effects' sums of `squares` (n, any)."""
-        scale = single(squares) ** single(DISCREPANCY.tail / 2)
-        low, high = single(self.edges[root]).T[..., None]
-        shares = high / (high + scale) - low / (low + scale + 1e-30)
-        return np.asarray(single(self.chances[root, None]) * shares.clip(min=0))
+        low, high = single(self.edges[root]).T[..., None] / single(squares + SLIGHT)
+        shares = np.exp(-(low.clip(max=STEEP) ** 2)) - np.exp(-(high.clip(max=STEEP) ** 2))
+        return np.asarray(single(self.chances[root, None]) * shares)
 
 
 def draw_sizes(squares: Array, rng: np.random.Generator) -> Array:
     """Draws of a from its prior, given the effects' sums of `squares`."""
-    logs = rng.logistic(scale=1 / DISCREPANCY.tail, size=squares.shape)
-    return np.asarray(DISCREPANCY.share * np.sqrt(squares) * np.exp(logs))
+    return np.asarray(DISCREPANCY.share * np.sqrt(squares) * rng.weibull(4, squares.shape))
 
 
 def discrepancy_of(survey: Survey) -> Array:
@@ -68,11 +65,12 @@ def discrepancy_of(survey: Survey) -> Array:
     A model errs most in the modes that a change moves most. So C is drawn towards the shapes, or
     the frequencies, that hold this survey's misses: an empirical Bayes estimate.
     """
-    (alike, white, own), share = DISCREPANCY.mix, DISCREPANCY.by_mode
+    (alike, white, own), total = DISCREPANCY.mix, survey.held.sum()
+    share = DISCREPANCY.by_mode * total / (total + survey.free)  # slight misses say little
     parts = (alike, survey.typical), (own, survey.frequencies)
     rows = np.vstack([part * np.sqrt(mix / ((part**2).sum() + TINY)) for mix, part in parts])
     held, given = (np.bincount(survey.block, each) for each in (survey.held, (rows**2).sum(0)))
-    ratios = held / (held.sum() + TINY) * given.sum() / (given + TINY)
+    ratios = held / (total + TINY) * given.sum() / (given + TINY)
     rows = survey.inside(rows * np.sqrt(1 - share + share * ratios)[survey.block])
     return np.asarray(rows.T @ rows + white / survey.free * survey.across)
 
@@ -126,7 +124,7 @@ def _roots(survey: Survey, spectrum: Array, white: Array, length: float) -> Root
     variances = 1 + sizes[:, None] ** 2 * (np.outer(1 - share, spectrum) + np.outer(share, white))
     unseen = 1 + sizes**2 * (share + (1 - share) * DISCREPANCY.mix[1]) / survey.free
     log_det = np.log(variances).sum(1) + survey.left_out * np.log(unseen)
-    edges = (np.c_[np.r_[0, tops[:-1]], tops] / DISCREPANCY.share) ** DISCREPANCY.tail
+    edges = (np.c_[np.r_[0, tops[:-1]], tops] / DISCREPANCY.share) ** 2
     edges[-1, 1] = edges[-1, 1] if length else ENDLESS
     return Roots(
         sizes,

@@ -14,7 +14,7 @@ from scipy.stats import qmc
 from copula_vae.arrays import Array, single
 from copula_vae.fieldwork.planning.response import expected
 from copula_vae.inference.averaging.draws import EveryZone
-from copula_vae.inference.averaging.likelihood import Whitened, draw_sizes
+from copula_vae.inference.averaging.likelihood import Whitened, discrepancy_of, draw_sizes
 from copula_vae.inference.averaging.posterior import CHANGED, NOT_AS_DRAWN
 from copula_vae.inference.averaging.search import FLOOR, no_cause, one_more
 from copula_vae.inference.averaging.survey import Survey
@@ -52,10 +52,9 @@ class PowerAnalysis:
         spread = np.eye(values) + survey.errors.T @ survey.errors
         if not baseline_surveys and bridge.prior.model_error:
             spread = self._truth.covariance
-        variances, axes = np.linalg.eigh(spread - np.eye(values) + survey.across)
-        usual = survey.misses - self._truth.misses * (not baseline_surveys)
-        self._healthy = usual + scores[:, :values] @ (axes * np.sqrt(variances.clip(min=0))).T
-        self._discrepancy = scores[:, values:] * np.sqrt(self._whitened.spectrum)
+        noise = scores[:, :values] @ _root(spread - np.eye(values) + survey.across)
+        self._healthy = survey.misses - self._truth.misses * (not baseline_surveys) + noise
+        self._discrepancy = scores[:, values:] @ _root(discrepancy_of(survey))
 
     def probabilities(self, unknown: int, value: float | None, count: int) -> Array:
         """Each survey's `p_damaged` or `p_changed`, (count, unknowns), with this change or none."""
@@ -66,7 +65,7 @@ class PowerAnalysis:
             effects = t[:, None] * self._truth.effects[cells]
             squares = (effects**2).sum(1) * table.is_structural[unknown] * self._is_rough
             error = draw_sizes(squares, rng)[:, None] * self._discrepancy[:count]
-            misses = misses + effects + error @ np.linalg.inv(self._whitened.axes)
+            misses = misses + effects + error
         return self._diagnosed(misses)
 
     def _diagnosed(self, misses: Array) -> Array:
@@ -115,3 +114,9 @@ class PowerAnalysis:
         least, greatest = self.unchanged[cells.unknown].T
         found[:, own] = ndtr((least - middle) / spread) + ndtr((middle - greatest) / spread)
         return found
+
+
+def _root(covariance: Array) -> Array:
+    """The symmetric one, which unlike others has no arbitrary signs to reshuffle the surveys."""
+    variances, axes = np.linalg.eigh(covariance)
+    return np.asarray(axes * np.sqrt(variances.clip(min=0)) @ axes.T)

@@ -12,7 +12,7 @@ from numba import njit
 from copula_vae.physics.solvers.kernel.lanes import OPTIONS
 
 
-def compiled(function: Callable[..., None], **options: Any) -> Callable[..., None]:
+def compiled(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """`njit(cache=True)`, for a function that allocates nothing. Cache faults only cost time."""
     kernel: Any = njit(nogil=True, **OPTIONS, **options)(function)
     try:
@@ -25,7 +25,7 @@ def compiled(function: Callable[..., None], **options: Any) -> Callable[..., Non
     return kernel
 
 
-def _digest(function: Callable[..., None]) -> str:
+def _digest(function: Callable[..., Any]) -> str:
     """A hash of the processor, the solvers' sources and those in the function's own folder.
 
     Numba watches a function's own file alone, and would miss a change to what it inlines. A file
