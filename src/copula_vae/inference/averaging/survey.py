@@ -64,7 +64,11 @@ class Survey:
             exact = np.vstack([found[0], self._alone(np.r_[frequencies, readings])])
             self.span = _span(exact, np.vstack([slopes * table.steps[:, None], errors, typical]))
             self.left_out = max(self.free - self.span.shape[1], 0)
-        self.misses, self.slopes = self.inside(found[0]), self.inside(slopes)
+        self._offset = table.usual[: len(slopes)] - table.about
+        self.misses, self.slopes = (
+            self.inside(found[0] - self._offset @ slopes),
+            self.inside(slopes),
+        )
         # Over the measured values: the squared misses, typical effects, and each frequency alone.
         self.held, self.typical = found[0].astype(float) ** 2, typical.astype(float)
         self.frequencies = self._alone(frequencies)
@@ -95,7 +99,8 @@ class Survey:
         cells = self.cells.select(members[own])
         changes = np.tensordot(t[own] * cells.gain, modes[cells.row] - modes[cells.start], 1)
         slopes = modes[1 : 1 + len(moves)] - modes[0]
-        return np.asarray(modes[0] + changes + np.tensordot(moves / self.table.steps, slopes, 1))
+        moves = (moves + self._offset) / self.table.steps
+        return np.asarray(modes[0] + changes + np.tensordot(moves, slopes, 1))
 
     def by_value(self, vector: Array) -> Array:
         """One of its vectors as (modes, 1 + sensors), with 0 for what was not measured."""

@@ -14,9 +14,11 @@ from torch import Tensor
 
 from copula_vae.arrays import Array
 from copula_vae.inference.diagnosis.model_error import MODEL_ERROR, drawing_errors, spread_of
+from copula_vae.inference.diagnosis.repeats import average_frequencies, average_shapes
 from copula_vae.physics.bridge import Bridge
+from copula_vae.physics.observation.close_modes import sort_clusters
 from copula_vae.physics.observation.likelihood import Likelihood, with_spares
-from copula_vae.physics.observation.noise import Observation
+from copula_vae.physics.observation.noise import Observation, SensorGroups
 from copula_vae.physics.structures.beam import Beam
 from copula_vae.physics.structures.deck import Deck
 from copula_vae.physics.structures.structure import Structure
@@ -92,6 +94,21 @@ def fit_as_built(bridge: Bridge, mean: Observation, joined: Tensor) -> AsBuilt:
         for i, sd, clear in zip(problem.columns, spread.tolist(), is_clear.tolist(), strict=True)
     )
     return AsBuilt(problem.bridge, values, differences, remark)
+
+
+def roughly_as_built(bridge: Bridge, surveys: Observation, joined: Tensor) -> Array:
+    """With no baseline: a state (unknowns,) near enough to the `surveys` to linearise about.
+
+    Its zones are as drawn, since these surveys may be of a damaged bridge.
+    """
+    model, joined = bridge.healthy_modes().shapes, joined.any(0)
+    frequencies = average_frequencies(sort_clusters(surveys.frequencies, joined)).mean
+    shapes = average_shapes(SensorGroups(bridge), surveys.shapes, model, joined).mean
+    mean = Observation(frequencies, shapes, *(noise.mean(0) for noise in surveys[2:]))
+    problem = _Problem(bridge, joined[None])
+    state = problem.states(problem.solve(mean.select(None)).x[None])[0].numpy()
+    state[: bridge.n_zones] = 1
+    return state
 
 
 class _Problem:

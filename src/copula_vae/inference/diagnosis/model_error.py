@@ -30,6 +30,7 @@ class ModelError:
     # Plates, haunches and diaphragms that a beam's file leaves out make some zones far stiffer.
     p_stiffened: float = 0.05
     most_stiffened: float = 2.0
+    p_restrained: float = 0.4  # of a bearing; the others are all but free
     stands_out: float = 2.5  # sds of the drawings' error, past which a value counts as a change
 
 
@@ -101,6 +102,9 @@ def _against_drawings(unknown: Unknown, is_beam: bool) -> Unknown:
     if unknown.kind == "zone" and is_beam:
         stiffened = UniformPrior(centre, MODEL_ERROR.most_stiffened)
         usual = SparsePrior(usual, stiffened, MODEL_ERROR.p_stiffened)
+    elif unknown.kind == "bearing":  # one wide peak would be taken to reach below free
+        free = NormalPrior(centre, sd / 3, lower, centre + 2 * sd)
+        usual = SparsePrior(free, usual, MODEL_ERROR.p_restrained)
     low, high = unknown.unchanged
     # A factor is as far off at 1/2 as at 2.
     far = MODEL_ERROR.stands_out * sd

@@ -9,6 +9,7 @@ from torch import Tensor
 
 from copula_vae.arrays import Array, Indices
 from copula_vae.errors import InputError
+from copula_vae.inference.diagnosis.as_built import roughly_as_built
 from copula_vae.inference.diagnosis.baseline import Baseline
 from copula_vae.inference.diagnosis.cases import Cases
 from copula_vae.inference.diagnosis.frequencies import Frequencies, logged, uncorrected
@@ -17,6 +18,7 @@ from copula_vae.inference.diagnosis.pairing import pair_modes
 from copula_vae.inference.diagnosis.pooling import pool_repeats
 from copula_vae.inference.diagnosis.screening import Wiring, find_wiring
 from copula_vae.inference.monitoring.conditions import range_warnings
+from copula_vae.inference.monitoring.noise import HANDFUL
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.causes.table import Table, has_rare_causes
 from copula_vae.physics.observation.close_modes import CloseModes
@@ -105,9 +107,12 @@ def prepare(
             )
     healthy = None if baseline is None else Baseline(bridge, baseline)
     assumed = healthy.bridge if healthy else without_baseline(bridge)
-    observe, is_tabled = _Observer(assumed, healthy), assumed.prior.model_error
-    table = Table(assumed, healthy is not None) if is_tabled and has_rare_causes(assumed) else None
-    cases = observe(measurements)
+    observe = _Observer(assumed, healthy)
+    cases, table = observe(measurements), None
+    if assumed.prior.model_error and has_rare_causes(assumed):
+        first = cases.select(np.arange(min(len(cases), HANDFUL)))  # the same as a series grows
+        about = None if healthy else roughly_as_built(bridge, first.observation, first.joined)
+        table = Table(assumed, healthy is not None, about)
     wiring = observe.wiring(table)
     if wiring.p_faulty.any():
         cases = observe(wiring.undone(measurements))

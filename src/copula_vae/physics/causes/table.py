@@ -72,10 +72,11 @@ class Table:
     """The `frequencies` and `shapes` of a bridge after each single change, with its spare modes.
 
     It is made for a bridge with its `own` unknowns, and its `bridge` has the further causes too.
-    Row 0 is of the `usual` state, and row 1 + j has the unknown j moved by `steps[j]`.
+    Row 0 is of the state `about` which it is solved, and row 1 + j has the unknown j moved by
+    `steps[j]`. That state is the `usual` one of the prior, unless the surveys suggest a nearer.
     """
 
-    def __init__(self, own: Bridge, has_baseline: bool = True) -> None:
+    def __init__(self, own: Bridge, has_baseline: bool = True, about: Array | None = None) -> None:
         self.own, self.bridge = own, with_further_causes(own, has_baseline)
         self.unknowns, self.unchanged = self.bridge.unknowns, self.bridge.unchanged_state.numpy()
         healthy = Observation.of(own.healthy_modes(), own).select(None)
@@ -93,7 +94,11 @@ class Table:
         spikes = [unknown.prior.components[0][1] for unknown in own.unknowns]
         usual, self.scatter = np.array([(spike.mean, spike.sd) for spike in spikes]).T
         self.usual = np.r_[usual, self.unchanged[len(usual) :]]
+        self.about = usual = usual if about is None else about
         self.steps = trial_changes(own).numpy()
+        self.steps[
+            (usual + self.steps).clip(*self.bounds[:, : len(usual)]) != usual + self.steps
+        ] *= -1
 
         # For each solve: the rows so far, and either their states or their modes.
         self._rows = 1 + len(usual)
@@ -185,7 +190,7 @@ class Table:
 
     def _along_slope(self, j: int, sizes: Sizes, odds: float) -> Cells:
         """For changes that the solver does not reach. Log frequencies follow a log stiffness."""
-        ends = np.r_[self.unchanged[j], self.usual[j], self.usual[j] + self.steps[j], sizes.value]
+        ends = np.r_[self.unchanged[j], self.about[j], self.about[j] + self.steps[j], sizes.value]
         ends = np.log(ends) if self._is_reciprocal[j] else ends
         gain = (ends[3:] - ends[0]) / (ends[2] - ends[1])
         return _curve(j, sizes, odds, 1 + j, 0)._replace(gain=gain)
