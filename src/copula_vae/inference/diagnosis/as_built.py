@@ -96,8 +96,8 @@ def fit_as_built(bridge: Bridge, mean: Observation, joined: Tensor) -> AsBuilt:
     return AsBuilt(problem.bridge, values, differences, remark)
 
 
-def roughly_as_built(bridge: Bridge, surveys: Observation, joined: Tensor) -> Array:
-    """With no baseline: a state (unknowns,) near enough to the `surveys` to linearise about.
+def roughly_as_built(bridge: Bridge, surveys: Observation, joined: Tensor) -> tuple[Bridge, Array]:
+    """With no baseline: the variant, and a state (unknowns,) to linearise about, that fit `surveys`.
 
     Its zones are as drawn, since these surveys may be of a damaged bridge.
     """
@@ -105,10 +105,8 @@ def roughly_as_built(bridge: Bridge, surveys: Observation, joined: Tensor) -> Ar
     frequencies = average_frequencies(sort_clusters(surveys.frequencies, joined)).mean
     shapes = average_shapes(SensorGroups(bridge), surveys.shapes, model, joined).mean
     mean = Observation(frequencies, shapes, *(noise.mean(0) for noise in surveys[2:]))
-    problem = _Problem(bridge, joined[None])
-    state = problem.states(problem.solve(mean.select(None)).x[None])[0].numpy()
-    state[: bridge.n_zones] = 1
-    return state
+    found = fit_as_built(bridge, mean.select(None), joined[None])
+    return found.drawn, np.r_[np.ones(bridge.n_zones), found.values[bridge.n_zones :]]
 
 
 class _Problem:

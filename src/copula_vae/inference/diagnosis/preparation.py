@@ -110,8 +110,12 @@ def prepare(
     observe = _Observer(assumed, healthy)
     cases, table = observe(measurements), None
     if assumed.prior.model_error and has_rare_causes(assumed):
-        first = cases.select(np.arange(min(len(cases), HANDFUL)))  # the same as a series grows
-        about = None if healthy else roughly_as_built(bridge, first.observation, first.joined)
+        about = None
+        if healthy is None and assumed is not bridge:
+            first = cases.select(np.arange(min(len(cases), HANDFUL)))  # the same as a series grows
+            variant, about = roughly_as_built(bridge, first.observation, first.joined)
+            observe.bridge = assumed = without_baseline(variant)
+            cases = observe(measurements)
         table = Table(assumed, healthy is not None, about)
     wiring = observe.wiring(table)
     if wiring.p_faulty.any():

@@ -122,7 +122,8 @@ def _keys(prepared: Prepared, encoder: Encoder | None, options: object) -> list[
     bridge = prepared.bridge
     uniform = torch.from_numpy(np.random.default_rng(0).random((PROBES, len(bridge.unknowns))))
     modes = bridge.modes_at(bridge.joint_prior.icdf(uniform))
-    weights = encoder.state_dict().values() if encoder else ()
+    weights = [*encoder.state_dict().values()] if encoder else []
+    weights += [prepared.table.about] if prepared.table else []
     described = __version__, options, bridge.unknowns, bridge.sensors, bridge.noise, bridge.prior
     common = _digest(
         repr((described, prepared.is_mixed)), *map(_rounded, (modes.frequencies, *weights))
