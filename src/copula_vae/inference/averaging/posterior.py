@@ -22,7 +22,7 @@ class Widespread(NamedTuple):
     stiffer: float  # their median factor, in sds above 1
 
 
-CHANGED = Widespread(0.02, 0.0)
+CHANGED = Widespread(0.06, 0.0)
 # Drawings leave out plates, haunches and diaphragms more often than they invent them.
 NOT_AS_DRAWN = Widespread(0.1, 1.0)
 
