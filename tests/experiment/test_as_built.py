@@ -142,7 +142,7 @@ def test_a_diagnosis_is_calibrated_on_the_surveys_that_training_draws():
     )
     is_inside = (ranks > 0.025) & (ranks < 0.975)
     assert is_inside.mean() == pytest.approx(0.95, abs=0.02)
-    assert is_inside[truth[:, zones] < 0.9].mean() > 0.8
+    assert ranks[truth[:, zones] < 0.7].mean() == pytest.approx(0.5, abs=0.15)
 
 
 def test_a_second_core_does_not_change_what_is_learned():

@@ -18,7 +18,9 @@ def test_the_model_answers_as_it_did():
     diagnosis = cv.load(FROZEN).diagnose("as_built.csv", baseline="baseline.csv")
     stored = pd.read_csv(FROZEN / "zones.csv")
     assert diagnosis.status == ("ok",) * 3
-    assert diagnosis.mean.ravel() == pytest.approx(stored["mean"], abs=0.02)
+    # The likelihood is no longer the one that gave those.
+    assert diagnosis.mean.ravel() == pytest.approx(stored["mean"], abs=0.03)
+    assert ((diagnosis.p_damaged.ravel() > 0.5) == (stored["p_damaged"] > 0.5)).all()
 
 
 def test_the_half_finished_run_resumes(shell, capsys):

@@ -124,5 +124,5 @@ def test_frost_is_not_damage(untrained, girder, measured, survey):
     today = field([HEALTHY, HEALTHY, DAMAGED, HEALTHY], np.array([-7, 24, -7, 40.0]))
     baseline = field([HEALTHY] * 100, np.linspace(-8, 25, 100))
     diagnosis = untrained(girder()).diagnose(today, baseline=baseline)
-    np.testing.assert_allclose(diagnosis.mean, [HEALTHY, HEALTHY, DAMAGED, HEALTHY], atol=0.05)
+    np.testing.assert_allclose(diagnosis.q50, [HEALTHY, HEALTHY, DAMAGED, HEALTHY], atol=0.05)
     assert ["outside the baseline's range" in m for m in diagnosis.messages] == [0, 0, 0, 1]

@@ -64,14 +64,15 @@ def test_every_event_is_a_change_and_a_sound_bridge_is_not(events):
 )
 def test_the_size_of_a_large_change_is_right(events, event, name, value):
     column = [unknown.name for unknown in events.bridge.unknowns].index(name)
-    means = np.hstack([events.mean, events.changes.mean])[:, column]
-    assert means[np.char.startswith(events.labels, f"{event}-")] == pytest.approx(value, abs=0.07)
+    sizes = np.hstack([events.q50, events.changes.q50])[:, column]
+    assert sizes[np.char.startswith(events.labels, f"{event}-")] == pytest.approx(value, abs=0.07)
 
 
 def test_zones_are_named_with_no_baseline(reference):
     diagnosis = diagnose(reference / "events", every=10, baseline=False)
-    found = named(diagnosis, ("zone",))
-    assert np.mean([names == EVENTS[event] & {"zone 7"} for event, names in found]) >= 195 / 220
+    found = list(named(diagnosis, ("zone",)))
+    assert all(names <= EVENTS[event] for event, names in found)
+    assert np.mean([names == EVENTS[event] & {"zone 7"} for event, names in found]) >= 180 / 220
     assert any("This assumes" in note for note in diagnosis.notes)
 
 

@@ -45,13 +45,13 @@ def test_a_change_that_no_state_explains_is_still_a_change(girder, measured, sur
     assert diagnosis.p_changed[0] > 0.99
 
 
-def test_far_more_noise_than_is_stated_is_a_poor_fit(girder, measured, survey):
+def test_more_noise_than_is_stated_does_not_mislead(girder, measured, survey):
     noisy = girder(noise={"frequency": 0.02, "shape": 0.08})
-    today = measured(*survey(noisy, [[1, 1, 0.4, 1, 1, 1]]))
-    stated, true = (cv.diagnose(bridge, today, ess=300) for bridge in (girder(), noisy))
-    assert (stated.status, true.status) == (("poor_fit",), ("ok",))
-    assert "more noise than the bridge file states" in stated.messages[0]
-    assert stated.q025[0, 2] < 0.4 < stated.q975[0, 2]
+    diagnosis = cv.diagnose(girder(), measured(*survey(noisy, [HEALTHY, [1, 1, 0.4, 1, 1, 1]])))
+    assert diagnosis.status[0] == "poor_fit"
+    assert "more noise than the bridge file states" in diagnosis.messages[0]
+    assert np.flatnonzero(diagnosis.p_damaged[1] > 0.5).tolist() == [2]
+    assert diagnosis.q025[1, 2] < 0.4 < diagnosis.q975[1, 2]
 
 
 def test_paths_are_read_whatever_the_default_dtype(untrained, reference, tmp_path):

@@ -7,7 +7,7 @@ import numpy as np
 from copula_vae.alerts.assessment.causes import Causes
 from copula_vae.arrays import Array, Mask
 
-LIKELY, POSSIBLE, UNLIKELY = 0.8, 0.3, 0.1
+SURE, LIKELY, POSSIBLE, UNLIKELY = 0.98, 0.8, 0.3, 0.1
 # A probability counts only if the data moved its odds this many times from the prior's.
 EVIDENCE = 3.0
 MAX_GROUP = 4  # causes that may share the blame
@@ -50,6 +50,9 @@ def make_calls(causes: Causes, row: int) -> Calls:
     }
     calls = np.select(list(rules.values()), list(rules), "unknown").tolist()
     groups = _groups(causes, changed, [c for c, call in enumerate(calls) if call != "likely"])
+    groups += _at_one_place(
+        causes, p, [c for c, call in enumerate(calls) if call == "likely"], groups
+    )
     for cause in sum(groups, ()):
         calls[cause] = "shared"
     # That the data say little of an unlikely bearing is no reason to look at it first.
@@ -81,6 +84,21 @@ def _hinted(causes: Causes, changed: Mask, p: Array, whole: Mask) -> Mask:
     return (
         whole & (p > UNLIKELY) & (either >= POSSIBLE and _odds(either) >= EVIDENCE * _odds(prior))
     )
+
+
+def _at_one_place(
+    causes: Causes, p: Array, likely: list[int], groups: list[tuple[int, ...]]
+) -> list[tuple[int, ...]]:
+    """A girder's end and its bearing look much alike, so unless one is sure, both are named."""
+    found: list[tuple[int, ...]] = []
+    is_place = causes.is_zone | np.equal(causes.kinds, "support")
+    for cause in (c for c in likely if is_place[c] and p[c] < SURE):
+        rivals = np.flatnonzero(is_place & (causes.is_zone != causes.is_zone[cause]))
+        taken = sum([*groups, *found], ())
+        near = [r for r in rivals.tolist() if UNLIKELY / 2 <= p[r] < SURE and r not in taken]
+        if cause not in taken and (near := [r for r in near if causes.shared_place([cause, r])]):
+            found.append(tuple(sorted((cause, max(near, key=lambda r: p[r])))))
+    return found
 
 
 def _groups(causes: Causes, changed: Mask, free: list[int]) -> list[tuple[int, ...]]:

@@ -111,14 +111,14 @@ class Whitened:
 def _roots(survey: Survey, spectrum: Array, white: Array, length: float) -> Roots:
     """Those that could matter for misses of this `length`. C has this `spectrum`."""
     ratio, least = DISCREPANCY.ratio, DISCREPANCY.least_unexplained
-    tops = ratio ** np.arange(1, 2 + np.log(max(length, ratio)) / np.log(ratio))
+    tops = ratio ** np.arange(2 + np.log(max(length, ratio)) / np.log(ratio))
     tops = tops[tops > length / 100]
     span = np.log(LARGEST_UNEXPLAINED / least) / np.log(ratio)
     free = least * ratio ** np.arange(span)
     free = free[(free > min(length, free[-1]) / 10) & (free <= max(2 * length, least))]
 
     # A change on no list looks either like other causes, or like more noise.
-    sizes = np.r_[tops / np.sqrt(ratio), free, free]
+    sizes = np.r_[0, tops[1:] / np.sqrt(ratio), free, free]
     is_unexplained = np.arange(len(sizes)) >= len(tops)
     share = 1.0 * (np.arange(len(sizes)) >= len(tops) + len(free))
     variances = 1 + sizes[:, None] ** 2 * (np.outer(1 - share, spectrum) + np.outer(share, white))

@@ -72,7 +72,8 @@ class Ritz:
         basis = basis * scale @ (axes / np.sqrt(abs(sizes) + 1e-300))[:, sizes > DEPENDENT]
         strains = rows @ basis
         stiffness = np.eye(basis.shape[1]) - strains.T * lost[:, None] @ strains
-        root = np.linalg.inv(np.linalg.cholesky(stiffness))
+        sizes, axes = np.linalg.eigh(stiffness)
+        root = axes.mT / np.sqrt(sizes.clip(min=DEPENDENT))[..., None]  # or else it has buckled
         flexibility, vectors = np.linalg.eigh(root @ (basis.T @ (self._mass @ basis)) @ root.mT)
         flexibility = flexibility[:, ::-1][:, : self.n_modes]
         vectors = vectors.mT[:, ::-1][:, : self.n_modes] @ root / np.sqrt(flexibility)[..., None]
