@@ -3,7 +3,6 @@
 from itertools import combinations
 
 import numpy as np
-import pytest
 from scipy import stats
 
 from copula_vae.inference.averaging.chains import run_chains

@@ -44,7 +44,7 @@ def draw_causes(whitened: Whitened, sets: Indices, rng: np.random.Generator) -> 
     unknown, is_cell = survey.unknown[cause], survey.is_cell[cause]
     values = 1 + abs(size)  # of a change in one frequency that no cause explains
     values[is_cell] = table.values(survey.cells.select(cause[is_cell]), size[is_cell])
-    at = draw[unknown > WILD], unknown[unknown > WILD]
+    at = draw[unknown > WILD], unknown[unknown > WILD].astype(np.intp)
     states[at], has_moved[at] = values[unknown > WILD], True
     wild = np.zeros(survey.is_measured.shape)
     wild[survey.is_measured] = np.bincount(

@@ -97,7 +97,7 @@ def fit_as_built(bridge: Bridge, mean: Observation, joined: Tensor) -> AsBuilt:
 
 
 def roughly_as_built(bridge: Bridge, surveys: Observation, joined: Tensor) -> tuple[Bridge, Array]:
-    """With no baseline: the variant, and a state (unknowns,) to linearise about, that fit `surveys`.
+    """With no baseline: the variant and the state (unknowns,) that fit these `surveys`.
 
     Its zones are as drawn, since these surveys may be of a damaged bridge.
     """

@@ -18,10 +18,12 @@ from copula_vae.physics.unknowns.unknown import Unknown
 
 # The flexibility that a crack adds in bending, in shear, in twist and across the slab, and the
 # chance of that form: over a whole zone, and in one piece of it.
-LONG = {(1, 0, 0, 0): 4, (1, 0, 2, 0): 4, (1, 1, 0, 0): 4, (1, 1, 2, 0): 3, (1, 4, 1, 0): 2}
+Cracks = dict[tuple[float, ...], int]
+LONG: Cracks = {(1, 0, 0, 0): 4, (1, 0, 2, 0): 4, (1, 1, 0, 0): 4, (1, 1, 2, 0): 3, (1, 4, 1, 0): 2}
 LONG |= {(1, 1, 1, 0.5): 4}
-SHORT = {(1, 0, 0, 0): 6, (1, 0, 2, 0): 4, (1, 1, 0, 0): 6, (1, 4, 2, 0): 3, (1, 1, 1, 0.5): 3}
-WEB = (0, 1, 1, 0)  # a loss in a web or in bracing, as likely as their greatest share of a mode
+SHORT: Cracks = {(1, 0, 0, 0): 6, (1, 0, 2, 0): 4, (1, 1, 0, 0): 6, (1, 4, 2, 0): 3}
+SHORT |= {(1, 1, 1, 0.5): 3}
+WEB: Cracks = {(0, 1, 1, 0): 1}  # in a web or in bracing: as likely as their share of any mode
 PIECES = 4  # of a zone, in any one of which a short crack lies
 WHOLE, WHOLE_WEB = 0.85, 0.25  # the chance that a loss covers its zone; a web gives way locally
 SEAT = 0.15  # the chance that half of a crack's effect is its seat giving way over a support
@@ -110,14 +112,14 @@ class Forms:
         by_mode, whole = ritz.energies(rows) * ~(twists | across), np.ones(len(rows))
         energies, (bending, shear) = by_mode.mean(0), (by_mode @ strains.flexibility).T
         in_web = (shear / (bending + shear + 1e-300)).max()
-        extents = [(WHOLE * (1 - in_web), whole, LONG), (WHOLE_WEB * in_web, whole, {WEB: 1})]
+        extents = [(WHOLE * (1 - in_web), whole, LONG), (WHOLE_WEB * in_web, whole, WEB)]
         pieces = min(PIECES, len(np.unique(strains.reach[:, 0])))
         for k in range(pieces) if pieces > 1 and self.bridge.n_zones <= MOST_DIVIDED else ():
             reach = pieces * strains.reach
             inside = np.diff(reach.clip(k, k + 1)) / np.diff(reach)
             for share, cracks in (
                 ((1 - WHOLE) * (1 - in_web), SHORT),
-                ((1 - WHOLE_WEB) * in_web, {WEB: 1}),
+                ((1 - WHOLE_WEB) * in_web, WEB),
             ):
                 extents.append((share / pieces, inside[:, 0].round(1), cracks))
         chances: dict[tuple[float, ...], float] = {}  # on a beam, some forms are the same
