@@ -8,27 +8,18 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
-import torch
 from harness import Setup, run_command, table
 
 from copula_vae.experiment.evaluation.test_set import evaluate
 from copula_vae.experiment.site import Site, SiteNoise
-from copula_vae.inference.sampling.refinement import refine
 from copula_vae.model import load
 from copula_vae.process import COUNT_SETTINGS
 from copula_vae.vae.data import Simulator, held_out_scenarios
 
 REFERENCE = Path(__file__).parents[1] / "tests/reference"
 BRIEFLY = ["trainer.max_steps=8", "data.train=2000", "data.test=2", "figures.enabled=false"]
-# Each way's repeats of a bridge's surveys.
-REPEATS = {
-    "events": {"sampling": 20, "refined": 20, "--no-refine": 20},
-    "solid/box": {"sampling": 30, "refined": 30, "--no-refine": 30},
-    "solid/deck": {"sampling": 2, "refined": 2, "--no-refine": 30},
-}
-# So many, since most of the error lies in a few of them.
-PRIOR_CASES = {"events": 4000, "solid/box": 4000, "solid/deck": 1000}
-CASES_AT_ONCE, LIMIT_ESS, SEED = 250, 500, 1
+REPEATS = {"events": 10, "solid/deck": 10}  # of a bridge's surveys
+PRIOR_CASES, LIMIT_ESS, SEED = 1000, 200, 1
 METRICS = ("agreement", "refined_agreement", "repaid_after")
 
 
@@ -42,7 +33,7 @@ def run(setup: Setup) -> Iterator[str]:
             usage = run_command("fit", files / "bridge.yaml", *options, unset=COUNT_SETTINGS)
             metrics = json.loads((model / "metrics.json").read_text())
             yield compare(name, model, scratch, setup.quick)
-            accuracy = on_prior_cases(model, setup.size(PRIOR_CASES[name], 2))
+            accuracy = on_prior_cases(model, setup.size(PRIOR_CASES, 2))
             yield table(
                 ("bridge", "`fit` (s)", "peak memory (MB)", "MSE ratio", "95% coverage", *METRICS),
                 [(name, *usage, *accuracy, *map(metrics.get, METRICS))],
@@ -54,14 +45,11 @@ def on_prior_cases(folder: Path, count: int) -> tuple[float, float]:
     model, rng = load(folder), np.random.default_rng(SEED)
     site = Site(model.bridge, model.baseline)
     test = held_out_scenarios(model.bridge, SEED, count, Simulator(site.solve, SiteNoise(site)))
-    sums = np.zeros(3)
-    for rows in torch.arange(count).split(CASES_AT_ONCE):
-        target, truth = site.target(test.observation.select(rows)), test.z[rows]
-        alone = evaluate(model, target.observation, truth, refine=False).metrics
-        exact = [each.weights @ each.z for each in refine(model.encoder, target, LIMIT_ESS, rng)]
-        limit = ((exact - truth.numpy())[:, : model.bridge.n_zones] ** 2).mean()
-        sums += len(rows) * np.array([alone["mse"], limit, alone["coverage95"]])
-    return sums[0] / sums[1], sums[2] / count
+    zones, truth = slice(model.bridge.n_zones), test.z.numpy()
+    alone = evaluate(model, test.observation, test.z, refine=False).metrics
+    exact = site.inference(test.observation, None).posteriors(LIMIT_ESS, rng)
+    means = np.array([each.states[:, zones].mean(0) for each in exact])
+    return alone["mse"] / ((means - truth[:, zones]) ** 2).mean(), alone["coverage95"]
 
 
 def compare(name: str, model: Path, scratch: Path, quick: bool = False) -> str:
@@ -77,7 +65,7 @@ def compare(name: str, model: Path, scratch: Path, quick: bool = False) -> str:
     }
     rows, sampled, slowest = [], pd.Series(), 0.0
     for way, (source, *options) in ways.items():
-        repeats = 2 if quick else REPEATS[name][way]
+        repeats = 2 if quick else REPEATS[name]
         many = [label for event in events for label in event * repeats]
         seconds = []
         # The first run fills the compiler's cache.
