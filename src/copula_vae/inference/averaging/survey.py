@@ -15,7 +15,9 @@ class Outliers:
     """Noise is a scale mixture: a reading, a frequency or a shape may be far rougher."""
 
     chance: float = 0.01  # of each of the three, somewhere in a survey
-    sds: tuple[float, ...] = (5.0, 20.0)  # of a wild value, over the noise's
+    # Of a wild frequency and a wild reading, over the noise's. A frequency that is much further out
+    # is more likely to have changed.
+    sds: tuple[tuple[float, float], ...] = ((5.0, 5.0), (10.0, 20.0))
     # The sds of a change in one log frequency that no cause explains: half as likely.
     shifts: tuple[float, ...] = (0.05, 0.25)
 
@@ -62,7 +64,11 @@ class Survey:
             exact = np.vstack([found[0], self._alone(np.r_[frequencies, readings])])
             self.span = _span(exact, np.vstack([slopes * table.steps[:, None], errors, typical]))
             self.left_out = max(self.free - self.span.shape[1], 0)
-        self.misses, self.slopes = self.inside(found[0]), self.inside(slopes)
+        self._offset = table.usual[: len(slopes)] - table.about
+        self.misses, self.slopes = (
+            self.inside(found[0] - self._offset @ slopes),
+            self.inside(slopes),
+        )
         # Over the measured values: the squared misses, typical effects, and each frequency alone.
         self.held, self.typical = found[0].astype(float) ** 2, typical.astype(float)
         self.frequencies = self._alone(frequencies)
@@ -93,7 +99,8 @@ class Survey:
         cells = self.cells.select(members[own])
         changes = np.tensordot(t[own] * cells.gain, modes[cells.row] - modes[cells.start], 1)
         slopes = modes[1 : 1 + len(moves)] - modes[0]
-        return np.asarray(modes[0] + changes + np.tensordot(moves / self.table.steps, slopes, 1))
+        moves = (moves + self._offset) / self.table.steps
+        return np.asarray(modes[0] + changes + np.tensordot(moves, slopes, 1))
 
     def by_value(self, vector: Array) -> Array:
         """One of its vectors as (modes, 1 + sensors), with 0 for what was not measured."""
@@ -129,8 +136,9 @@ class Survey:
         counts = len(frequencies), len(self._mode) - len(frequencies)
         kinds: list[tuple[Any, ...]]
         kinds = [(frequencies, unexplained, 2 * counts[0], sd / noise) for sd in OUTLIERS.shifts]
-        for sd in OUTLIERS.sds if self.is_raw else ():
-            kinds += [(frequencies, WILD, counts[0], sd), (readings, ~readings - 1, counts[1], sd)]
+        for of_frequency, of_reading in OUTLIERS.sds if self.is_raw else ():
+            kinds.append((frequencies, WILD, counts[0], of_frequency))
+            kinds.append((readings, ~readings - 1, counts[1], of_reading))
         found = (
             np.broadcast_arrays(own, unknown, np.log(OUTLIERS.chance / 2 / max(count, 1)), sd)
             for own, unknown, count, sd in kinds
