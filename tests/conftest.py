@@ -59,6 +59,16 @@ def needs():
     return Needs()
 
 
+@pytest.fixture(scope="module")
+def browser(needs):
+    playwright = pytest.importorskip("playwright.sync_api")
+    chromium = needs.program("chromium", "chromium-browser", install="chromium")
+    with playwright.sync_playwright() as driver:
+        launched = driver.chromium.launch(executable_path=chromium)
+        yield launched
+        launched.close()
+
+
 @pytest.fixture(scope="session")
 def reference():
     return Path(__file__).parent / "reference"

@@ -101,6 +101,18 @@ def test_surveys_that_cannot_be_diagnosed_keep_no_bridge_green(results, row, tmp
     assert row(results(tmp_path / "a", age=9, last_survey=today))["state"] == "Data stopped"
 
 
+@pytest.mark.slow
+def test_a_change_of_weight_does_not_hide_an_earlier_alarm(job):
+    job = job(days=2, baseline=20)
+    job.add(1, 0.6)
+    assert (job.run(), job.light["change"]) == (3, "Likely damage")
+    del job.rows[:]
+    job.add(1, scale=0.96)
+    assert (job.run(), job.light["colour"]) == (3, "red")
+    shutil.rmtree(job.out)
+    assert (job.run(), job.light["change"]) == (3, "Weight or weather")
+
+
 def test_a_damaged_summary_is_a_row(results, row, tmp_path):
     path = results(tmp_path / "a") / "summary.json"
     keys = json.loads(path.read_text())
@@ -167,26 +179,24 @@ def test_bad_flags_write_nothing(flags, released, tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
-def test_the_page_in_a_browser(every_state, needs, tmp_path):
-    playwright = pytest.importorskip("playwright.sync_api")
-    chromium = needs.program("chromium", "chromium-browser", install="chromium")
+def test_the_page_in_a_browser(every_state, browser, tmp_path):
     path = tmp_path / "site" / "index.html"
     rows = cv.overview(every_state, path)
-    with playwright.sync_playwright() as driver:
-        page = driver.chromium.launch(executable_path=chromium).new_page()
-        requests, complaints = [], []
-        page.on("request", lambda request: requests.append(request.url))
-        page.on("console", lambda message: complaints.append(message.text))
-        page.goto(path.as_uri())
-        for width in (320, 390, 1001, 1280):
-            page.set_viewport_size({"width": width, "height": 800})
-            assert page.evaluate("document.documentElement.scrollWidth") <= width
-            assert page.locator("svg:visible").count() == len(rows) - 2
-            assert page.locator(".state").all_inner_texts() == [row["state"] for row in rows]
-        assert page.locator("script, [src]").count() == 0
-        assert (requests, complaints) == ([path.as_uri()], [])
-        page.get_by_role("link", name=NAME, exact=True).click()
-        assert page.inner_text("h1") == "The report"
+    states = [row["change"] or row["state"] for row in rows]
+    page = browser.new_page()
+    requests, complaints = [], []
+    page.on("request", lambda request: requests.append(request.url))
+    page.on("console", lambda message: complaints.append(message.text))
+    page.goto(path.as_uri())
+    for width in (320, 390, 1001, 1280):
+        page.set_viewport_size({"width": width, "height": 800})
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        assert page.locator("svg:visible").count() == len(rows) - 2
+        assert page.locator(".state").all_inner_texts() == states
+    assert page.locator("script, [src]").count() == 0
+    assert (requests, complaints) == ([path.as_uri()], [])
+    page.get_by_role("link", name=NAME, exact=True).click()
+    assert page.inner_text("h1") == "The report"
 
 
 @pytest.mark.slow

@@ -79,17 +79,10 @@ def pages(staged, structures, tmp_path_factory):
         cases[f"{name} record"] = monitored(staged, 40, bridge.n_zones, bridge=bridge)
     for name, diagnosis in cases.items():
         cv.write_report(diagnosis, folder / f"{name}.html")
-    return {name: folder / f"{name}.html" for name in cases}
-
-
-@pytest.fixture(scope="module")
-def browser(needs):
-    playwright = pytest.importorskip("playwright.sync_api")
-    chromium = needs.program("chromium", "chromium-browser", install="chromium")
-    with playwright.sync_playwright() as driver:
-        launched = driver.chromium.launch(executable_path=chromium)
-        yield launched
-        launched.close()
+    owner = {"asset_number": "B-1042", "urgency": {"damage": "by Friday"}}
+    signing = {"comment": f"{SCRIPT} " + "A crack was seen. " * 50, "author": "Ng", "checker": "Oz"}
+    cv.write_report(staged(DAMAGED, bridge=owner), folder / "signed.html", **signing)
+    return {name: folder / f"{name}.html" for name in (*cases, "signed")}
 
 
 @pytest.fixture(scope="module")
@@ -139,26 +132,35 @@ def test_the_page_names_the_zone_and_the_date(page, pages):
 
 
 @pytest.mark.slow
-def test_the_first_screen_has_no_notes_and_quiet_rows_fold(page, pages):
+def test_only_what_may_have_changed_is_listed(page, pages):
     page.goto(pages["handful"].as_uri())
     assert page.locator("#checks #notes").count() == 1
     page.goto(pages["one"].as_uri())
-    damaged, *rest = page.locator("#ranking tbody tr").all_inner_texts()
-    assert "Zone 3" in damaged
-    assert len(rest) <= 2
-    assert "7 zones and" in rest[0]
+    assert page.locator("#ranking tbody tr").count() == 1
+    page.goto(pages["causes"].as_uri())
+    places = page.locator("#inspect td:first-child").all_inner_texts()
+    assert {place[3:] for place in places} == {
+        "Zone 3, 10–15 m",
+        "Support 1, at 0 m",
+        "Bearing 1, at 0 m",
+        "Support 3, at 40 m",
+    }
+    assert "Modulus: about 10% softer" in page.inner_text("#also")
 
 
 @pytest.mark.slow
-def test_it_prints_with_the_verdict_and_the_bridge_on_page_one(page, pages, needs, tmp_path):
+@pytest.mark.parametrize("name", ["signed", "causes", "wide", "truss", "year", "untrusted"])
+def test_the_first_page_prints_on_one_sheet(page, pages, name, needs, tmp_path):
     needs.program("pdftotext", install="poppler-utils")
-    page.goto(pages["one"].as_uri())
-    page.pdf(path=tmp_path / "report.pdf", format="A4")
+    page.goto(pages[name].as_uri())
+    page.pdf(path=tmp_path / "report.pdf", format="A4", page_ranges="1-2")
     text = subprocess.check_output(["pdftotext", tmp_path / "report.pdf", "-"], text=True)
-    sheets = text.split("\f")[:-1]
-    assert len(sheets) <= 4
-    assert "Damage is likely in zone 3" in sheets[0]
-    assert "Where stiffness stands" in sheets[0]
+    first, second = (" ".join(sheet.split()) for sheet in text.split("\f")[:2])
+    due = ["Asset number", page.inner_text("#verdict h2"), "Inspect first", "Author", "Checker"]
+    if name == "signed":
+        due += ["B-1042", "Inspect: by Friday", "A: Zone 3", "Look for cracks", SCRIPT, "Ng", "Oz"]
+    assert [part for part in due if part not in first] == []
+    assert second.startswith("The findings in full")
 
 
 def test_no_page_shows_a_missing_number(pages):
@@ -173,7 +175,7 @@ def test_an_untrusted_measurement_shows_its_cause_and_no_estimate(pages):
     text = pages["untrusted"].read_text(encoding="utf-8")
     assert "Check sensor x=7." in text
     assert f'fill="{severity(1)}"' in pages["one"].read_text(encoding="utf-8")
-    for estimate in (f'fill="{severity(1)}"', 'id="ranking"', 'id="joint"', 'class="violin"'):
+    for estimate in (f'fill="{severity(1)}"', 'id="ranking"', 'id="joint"', 'id="profile"'):
         assert estimate not in text
 
 

@@ -149,9 +149,10 @@ def test_in_a_series_a_mild_change_needs_a_run(verdict, count, grave, alerts):
 @pytest.mark.parametrize("most", [3, 7])
 def test_time_axes_get_a_few_distinct_labels(staged, step, most):
     hours = 7 + step * np.arange(40)
-    ticks = TimeAxis(Causes(staged([HEALTHY] * 40, draws=2, hours=hours))).ticks(most)
+    axis = TimeAxis(Causes(staged([HEALTHY] * 40, draws=2, hours=hours)))
+    ticks = axis.ticks(most)
     assert 1 <= len({label for _, label in ticks}) == len(ticks) <= most
-    assert all(0 <= share <= 1 for share, _ in ticks)
+    assert all(axis.ends[0] <= time <= axis.ends[1] for time, _ in ticks)
 
 
 def alternately(*values, draws=400):

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from copula_vae.reporting.bridge_figure import draw_bridge
 from copula_vae.reporting.palette import BLUE, WHITE
-from copula_vae.reporting.structure_axes import draw_structure, drawing_height
+from copula_vae.reporting.structure_axes import draw_sketch
 from copula_vae.reporting.views.choice import view_of
 from copula_vae.reporting.views.frame import _lines
 from copula_vae.reporting.views.view import Paint, healthy_shapes
@@ -71,8 +71,8 @@ def test_checks_picture_of_any_structure(bridges, name, tmp_path):
 
 def test_sensors_on_axes_can_be_hollow(bridges):
     bridge = bridges["deck"]
-    axes = Figure((6, drawing_height(bridge, 6))).add_axes((0, 0, 1, 1))
-    draw_structure(axes, bridge, hollow=bridge.sensors[:5])
+    axes = Figure().add_axes((0, 0, 1, 1))
+    draw_sketch(axes, view_of(bridge).structure(600, Paint(hollow=bridge.sensors[:5])))
     arrows = [to_hex(patch.get_fc()) for patch in axes.patches if len(patch.get_xy()) == 4]
     assert arrows == [WHITE] * 5 + [BLUE] * 7
 

@@ -1,9 +1,8 @@
 """How soon to act on a bridge's state. This imports no torch."""
 
 from copula_vae.alerts.state import Alert, BridgeState
-from copula_vae.formats.urgencies import URGENCIES
+from copula_vae.formats.urgencies import SEVERE, URGENCIES
 
-SEVERE = 0.5  # the share of a part's stiffness from which its loss is severe
 SUDDEN = ("support", "tension")  # the kinds that may fail with little further warning
 
 

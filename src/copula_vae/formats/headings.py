@@ -61,6 +61,8 @@ class Heading(NamedTuple):
     problem: str = ""  # with an unknown sensor
 
 
+QUALITY = ("damping_sd", "complexity", "mac")  # the last columns of the modes.csv of `identify`
+
 # Sure headings are matched with everything but letters and digits taken out.
 _KIND = "(?:natural|eigen|modal|angular|circular|circ|(?:un)?damped|measured|identified)"
 _FREQUENCY = re.compile(

@@ -3,6 +3,7 @@
 They are a starting point for an owner's own rules, and no judgement of safety.
 """
 
+SEVERE = 0.5  # the share of a part's stiffness from which its loss is severe
 URGENCIES = {
     "severe": "within 24 hours",
     "damage": "within 7 days",

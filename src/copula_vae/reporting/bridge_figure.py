@@ -11,7 +11,7 @@ from copula_vae.arrays import Array
 from copula_vae.fieldwork.planning.detectability.rows import rounded_up, rows_of
 from copula_vae.physics.bridge import Bridge
 from copula_vae.reporting import canvas
-from copula_vae.reporting.palette import BLUE, INK, MUTED, SEVERITY, STEEL, WHITE, severity
+from copula_vae.reporting.palette import BLUE, INK, MUTED, STEEL, WHITE, severity
 from copula_vae.reporting.scale import Scale
 from copula_vae.reporting.structure_axes import PIXELS, draw_sketch
 from copula_vae.reporting.views.choice import view_of
@@ -37,7 +37,7 @@ def draw_bridge(
     if view.shows_sensors:
         _add_key(page, view)
     if detectable_loss is None:
-        page.add(view.structure(WIDTH, _pale(bridge)))
+        page.add(view.structure(WIDTH, Paint.plain(bridge)))
     else:
         _add_losses(page, view, np.asarray(detectable_loss, dtype=float))
     _add_modes(page, view)
@@ -48,10 +48,6 @@ def draw_bridge(
         draw_sketch(axes, page)
         axes.text(0, 20, shortened(bridge.name, 70 * LETTER), size="x-large")
         canvas.save(figure, path.with_suffix(""), [path.suffix[1:]])
-
-
-def _pale(bridge: Bridge) -> Paint:
-    return Paint({zone.name: SEVERITY[0] for zone in bridge.zones})
 
 
 def _add_key(page: Sketch, view: View) -> None:
@@ -75,7 +71,7 @@ def _add_losses(page: Sketch, view: View, losses: Array) -> None:
     bridge, along = view.bridge, view.along(WIDTH)
     zones, most = rounded_up(losses[: bridge.n_zones]), 1 - bridge.prior.lower
     if along:
-        page.add(view.structure(WIDTH, _pale(bridge)))
+        page.add(view.structure(WIDTH, Paint.plain(bridge)))
         _add_title(page, LOSSES + f" (grey: none up to {most:.0%})" * bool(np.isnan(zones).any()))
         page.add(_bars(bridge, along, zones))
     else:

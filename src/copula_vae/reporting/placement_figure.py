@@ -12,8 +12,10 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from copula_vae.fieldwork.planning.placement.plan import Placement
 from copula_vae.reporting import canvas
 from copula_vae.reporting.palette import BLUE, MUTED, ORANGE, STEEL
-from copula_vae.reporting.structure_axes import draw_structure, drawing_height
+from copula_vae.reporting.structure_axes import PIXELS, draw_sketch
+from copula_vae.reporting.views.choice import view_of
 from copula_vae.reporting.views.sketch import LETTER, shortened
+from copula_vae.reporting.views.view import Paint
 
 MARGIN, HEADING, CHART, UNDER_CHART = 0.3, 0.75, 1.7, 0.55  # inches
 MOST_LABELS = 20
@@ -23,12 +25,14 @@ HALO = withStroke(linewidth=3, foreground="white")  # keeps a line from crossing
 def draw_placement(placement: Placement, path: Path) -> None:
     """Save the picture as PNG, PDF or SVG, by the suffix of `path`."""
     bridge, width = placement.bridge, canvas.WIDTH - 2 * MARGIN
-    drawing, above_chart = drawing_height(bridge, width), UNDER_CHART + CHART + 0.5
+    paint = Paint.plain(bridge, hollow=bridge.sensors[: placement.n_kept])
+    sketch = view_of(bridge).structure(PIXELS * width, paint)
+    drawing, above_chart = sketch.height / PIXELS, UNDER_CHART + CHART + 0.5
     kept = f", of which {placement.n_kept} are kept (drawn open)" if placement.n_kept else ""
     with canvas.paper_style():
         figure = Figure((canvas.WIDTH, above_chart + drawing + HEADING))
         axes = canvas.place(figure, MARGIN, above_chart, width, drawing)
-        draw_structure(axes, bridge, hollow=bridge.sensors[: placement.n_kept])
+        draw_sketch(axes, sketch)
         axes.set_title(shortened(bridge.name, 70 * LETTER), size="x-large", pad=24)
         subtitle = f"{len(bridge.sensors)} sensors{kept}"
         axes.annotate(subtitle, (0, 1), (0, 8), "axes fraction", "offset points", color=MUTED)

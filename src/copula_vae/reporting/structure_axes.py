@@ -1,46 +1,17 @@
-"""Any structure, with its sensors, on Matplotlib axes."""
+"""A sketch on Matplotlib axes."""
 
-from collections.abc import Collection, Mapping
 from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.patches import Polygon
 
-from copula_vae.physics.bridge import Bridge
-from copula_vae.physics.structures.sensors import Sensor
-from copula_vae.reporting.palette import INK, MUTED, SEVERITY, WHITE
-from copula_vae.reporting.views.choice import view_of
+from copula_vae.reporting.palette import INK, MUTED, WHITE
 from copula_vae.reporting.views.sketch import Sketch
-from copula_vae.reporting.views.view import Paint
 
 PIXELS = 100  # of a sketch, to the inch
 POINT = 72 / PIXELS
 _ALIGN = {"start": "left", "mid": "center", "end": "right"}
 _INK = {"": MUTED, "strong": INK, "light": WHITE}
-
-
-def draw_structure(
-    axes: Axes,
-    bridge: Bridge,
-    colours: Mapping[str, str] | None = None,
-    hollow: Collection[Sensor] = (),
-) -> None:
-    """Fill axes that are `drawing_height` tall with the structure and its sensors.
-
-    Args:
-        axes: Where to draw.
-        bridge: What to draw.
-        colours: By the names of its unknowns. By default the zones are pale.
-        hollow: Sensors to draw open.
-    """
-    colours = colours or {zone.name: SEVERITY[0] for zone in bridge.zones}
-    width = PIXELS * axes.bbox.width / axes.figure.dpi
-    draw_sketch(axes, view_of(bridge).structure(width, Paint(colours, hollow=hollow)))
-
-
-def drawing_height(bridge: Bridge, width: float) -> float:
-    """How tall the structure's drawing is at this width, both in inches."""
-    return view_of(bridge).structure(PIXELS * width, Paint()).height / PIXELS
 
 
 def draw_sketch(axes: Axes, sketch: Sketch) -> None:

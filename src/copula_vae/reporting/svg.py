@@ -38,7 +38,7 @@ def _look(outline: Outline) -> Markup:
 
 
 def _traced(outline: Outline) -> str:
-    is_drawn = np.isfinite(outline.points).all(1)
+    is_drawn = np.isfinite(outline.points.sum(1))
     starts = np.r_[True, ~is_drawn[:-1]] | outline.is_dots
     end = "h0" if outline.is_dots else "z" if outline.fill else ""
     pairs = zip(starts[is_drawn].tolist(), outline.points[is_drawn].tolist(), strict=True)

@@ -3,6 +3,7 @@ import os
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.spatial.distance import cosine
 
 import copula_vae as cv
 from copula_vae.cli import main
@@ -42,7 +43,13 @@ def test_modes_csv_is_a_measurement_file(run, events, record, assert_modes, tmp_
     assert "4 of 4" in page
     assert "&lt;b&gt;site" in page
     assert "<b>site" not in page
-    assert page.count("<svg") == 5
+    assert page.count("<svg") == 9  # each mode as measured and as modelled, and the diagram
+    quality = pd.read_csv(tmp_path / "out" / "modes.csv").iloc[:, -3:]
+    assert list(quality) == ["damping_sd", "complexity", "mac"]
+    model = events.healthy_modes().shapes.numpy()
+    cosines = [1 - cosine(*pair) for pair in zip(measured.shapes[0], model, strict=True)]
+    assert quality.mac.tolist() == pytest.approx(np.square(cosines), abs=1e-3)
+    assert quality.complexity.between(0, 0.05).all()
 
 
 def test_a_folder_is_done_once_and_a_bad_record_costs_nothing(run, save, events, tmp_path, capsys):

@@ -15,9 +15,9 @@ from copula_vae.alerts.assessment.headlines import estimate
 from copula_vae.alerts.assessment.timeline import Timeline
 from copula_vae.alerts.assessment.verdict import Verdict
 from copula_vae.alerts.state import Alert, BridgeState, Nature, Point, Suspect
-from copula_vae.alerts.urgency import SEVERE
 from copula_vae.arrays import Indices
 from copula_vae.formats.results import iso_time
+from copula_vae.formats.urgencies import SEVERE
 from copula_vae.inference.diagnosis.monitored import Step
 from copula_vae.inference.quality.logbook import Event
 

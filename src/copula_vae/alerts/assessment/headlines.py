@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from copula_vae.alerts.assessment import words
 from copula_vae.alerts.assessment.calls import SUSPECT, Calls
 from copula_vae.alerts.assessment.causes import Causes, Estimate
-from copula_vae.alerts.urgency import SEVERE
+from copula_vae.formats.urgencies import SEVERE
 
 MOST_CLAUSES = 3
 _LABELS = {

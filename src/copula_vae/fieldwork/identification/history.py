@@ -11,13 +11,13 @@ import numpy as np
 from copula_vae.errors import InputError
 from copula_vae.fieldwork.identification.result import Identification, Survey, macs_of, shape_of
 from copula_vae.formats.csv_output import write_csv
+from copula_vae.formats.headings import QUALITY
 from copula_vae.text import listing
 
 FIRST, ESTIMATES = (
     ("measurement", "mode", "frequency_hz"),
     ("frequency_sd_hz", "shape_sd", "damping"),
 )
-QUALITY = ("damping_sd", "complexity", "mac")  # the last columns
 MARK = r"\A\W*measurement\W+mode\W+frequency_hz.*frequency_sd_hz\W+shape_sd\W+damping"
 
 Rows = list[dict[str, object]]  # of one survey, each by its headings

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from copula_vae.arrays import Array, Mask
-from copula_vae.formats.headings import Role
+from copula_vae.formats.headings import QUALITY, Role
 from copula_vae.formats.mode_tables import labels as naming
 from copula_vae.formats.mode_tables.columns import Layout
 from copula_vae.formats.mode_tables.frequency_columns import FrequencyColumn
@@ -199,7 +199,7 @@ class RowReader:
             read.add(column)
             warnings = dict.fromkeys(map(as_text, dict.fromkeys(column.cells)))
             yield from list(filter(None, warnings))[-MOST_WARNINGS:]
-        if spare := [column for column in self.spare if column not in read]:
+        if spare := [c for c in self.spare if c not in read and c.text not in QUALITY]:
             yield f"left out, as not needed: {listing(column.name for column in spare)}."
         if not self.reading.numbered:
             yield "there is no mode column, so modes are numbered in the order of the file."

@@ -32,19 +32,29 @@ def split_axis(name: str) -> tuple[str, str]:
     return match[1], _WORDS.get(match[2].lower()[:3], match[2].lower())
 
 
-def upright(own: dict[int, Channel], first: Array) -> tuple[dict[int, Channel], str]:
-    """A point's axes with z up, where gravity shows that it is mounted otherwise; and a remark."""
-    medians = np.nan_to_num(np.ma.median(np.ma.masked_invalid(first[:, list(own)]), 0).filled(0))
-    means = dict(zip(own, medians * [c.scale for c in own.values()], strict=True))
-    *level, up = sorted(own, key=lambda i: abs(means[i]))
-    is_gravity = np.isclose(abs(means[up]), GRAVITY, rtol=0.1).any()
-    axis = own[up].direction
-    if not is_gravity or abs(means[level[-1]]) > LEVEL * abs(means[up]) or axis == "z":
+def gravity_on(channels: dict[int, Channel], first: Array) -> dict[int, float]:
+    """Each one's steady reading as a share of gravity, if the largest is gravity; else 0."""
+    medians = np.ma.median(np.ma.masked_invalid(first[:, list(channels)]), 0).filled(0)
+    steady = medians * [channel.scale for channel in channels.values()]
+    most = np.abs(steady).max()
+    is_gravity = np.isclose(most, GRAVITY, rtol=0.1).any()
+    return dict(zip(channels, steady / most if is_gravity else 0 * steady, strict=True))
+
+
+def upright(own: dict[int, Channel], first: Array, sign: int) -> tuple[dict[int, Channel], str]:
+    """A point's axes with z up, where gravity shows that it is mounted otherwise; and a remark.
+
+    `sign` is that with which the record's other sensors read gravity.
+    """
+    shares = gravity_on(own, first)
+    *level, up = sorted(own, key=lambda i: abs(shares[i]))
+    axis, way = own[up].direction, sign * round(shares[up])
+    if not way or abs(shares[level[-1]]) > LEVEL or (axis in ("z", "") and way > 0):
         return own, ""
-    # Which way the other two point is not known, so they go by names that no sensor reads.
+    # Which way the other two point is not known, so they get directions that no sensor reads.
     turned = {i: replace(own[i], direction=f"level {own[i].direction}") for i in level}
-    turned[up] = replace(own[up], direction="z", scale=own[up].scale * np.sign(means[up]))
-    return turned, f"By gravity, the vertical of {own[up].name} is its {axis.upper()} axis."
+    turned[up] = replace(own[up], direction="z", scale=way * own[up].scale)
+    return turned, f"By gravity, the vertical of {own[up].name} is {'-' * (way < 0)}{axis.upper()}."
 
 
 def axis_read(sensor: Sensor, bridge: Bridge) -> str:

@@ -1,5 +1,6 @@
 """Which columns of a record are its times, its temperature and its sensors."""
 
+from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import chain
@@ -197,12 +198,15 @@ def _match_sensors(layout: Layout, names: SensorNames) -> None:
 
 def _choose_axes(layout: Layout, first: Array, bridge: Bridge) -> None:
     """Of a point's several axes, its sensor takes the one that it reads."""
-    unused = []
+    unused, uses = [], Counter(channel.name for channel in layout.channels.values())
+    lone = {i: channel for i, channel in layout.channels.items() if uses[channel.name] == 1}
+    is_mixed = 0 < len(lone) < len(layout.channels)
+    sign = -1 if is_mixed and sum(axes.gravity_on(lone, first).values()) < 0 else 1
     for sensor in bridge.sensors:
         own = {i: c for i, c in layout.channels.items() if c.name == sensor.label}
         if len(own) < 2 or len({c.direction for c in own.values()}) < len(own):
             continue
-        turned, remark = axes.upright(own, first)
+        turned, remark = axes.upright(own, first, sign)
         layout.notes += filter(None, [remark])
         wanted, ways = axes.axis_read(sensor, bridge), {c.direction: i for i, c in turned.items()}
         kept = ways.get(wanted, ways.get(""))

@@ -16,7 +16,7 @@ def first_page(state: BridgeState, view: View) -> dict[str, Any]:
     """It rests on the state alone, so an earlier alarm that stands is shown as it was told."""
     placed = [each for each in state.findings if each.place]
     places = dict(zip(ascii_uppercase, placed[: len(state.inspect_first)], strict=False))
-    colours = {zone.name: SEVERITY[0] for zone in view.bridge.zones}
+    colours = dict(Paint.plain(view.bridge).colours)
     notes: dict[str, str] = {}
     # A cable's tension, or the restraint of bearings, is marked on the parts that have it.
     parts = {u.name: getattr(u.effect, "of", ()) for u in view.bridge.unknowns}

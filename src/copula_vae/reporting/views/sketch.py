@@ -91,7 +91,7 @@ class Sketch:
 
     def axis(self, x: Scale, top: float, ticks: Ticks) -> None:
         self.rule(x, top, STEEL)
-        self.line([[(x(value), top), (x(value), top + 4)] for value, _ in ticks], STEEL)
+        self.line([moved([(0, 0), (0, 4)], x(value), top) for value, _ in ticks], STEEL)
         self.labels += [self.inside(Label(float(x(v)), top + 18, text)) for v, text in ticks]
         self.height = max(self.height, top + 24)
 

@@ -9,7 +9,7 @@ import numpy as np
 from copula_vae.arrays import Array
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.structures.sensors import Sensor
-from copula_vae.reporting.palette import BLUE, INK, MUTED, STEEL, WHITE, is_dark
+from copula_vae.reporting.palette import BLUE, INK, MUTED, SEVERITY, STEEL, WHITE, is_dark
 from copula_vae.reporting.scale import Scale, spaced
 from copula_vae.reporting.views.sketch import LETTER, Sketch, rectangle, shortened
 
@@ -24,6 +24,11 @@ class Paint:
     colours: Mapping[str, str] = field(default_factory=dict)  # any other is left white
     notes: Mapping[str, str] = field(default_factory=dict)  # a few words; the most urgent first
     hollow: Collection[Sensor] = ()  # sensors to draw open
+
+    @staticmethod
+    def plain(bridge: Bridge, hollow: Collection[Sensor] = ()) -> "Paint":
+        """With every zone pale."""
+        return Paint({zone.name: SEVERITY[0] for zone in bridge.zones}, hollow=hollow)
 
     def colour(self, name: str) -> str:
         return self.colours.get(name, WHITE)
