@@ -154,11 +154,11 @@ def _untrusted(causes: Causes, row: int) -> Finding:
 
 
 def _lead(causes: Causes, row: int) -> list[str]:
-    """What still stands out in a poor fit's answer, if that was widened to allow for the misfit."""
-    diagnosis = causes.diagnosis
-    suspects = np.flatnonzero(is_likely(causes.p[row], causes.prior)).tolist()
-    is_widened = diagnosis.status[row] == Status.POOR_FIT and diagnosis.bridge.prior.model_error
-    if not (suspects and is_widened):
+    """What still stands out in a poor fit's answer, if the model's error was inferred."""
+    diagnosis, is_listed = causes.diagnosis, np.not_equal(causes.kinds, "unexplained")
+    suspects = np.flatnonzero(is_likely(causes.p[row], causes.prior) & is_listed).tolist()
+    is_inferred = diagnosis.status[row] == Status.POOR_FIT and diagnosis.bridge.prior.model_error
+    if not (suspects and is_inferred):
         return []
     return [
         f"The model comes closest with a change in {causes.names(suspects)}. That is a place to "

@@ -15,13 +15,6 @@ def unchanged_state(unknowns: Sequence[Unknown]) -> Tensor:
     return torch.tensor([unknown.effect.unchanged for unknown in unknowns], dtype=torch.float64)
 
 
-def against_drawings(unknowns: Sequence[Unknown], built: Tensor, states: Tensor) -> Tensor:
-    """The values of `states`, which are changes to a bridge `built` so; both (..., unknowns)."""
-    effects = Columns([unknown.effect for unknown in unknowns])
-    built, states = torch.broadcast_tensors(built, states)
-    return effects.map(lambda e, values: e.after(built[..., effects.groups[e]], values), states)
-
-
 class Factors(nn.Module):
     """States (..., unknowns) -> factors (..., parts), which are 1 for the unchanged state.
 
