@@ -25,8 +25,9 @@ def advice_on(causes: Causes, cause: int, value: float) -> str:
     if causes.is_zone[cause]:
         return _STIFFER if value > 1 else f"{_WEAKER} {wording.advice}".rstrip()
     check = wording.check and f"{words.capital(causes.phrase(wording.check, cause, value))}."
-    first, second = (wording.advice, check) if causes.is_damage[cause] else (check, wording.advice)
-    return first or second or _UNLISTED * (causes.kinds[cause] == "unexplained")
+    if causes.is_damage[cause]:
+        return wording.advice or check
+    return f"{check} {wording.advice}".strip() or _UNLISTED * (causes.kinds[cause] == "unexplained")
 
 
 def size_of(causes: Causes, cause: int, value: float, ends: tuple[float, float]) -> str:

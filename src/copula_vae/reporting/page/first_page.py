@@ -16,7 +16,8 @@ def first_page(state: BridgeState, view: View) -> dict[str, Any]:
     """It rests on the state alone, so an earlier alarm that stands is shown as it was told."""
     placed = [each for each in state.findings if each.place]
     places = dict(zip(ascii_uppercase, placed[: len(state.inspect_first)], strict=False))
-    colours = dict(Paint.plain(view.bridge).colours)
+    is_blank = state.level in ("untrusted", "unexplained")  # pale would pass for sound
+    colours = {} if is_blank else dict(Paint.plain(view.bridge).colours)
     notes: dict[str, str] = {}
     # A cable's tension, or the restraint of bearings, is marked on the parts that have it.
     parts = {u.name: getattr(u.effect, "of", ()) for u in view.bridge.unknowns}
@@ -36,6 +37,6 @@ def first_page(state: BridgeState, view: View) -> dict[str, Any]:
 
 
 def _colour(finding: Suspect) -> str:
-    if (finding.loss or 0) < 0:
+    if finding.kind == "zone" and "stiffer" in finding.size:
         return BLUE
     return SEVERITY[3 if finding.call == "likely" else 2]
