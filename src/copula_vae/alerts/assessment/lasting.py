@@ -4,6 +4,7 @@ import numpy as np
 
 from copula_vae.alerts.assessment import words
 from copula_vae.alerts.assessment.calls import LIKELY, UNLIKELY
+from copula_vae.alerts.assessment.causes import Causes
 from copula_vae.alerts.assessment.findings import Level
 from copula_vae.alerts.assessment.timeline import Timeline
 from copula_vae.inference.diagnosis.monitored import Step, StepCause
@@ -18,12 +19,10 @@ def leading(timeline: Timeline) -> tuple[Level, str]:
     since = timeline.since(steps[0].row)
     if likely := [cause for cause in timeline.lasting if cause.p >= LIKELY]:
         # Damage leads, and the causes of one date are not given another's.
-        first = min(likely, key=lambda cause: not causes.is_damage[cause.unknown])
-        found = ([c.unknown for c in step.causes if c.p >= LIKELY] for step in steps)
-        step, named = next(
-            pair for pair in zip(steps, found, strict=True) if first.unknown in pair[1]
-        )
-        is_gain = causes.is_zone[named] & [cause.q50 > 1 for cause in likely]
+        first = min(likely, key=lambda cause: not is_harm(causes, cause.unknown, cause.q50))
+        step = next(s for s in steps if first.unknown in [c.unknown for c in _likely(s)])
+        named = [cause.unknown for cause in _likely(step)]
+        is_gain = causes.is_zone[named] & [cause.q50 > 1 for cause in _likely(step)]
         way = "gain in" if is_gain.all() else "loss of"
         what = f"{way} stiffness" if causes.is_zone[named].all() else "change"
         level = Level.LIKELY if (causes.is_damage[named] & ~is_gain).any() else Level.CHANGED
@@ -39,6 +38,15 @@ def leading(timeline: Timeline) -> tuple[Level, str]:
         return Level.CHANGED, f"The bridge's mode shapes have changed {since}"
     moved = f"{'risen' if size > 0 else 'fallen'} by {abs(np.expm1(size)):.1%}"
     return Level.CHANGED, f"The bridge has changed {since}: a frequency has {moved}"
+
+
+def is_harm(causes: Causes, cause: int, value: float) -> bool:
+    """Whether a change to this value is damage. A zone's gain in stiffness is not."""
+    return bool(causes.is_damage[cause] and not (causes.is_zone[cause] and value > 1))
+
+
+def _likely(step: Step) -> list[StepCause]:
+    return [cause for cause in step.causes if cause.p >= LIKELY]
 
 
 def history(timeline: Timeline) -> list[str]:
