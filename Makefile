@@ -9,7 +9,7 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 TRAIN := $(BIN)/python -m copula_vae.train
 TABLES := gamma surrogate ten_elements noise independent
-EXPERIMENTS := $(TABLES) posteriors paper
+EXPERIMENTS := $(TABLES) posteriors scaling paper
 
 export RUNS
 .DEFAULT_GOAL := help
@@ -56,6 +56,7 @@ ten_elements: ## Ten elements, with both sensor layouts
 noise: ## The grid of frequency and shape noise
 independent: ## The copula against independent marginals
 posteriors: ## Every objective and posterior against the limit
+scaling: ## The three objectives, from 5 to 50 elements
 paper: ## The published schedule, to the letter
 
 $(EXPERIMENTS): setup

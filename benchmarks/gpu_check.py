@@ -29,6 +29,8 @@ TWO_SPAN, DECK = "bridge_file=two_span.yaml", "bridge_file=deck.yaml"  # in exam
 COMPARED = [
     *(f"objective=elbo posterior={q}" for q in POSTERIORS if q != "copula_mixture"),
     *(f"objective=calibrated posterior={q}" for q in POSTERIORS),
+    "objective=wake",
+    "objective=calibrated encoder=scalable",
     *(
         f"{job} {file}"
         for file in (TWO_SPAN, DECK)

@@ -3,7 +3,7 @@ defaults:
   - _self_
   - posterior: copula
   - decoder: physics
-  - objective: elbo  # or calibrated; each brings its own network and schedule
+  - objective: elbo  # or calibrated, wake; each brings its own network and schedule
   - marginal: null  # these two take the place of the posterior's own
   - copula: null
   - encoder: null  # these three take the place of the set-up's own
@@ -57,6 +57,7 @@ data:
   validation: 2000
   test: 1000
   seed: null  # of the scenarios; null follows seed
+  measurements: null  # a file of surveys to train on, in place of simulated ones
   fresh_noise: null  # on each batch; null follows the objective
 
 early_stopping:

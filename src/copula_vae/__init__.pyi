@@ -1,6 +1,9 @@
 from .alerts.notification.sending import notify as notify
 from .alerts.notification.sending import send_test_message as send_test_message
 from .errors import InputError as InputError
+from .experiment.evaluation.benchmark import Simulation as Simulation
+from .experiment.evaluation.benchmark import score as score
+from .experiment.evaluation.benchmark import simulate as simulate
 from .experiment.fit import fit as fit
 from .fieldwork.identification.pipeline import identify as identify
 from .fieldwork.identification.result import Identification as Identification
@@ -60,6 +63,8 @@ from .vae.module import CopulaVAE as CopulaVAE
 from .vae.objectives import Calibrated as Calibrated
 from .vae.objectives import Elbo as Elbo
 from .vae.objectives import Objective as Objective
+from .vae.objectives import Wake as Wake
+from .vae.scalable import ScalableNetwork as ScalableNetwork
 from .vae.schedule import OneCycle as OneCycle
 from .vae.student import StudentCopula as StudentCopula
 from .vae.trunks import GatedMLP as GatedMLP

@@ -26,7 +26,7 @@ SHORT = """data.train=64 data.validation=16 data.batch_size=32 trainer.max_steps
     trainer.check_val_every_n_epoch=1 trainer.accelerator=cpu"""
 WITH_ADAM = "experiment=as_built optimizer.name=adam"
 # Each with the reads back to the host that a step may make: the status of `eigh`, and whether a
-# state is beyond a reduced model's reach.
+# state is beyond a reduced model's reach. `wake` weighs its draws on the CPU.
 SET_UPS = {
     **{
         f"objective={objective} posterior={posterior}": reads
@@ -36,6 +36,8 @@ SET_UPS = {
     "marginal=kumaraswamy copula=student_t optimizer.lr=1e-4": 1,
     "objective=calibrated marginal=kumaraswamy copula=student_t": 0,
     "posterior=gaussian_mixture n_elements=3 optimizer.lr=1e-4": 1,
+    "objective=wake optimizer.name=adam": 7,
+    "objective=calibrated encoder=scalable data.gaps=true": 0,
     "bridge_file=two_span.yaml": 1,
     # Adam magnifies the rounding by which two solvers differ, the more so with many unknowns.
     "bridge_file=deck.yaml data.gaps=true samples=2 solver=eigh": 2,

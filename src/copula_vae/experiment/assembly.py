@@ -75,6 +75,7 @@ def make_data(settings: Settings, module: CopulaVAE, site: Site | None = None) -
         solver=settings["solver"],
         odds=module.encoder.arguments().get("odds", ()),
         simulator=Simulator(site.solve, SiteNoise(site)) if site else None,
+        measurements=settings.measurements,
     )
 
 

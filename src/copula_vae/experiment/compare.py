@@ -1,4 +1,4 @@
-"""`copula-vae compare`: a sweep's table, in the terminal, Markdown and CSV, and its plots."""
+"""`copula-vae compare`: a sweep's table, in the terminal, Markdown, LaTeX and CSV, and its plots."""
 
 import json
 import math
@@ -14,7 +14,7 @@ from rich.table import Table
 from rich.text import Text
 
 from copula_vae.experiment.sweep import Run, Setting, Sweep, read_sweep, spell
-from copula_vae.files import make_folder, write_text
+from copula_vae.files import make_folder, refuse_foreign, write_text
 from copula_vae.formats.csv_output import write_csv
 
 
@@ -32,6 +32,7 @@ TABLES = {
         Column("coverage95", "95% coverage", ".3f", spread=True),
         Column("mace", "MACE", ".3f", spread=True),
         Column("all", "ALL", ".2f", spread=True),
+        Column("joint_coverage95", "Joint coverage", ".3f", spread=True),
     ),
     "The constant guess and the refined limit, on the same test sets": (
         Column("constant_mse", "Constant MSE", ".5f"),
@@ -49,6 +50,17 @@ TABLES = {
         Column("train_seconds", "Training seconds", ".0f"),
     ),
 }
+
+
+LATEX_START = "% From copula-vae compare. It needs \\usepackage{booktabs}.\n"
+FILES = {  # each with a pattern that the start of ours has
+    "compare.md": r"\A\*\*(Test metrics: mean|Runs left out of the means)",
+    "compare.csv": r"\A.*\bruns,unfinished\b",
+    "compare.tex": re.escape(LATEX_START.strip()),
+}
+LATEX = {sign: f"\\{sign}" for sign in "&%$#_{}"} | {"±": r"$\pm$", "–": "--"}
+LATEX |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+LATEX |= {sign: f"${sign}$" for sign in "<>|"} | {sign: f"{{{sign}}}" for sign in "[*"}
 
 
 class Section(NamedTuple):
@@ -71,17 +83,20 @@ class Comparison(NamedTuple):
 def compare(
     folders: Sequence[str | PathLike[str]], out: str | PathLike[str] | None = None
 ) -> Comparison:
-    """Print the table, and write compare.md, compare.csv and the plots to `out`.
+    """Print the table, and write it and the plots to `out`.
 
     `out` defaults to the first folder. Runs that did not finish are listed, and left out of means.
     """
     sweep = read_sweep([Path(folder) for folder in folders])
     target = Path(folders[0] if out is None else out)
+    for name, mark in FILES.items():
+        refuse_foreign(target / name, mark)
     make_folder(target)
     sections = _sections(sweep)
     others = [key for key in sweep.keys if key not in sweep.shown]
     note = f"These keys differ too (see compare.csv): {', '.join(others)}." if others else ""
     write_text(target / "compare.md", "\n".join([*map(_markdown, sections), note]).rstrip() + "\n")
+    write_text(target / "compare.tex", "\n".join([LATEX_START, *map(_latex, sections)]))
     header, rows = _full_table(sweep)
     write_csv(target / "compare.csv", header, rows)
     console = Console(markup=False, highlight=False, emoji=False)
@@ -97,7 +112,7 @@ def compare(
     from copula_vae.experiment.figures.sweep import draw_sweep  # seaborn is slow to load
 
     plots = [path for path in draw_sweep(sweep, target) if path.suffix == ".png"]
-    written = ", ".join(["compare.md", "compare.csv", *(path.name for path in plots)])
+    written = ", ".join([*FILES, *(path.name for path in plots)])
     console.print(f"Wrote {written} to {target}", soft_wrap=True)
     return Comparison(sweep, target, header, rows, plots)
 
@@ -174,6 +189,17 @@ def _markdown(section: Section) -> str:
 
     rule = ["---"] * section.words + ["---:"] * (len(section.header) - section.words)
     return f"**{section.title}**\n\n" + "".join(map(line, [section.header, rule, *section.rows]))
+
+
+def _latex(section: Section) -> str:
+    def line(cells: list[str]) -> str:
+        return " & ".join(" ".join(c.split()).translate(escapes) for c in cells) + r" \\"
+
+    escapes = str.maketrans(LATEX)
+    columns = "l" * section.words + "r" * (len(section.header) - section.words)
+    top = [f"% {section.title}", rf"\begin{{tabular}}{{{columns}}}", r"\toprule"]
+    body = [line(section.header), r"\midrule", *map(line, section.rows), r"\bottomrule"]
+    return "\n".join([*top, *body, r"\end{tabular}", ""])
 
 
 def _full_table(sweep: Sweep) -> tuple[list[str], list[list[Any]]]:

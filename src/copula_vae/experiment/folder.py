@@ -14,12 +14,19 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from copula_vae.errors import InputError
-from copula_vae.experiment.keys import spell
-from copula_vae.files import make_folder, write_text
+from copula_vae.experiment.keys import FILE_KEYS, spell
+from copula_vae.files import make_folder, refuse_foreign, write_text
 
-RESULTS = ("model.pt", "metrics.json", "evaluation.npz", "history.csv")
+RESULTS = {  # each with a pattern that the start of ours has
+    "model.pt": "copula-vae model",
+    "metrics.json": '"constant_mse"',
+    "evaluation.npz": r"calibration\.network",
+    "history.csv": r"\Astep,epoch",
+}
 # A bridge is known by its content, so its file may move. Release 0.1.0 recorded the strategy.
-MAY_DIFFER = ("bridge_file", "baseline", "trainer.strategy")
+MAY_DIFFER = (*FILE_KEYS, "trainer.strategy")
+DIGESTS = {f"{name}_digest": f"another {name}" for name in ("bridge", "baseline")}
+DIGESTS |= {"measurements_digest": "other measurements"}
 
 
 def git_commit() -> str | None:
@@ -57,6 +64,9 @@ class RunFolder:
             raise InputError(
                 f"{self.path}: holds a run with other settings ({'; '.join(changes[:4])}). {remedy}"
             )
+        elif not self.is_finished():
+            for name, mark in RESULTS.items():
+                refuse_foreign(self.path / name, mark)
 
     def recorded(self, key: str) -> Any:
         """A setting of the run that is in the folder, or None."""
@@ -111,10 +121,17 @@ class RunFolder:
             if twin.is_finished():
                 self.mark("running")
                 private = shutil.ignore_patterns("run.json", ".*", "checkpoints", "wandb")
-                shutil.copytree(twin.path, self.path, ignore=private, dirs_exist_ok=True)
+                shutil.copytree(
+                    twin.path, self.path, False, private, self._copy, dirs_exist_ok=True
+                )
                 replace(self, origin=twin._recorded_origin()).mark("finished")
                 return twin.path
         return None
+
+    def _copy(self, source: str, target: str) -> None:
+        """Of what is here already, only the results are known to be ours."""
+        if Path(target) in (self.path / name for name in RESULTS) or not Path(target).exists():
+            shutil.copy2(source, target)
 
     def _record(self) -> dict[str, Any] | None:
         try:
@@ -130,8 +147,8 @@ class RunFolder:
     def _changes(self, theirs: dict[str, Any]) -> list[str]:
         keys = [key for key in self.config | theirs if key not in MAY_DIFFER]
         return [
-            f"another {key.removesuffix('_digest')}"
-            if key.endswith("_digest")
+            DIGESTS[key]
+            if key in DIGESTS
             else f"{key}={spell(theirs.get(key))}, not {spell(self.config.get(key))}"
             for key in sorted(keys, key=lambda key: key not in ("bridge_digest", "objective"))
             if theirs.get(key) != self.config.get(key)

@@ -83,6 +83,7 @@ RULES = {
     "data.gaps": SWITCH,
     "data.fresh_noise": optional(SWITCH),
     "data.seed": optional(whole(0)),
+    "data.measurements": optional(TEXT),
     "optimizer.lr": POSITIVE,
     "optimizer.l2": NOT_NEGATIVE,
     "early_stopping.patience": optional(whole(1)),
@@ -108,7 +109,7 @@ RULES = {
     "reuse": optional(TEXT),
 }
 
-FILE_KEYS = ("bridge_file", "baseline")
+FILE_KEYS = ("bridge_file", "baseline", "data.measurements")
 # These say where and how a job runs, not what it computes, so they may change on a resume.
 OPERATIONAL = (
     "wandb.",
@@ -122,7 +123,7 @@ OPERATIONAL = (
 )
 # A run records these only when they are set otherwise, as did the runs from before they existed.
 UNRECORDED = {"baseline": None, "label": None, "prior_lower": 0.5, "optimizer.name": "adam"}
-UNRECORDED |= {"data.seed": None, "data.fresh_noise": None}
+UNRECORDED |= {"data.seed": None, "data.fresh_noise": None, "data.measurements": None}
 
 
 def check_values(values: dict[str, Any]) -> None:

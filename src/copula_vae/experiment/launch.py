@@ -24,7 +24,11 @@ from copula_vae.experiment.groups import CONF
 from copula_vae.experiment.keys import FILE_KEYS, OPERATIONAL
 from copula_vae.experiment.settings import Settings, as_job, check, explained, key_of
 from copula_vae.experiment.stopping import StopSignals, TrainingError
+from copula_vae.files import refuse_foreign
 from copula_vae.process import loading_libraries
+
+# Hydra and Optuna write these in a sweep's folder, and begin them so.
+SWEEP_FILES = {"multirun.yaml": r"\Ahydra:", "optimization_results.yaml": r"\Aname: optuna"}
 
 
 def main() -> int:
@@ -107,6 +111,8 @@ def _refuse_any(config: DictConfig, ignored: tuple[str, ...], remedy: str) -> No
 
 def _check_sweep(sweep: DictConfig) -> None:
     _refuse_any(sweep, ("hydra.run.dir",), "A sweep's folder is hydra.sweep.dir")
+    for name, mark in SWEEP_FILES.items():
+        refuse_foreign(Path(sweep.hydra.sweep.dir, name), mark)
     is_grid = "BasicSweeper" in sweep.hydra.sweeper._target_
     loader = GlobalHydra.instance().config_loader()
     listed = [

@@ -57,6 +57,7 @@ class Settings:
     nodes: dict[str, Any]  # of each config group, to instantiate
     bridge: Bridge
     baseline: Measurements | None = None
+    measurements: Measurements | None = None  # to train on
 
     def __getitem__(self, key: str) -> Any:
         return self.values[key]
@@ -71,8 +72,9 @@ class Settings:
         }
         if self["bridge_file"]:
             config["bridge_digest"] = _digest(self.bridge)
-        if self.baseline is not None:
-            config["baseline_digest"] = digest_of(self.baseline)
+        for name, surveys in (("baseline", self.baseline), ("measurements", self.measurements)):
+            if surveys is not None:
+                config[f"{name}_digest"] = digest_of(surveys)
         return config
 
     def continuing(self, folder: Path) -> "Settings":
@@ -147,19 +149,23 @@ def check(
     if baseline is not None:
         values["baseline"] = ", ".join(baseline.sources) or "in memory"
     check_values(values)
-    _check_schedule(values, typed)
     for key, reason in _unused(values, tree).items():
         value = values.pop(key)
         changed = key not in SET_BY_EXPERIMENTS and value != _defaults().get(key)
         if changed or key in typed or key.partition(".")[0] in typed:
             raise InputError(f"{key}={spell(value)} would be ignored: {reason}. Leave it out.")
-    _check_combinations(values)
+    _check_combinations(values, typed)
     bridge = bridge_file if isinstance(bridge_file, Bridge) else _bridge(values)
     if "data.train" not in typed:
         values["data.train"] = min(values["data.train"], MAX_STORED_VALUES // modal_values(bridge))
     if baseline is None and values["baseline"]:
         baseline = read_surveys(Path(values["baseline"]).expanduser(), bridge)
-    return Settings(values, nodes(tree), bridge, baseline)
+    surveys = None
+    if values["data.measurements"]:
+        surveys = read_surveys(Path(values["data.measurements"]).expanduser(), bridge)
+        values["data.train"] = len(surveys) - len(surveys) // 10  # as `ScenarioData` splits them
+    _check_schedule(values, typed)
+    return Settings(values, nodes(tree), bridge, baseline, surveys)
 
 
 def _digest(bridge: Bridge) -> str | None:
@@ -263,16 +269,27 @@ def _check_schedule(values: dict[str, Any], typed: set[str]) -> None:
             )
 
 
-def _check_combinations(values: dict[str, Any]) -> None:
+def _check_combinations(values: dict[str, Any], typed: set[str]) -> None:
+    objective = values["objective"]
     if values["baseline"] and not values["bridge_file"]:
         raise InputError("baseline= holds surveys of a bridge file's bridge. Add bridge_file=.")
-    if values["objective"] == "elbo" and values["baseline"]:
-        raise InputError("objective=elbo has no model of a baseline. Use experiment=as_built.")
-    if values["objective"] == "elbo" and values["posterior"] == "copula_mixture":
+    if objective in ("elbo", "wake") and values["baseline"]:
         raise InputError(
-            "objective=elbo needs a gradient through each draw, which posterior=copula_mixture "
-            "does not have. Use objective=calibrated."
+            f"objective={objective} has no model of a baseline. Use experiment=as_built."
         )
+    if objective in ("elbo", "wake") and values["posterior"] == "copula_mixture":
+        raise InputError(
+            f"objective={objective} cannot draw from posterior=copula_mixture in training. Use "
+            "objective=calibrated."
+        )
+    if values["data.measurements"]:
+        if objective == "calibrated" or values["baseline"] or "surrogate.steps" in values:
+            raise InputError(
+                "data.measurements has no true factors, which this set-up learns from. Use "
+                "objective=wake, or objective=elbo with decoder=physics."
+            )
+        for key in sorted(typed & {"data.train", "data.validation", "data.fresh_noise"}):
+            raise InputError(f"{key} would be ignored: data.measurements is given. Leave it out.")
     if re.search("spawn|fork|notebook", str(values.get("trainer.strategy"))) or (
         values.get("trainer.num_nodes", 1) != 1
     ):

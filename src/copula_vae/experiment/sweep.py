@@ -14,10 +14,12 @@ from copula_vae.errors import InputError
 METRICS = {"mse": "MSE", "mae": "MAE", "coverage95": "95% coverage", "mace": "MACE", "all": "ALL"}
 # Keys that leave a setting as it is.
 IGNORED = ("seed", "data.seed", "figures.", "evaluation.", "wandb.", "hydra.", "trainer.strategy")
+PROBLEM: tuple[str, ...] = ("bridge_file", "n_elements", "n_modes", "sensors", "prior")
+PROBLEM += ("noise.frequency", "noise.shape", "prior_lower", "baseline")
 # What people sweep. The other keys mostly follow from these, as a schedule does from `objective`.
 LEADING = (
     "label",
-    *("bridge_file", "n_elements", "n_modes", "sensors", "prior", "noise.frequency", "noise.shape"),
+    *PROBLEM,
     *("experiment", "objective", "posterior", "decoder", "gamma", "mac_weight", "samples"),
 )
 

@@ -16,7 +16,7 @@ from copula_vae.formats.stored_baseline import describe_baseline, rebuild_baseli
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.observation.measurements import Measurements
 from copula_vae.physics.observation.noise import Observation
-from copula_vae.vae import gaussian_mixture, kumaraswamy, student  # noqa: F401 (defines them)
+from copula_vae.vae import gaussian_mixture, kumaraswamy, scalable, student  # noqa: F401 (classes)
 from copula_vae.vae.components import OURS, PLUGINS, Component, UnknownClassError, describe, rebuild
 from copula_vae.vae.encoder import Encoder, named_encoder, renamed_weights
 

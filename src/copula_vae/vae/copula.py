@@ -114,15 +114,31 @@ class GaussianCopula(Distribution):
         log_q = (log_normal(noise) - self._log_slope(y, z)).sum(-1) + log_det
         return log_q.masked_fill(~self.support.check(value), -torch.inf)
 
+    def log_prob_in_stages(self, z: Tensor) -> Tensor:
+        """`log_prob` within the bounds, with no gradient from the copula to the marginals.
+
+        These are inference functions for margins (Joe and Xu, 1996). A joint fit would narrow the
+        marginals wherever the dependence is not Gaussian.
+        """
+        with torch.no_grad():
+            y = self.marginals.to_score(z)
+        noise, log_det = self._whiten(y)
+        return (log_normal(noise) - self._log_slope(y, z)).sum(-1) + log_det
+
     def rsample(self, sample_shape: Sequence[int] = ()) -> Tensor:
         return self.marginals.from_score(self._colour(self.noise(sample_shape))[0])
 
     def rsample_and_log_prob(self, sample_shape: Sequence[int] = ()) -> tuple[Tensor, Tensor]:
         """Draws and their density. It reuses the scores, which z near a bound cannot give back."""
         noise = self.noise(sample_shape)
+        z, log_det = self.transport(noise)
+        return z, log_normal(noise).sum(-1) - log_det
+
+    def transport(self, noise: Tensor) -> tuple[Tensor, Tensor]:
+        """Map normal noise (draws, ..., unknowns) to z. Returns z and log |dz/dnoise|."""
         y, log_det = self._colour(noise)
         z = self.marginals.from_score(y)
-        return z, (log_normal(noise) - self._log_slope(y, z)).sum(-1) - log_det
+        return z, log_det + self._log_slope(y, z).sum(-1)
 
     def noise(self, sample_shape: Sequence[int]) -> Tensor:
         """Standard normal draws, (*sample_shape, ..., unknowns)."""
@@ -130,10 +146,10 @@ class GaussianCopula(Distribution):
 
     @torch.no_grad()
     def fast_transport(self, noise: Tensor) -> tuple[Tensor, Tensor]:
-        """Map normal noise (draws, ..., unknowns) to z, through tabulated marginals.
+        """As `transport`, through tabulated marginals.
 
-        Returns z and log |dz/dnoise|. The map is within a few thousandths of a standard
-        deviation of `rsample`'s, and the Jacobian is its own, so importance weights stay exact.
+        The map is within a few thousandths of a standard deviation of that one, and the Jacobian
+        is its own, so importance weights stay exact.
         """
         y, log_det = self._colour(noise)
         start, rise, log_slope = self._table

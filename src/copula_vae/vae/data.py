@@ -12,7 +12,8 @@ from torch import Tensor
 from copula_vae.errors import InputError
 from copula_vae.parallel import prefetched
 from copula_vae.physics.bridge import Bridge
-from copula_vae.physics.observation.noise import NoiseModel, Observation
+from copula_vae.physics.observation.measurements import Measurements
+from copula_vae.physics.observation.noise import NoiseModel, Observation, lose_values
 from copula_vae.vae.copula_mixture import Scored
 from copula_vae.vae.features import modal_values
 from copula_vae.vae.matched_filter import Seen
@@ -22,7 +23,7 @@ from copula_vae.vae.seeds import start_stream, stream, stream_seed
 SOLVES_PER_CALL, SITE_SOLVES = 16_384, 4096
 VALUES_AT_ONCE = 2**23  # 64 MB: a large bridge is worked on in fewer scenarios at a time
 TEST_BLOCK, TEST_BATCH = 1000, 50
-SAMPLE_SIZE = 20_000  # enough scenarios to set the encoder's input scaling
+SAMPLE_SIZE, SCALING_SIZE = 20_000, 4000  # set the features' scale; the second, beside real ones
 # A mixture's error lies in the rare cases with several changes, so it is trained on more of them.
 # A factor on the odds takes the chances of these kinds to a sum of about CHANGES.
 KINDS, CHANGES, MOST_ODDS = ("zone", "support", "bearing"), 3.0, 6.0
@@ -30,7 +31,10 @@ OTHER_ODDS, RARE = 1.75, 1 / 3  # the factor for any other change with less than
 
 
 class Scenarios(NamedTuple):
-    """A batch: the true states `z`, (scenarios, unknowns), and their noisy `observation`."""
+    """A batch: the true states `z`, (scenarios, unknowns), and their noisy `observation`.
+
+    The states of real measurements are NaN.
+    """
 
     z: Tensor
     observation: Observation
@@ -87,6 +91,8 @@ class ScenarioData(LightningDataModule):
         solver: `"eigh"` forces `torch.linalg.eigh`.
         odds: In training and validation, a factor on the odds of each unknown's change.
         simulator: Takes the place of the bridge's own solver and noise.
+        measurements: Surveys in place of simulated ones, of which a tenth validate. The test
+            scenarios, and those that scale the encoder's features, are still simulated.
     """
 
     def __init__(
@@ -104,11 +110,17 @@ class ScenarioData(LightningDataModule):
         solver: str = "auto",
         odds: Sequence[float] = (),
         simulator: Simulator | None = None,
+        measurements: Measurements | None = None,
     ) -> None:
         super().__init__()
         if min(train, validation, test, batch_size) < 1:
             raise InputError("train, validation, test and batch_size must each be 1 or more.")
+        if measurements is not None and len(measurements) < 10:
+            raise InputError(f"{len(measurements)} surveys are too few to train on. Give hundreds.")
+        if measurements is not None and measurements.shapes.shape[-1] != len(bridge.sensors):
+            raise InputError("The measurements have other sensors. Read them with this bridge.")
         self.bridge, self.batch_size, self.solver = bridge, batch_size, solver
+        self.measurements = measurements
         self.counts = {"train": train, "validation": validation, "test": test}
         self.gaps, self.fresh_noise, self.odds, self.simulator = gaps, fresh_noise, odds, simulator
         self.seed, self.shuffle_seed = seed, seed if shuffle_seed is None else shuffle_seed
@@ -128,10 +140,18 @@ class ScenarioData(LightningDataModule):
                 z, modes = self._solve(self.counts["validation"])
                 self.validation = Scenarios(z, self._observe(modes, slice(None)))
             with stream(self.seed, "train"):
-                self.z, self.modes = self._solve(self.counts["train"])
+                count = self.counts["train"] if self.measurements is None else SCALING_SIZE
+                self.z, self.modes = self._solve(count)
                 self.observed = None if self.fresh_noise else self._observe(self.modes, slice(None))
                 size = min(SAMPLE_SIZE, VALUES_AT_ONCE // modal_values(self.bridge))
                 self.sample = self.batch(slice(size)).observation
+                if self.measurements is not None:
+                    self._take(self.measurements)
+
+    def require_states(self, learner: str) -> None:
+        """Refuse real measurements, for a `learner` that needs the true states."""
+        if self.measurements is not None:
+            raise InputError(f"{learner} needs true factors, which measurements lack. Use `Wake`.")
 
     def batch(self, rows: Tensor | slice) -> Scenarios:
         """These training scenarios."""
@@ -166,6 +186,19 @@ class ScenarioData(LightningDataModule):
         return Slices(self.test, TEST_BATCH)
 
     predict_dataloader = test_dataloader
+
+    def _take(self, measurements: Measurements) -> None:
+        """Put these in place of the training and validation scenarios, paired as in a diagnosis."""
+        from copula_vae.inference.diagnosis.pairing import pair_modes  # it imports this folder
+
+        observed = pair_modes(self.bridge, measurements).observation
+        if self.gaps:
+            observed = observed._replace(**lose_values(*observed[:2])._asdict())
+        count = len(measurements)
+        validation, train = torch.randperm(count).tensor_split([count // 10])
+        z = self.z.new_full((count, self.z.shape[1]), torch.nan)
+        self.validation = Scenarios(z[validation], observed.select(validation))
+        self.z, self.observed = z[train], observed.select(train)
 
     def _solve(self, count: int) -> tuple[Tensor, Any]:
         """States from the prior, and their modes in float32, which halves the largest array."""

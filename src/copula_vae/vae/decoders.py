@@ -68,6 +68,7 @@ class SurrogateDecoder(Decoder):
         self.network = self._layers().requires_grad_(False)
 
     def fit(self, data: ScenarioData) -> None:
+        data.require_states("A surrogate")
         z = data.z.cpu()
         targets = smooth_targets(data.bridge, z, data.solver)
         self.z_mean, self.z_sd, self.mean = z.mean(0), z.std(0), targets.mean(0)

@@ -78,9 +78,17 @@ class Encoder(Component):
         """A module from an `Observation` to (..., its `size`), which `fit` scales to a sample."""
         return Features(self.bridge, self.gaps)
 
-    def add_head(self, start: Tensor) -> None:
-        """Add the last layer, whose outputs begin near `start` (outputs,)."""
-        self.head = self.design.head(self.width, start)
+    def add_head(self, start: Tensor, each: int = 0) -> None:
+        """Add the last layer, whose outputs begin near `start` (outputs,).
+
+        The first of them belong to the unknowns in turn, `each` to one.
+        """
+        self.head = self.design.head(self.width, start, each)
+
+    def fit(self, sample: Observation, **options: Any) -> None:
+        """Scale the features to a `sample` of the training measurements."""
+        self.features.fit(sample, **options)
+        self.design.fit(self.trunk, self.bridge, self.features)
 
     def distribution(self, outputs: Tensor, hidden: Tensor) -> Distribution:
         """q, within the bounds and with `rsample` and `log_prob`, from outputs in float64."""
@@ -113,7 +121,7 @@ class CopulaEncoder(Encoder):
         each = torch.cat([marginal.start(unknown.prior) for unknown in bridge.unknowns])
         joint = copula.start(self.n_unknowns)
         self.splits = [len(each), len(joint)]
-        self.add_head(torch.cat([each, joint]))
+        self.add_head(torch.cat([each, joint]), marginal.size)
         self.marginal, self.copula = copy.deepcopy((marginal, copula))  # they may serve others too
         self.marginal.sigmoid_heads = self.design.sigmoid_heads
         self.copula.setup(self.n_unknowns, self.width)

@@ -45,12 +45,17 @@ def _check_shapes(scores: Scores, truth: Array) -> None:
         raise ValueError(f"Estimates have shape {scores.mean.shape}, but truths {truth.shape}.")
 
 
+def central_coverage(rank: Array) -> Array:
+    """The share of ranks (scenarios, unknowns) inside the central interval of each level."""
+    return (abs(2 * rank - 1)[..., None] <= LEVELS).mean((0, 1))
+
+
 def coverage_curves(scores: Scores, truth: Array) -> dict[str, Array]:
     """The share of truths inside regions of each nominal level, for three kinds of region."""
     _check_shapes(scores, truth)
     widths = np.array([NormalDist().inv_cdf((1 + level) / 2) for level in LEVELS])
     return {
-        "quantiles": (abs(2 * scores.rank - 1)[..., None] <= LEVELS).mean((0, 1)),
+        "quantiles": central_coverage(scores.rank),
         "sd": (abs(scores.mean - truth)[..., None] <= scores.sd[..., None] * widths).mean((0, 1)),
         "joint": (scores.joint_rank[:, None] <= LEVELS).mean(0),
     }

@@ -78,7 +78,7 @@ class CopulaVAE(LightningModule):
         if self.encoder.gaps and not data.gaps:
             raise InputError("This encoder would be trusted on gaps. Give the data gaps=True too.")
         data.setup("fit")
-        self.encoder.features.fit(data.sample, **features)
+        self.encoder.fit(data.sample, **features)
         self.objective.fit(self.encoder, data)
         self.is_fitted = True
 

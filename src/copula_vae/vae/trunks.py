@@ -24,8 +24,11 @@ class Trunk(Component):
         """Any module from features (..., inputs) to hidden values (..., width)."""
         raise NotImplementedError(f"{type(self).__name__} needs a method `build`.")
 
-    def head(self, width: int, start: Tensor) -> nn.Module:
-        """The last layer, (..., width) -> (..., outputs). Its outputs begin near `start`."""
+    def fit(self, layers: nn.Module, bridge: Bridge, features: nn.Module) -> None:
+        """Set up the `layers` that `build` gave, once the `features` have their scale."""
+
+    def head(self, width: int, start: Tensor, each: int = 0) -> nn.Module:
+        """The last layer, (..., width) -> (..., outputs), with the arguments of `add_head`."""
         layer = nn.Linear(width, len(start), dtype=torch.float32)
         layer.bias.data.copy_(start)
         return layer

@@ -1,0 +1,4 @@
+# @package _global_
+defaults:
+  - override /objective: calibrated
+  - override /encoder: scalable

@@ -1,0 +1,4 @@
+# @package _global_
+defaults:
+  - override /objective: wake
+  - override /encoder: scalable
