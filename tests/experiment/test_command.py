@@ -162,3 +162,10 @@ def test_two_ddp_processes_stop_resume_and_train_one_model(train, tiny, tmp_path
     assert history(folder)[-1]["step"] == 120
     expected = history(tmp_path / "alone")[-1]["val/loss"]
     assert history(folder)[-1]["val/loss"] == pytest.approx(expected, rel=0.05)
+
+
+def test_a_sweep_leaves_a_user_s_multirun_file(train, tiny, tmp_path):
+    (tmp_path / "multirun.yaml").write_text("my: own")
+    process = train(tmp_path, *tiny("seed=0,1", "hydra.sweep.dir=."), "-m")
+    assert "did not write this file" in process.communicate()[0]
+    assert (process.returncode, (tmp_path / "multirun.yaml").read_text()) == (2, "my: own")

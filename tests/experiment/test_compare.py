@@ -121,3 +121,43 @@ def test_overlapping_folders_and_equal_numbers_count_once(tmp_path):
 def test_a_wrong_folder(tmp_path, name, cause):
     with pytest.raises(InputError, match=cause):
         compare([tmp_path / name], None)
+
+
+def test_any_numeric_key_gets_an_axis_with_the_limit_and_the_constant_guess(tmp_path, figures):
+    for rate in (1e-4, 1e-2):
+        for objective, bounds in (("elbo", {}), ("wake", {"refined_mse": rate / 2})):
+            metrics = {"mse": rate, "constant_mse": 0.02, "joint_coverage95": 0.875} | bounds
+            config = {"objective": objective, "optimizer.lr": rate}
+            recorded(tmp_path / f"{objective}{rate}", metrics=metrics, **config)
+    compare([tmp_path], None)
+    mse, *_, joint = figures["metrics_by_optimizer_lr"].axes
+    drawn = [line.get_xydata().tolist() for line in mse.lines]
+    assert [[1e-4, 5e-5], [1e-2, 5e-3]] in drawn
+    assert [[1e-4, 0.02], [1e-2, 0.02]] in drawn
+    assert mse.get_xscale() == "log"
+    assert list(joint.lines[0].get_ydata()) == [0.875, 0.875]
+    assert "| 0.875 |" in (tmp_path / "compare.md").read_text("utf-8")
+
+
+def test_a_label_stays_text_in_latex(tmp_path, figures):
+    for seed, mse in enumerate((0.001, 0.003)):
+        recorded(tmp_path / str(seed), metrics={"mse": mse}, seed=seed, label=r"[a]_1 & \input{5%}")
+    compare([tmp_path], None)
+    lines = (tmp_path / "compare.tex").read_text("utf-8").splitlines()
+    header, row = (line for line in lines if line.endswith(r"\\"))
+    assert header == r"label & Runs & MSE & MAE & 95\% coverage & MACE & ALL \\"
+    assert row.startswith(r"{[}a]\_1 \& \textbackslash{}input\{5\%\} & 2 & 0.00200 $\pm$ 0.00141 &")
+    assert r"\begin{tabular}{lrrrrrr}" in lines
+
+
+@pytest.mark.parametrize("name", ["compare.md", "compare.csv", "compare.tex"])
+def test_it_replaces_its_own_files_and_no_other(tmp_path, name):
+    recorded(tmp_path / "0")
+    compare([tmp_path], None)
+    recorded(tmp_path / "1", seed=1)
+    compare([tmp_path], None)
+    assert rows(tmp_path)[0]["runs"] == "2"
+    (tmp_path / name).write_text("my own notes")
+    with pytest.raises(InputError, match=f"{name}: copula-vae did not write"):
+        compare([tmp_path], None)
+    assert (tmp_path / name).read_text() == "my own notes"

@@ -81,6 +81,27 @@ def test_a_folder_with_another_run_is_refused_and_untouched(tiny, finished):
         job.run_job(compose(tiny()), finished / "model.pt" / "run")
 
 
+@pytest.mark.parametrize("name", ["model.pt", "metrics.json", "evaluation.npz", "history.csv"])
+def test_a_user_s_file_is_never_replaced(tiny, tmp_path, name):
+    settings = compose(tiny())
+    (tmp_path / name).write_text("my own")
+    with pytest.raises(InputError, match=name):
+        job.run_job(settings, tmp_path)
+    RunFolder(tmp_path, settings.config).mark("interrupted")
+    with pytest.raises(InputError, match=f"{name}: copula-vae did not write"):
+        job.run_job(settings, tmp_path)
+    assert (tmp_path / name).read_text() == "my own"
+
+
+def test_fit_never_replaces_its_own_input(tiny, reference, tmp_path):
+    bridge = reference / "two_span.yaml"
+    settings = compose(["experiment=field", *tiny()], bridge)
+    RunFolder(tmp_path, settings.config).mark("interrupted")
+    with pytest.raises(InputError, match="did not write"):
+        fit_into_folder(shutil.copy(bridge, tmp_path / "model.pt"), tmp_path, tiny())
+    assert (tmp_path / "model.pt").read_bytes() == bridge.read_bytes()
+
+
 def test_two_jobs_cannot_share_a_folder(tiny, tmp_path):
     settings = compose(tiny())
     with RunFolder(tmp_path, settings.config).claimed(), pytest.raises(InputError, match="running"):
@@ -116,7 +137,11 @@ def test_a_run_may_resume_under_another_strategy(tiny, tmp_path):
 
 
 def test_reuse_copies_only_a_run_with_the_same_settings(tiny, finished, tmp_path, results):
+    (tmp_path / "twin").mkdir()
+    for name in ("run", "twin"):
+        (tmp_path / name / "notes.txt").write_text(name)
     job.run_job(compose(tiny(f"reuse='{tmp_path}'")), tmp_path / "twin")
+    assert (tmp_path / "twin" / "notes.txt").read_text() == "twin"
     assert results(tmp_path / "twin") == results(finished)
     assert not (tmp_path / "twin" / "checkpoints").exists()
     job.run_job(compose(tiny(f"reuse='{tmp_path}'", "seed=1")), tmp_path / "other")

@@ -1,4 +1,4 @@
-"""`copula-vae compare`: a sweep's table, in the terminal, Markdown, LaTeX and CSV, and its plots."""
+"""`copula-vae compare`: a sweep's table, in the terminal and in three files, and its plots."""
 
 import json
 import math

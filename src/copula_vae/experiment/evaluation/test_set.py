@@ -29,8 +29,8 @@ from copula_vae.vae.metrics import LEVELS, Scores, coverage_curves, score, score
 NETWORK_DRAWS = 2000
 REFINED_ESS = 300  # the limit's MSE comes out about 1/ESS too high
 # Refinement stops at this many solves × zones × modes, so that a large bridge is evaluated in
-# bounded time. It covers the whole test set of the paper's beams.
-REFINED_WORK = 6e8
+# bounded time. The second is for an exact model, and covers the paper's beam to 50 elements.
+REFINED_WORK, EXACT_MODEL_WORK = 6e8, 2e9
 AS_BUILT_WORK = 1.5e8  # an engineer waits for it
 
 
@@ -121,7 +121,8 @@ def evaluate(
         table |= {f"{name}_{label}": column for label, column in zip(labels, values.T, strict=True)}
 
     if refine:
-        work = REFINED_WORK if target is None else AS_BUILT_WORK
+        work = REFINED_WORK if model.bridge.prior.model_error else EXACT_MODEL_WORK
+        work = work if target is None else AS_BUILT_WORK
         target = target or Target(model.bridge, observation.select(slice(max_refined)), solver)
         found = islice(_refined_scores(model, target, z, work, rng), max_refined)
         rows, methods, reliable = zip(*found, strict=True)
