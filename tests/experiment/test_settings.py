@@ -194,6 +194,7 @@ def test_paths_may_hold_spaces_commas_and_accents(command, reference, tmp_path):
         ("noise", 12),
         ("independent", 6),
         ("posteriors", 28),
+        ("scaling", 20),
         ("paper", 1),
     ],
 )

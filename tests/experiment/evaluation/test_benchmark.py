@@ -1,11 +1,16 @@
 """`simulate` and `score`, against a normal posterior that is known in closed form."""
 
+import runpy
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy import stats
 
 import copula_vae as cv
 
+ROOT = Path(__file__).parents[3]
+EXAMPLE = ROOT / "examples" / "sbi_entry.py"
 COVARIANCE = np.array([[1, 0.9], [0.9, 1]])
 
 
@@ -77,3 +82,17 @@ def test_a_diagnosis_takes_a_simulation():
     scores = cv.score(cv.diagnose(bridge, measurements, ess=100).samples, z)
     assert scores["mse"] < 0.002
     assert scores["coverage95"] > 0.85
+
+
+def test_the_manual_shows_the_sbi_example_whole():
+    _, code = EXAMPLE.read_text("utf-8").split("\n\n", 1)
+    assert code in (ROOT / "docs" / "benchmark.md").read_text("utf-8")
+    assert len(code.splitlines()) < 25
+
+
+@pytest.mark.slow
+def test_sbi_enters(tmp_path, monkeypatch):
+    pytest.importorskip("sbi", reason="sbi comes with the extra `bench`")
+    monkeypatch.chdir(tmp_path)
+    made = runpy.run_path(str(EXAMPLE))
+    assert 1 < cv.score(made["draws"], made["test"].z, made["exact"])["mse_ratio"] < 3
