@@ -75,3 +75,16 @@ def test_the_gaussian_mixtures_draws_have_a_gradient_in_its_weights():
         assert means == pytest.approx(q.sample((20_000,)).mean(0), abs=0.005)
     means[0].backward()
     assert logits.grad.tolist() == pytest.approx([-0.05, 0.05], abs=0.004)
+
+
+def test_a_table_of_narrow_marginals_is_near_their_quantiles():
+    torch.manual_seed(0)
+    bounds = torch.tensor([[0.5], [1.0]], dtype=torch.float64)
+    marginals = KumaraswamyMarginal()(2 + 2 * torch.randn(200, 1, 9).double(), *bounds)
+    scores = torch.linspace(-6, 6, 193, dtype=torch.float64)
+    table = marginals.tabulate(scores).movedim(-1, 0)
+    assert (table.diff(dim=0) >= 0).all()
+    below = marginals.log_tails(table)[0].exp().numpy()
+    missed = abs(below - stats.norm.cdf(scores)[:, None, None])
+    assert missed.max() < 0.005
+    assert missed.mean() < 1e-5

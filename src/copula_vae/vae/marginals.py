@@ -16,6 +16,7 @@ EDGE = 1e-9  # a bound has an infinite score, so it is read this far inside
 SURE = 1e-15  # how near to 0 or 1 a probability can be read when it is not in logs
 TOLERANCE = 1e-11  # of a quantile
 NEWTON_STEPS = 40  # bisection alone would reach the tolerance in as many
+TABLE_PASSES = 3  # of interpolation, which cost a fraction of inverting
 SECTIONS, PASSES = 16, 10  # on a GPU: 16¹⁰ = 2⁴⁰, the same reach in a quarter of the passes
 
 
@@ -61,7 +62,19 @@ class Bounded(ABC):
 
     def tabulate(self, scores: Tensor) -> Tensor:
         """An increasing table close to `from_score`: (knots,) -> (*shape, knots)."""
-        return self.from_score(scores.reshape(-1, *[1] * len(self.shape))).movedim(0, -1)
+        shares = torch.linspace(0, 1, len(scores), device=scores.device).to(scores)
+        z = self.lower[..., None].lerp(self.upper[..., None], shares).expand(*self.shape, -1)
+        for _ in range(TABLE_PASSES):
+            z = self._interpolated(z, scores)
+        return z
+
+    def _interpolated(self, z: Tensor, scores: Tensor) -> Tensor:
+        """The table, from the scores of increasing values z (*shape, count)."""
+        y = self.to_score(z.movedim(-1, 0)).movedim(0, -1).cummax(-1).values.contiguous()
+        wanted = scores.expand(*self.shape, -1).contiguous()
+        right = torch.searchsorted(y, wanted).clamp(1, y.shape[-1] - 1)
+        y0, y1, z0, z1 = (v.gather(-1, i) for v in (y, z) for i in (right - 1, right))
+        return z0.lerp(z1, ((wanted - y0) / (y1 - y0).clamp(min=1e-12)).clamp(0, 1))
 
     def from_score(self, y: Tensor) -> Tensor:
         """F⁻¹(Φ(y)), differentiable in y and in the parameters."""
@@ -148,6 +161,9 @@ class TruncatedNormal(Bounded):
         )
         return (self.loc + self.scale * t).clamp(self.lower, self.upper)
 
+    def tabulate(self, scores: Tensor) -> Tensor:
+        return self.from_score(scores.reshape(-1, *[1] * len(self.shape))).movedim(0, -1)
+
     def select(self, index: Tensor) -> "TruncatedNormal":
         """These entries of the last axis, along which the bounds do not vary."""
         loc, scale = self.loc.gather(-1, index), self.scale.gather(-1, index)
@@ -207,8 +223,4 @@ class Mixture(Bounded):
     def tabulate(self, scores: Tensor) -> Tensor:
         # Scoring each component's own quantiles takes one pass, where inverting takes a dozen.
         z = self.components.tabulate(scores[::6]).flatten(-2).sort().values
-        y = self.to_score(z.movedim(-1, 0)).movedim(0, -1).cummax(-1).values.contiguous()
-        wanted = scores.expand(*self.shape, -1).contiguous()
-        right = torch.searchsorted(y, wanted).clamp(1, y.shape[-1] - 1)
-        y0, y1, z0, z1 = (v.gather(-1, i) for v in (y, z) for i in (right - 1, right))
-        return z0.lerp(z1, ((wanted - y0) / (y1 - y0).clamp(min=1e-12)).clamp(0, 1))
+        return self._interpolated(z, scores)

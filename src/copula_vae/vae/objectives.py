@@ -18,7 +18,7 @@ from copula_vae.vae.data import ScenarioData, Scenarios
 from copula_vae.vae.decoders import Decoder, PhysicsDecoder
 from copula_vae.vae.encoder import Encoder, MixtureEncoder
 from copula_vae.vae.features import modal_values
-from copula_vae.vae.marginals import log_normal
+from copula_vae.vae.marginals import TruncatedNormal, log_normal
 
 # What has changed matters more than the scores of dozens of unchanged unknowns, which would take
 # most of a mixture's training. Each factor of q still has the same optimum.
@@ -125,9 +125,9 @@ class Wake(Objective):
     def forward(self, encoder: Encoder, batch: Scenarios) -> dict[str, Tensor]:
         q = encoder(batch.observation)
         with torch.no_grad():
-            z, log_proposal, log_q = _defensive_draws(q, self.draws)
+            z, log_r, log_ratio = _defensive_draws(q, self.draws)
             log_joint = self._log_joint(encoder.bridge, batch.observation, z)
-        logs = torch.stack([log_joint, log_q.cpu().T]) - log_proposal.cpu().T
+        logs = torch.stack([log_joint - log_r.cpu().T, log_ratio.cpu().T])
         bound = logs[0].logsumexp(-1).mean() - math.log(self.draws)
 
         # The gradient is the mean of ∇log q under the posterior, less that under q, which is zero
@@ -154,13 +154,15 @@ class Wake(Objective):
 
 
 def _defensive_draws(q: Any, count: int) -> tuple[Tensor, Tensor, Tensor]:
-    """Draws from q and, if it has one, a wider q (Hesterberg, 1995); their log density; and q's."""
+    """Draws from r, which mixes q with any wider q (Hesterberg, 1995); log r; and log q/r."""
     if not has_fast_transport(q):
         z, log_q = rsample_and_log_prob(q, (count,))
-        return z, log_q, log_q
+        return z, log_q, torch.zeros_like(log_q)
     noise = q.noise((count,))
     noise[: round(WIDE_SHARE * count)] *= WIDE_SCALE
-    z, log_det = q.transport(noise)
-    own = log_normal(noise).sum(-1) - log_det
-    wide = (log_normal(noise / WIDE_SCALE) - math.log(WIDE_SCALE)).sum(-1) - log_det
-    return z, torch.logaddexp(own + math.log1p(-WIDE_SHARE), wide + math.log(WIDE_SHARE)), own
+    is_closed_form = isinstance(q.marginals, TruncatedNormal)
+    z, log_det = q.transport(noise) if is_closed_form else q.fast_transport(noise)
+    own = log_normal(noise).sum(-1)
+    wide = (log_normal(noise / WIDE_SCALE) - math.log(WIDE_SCALE)).sum(-1)
+    mixed = torch.logaddexp(own + math.log1p(-WIDE_SHARE), wide + math.log(WIDE_SHARE))
+    return z, mixed - log_det, own - mixed

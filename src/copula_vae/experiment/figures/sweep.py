@@ -25,6 +25,7 @@ BOUNDS = {"refined_": ("Refined limit", ":", "|"), "constant_": ("Constant guess
 NOMINAL: dict[str, Any] = {"color": MUTED, "lw": 0.8, "ls": "--", "label": "Nominal coverage"}
 LOG_RANGE = 10  # values this many times apart get a logarithmic axis
 MOST_TICKS = 6
+LINEAR_REACH = 100  # in nats: a collapsed run's ALL would flatten all the others
 
 
 def draw_sweep(sweep: Sweep, out: Path) -> list[Path]:
@@ -87,6 +88,8 @@ def _against(settings: list[Setting], key: str, others: list[str]) -> Figure:
             axes.set_xticks(places, [f"{place:g}" for place in places])
             axes.minorticks_off()
         axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        if frame[metric].min() < -LINEAR_REACH:
+            axes.set_yscale("symlog", linthresh=LINEAR_REACH, linscale=4)
     handles = [
         *(Line2D([], [], c=c, marker="o", label=n) for n, c in zip(names, colours, strict=True)),
         *(Line2D([], [], c=INK, ls=ls, label=n) for n, ls, _ in _bounds(frame, "mse").values()),
