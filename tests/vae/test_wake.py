@@ -126,3 +126,16 @@ def test_an_objective_that_needs_labels_refuses_measurements():
     data = cv.ScenarioData(bridge, measurements=cv.simulate(bridge, 20).measurements)
     with pytest.raises(cv.InputError, match="needs true factors"):
         fitted(None, cv.Calibrated(), data, 1)
+
+
+def test_it_says_when_a_bridge_has_too_many_rare_changes():
+    bridge = cv.paper_beam(n_elements=12, prior="sparse")
+    with pytest.warns(UserWarning, match="12 rare changes"):
+        cv.CopulaVAE(bridge, objective=cv.Wake()).fit_to(cv.ScenarioData(bridge, 20, 1))
+
+
+@pytest.mark.parametrize("posterior", ["copula", "mixture"])
+def test_a_diverged_encoder_gives_a_loss_that_is_not_finite(posterior):
+    training = Training(compose([*SHORT, *FEW, "objective=wake", f"posterior={posterior}"]))
+    training.module.encoder.head.bias.data.fill_(torch.nan)
+    assert not training.module.training_step(training.data.validation).isfinite()

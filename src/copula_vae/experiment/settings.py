@@ -163,7 +163,7 @@ def check(
     surveys = None
     if values["data.measurements"]:
         surveys = read_surveys(Path(values["data.measurements"]).expanduser(), bridge)
-        values["data.train"] = len(surveys) - len(surveys) // 10  # as `ScenarioData` splits them
+        values["data.train"] = 9 * len(surveys) // 10  # as `ScenarioData` splits them
     _check_schedule(values, typed)
     return Settings(values, nodes(tree), bridge, baseline, surveys)
 

@@ -154,7 +154,7 @@ class GaussianCopula(Distribution):
         y, log_det = self._colour(noise)
         start, rise, log_slope = self._table
         place = (y + TABLE_REACH).mul_(TABLE_DENSITY)
-        inside = place.clamp(0, len(start) - 1e-9)
+        inside = place.nan_to_num().clamp_(0, len(start) - 1e-9)
         cell = inside.long()
         z = start.gather(0, cell).addcmul_(rise.gather(0, cell), inside.frac())
         log_slopes = log_slope.gather(0, cell).masked_fill_(inside != place, -torch.inf)

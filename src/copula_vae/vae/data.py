@@ -115,8 +115,8 @@ class ScenarioData(LightningDataModule):
         super().__init__()
         if min(train, validation, test, batch_size) < 1:
             raise InputError("train, validation, test and batch_size must each be 1 or more.")
-        if measurements is not None and len(measurements) < 10:
-            raise InputError(f"{len(measurements)} surveys are too few to train on. Give hundreds.")
+        if measurements is not None and len(measurements) < 2:
+            raise InputError("One survey is too few to train and validate on. Give hundreds.")
         if measurements is not None and measurements.shapes.shape[-1] != len(bridge.sensors):
             raise InputError("The measurements have other sensors. Read them with this bridge.")
         self.bridge, self.batch_size, self.solver = bridge, batch_size, solver
@@ -195,7 +195,7 @@ class ScenarioData(LightningDataModule):
         if self.gaps:
             observed = observed._replace(**lose_values(*observed[:2])._asdict())
         count = len(measurements)
-        validation, train = torch.randperm(count).tensor_split([count // 10])
+        validation, train = torch.randperm(count).tensor_split([math.ceil(count / 10)])
         z = self.z.new_full((count, self.z.shape[1]), torch.nan)
         self.validation = Scenarios(z[validation], observed.select(validation))
         self.z, self.observed = z[train], observed.select(train)

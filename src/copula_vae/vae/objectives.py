@@ -1,6 +1,7 @@
 """What training minimises."""
 
 import math
+import warnings
 from typing import Any
 
 import torch
@@ -25,6 +26,7 @@ from copula_vae.vae.marginals import TruncatedNormal, log_normal
 PATTERN_WEIGHT = 3.0
 FOLLOWED = 8  # the draws of a measurement that `Wake` moves q towards, and as many away from
 WIDE_SHARE, WIDE_SCALE = 0.25, 2.0  # of its draws, and on their noise
+MOST_RARE = 10  # unknowns with sparse priors: it learns 5, and fails on 44
 VALUES_PER_SOLVE = 2**20  # 8 MB of modes
 
 
@@ -121,6 +123,14 @@ class Wake(Objective):
         if type(draws) is not int or draws < 2:
             raise InputError(f"draws={draws} cannot be weighed. Give a whole number, 2 or more.")
         self.draws, self.solver = draws, solver
+
+    def fit(self, encoder: Encoder, data: ScenarioData) -> None:
+        if (rare := sum(len(prior.components) > 1 for prior in encoder.prior.priors)) > MOST_RARE:
+            warnings.warn(
+                f"Among {rare} rare changes, one draw takes all the weight and wake learns little "
+                "or diverges. Use experiment=field, or a uniform prior with `changes: []`.",
+                stacklevel=2,
+            )
 
     def forward(self, encoder: Encoder, batch: Scenarios) -> dict[str, Tensor]:
         q = encoder(batch.observation)
