@@ -127,8 +127,8 @@ class Wake(Objective):
     def fit(self, encoder: Encoder, data: ScenarioData) -> None:
         if (rare := sum(len(prior.components) > 1 for prior in encoder.prior.priors)) > MOST_RARE:
             warnings.warn(
-                f"Among {rare} rare changes, one draw takes all the weight and wake learns little "
-                "or diverges. Use experiment=field, or a uniform prior with `changes: []`.",
+                f"Among {rare} rare changes, one draw may take all the weight, and wake then "
+                "fails. Use experiment=field, or a uniform prior with `changes: []`.",
                 stacklevel=2,
             )
 

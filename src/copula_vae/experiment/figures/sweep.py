@@ -25,7 +25,7 @@ BOUNDS = {"refined_": ("Refined limit", ":", "|"), "constant_": ("Constant guess
 NOMINAL: dict[str, Any] = {"color": MUTED, "lw": 0.8, "ls": "--", "label": "Nominal coverage"}
 LOG_RANGE = 10  # values this many times apart get a logarithmic axis
 MOST_TICKS = 6
-LINEAR_REACH = 100  # in nats: a collapsed run's ALL would flatten all the others
+COLLAPSED = 1000  # an ALL this far under zero leaves its panel, or it would flatten the others
 
 
 def draw_sweep(sweep: Sweep, out: Path) -> list[Path]:
@@ -85,11 +85,14 @@ def _against(settings: list[Setting], key: str, others: list[str]) -> Figure:
         if 0 < LOG_RANGE * places[0] <= places[-1]:
             axes.set_xscale("log")
         if len(places) <= MOST_TICKS:
-            axes.set_xticks(places, [f"{place:g}" for place in places])
-            axes.minorticks_off()
+            axes.set_xticks(places)
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.minorticks_off()
         axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-        if frame[metric].min() < -LINEAR_REACH:
-            axes.set_yscale("symlog", linthresh=LINEAR_REACH, linscale=4)
+        if frame[metric].min() < -COLLAPSED < frame[metric].max():
+            shown = frame[[metric, *_bounds(frame, metric)]].stack()
+            low, high = shown[shown > -COLLAPSED].agg(["min", "max"])
+            axes.set_ylim(low - 1 - 0.1 * (high - low), high + 1 + 0.05 * (high - low))
     handles = [
         *(Line2D([], [], c=c, marker="o", label=n) for n, c in zip(names, colours, strict=True)),
         *(Line2D([], [], c=INK, ls=ls, label=n) for n, ls, _ in _bounds(frame, "mse").values()),
