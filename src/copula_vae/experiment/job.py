@@ -119,17 +119,15 @@ def _evaluate(
     began, site = time.perf_counter(), training.site
     training.data.setup("test")
     test, last = training.data.test, training.history.rows[-1]
-    target = site.target(test.observation) if site else None
     evaluation = evaluate(
         model,
-        target.observation if target else test.observation,
+        test.observation,
         test.z,
-        refine=settings["evaluation.refine"],
+        refine=settings["evaluation.refine"] and not site,  # a site is compared below
         seed=settings["seed"],
         solver=settings["solver"],
         # A barely trained network is a poor proposal, and each of its cases is slow to refine.
         max_refined=int(last["step"]),
-        target=target,
     )
     metrics = evaluation.metrics | {
         "parameters": sum(p.numel() for p in model.encoder.parameters()),
@@ -141,8 +139,8 @@ def _evaluate(
     if site and settings["evaluation.refine"]:
         metrics |= compare_with_sampling(
             model.encoder,
-            lambda rows: site.target(test.observation.select(rows)),
-            min(len(test.z), int(last["step"])),
+            site,
+            test.observation.select(slice(int(last["step"]))),
             setting_up + training.history.seconds + time.perf_counter() - began,
             settings["seed"],
         )

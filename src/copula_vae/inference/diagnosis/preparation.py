@@ -3,21 +3,24 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
 from copula_vae.arrays import Array, Indices
 from copula_vae.errors import InputError
+from copula_vae.inference.diagnosis.as_built import roughly_as_built
 from copula_vae.inference.diagnosis.baseline import Baseline
 from copula_vae.inference.diagnosis.cases import Cases
 from copula_vae.inference.diagnosis.frequencies import Frequencies, logged, uncorrected
 from copula_vae.inference.diagnosis.model_error import AS_DAMAGE, ASSUMED, without_baseline
 from copula_vae.inference.diagnosis.pairing import pair_modes
 from copula_vae.inference.diagnosis.pooling import pool_repeats
-from copula_vae.inference.diagnosis.screening import Wiring, screen
-from copula_vae.inference.diagnosis.selection import Rough
+from copula_vae.inference.diagnosis.screening import Wiring, find_wiring
 from copula_vae.inference.monitoring.conditions import range_warnings
+from copula_vae.inference.monitoring.noise import HANDFUL
 from copula_vae.physics.bridge import Bridge
+from copula_vae.physics.causes.table import Table, has_rare_causes
 from copula_vae.physics.observation.close_modes import CloseModes
 from copula_vae.physics.observation.measurements import Measurements
 from copula_vae.physics.observation.noise import Observation, SensorGroups
@@ -38,8 +41,8 @@ class Prepared:
     rejected: dict[str, str]
     frequencies: Frequencies  # all that were measured, as a series
     wiring: Wiring
+    table: Table | None  # of the bridge's causes, unless every draw is to be solved
     is_mixed: bool = False  # pooled from more than one state
-    rough: Rough | None = None  # what screening found of these very cases
 
     @property
     def bridge(self) -> Bridge:
@@ -69,14 +72,27 @@ class _Observer:
             joined = CloseModes(bridge)(observation.frequencies)
             self.frequencies = uncorrected(measurements, pairing, joined)
         else:
-            pairing = healthy.frequencies.pair(bridge, healthy.upright(measurements))
+            pairing = healthy.pair(measurements)
             self.frequencies = healthy.frequencies.compare(measurements, pairing, healthy.notes)
             observation, self.shared, joined = healthy.correct(
                 pairing.observation, self.frequencies
             )
-        self.messages = pairing.messages
+        self.messages, self.paired = pairing.messages, pairing.observation
         correlation = self.frequencies.correlation(observation.frequency_noise)
         return Cases(bridge, observation, joined, correlation, healthy is not None)
+
+    def wiring(self, table: Table | None) -> Wiring:
+        """That of the measurements that it last paired."""
+        bridge, healthy, paired = self.bridge, self.healthy, self.paired
+        if table is None or not bridge.sensors:
+            return Wiring.sound(*paired.shapes[:, 0].shape)
+        usual = healthy.usual.shapes if healthy else bridge.healthy_modes().shapes
+        rows = np.r_[0, table.cells.row[table.is_structural[table.cells.unknown]]]
+        solved = torch.from_numpy(table.shapes[rows, : bridge.n_modes]).double()
+        solved = SensorGroups(bridge).overlay(solved, usual)
+        signs = torch.from_numpy(healthy.signs) if healthy else 1.0
+        rivals = ((usual + solved - solved[0]) * signs).numpy()
+        return find_wiring(bridge, paired._replace(shapes=paired.shapes * signs), rivals)
 
 
 def prepare(
@@ -90,8 +106,21 @@ def prepare(
                 f"but the model has {len(bridge.sensors)}. Read it with model.bridge."
             )
     healthy = None if baseline is None else Baseline(bridge, baseline)
-    observe = _Observer(healthy.bridge if healthy else without_baseline(bridge), healthy)
-    cases, wiring, faults, rough = screen(measurements, observe)
+    assumed = healthy.bridge if healthy else without_baseline(bridge)
+    observe = _Observer(assumed, healthy)
+    cases, table = observe(measurements), None
+    if assumed.prior.model_error and has_rare_causes(assumed):
+        about = None
+        if healthy is None and assumed is not bridge:
+            first = cases.select(np.arange(min(len(cases), HANDFUL)))  # the same as a series grows
+            variant, about = roughly_as_built(bridge, first.observation, first.joined)
+            observe.bridge = assumed = without_baseline(variant)
+            cases = observe(measurements)
+        table = Table(assumed, healthy is not None, about)
+    wiring = observe.wiring(table)
+    if wiring.p_faulty.any():
+        cases = observe(wiring.undone(measurements))
+    faults = [" ".join(wiring.messages(bridge, row)) for row in range(len(cases))]
     notes, said, shared = list(measurements.notes), [faults, observe.messages], observe.shared
     if baseline is None or healthy is None:
         notes.append(AS_DAMAGE if cases.bridge is bridge else ASSUMED)
@@ -113,7 +142,7 @@ def prepare(
         rejected,
         observe.frequencies.select(kept),
         wiring.select(kept),
-        rough=rough and rough.select(kept),
+        table,
     )
     if not pool:
         return prepared
@@ -152,7 +181,6 @@ def _pooled(prepared: Prepared, shared: tuple[Tensor, Tensor] | None) -> Prepare
         notes=[*prepared.notes, *by_message(prepared.labels, prepared.messages), *notes],
         wiring=prepared.wiring.select(prepared.wiring.p_faulty.sum(1).argmax(keepdims=True)),
         is_mixed=bool(apart),
-        rough=None,
     )
 
 

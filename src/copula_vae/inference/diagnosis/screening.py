@@ -1,20 +1,25 @@
-"""Finding miswired sensors and outliers in measurements, before they are taken for damage."""
+"""Finding miswired sensors, whose readings must be put right before modes can be compared.
 
-from collections.abc import Callable
+The wiring is a discrete unknown. The bridge may have changed too, so each shape may miss the
+healthy one by any amount: a wiring is likely if it brings all the shapes much nearer.
+"""
+
 from dataclasses import replace
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
-import torch
 
-from copula_vae.arrays import Array, Indices, Mask
-from copula_vae.inference.diagnosis.cases import Cases
-from copula_vae.inference.diagnosis.selection import Miswiring, Rough, Selection
+from copula_vae.arrays import Array, Indices
+from copula_vae.inference.averaging.survey import OUTLIERS
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.observation.measurements import Measurements
+from copula_vae.physics.observation.noise import Observation, SensorGroups
 
 MOST_MISWIRINGS = 3  # in one measurement; each is undone before the next is looked for
-SURE = 0.9  # the probability of a miswiring at which it is undone
+# Reversal, and wrong units or ranges. What these leave is within the prior of a gain.
+GAINS = (-1.0, 3.0, 10.0, 30.0, 100.0, 1000.0)
+LEAST_MOTION = 0.15  # of some mode's peak; with less, a gain would magnify the model's error
 
 
 class Wiring(NamedTuple):
@@ -58,73 +63,88 @@ class Wiring(NamedTuple):
         return found
 
 
-def screen(
-    measurements: Measurements, observe: Callable[[Measurements], Cases]
-) -> tuple[Cases, Wiring, list[str], Rough | None]:
-    """The cases with miswirings undone and outliers discounted, a message and a cause for each.
+def find_wiring(bridge: Bridge, paired: Observation, rivals: Array) -> Wiring:
+    """Of each of the `paired` surveys, given what sound sensors would read.
 
-    `observe` pairs and corrects measurements.
+    `rivals` (count, modes, sensors) has the healthy shapes, and then those after each change.
     """
-    cases = observe(measurements)
-    bridge, wiring = cases.bridge, Wiring.sound(*measurements.shapes[:, 0].shape)
-    if not bridge.prior.model_error:
-        return cases, wiring, [""] * len(cases), None
-    selection = Selection(cases.with_spares().bridge)
-    found = selection.explain(cases.with_spares())
-    for _ in range(MOST_MISWIRINGS):
-        rows = np.flatnonzero(found.miswirings.sum(1) > SURE)
-        if not len(rows):
-            break
-        for row in rows.tolist():
-            _add(wiring, row, selection.miswirings, found.miswirings[row])
-        cases = observe(wiring.undone(measurements))
-        again = selection.explain(cases.select(rows).with_spares())
-        for whole, part in zip(found, again, strict=True):
-            whole[rows] = part
-    marked, residuals = found.outliers[:, : bridge.n_modes], found.residuals[:, : bridge.n_modes]
-    said = (wiring.messages(bridge, row) + _outlier(bridge, own) for row, own in enumerate(marked))
-    cases, rough = _discounted(cases, marked, residuals), found.rough
-    if len(rows := np.flatnonzero(marked.any((1, 2)))):
-        again = selection.explain(cases.select(rows).with_spares())
-        rough.states[rows], rough.effects[rows] = again.rough
-    return cases, wiring, list(map(" ".join, said)), rough
+    healthy = rivals[0]
+    shapes, noise = paired.shapes.numpy(), paired.shape_noise.numpy()
+    wiring, options = Wiring.sound(*shapes[:, 0].shape), _single_miswirings(bridge)
+    if not len(options.source):
+        return wiring
+    log_odds = np.log(options.p_faulty.max(1))
+    sound, ceiling = _log_density(bridge, shapes, healthy, noise)
+    for row in np.flatnonzero(ceiling - sound + log_odds.max() > 0):
+        own, so_far, logs, steps = shapes[row], 0.0, [sound[row]], []
+        for _ in range(MOST_MISWIRINGS):
+            undone = own[:, options.source].swapaxes(0, 1) / options.gain[:, None]
+            moved = so_far + log_odds + _log_jacobian(bridge, own, undone, options.gain)
+            each = moved + _log_density(bridge, undone, healthy, noise[row])[0]
+            best, total = each.argmax(), np.logaddexp.reduce(each)
+            if each[best] - log_odds[best] <= logs[-1]:
+                break
+            own, so_far = undone[best], moved[best]
+            logs.append(total)
+            steps.append((best, np.exp(each - total) @ (options.p_faulty > 0)))
+        if max(logs) > logs[0]:
+            changed = _log_density(bridge, shapes[row], rivals, noise[row])[0]
+            logs[0] = np.logaddexp(logs[0], np.logaddexp.reduce(changed) - np.log(len(rivals)))
+        chances = np.exp(logs - np.logaddexp.reduce(logs))
+        for k, (best, blamed) in enumerate(steps[: chances.argmax()], 1):
+            now = wiring.source[row]  # the signal that each sensor's corrected reading is taken for
+            p_faulty = (blamed[now] * chances[k:].sum()).clip(max=1)
+            wiring.p_faulty[row] = np.maximum(wiring.p_faulty[row], p_faulty)
+            wiring.gain[row] *= options.gain[best, now]
+            wiring.source[row] = options.source[best, now]
+    return wiring
 
 
-def _add(wiring: Wiring, row: int, miswirings: list[Miswiring], chances: Array) -> None:
-    """Take in the likeliest miswiring of readings that `wiring` has already corrected."""
-    carrier = np.argsort(wiring.source[row])
-    blamed = np.zeros(len(carrier))
-    for (sensor, source, _), chance in zip(miswirings, chances, strict=True):
-        blamed[carrier[[sensor, source]]] += chance
-    wiring.p_faulty[row] = np.maximum(wiring.p_faulty[row], blamed.clip(max=1))
-    sensor, source, gain = miswirings[chances.argmax()]
-    wiring.source[row, carrier[[sensor, source]]] = source, sensor
-    wiring.gain[row, carrier[sensor]] *= gain
+def _single_miswirings(bridge: Bridge) -> Wiring:
+    """A row for each wrong gain and each swap, whose `p_faulty` is its prior chance."""
+    faulty = {unknown.name for unknown in bridge.unknowns if unknown.kind == "sensor"}
+    groups = [[s for s in g if bridge.sensors[s].label in faulty] for g in bridge.sensor_groups]
+    shapes = bridge.healthy_modes().shapes
+    moves = (shapes.abs() > LEAST_MOTION * SensorGroups(bridge).peak(shapes)).any(0)
+    gains = [(s, gain) for group in groups for s in group if moves[s] for gain in GAINS]
+    swaps = [list(pair) for group in groups for pair in combinations(group, 2)]
+    found = Wiring.sound(len(gains) + len(swaps), len(bridge.sensors))
+    for row, (sensor, gain) in enumerate(gains):
+        found.gain[row, sensor], found.p_faulty[row, sensor] = gain, OUTLIERS.chance / len(gains)
+    for row, pair in enumerate(swaps, len(gains)):
+        found.source[row, pair], found.p_faulty[row, pair] = (
+            pair[::-1],
+            OUTLIERS.chance / len(swaps),
+        )
+    return found
 
 
-def _discounted(cases: Cases, outliers: Mask, residuals: Array) -> Cases:
-    """A wild reading becomes a gap. A frequency or a shape gets noise as large as its misfit."""
-    marked, shapes = torch.from_numpy(outliers), cases.observation.shapes
-    squares, count = torch.from_numpy(residuals) ** 2 * marked, marked[..., 1:].sum(-1)
-    free = ((~shapes.isnan()).sum(-1) - 1).clamp(min=1)
-    by_shape = (count > 1) * squares[..., 1:].sum(-1) / free
-    shapes = shapes.masked_fill(marked[..., 1:] & (count == 1)[..., None], torch.nan)
-    cases = replace(cases, observation=cases.observation._replace(shapes=shapes))
-    return cases.widened((1 + squares[..., 0]).sqrt(), by_shape.clamp(min=1).sqrt())
+def _log_density(
+    bridge: Bridge, shapes: Array, healthy: Array, noise: Array
+) -> tuple[Array, Array]:
+    """That of the directions of `shapes` (n, modes, sensors), and what noise alone would leave.
+
+    Each is compared with the nearest healthy shape, since a miswiring may have misled the pairing.
+    """
+    found = most = np.zeros(1)
+    for group in map(list, bridge.sensor_groups):
+        own, usual = shapes[..., group], healthy[..., group]
+        seen, known = np.isfinite(own) * 1.0, np.isfinite(usual) * 1.0
+        own, usual = np.nan_to_num(own), np.nan_to_num(usual)
+        squares = (own**2 @ known.mT) * (seen @ usual.mT**2) + 1e-300
+        sines = (1 - (own @ usual.mT) ** 2 / squares).min(-1).clip(min=0)
+        free = ((seen * known).sum(-1) - 1).clip(min=0)
+        least = noise**2 * (usual**2).max(-1) / ((usual**2).sum(-1) + 1e-300) + 1e-12
+        found = found - (free * np.log(least + sines / free.clip(min=1))).sum(-1) / 2
+        most = most - (free * np.log(2 * least)).sum(-1) / 2
+    return found, most
 
 
-def _outlier(bridge: Bridge, marked: Mask) -> list[str]:
-    if not marked.any():
-        return []
-    mode = int(marked.any(1).argmax())
-    has_frequency, readings = marked[mode, 0], np.flatnonzero(marked[mode, 1:])
-    if len(readings) == 1 and not has_frequency:
-        what = f"The reading of sensor {bridge.sensors[readings[0]].label} in mode"
-    elif has_frequency and len(readings):
-        what = "Mode"
-    else:
-        what = f"The {'frequency' if has_frequency else 'shape'} of mode"
-    return [
-        f"{what} {mode + 1} disagrees with all else, and is given less weight. If that recurs, it "
-        "may be a change that the model does not cover."
-    ]
+def _log_jacobian(bridge: Bridge, shapes: Array, undone: Array, gains: Array) -> Array:
+    """(wirings,): of the map from the directions of `shapes` to those of `undone`."""
+    seen = np.isfinite(shapes)
+    found = -np.log(abs(gains)) @ seen.sum(0)
+    for group in map(list, bridge.sensor_groups):
+        after, before = (np.nansum(part[..., group] ** 2, -1) + 1e-300 for part in (undone, shapes))
+        found -= np.log(after / before) @ seen[:, group].sum(1) / 2
+    return np.asarray(found)
