@@ -1,6 +1,7 @@
 """`simulate` and `score`, against a normal posterior that is known in closed form."""
 
 import runpy
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -96,3 +97,27 @@ def test_sbi_enters(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     made = runpy.run_path(str(EXAMPLE))
     assert 1 < cv.score(made["draws"], made["test"].z, made["exact"])["mse_ratio"] < 3
+
+
+@pytest.fixture(scope="module")
+def two_runs():
+    bridge = cv.paper_beam()
+    measurements, z = cv.simulate(bridge, 6)
+    return z, *(cv.diagnose(bridge, measurements, ess=300, seed=seed) for seed in (1, 2))
+
+
+def test_refined_samples_hardly_repeat_so_two_runs_look_alike(two_runs):
+    z, first, second = two_runs
+    assert all(len(np.unique(draws, axis=0)) > 0.95 * len(draws) for draws in first.samples)
+    assert cv.score(first.samples, z, second.samples)["c2st"] < 0.53
+    assert np.allclose(first.samples.std(1), second.sd, rtol=0.2)
+
+
+@pytest.mark.filterwarnings("ignore:::arviz")
+def test_arviz_gets_the_draws_by_name(two_runs, monkeypatch):
+    diagnosis = two_runs[1]
+    draws = diagnosis.to_arviz().posterior["z"].sel(measurement="4", unknown="zone 2")
+    assert np.array_equal(draws, diagnosis.samples[None, 4, :, 1])
+    monkeypatch.setitem(sys.modules, "arviz", None)
+    with pytest.raises(cv.InputError, match=r"copula-vae\[arviz\]"):
+        diagnosis.to_arviz()

@@ -1,6 +1,7 @@
 """Diagnosis with every draw solved: for a model that is taken as exact, or a uniform prior."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import torch
@@ -17,6 +18,7 @@ from copula_vae.inference.diagnosis.inference import (
 from copula_vae.inference.diagnosis.result import Status
 from copula_vae.inference.monitoring.chart import p_change
 from copula_vae.inference.sampling import refinement
+from copula_vae.inference.sampling.chains import rejuvenate
 from copula_vae.inference.sampling.target import Draws, Target
 from copula_vae.physics.causes.further import UNEXPLAINED
 from copula_vae.physics.solvers.solver import Modes
@@ -38,7 +40,8 @@ class ExactInference(Inference):
         target = Target(cases.bridge, self._for_network(rows), likelihood=cases.likelihood())
         if ess is not None:
             for case, draws in enumerate(refinement.refine(self.encoder, target, ess, rng)):
-                yield self._judged(target, case, draws, ess)
+                found = self._judged(target, case, draws, ess)
+                yield found._replace(rejuvenate=partial(rejuvenate, target, case))
             return
         assert self.encoder is not None
         answers = refinement.network_alone(self.encoder, target, NETWORK_DRAWS, rng)

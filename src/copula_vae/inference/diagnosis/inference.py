@@ -1,7 +1,7 @@
 """From prepared measurements to their posteriors, and how far each can be trusted."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -39,6 +39,7 @@ class Posterior(NamedTuple):
     status: Status
     message: str
     p_changed: float | None = None  # where the states alone do not show it
+    rejuvenate: Callable[[Array, np.random.Generator], Array] | None = None  # for its `samples`
 
 
 class Inference(ABC):

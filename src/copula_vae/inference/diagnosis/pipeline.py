@@ -134,6 +134,8 @@ def _answer(
 ) -> Answer:
     """Sum up one measurement's draws."""
     summary.add(i, posterior.states, posterior.weights, rng)
+    if posterior.rejuvenate and posterior.status == Status.OK:
+        summary.samples[i] = posterior.rejuvenate(summary.samples[i].astype(float), rng)
     summary.add_miswiring(i, prepared.wiring)
     status, p_changed = posterior.status, posterior.p_changed
     if prepared.is_mixed:  # whichever of them is healthy, the others are not

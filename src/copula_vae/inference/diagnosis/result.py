@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from copula_vae.arrays import Array, Mask
+from copula_vae.errors import InputError
 from copula_vae.inference.diagnosis.monitored import Monitoring
 from copula_vae.inference.quality.vetting import Vetted
 from copula_vae.physics.bridge import Bridge
@@ -97,3 +98,14 @@ class Diagnosis:
 
     def __len__(self) -> int:
         return len(self.labels)
+
+    def to_arviz(self) -> Any:
+        """The draws as ArviZ's `InferenceData`, with `z`, by `measurement` and `unknown`."""
+        try:
+            import arviz
+        except ImportError as error:
+            raise InputError("This needs ArviZ: pip install 'copula-vae[arviz]'.") from error
+        draws = np.concatenate([self.samples, self.changes.samples], -1).swapaxes(0, 1)
+        names = [unknown.name for unknown in self.bridge.unknowns]
+        coords = {"measurement": list(self.labels), "unknown": names}
+        return arviz.from_dict({"z": draws[None]}, coords=coords, dims={"z": list(coords)})

@@ -11,8 +11,10 @@ from copula_vae.inference.sampling.annealing import Start
 from copula_vae.inference.sampling.mixing import chain_ess
 from copula_vae.inference.sampling.population import initialise, keep_cases, mirror, move
 from copula_vae.inference.sampling.prior_table import PriorTable
-from copula_vae.inference.sampling.settings import Settings
+from copula_vae.inference.sampling.settings import DEFAULTS, Settings
 from copula_vae.inference.sampling.target import Draws, Target
+
+DISTINCT, MOST_MOVES = 0.97, 8  # in `rejuvenate`: the share of draws, and a bound on its time
 
 
 @dataclass
@@ -55,6 +57,19 @@ def run_chains(
             mirror(population, target, rng)
         move(population, target, np.ones(len(traces)), settings.moves, rng)
     return found
+
+
+def rejuvenate(target: Target, case: int, z: Array, rng: np.random.Generator) -> Array:
+    """Resampled draws z (draws, unknowns), moved until few repeat (Gilks and Berzuini, 2001)."""
+    population = None
+    for _ in range(MOST_MOVES):
+        if len(np.unique(z @ rng.random(z.shape[1]))) >= DISTINCT * len(z):
+            break
+        inside = z.clip(target.prior.lower.numpy(), target.prior.upper.numpy())
+        population = population or initialise(target, np.array([case]), inside[None])
+        move(population, target, np.ones(1), DEFAULTS.moves, rng)
+        z = population.table.convert(population.particles.c[0])
+    return z
 
 
 def _should_stop(trace: _Trace, goal: float, settings: Settings) -> bool:
