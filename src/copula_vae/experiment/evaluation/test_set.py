@@ -31,7 +31,6 @@ REFINED_ESS = 300  # the limit's MSE comes out about 1/ESS too high
 # Refinement stops at this many solves × zones × modes, so that a large bridge is evaluated in
 # bounded time. The second is for an exact model, and covers the paper's beam to 50 elements.
 REFINED_WORK, EXACT_MODEL_WORK = 6e8, 2e9
-AS_BUILT_WORK = 1.5e8  # an engineer waits for it
 
 
 @dataclass(frozen=True)
@@ -90,12 +89,10 @@ def evaluate(
     seed: int = 0,
     solver: str = "auto",
     max_refined: int | None = None,
-    target: Target | None = None,
 ) -> Evaluation:
     """Score `model` on simulated scenarios whose states are `truth`, (scenarios, unknowns).
 
     With `refine`, the exact posterior is scored too, on up to `max_refined` of the first ones.
-    That of a bridge as built is a `target` of its own, which holds the `observation`.
     """
     observation, truth = observation.to("cpu"), truth.cpu().double()
     z, zones = truth.numpy(), slice(model.bridge.n_zones)
@@ -122,8 +119,7 @@ def evaluate(
 
     if refine:
         work = REFINED_WORK if model.bridge.prior.model_error else EXACT_MODEL_WORK
-        work = work if target is None else AS_BUILT_WORK
-        target = target or Target(model.bridge, observation.select(slice(max_refined)), solver)
+        target = Target(model.bridge, observation.select(slice(max_refined)), solver)
         found = islice(_refined_scores(model, target, z, work, rng), max_refined)
         rows, methods, reliable = zip(*found, strict=True)
         limit, n = Scores.stack(list(rows)), len(rows)
