@@ -39,7 +39,9 @@ COMPARED = [
 ]
 TIMED = ["objective=elbo", "objective=calibrated", f"experiment=field {DECK}"]
 BATCH_SIZES = (128, 512, 2048, 8192)
-TOLERANCE = 1e-3  # the network is in float32, and each step of Adam magnifies its rounding
+TOLERANCE = 1e-4  # the network is in float32
+# Adam and SOAP turn the rounding of a near-zero gradient into a whole step, and this does not.
+DESCENT = "optimizer._target_=torch.optim.SGD optimizer.lr=0.01 trainer.gradient_clip_val=5"
 STEPS_PER_EPOCH = 10  # when timed
 
 
@@ -85,7 +87,7 @@ def training(set_up: str, accelerator: str, batch_size: int, steps: int, epochs:
 def loss(set_up: str, accelerator: str) -> float:
     """The validation loss after four steps."""
     with SameDraws():
-        run = training(set_up, accelerator, batch_size=128, steps=2, epochs=2)
+        run = training(f"{DESCENT} {set_up}", accelerator, batch_size=128, steps=2, epochs=2)
         run.run()
     return run.history.rows[-1]["val/loss"]
 
