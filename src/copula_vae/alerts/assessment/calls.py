@@ -10,6 +10,7 @@ from copula_vae.arrays import Array, Mask
 SURE, LIKELY, POSSIBLE, UNLIKELY = 0.98, 0.8, 0.3, 0.1
 # A probability counts only if the data moved its odds this many times from the prior's.
 EVIDENCE = 3.0
+CLEARING = 10.0  # for a zone to be sound: the data would have shown nine in ten of its damages
 MAX_GROUP = 4  # causes that may share the blame
 COVERED = 0.95  # a group with a change in this share of the draws needs no more members
 NARROW = 0.15  # the widest 95% interval that can be called near the threshold
@@ -39,13 +40,14 @@ def make_calls(causes: Causes, row: int) -> Calls:
     near = causes.is_zone & (high - low < NARROW) & (high < 0.99) & (high > causes.least)
     # Any large loss has been ruled out. With no baseline, the model's error could hide one.
     is_narrowed = (causes.sd[row] <= causes.prior_sd / 2) & causes.diagnosis.has_baseline
+    is_cleared = is_narrowed | (shift <= 1 / CLEARING)
     alike = causes.is_widespread, causes.is_of_the_whole & ~causes.is_widespread
     is_hinted = np.any([_hinted(causes, changed, p, among) for among in alike], 0)
     rules = {
         "likely": is_likely(p, causes.prior),
         "possible": ((p >= POSSIBLE) & (shift >= EVIDENCE)) | is_hinted,
         "departs": causes.is_damage & causes.departs(row, FAR),
-        "sound": (p <= UNLIKELY) & ((shift <= 1 / EVIDENCE) | (is_narrowed & causes.is_zone)),
+        "sound": (p <= UNLIKELY) & np.where(causes.is_zone, is_cleared, shift <= 1 / EVIDENCE),
         "borderline": near,
     }
     calls = np.select(list(rules.values()), list(rules), "unknown").tolist()
