@@ -16,7 +16,6 @@ from copula_vae.fieldwork.planning.placement.plan import equipped
 from copula_vae.fieldwork.planning.response import PLACES, expected
 from copula_vae.inference.diagnosis.model_error import MODEL_ERROR
 from copula_vae.physics.observation.noise import NoiseModel
-from copula_vae.physics.unknowns.factors import against_drawings
 
 REFERENCE = Path(__file__).parents[1] / "tests" / "reference"
 NOISE = {"frequency": 0.005, "shape": 0.02}
@@ -78,11 +77,12 @@ def surveys(bridge: cv.Bridge, states: torch.Tensor, errors=(1.0, 1.0)) -> cv.Me
 
 def built_otherwise(bridge: cv.Bridge, states: torch.Tensor) -> torch.Tensor:
     """The same changes, on one bridge that differs from its file as the priors expect."""
-    built = bridge.unchanged_state
+    states = states.clone()
     for j, unknown in enumerate(bridge.unknowns):
         if unknown.as_built:
-            built[j] = unknown.as_built.icdf(torch.rand(()))
-    return against_drawings(bridge.unknowns, built, states)
+            built = unknown.as_built.icdf(torch.rand(()))
+            states[..., j] = unknown.effect.after(built, states[..., j])
+    return states
 
 
 def drawing_errors(bridge: cv.Bridge) -> tuple[torch.Tensor, torch.Tensor]:

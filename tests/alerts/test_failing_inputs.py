@@ -79,7 +79,7 @@ def test_later_surveys_at_the_baseline_end_an_alarm(job, baseline, factor, kept)
     assert job.run() == 3
     del job.rows[kept:]
     job.add(20)
-    assert (job.run(), job.sent[1:]) == (0, ["Back to normal"])
+    assert (job.run(), job.sent[1:]) == (0, ["Back to normal" if baseline else "Alert ended"])
 
 
 @pytest.mark.parametrize("baseline", [0, 60])

@@ -1,6 +1,5 @@
 """`copula-vae diagnose`"""
 
-import time
 import traceback
 import warnings
 from argparse import Namespace
@@ -44,9 +43,6 @@ RECORDS = {
     "notified.json": r'\A\W*format": \d+,\s+"salt"',
 }
 CACHE = "answers.sqlite"  # in --out, for the next run
-FIT_SECONDS, SHARE_SAVED = 300, 0.75  # about what `fit` takes, and what its model saves of a run
-FEWEST_SURVEYS = 6000  # a slow machine trains slowly too
-MOST_UNKNOWNS = 60  # with more, as on a deck, refining its answers may take as long as sampling
 
 
 def run(arguments: Namespace) -> None:
@@ -106,12 +102,11 @@ def _diagnose(arguments: Namespace) -> Diagnosis:
         say(f"Baseline: {line}")
 
     count = 1 if arguments.pool else len(measurements)
-    began = time.perf_counter()
     diagnose: Callable[..., Diagnosis] = partial(model.diagnose, bridge)
     if trained:
         diagnose = partial(trained.diagnose, refine=arguments.refine)
     with progress_bar(f"Diagnosing {count:,} measurements", count, stays=count > 1) as advance:
-        diagnosis = diagnose(
+        return diagnose(
             measurements,
             baseline=baseline,
             logbook=logbook,
@@ -122,15 +117,6 @@ def _diagnose(arguments: Namespace) -> Diagnosis:
             progress=advance,
             cache=arguments.out / CACHE,
         )
-    saved = SHARE_SAVED * (time.perf_counter() - began)
-    would_repay = saved > FIT_SECONDS and len(bridge.unknowns) <= MOST_UNKNOWNS
-    if not trained and baseline and would_repay and count >= FEWEST_SURVEYS:
-        say(
-            f"Tip: for {count:,} measurements, a trained model repays its training. Run "
-            f"`copula-vae fit {arguments.model} --baseline FILE --out RUN` once, and give RUN in "
-            "place of the bridge file and the baseline."
-        )
-    return diagnosis
 
 
 def _publish(

@@ -118,5 +118,5 @@ def _against_sampling(metrics: dict[str, float]) -> list[str]:
         "no model",
         f"It repays its training after about {float(f'{count:.2g}'):,.0f} surveys"
         if math.isfinite(count)
-        else "It saves no time with refinement, so it never repays its training. Train for longer",
+        else "It saves no time with refinement, so it never repays its training",
     ]

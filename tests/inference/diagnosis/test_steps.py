@@ -105,7 +105,7 @@ def test_one_frequency_a_day_alerts_and_is_dated(reference, tmp_path, name, date
         assert sorted({row["timestamp"][:10] for row in csv.DictReader(file)}) == dates
     page = (tmp_path / "report.html").read_text("utf-8")
     assert "Distance from the healthy bridge" in page
-    assert "The frequency of mode 1 over time" in page
+    assert "Mode 1: Hz, over time" in page
 
 
 def test_the_damage_to_the_measured_z24_bridge_is_found(measured_data, girder):

@@ -107,7 +107,7 @@ SPRING = Kind(
         found=ZONE.wording.found.replace("stiffness", "vertical stiffness"),
         headline="scour or a failed bearing is likely in {names}",
         mark="{title} soft",
-        advice="Inspect its foundation for scour, and its bearings, without delay.",
+        advice="Inspect its foundation for scour, and its bearings.",
         check="put a sensor over {name}, which should hardly move",
     ),
 )
@@ -228,7 +228,7 @@ PAD = replace(
         SPRING.wording,
         built=RIGID.wording.built,
         headline="a failed bearing is likely in {names}",
-        advice="Inspect that girder's bearing, and what it stands on, without delay.",
+        advice="Inspect that girder's bearing, and what it stands on.",
     ),
 )
 # A parapet that acts with the deck stiffens the girder beside it, from end to end.
@@ -339,6 +339,6 @@ def spring_acting(directions: tuple[str, ...]) -> Kind:
         stiffness += f" in turning about {way[1]}" if way.startswith("r") else f" along {way}"
     wording = replace(SPRING.wording, found=ZONE.wording.found.replace("stiffness", stiffness))
     if VERTICAL not in directions:
-        advice = "Inspect its bearings and their fixings without delay."
+        advice = "Inspect its bearings and their fixings."
         wording = replace(wording, headline="{names} {has} probably softened", advice=advice)
     return replace(SPRING, wording=wording)
