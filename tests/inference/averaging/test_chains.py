@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 from scipy import stats
 
-from copula_vae.inference.averaging.chains import run_chains
+from copula_vae.inference.averaging.chains import NEIGHBOURS, run_chains
 from copula_vae.inference.averaging.likelihood import DISCREPANCY, Whitened, discrepancy_of
 from copula_vae.inference.averaging.search import search
 from copula_vae.inference.averaging.survey import Survey
@@ -45,6 +45,7 @@ def test_they_agree_with_a_sum_over_every_set_of_causes(girder, measured, survey
         weights[own.unknown[members] if members else 2, len(members) // 2] += density * np.exp(
             own.log_odds[members].sum()
         )
+    weights[:, 1] *= NEIGHBOURS
     total = weights[:, 0].sum() + weights[0, 1]
 
     is_listed = ~whitened.roots.is_unexplained[chains.states[:, 0]]

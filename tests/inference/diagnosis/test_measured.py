@@ -29,7 +29,7 @@ def test_measured_laboratory_beam(measured_data, untrained):
 
     diagnosis = model.diagnose(cuts, baseline=intact)
     # A short crack at the edge of zone 4 is a close rival to the cut in zone 3.
-    assert (diagnosis.p_damaged[:, 2:4] > [0.4, 0.75]).all()
+    assert (diagnosis.p_damaged[:, 2:4] > [0.5, 0.75]).all()
     assert (diagnosis.q025[:, 2:4] < [0.58, 0.61]).all()
     assert diagnosis.p_damaged[:, [0, 1, 4, 5, 6, 7]].max() < 0.5
 

@@ -23,6 +23,7 @@ MOVES = np.array(
     + [(0, 1, 0), (1, 0, 0), (0, 0, 1), (1, 1, 1)] * 2
     + [(0, 1, 1), (1, 0, 1), (1, 2, 0), (2, 1, 0), (2, 2, 0)]
 )
+NEIGHBOURS = 2.0  # on the odds that two adjoining zones have changed: damage ignores their edges
 SLOTS = 2**14  # of the table from which causes are proposed
 FROM_PRIOR = 0.15  # the share of proposals that ignore what has been found
 
@@ -37,10 +38,11 @@ def run_chains(survey: Whitened, found: Found, ess: float, rng: np.random.Genera
     """Each round thins more than the last, which is its burn-in, until one reaches `ess`."""
     current = found.states[resample(found.weights, CHAINS, rng)]
     none = no_cause(survey, survey.misses[None])
+    following = survey.survey.table.next_zone[survey.unknown.clip(min=NONE)]
     model = (
         *(survey.effects, survey.precision, survey.lengths, none.pull @ survey.effects.T),
         *(survey.mean, survey.variance, survey.log_odds, survey.squares, survey.unknown),
-        *(none.log_weight, survey.roots.edges, survey.roots.chances),
+        *(none.log_weight, survey.roots.edges, survey.roots.chances, following),
     )
     scratch = current[0].copy(), np.empty((MOST_CAUSES + 1, MOST_CAUSES))
     prior, promise = np.exp(survey.log_odds.astype(float)), found.promise
@@ -150,7 +152,7 @@ def _walk(
 def _log_weight(model: tuple[Array, ...], state: Indices, size: int, scratch: Array) -> float:
     """Prior × likelihood of a root and `size` causes, whose t are integrated out one by one."""
     effects, precision, lengths, along, mean, variance, log_odds, squares = model[:8]
-    none, edges, chances = model[9:]
+    unknown, none, edges, chances, following = model[8:]
     root, total, spreads, length = state[0], 0.0, 1.0, SLIGHT
     gram, pull = scratch[:-1], scratch[-1]
     for i in range(size):
@@ -161,6 +163,8 @@ def _log_weight(model: tuple[Array, ...], state: Indices, size: int, scratch: Ar
             for v in range(effects.shape[1]):
                 product += effects[one, v] * precision[root, v] * effects[other, v]
             gram[i, j] = product
+            if following[one] == unknown[other] or following[other] == unknown[one]:
+                total += np.log(NEIGHBOURS)
     for i in range(size):
         one, own = state[1 + i], max(gram[i, i], 0.0)
         missed, spread = pull[i] - mean[one] * own, 1 + variance[one] * own

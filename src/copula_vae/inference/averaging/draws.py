@@ -18,6 +18,7 @@ class Drawn(NamedTuple):
 
     states: Array  # (draws, unknowns)
     has_moved: Mask  # (draws, unknowns): by more than its usual scatter
+    shows: Mask  # (draws, unknowns): with an effect that stands out from the noise
     chi_square: Array  # (draws,)
     wild: Array  # (modes, 1 + sensors): the share of the draws that take each value as an outlier
     left: Array  # (modes, 1 + sensors): the mean of the misses that they leave, in sds
@@ -46,6 +47,8 @@ def draw_causes(whitened: Whitened, sets: Indices, rng: np.random.Generator) -> 
     values[is_cell] = table.values(survey.cells.select(cause[is_cell]), size[is_cell])
     at = draw[unknown > WILD], unknown[unknown > WILD].astype(np.intp)
     states[at], has_moved[at] = values[unknown > WILD], True
+    shows = np.zeros_like(has_moved)
+    shows[at] = (size**2 * survey.squares[cause])[unknown > WILD] > DISCREPANCY.least_unexplained**2
     wild = np.zeros(survey.is_measured.shape)
     wild[survey.is_measured] = np.bincount(
         survey.value[cause[unknown <= WILD]], None, survey.is_measured.sum()
@@ -64,7 +67,9 @@ def draw_causes(whitened: Whitened, sets: Indices, rng: np.random.Generator) -> 
     )
     misses = np.linalg.solve(whitened.axes.T, left.mean(0)) - means.mean(0) @ survey.scatter
     states = _scattered(survey, states, scores)
-    return Drawn(states, has_moved, chi_square, wild / len(sets), survey.by_value(misses), modes)
+    return Drawn(
+        states, has_moved, shows, chi_square, wild / len(sets), survey.by_value(misses), modes
+    )
 
 
 class EveryZone:
@@ -116,7 +121,8 @@ class EveryZone:
         beyond = _unexplained(survey, whole, whole - logs[:, :zones] @ self._slopes @ self._axes)
         has_moved = abs(logs) > SPREADS[0]
         states[:, -1], has_moved[:, -1] = beyond, beyond > 0
-        return Drawn(states, has_moved, self._chi_square[which], 0 * left, left, modes)
+        shows = np.zeros_like(has_moved)  # each zone counts by its size alone
+        return Drawn(states, has_moved, shows, self._chi_square[which], 0 * left, left, modes)
 
 
 def _unexplained(survey: Survey, misses: Array, left: Array) -> Array:

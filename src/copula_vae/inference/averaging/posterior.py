@@ -55,13 +55,14 @@ def average(
 
     weights = normalise(np.log(chances) + [model.log_evidence for model in models])[0]
     counts = np.bincount(resample(weights, count, rng), minlength=len(models))
-    parts = [first._replace(**{f: getattr(first, f)[: counts[0]] for f in first._fields[:3]})]
+    parts = [first._replace(**{f: getattr(first, f)[: counts[0]] for f in first._fields[:4]})]
     parts += [model.draw(n, rng) for model, n in zip(models[1:], counts[1:], strict=True) if n]
     shares = np.array([len(part.states) for part in parts]) / count
-    states, has_moved, chi_square, wild, left, modes = zip(*parts, strict=True)
+    states, has_moved, shows, chi_square, wild, left, modes = zip(*parts, strict=True)
     drawn = Drawn(
         np.concatenate(states),
         np.concatenate(has_moved),
+        np.concatenate(shows),
         np.concatenate(chi_square),
         np.tensordot(shares, wild, 1) + weights[2:].sum() * is_poor,
         np.tensordot(shares, left, 1),

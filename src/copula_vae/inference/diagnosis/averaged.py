@@ -95,7 +95,7 @@ def _judged(
         status, message = Status.UNRELIABLE, fell_short(reached, ess or UNREFINED_ESS)
     best = drawn.modes[: bridge.n_modes].ravel()
     reached = reached if ess else np.nan
-    p_changed = survey.table.is_changed(drawn.states, drawn.has_moved).mean()
+    p_changed = survey.table.is_changed(drawn.states, drawn.shows).mean()
     return Posterior(
         drawn.states, weights, method, reached, p_value, best, status, message, float(p_changed)
     )

@@ -22,13 +22,11 @@ from copula_vae.physics.unknowns.kinds import wording_of
 from copula_vae.physics.unknowns.priors import NormalPrior, SparsePrior
 from copula_vae.physics.unknowns.unknown import Unknown, can_be_found
 
+NO_ZONE = 2**30  # in place of an unknown's index
 USUAL_SD = 0.02  # for a prior that has no peak at no change, as a share of its range
 SHARPEST = 3.0  # a crack adds at most so many times the flexibility of the prior's deepest loss
 POWERS = (0.15, 1.5)  # the least and the most by which an effect is taken to grow with its size
-ALIKE = (
-    1.5,
-    0.12,
-)  # effects this near are one: in sds of the noise, and as a share of their length
+ALIKE = 1.5, 0.12  # effects this near are one: in sds of the noise, and as a share of their length
 
 
 class Cells(NamedTuple):
@@ -91,6 +89,10 @@ class Table:
         self._is_reciprocal = np.array([u.effect.reciprocal for u in self.unknowns])
         self._is_reciprocal &= self.bounds[0] > 0
 
+        starts = {(zone.start, zone.y): j for j, zone in enumerate(own.zones) if zone.start}
+        self.next_zone = np.full(len(self.unknowns), NO_ZONE)  # along each one's girder
+        self.next_zone[: own.n_zones] = [starts.get((z.end, z.y), NO_ZONE) for z in own.zones]
+
         spikes = [unknown.prior.components[0][1] for unknown in own.unknowns]
         usual, self.scatter = np.array([(spike.mean, spike.sd) for spike in spikes]).T
         self.usual = np.r_[usual, self.unchanged[len(usual) :]]
@@ -134,12 +136,12 @@ class Table:
         inverse = 1 / (1 / np.where(is_reciprocal, usual, 1) + size).clip(min=1e-9)
         return np.where(is_reciprocal, inverse, usual + size).clip(*self.bounds[:, cells.unknown])
 
-    def is_changed(self, states: Array, has_moved: Mask) -> Mask:
-        """Whether the bridge has changed in each draw. Since a baseline, any damage counts."""
+    def is_changed(self, states: Array, shows: Mask) -> Mask:
+        """Whether the bridge has changed in each draw. Since a baseline, any damage that `shows`
+        (draws, unknowns) counts, however slight.
+        """
         is_outside = (states < self._ranges[0]) | (states > self._ranges[1])
-        return np.asarray(
-            ((is_outside & self.is_structural) | (has_moved & self._is_damage)).any(1)
-        )
+        return np.asarray(((is_outside & self.is_structural) | (shows & self._is_damage)).any(1))
 
     def draw(self, unknown: int, values: Array, rng: np.random.Generator) -> tuple[Indices, Array]:
         """The inverse of `values`: for each, a cell in a form from the prior, and its t."""
