@@ -128,3 +128,14 @@ def test_scour_is_not_taken_for_swapped_cables(diagnosed, girder):
 
     diagnosis = diagnosed(spans(1e10), spans(1.5e9))
     assert (named(diagnosis), diagnosis.swaps) == ({"support 2"}, {})
+
+
+def test_a_sound_bridge_with_very_many_sensors_is_unchanged(girder, measured, survey):
+    bridge = girder(sensors=np.linspace(0.5, 23.5, 100).round(2).tolist())
+    today, baseline = (
+        measured(*survey(bridge, z)) for z in ([[1] * 6, [1, 0.8, 1, 1, 1, 1]], [[1] * 6] * 10)
+    )
+    diagnosis = cv.diagnose(bridge, today, baseline=baseline, ess=100)
+    assert diagnosis.status == ("ok", "ok")
+    assert diagnosis.p_changed[0] < 0.3
+    assert np.argwhere(diagnosis.p_damaged > 0.5).tolist() == [[1, 1]]

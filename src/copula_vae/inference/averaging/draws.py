@@ -131,7 +131,7 @@ def _unexplained(survey: Survey, misses: Array, left: Array) -> Array:
     It is 0 unless that is plain, and far more than the draw explains: it is then no error of the
     model in some cause, but a change of its own.
     """
-    squares, free = np.einsum("dv,dv->d", left, left), survey.free - survey.left_out
+    squares, free = np.einsum("dv,dv->d", left, left), survey.free
     plain = DISCREPANCY.least_unexplained * np.sqrt(2 * free)
     excess, explained = squares - free, misses @ misses - squares
     is_own = (excess > plain) & (explained < DISCREPANCY.least_explained * (explained + excess))

@@ -9,6 +9,7 @@ for causes with effects eₖ. B is the scatter of all that has not changed. C is
 size a follows that of the effects, unless something has changed that is on no list.
 """
 
+from copy import copy
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -106,6 +107,14 @@ class Whitened:
         self.lengths = self.precision @ squares[kept].T  # (roots, causes): squared
         each = survey.is_cell, survey.sd**2, survey.log_odds, survey.squares
         self.mean, self.variance, self.log_odds, self.squares = (single(p[kept]) for p in each)
+
+    def select(self, causes: Indices) -> "Whitened":
+        """With only these of its causes."""
+        found = copy(self)
+        for name in ("kept", "effects", "unknown", "mean", "variance", "log_odds", "squares"):
+            setattr(found, name, getattr(self, name)[causes])
+        found.lengths = self.lengths[:, causes]
+        return found
 
 
 def _roots(survey: Survey, spectrum: Array, white: Array, length: float) -> Roots:

@@ -91,7 +91,7 @@ class Table:
 
         starts = {(zone.start, zone.y): j for j, zone in enumerate(own.zones) if zone.start}
         self.next_zone = np.full(len(self.unknowns), NO_ZONE)  # along each one's girder
-        self.next_zone[: own.n_zones] = [starts.get((z.end, z.y), NO_ZONE) for z in own.zones]
+        self.next_zone[: own.n_zones] = [starts.get((z.end or 0, z.y), NO_ZONE) for z in own.zones]
 
         spikes = [unknown.prior.components[0][1] for unknown in own.unknowns]
         usual, self.scatter = np.array([(spike.mean, spike.sd) for spike in spikes]).T

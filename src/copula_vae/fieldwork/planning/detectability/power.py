@@ -16,11 +16,13 @@ from copula_vae.fieldwork.planning.response import expected
 from copula_vae.inference.averaging.draws import EveryZone
 from copula_vae.inference.averaging.likelihood import Whitened, discrepancy_of, draw_sizes
 from copula_vae.inference.averaging.posterior import CHANGED, NOT_AS_DRAWN
-from copula_vae.inference.averaging.search import FLOOR, no_cause, one_more
+from copula_vae.inference.averaging.search import FLOOR, Sets, no_cause, one_more
 from copula_vae.inference.averaging.survey import Survey
 from copula_vae.inference.diagnosis.cases import Cases
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.causes.table import Table, has_rare_causes, usually_unchanged
+
+LEAST_PRIOR = 0.01  # of a size of the model's error, for a cause to be weighed under it
 
 
 class PowerAnalysis:
@@ -72,26 +74,38 @@ class PowerAnalysis:
         white = misses @ self._whitened.axes
         whitened = copy(self._whitened)
         whitened.serve(float(np.quantile(np.linalg.norm(white, axis=1), 0.9)))
-        sets, roots = no_cause(whitened, white), np.arange(len(whitened.roots.size))
-        shape = len(misses), len(roots), -1
-        gains, t = (part.reshape(shape) for part in one_more(whitened, sets))
-        # The last column is for no cause.
-        logs = np.pad(gains, ((0, 0), (0, 0), (0, 1))) + single(sets.log_weight).reshape(shape)
-        top = logs.max((1, 2))
-        weights = np.exp(np.maximum(logs - top[:, None, None], FLOOR))
-        weights *= whitened.roots.prior(roots, np.tile(np.r_[whitened.squares, 0], (len(roots), 1)))
-        total = weights.sum((1, 2)) + 1e-30
+        sets, roots = no_cause(whitened, white), whitened.roots
+        squares = np.r_[whitened.squares, 0]  # the last is for no cause
+        priors = roots.prior(np.arange(len(roots.size)), np.tile(squares, (len(roots.size), 1)))
+        top = sets.log_weight.reshape(len(misses), -1).max(1)
+        terms = []  # each root's likely causes, their log weights, and their t
+        for root in np.flatnonzero(~roots.is_unexplained):
+            own = np.flatnonzero(priors[root, :-1] > LEAST_PRIOR)
+            rows = Sets._make(part[root :: len(priors)] for part in sets)
+            gains, t = one_more(whitened.select(own), rows)
+            logs = gains + single(rows.log_weight)[:, None] + np.log(priors[root, own])
+            terms.append((root, own, logs, t))
+            top = np.maximum(top, logs.max(1, initial=-np.inf))
+        by_root = np.exp(sets.log_weight.reshape(len(misses), -1) - top[:, None]) * priors[:, -1]
+        each, sizes = np.zeros((2, len(misses), len(squares) - 1), np.float32)
+        for root, own, logs, t in terms:
+            weights = np.exp(np.maximum(logs - single(top)[:, None], FLOOR))
+            by_root[:, root] += weights.sum(1)
+            each[:, own] += weights
+            sizes[:, own] += weights * t
+        total = by_root.sum(1, keepdims=True) + 1e-30
         if self._is_rough:
             odds = self._widespread.chance / (1 - self._widespread.chance)
-            total += odds * np.exp((self._every_zone.log_evidences(misses) - top).clip(max=-FLOOR))
-        weights[:, whitened.roots.is_unexplained] = 0  # such a survey is not `ok`
-        weights /= total[:, None, None]
-        by_root, each = weights.sum(2), weights[..., :-1].sum(1)
-        sizes = (weights[..., :-1] * t).sum(1)
+            gain = self._every_zone.log_evidences(misses) - top
+            total += odds * np.exp(gain.clip(max=-FLOOR))[:, None]
+        by_root[:, roots.is_unexplained] = 0  # such a survey is not `ok`
+        by_root, each, sizes = (part / single(total) for part in (by_root, each, sizes))
 
         typical, n = by_root.sum(0).argmax(), len(self.unknowns)
         is_own = whitened.unknown[:, None] == np.arange(n)
-        beyond = self._p_beyond(whitened, sizes / (each + 1e-30), whitened.lengths[typical])
+        own = np.flatnonzero(each.max(0) > LEAST_PRIOR / 10)
+        beyond, t = np.zeros_like(each), sizes[:, own] / (each[:, own] + 1e-30)
+        beyond[:, own] = self._p_beyond(whitened.select(own), t, whitened.lengths[typical, own])
         slopes = self._slopes * whitened.precision[typical]
         shifts = (white - sizes @ whitened.effects) @ slopes.T
         sd = self._survey.scatter_sd
