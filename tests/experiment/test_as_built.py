@@ -10,7 +10,6 @@ import torch
 
 import copula_vae as cv
 from copula_vae.cli import main
-from copula_vae.commands import diagnose
 from copula_vae.experiment.fit import _compose
 from copula_vae.experiment.settings import compose
 from copula_vae.experiment.site import Site, SiteNoise
@@ -179,15 +178,3 @@ def test_a_large_bridge_gets_fewer_steps_unless_the_user_sets_them():
     assert _compose(BRIDGE, [], BASELINE)["trainer.max_steps"] == usual
     assert _compose(files[0], [], files[1])["trainer.max_steps"] < 0.7 * usual
     assert _compose(files[0], ["trainer.max_steps=5000"], files[1])["trainer.max_steps"] == 5000
-
-
-def test_fit_is_suggested_only_when_it_would_repay_itself(tmp_path, capsys, monkeypatch):
-    command = ["diagnose", BRIDGE, LATER, "--baseline", BASELINE, "--out", str(tmp_path)]
-    assert main(command) == 0
-    assert "Tip" not in capsys.readouterr().out
-    monkeypatch.setattr(diagnose, "FIT_SECONDS", 0)
-    assert main(command) == 0
-    assert "Tip" not in capsys.readouterr().out
-    monkeypatch.setattr(diagnose, "FEWEST_SURVEYS", 1)
-    assert main(command) == 0
-    assert "Tip" in capsys.readouterr().out

@@ -1,5 +1,6 @@
 """A small table that an engineer keeps by hand, such as a logbook."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from copula_vae.formats.tables.read import read_sheets
 from copula_vae.text import fold, nearest, quote, read_bytes
 
 MOST_BYTES = 10_000_000
+_REMARK = re.compile(r"\s*#(?![A-Z/0]+[!?]|N/A|#{4})")  # and not a spreadsheet's error, as #REF!
 
 Entries = dict[int, dict[str, str]]  # by the row's number, its filled cells by their columns
 
@@ -35,7 +37,7 @@ def read_entries(
     table = {
         number: dict(reversed([*zip(names, map(as_text, cells), strict=False)]))
         for number, cells in rows
-        if number > header.number and not cells[0].lstrip().startswith("#")
+        if number > header.number and not _REMARK.match(cells[0])
     }
     filled = {number: {k: v for k, v in cells.items() if v} for number, cells in table.items()}
     return filled, block.date_order
