@@ -46,6 +46,13 @@ def along(supports, shares):
     return [a + s * (b - a) for a, b in itertools.pairwise(supports) for s in shares]
 
 
+def continuous(rng, lengths, shares):
+    """The main span and the supports of two or three, whose side spans are a share of it."""
+    main = round(rng.uniform(*lengths))
+    side = round(main * rng.uniform(*shares))
+    return main, [0, side, side + main, 2 * side + main][: int(rng.integers(3, 5))]
+
+
 def pinned(supports):
     return [{"x": x, "type": "pinned"} for x in supports]
 
@@ -248,9 +255,7 @@ def twin(rng):
 
 def box(rng):
     """A single-cell box on pairs of bearings, over two or three spans, described as one beam."""
-    main = round(rng.uniform(26, 34))
-    side = round(main * rng.uniform(0.7, 0.9))
-    supports = [0, side, side + main, 2 * side + main][: int(rng.integers(3, 5))]
+    main, supports = continuous(rng, (26, 34), (0.7, 0.9))
     depth, edges, length = round(main / 23, 2), zones_of(supports, 4), supports[-1]
 
     def material(x, y, z):
@@ -345,9 +350,7 @@ def portal(rng):
 
 def strip(rng):
     """A narrow solid slab, continuous over two or three spans, described as one beam."""
-    main = round(rng.uniform(14, 20))
-    side = round(main * rng.uniform(0.7, 0.9))
-    supports = [0, side, side + main, 2 * side + main][: int(rng.integers(3, 5))]
+    main, supports = continuous(rng, (14, 20), (0.7, 0.9))
     t, half, edges = round(main / 24, 2), 2.5, zones_of(supports, 3)
     solid = Solid(
         cut(edges, 3),
@@ -520,9 +523,7 @@ def ribs(rng):
 
 def cells(rng):
     """A slab with two long voids, continuous over two or three spans, described as one beam."""
-    main = round(rng.uniform(20, 26))
-    side = round(main * rng.uniform(0.7, 0.95))
-    supports = [0, side, side + main, 2 * side + main][: int(rng.integers(3, 5))]
+    main, supports = continuous(rng, (20, 26), (0.7, 0.95))
     depth, skin, edges, length = round(main / 22, 2), 0.2, zones_of(supports, 3), supports[-1]
 
     def material(x, y, z):

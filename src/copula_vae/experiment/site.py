@@ -9,7 +9,7 @@ from torch import Tensor, nn
 
 from copula_vae.arrays import Array, Mask
 from copula_vae.formats.arrays.given import from_arrays
-from copula_vae.inference.averaging.likelihood import DISCREPANCY, draw_sizes
+from copula_vae.inference.averaging.discrepancy import DISCREPANCY, draw_sizes
 from copula_vae.inference.diagnosis.cases import Cases
 from copula_vae.inference.diagnosis.gains import healthy_shapes
 from copula_vae.inference.diagnosis.inference import Inference

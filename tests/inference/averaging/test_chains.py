@@ -6,7 +6,8 @@ import numpy as np
 from scipy import stats
 
 from copula_vae.inference.averaging.chains import NEIGHBOURS, run_chains
-from copula_vae.inference.averaging.likelihood import DISCREPANCY, Whitened, discrepancy_of
+from copula_vae.inference.averaging.discrepancy import DISCREPANCY
+from copula_vae.inference.averaging.likelihood import Whitened
 from copula_vae.inference.averaging.search import search
 from copula_vae.inference.averaging.survey import Survey
 from copula_vae.inference.diagnosis.preparation import prepare
@@ -25,7 +26,7 @@ def test_they_agree_with_a_sum_over_every_set_of_causes(girder, measured, survey
     chains = run_chains(whitened, search(whitened), 4000, rng)
 
     # a is summed over a fine grid, and a cause's size is integrated out as a normal's.
-    sizes, discrepancy = np.geomspace(0.01, 40, 25), discrepancy_of(own)
+    sizes, discrepancy = np.geomspace(0.01, 40, 25), own.discrepancy
     edges = np.r_[0, np.sqrt(sizes[1:] * sizes[:-1]), np.inf]
     weights = np.zeros((3, 2))  # by unknown (and none), with no other or with another
     kept = [k for k in whitened.kept if own.unknown[k] < 2]

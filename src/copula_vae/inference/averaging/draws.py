@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from copula_vae.arrays import Array, Indices, Mask, single
-from copula_vae.inference.averaging.likelihood import DISCREPANCY, Whitened, discrepancy_of
+from copula_vae.inference.averaging.discrepancy import DISCREPANCY
+from copula_vae.inference.averaging.likelihood import Whitened
 from copula_vae.inference.averaging.search import NONE
 from copula_vae.inference.averaging.survey import WILD, Survey
 from copula_vae.inference.sampling.target import normalise, resample
@@ -81,7 +82,7 @@ class EveryZone:
 
         self.survey, self._stiffer = survey, stiffer
         self._slopes = slopes = survey.slopes[: survey.table.bridge.n_zones]
-        error = DISCREPANCY.share**2 * (slopes**2).sum() * discrepancy_of(survey)
+        error = DISCREPANCY.share**2 * (slopes**2).sum() * survey.discrepancy
         spectrum, self._axes = eigh(
             slopes.T @ slopes + error, survey.covariance, check_finite=False
         )

@@ -10,31 +10,16 @@ size a follows that of the effects, unless something has changed that is on no l
 """
 
 from copy import copy
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from copula_vae.arrays import Array, Indices, Mask, single
+from copula_vae.inference.averaging.discrepancy import DISCREPANCY
 from copula_vae.inference.averaging.survey import Survey
 from copula_vae.physics.causes.further import LARGEST_UNEXPLAINED, UNEXPLAINED
 
-
-@dataclass(frozen=True)
-class Discrepancy:
-    """These were chosen on the simulated bridges of experiments/fleet."""
-
-    share: float = 0.5  # times the length of the causes' effects: the scale of a's Weibull(4) prior
-    # The shares of C that are like other causes, like noise, and in each frequency on its own.
-    mix: tuple[float, ...] = (0.75, 0.05, 0.2)
-    by_mode: float = 0.7  # the share of the first and the last that follows the survey's misses
-    least_unexplained: float = 4.0  # sds; a smaller change on no list is lost in the noise
-    least_explained: float = 0.25  # the share of a change, in χ², that its causes must account for
-    ratio: float = 1.8  # between the sizes a that are summed over
-
-
-DISCREPANCY = Discrepancy()
-TINY, SLIGHT, ENDLESS, STEEP = 1e-30, 1e-6, 1e30, 8.0  # these keep within single precision
+SLIGHT, ENDLESS, STEEP = 1e-6, 1e30, 8.0  # these keep within single precision
 
 
 class Roots(NamedTuple):
@@ -55,27 +40,6 @@ class Roots(NamedTuple):
         return np.asarray(single(self.chances[root, None]) * shares)
 
 
-def draw_sizes(squares: Array, rng: np.random.Generator) -> Array:
-    """Draws of a from its prior, given the effects' sums of `squares`."""
-    return np.asarray(DISCREPANCY.share * np.sqrt(squares) * rng.weibull(4, squares.shape))
-
-
-def discrepancy_of(survey: Survey) -> Array:
-    """C, (values, values).
-
-    A model errs most in the modes that a change moves most. So C is drawn towards the shapes, or
-    the frequencies, that hold this survey's misses: an empirical Bayes estimate.
-    """
-    (alike, white, own), total = DISCREPANCY.mix, survey.held.sum()
-    share = DISCREPANCY.by_mode * total / (total + survey.free)  # slight misses say little
-    parts = (alike, survey.typical), (own, survey.frequencies)
-    rows = np.vstack([part * np.sqrt(mix / ((part**2).sum() + TINY)) for mix, part in parts])
-    held, given = (np.bincount(survey.block, each) for each in (survey.held, (rows**2).sum(0)))
-    ratios = held / (total + TINY) * given.sum() / (given + TINY)
-    rows = survey.inside(rows * np.sqrt(1 - share + share * ratios)[survey.block])
-    return np.asarray(rows.T @ rows + white / survey.free * survey.across)
-
-
 class Whitened:
     """A `survey` in the coordinates in which I + B is the identity and C is diagonal.
 
@@ -87,7 +51,7 @@ class Whitened:
         from scipy.linalg import eigh
 
         covariance = survey.covariance + more
-        spectrum, self.axes = eigh(discrepancy_of(survey), covariance, check_finite=False)
+        spectrum, self.axes = eigh(survey.discrepancy, covariance, check_finite=False)
         self.survey, self.misses = survey, survey.misses @ self.axes
         self.spectrum = spectrum.clip(min=0) * (not is_exact)
         white = ((survey.across @ self.axes) * self.axes).sum(0).clip(min=0) / survey.free

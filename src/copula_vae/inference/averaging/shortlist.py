@@ -4,8 +4,8 @@ import numpy as np
 import torch
 
 from copula_vae.arrays import Array, Mask
+from copula_vae.inference.averaging.discrepancy import DISCREPANCY
 from copula_vae.inference.averaging.draws import Drawn
-from copula_vae.inference.averaging.likelihood import DISCREPANCY, discrepancy_of
 from copula_vae.inference.averaging.survey import Survey
 from copula_vae.inference.sampling.importance import network_draws
 from copula_vae.physics.observation.noise import Observation
@@ -38,7 +38,7 @@ def is_overlooked(survey: Survey, drawn: Drawn, is_listed: Mask) -> bool:
     is_other = ~is_listed[np.r_[survey.table.typical.unknown, np.arange(len(survey.slopes))]]
     others = np.vstack([survey.inside(survey.typical), survey.slopes])[is_other]
     left = survey.inside(drawn.left[survey.is_measured])
-    error = DISCREPANCY.share**2 * ((survey.misses - left) ** 2).sum() * discrepancy_of(survey)
+    error = DISCREPANCY.share**2 * ((survey.misses - left) ** 2).sum() * survey.discrepancy
     vectors = np.vstack([survey.misses, left, others])
     weighted = np.linalg.solve(survey.covariance + error, vectors.T).T
     squares = (weighted * vectors).sum(1)

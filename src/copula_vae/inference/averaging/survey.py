@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from copula_vae.arrays import Array, Indices, single
+from copula_vae.inference.averaging.discrepancy import DISCREPANCY, directions
 from copula_vae.physics.causes.table import Cells, Table, effects_of
 from copula_vae.physics.observation.misses import Misses
 
@@ -69,13 +70,14 @@ class Survey:
             self.inside(found[0] - self._offset @ slopes),
             self.inside(slopes),
         )
-        # Over the measured values: the squared misses, typical effects, and each frequency alone.
-        self.held, self.typical = found[0].astype(float) ** 2, typical.astype(float)
-        self.frequencies = self._alone(frequencies)
-        self.block = (1 + self._mode) * (place > 0)  # 0 for a frequency, or else its shape's mode
+        self.typical = typical.astype(float)  # over the measured values
         # The projection on what a survey can show, which is no shape's scale
         axes = np.eye(len(place)) if self.span is None else self.span.T
         self.across = self.inside(self._across(axes))
+        block = (1 + self._mode) * (place > 0)  # 0 for a frequency, or else its shape's mode
+        rows = directions(self.typical, self._alone(frequencies), found[0], block, self.free)
+        rows = self.inside(rows)
+        self.discrepancy = rows.T @ rows + DISCREPANCY.mix[1] / self.free * self.across  # C
         self.scatter = self.slopes * self.scatter_sd[:, None]  # one sd of each unknown's
         self.errors = self.inside(errors)
         shared = np.vstack([self.scatter, self.errors])

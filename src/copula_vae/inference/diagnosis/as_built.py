@@ -14,11 +14,10 @@ from torch import Tensor
 
 from copula_vae.arrays import Array
 from copula_vae.inference.diagnosis.model_error import MODEL_ERROR, drawing_errors, spread_of
-from copula_vae.inference.diagnosis.repeats import average_frequencies, average_shapes
+from copula_vae.inference.diagnosis.repeats import average_modes
 from copula_vae.physics.bridge import Bridge
-from copula_vae.physics.observation.close_modes import sort_clusters
 from copula_vae.physics.observation.likelihood import Likelihood, with_spares
-from copula_vae.physics.observation.noise import Observation, SensorGroups
+from copula_vae.physics.observation.noise import Observation
 from copula_vae.physics.structures.beam import Beam
 from copula_vae.physics.structures.deck import Deck
 from copula_vae.physics.structures.structure import Structure
@@ -101,10 +100,9 @@ def roughly_as_built(bridge: Bridge, surveys: Observation, joined: Tensor) -> tu
 
     Its zones are as drawn, since these surveys may be of a damaged bridge.
     """
-    model, joined = bridge.healthy_modes().shapes, joined.any(0)
-    frequencies = average_frequencies(sort_clusters(surveys.frequencies, joined)).mean
-    shapes = average_shapes(SensorGroups(bridge), surveys.shapes, model, joined).mean
-    mean = Observation(frequencies, shapes, *(noise.mean(0) for noise in surveys[2:]))
+    joined = joined.any(0)
+    frequencies, shapes = average_modes(bridge, surveys.frequencies, surveys.shapes, joined)
+    mean = Observation(frequencies.mean, shapes.mean, *(noise.mean(0) for noise in surveys[2:]))
     found = fit_as_built(bridge, mean.select(None), joined[None])
     return found.drawn, np.r_[np.ones(bridge.n_zones), found.values[bridge.n_zones :]]
 

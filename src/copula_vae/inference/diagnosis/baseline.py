@@ -17,7 +17,7 @@ from copula_vae.inference.diagnosis.gains import (
 )
 from copula_vae.inference.diagnosis.other_modes import without_other_modes
 from copula_vae.inference.diagnosis.pairing import Pairing, pair_modes
-from copula_vae.inference.diagnosis.repeats import average_frequencies, average_shapes, noise_in_use
+from copula_vae.inference.diagnosis.repeats import average_modes, average_shapes, noise_in_use
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.observation.close_modes import CloseModes, Turn, clusters, sort_clusters
 from copula_vae.physics.observation.measurements import Measurements
@@ -140,11 +140,8 @@ class Baseline:
         """One observation (1, ...) that carries the evidence of all the surveys."""
         gains = self._gains(drawn)
         gains = torch.where(gains.log().abs() < GROSS_GAIN, 1.0, gains)
-        model = drawn.healthy_modes().shapes
-        averages = (
-            average_frequencies(sort_clusters(self.healthy.frequencies, self.joined)),
-            average_shapes(self.groups, self.healthy.shapes / gains, model, self.joined),
-        )
+        shapes = self.healthy.shapes / gains
+        averages = average_modes(drawn, self.healthy.frequencies, shapes, self.joined)
         noise = (
             stated * (1 / average.surveys + UNMODELLED).sqrt()
             for stated, average in zip(self._stated_noise(), averages, strict=True)

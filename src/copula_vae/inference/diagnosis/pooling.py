@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from copula_vae.inference.diagnosis.repeats import average_frequencies, average_shapes, noise_in_use
+from copula_vae.inference.diagnosis.repeats import average_modes, noise_in_use
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.causes.sizes import trial_changes
 from copula_vae.physics.observation.close_modes import sort_clusters
@@ -30,11 +30,7 @@ def pool_repeats(
     bridge: Bridge, observation: Observation, joined: Tensor, shared: tuple[Tensor, Tensor] | None
 ) -> Pooled:
     """One observation that carries the evidence of all. `shared` is a baseline's variance."""
-    healthy = bridge.healthy_modes().shapes
-    averages = (
-        average_frequencies(sort_clusters(observation.frequencies, joined)),
-        average_shapes(SensorGroups(bridge), observation.shapes, healthy, joined),
-    )
+    averages = average_modes(bridge, observation.frequencies, observation.shapes, joined)
     share = SHARED if shared is None else SHARED_WITH_BASELINE
     notes = [
         f"{len(observation.frequencies)} measurements were pooled as repeats of one state. "

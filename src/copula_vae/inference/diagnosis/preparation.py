@@ -114,8 +114,9 @@ def prepare(
         if healthy is None and assumed is not bridge:
             first = cases.select(np.arange(min(len(cases), HANDFUL)))  # the same as a series grows
             variant, about = roughly_as_built(bridge, first.observation, first.joined)
-            observe.bridge = assumed = without_baseline(variant)
-            cases = observe(measurements)
+            if variant is not bridge:
+                observe.bridge = assumed = without_baseline(variant)
+                cases = observe(measurements)
         table = Table(assumed, healthy is not None, about)
     wiring = observe.wiring(table)
     if wiring.p_faulty.any():

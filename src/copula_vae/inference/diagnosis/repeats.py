@@ -5,7 +5,8 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from copula_vae.physics.observation.close_modes import clusters, face
+from copula_vae.physics.bridge import Bridge
+from copula_vae.physics.observation.close_modes import clusters, face, sort_clusters
 from copula_vae.physics.observation.noise import SensorGroups
 
 # Turning blends the noise of shapes with unlike peaks, which can raise its share by about this.
@@ -53,6 +54,16 @@ def average_shapes(groups: SensorGroups, shapes: Tensor, start: Tensor, joined: 
     for modes, _ in clusters(joined):
         scatter[modes] /= TURNED_SCATTER
     return Average(mean, count.nan_to_num(1.0), scatter, free)
+
+
+def average_modes(
+    bridge: Bridge, frequencies: Tensor, shapes: Tensor, joined: Tensor
+) -> tuple[Average, Average]:
+    """Of surveys' frequencies and of their shapes, which take the healthy model's scale."""
+    return (
+        average_frequencies(sort_clusters(frequencies, joined)),
+        average_shapes(SensorGroups(bridge), shapes, bridge.healthy_modes().shapes, joined),
+    )
 
 
 def noise_in_use(

@@ -13,8 +13,9 @@ from scipy.stats import qmc
 
 from copula_vae.arrays import Array, single
 from copula_vae.fieldwork.planning.response import expected
+from copula_vae.inference.averaging.discrepancy import draw_sizes
 from copula_vae.inference.averaging.draws import EveryZone
-from copula_vae.inference.averaging.likelihood import Whitened, discrepancy_of, draw_sizes
+from copula_vae.inference.averaging.likelihood import Whitened
 from copula_vae.inference.averaging.posterior import CHANGED, NOT_AS_DRAWN
 from copula_vae.inference.averaging.search import FLOOR, Sets, no_cause, one_more
 from copula_vae.inference.averaging.survey import Survey
@@ -56,7 +57,7 @@ class PowerAnalysis:
             spread = self._truth.covariance
         noise = scores[:, :values] @ _root(spread - np.eye(values) + survey.across)
         self._healthy = survey.misses - self._truth.misses * (not baseline_surveys) + noise
-        self._discrepancy = scores[:, values:] @ _root(discrepancy_of(survey))
+        self._discrepancy = scores[:, values:] @ _root(survey.discrepancy)
 
     def probabilities(self, unknown: int, value: float | None, count: int) -> Array:
         """Each survey's `p_damaged` or `p_changed`, (count, unknowns), with this change or none."""
