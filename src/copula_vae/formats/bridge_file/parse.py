@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -15,7 +15,7 @@ from copula_vae.formats.bridge_file.fields import Field
 from copula_vae.formats.urgencies import URGENCIES
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.structures.sensors import NoiseLevels, Sensor
-from copula_vae.physics.structures.structure import Structure
+from copula_vae.physics.structures.structure import Structure, stated
 from copula_vae.physics.unknowns.defaults import CHANCES_IN_2, default_unknowns
 from copula_vae.text import fold, parse_number, quote
 
@@ -95,12 +95,7 @@ def describe(bridge: Bridge) -> dict[str, Any]:
         **{key: getattr(bridge, key) for key in _OWNER_KEYS if getattr(bridge, key)},
         **bridge.structure.describe(),
         "sensors": [
-            {
-                key: value
-                for key, value in asdict(sensor).items()
-                if value is not None or key == "name"
-            }
-            for sensor in bridge.sensors
+            {"type": sensor.type, "name": sensor.name} | stated(sensor) for sensor in bridge.sensors
         ],
         "modes": bridge.n_modes,
         "noise": {

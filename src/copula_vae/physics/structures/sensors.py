@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 SENSOR_TYPES = ("displacement", "rotation")
+VERTICAL, LATERAL = "vertical", "lateral"
 
 
 @dataclass(frozen=True)
@@ -13,8 +14,9 @@ class Sensor:
         x: Its place along the structure in m, or None where a structure has no geometry.
         type: `displacement` or `rotation`. Each type has its own scale and noise.
         name: The heading of its column in a measurement file.
-        y: Its place across a deck, in m.
+        y: Its place across a deck, or its offset from a spine's axis, in m.
         dof: The degree of freedom that it reads, counting from 1.
+        direction: `vertical`, or on a spine `lateral`: towards greater y.
 
     >>> Sensor(2.5).label, Sensor(5, y=2.6).label, Sensor(name="L1", dof=2).label
     ('x=2.5', 'x=5 y=2.6', 'L1')
@@ -25,6 +27,7 @@ class Sensor:
     name: str | None = None
     y: float | None = None
     dof: int | None = None
+    direction: str = VERTICAL
 
     @property
     def label(self) -> str:
@@ -33,7 +36,8 @@ class Sensor:
             return self.name
         if self.x is None:
             return f"dof={self.dof}"
-        along = f"{'rot_x' if self.type == 'rotation' else 'x'}={self.x:.10g}"
+        prefix = "rot_" if self.type == "rotation" else "lat_" * (self.direction == LATERAL)
+        along = f"{prefix}x={self.x:.10g}"
         return along if self.y is None else f"{along} y={self.y:.10g}"
 
 
