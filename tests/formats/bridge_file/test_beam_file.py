@@ -10,7 +10,8 @@ import yaml
 from copula_vae import Bridge, InputError
 from copula_vae.physics.paper_beam import paper_beam
 from copula_vae.physics.structures.beam import Beam
-from copula_vae.physics.structures.girder import PointMass, Section, Support
+from copula_vae.physics.structures.girder import PointMass, Support
+from copula_vae.physics.structures.sections import Section
 from copula_vae.physics.structures.sensors import Sensor
 
 CLEAN = """\

@@ -79,9 +79,10 @@ def test_sensors_read_any_cubic_exactly(beam):
     x = np.concatenate([nodes, rng.uniform(0, nodes[-1], 20)])
     cubic = np.polynomial.Polynomial(rng.normal(size=4))
     field = np.column_stack([cubic(nodes), cubic.deriv()(nodes)]).ravel()
+    long = beam().structure
     for kind, exact in (("displacement", cubic), ("rotation", cubic.deriv())):
-        system = beam().structure.system_on(nodes, [Sensor(at, kind) for at in x])
-        assert_allclose(system.readout @ field, exact(x))
+        dofs, weights = long.frame(nodes).weights([Sensor(at, kind) for at in x])
+        assert_allclose((weights * field[dofs]).sum(1), exact(x))
 
 
 def test_a_stepped_beam_weighs_what_its_parts_do(beam):

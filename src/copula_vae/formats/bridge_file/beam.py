@@ -1,125 +1,114 @@
-"""The keys that describe a beam."""
+"""The keys that describe a beam or a spine, which a deck's girders share."""
 
 from dataclasses import replace
 from itertools import pairwise
+from typing import Any
 
 from copula_vae.formats.bridge_file import checks
-from copula_vae.formats.bridge_file.checks import MAX_ELEMENTS
+from copula_vae.formats.bridge_file.checks import MAX_ELEMENTS, position
 from copula_vae.formats.bridge_file.fields import Field
+from copula_vae.formats.bridge_file.sections import Needs, read_poisson, read_sections
+from copula_vae.formats.bridge_file.supports import read_joints, read_supports
 from copula_vae.physics.structures.beam import Beam
-from copula_vae.physics.structures.girder import POISSON, PointMass, Section, Support
-from copula_vae.physics.structures.sensors import SENSOR_TYPES, Sensor
+from copula_vae.physics.structures.girder import MOTIONS, PointMass
+from copula_vae.physics.structures.sections import POISSON
+from copula_vae.physics.structures.sensors import LATERAL, SENSOR_TYPES, VERTICAL, Sensor
 
 REQUIRED = ("length", "section", "supports", "zones")
-OPTIONAL = ("rotary_inertia", "masses", "elements", "poisson")
-SECTION_KEYS = ("E", "I", "A", "density")
+OPTIONAL = (
+    *("rotary_inertia", "masses", "elements", "poisson"),
+    *("joints", "motion", "skew", "zone_names"),
+)
 MAX_ZONES = 100  # along a girder
 
-_SUPPORT_TYPES = {"pinned": "pinned", "roller": "pinned", "fixed": "fixed", "spring": "spring"}
-_SPRINGS = {"pinned": ("rotational",), "fixed": (), "spring": ("vertical", "rotational")}
+_MOTIONS = {name: name for name in MOTIONS} | {"torsion": "twist", "sway": LATERAL}
+_DIRECTIONS = {VERTICAL: VERTICAL, LATERAL: LATERAL, "z": VERTICAL, "y": LATERAL}
+_NEEDS: dict[str, Needs] = {
+    "twist": {
+        ("J",): "Add the torsion constant, in m⁴.",
+        ("I_lateral", "twist_inertia"): "Add it in m⁴, since it gives the inertia in twist.",
+    },
+    LATERAL: {("I_lateral",): "Add the second moment of area for sideways bending, in m⁴."},
+}
+PIER_NEEDS = {**_NEEDS[LATERAL], ("J",): _NEEDS["twist"]["J",]}  # under a spine or a deck
 
 
 def read_structure(keys: dict[str, Field], n_modes: int, file: Field) -> Beam:
-    beam = read_girder(keys, twists=False)
-    if "masses" in keys:
-        beam = replace(beam, masses=_masses(keys["masses"], beam.length))
-    checks.refuse_bad_mesh(beam, n_modes, file)
+    motion = _motion(keys["motion"]) if "motion" in keys else Beam.motion
+    needs = {key: advice for way in motion[1:] for key, advice in _NEEDS[way].items()}
+    girder = read_girder(keys, needs, PIER_NEEDS if needs else {})
+    skew = checks.skew(keys["skew"]) if "skew" in keys else 0.0
+    beam = Beam(**girder, motion=motion, skew=skew)
+    items = keys["masses"].items(MAX_ELEMENTS, "masses") if "masses" in keys else []
+    masses = []
+    for own in (item.mapping(("x", "kg"), ("y",)) for item in items):
+        x, y = _place(own, beam)
+        masses.append(PointMass(x, own["kg"].positive(), y))
+    beam = replace(beam, masses=tuple(masses))
+    check_girder(beam, keys, n_modes, file)
     return beam
 
 
-def read_girder(keys: dict[str, Field], twists: bool) -> Beam:
-    """A beam, or one girder of a deck, without its point masses. If it `twists`, it needs J."""
-    length = checks.beam_length(keys["length"])
-    poisson = _poisson(keys, POISSON)
-    beam = Beam(
-        length=length,
-        sections=_sections(keys["section"], length, poisson, twists),
-        supports=_supports(keys["supports"], length),
-        zone_edges=_zone_edges(keys["zones"], length),
-        rotary_inertia=keys["rotary_inertia"].boolean() if "rotary_inertia" in keys else True,
-        elements=keys["elements"].count(MAX_ELEMENTS) if "elements" in keys else None,
-    )
+def read_girder(keys: dict[str, Field], needs: Needs, of_piers: Needs) -> dict[str, Any]:
+    """The fields of a `Girder` that a beam and a deck read alike."""
+    length, poisson = checks.beam_length(keys["length"]), read_poisson(keys, POISSON)
+    sections = read_sections(keys["section"], length, length, poisson, needs)
+    supports = read_supports(keys["supports"], length, poisson, of_piers, "deck" in keys)
+    names = keys["zone_names"].items(checks.MAX_ZONES, "names") if "zone_names" in keys else []
+    return {
+        "length": length,
+        "sections": sections,
+        "supports": supports,
+        "zone_edges": _zone_edges(keys["zones"], length),
+        "rotary_inertia": keys["rotary_inertia"].boolean() if "rotary_inertia" in keys else True,
+        "elements": keys["elements"].count(MAX_ELEMENTS) if "elements" in keys else None,
+        "joints": read_joints(keys["joints"], length, supports) if "joints" in keys else (),
+        "zone_names": tuple(name.text() for name in names),
+    }
+
+
+def check_girder(beam: Beam, keys: dict[str, Field], n_modes: int, file: Field) -> None:
+    """Refuses a beam or a deck that could not be real."""
+    names, count = beam.zone_names, len(beam.zone_edges) - 1
+    if not all(names) or len(names) not in (0, count, count * len(beam.lines)):
+        given = sum(map(bool, names))
+        keys["zone_names"].refuse(f"{given} names for {count} zones. Give one each, from the left.")
     checks.refuse_mechanism(beam, keys["supports"])
-    return beam
+    checks.refuse_bad_mesh(beam, n_modes, file)
 
 
 def read_sensor(item: Field, beam: Beam) -> tuple[Sensor, dict[str, Field]]:
     """A sensor without its name, and its keys."""
-    keys = item.mapping(("x",), ("type", "name")) if item.is_mapping else {"x": item}
-    return Sensor(position(keys["x"], beam.length), sensor_type(keys)), keys
+    optional = "type", "name", "y", "direction"
+    keys = item.mapping(("x",), optional) if item.is_mapping else {"x": item}
+    (x, y), kind = _place(keys, beam), sensor_type(keys)
+    direction = keys["direction"].choice(_DIRECTIONS) if "direction" in keys else VERTICAL
+    if direction not in beam.motion:
+        keys["direction"].refuse("this beam does not sway. Add motion: [vertical, twist, lateral].")
+    if direction == LATERAL and kind == "rotation":
+        keys["direction"].refuse(
+            "a rotation sensor reads the vertical slope. Remove one of the two."
+        )
+    return Sensor(x, kind, y=y, direction=direction), keys
 
 
 def sensor_type(keys: dict[str, Field], default: str = "displacement") -> str:
     return keys["type"].choice({name: name for name in SENSOR_TYPES}) if "type" in keys else default
 
 
-def position(field: Field, length: float, on: str = "beam") -> float:
-    x = field.number()
-    # A position that a script computed may miss the end by a rounding error.
-    if not -1e-9 <= x / length <= 1 + 1e-9:
-        field.refuse(
-            f"{x:.10g} is off the {on}, which runs from 0 to {length:.10g}. "
-            "Give it in metres from the left end."
-        )
-    return min(max(x, 0.0), length)
+def _place(keys: dict[str, Field], beam: Beam) -> tuple[float, float | None]:
+    """Its x, and any y."""
+    y = keys["y"].number() if "y" in keys else None
+    if abs(y or 0) > beam.length:
+        keys["y"].refuse(f"{y:g} is off the bridge. Give it in metres from the beam's axis.")
+    return position(keys["x"], beam.length), y
 
 
-def _poisson(keys: dict[str, Field], default: float) -> float:
-    poisson = keys["poisson"].number() if "poisson" in keys else default
-    if not 0 <= poisson <= 0.5:
-        keys["poisson"].refuse(
-            f"{poisson:g} fits no building material. Concrete is 0.2, and steel 0.3."
-        )
-    return poisson
-
-
-def _sections(field: Field, length: float, poisson: float, twists: bool) -> tuple[Section, ...]:
-    items = field.items(MAX_ELEMENTS, "sections") if field.is_list else [field]
-    if not items:
-        field.refuse("the list is empty. Give E, I, A and density.")
-    sections: list[Section] = []
-    for item in items:
-        keys = item.mapping(SECTION_KEYS, optional=("to", "J", "shear_area", "poisson"))
-        if twists and "J" not in keys:
-            item.refuse("the key J is missing. Add one girder's torsion constant, in m⁴.")
-        if "to" not in keys and item is not items[-1]:
-            item.refuse("the key to is missing. Add the x at which this section ends.")
-        start = sections[-1].to if sections else 0.0
-        end = position(keys["to"], length) if "to" in keys else length
-        if end <= start:
-            item.refuse(
-                f"ends at {end:g}, but starts at {start:g}. List the sections from left to right."
-            )
-        if item is items[-1] and end < length * (1 - 1e-9):
-            item.refuse(f"the last section ends at {end:g}. Extend it to the length, {length:g}.")
-        sizes = {key: keys[key].positive() for key in keys if key not in ("to", "poisson")}
-        section = Section(end, poisson=_poisson(keys, poisson), **sizes)
-        checks.refuse_wrong_units(section, length, keys)
-        sections.append(section)
-    return tuple(sections)
-
-
-def _supports(field: Field, length: float) -> tuple[Support, ...]:
-    supports = []
-    for item in field.items(MAX_ELEMENTS, "supports"):
-        keys = item.mapping(required=("x", "type"), optional=("vertical", "rotational"))
-        kind = keys["type"].choice(_SUPPORT_TYPES)
-        springs = {key: keys[key].number() for key in ("vertical", "rotational") if key in keys}
-        for key, stiffness in springs.items():
-            if stiffness < 0:
-                keys[key].refuse(f"{stiffness:g} is impossible. Give a stiffness of 0 or more.")
-            if stiffness and key not in _SPRINGS[kind]:
-                keys[key].refuse(f"a {kind} support is rigid here. Remove it, or use type: spring.")
-        if kind == "spring" and not any(springs.values()):
-            item.refuse("a spring needs a stiffness. Add vertical (N/m) or rotational (N·m/rad).")
-        supports.append(Support(position(keys["x"], length), kind, **springs))
-    checks.refuse_crowding(sorted(support.x for support in supports), length, field, "supports")
-    return tuple(supports)
-
-
-def _masses(field: Field, length: float) -> tuple[PointMass, ...]:
-    masses = [item.mapping(required=("x", "kg")) for item in field.items(MAX_ELEMENTS, "masses")]
-    return tuple(PointMass(position(keys["x"], length), keys["kg"].positive()) for keys in masses)
+def _motion(field: Field) -> tuple[str, ...]:
+    items = field.items(len(MOTIONS), "motions") if field.is_list else [field]
+    if VERTICAL not in (given := {item.choice(_MOTIONS) for item in items}):
+        field.refuse("add vertical. A survey may leave out the modes that were not measured.")
+    return tuple(way for way in MOTIONS if way in given)
 
 
 def _zone_edges(field: Field, length: float) -> tuple[float, ...]:

@@ -1,51 +1,55 @@
 """The keys that describe a deck of several girders."""
 
-from dataclasses import replace
 from itertools import pairwise
 
 from copula_vae.formats.bridge_file import beam as beam_keys
 from copula_vae.formats.bridge_file import checks
 from copula_vae.formats.bridge_file.fields import Field
-from copula_vae.physics.structures.beam import Beam
+from copula_vae.formats.bridge_file.sections import Needs, read_poisson, read_sections
 from copula_vae.physics.structures.deck import Deck
-from copula_vae.physics.structures.girder import PointMass
+from copula_vae.physics.structures.girder import Line, PointMass
 from copula_vae.physics.structures.grillage import CrossBeam, Slab
+from copula_vae.physics.structures.sections import POISSON
 from copula_vae.physics.structures.sensors import Sensor
 
 REQUIRED = (*beam_keys.REQUIRED, "deck")
 MAX_GIRDERS = 40
-MAX_SKEW = 70.0  # degrees
 SPACING = (0.001, 2.0)  # between girders, as a share of their length
 # A member across the deck that is deeper than this share of the length has a slip of unit.
 DEEPEST = 0.25
+_NEEDS: Needs = {("J",): "Add one girder's torsion constant, in m⁴."}
 
 
 def read_structure(keys: dict[str, Field], n_modes: int, file: Field) -> Deck:
-    beam = beam_keys.read_girder(keys, twists=True)
+    for key in keys.keys() & {"motion", "skew"}:
+        keys[key].refuse("is for a single beam. A deck always twists, and its skew is deck.skew.")
+    girder = beam_keys.read_girder(keys, _NEEDS, beam_keys.PIER_NEEDS)
     own = keys["deck"].mapping(("girders",), ("slab", "cross_beams", "skew", "edges"))
-    girders = _girders(own["girders"], beam.length)
+    length = girder["length"]
+    lines = _lines(own["girders"], length, read_poisson(keys, POISSON))
+    girders = tuple(line.y or 0.0 for line in lines)
     edges = _edges(own["edges"], girders) if "edges" in own else (girders[0], girders[-1])
-    masses = _masses(keys["masses"], beam.length, edges) if "masses" in keys else []
     deck = Deck(
-        beam=replace(beam, masses=tuple(mass for mass in masses if mass.y is None)),
-        girders=girders,
+        **girder,
+        masses=_masses(keys["masses"], length, edges) if "masses" in keys else (),
+        skew=checks.skew(own["skew"]) if "skew" in own else 0.0,
+        lines=lines,
         edges=edges,
-        slab=_slab(own["slab"], beam.length) if "slab" in own else None,
-        cross_beams=_cross_beams(own["cross_beams"], beam) if "cross_beams" in own else (),
-        skew=_skew(own["skew"]) if "skew" in own else 0.0,
-        masses=tuple(mass for mass in masses if mass.y is not None),
+        slab=_slab(own["slab"], length) if "slab" in own else None,
+        cross_beams=_cross_beams(own["cross_beams"], length) if "cross_beams" in own else (),
     )
     if not deck.slab and not deck.cross_beams:
         keys["deck"].refuse(
             "nothing joins the girders, so they are a mechanism. Add a slab, as in "
             "slab: {thickness: 0.25}, or cross_beams."
         )
-    if (count := len(girders) * len(beam.zones)) > checks.MAX_ZONES:
+    zones = len(deck.zone_edges) - 1
+    if (count := len(girders) * zones) > checks.MAX_ZONES:
         keys["zones"].refuse(
-            f"{len(beam.zones)} zones on each of {len(girders)} girders are {count}, more than "
+            f"{zones} zones on each of {len(girders)} girders are {count}, more than "
             f"the limit of {checks.MAX_ZONES}. Use fewer."
         )
-    checks.refuse_bad_mesh(deck, n_modes, file)
+    beam_keys.check_girder(deck, keys, n_modes, file)
     return deck
 
 
@@ -61,7 +65,7 @@ def read_sensor(item: Field, deck: Deck) -> tuple[Sensor, dict[str, Field]]:
         y = _across(keys["y"], deck.edges)
     else:
         y = deck.girders[keys["girder"].ordinal(len(deck.girders), "girders") - 1]
-    x = beam_keys.position(keys["x"], deck.beam.length, "deck")
+    x = checks.position(keys["x"], deck.length, "deck")
     return Sensor(x, beam_keys.sensor_type(keys), y=y), keys
 
 
@@ -75,11 +79,16 @@ def _across(field: Field, edges: tuple[float, float]) -> float:
     return min(max(y, edges[0]), edges[1])
 
 
-def _girders(field: Field, length: float) -> tuple[float, ...]:
-    girders = tuple(item.number() for item in field.items(MAX_GIRDERS, "girders' y"))
-    if len(girders) < 2:
+def _lines(field: Field, length: float, poisson: float) -> tuple[Line, ...]:
+    lines = []
+    for item in field.items(MAX_GIRDERS, "girders' y"):
+        keys = item.mapping(("y",), ("section",)) if item.is_mapping else {"y": item}
+        own = keys.get("section")
+        sections = read_sections(own, length, length, poisson, _NEEDS) if own else ()
+        lines.append(Line(keys["y"].number(), sections))
+    if len(lines) < 2:
         field.refuse("a deck needs two girders or more. List the y of each, or leave out deck.")
-    for left, right in pairwise(girders):
+    for left, right in pairwise(line.y or 0.0 for line in lines):
         if right <= left:
             field.refuse(f"{right:g} follows {left:g}. List each girder once, by increasing y.")
         if not SPACING[0] <= (right - left) / length <= SPACING[1]:
@@ -87,7 +96,7 @@ def _girders(field: Field, length: float) -> tuple[float, ...]:
                 f"the girders at {left:g} and {right:g} are {right - left:g} m apart, on a deck "
                 f"{length:g} m long. Give each y in metres."
             )
-    return girders
+    return tuple(lines)
 
 
 def _edges(field: Field, girders: tuple[float, ...]) -> tuple[float, float]:
@@ -100,16 +109,6 @@ def _edges(field: Field, girders: tuple[float, ...]) -> tuple[float, float]:
             f"girders, as in [{girders[0] - width / 10:g}, {girders[-1] + width / 10:g}]."
         )
     return edges[0], edges[1]
-
-
-def _skew(field: Field) -> float:
-    skew = field.number()
-    if abs(skew) > MAX_SKEW:
-        field.refuse(
-            f"{skew:g} is beyond the limit of ±{MAX_SKEW:g}. Give the degrees by which the "
-            "support lines are off square: 0 for a square deck."
-        )
-    return skew
 
 
 def _slab(field: Field, length: float) -> Slab:
@@ -126,16 +125,16 @@ def _slab(field: Field, length: float) -> Slab:
     return slab
 
 
-def _cross_beams(field: Field, beam: Beam) -> tuple[CrossBeam, ...]:
+def _cross_beams(field: Field, length: float) -> tuple[CrossBeam, ...]:
     members = []
     for item in field.items(checks.MAX_ELEMENTS, "cross-beams"):
         keys = item.mapping(("x", "I"), ("J", "A"))
-        x = beam_keys.position(keys.pop("x"), beam.length, "deck")
+        x = checks.position(keys.pop("x"), length, "deck")
         keys["I"].positive()
         sizes = {key: value.not_negative() for key, value in keys.items()}
         for key, size in sizes.items():
             side, unit = (size**0.5, "m²") if key == "A" else ((12 * size) ** 0.25, "m⁴")
-            _refuse_depth(keys[key], side, beam.length, unit)
+            _refuse_depth(keys[key], side, length, unit)
         members.append(CrossBeam(x, **sizes))
     return tuple(members)
 
@@ -148,10 +147,10 @@ def _refuse_depth(field: Field, depth: float, length: float, unit: str) -> None:
         )
 
 
-def _masses(field: Field, length: float, edges: tuple[float, float]) -> list[PointMass]:
+def _masses(field: Field, length: float, edges: tuple[float, float]) -> tuple[PointMass, ...]:
     masses = []
     for item in field.items(checks.MAX_ELEMENTS, "masses"):
         keys = item.mapping(("x", "kg"), ("y",))
-        x, y = beam_keys.position(keys["x"], length, "deck"), keys.get("y")
+        x, y = checks.position(keys["x"], length, "deck"), keys.get("y")
         masses.append(PointMass(x, keys["kg"].positive(), _across(y, edges) if y else None))
-    return masses
+    return tuple(sorted(masses, key=lambda mass: mass.y is not None))  # as stored runs list them

@@ -26,6 +26,7 @@ from copula_vae.formats.bridge_file.matrix_files.native import refuse_native
 MAX_BYTES = 1_000_000
 _DEEPEST_MERGE = 50  # an anchor can merge itself
 _BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_RESTRAINTS = _BOOLEANS | {"held": True, "fixed": True, "rigid": True, "free": False}
 
 
 @dataclass(frozen=True)
@@ -213,6 +214,13 @@ class Field:
         if number < 0:
             self.refuse(f"{number:g} is impossible. Give a value of 0 or more.")
         return number
+
+    def stiffness(self) -> float | None:
+        """A spring's, or None for `held`."""
+        word = "" if self.is_list or self.is_mapping else text.fold(self.text())
+        if word in _RESTRAINTS:
+            return None if _RESTRAINTS[word] else 0.0
+        return self.not_negative()
 
     def ordinal(self, count: int, what: str) -> int:
         """The number, from 1, of one of `count` things."""

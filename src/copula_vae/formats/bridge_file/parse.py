@@ -1,22 +1,24 @@
 """The bridge file: from its keys to a checked `Bridge`, and back."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from copula_vae.formats.bridge_file import beam as beam_keys
-from copula_vae.formats.bridge_file import beliefs
+from copula_vae.formats.bridge_file import beliefs, sections
 from copula_vae.formats.bridge_file import deck as deck_keys
 from copula_vae.formats.bridge_file import matrices as matrix_keys
 from copula_vae.formats.bridge_file.fields import Field
 from copula_vae.formats.urgencies import URGENCIES
 from copula_vae.physics.bridge import Bridge
+from copula_vae.physics.structures.beam import Beam
 from copula_vae.physics.structures.sensors import NoiseLevels, Sensor
 from copula_vae.physics.structures.structure import Structure, stated
 from copula_vae.physics.unknowns.defaults import CHANCES_IN_2, default_unknowns
+from copula_vae.physics.unknowns.unknown import Unknown
 from copula_vae.text import fold, parse_number, quote
 
 # Version 1 had zones alone, losses down to 0.5 and no floor on the noise. What was stored with
@@ -33,7 +35,7 @@ _KEYS = ("name", *_OWNER_KEYS, *_GIRDER_KEYS, *matrix_keys.REQUIRED, *REQUIRED, 
 
 # Headings of a measurement file, which a sensor's name would be mistaken for.
 _RESERVED_NAME = re.compile(
-    r"measurement|mode|frequency(_hz)?|timestamp|temperature(_c)?|((rot_)?x|dof) ?=.*"
+    r"measurement|mode|frequency(_hz)?|timestamp|temperature(_c)?|((rot_|lat_)?x|dof) ?=.*"
 )
 
 
@@ -73,7 +75,21 @@ def _parse(root: Field, default_name: str, version: int, needs_sensors: bool = T
     noise = _noise(keys["noise"], n_modes, version)
     prior = beliefs.read_beliefs(keys, len(structure.zones), version)
     unknowns = default_unknowns(structure, sensors, prior)
+    if isinstance(structure, Beam):
+        _refuse_shared_names(structure, unknowns, Field(None, root.file))
     return Bridge(name, structure, sensors, n_modes, noise, prior, unknowns, **_owner(keys))
+
+
+def _refuse_shared_names(beam: Beam, unknowns: Sequence[Unknown], file: Field) -> None:
+    """Results and the logbook know each part and each sensor by its name alone."""
+    parts = [part.name for part in beam.parts]
+    known = [fold(unknown.name) for unknown in unknowns]
+    for name in filter(None, (*beam.zone_names, *(e.name for e in beam.supports + beam.joints))):
+        if parts.count(name) > 1 or known.count(fold(name)) > 1:
+            file.refuse(
+                f"the name {quote(name)} stands for two things. Give each zone, support, joint "
+                "and sensor its own."
+            )
 
 
 def _owner(keys: dict[str, Field]) -> dict[str, Any]:
@@ -120,9 +136,7 @@ def in_oldest_version(keys: dict[str, Any]) -> tuple[int, dict[str, Any]]:
     old = keys | {"noise": dict(keys["noise"])}
     added = [old.pop("changes"), old.pop("model_error"), old["noise"].pop("floor")]
     added += [key in old for key in ("deck", "matrices")]
-    added += [
-        section.keys() - {"to", *beam_keys.SECTION_KEYS} for section in old.get("section", ())
-    ]
+    added += [section.keys() - {"to", *sections.REQUIRED} for section in old.get("section", ())]
     if any(added):
         return 2, keys
     return 1, old
@@ -165,7 +179,7 @@ def _sensors(field: Field, kind: ModuleType, structure: Structure) -> tuple[Sens
         twin = by_place.setdefault(place.label, sensor)
         if twin is not sensor and not (twin.name and sensor.name):
             item.refuse(
-                f"a second {sensor.type} sensor at {re.sub('^(rot_)?x=', '', place.label)}. "
+                f"a second {sensor.type} sensor at {re.sub('^(rot_|lat_)?x=', '', place.label)}. "
                 "Remove one or, if there really are two, give each a name."
             )
         if by_label.setdefault(fold(sensor.label), sensor) is not sensor:

@@ -18,8 +18,10 @@ from copula_vae.inference.diagnosis.repeats import average_modes
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.observation.likelihood import Likelihood, with_spares
 from copula_vae.physics.observation.noise import Observation
+from copula_vae.physics.solvers.decoder import is_large
 from copula_vae.physics.structures.beam import Beam
 from copula_vae.physics.structures.deck import Deck
+from copula_vae.physics.structures.mesh import count_elements
 from copula_vae.physics.structures.structure import Structure
 from copula_vae.physics.unknowns.unknown import Unknown
 
@@ -128,8 +130,7 @@ class _Problem:
         from scipy.optimize import least_squares  # slow to import
 
         bridge, mean, joined = with_spares(self.bridge, mean, self.joined)
-        # A deck's shear would need a new reduced basis for each trial, so it is left as an error.
-        shear = 0.0 if isinstance(bridge.structure, Beam) else MODEL_ERROR.shear
+        shear = 0.0 if _can_try_shear(bridge) else MODEL_ERROR.shear
         errors = drawing_errors(bridge, mean, shear)
         likelihood = Likelihood(bridge, mean, joined).marginalise_errors(errors)
         (low, high), n = self.bounds, len(self.columns)
@@ -160,18 +161,28 @@ def _student(residuals: Array, size: Array | int) -> Array:
     return np.asarray(residuals * np.sqrt((freedom + size) * np.log1p(squares / freedom) / squares))
 
 
+def _can_try_shear(bridge: Bridge) -> bool:
+    """A large structure would need a new reduced basis for each trial, so its shear is an error."""
+    return type(bridge.structure) is Beam and not is_large(bridge.system)
+
+
 def _variants(bridge: Bridge) -> Iterator[tuple[str, Structure]]:
     """The structure with what its theory leaves out, and a remark for each that is taken."""
     drawn = bridge.structure
     if isinstance(drawn, Deck) and drawn.slab and drawn.skew:
         remark = "The baseline shows the skew slab acting as a plate, so that is used."
         yield remark, replace(drawn, is_plate=True)
-    if not isinstance(drawn, Beam) or any(section.shear_area for section in drawn.sections):
+    if not isinstance(drawn, Beam) or not _can_try_shear(bridge):
+        return
+    if any(section.shear_area for section in drawn.sections):
         return
     # On as many elements as before, since the baseline cancels the mesh's error too.
-    elements = len(drawn.nodes(bridge.n_modes)) - 1
+    elements = count_elements(drawn.nodes(bridge.n_modes))
     for factor in FIT.shear_factors:
-        sections = tuple(replace(s, shear_area=s.A / factor) for s in drawn.sections)
+        sections = tuple(
+            replace(section, shear_area=tuple((section.at([0, 1]).A / factor).tolist()))
+            for section in drawn.sections
+        )
         remark = f"The baseline shows shear, as of a shear_area of about A / {factor:g}. "
         remark += "The file has none, so that is used."
         yield remark, replace(drawn, sections=sections, elements=elements)

@@ -12,6 +12,7 @@ from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.observation.noise import Observation
 from copula_vae.physics.structures.beam import Beam
 from copula_vae.physics.structures.deck import Deck
+from copula_vae.physics.unknowns.effects import Fixity
 from copula_vae.physics.unknowns.kinds import MODULUS, SPRING, ZONE
 from copula_vae.physics.unknowns.priors import NormalPrior, Prior, SparsePrior, UniformPrior
 from copula_vae.physics.unknowns.unknown import Unknown
@@ -24,7 +25,7 @@ class ModelError:
     gain: float = 0.04  # of a sensor's calibration
     frequency: float = 0.012  # of each mode on its own
     reading: float = 0.008
-    on_deck: float = 0.025  # in place of those two: a grillage follows a real deck less closely
+    twisting: float = 0.025  # for both, on a deck or a spine, whose real sections also distort
     shear: float = 0.08  # of the highest frequency; a lower one falls in proportion
     common: float = 0.08  # of all frequencies, where no unknown scales the whole
     # Plates, haunches and diaphragms that a beam's file leaves out make some zones far stiffer.
@@ -62,13 +63,14 @@ def without_baseline(bridge: Bridge) -> Bridge:
     if not any(unknown.as_built for unknown in bridge.unknowns):
         return bridge
     errors = MODEL_ERROR.frequency, MODEL_ERROR.reading
-    if isinstance(bridge.structure, Deck):
-        errors = MODEL_ERROR.on_deck, MODEL_ERROR.on_deck
+    structure = bridge.structure
+    if isinstance(structure, Deck) or (isinstance(structure, Beam) and structure.is_spine):
+        errors = MODEL_ERROR.twisting, MODEL_ERROR.twisting
     frequency, shape = (
         tuple(math.hypot(level, error) for level in levels)
         for levels, error in zip((bridge.noise.frequency, bridge.noise.shape), errors, strict=True)
     )
-    is_beam = isinstance(bridge.structure, Beam)
+    is_beam = type(structure) is Beam
     return replace(
         bridge,
         noise=replace(bridge.noise, frequency=frequency, shape=shape),
@@ -102,7 +104,7 @@ def _against_drawings(unknown: Unknown, is_beam: bool) -> Unknown:
     if unknown.kind == "zone" and is_beam:
         stiffened = UniformPrior(centre, MODEL_ERROR.most_stiffened)
         usual = SparsePrior(usual, stiffened, MODEL_ERROR.p_stiffened)
-    elif unknown.kind == "bearing":  # one wide peak would be taken to reach below free
+    elif isinstance(unknown.effect, Fixity):  # one wide peak would be taken to reach below free
         free = NormalPrior(centre, sd / 3, lower, centre + 2 * sd)
         usual = SparsePrior(free, usual, MODEL_ERROR.p_restrained)
     low, high = unknown.unchanged

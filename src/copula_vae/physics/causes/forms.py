@@ -11,19 +11,29 @@ import numpy as np
 from copula_vae.arrays import Array
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.causes.ritz import Ritz
-from copula_vae.physics.structures.grillage import SLAB
-from copula_vae.physics.structures.strains import ACROSS, TWIST, Strains
+from copula_vae.physics.structures.strains import TWIST, Strains
 from copula_vae.physics.unknowns import effects
 from copula_vae.physics.unknowns.unknown import Unknown
 
-# The flexibility that a crack adds in bending, in shear, in twist and across the slab, and the
-# chance of that form: over a whole zone, and in one piece of it.
+# The flexibility that a crack adds in each of the ways of `Strains`, and the chance of that form:
+# over a whole zone, and in one piece of it.
 Cracks = dict[tuple[float, ...], int]
-LONG: Cracks = {(1, 0, 0, 0): 4, (1, 0, 2, 0): 4, (1, 1, 0, 0): 4, (1, 1, 2, 0): 3, (1, 4, 1, 0): 2}
-LONG |= {(1, 1, 1, 0.5): 4}
-SHORT: Cracks = {(1, 0, 0, 0): 6, (1, 0, 2, 0): 4, (1, 1, 0, 0): 6, (1, 4, 2, 0): 3}
-SHORT |= {(1, 1, 1, 0.5): 3}
-WEB: Cracks = {(0, 1, 1, 0): 1}  # in a web or in bracing: as likely as their share of any mode
+LONG: Cracks = {
+    (1, 0, 0, 0, 0): 4,
+    (1, 0, 2, 0, 0.3): 4,
+    (1, 1, 0, 0, 0.3): 4,
+    (1, 1, 2, 0, 0.5): 3,
+    (1, 4, 1, 0, 0.3): 2,
+    (1, 1, 1, 0.5, 1): 4,
+}
+SHORT: Cracks = {
+    (1, 0, 0, 0, 0): 6,
+    (1, 0, 2, 0, 0.3): 4,
+    (1, 1, 0, 0, 0.3): 6,
+    (1, 4, 2, 0, 0.3): 3,
+    (1, 1, 1, 0.5, 1): 3,
+}
+WEB: Cracks = {(0, 1, 1, 0, 0): 1}  # in a web or in bracing: as likely as their share of any mode
 PIECES = 4  # of a zone, in any one of which a short crack lies
 WHOLE, WHOLE_WEB = 0.85, 0.25  # the chance that a loss covers its zone; a web gives way locally
 SEAT = 0.15  # the chance that half of a crack's effect is its seat giving way over a support
@@ -59,11 +69,12 @@ class Forms:
         unknown = self.bridge.unknowns[index]
         if self.bridge.prior.model_error and unknown.name in self._loads:
             return self._spread(unknown.name)
-        is_zone = unknown.kind == "zone" and type(unknown.effect) is effects.Stiffness
-        if not (is_zone and self.bridge.prior.model_error and len(unknown.parts) == 1):
+        if not (self.bridge.prior.model_error and type(unknown.effect) is effects.Stiffness):
             return self._as_modelled(index)
-        if strains := self._strains.get(unknown.parts[0]):
-            return self._cracks(unknown.parts[0], strains)
+        if strains := self._strains.get(unknown.name):
+            return self._cracks(unknown.name, strains)
+        if unknown.kind != "zone" or len(unknown.parts) > 1:
+            return self._as_modelled(index)
         releases = self._releases(unknown.parts[0])
         whole = 1 - sum(form.chance for form in releases)
         return [f._replace(chance=whole * f.chance) for f in self._as_modelled(index)] + releases
@@ -105,17 +116,16 @@ class Forms:
         return [Form(1 / len(shares), None, self.usual, share) for share in shares]
 
     def _cracks(self, part: str, strains: Strains) -> list[Form]:
-        ritz, twists, across = self._ritz, strains.way == TWIST, strains.way == ACROSS
-        parts = part, part, f"twist of {part}", SLAB
-        built = np.array([ritz.factors.get(name, 1) for name in parts])[strains.way]
+        ritz, is_bent = self._ritz, strains.way < TWIST
+        built = np.array([ritz.factors.get(name, 1) for name in ritz.whole.parts])[strains.part]
         rows = ritz.rows(strains.dofs, strains.weights * np.sqrt(built)[:, None])
-        by_mode, whole = ritz.energies(rows) * ~(twists | across), np.ones(len(rows))
+        by_mode, whole = ritz.energies(rows) * is_bent, np.ones(len(rows))
         energies, (bending, shear) = by_mode.mean(0), (by_mode @ strains.flexibility).T
         in_web = (shear / (bending + shear + 1e-300)).max()
         extents = [(WHOLE * (1 - in_web), whole, LONG), (WHOLE_WEB * in_web, whole, WEB)]
         pieces = min(PIECES, len(np.unique(strains.reach[:, 0])))
         for k in range(pieces) if pieces > 1 and self.bridge.n_zones <= MOST_DIVIDED else ():
-            reach = pieces * strains.reach
+            reach = pieces * (strains.reach - strains.reach.min()) / np.ptp(strains.reach)
             inside = np.diff(reach.clip(k, k + 1)) / np.diff(reach)
             for share, cracks in (
                 ((1 - WHOLE) * (1 - in_web), SHORT),
@@ -124,16 +134,15 @@ class Forms:
                 extents.append((share / pieces, inside[:, 0].round(1), cracks))
         chances: dict[tuple[float, ...], float] = {}  # on a beam, some forms are the same
         for of_extent, extent, cracks in extents:
-            for (*ways, twist, slab), chance in cracks.items():
-                shape = tuple(
-                    extent * (strains.flexibility @ ways + twist * twists + slab * across)
-                )
+            for added, chance in cracks.items():
+                others = np.take(added, strains.way)
+                shape = tuple(extent * np.where(is_bent, strains.flexibility @ added[:2], others))
                 chances[shape] = chances.get(shape, 0) + of_extent * chance / sum(cracks.values())
         # Each is scaled to lower the frequencies as much as a uniform loss does, to first order.
         shapes, total = np.array(list(chances)), sum(chances.values())
         scales = energies.sum() / (shapes @ energies).clip(min=1e-300)
         seats = [
-            (np.vstack([rows, seat]), np.r_[~(twists | across), energies.sum() / energy] / 2)
+            (np.vstack([rows, seat]), np.r_[is_bent, energies.sum() / energy] / 2)
             for seat in self._seats(part)
             if (energy := ritz.energies(seat).mean(0).sum()) > 0
         ]
@@ -145,14 +154,8 @@ class Forms:
 
     def _seats(self, zone: str) -> list[Array]:
         """The strain (1, free dofs) of each support that this zone rests on."""
-        parts, ritz = self.bridge.structure.parts, self._ritz
-        own = next(part for part in parts if part.name == zone)
-        return [
-            ritz.patterns(ritz.part(part.name))[:1]
-            for part in parts
-            if part.kind in ("spring", "rigid", "pad") and part.name in ritz.factors
-            if part.y == own.y and part.middle in (own.start, own.end)
-        ]
+        ritz, own = self._ritz, next(p for p in self.bridge.structure.parts if p.name == zone)
+        return [ritz.patterns(ritz.part(name))[:1] for name in own.rests_on if name in ritz.factors]
 
     def _releases(self, part: str) -> list[Form]:
         """A member that is cut, or a hinge, frees one strain of a zone and spares the others."""
@@ -185,7 +188,10 @@ class Forms:
         else:
             turns, springs, held = map(np.array, zip(*map(self._bearing, effect.of), strict=True))
             if isinstance(effect, effects.Arching):
-                rows = np.vstack((turns - turns.mean(0)) * np.sqrt(springs.mean()))
+                x = np.array([u.x for u in self.bridge.unknowns if u.name in effect.of])
+                arches = np.split(turns, np.flatnonzero(np.diff(x) == 0) + 1)  # between joints
+                rows = np.vstack([turn - arch.mean(0) for arch in arches for turn in arch])
+                rows *= np.sqrt(springs.mean())
                 return lambda values: ritz.modes(rows, (values / (values - 1))[:, None])
             rows = np.vstack(turns * np.sqrt(held)[:, None, None])
         return lambda values: ritz.modes(rows, 1 - values[:, None])

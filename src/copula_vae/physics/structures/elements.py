@@ -1,18 +1,22 @@
-"""Beam elements: Timoshenko's, which are Euler–Bernoulli's where shear does not deform them.
+"""The elements of every girder and pier: Timoshenko's beam, and a rod that twists or stretches.
 
-An element's dofs are the displacement and the rotation at its start, then those at its end.
+A beam's dofs are the displacement and the rotation at its start, then those at its end. Stiffness
+is given as Σ bbᵀ over an element's strains b. Properties are (elements, 4), at the `POINTS`.
 """
 
+from typing import NamedTuple
+
 import numpy as np
+from numpy.typing import ArrayLike
 
 from copula_vae.arrays import Array
-from copula_vae.physics.structures.girder import Section
 
-# An element of unit length is a blend of one that only bends and one that only shears, with
-# weights 1 and its `shear_ratio`. These are their stiffnesses, for EI = 1.
-BENDING = np.array([[12, 6, -12, 6], [6, 4, -6, 2], [-12, -6, 12, -6], [6, 2, -6, 4]])
-SHEARING = np.array([[0, 0, 0, 0], [0, 1, 0, -1], [0, 0, 0, 0], [0, -1, 0, 1]])
-# And their shape functions: (displacement or rotation, dofs, coefficients of 1, s, s² and s³).
+_ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(4)
+POINTS, WEIGHTS = (1 + _ROOTS) / 2, _WEIGHTS / 2  # Gauss's, as shares of an element
+SHEAR_FACTOR = 3.0  # a section's area over its shear area, where the file gives none
+
+# The shape functions of a unit length that only bends, and of one that only shears:
+# (displacement or rotation, dofs, coefficients of 1, s, s² and s³).
 BENT = np.array(
     [
         [[1, 0, -3, 2], [0, 1, -2, 1], [0, 0, 3, -2], [0, 0, -1, 1]],
@@ -25,37 +29,52 @@ SHEARED = np.array(
         [[0, 0, 0, 0], [1, -1, 0, 0], [0, 0, 0, 0], [0, 1, 0, 0]],
     ]
 )
-POWERS = np.arange(4)
-INTEGRALS = 1 / (1 + POWERS + POWERS[:, None])  # of sⁱsʲ from 0 to 1
-TWISTING = np.array([[1, -1], [-1, 1]])  # on the twist at each end, for GJ/h = 1
+# The mean of a rod's lumped and consistent masses, whose errors cancel to second order.
+ROD_MASS = np.array([[5, 1], [1, 5]]) / 12
 
 
-def shear_ratio(section: Section, h: float) -> float:
-    """The flexibility in shear over that in bending, of an element that is `h` m long."""
-    if section.shear_area is None:
-        return 0.0
-    return 12 * section.E * section.I / (section.shear_modulus * section.shear_area * h**2)
+class Bending(NamedTuple):
+    """Beam elements in one plane. All are (elements, ...)."""
+
+    curving: Array  # (4,): the strain of a uniform moment
+    sliding: Array  # (4,): that of a shear force
+    mass: Array  # (4, 4)
+    shear: Array  # under that force, the flexibility in shear over that in bending
+    real_shear: Array  # the same, and not 0 where the file gives no shear area
 
 
-def bending_stiffness(h: float, shear: float = 0.0) -> Array:
-    """The stiffness (4, 4) for EI = 1."""
-    units = np.outer([1, h, 1, h], [1, h, 1, h])
-    return (BENDING + shear * SHEARING) * units / ((1 + shear) * h**3)
+def bending(
+    h: Array, E: Array, G: Array, density: Array, A: Array, I: Array, shear_area: Array, turns: bool
+) -> Bending:
+    """Elements that are `h` (elements,) m long, and have rotary inertia if the section `turns`.
+
+    Flexibility is integrated along each, so a taper's stiffness is exact. The two strains are
+    independent, since the shear force is taken through the elastic centre.
+    """
+    soft = WEIGHTS / (E * I)
+    centre = soft @ POINTS / soft.sum(1)
+    bent = h**2 * (soft * (POINTS - centre[:, None]) ** 2).sum(1)
+    real_shear = 1 / (G * np.where(shear_area, shear_area, A / SHEAR_FACTOR)) @ WEIGHTS / bent
+    shear = real_shear * shear_area.any(1)
+    curving = np.outer((h * soft.sum(1)) ** -0.5, [0, -1, 0, 1])
+    sliding = np.stack(np.broadcast_arrays(1, centre * h, -1, (1 - centre) * h), 1)
+    sliding = sliding / np.sqrt(h * bent * (1 + shear))[:, None]
+    shapes = shape_functions(h[:, None], POINTS, shear[:, None])
+    inertias = (h[:, None] * WEIGHTS * density)[..., None] * np.stack([A, turns * I], -1)
+    mass = np.einsum("epf,epfi,epfj->eij", inertias, shapes, shapes)
+    return Bending(curving, sliding, (mass + mass.mT) / 2, shear, real_shear)
 
 
-def element_matrices(section: Section, h: float, rotary_inertia: bool) -> tuple[Array, Array]:
-    """The stiffness and the mass, both (4, 4), of an element that is `h` m long."""
-    shear = shear_ratio(section, h)
-    moving, turning = (shape @ INTEGRALS @ shape.T for shape in _polynomials(h, shear))
-    mass = section.density * h * (section.A * moving + rotary_inertia * section.I * turning)
-    return section.E * section.I * bending_stiffness(h, shear), (mass + mass.T) / 2
+def rod(h: Array, rigidity: Array, inertia: Array) -> tuple[Array, Array]:
+    """The strain (elements, 2) and the mass (elements, 2, 2), on the motion at each end."""
+    strain = np.outer((h * (1 / rigidity @ WEIGHTS)) ** -0.5, [1, -1])
+    tilt = np.multiply.outer(inertia @ (WEIGHTS * (POINTS - 0.5)), np.diag([-1, 1]))
+    return strain, h[:, None, None] * (np.multiply.outer(inertia @ WEIGHTS, ROD_MASS) + tilt)
 
 
-def shape_functions(h: float, s: float, shear: float = 0.0) -> Array:
-    """The displacement and the rotation (2, 4) that each dof gives, a share `s` along."""
-    return _polynomials(h, shear) @ s**POWERS
-
-
-def _polynomials(h: float, shear: float) -> Array:
-    units = np.array([[1, h, 1, h], [1 / h, 1, 1 / h, 1]])
-    return (BENT + shear * SHEARED) / (1 + shear) * units[..., None]
+def shape_functions(h: ArrayLike, s: ArrayLike, shear: ArrayLike = 0.0) -> Array:
+    """The displacement and the rotation (..., 2, 4) that each dof gives, a share `s` along."""
+    h, s, shear = (np.asarray(each, dtype=float)[..., None, None] for each in (h, s, shear))
+    bent, sheared = ((form * s[..., None] ** np.arange(4)).sum(-1) for form in (BENT, SHEARED))
+    units = h ** np.array([[0, 1, 0, 1], [-1, 0, -1, 0]])
+    return np.asarray((bent + shear * sheared) / (1 + shear) * units)

@@ -2,11 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, is_dataclass
 from typing import Any
 
 from copula_vae.errors import InputError
-from copula_vae.physics.structures.sensors import Sensor
+from copula_vae.physics.structures.sensors import VERTICAL, Sensor
 from copula_vae.physics.structures.strains import Strains
 from copula_vae.physics.structures.system import System
 
@@ -14,7 +14,6 @@ from copula_vae.physics.structures.system import System
 RIGID_SUPPORT = 300.0
 # A bearing's spring, in EI/L: the span's own stiffness at that end, which gives a fixity of 0.5.
 BEARING = 3.0
-VERTICAL = "vertical"
 OUTSIDE = "outside the zones"  # the part that holds the rest of the stiffness
 
 
@@ -26,7 +25,7 @@ class Part:
         kind: What it is, which decides its default unknown. In K: a `zone`; `material` outside
             the zones; a support's `spring`; the spring that stands for a `rigid`
             support; or the spring of a `bearing` that seizes. In M: a `mass`, or a `load` of one
-            tonne that is absent until it is added. A deck has more kinds of its own.
+            tonne that is absent until it is added. Girders have more kinds of their own.
         name: Its key in the structure's `System`.
         start: Where it starts along the structure, in m, if it has a place.
         end: Where it ends, which is its start for a point.
@@ -34,6 +33,9 @@ class Part:
         tonnes: For a load, the mass of the spans that carry it.
         directions: Those in which a `spring` acts: `vertical`, along `x`, `y` or `z`, or about
             them, as `rx`, `ry` or `rz`.
+        within: The names of the parts whose unknowns scale this one too.
+        follows: The name of the part of whose loss this one may have a share.
+        rests_on: For a zone, the names of the supports or pads under its ends.
     """
 
     kind: str
@@ -43,6 +45,9 @@ class Part:
     y: float | None = None
     tonnes: float = 0.0
     directions: tuple[str, ...] = (VERTICAL,)
+    within: tuple[str, ...] = ()
+    follows: str = ""
+    rests_on: tuple[str, ...] = ()
 
     @property
     def middle(self) -> float | None:
@@ -80,7 +85,7 @@ class Structure(ABC):
         return ()
 
     def strains(self, n_modes: int) -> dict[str, Strains]:
-        """Each zone's elements on the mesh of `assemble`, if they are those of a girder."""
+        """For girders: each zone's and each pier's elements, on the mesh of `assemble`."""
         return {}
 
     @property
@@ -105,7 +110,11 @@ class Structure(ABC):
         )
 
 
-def stated(record: Any) -> dict[str, Any]:
-    """A dataclass's fields, without those that are at their defaults."""
+def stated(record: Any) -> Any:
+    """A dataclass as builtins, without the fields that are None or at their defaults."""
+    if isinstance(record, tuple):
+        return [stated(item) for item in record]
+    if not is_dataclass(record):
+        return record
     values = ((field, getattr(record, field.name)) for field in fields(record))
-    return {field.name: value for field, value in values if value != field.default}
+    return {f.name: stated(value) for f, value in values if value not in (None, f.default)}

@@ -14,6 +14,7 @@ from copula_vae.cache import key_of
 from copula_vae.errors import InputError
 
 DENSE_READOUT = 2000  # dofs; a larger system's readout is sparse
+LEAST_GIVE = 1e-5  # a rigid link's flexibility over its spring's; it moves no mode by 0.01%
 
 
 class Terms(NamedTuple):
@@ -70,8 +71,8 @@ class System:
     mass: Terms  # kg, and kg·m²
     readout: Any  # (sensors, dofs): an array, or SciPy's `csr_array` from `readout_of`
     free: Mask  # (dofs,): false where a support holds it
-    # Parts that are springs in place of rigid supports, with the dofs that they hold until an
-    # unknown softens them.
+    # Parts that are springs in place of rigid supports or links, with any dofs that they hold
+    # until an unknown softens them.
     rigid: Mapping[str, Sequence[int]] = field(default_factory=dict)
     idle: tuple[str, ...] = ()  # parts that are absent until an unknown brings them in
     terms_key: str = ""  # a hash of K and M, from a structure that has one already
@@ -133,20 +134,20 @@ class System:
     def varying(self, names: Sequence[str], reference: Array) -> System:
         """The system whose parts are `names` alone, with factors relative to `reference` (names,).
 
-        Other parts stay as drawn: rigid supports are held, and idle parts are left out.
+        Other parts stay as drawn: rigid ones are held, and idle ones are left out.
         """
         free = self.free_with(names)
         place = {name: i for i, name in enumerate(names)}
         numbers = [*(place.get(name, len(names)) for name in self.parts), len(names)]
         renumber = np.array(numbers, dtype=self.stiffness.part.dtype)
-        scale = np.append(reference, 1.0)
+        given = dict.fromkeys(self.rigid, 1 / LEAST_GIVE) | dict(zip(names, reference, strict=True))
+        scale = np.array([*(given.get(name, 1.0) for name in self.parts), 1.0])
         present = np.array([*(name in place or name not in self.idle for name in self.parts), True])
 
         def regroup(terms: Terms) -> Terms:
             kept = present[terms.part] & free[terms.row] & free[terms.column]
             terms = terms.select(kept & (terms.value != 0))
-            part = renumber[terms.part]
-            return terms._replace(part=part, value=terms.value * scale[part])
+            return terms._replace(part=renumber[terms.part], value=terms.value * scale[terms.part])
 
         return System(tuple(names), regroup(self.stiffness), regroup(self.mass), self.readout, free)
 

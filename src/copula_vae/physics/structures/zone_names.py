@@ -1,4 +1,4 @@
-"""What people call a stretch of a girder."""
+"""What the zones of girders are called."""
 
 import math
 from itertools import pairwise
@@ -16,7 +16,18 @@ _SHARES = {
 _ROUNDING = 0.005  # of the span: 8.3 m is a third of 25
 
 
-def stretch_names(girder: Girder) -> list[str]:
+def zone_names(girder: Girder) -> list[list[str]]:
+    """For each girder. The user may name each stretch of a deck, or each zone of each girder."""
+    given, count = list(girder.zone_names), len(girder.zone_edges) - 1
+    if len(given) == count * len(girder.lines):
+        return [given[start : start + count] for start in range(0, len(given), count)]
+    if len(girder.lines) == 1:
+        return [[f"zone {k}" for k in range(1, count + 1)]]
+    stretches = given or _stretch_names(girder)
+    return [[f"girder {g + 1}, {name}" for name in stretches] for g in range(len(girder.lines))]
+
+
+def _stretch_names(girder: Girder) -> list[str]:
     """A name for each zone: its share of a span if all have such a name, or else its metres."""
     zones = list(pairwise(girder.zone_edges))
     shares = [_share_of_span(girder, *zone) for zone in zones]

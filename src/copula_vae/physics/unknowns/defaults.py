@@ -5,8 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
-from copula_vae.physics.structures.grillage import TORSION
-from copula_vae.physics.structures.sensors import Sensor
+from copula_vae.physics.structures.sensors import VERTICAL, Sensor
 from copula_vae.physics.structures.structure import Part, Structure
 from copula_vae.physics.unknowns import kinds
 from copula_vae.physics.unknowns.effects import Following
@@ -57,12 +56,10 @@ def default_unknowns(
     structure: Structure, sensors: Sequence[Sensor], settings: PriorSettings
 ) -> tuple[Unknown, ...]:
     """The zones, and then the unknowns of each kind of change, in the order of `CHANCES`."""
-    pads = {(pad.middle, pad.y) for pad in _parts(structure, "pad")}
+    pads = set(_names(structure, "pad"))
     zones = (
-        (kinds.ZONE_ON_PAD if {(z.start, z.y), (z.end, z.y)} & pads else kinds.ZONE).unknown(
-            z.name, 0, [z.name], x=z.middle
-        )
-        for z in structure.zones
+        _on(structure, zone, kinds.ZONE_ON_PAD if pads & set(zone.rests_on) else kinds.ZONE, 0)
+        for zone in structure.zones
     )
     found = [replace(zone, prior=settings.zone) for zone in zones]
     for kind, chance in settings.changes:
@@ -83,15 +80,23 @@ def _names(structure: Structure, *of: str) -> list[str]:
     return [part.name for part in _parts(structure, *of)]
 
 
-def _each(structure: Structure, chance: float, of: tuple[str, ...]) -> list[Unknown]:
-    """An unknown for each part `of` these kinds. They share the `chance` equally."""
-    parts = _parts(structure, *of)
-    return [_kind(p).unknown(p.name, chance / len(parts), [p.name], x=p.middle) for p in parts]
+def _on(structure: Structure, part: Part, kind: kinds.Kind, chance: float) -> Unknown:
+    """The unknown that scales this part, and those within it."""
+    inside = [other.name for other in structure.parts if part.name in other.within]
+    return kind.unknown(part.name, chance, [part.name, *inside], x=part.middle)
+
+
+def _each(structure: Structure, chance: float, groups: Sequence[tuple[str, ...]]) -> list[Unknown]:
+    """An unknown for each part of these kinds. Those of a group share the `chance` equally."""
+    found = (_parts(structure, *of) for of in groups)
+    return [_on(structure, p, _kind(p), chance / len(parts)) for parts in found for p in parts]
 
 
 def _kind(part: Part) -> kinds.Kind:
     if part.kind == "spring":
         return kinds.spring_acting(part.directions)
+    if part.kind == "link":
+        return kinds.SOFT_SEAT if part.directions == (VERTICAL,) else kinds.LINK_SLAB
     if part.kind in ("load", "edge"):
         return kinds.load(part.tonnes, part.kind == "edge")
     return _OF_PART[part.kind]
@@ -99,12 +104,13 @@ def _kind(part: Part) -> kinds.Kind:
 
 def _materials(structure: Structure, chance: float) -> list[Unknown]:
     """The modulus, and on their own the parts that wear otherwise than the girders, as a slab."""
-    others, twists = _names(structure, "material"), _names(structure, "twist")
-    found = [kinds.MODULUS.unknown("modulus", chance, _names(structure, "zone") + others + twists)]
-    for name in others if len(others) > 1 else ():
-        parts = [name, *twists] if name == TORSION else [name]
-        found.append(kinds.MATERIAL.unknown(name, MATERIALS_SHARE * chance / len(others), parts))
-    return found
+    others, twists = _parts(structure, "material"), _names(structure, "twist")
+    parts = _names(structure, "zone") + _names(structure, "material", "pier") + twists
+    alone = others if len(others) > 1 or twists else []
+    return [
+        kinds.MODULUS.unknown("modulus", chance, parts),
+        *(_on(structure, p, kinds.MATERIAL, MATERIALS_SHARE * chance / len(alone)) for p in alone),
+    ]
 
 
 def _weights(structure: Structure, chance: float) -> list[Unknown]:
@@ -123,7 +129,7 @@ def _weights(structure: Structure, chance: float) -> list[Unknown]:
 
 def _edges(structure: Structure, chance: float) -> list[Unknown]:
     """The weight of each edge of a deck, and its stiffness."""
-    if not (found := _each(structure, chance / 2, ("edge",))):
+    if not (found := _each(structure, chance / 2, [("edge",)])):
         return []
     girders = sorted({zone.y or 0.0 for zone in structure.zones})
     sides = {
@@ -134,36 +140,27 @@ def _edges(structure: Structure, chance: float) -> list[Unknown]:
     return found + [kinds.EDGE.unknown(name, chance / 6, parts) for name, parts in sides.items()]
 
 
+def _share(
+    structure: Structure, of: str, kind: kinds.Kind, name: str, chance: float
+) -> list[Unknown]:
+    """The share of each leader's loss that the parts `of` this kind have too, if any follow one."""
+    if not (parts := [part for part in _parts(structure, of) if part.follows]):
+        return []
+    share = kind.unknown(name, chance, [part.name for part in parts])
+    return [replace(share, effect=Following(tuple(part.follows for part in parts)))]
+
+
 def _twisting(structure: Structure, chance: float) -> list[Unknown]:
     """On a deck: the share of a zone's loss that is in twist too, and the inertia in twist."""
-    if not (twists := _names(structure, "twist")):
-        return []
-    share = kinds.TWIST.unknown("share of a loss in twist", chance, twists)
-    share = replace(share, effect=Following(tuple(_names(structure, "zone"))))
-    return [share, *(kinds.INERTIA.unknown(n, 0, [n]) for n in _names(structure, "inertia"))]
-
-
-def _bearings(structure: Structure, chance: float) -> list[Unknown]:
-    """On a deck, a line of bearings is the restraint of each girder there."""
-    restraints = _parts(structure, "restraint")
-    return [
-        replace(
-            line, parts=(*line.parts, *(own.name for own in restraints if own.middle == line.x))
-        )
-        for line in _each(structure, chance, ("bearing",))
-    ]
+    share = _share(structure, "twist", kinds.TWIST, "share of a loss in twist", chance)
+    return share + [kinds.INERTIA.unknown(n, 0, [n]) for n in _names(structure, "inertia")]
 
 
 def _pads(structure: Structure, chance: float) -> list[Unknown]:
     """Each girder's bearing, and the share of its loss that its restraint has too."""
-    pads = {(pad.middle, pad.y): pad.name for pad in _parts(structure, "pad")}
-    found = _each(structure, chance, ("pad",))
-    held = [own for own in _parts(structure, "restraint") if (own.middle, own.y) in pads]
-    if not held:
-        return found
-    parts, leaders = zip(*((own.name, pads[own.middle, own.y]) for own in held), strict=True)
-    share = kinds.RESTRAINT.unknown("share of a loss in restraint", RESTRAINT_CHANCE, parts)
-    return [*found, replace(share, effect=Following(leaders))]
+    name = "share of a loss in restraint"
+    share = _share(structure, "restraint", kinds.RESTRAINT, name, RESTRAINT_CHANCE)
+    return _each(structure, chance, [("pad",)]) + share
 
 
 def _sensors(sensors: Sequence[Sensor], chance: float) -> list[Unknown]:
@@ -179,13 +176,16 @@ _OF_PART = {
     "rigid": kinds.RIGID,
     "bearing": kinds.BEARING,
     "pad": kinds.PAD,
+    "pier": kinds.PIER,
+    "seat": kinds.SEAT,
+    "hinge": kinds.HINGE,
 }
 _UNKNOWNS: dict[str, Callable[[Structure, float], list[Unknown]]] = {
-    "support": partial(_each, of=("spring", "rigid")),
-    "bearing": _bearings,
+    "support": partial(_each, groups=[("spring", "rigid", "seat"), ("pier",), ("link",)]),
+    "bearing": partial(_each, groups=[("bearing",), ("hinge",)]),
     "modulus": _materials,
     "weight": _weights,
-    "local_weight": partial(_each, of=("load",)),
+    "local_weight": partial(_each, groups=[("load",)]),
     "single_bearing": _pads,
     "edge": _edges,
     "twist": _twisting,

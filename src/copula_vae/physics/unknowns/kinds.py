@@ -3,8 +3,9 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
-from copula_vae.physics.structures.structure import VERTICAL
+from copula_vae.physics.structures.sensors import VERTICAL
 from copula_vae.physics.unknowns.effects import (
     Added,
     Effect,
@@ -146,6 +147,41 @@ BEARING = Kind(
         check="see whether {name} turns under traffic",
     ),
 )
+PIER = replace(
+    ZONE,
+    name="pier",
+    as_built=NormalPrior(1.0, 0.15, 0.3, 2.5),
+    wording=replace(
+        ZONE.wording,
+        plural="piers",
+        advice="Look for cracks and impact damage at its head and foot.",
+    ),
+)
+HINGE = replace(
+    BEARING,
+    name="joint",
+    wording=replace(
+        BEARING.wording,
+        noun="Locking",
+        plural="joints",
+        headline="{names} {has} probably locked",
+        mark="{title} locked",
+        advice="Look for debris, ice or new surfacing in the gap, and for spans that touch.",
+        check="see whether {name} opens and closes under traffic",
+    ),
+)
+LINK_SLAB = replace(
+    SPRING,
+    name="joint",
+    changed=UniformPrior(0.01),
+    wording=replace(ZONE.wording, plural="joints", advice="Look for cracks and leaks across it."),
+)
+_HALF_JOINT: dict[str, Any] = {
+    "headline": "a failing half-joint is likely in {names}",
+    "advice": "Inspect its nibs for cracks and rust, and its bearings: it can fail suddenly.",
+    "check": "put a sensor on each side of {name}, where both should move alike",
+}
+SEAT, SOFT_SEAT = (replace(k, wording=replace(k.wording, **_HALF_JOINT)) for k in (RIGID, SPRING))
 MATERIAL = replace(
     SPRING,
     name="material",

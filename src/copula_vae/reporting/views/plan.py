@@ -40,18 +40,18 @@ class Plan(View):
 
     @property
     def has_masses(self) -> bool:
-        return bool(self.deck.masses or self.deck.beam.masses)
+        return bool(self.deck.masses or self.deck.masses)
 
     @property
     def caption(self) -> str:
         seen = "The deck is seen from above, with its supports as bars across it."
-        return f"{seen} Its width is not to scale. {unassessed(self.deck.beam)}"
+        return f"{seen} Its width is not to scale. {unassessed(self.deck)}"
 
     def probes(self) -> tuple[Sensor, ...]:
         return self.deck.probes("displacement")
 
     def structure(self, width: float, paint: Paint) -> Sketch:
-        deck, beam, count = self.deck, self.deck.beam, len(self.deck.girders)
+        deck, beam, count = self.deck, self.deck, len(self.deck.girders)
         pitch = float(np.clip(width / 4 / count, 27, 42))
         rows = Scale(-OVERHANG, count - 1 + OVERHANG, TOP + pitch * (count - 1 + 2 * OVERHANG), TOP)
         sides = self._sides()
@@ -100,7 +100,7 @@ class Plan(View):
 
     def shape(self, width: float, model: Readings, dots: Readings) -> Sketch:
         """The deck seen from above and to one side, with each line of sensors lifted."""
-        deck, length, sides = self.deck, self.deck.beam.length, self._sides()
+        deck, length, sides = self.deck, self.deck.length, self._sides()
         sketch = Sketch(width, SHAPE_DEPTH + 2 * SHAPE_LIFT)
         lift, slant = SHAPE_LIFT / peak(model, dots), 0.18 * width
         x = Scale(0, length, 6, width - slant - 6)
@@ -113,7 +113,7 @@ class Plan(View):
 
         sketch.solid([*at(0, sides), *at(length, sides[::-1])], SLAB, None)
         sketch.line([at([0, length], y) for y in deck.girders], RULE)
-        sketch.line([at(support.x, sides) for support in deck.beam.supports], STEEL, 2.5)
+        sketch.line([at(support.x, sides) for support in deck.supports], STEEL, 2.5)
         lines = self._lines(model)
         for y, (places, values) in lines.items():
             sketch.line(at(places, y, values), INK, 1.1)
@@ -129,7 +129,7 @@ class Plan(View):
         return sketch
 
     def twists(self, shape: Readings) -> bool:
-        lines, along = list(self._lines(shape).values()), np.linspace(0, self.deck.beam.length, 50)
+        lines, along = list(self._lines(shape).values()), np.linspace(0, self.deck.length, 50)
         near, far = np.interp(along, *lines[0]), np.interp(along, *lines[-1])
         return bool(near @ far < -OPPOSED * (near @ near + far @ far) / 2)
 
@@ -138,7 +138,7 @@ class Plan(View):
         along, across = _places(shape)
         return {
             y: through_supports(
-                self.deck.beam,
+                self.deck,
                 along[across == y],
                 Readings(shape.sensors, shape.values[across == y]),
             )
