@@ -6,8 +6,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-SHIFT = 1e-8  # the share by which a shift misses its eigenvalue, so that K - σM has an inverse
-TIE = 1e-10  # eigenvalues within this share are equal
+from copula_vae.physics.solvers.solver import TIE
 
 
 class Eigenpairs(NamedTuple):
@@ -24,14 +23,13 @@ def adjoint_vectors(
     """u and v (..., modes, dofs), such that a loss changes by Σⱼ (uⱼᵀ dK φⱼ + vⱼᵀ dM φⱼ).
 
     `d_values` and `d_vectors` are the loss's gradients. `respond` solves (K - σⱼM)x = b for each
-    mode's load b, (..., modes, dofs), with σⱼ = (1 + SHIFT)λⱼ.
+    mode's load b, (..., modes, dofs), with σⱼ just off λⱼ.
     """
     values, vectors, momenta = modes
     along = d_vectors @ vectors.mT  # (..., j, i): mode j's gradient along mode i
     beyond = respond(d_vectors - along @ momenta)
     beyond = beyond - beyond @ momenta.mT @ vectors
     gap = values[..., None, :] - values[..., :, None]
-    # Within a tie any basis is as good as another, so turning it carries no gradient.
     mixing = torch.where(gap.abs() > TIE * values[..., None], along / gap, 0.0)
     u = d_values[..., None] * vectors - mixing @ vectors - beyond
     return u, -values[..., None] * u - along.diagonal(dim1=-2, dim2=-1)[..., None] / 2 * vectors

@@ -13,7 +13,10 @@ from copula_vae.physics.solvers.dense import DenseSolver
 from copula_vae.physics.solvers.solver import Task
 from copula_vae.physics.structures.system import System, Terms
 
-NEIGHBOURS = 3  # healthy modes on each side that make up a restart vector
+# A restart vector blends the healthy modes this near in number, and those within this ratio in ω².
+# Simple spans share no motion, so the blend must reach each span whose mode may come next.
+NEIGHBOURS, NEAR_RATIO = 3, 2.0
+HIGHER_MODES = 40  # that are solved for, to blend
 # A node's four 2×2 blocks, in order: K on itself, K to the next node, and the same of M.
 STIFFNESS, COUPLING, MASS, MASS_COUPLING, BLOCKS = range(5)
 
@@ -69,12 +72,15 @@ def pack(task: Task) -> Band:
     place, part = np.nonzero(blocks[:, :-1].any((2, 3)))
     sensor_node = _sensor_nodes(system)
 
-    eigenvalues, shapes = _healthy(task, min(n_modes + NEIGHBOURS, system.n_modes))
+    eigenvalues, shapes = _healthy(task, min(n_modes + HIGHER_MODES, system.n_modes))
     steps = np.diff(eigenvalues, prepend=0, append=np.inf)
     loads = shapes @ system.mass.dense(system.size) * scale
     # Irregular weights, so that no symmetry of the bridge hides a mode from the blend.
     offset = np.arange(len(eigenvalues)) - np.arange(n_modes)[:, None]
-    blend = (abs(offset) <= NEIGHBOURS) * (1 + 0.4 * np.sin(1 + offset)) / (1 + abs(offset))
+    is_near = abs(np.log(eigenvalues / eigenvalues[:n_modes, None])) < np.log(NEAR_RATIO)
+    blend = (
+        (is_near | (abs(offset) <= NEIGHBOURS)) * (1 + 0.4 * np.sin(1 + offset)) / (1 + abs(offset))
+    )
     blend /= np.linalg.norm(blend, axis=1, keepdims=True)
 
     band = Band(

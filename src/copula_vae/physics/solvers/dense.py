@@ -9,7 +9,7 @@ from torch import Tensor, nn
 
 from copula_vae.arrays import Array, Mask
 from copula_vae.physics.solvers.pencil import BUCKLED
-from copula_vae.physics.solvers.solver import Modes, Solver, Task, compact, signed
+from copula_vae.physics.solvers.solver import TIE, Modes, Solver, Task, compact, signed
 from copula_vae.physics.structures.system import System, Terms
 
 MAX_DOFS = 2000
@@ -144,8 +144,7 @@ class LargestEigenpairs(torch.autograd.Function):
         values, vectors = ctx.saved_tensors
         k = d_values.shape[-1]
         gap = values[..., None, :k] - values[..., :, None]  # (..., all, kept)
-        # Within a tie any basis is as good as another, so turning it carries no gradient.
-        apart = gap.abs() > 1e-12 * values[..., None, :k].abs()
+        apart = gap.abs() > TIE * values[..., None, :k].abs()
         mixing = torch.where(apart, vectors.mT @ d_vectors / gap, 0.0)
         mixing.diagonal(dim1=-2, dim2=-1).copy_(d_values)
         gradient = vectors @ mixing @ vectors[..., :k].mT

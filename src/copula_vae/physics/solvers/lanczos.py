@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from copula_vae.physics.solvers.adjoint import SHIFT, Eigenpairs, adjoint_vectors
+from copula_vae.physics.solvers.adjoint import Eigenpairs, adjoint_vectors
 from copula_vae.physics.solvers.dense import DenseSolver, stacked_parts
 from copula_vae.physics.solvers.packed import Packed, pack
 from copula_vae.physics.solvers.solver import (
@@ -23,6 +23,7 @@ from copula_vae.physics.solvers.solver import (
 from copula_vae.physics.structures.system import System
 
 MAX_DOFS = 400
+SHIFT = 1e-8  # the share by which a shift misses its eigenvalue, so that K - σM has an inverse
 ENTRIES_PER_CALL = 2**24  # of all scenarios' matrices, which bounds memory
 TRIALS, SCATTER = 32, 0.3  # the factors that the number of steps is tuned on, and their log's sd
 TUNED = 0.95  # the share of those that ever pass which must pass at once

@@ -12,6 +12,9 @@ from copula_vae.arrays import Array, Indices
 from copula_vae.physics.structures.system import System
 
 PEAK_TIE = 1e-6  # readings within this share of the peak tie with it
+# Eigenvalues within this share are equal. Any basis of their modes is as good as another, so
+# turning it carries no gradient.
+TIE = 1e-6
 SMALLEST_BATCH = 8  # fewer solves than this are not worth importing Numba for
 
 

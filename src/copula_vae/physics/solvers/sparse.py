@@ -9,9 +9,9 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from copula_vae.physics.solvers.adjoint import SHIFT, Eigenpairs, adjoint_vectors
+from copula_vae.physics.solvers.adjoint import Eigenpairs, adjoint_vectors
 from copula_vae.physics.solvers.pencil import Pencil
-from copula_vae.physics.solvers.solver import Modes, Task, compact, signed
+from copula_vae.physics.solvers.solver import TIE, Modes, Task, compact, signed
 from copula_vae.physics.structures.symmetric import lu_factors
 from copula_vae.physics.unknowns.factors import Factors
 
@@ -58,10 +58,11 @@ class _SparseModes(torch.autograd.Function):
         stiffness, mass = (part_sum(factors.numpy()) for part_sum in sums)
 
         def respond(loads: Tensor) -> Tensor:
-            shifted = (stiffness - (1 + SHIFT) * value * mass for value in values.tolist())
+            # Under an imaginary shift, a twin of the last mode leaves no real response.
+            shifted = (stiffness - (1 + 1j * TIE) * value * mass for value in values.tolist())
             pairs = zip(shifted, loads.numpy(), strict=True)
             solved = [lu_factors(matrix, pivoting=0.1).solve(load) for matrix, load in pairs]
-            return torch.tensor(np.array(solved))
+            return torch.tensor(np.array(solved).real)
 
         modes = Eigenpairs(values, vectors, torch.from_numpy(vectors.numpy() @ mass))
         adjoints = adjoint_vectors(modes, d_values, d_vectors, respond)
