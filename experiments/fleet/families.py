@@ -8,6 +8,7 @@ from solid import Solid
 
 E, DENSITY = 35e9, 2500
 CONCRETE, STEEL, PARAPET = (E, DENSITY), (210e9, 7850), (5e9, 2400)
+RUBBER = 1.5e8, 1200  # laminated
 
 
 @dataclass
@@ -24,6 +25,7 @@ class Site:
     has_bearings: bool = True
     more: dict = field(default_factory=dict)  # events of this family alone: name -> (change, kind)
     road: float | None = None  # z of the road, where that is under `top`
+    spine: dict | None = None  # the keys that make its file a spine's, whose every mode is measured
 
 
 def section(rectangles):
@@ -63,6 +65,10 @@ def pads(solid, supports, girders, z, rates):
         for x in supports
         for g, y in enumerate(girders)
     }
+
+
+def footings(solid, piers, y, z, rates):
+    return {(x, 0): (solid.within((x - 1, x + 1), y, (z, z)), rates) for x in piers}
 
 
 def tees(rng):
@@ -633,6 +639,103 @@ def steel(rng):
     )
 
 
-TUNING = tees, slab, twin, box, portal, strip, planks, trough, ribs  # seeds 11 to 17 chose defaults
+def viaduct(rng):
+    """Two to four simple spans of slab, equal or nearly so, on pads on wall piers."""
+    span, count, spread = round(rng.uniform(14, 20)), int(rng.integers(2, 5)), rng.choice([0, 0.6])
+    supports = [
+        0,
+        *np.cumsum(span + (spread * rng.uniform(-1, 1, count)).round(1)).round(1).tolist(),
+    ]
+    t, half, height, edges = round(span / 20, 2), 2.5, 5.0, zones_of(supports, 3)
+    piers = supports[1:-1]
+
+    def material(x, y, z):
+        off = min(abs(x - pier) for pier in piers)
+        if z > -t:
+            is_parapet = abs(y) > half - 0.3
+            return None if off < 0.05 else CONCRETE if z < 0 else PARAPET if is_parapet else None
+        if z > -t - 0.1:
+            return RUBBER if 0.05 < off < 0.35 else None
+        return CONCRETE if off < 0.35 else None
+
+    beside = (x + d for x in piers for d in (-0.35, -0.05, 0.05, 0.35))
+    solid = Solid(
+        sorted({*(x for x in cut(edges, 3) if x not in piers), *beside}),
+        [-half, 0.3 - half, half - 0.3, half],
+        [-height, -height / 2, -t - 0.1, -t, -t / 2, 0, 0.5],
+        material,
+    )
+    deck = {"E": E, "shape": "rectangle", "width": 2 * half}
+    pier = {"type": "pier", "height": height - t / 2, "footing": {"vertical": 5e9}}
+    pier["section"] = deck | {"depth": 0.7, "density": DENSITY}
+    keys = {
+        "length": supports[-1],
+        "supports": pinned([0]) + [{"x": x} | pier for x in piers] + pinned(supports[-1:]),
+        "joints": piers,
+        "zones": edges,
+        "modes": 2 * count,
+        "section": deck | {"depth": t, "density": DENSITY + 360 / half / t},
+    }
+    across = (-half, half)
+    springs = pads(solid, [0, supports[-1]], [across], -t, (1e8, 3e9, 9e9))
+    springs |= footings(solid, piers, across, -height, (3e9, 3e9, 6e9))
+    sensors = [(x, [-2.2, 2.2]) for x in along(supports, (0.25, 0.5, 0.75))]
+    return Site(solid, keys, edges, [across], springs, sensors, 0, -t / 2, -t)
+
+
+def piers(rng):
+    """A box that is built into two wall piers on footings, with sensors on both edges."""
+    main = round(rng.uniform(26, 34))
+    side, height = round(main * rng.uniform(0.6, 0.85)), round(rng.uniform(6, 9), 1)
+    supports = [0, side, side + main, 2 * side + main]
+    depth, edges, length = round(main / 23, 2), zones_of(supports, 4), supports[-1]
+
+    def material(x, y, z):
+        is_solid = min(abs(x - s) for s in supports) < 0.5
+        if z > 0.25:
+            return PARAPET if abs(y) > 4.1 else None
+        if z < -depth:
+            return CONCRETE if is_solid and 1 < x < length - 1 and abs(y) < 1.95 else None
+        if z > 0 or (abs(y) < 2.4 and (abs(y) > 1.95 or z < 0.2 - depth or is_solid)):
+            return CONCRETE
+
+    diaphragms = (np.clip(x + d, 0, length) for x in supports for d in (-0.5, 0.5))
+    solid = Solid(
+        sorted({*cut(edges, 2), *diaphragms}),
+        [-4.5, -4.1, -2.4, -1.95, 1.95, 2.4, 4.1, 4.5],
+        [-height, -(height + depth) / 2, -depth, 0.2 - depth, 0, 0.25, 0.9],
+        material,
+    )
+    concrete = {"E": E, "density": DENSITY}
+    # The springs are spread over the pier's base, so they resist rocking by these radii.
+    footing = {
+        "vertical": 2e10,
+        "lateral": 4e9,
+        "rotational": 2e10 * 0.35**2,
+        "twist": 2e10 * 1.6**2,
+    }
+    pier = {"type": "pier", "height": height - 0.3, "footing": footing}
+    pier["section"] = concrete | {"shape": "rectangle", "width": 3.9, "depth": 1}
+    sizes = {"width": 9, "depth": depth + 0.25, "web": 0.45, "flange": 0.25}
+    sizes |= {"shape": "box", "bottom_width": 4.8, "bottom_flange": 0.2}
+    ends = [end | {"lateral": 2e9} for end in pinned([0, length])]
+    keys = {
+        "length": length,
+        "supports": [ends[0], *({"x": x} | pier for x in supports[1:-1]), ends[1]],
+        "zones": edges,
+        "modes": 4,
+        "section": concrete | sizes | {"density": DENSITY + 1248 / (3.03 + 0.9 * depth)},
+    }
+    webs = [(-2.4, -1.95), (1.95, 2.4)]
+    springs = pads(solid, [0], webs, -depth, (2e9, 1e9, 6e9))  # these bearings are fixed
+    springs |= pads(solid, [length], webs, -depth, (5e7, 1e9, 6e9))
+    springs |= footings(solid, supports[1:-1], (-1.95, 1.95), -height, (4e9, 4e9, 2e10))
+    sensors = [(x, [-2.2, 2.2]) for x in along(supports, (0.2, 0.4, 0.6, 0.8))]
+    spine = {"motion": ["vertical", "twist", "lateral"], "modes": 8}
+    return Site(solid, keys, edges, [(-4.5, 4.5)], springs, sensors, 0.25, 0, -depth, spine=spine)
+
+
+# Seeds 11 to 17 of these chose the defaults,
+TUNING = tees, slab, twin, box, portal, strip, planks, trough, ribs, viaduct, piers
 HELD_OUT = cells, steel  # and these chose none
 FAMILIES = {family.__name__: family for family in (*TUNING, *HELD_OUT)}

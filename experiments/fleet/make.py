@@ -1,11 +1,13 @@
 """Simulates one bridge: its file, its baseline, and two surveys of each event."""
 
 import csv
+import functools
 import itertools
 import json
 import zlib
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 NOISE = {"frequency": 0.005, "shape": 0.02}
 
@@ -16,6 +18,7 @@ def events_of(site, rng):
     supports = [support["x"] for support in site.keys["supports"]]
     is_deck, (left, *_, right) = "deck" in site.keys, site.solid.grid[1]
     hogging = supports[1:-1] if site.has_bearings else supports
+    hogging = [x for x in hogging if x not in site.keys.get("joints", ())]
 
     def crack(is_short=False):
         g, k = int(rng.integers(len(site.girders))), int(rng.integers(count))
@@ -107,34 +110,60 @@ def events_of(site, rng):
 
 
 def make(folder, family):
+    """A spine is also written as a plain beam, with the same events, to the folder `*-beam`."""
     rng = np.random.default_rng(zlib.crc32(folder.name.encode()))
     site = family(rng)
-    solid, keys, phases = site.solid, site.keys, rng.uniform(0, 6, 2)
+    phases, solved = rng.uniform(0, 6, 2), {}
+    nodes = np.array([[site.solid.near((x, y, 0)) for y in ys] for x, ys in site.sensors])
+    count = (2 + ("joints" in site.keys)) * site.keys["modes"] + 6
 
     def built(x, y, z):
         return 1.08 + 0.04 * np.sin(x / 3 + phases[0]) + 0.03 * np.sin(y + phases[1])
 
-    nodes = np.array([[solid.near((x, y, 0)) for y in ys] for x, ys in site.sensors])
-    places = solid.xyz[nodes[:, 0]].round(2).tolist()
-    keys["sensors"] = [
-        {"name": f"S{i + 1}", "x": x} | ({"y": y} if "deck" in keys else {})
-        for i, (x, y, _) in enumerate(places)
-    ]
+    def solve(name, stiffness=lambda *p: 1.0, springs=site.springs, **more):
+        if name not in solved:
+            f, vectors, share = site.solid.modes(
+                count, springs.values(), stiffness=lambda *p: built(*p) * stiffness(*p), **more
+            )
+            solved[name] = f, vectors[:, nodes], share
+        return solved[name]
 
-    def read(stiffness=lambda *p: 1.0, springs=site.springs, **more):
-        """The lowest modes that are mostly vertical, and on a beam are not twisting ones."""
-        f, vectors, share = solid.modes(
-            2 * keys["modes"] + 6,
-            springs.values(),
-            stiffness=lambda *p: built(*p) * stiffness(*p),
-            **more,
-        )
-        up = vectors[:, nodes, 2]
+    events = functools.cache(lambda: events_of(site, rng))
+    places = site.solid.xyz[nodes].round(2)
+    if site.spine:
+        write(folder, site.keys | site.spine, *as_spine(places), solve, events, rng)
+        folder = folder.with_name(f"{folder.name}-beam")
+    write(folder, site.keys, *as_drawn(places, "deck" in site.keys), solve, events, rng)
+
+
+def as_drawn(places, is_deck):
+    """Vertical sensors, which see the mostly vertical modes, less a beam's twisting ones."""
+
+    def read(motions, share):
+        up = motions[..., 2]
         bending, twist = up.mean(2), (up[..., 0] - up[..., -1]) / 2
-        kept = np.flatnonzero((share[:, 2] > 0.5) & (abs(bending).max(1) > 2 * abs(twist).max(1)))[
-            : keys["modes"]
-        ]
-        return f[kept], bending[kept] / abs(bending[kept]).max(1, keepdims=True)
+        return bending, (share[:, 2] > 0.5) & (abs(bending).max(1) > 2 * abs(twist).max(1))
+
+    return [{"x": x} | ({"y": y} if is_deck else {}) for x, y, _ in places[:, 0].tolist()], read
+
+
+def as_spine(places):
+    """Vertical sensors on both edges, and lateral ones, which see all but lengthwise modes."""
+
+    def read(motions, share):
+        up = motions[..., 2].reshape(len(motions), -1)
+        return np.hstack([up, motions[:, ::2, 0, 1]]), share[:, 0] < 0.5
+
+    sensors = [{"x": x, "y": y} for x, y, _ in places.reshape(-1, 3).tolist()]
+    return sensors + [{"x": x, "direction": "lateral"} for x in places[::2, 0, 0].tolist()], read
+
+
+def write(folder, keys, sensors, read, solve, events, rng):
+    def modes_of(name, change):
+        f, motions, share = solve(name, **change)
+        shapes, is_seen = read(motions, share)
+        kept = np.flatnonzero(is_seen)[: keys["modes"]]
+        return f[kept], shapes[kept] / abs(shapes[kept]).max(1, keepdims=True)
 
     def surveys(name, f, shapes, repeats):
         for i in range(repeats):
@@ -153,42 +182,34 @@ def make(folder, family):
 
     def size(f, shapes):
         """The change in sds of one survey's noise, beyond a shift of all frequencies."""
-        n = min(len(f), len(healthy[0]))
-        shift, before = np.log(f[:n] / healthy[0][:n]), healthy[1][:n]
-        rest = shapes[:n] - before * ((shapes[:n] * before).sum(1) / (before**2).sum(1))[:, None]
-        return round(
-            float(
-                np.hypot(
-                    np.linalg.norm(shift - shift.mean()) / NOISE["frequency"],
-                    np.linalg.norm(rest) / NOISE["shape"],
-                )
-            ),
-            1,
-        )
+        old = new = slice(min(len(f), len(healthy[0])))
+        if keys.keys() & {"joints", "motion"}:  # these modes change places at the least cause
+            old, new = linear_sum_assignment(-abs(healthy[1] @ shapes.T))
+        shift, before, after = np.log(f[new] / healthy[0][old]), healthy[1][old], shapes[new]
+        rest = after - before * ((after * before).sum(1) / (before**2).sum(1))[:, None]
+        parts = (shift - shift.mean()) / NOISE["frequency"], rest.ravel() / NOISE["shape"]
+        return round(float(np.linalg.norm(np.concatenate(parts))), 1)
 
-    gain, healthy = 1 + 0.04 * rng.standard_normal(len(nodes)), read()
-    header = [
-        "measurement",
-        "mode",
-        "frequency_hz",
-        *(sensor["name"] for sensor in keys["sensors"]),
-    ]
+    gain, healthy = 1 + 0.04 * rng.standard_normal(len(sensors)), modes_of("healthy", {})
+    sensors = [{"name": f"S{i}"} | sensor for i, sensor in enumerate(sensors, 1)]
+    header = ["measurement", "mode", "frequency_hz", *(sensor["name"] for sensor in sensors)]
     tables = {
         "baseline": [header, *surveys("baseline", *healthy, 20)],
         "later": [header],
         "truth": [["event", "zones", "kind", "x", "size"]],
     }
-    for name, (change, zones, kind, x) in events_of(site, rng).items():
-        modes = read(**change) if change else healthy
+    for name, (change, zones, kind, x) in events().items():
+        modes = modes_of(name, change)
         tables["later"] += surveys(name, *modes, 2)
         tables["truth"].append([name, " ".join(map(str, zones)), kind, x, size(*modes)])
     folder.mkdir(parents=True, exist_ok=True)
     for name, rows in tables.items():
         with (folder / f"{name}.csv").open("w", newline="") as file:
             csv.writer(file, lineterminator="\n").writerows(rows)
-    text = json.dumps({"name": f"{folder.name} (simulated as a solid)", **keys, "noise": NOISE})
+    keys = {"name": f"{folder.name} (simulated as a solid)", **keys, "sensors": sensors}
+    text = json.dumps(keys | {"noise": NOISE})
     rounded = json.loads(text, parse_float=lambda number: float(f"{float(number):.5g}"))
     (folder / "bridge.yaml").write_text(
         "".join(f"{key}: {json.dumps(value)}\n" for key, value in rounded.items())
     )
-    print(folder.name, 3 * len(solid.xyz), "dofs:", healthy[0].round(2), "Hz", flush=True)
+    print(folder.name, healthy[0].round(2), "Hz", flush=True)

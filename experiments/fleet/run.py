@@ -4,7 +4,8 @@ python experiments/fleet/run.py OUT [--families cells steel] [--seeds 101 102]
 """
 
 import argparse
-from collections import Counter
+from collections import Counter, defaultdict
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -21,9 +22,7 @@ import copula_vae as cv
 BANDS = (0, 0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98, 1)
 
 
-def diagnosed(folder: Path, family: str) -> pd.DataFrame:
-    if not (folder / "bridge.yaml").exists():
-        make(folder, FAMILIES[family])
+def diagnosed(folder: Path) -> pd.DataFrame:
     files = (folder / name for name in ("bridge.yaml", "later.csv"))
     cv.write_results(cv.diagnose(*files, baseline=folder / "baseline.csv"), folder / "results")
     return claims_of(folder, folder / "results")
@@ -53,13 +52,14 @@ def main() -> None:
     parser.add_argument("--families", nargs="+", choices=FAMILIES, default=FAMILIES)
     parser.add_argument("--seeds", nargs="+", type=int, default=range(101, 105))
     arguments = parser.parse_args()
-    claims, rows = [], {}
-    for family in arguments.families:
-        own = [diagnosed(arguments.out / f"{family}-{seed}", family) for seed in arguments.seeds]
-        rows[family] = Counter[str]()
-        for each in own:
-            rows[family].update(counts_of(each))
-        claims += own
+    claims, rows = [], defaultdict[str, Counter[str]](Counter)
+    for family, seed in product(arguments.families, arguments.seeds):
+        if not ((folder := arguments.out / f"{family}-{seed}") / "bridge.yaml").exists():
+            make(folder, FAMILIES[family])
+        claims.append(diagnosed(folder))
+        rows[family].update(counts_of(claims[-1]))
+        if (plain := folder.with_name(f"{folder.name}-beam")).exists():
+            rows[f"{family}, as a beam"].update(counts_of(diagnosed(plain)))
     table = pd.DataFrame(rows).T
     table.loc["all"] = table.sum()
     print(table)

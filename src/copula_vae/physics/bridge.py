@@ -8,7 +8,7 @@ from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, ClassVar
 
 import torch
 from torch import Tensor
@@ -49,6 +49,7 @@ class Bridge:
     # The owner's words for reports, which are no part of a model's or an answer's identity.
     asset_number: str = field(default="", compare=False, repr=False)
     urgency: Mapping[str, str] = field(default_factory=dict, compare=False, repr=False)
+    is_tracked: ClassVar[bool] = False  # see observation/tracking.py
 
     def __post_init__(self) -> None:
         if self.domain is None:

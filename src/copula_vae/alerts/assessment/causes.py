@@ -14,10 +14,11 @@ from copula_vae.physics.structures.structure import OUTSIDE
 from copula_vae.physics.unknowns.kinds import wording_of
 
 LONGEST_LIST = 80  # characters of zones' names; more zones than fit are counted
+_OF_A_PART = re.compile(r"(bearing at|link slab at|footing of|seat of|\w+ restraint at) .+")
 _OUR_NAMES = re.compile(
-    r"(zone|support|bearing) \d+(, girder \d+)?|girder \d+, .+|modulus"
+    r"(zone|support|bearing|pier|joint) \d+|.+, (span|girder) \d+|girder \d+, .+|modulus"
     r"|(restraint at|position of sensor|tension in) .+|sliding of the bearings"
-    r"|weight( of span \d+| of the edge by girder \d+| at .+ m)?"
+    r"|weight( of (all of )?span \d+| of the edge by girder \d+| at .+ m)?|" + _OF_A_PART.pattern
 )
 
 Estimate = tuple[float, tuple[float, float]]  # a median, and the ends of its 95% interval
@@ -153,6 +154,7 @@ class Causes:
         """As it stands in a sentence. A name that the user gave is quoted."""
         name = self.unknowns[cause].name
         shown = f"material {name}" if name == OUTSIDE else name
+        shown = f"the {name}" if _OF_A_PART.fullmatch(name) else shown
         return self.wordings[cause].called.format(
             name=shown if self._is_ours(cause) else f"“{name}”"
         )
@@ -194,7 +196,7 @@ class Causes:
         unknown = self.unknowns[cause]
         if unknown.x is None or unknown.name.endswith(" m"):
             return None
-        part = self._parts.get(unknown.parts[0]) if len(unknown.parts) == 1 else None
+        part = self._parts.get(unknown.parts[0] if len(unknown.parts) == 1 else unknown.name)
         if part is None or part.start is None or part.end is None:
             return words.metres(unknown.x), words.metres(unknown.x)
         return words.metres(part.start), words.metres(part.end)

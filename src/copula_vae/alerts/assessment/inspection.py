@@ -4,6 +4,7 @@ import re
 
 from copula_vae.alerts.assessment import words
 from copula_vae.alerts.assessment.causes import Causes
+from copula_vae.physics.unknowns.effects import Arching, Fixity
 
 _OF_A_PART = re.compile(r"(tension|restraint|sliding) (?:in|at|of) (.+)")
 _WEAKER = "Look for cracks, spalling, corrosion, loose connections and impact damage."
@@ -38,7 +39,7 @@ def size_of(causes: Causes, cause: int, value: float, ends: tuple[float, float])
     quantity, _ = _split(causes, cause)
     if causes.is_zone[cause] and causes.is_against_drawings and value < 1:
         template = template.replace("{way}", causes.weaker)
-    elif causes.wordings[cause].noun == "Seizing":
+    elif isinstance(causes.unknowns[cause].effect, Fixity | Arching):
         template = "about {value} of the way to fixed ({low} to {high})"
     elif quantity:
         template = template.replace("{way}", "{way} " + quantity)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from copula_vae.commands.flags import NewCommand
 
-KINDS = ("beam", "deck", "matrices")
+KINDS = ("beam", "slab", "viaduct", "frame", "box", "deck", "footbridge", "matrices")
 
 
 def add(command: NewCommand) -> None:
@@ -14,5 +14,5 @@ def add(command: NewCommand) -> None:
         "--kind",
         choices=KINDS,
         default="beam",
-        help="one beam, a deck of several girders, or the matrices of any FE model (beam)",
+        help="the form of bridge; matrices are those of any FE model (beam)",
     )

@@ -76,7 +76,8 @@ class Matcher:
 
         def score(places: Places) -> float:
             # A file's modes are expected in order of frequency, to within their noise.
-            disorder = _disorder(frequencies, places, noise) if is_claimed.any() else 0.0
+            is_ordered = is_claimed.any() and not self.bridge.is_tracked
+            disorder = _disorder(frequencies, places, noise) if is_ordered else 0.0
             return float(totals(places).max() - disorder)
 
         bounds = np.minimum(gains.max(1).sum(1), gains.max(2).sum(1)) - priors

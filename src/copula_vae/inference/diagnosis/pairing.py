@@ -17,6 +17,7 @@ from copula_vae.physics.observation.close_modes import SPARE_MODES, has_close_ne
 from copula_vae.physics.observation.mac import mac
 from copula_vae.physics.observation.measurements import Measurements
 from copula_vae.physics.observation.noise import Observation
+from copula_vae.physics.observation.tracking import TrackedBridge
 from copula_vae.physics.solvers.solver import Modes
 
 STATES = 128  # drawn from the prior, for the matcher to choose from
@@ -94,7 +95,7 @@ def arrange(bridge: Bridge, measurements: Measurements, places: Places) -> Obser
         found = found._replace(frequency_noise=found.frequency_noise.fmax(stated))
     if measurements.shape_sd is not None:
         found = found._replace(shape_noise=found.shape_noise.fmax(moved(measurements.shape_sd)))
-    return found
+    return bridge.track(found) if isinstance(bridge, TrackedBridge) else found
 
 
 def _as_measured(bridge: Bridge, usual: Modes | None) -> tuple[Modes, Places]:

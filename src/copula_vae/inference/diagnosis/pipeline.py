@@ -21,6 +21,7 @@ from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.observation.close_modes import sort_clusters
 from copula_vae.physics.observation.measurements import Measurements
 from copula_vae.physics.observation.noise import SensorGroups
+from copula_vae.physics.observation.tracking import tracked
 from copula_vae.vae.encoder import Encoder
 from copula_vae.version import __version__
 
@@ -58,6 +59,8 @@ def run_diagnosis(
     `trained_on` is the bridge that the encoder knows, unless that is as this baseline shows it.
     """
     check_threshold(bridge, options.threshold)
+    if all(each.has_shapes for each in (measurements, baseline or measurements)):
+        bridge = tracked(bridge)
     prepared = prepare(bridge, measurements, baseline, options.pool)
     inference = inference_of(prepared, trained_on or prepared.bridge, encoder)
     rng = np.random.default_rng(options.seed)

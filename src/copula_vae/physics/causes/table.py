@@ -16,6 +16,8 @@ from copula_vae.physics.observation.close_modes import CloseModes
 from copula_vae.physics.observation.likelihood import with_spares
 from copula_vae.physics.observation.misses import Misses
 from copula_vae.physics.observation.noise import Observation
+from copula_vae.physics.observation.tracking import TrackedBridge
+from copula_vae.physics.solvers.solver import Modes
 from copula_vae.physics.unknowns.defaults import chance_of_damage
 from copula_vae.physics.unknowns.effects import Further, Unlisted
 from copula_vae.physics.unknowns.kinds import wording_of
@@ -106,9 +108,13 @@ class Table:
         self._rows = 1 + len(usual)
         self._states = [(np.arange(self._rows), np.vstack([usual, usual + np.diag(self.steps)]))]
         self._modes: list[tuple[Indices, Array, Array]] = []
-        forms = Forms(wide, usual)
+        forms = Forms(wide.probed if isinstance(wide, TrackedBridge) else wide, usual)
         curves = [curve for j in range(len(self.unknowns)) for curve in self._curves(j, forms)]
         rows, states = map(np.concatenate, zip(*self._states, strict=True))
+        if isinstance(wide, TrackedBridge):
+            found, *solved = map(np.concatenate, zip(*self._modes, strict=True))
+            modes = wide.tracker(Modes(*map(torch.from_numpy, solved)), wide.n_modes)
+            self._modes = [(found, modes.frequencies.numpy(), modes.shapes.numpy())]
         modes = wide.modes_at(torch.from_numpy(states))
         self._modes.append((rows, modes.frequencies.numpy(), modes.shapes.numpy()))
         rows, frequencies, shapes = map(np.concatenate, zip(*self._modes, strict=True))

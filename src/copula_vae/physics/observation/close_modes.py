@@ -24,15 +24,17 @@ class CloseModes(nn.Module):
     """Frequencies (..., modes) in the model's order -> `joined`.
 
     Modes are joined if they are close, or out of order, there or in the healthy model. A bridge
-    with no model error has none joined: an exact model says how its shapes turn.
+    with no model error has none joined, as an exact model says how its shapes turn. Nor has one
+    whose modes are tracked.
     """
 
     in_model: Tensor  # (modes - 1,)
 
     def __init__(self, bridge: Bridge) -> None:
         super().__init__()
-        self.applies = bridge.prior.model_error
-        in_model = _near(bridge.healthy_modes().frequencies) if self.applies else None
+        self.applies = bridge.prior.model_error and not bridge.is_tracked
+        none = torch.zeros(bridge.n_modes - 1, dtype=torch.bool)
+        in_model = _near(bridge.healthy_modes().frequencies) if self.applies else none
         self.register_buffer("in_model", in_model, persistent=False)
 
     def forward(self, frequencies: Tensor) -> Tensor:
@@ -43,7 +45,7 @@ class CloseModes(nn.Module):
 
 def near_spares(bridge: Bridge) -> int:
     """How many of the modes above the bridge's last may cross it."""
-    if not bridge.prior.model_error:
+    if not bridge.prior.model_error or bridge.is_tracked:
         return 0
     frequencies = bridge.with_spare_modes(SPARE_MODES).healthy_modes().frequencies
     last = bridge.n_modes - 1
@@ -141,11 +143,21 @@ def turn_clusters(groups: SensorGroups, shapes: Tensor, targets: Tensor, joined:
     # Listing the clusters would stall a GPU, so all modes are blended at once under a mask.
     labels = _labels(joined)
     among = labels[..., :, None] == labels[..., None, :]
-    among = among & (among.sum(-1, keepdim=True) > 1)
-    for group in groups.indices:
+    return blend_onto(groups, shapes, targets, among)[0]
+
+
+def blend_onto(
+    groups: SensorGroups, shapes: Tensor, targets: Tensor, among: Tensor
+) -> tuple[Tensor, Tensor]:
+    """The blends of `shapes` that best match `targets`, each `among` (..., modes, modes) some.
+
+    Also each shape's share in each blend, (..., modes, modes), by the first group of sensors.
+    """
+    among, shares = among & (among.sum(-1, keepdim=True) > 1), among
+    for group in reversed(groups.indices):
         blend = _blend(shapes[..., group], targets[..., group], among)
-        shapes = _mix(shapes, slice(None), group, blend)
-    return shapes
+        shapes, shares = _mix(shapes, slice(None), group, blend), blend**2
+    return shapes, shares
 
 
 def face(groups: SensorGroups, shapes: Tensor, reference: Tensor, joined: Tensor) -> Tensor:

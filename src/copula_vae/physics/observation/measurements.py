@@ -32,6 +32,11 @@ class Measurements:
     # For each of `rejected`: how many of the n stand before it, and its time in ISO 8601 or "NaT".
     rejected_at: dict[str, tuple[int, str]] = field(default_factory=dict)
 
+    @property
+    def has_shapes(self) -> bool:
+        """Whether most of its surveys have any."""
+        return bool(np.isfinite(self.shapes).any((1, 2)).mean() > 0.5)
+
     def __len__(self) -> int:
         return len(self.labels)
 

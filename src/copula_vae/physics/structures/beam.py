@@ -38,6 +38,14 @@ class Beam(Girder, Structure):
     def symmetries(self) -> tuple[dict[str, str], ...]:
         return (self.mirrored(along=True, across=False),)
 
+    @property
+    def has_mode_families(self) -> bool:
+        return self.is_spine or bool(self.joints)
+
+    @property
+    def joint_places(self) -> list[float]:
+        return [joint.x for joint in self.joints]
+
     def mirrored(self, along: bool, across: bool) -> dict[str, str]:
         """Each part's image, end for end or side for side."""
         groups: dict[tuple[Any, ...], list[Part]] = {}

@@ -15,10 +15,10 @@ def view_of(bridge: Bridge) -> View:
     if bridge.zones != structure.zones:  # a user's own zones have no place on its drawing
         return View(bridge)
     match structure:
-        case Beam():
-            return Elevation(bridge, structure)
         case Deck():
             return Plan(bridge, structure)
+        case Beam():
+            return Elevation(bridge, structure)
         case Matrices(points=points) if points is not None and (points != points[0]).any():
             return Frame(bridge, structure, points)
         case _:

@@ -8,13 +8,14 @@ import numpy as np
 
 from copula_vae.arrays import Array
 from copula_vae.physics.bridge import Bridge
-from copula_vae.physics.structures.sensors import Sensor
+from copula_vae.physics.structures.sensors import LATERAL, Sensor
 from copula_vae.reporting.palette import BLUE, INK, MUTED, SEVERITY, STEEL, WHITE, is_dark
 from copula_vae.reporting.scale import Scale, spaced
 from copula_vae.reporting.views.sketch import LETTER, Sketch, rectangle, shortened
 
 TILE, GUTTER = 26, 4  # px
 SHAPE_HEIGHT, SECTION = 92, 46
+ARROW, DIAMOND = [(0, 0), (1, -2.2), (-1, -2.2)], [(0, -2.8), (1, -3.8), (0, -4.8), (-1, -3.8)]
 
 
 @dataclass(frozen=True)
@@ -54,9 +55,12 @@ class View:
 
     bridge: Bridge
 
-    model: ClassVar[str] = "The bridge is modelled by the matrices that were given."
     shows_sensors: ClassVar[bool] = False
     shows_bearings: ClassVar[bool] = False
+
+    @property
+    def model(self) -> str:
+        return "The bridge is modelled by the matrices that were given."
 
     @property
     def has_masses(self) -> bool:
@@ -174,10 +178,10 @@ def dot_size(count: int) -> float:
 
 
 def draw_sensor(sketch: Sketch, sensor: Sensor, tip: Array, size: float, paint: Paint) -> None:
-    """An arrow that points down at `tip`, or for a rotation a ring."""
+    """An arrow that points down at `tip`; for a rotation a ring, and for sway a diamond."""
     is_hollow = sensor in paint.hollow
     if sensor.type == "rotation":
         sketch.dots(tip - (0, 4 * size), WHITE, size, rim=INK if is_hollow else BLUE)
     else:
-        arrow = tip + size * np.array([(0, 0), (1, -2.2), (-1, -2.2)])
+        arrow = tip + size * np.array(DIAMOND if sensor.direction == LATERAL else ARROW)
         sketch.solid(arrow, WHITE if is_hollow else BLUE, BLUE if is_hollow else None)

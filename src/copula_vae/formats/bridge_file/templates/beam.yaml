@@ -1,7 +1,7 @@
 # A bridge for copula-vae: one beam, bending vertically. Replace the values with your own.
 # Units are SI (m, kg, N, Pa), and x runs from the left end.
 # Then run `copula-vae check` on this file to see its modes and what its sensors can detect.
-# For several girders, or for your own FE model, see `copula-vae init --kind`.
+# For other forms of bridge, or for your own FE model, see `copula-vae init --kind`.
 
 name: Concrete girder, 24 m
 # asset_number: B-1042                 # your own number for it, which heads its reports
