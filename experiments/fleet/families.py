@@ -727,8 +727,7 @@ def piers(rng):
         "section": concrete | sizes | {"density": DENSITY + 1248 / (3.03 + 0.9 * depth)},
     }
     webs = [(-2.4, -1.95), (1.95, 2.4)]
-    springs = pads(solid, [0], webs, -depth, (2e9, 1e9, 6e9))  # these bearings are fixed
-    springs |= pads(solid, [length], webs, -depth, (5e7, 1e9, 6e9))
+    springs = pads(solid, [0, length], webs, -depth, (1e8, 1e9, 6e9))
     springs |= footings(solid, supports[1:-1], (-1.95, 1.95), -height, (4e9, 4e9, 2e10))
     sensors = [(x, [-2.2, 2.2]) for x in along(supports, (0.2, 0.4, 0.6, 0.8))]
     spine = {"motion": ["vertical", "twist", "lateral"], "modes": 8}

@@ -4,7 +4,7 @@ Cancelling the model's error against a baseline is exact only while nothing chan
 change to a bridge that differs from its drawings needs a model of the bridge as built.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -13,15 +13,20 @@ import torch
 from torch import Tensor
 
 from copula_vae.arrays import Array
-from copula_vae.inference.diagnosis.model_error import MODEL_ERROR, drawing_errors, spread_of
+from copula_vae.inference.diagnosis.model_error import (
+    MODEL_ERROR,
+    distortion_errors,
+    drawing_errors,
+    spread_of,
+)
 from copula_vae.inference.diagnosis.repeats import average_modes
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.observation.likelihood import Likelihood, with_spares
 from copula_vae.physics.observation.noise import Observation
-from copula_vae.physics.solvers.decoder import is_large
 from copula_vae.physics.structures.beam import Beam
 from copula_vae.physics.structures.deck import Deck
 from copula_vae.physics.structures.mesh import count_elements
+from copula_vae.physics.structures.sections import Section
 from copula_vae.physics.structures.structure import Structure
 from copula_vae.physics.unknowns.unknown import Unknown
 
@@ -76,16 +81,21 @@ class _Optimum(NamedTuple):
 
 def fit_as_built(bridge: Bridge, mean: Observation, joined: Tensor) -> AsBuilt:
     """The most probable healthy bridge, given the `mean` (1, ...) of its surveys."""
-    noise = (level.clamp(min=least) for level, least in zip(mean[2:], FIT.least_noise, strict=True))
+    twisting = torch.from_numpy(distortion_errors(bridge))
+    floors = zip(mean[2:], FIT.least_noise, strict=True)
+    noise = (level.clamp(min=least).maximum(twisting) for level, least in floors)
     mean, remark = Observation(*mean[:2], *noise), ""
     problem = _Problem(bridge, joined)
     best = problem.solve(mean)
-    for said, structure in _variants(bridge):
-        other = _Problem(replace(bridge, structure=structure), joined)
-        if (found := other.solve(mean)).cost < best.cost - FIT.least_gain:
-            problem, best, remark = other, found, said
+    if variants := list(_variants(bridge)):
+        others = [
+            _Problem(replace(bridge, structure=structure), joined) for _, structure in variants
+        ]
+        k = int(np.argmin([other.least_cost_near(best, mean) for other in others]))
+        if (found := others[k].solve(mean)).cost < best.cost - FIT.least_gain:
+            problem, best, remark = others[k], found, variants[k][0]
 
-    x, data = best.x, best.jacobian
+    x, data = best.x, best.jacobian[: -len(best.x)]
     precision, axes = np.linalg.eigh(data.T @ data + np.diag(1 / (1 + x**2 / FIT.freedom)))
     steps = (axes / np.sqrt(precision)).T
     values, spread = problem.states(x[None])[0], problem.sd * np.linalg.norm(steps, axis=0)
@@ -126,22 +136,34 @@ class _Problem:
         found[:, self.columns] = torch.from_numpy(self.centre + self.sd * x.clip(*self.bounds))
         return found
 
-    def solve(self, mean: Observation) -> _Optimum:
-        from scipy.optimize import least_squares  # slow to import
+    def least_cost_near(self, other: _Optimum, mean: Observation) -> float:
+        """One Gauss–Newton step from a like problem's optimum, which needs no reduced basis."""
+        misses = self._misses(mean, exact=True)(other.x[None])[0]
+        return float(np.linalg.lstsq(other.jacobian, misses)[1].sum() / 2)
 
+    def _misses(self, mean: Observation, exact: bool = False) -> Callable[[Array], Array]:
+        """Departures (count, fitted unknowns) -> residuals (count, values), the priors' last."""
         bridge, mean, joined = with_spares(self.bridge, mean, self.joined)
-        shear = 0.0 if _can_try_shear(bridge) else MODEL_ERROR.shear
+        # A beam's shear is tried as a variant. Any other structure's is left as an error.
+        shear = 0.0 if type(bridge.structure) is Beam else MODEL_ERROR.shear
         errors = drawing_errors(bridge, mean, shear)
         likelihood = Likelihood(bridge, mean, joined).marginalise_errors(errors)
-        (low, high), n = self.bounds, len(self.columns)
         blocks = likelihood.counts[0, :, :, None].swapaxes(0, 1)  # (2, modes, 1): their sizes
 
         def misses(x: Array) -> Array:
-            data = likelihood(bridge.modes_at(self.states(x)[None]), residuals=True).residuals[0]
+            modes = bridge.modes_at(self.states(x)[None], exact=exact)
+            data = likelihood(modes, residuals=True).residuals[0]
             parts = zip(np.split(data, [1], -1), blocks, strict=True)
             tamed = np.concatenate([_student(part, size) for part, size in parts], -1)
             prior = _student(x[..., None], 1)[..., 0]
             return np.hstack([tamed.reshape(len(x), -1), prior])
+
+        return misses
+
+    def solve(self, mean: Observation) -> _Optimum:
+        from scipy.optimize import least_squares  # slow to import
+
+        misses, (low, high), n = self._misses(mean), self.bounds, len(self.columns)
 
         def slopes(x: Array) -> Array:
             ahead, behind = ((x + side * FIT.step * np.eye(n)).clip(low, high) for side in (1, -1))
@@ -152,7 +174,7 @@ class _Problem:
         fit = least_squares(
             lambda x: misses(x[None])[0], start, slopes, (low, high), ftol=1e-3, max_nfev=30
         )
-        return _Optimum(fit.x, fit.cost, fit.jac[:-n])
+        return _Optimum(fit.x, fit.cost, fit.jac)
 
 
 def _student(residuals: Array, size: Array | int) -> Array:
@@ -161,28 +183,25 @@ def _student(residuals: Array, size: Array | int) -> Array:
     return np.asarray(residuals * np.sqrt((freedom + size) * np.log1p(squares / freedom) / squares))
 
 
-def _can_try_shear(bridge: Bridge) -> bool:
-    """A large structure would need a new reduced basis for each trial, so its shear is an error."""
-    return type(bridge.structure) is Beam and not is_large(bridge.system)
-
-
 def _variants(bridge: Bridge) -> Iterator[tuple[str, Structure]]:
     """The structure with what its theory leaves out, and a remark for each that is taken."""
     drawn = bridge.structure
     if isinstance(drawn, Deck) and drawn.slab and drawn.skew:
         remark = "The baseline shows the skew slab acting as a plate, so that is used."
         yield remark, replace(drawn, is_plate=True)
-    if not isinstance(drawn, Beam) or not _can_try_shear(bridge):
-        return
-    if any(section.shear_area for section in drawn.sections):
+    if type(drawn) is not Beam or any(section.shear_area for section in drawn.sections):
         return
     # On as many elements as before, since the baseline cancels the mesh's error too.
     elements = count_elements(drawn.nodes(bridge.n_modes))
     for factor in FIT.shear_factors:
-        sections = tuple(
-            replace(section, shear_area=tuple((section.at([0, 1]).A / factor).tolist()))
-            for section in drawn.sections
-        )
+        sections = tuple(_with_shear(section, factor) for section in drawn.sections)
         remark = f"The baseline shows shear, as of a shear_area of about A / {factor:g}. "
         remark += "The file has none, so that is used."
         yield remark, replace(drawn, sections=sections, elements=elements)
+
+
+def _with_shear(section: Section, factor: float) -> Section:
+    """Sideways, a deck's slab takes the shear, and is about half of its area."""
+    first, last = section.at([0, 1]).A.tolist()
+    sideways = section.shear_area_lateral or (first / 2, last / 2)
+    return replace(section, shear_area=(first / factor, last / factor), shear_area_lateral=sideways)

@@ -12,6 +12,7 @@ import numpy as np
 from copula_vae.arrays import Array, Indices, Mask
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.observation.mac import mac
+from copula_vae.physics.observation.tracking import TrackedBridge
 
 Places = Indices  # for each measured mode, a model mode from 0, or -1 for none
 
@@ -111,7 +112,9 @@ class Matcher:
             sensors = [s for s in group if np.isfinite(shapes[:, s]).any()]
             measured, model = shapes[:, None, sensors], self.states.shapes[:, None][..., sensors]
             alone = mixed = mac(measured, model)
-            if settings.close:
+            if isinstance(self.bridge, TrackedBridge):
+                mixed = alone @ self.bridge.blended.numpy()
+            elif settings.close:
                 mixed = alone + np.max(
                     [mac(measured, self._mixed_in(model, s)) for s in (-1, 1)], 0
                 )

@@ -25,7 +25,8 @@ class ModelError:
     gain: float = 0.04  # of a sensor's calibration
     frequency: float = 0.012  # of each mode on its own
     reading: float = 0.008
-    twisting: float = 0.025  # for both, on a deck or a spine, whose real sections also distort
+    on_deck: float = 0.025  # in place of those two: a grillage follows a real deck less closely
+    distortion: float = 0.12  # added to both, in a spine's mode that only twists
     shear: float = 0.08  # of the highest frequency; a lower one falls in proportion
     common: float = 0.08  # of all frequencies, where no unknown scales the whole
     # Plates, haunches and diaphragms that a beam's file leaves out make some zones far stiffer.
@@ -63,19 +64,30 @@ def without_baseline(bridge: Bridge) -> Bridge:
     if not any(unknown.as_built for unknown in bridge.unknowns):
         return bridge
     errors = MODEL_ERROR.frequency, MODEL_ERROR.reading
-    structure = bridge.structure
-    if isinstance(structure, Deck) or (isinstance(structure, Beam) and structure.is_spine):
-        errors = MODEL_ERROR.twisting, MODEL_ERROR.twisting
+    if isinstance(bridge.structure, Deck):
+        errors = MODEL_ERROR.on_deck, MODEL_ERROR.on_deck
     frequency, shape = (
-        tuple(math.hypot(level, error) for level in levels)
+        tuple(np.hypot(np.hypot(levels, error), distortion_errors(bridge)).tolist())
         for levels, error in zip((bridge.noise.frequency, bridge.noise.shape), errors, strict=True)
     )
-    is_beam = type(structure) is Beam
+    is_beam = type(bridge.structure) is Beam
     return replace(
         bridge,
         noise=replace(bridge.noise, frequency=frequency, shape=shape),
         unknowns=tuple(_against_drawings(unknown, is_beam) for unknown in bridge.unknowns),
     )
+
+
+def distortion_errors(bridge: Bridge) -> Array:
+    """For each mode, (modes,). A real section distorts as it twists, and a spine's cannot."""
+    spine = bridge.structure
+    if not isinstance(spine, Beam) or not spine.sides:
+        return np.zeros(bridge.n_modes)
+    shapes = replace(bridge, sensors=spine.probes("displacement")).healthy_modes().shapes.numpy()
+    near, far, *sway = np.split(shapes, len(spine.motion), 1)
+    lift, twist = (near + far) / 2, (near - far) / math.sqrt(12)  # at the radius of gyration
+    energies = np.square([lift, twist, *sway]).sum(2)
+    return np.asarray(MODEL_ERROR.distortion * np.sqrt(energies[1] / energies.sum(0)))
 
 
 def drawing_errors(

@@ -109,7 +109,9 @@ def _as_measured(bridge: Bridge, usual: Modes | None) -> tuple[Modes, Places]:
         healthy.frequencies[count:] *= common
         is_whole = usual.shapes.isfinite().all(-1)
         healthy.shapes[:count][is_whole] = usual.shapes[is_whole]
-        order[:count] = healthy.frequencies[:count].argsort()
+        order[:count] = (
+            order[:count] if bridge.is_tracked else healthy.frequencies[:count].argsort()
+        )
     return healthy, order
 
 

@@ -150,6 +150,7 @@ class Forms:
         return [
             Form(chance / total, partial(self._softened, rows, scale * shape), sharpness=scale)
             for shape, scale, chance in zip(shapes, scales, chances.values(), strict=True)
+            if chance
         ] + [Form(SEAT, partial(self._softened, *seat)) for seat in seats]
 
     def _seats(self, zone: str) -> list[Array]:

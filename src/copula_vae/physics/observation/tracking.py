@@ -74,6 +74,11 @@ class TrackedBridge(Bridge):
     tracker: Tracker = field(kw_only=True, compare=False, repr=False)
     is_tracked = True
 
+    @property
+    def blended(self) -> Tensor:
+        """Which of its modes are blended with which, (modes, modes)."""
+        return self.tracker.among[: self.n_modes, : self.n_modes]
+
     @cached_property
     def probed(self) -> Bridge:
         """The plain bridge whose modes the `tracker` takes."""
@@ -94,23 +99,23 @@ class TrackedBridge(Bridge):
     def track(self, paired: Observation) -> Observation:
         """Paired surveys (n, ...), blended as the model's modes are.
 
-        A frequency with no shape could be any of its neighbours', so their scatter joins its noise.
+        A drawn shape stands in for each that is missing. The more a blend rests on those, the
+        less is known of which frequency is its own, so its neighbours' scatter joins its noise.
         """
-        groups, n = SensorGroups(self), self.n_modes
-        unit, seen = groups.unit(paired.shapes)
-        logs, has_shape = paired.frequencies.log(), seen.any(-1)
-        among, alone = self.tracker.among[:n, :n], torch.eye(n, dtype=torch.bool)
-        gaps = (logs[:, :, None] - logs[:, None]).nan_to_num(0.0) * among
-        scatter = (gaps.square().sum(-1) / among.sum(-1)).sqrt()
-        is_whole = has_shape & logs.isfinite()
-        among = alone | (among & is_whole[:, :, None] & is_whole[:, None])
-        drawn = self.tracker.drawn[:n]
+        groups, n, drawn = SensorGroups(self), self.n_modes, self.tracker.drawn
+        among, padded = self.tracker.among, paired.padded(len(drawn))
+        unit, seen = groups.unit(padded.shapes)
+        logs, is_read = padded.frequencies.log(), groups.total(seen) > 0
         shapes = groups.total(drawn**2).sqrt() * unit.masked_fill(~seen, torch.nan)
-        shapes, weights = blend_onto(groups, shapes, drawn, among)
+        shapes, shares = blend_onto(groups, shapes.where(is_read, drawn), drawn, among)
+        shares = shares * (is_read.any(-1) & logs.isfinite())[:, None]
+        gaps, known = (logs[:, None] - logs[..., None]).nan_to_num(0.0) * among, shares.sum(-1)
+        blended = logs + (shares * gaps).sum(-1) / known.clamp(min=1e-9)
+        doubt = ((1 - known).clamp(min=0) * gaps.square().sum(-1) / among.sum(-1)).sqrt()
         return Observation(
-            (weights @ logs.nan_to_num(0.0)[..., None])[..., 0].exp().where(is_whole, logs.exp()),
-            shapes,
-            paired.frequency_noise.maximum(scatter * ~has_shape),
+            blended.exp()[:, :n],
+            shapes.masked_fill(~is_read, torch.nan)[:, :n],
+            paired.frequency_noise.hypot(doubt[:, :n]),
             paired.shape_noise,
         )
 
