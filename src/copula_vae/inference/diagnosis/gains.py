@@ -17,6 +17,9 @@ from copula_vae.physics.observation.noise import Observation, SensorGroups, nois
 from copula_vae.physics.solvers.solver import Modes
 
 GAIN_PRIOR = 0.1  # holds the gain near 1 for a sensor that hardly moves
+MISFIT = (
+    0.02  # 1 - MAC at which a mode counts half, so that one that is unlike its model does little
+)
 MIN_GAIN = 0.2  # below this, a sensor is taken for dead
 SURVEYS = 20  # enough to find the signs
 # Costs like χ²: of reversing any sensors, and of leaving a mode out.
@@ -62,8 +65,11 @@ def fit_gains(groups: SensorGroups, shapes: Tensor, model: Tensor) -> Tensor:
     gains = model.new_ones(model.shape[-1])
     for _ in range(8):
         aligned = groups.overlay(shapes, gains * model)
-        weight = (model**2 * ~aligned.isnan()).sum(0)
-        gains = ((aligned * model).nansum(0) + GAIN_PRIOR) / (weight + GAIN_PRIOR)
+        misfit = (aligned - gains * model).square().nansum(1) / aligned.square().nansum(1)
+        trust = (1 / (1 + misfit / MISFIT)).nan_to_num(0.0)[:, None]
+        trust = trust / trust.max().clamp(min=1e-9)
+        weight = (trust * model**2 * ~aligned.isnan()).sum(0)
+        gains = ((trust * aligned * model).nansum(0) + GAIN_PRIOR) / (weight + GAIN_PRIOR)
         gains = gains / (groups.total(gains.abs()) / groups.total(torch.ones_like(gains)))
     return gains
 

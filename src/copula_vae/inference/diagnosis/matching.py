@@ -65,6 +65,9 @@ class Matcher:
         gains = np.maximum(settings.max_cost - self._costs(frequencies, shapes), 0)
         gains *= self.states.frequencies[0] < highest
         is_claimed = claimed[:, None] == np.arange(len(noise))
+        if settings.min_mac:  # a shape that fits nothing there voids the claim
+            is_claimed &= gains.any(0)
+            claimed = np.where(is_claimed.any(1), claimed, -1)
         possible = gains.any(0) | is_claimed
         if (possible == is_claimed).all():
             return Match(claimed, 0, [])
@@ -113,7 +116,7 @@ class Matcher:
             measured, model = shapes[:, None, sensors], self.states.shapes[:, None][..., sensors]
             alone = mixed = mac(measured, model)
             if isinstance(self.bridge, TrackedBridge):
-                mixed = alone @ self.bridge.blended.numpy()
+                mixed = alone @ self.bridge.tracker.may_mix[: len(error), : len(error)].numpy()
             elif settings.close:
                 mixed = alone + np.max(
                     [mac(measured, self._mixed_in(model, s)) for s in (-1, 1)], 0

@@ -84,9 +84,7 @@ def distortion_errors(bridge: Bridge) -> Array:
     if not isinstance(spine, Beam) or not spine.sides:
         return np.zeros(bridge.n_modes)
     shapes = replace(bridge, sensors=spine.probes("displacement")).healthy_modes().shapes.numpy()
-    near, far, *sway = np.split(shapes, len(spine.motion), 1)
-    lift, twist = (near + far) / 2, (near - far) / math.sqrt(12)  # at the radius of gyration
-    energies = np.square([lift, twist, *sway]).sum(2)
+    energies = np.sum(np.split(spine.by_motion(shapes) ** 2, len(spine.motion), 1), 2)
     return np.asarray(MODEL_ERROR.distortion * np.sqrt(energies[1] / energies.sum(0)))
 
 

@@ -4,7 +4,7 @@ The file's numbering stands unless a mode clearly matches another place. A mode 
 nothing keeps its place too, so that the fit check sees it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
@@ -17,7 +17,7 @@ from copula_vae.physics.observation.close_modes import SPARE_MODES, has_close_ne
 from copula_vae.physics.observation.mac import mac
 from copula_vae.physics.observation.measurements import Measurements
 from copula_vae.physics.observation.noise import Observation
-from copula_vae.physics.observation.tracking import TrackedBridge
+from copula_vae.physics.observation.tracking import MOST_SPARES, TrackedBridge
 from copula_vae.physics.solvers.solver import Modes
 
 STATES = 128  # drawn from the prior, for the matcher to choose from
@@ -26,6 +26,17 @@ FREQUENCY_ERROR, MAC_ERROR = 0.05, 0.03
 # them. Drawings miss frequencies by more than shapes, so a frequency alone cannot bar a match.
 SETTINGS = MatchSettings(
     FREQUENCY_ERROR, MAC_ERROR, max_cost=9.0, tail_freedom=100, max_frequency_cost=6.0
+)
+# Where modes are tracked, a number says little. So shapes decide, and one that is like none of the
+# model's is left out.
+BY_SHAPE = replace(
+    SETTINGS,
+    mac_error=0.1,
+    max_frequency_cost=4.0,
+    min_mac=0.4,
+    mixing_cost=4.0,
+    claim_bonus=0.5,
+    ambiguous_within=0.6,
 )
 # A mode needs no search if, at this many sensors, its MAC with a healthy mode is this high, and
 # leads by this much over that with any other whose log frequency is within reach.
@@ -49,7 +60,9 @@ def pair_modes(bridge: Bridge, measurements: Measurements, usual: Modes | None =
 
     The `usual` modes (modes, ...) are a baseline's, which are a closer match than the model's.
     """
-    wider, matcher = bridge.with_spare_modes(SPARE_MODES), None
+    spares = MOST_SPARES if bridge.is_tracked else SPARE_MODES
+    wider, matcher = bridge.with_spare_modes(spares), None
+    settings = BY_SHAPE if bridge.is_tracked else SETTINGS
     crossing = bridge.n_modes + near_spares(bridge)
     frequencies, shapes = measurements.frequencies, measurements.shapes
     healthy, order = _as_measured(wider, usual)
@@ -61,7 +74,7 @@ def pair_modes(bridge: Bridge, measurements: Measurements, usual: Modes | None =
         slots = np.flatnonzero(present[i])
         found, doubtful = clear[slots], np.zeros(len(slots), dtype=bool)
         if (found < 0).any() or len(set(found.tolist())) < len(found):
-            matcher = matcher or Matcher(wider, _prior_states(wider, healthy, order), SETTINGS)
+            matcher = matcher or Matcher(wider, _prior_states(wider, healthy, order), settings)
             found, _, rivals = matcher.match(
                 frequencies[i, slots], shapes[i, slots], claimed[slots]
             )

@@ -38,14 +38,6 @@ class Beam(Girder, Structure):
     def symmetries(self) -> tuple[dict[str, str], ...]:
         return (self.mirrored(along=True, across=False),)
 
-    @property
-    def has_mode_families(self) -> bool:
-        return self.is_spine or bool(self.joints)
-
-    @property
-    def joint_places(self) -> list[float]:
-        return [joint.x for joint in self.joints]
-
     def mirrored(self, along: bool, across: bool) -> dict[str, str]:
         """Each part's image, end for end or side for side."""
         groups: dict[tuple[Any, ...], list[Part]] = {}
@@ -79,6 +71,13 @@ class Beam(Girder, Structure):
             lines += [Sensor(direction=LATERAL)] * (LATERAL in self.motion)
         along = np.linspace(0, self.length, PROBES).tolist()
         return tuple(replace(line, x=x) for line in lines for x in along)
+
+    def by_motion(self, shapes: Array) -> Array:
+        """Shapes (modes, probes), with its edges' readings turned into the lift and the twist."""
+        if not self.sides:
+            return shapes
+        near, far, *sway = np.split(shapes, len(self.motion), 1)
+        return np.hstack([(near + far) / 2, (near - far) / math.sqrt(12), *sway])
 
     def strains(self, n_modes: int) -> dict[str, Strains]:
         return _assembled(self, n_modes)[0].strains

@@ -80,16 +80,6 @@ class Structure(ABC):
         """Swaps of parts, by name, that frequencies may not notice. Samplers try them."""
         return ()
 
-    @property
-    def has_mode_families(self) -> bool:
-        """Whether its modes fall into sets that hardly couple: by span, or by direction."""
-        return False
-
-    @property
-    def joint_places(self) -> list[float]:
-        """The x in m of each cut between such spans, from the left."""
-        return []
-
     def probes(self, sensor_type: str) -> tuple[Sensor, ...]:
         """Sensors of this type all over it, close enough together to find a mode's peak."""
         return ()
