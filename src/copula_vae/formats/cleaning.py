@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from copula_vae.arrays import Array, Mask
-from copula_vae.formats.healthy import healthy_modes
+from copula_vae.formats.recognition import healthy_modes
 from copula_vae.formats.surveys import Values
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.observation import real_shapes
@@ -31,7 +31,7 @@ def clean(
         return listing((f"mode {numbers[m]} of {quote(labels[n])}" for n, m in places), 4)
 
     notes = []
-    shapes, collinearity = _make_real(raw, bridge)
+    shapes, collinearity, empty = _make_real(raw, bridge)
     if (collinearity < 1 - 1e-9).any():
         notes.append("Complex shapes were rotated to real.")
     if (far := collinearity < LEAST_COLLINEARITY).any():
@@ -39,7 +39,7 @@ def clean(
             f"Some shapes are far from real (phase collinearity down to {collinearity.min():.2f}), "
             f"and may be poorly identified: {name_modes(far)}."
         )
-    if (empty := _blank_empty_shapes(shapes, bridge)).any():
+    if empty.any():
         notes.append(f"A shape that is zero everywhere counts as missing: {name_modes(empty)}.")
     if (dead := _blank_dead_sensors(shapes, numbers, bridge)).any():
         sensors = listing(bridge.sensors[s].label for s in np.flatnonzero(dead.any(axis=0)))
@@ -56,39 +56,25 @@ def clean(
     return shapes, notes
 
 
-def _make_real(shapes: Values, bridge: Bridge) -> tuple[Array, Array]:
-    """Real shapes (..., sensors), and their modal phase collinearity (...,).
+def _make_real(shapes: Values, bridge: Bridge) -> tuple[Array, Array, Mask]:
+    """Real shapes (..., sensors), their modal phase collinearity, and which were all zero.
 
-    Each type of sensor is rotated on its own, as it has its own gain.
+    Each type of sensor is treated on its own, as it has its own gain.
     """
-    least = np.ones(shapes.shape[:-1])
-    if not np.iscomplexobj(shapes):
-        return shapes, least
-    real = np.where(np.isnan(shapes), np.nan, shapes.real)
-    for group in map(list, bridge.sensor_groups):
-        turn = np.nan_to_num(shapes[..., group]).imag.any(axis=-1)
-        values = shapes[turn][:, group]
-        peak = np.nanmax(abs(values), axis=-1, keepdims=True)  # or squares may overflow
-        part = real[..., group]
-        part[turn] = real_shapes.nearest_real(values / peak) * peak
-        real[..., group] = part
-        least[turn] = np.minimum(least[turn], real_shapes.collinearity(values / peak))
-    return real, least
-
-
-def _blank_empty_shapes(shapes: Array, bridge: Bridge) -> Mask:
-    """Turn into gaps the shapes (n, slots, sensors) that are all zero; return which, (n, slots)."""
-    blanked = np.zeros(shapes.shape[:-1], dtype=bool)
+    collinearity, empty = np.ones(shapes.shape[:-1]), np.zeros(shapes.shape[:-1], dtype=bool)
     for group in map(list, bridge.sensor_groups):
         part = shapes[..., group]
         peak = np.fmax.reduce(abs(part), axis=-1)
         part[peak == 0] = np.nan
-        # Scale is free, and squares of these would leave the range of a float.
-        extreme = (peak > 1e100) | ((peak > 0) & (peak < 1e-100))
+        empty |= peak == 0
+        # Scale is free, and fourth powers of these would leave the range of a float.
+        extreme = (peak > 1e70) | ((peak > 0) & (peak < 1e-70))
         part[extreme] /= peak[extreme][:, None]
+        turn = (abs(part.imag) > 0).any(axis=-1)
+        collinearity[turn] = np.minimum(collinearity[turn], real_shapes.collinearity(part[turn]))
+        part[turn] = real_shapes.nearest_real(part[turn])
         shapes[..., group] = part
-        blanked |= peak == 0
-    return blanked
+    return np.where(np.isnan(shapes), np.nan, shapes.real), collinearity, empty
 
 
 def _blank_dead_sensors(shapes: Array, numbers: Sequence[int], bridge: Bridge) -> Mask:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from copula_vae.formats.frequencies import SAME
+from copula_vae.formats.recognition import SAME
 from copula_vae.formats.surveys import Reading
 from copula_vae.text import fold
 
@@ -24,7 +24,7 @@ def join(modes: pd.DataFrame, readings: Sequence[Reading]) -> None:
     surveys = surveys.join(has.assign(file=files), on="reading")
     surveys = _without_restatements(surveys, modes)
     apart = surveys[surveys.frequencies != surveys.shapes]
-    # What may_frequencies and may_shapes have in common.
+    # The subject is what labels such as may_frequencies and may_shapes have in common.
     apart = apart.assign(
         subject=[_CONTENT_WORDS.sub("", fold(name)) for name in apart.label], any=1
     )
@@ -44,7 +44,7 @@ def join(modes: pd.DataFrame, readings: Sequence[Reading]) -> None:
 
 
 def _without_restatements(surveys: pd.DataFrame, modes: pd.DataFrame) -> pd.DataFrame:
-    """A report may give a survey's frequencies in several of its tables."""
+    """Merge the surveys that only repeat another's frequencies, as a report's tables may."""
     stating = surveys[surveys.frequencies].sort_values("shapes", ascending=False, kind="stable")
     for first, *later in stating.groupby(["file", "label"]).groups.values():
         for survey in (survey for survey in later if not surveys.shapes[survey]):

@@ -33,6 +33,10 @@ class Quantity(Enum):
     def __init__(self, words: str, factor: float, power: float) -> None:
         self.words, self.factor, self.power = words, factor, power
 
+    def with_option(self, frequency_unit: str | None) -> "Quantity":
+        """This form or, if it is Hz, the one that --frequency-unit names."""
+        return Quantity.RADIANS if self is Quantity.HZ and frequency_unit == "rad/s" else self
+
     def to_hz(self, values: Array) -> Array:
         """A value of 0 or less stays as it is, for validation to name."""
         with np.errstate(all="ignore"):

@@ -1,7 +1,7 @@
-"""The one validation, in which every reader ends."""
+"""From every reader's rows to `Measurements`, with what was rejected and notes for the user."""
 
-from collections import Counter
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
 from pathlib import PurePath
 from typing import Any
 
@@ -10,7 +10,7 @@ import pandas as pd
 
 from copula_vae.arrays import Array
 from copula_vae.errors import InputError
-from copula_vae.formats import healthy, notes
+from copula_vae.formats import recognition
 from copula_vae.formats.cleaning import clean
 from copula_vae.formats.joining import join
 from copula_vae.formats.options import ReadOptions
@@ -27,7 +27,9 @@ from copula_vae.formats.tables.dates import as_timestamps
 from copula_vae.formats.units import TEMPERATURES, Quantity
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.observation.measurements import Measurements
-from copula_vae.text import listing
+from copula_vae.text import listing, quote
+
+MOST_ORIGINS = 4  # lines of `read_as`, however many files there are
 
 _TOO_HIGH = f"{{place}}: mode {{number:g}} is past the limit of {MAX_MODE_NUMBER}. Use --modes."
 _DUPLICATE = (
@@ -56,7 +58,7 @@ def validate(readings: Sequence[Reading], bridge: Bridge, options: ReadOptions) 
     if options.modes:
         _select_modes(modes, readings, options.modes)
     _reject_bad_rows(modes)
-    # A survey is known by its first faulty row, or else by its first.
+    # Messages name a survey by its first faulty row, or else by its first row.
     first = modes.drop(columns="shape").sort_values("fault", key=pd.isna, kind="stable")
     surveys = first.groupby("survey").first().astype({"fault": object})
     surveys["label"] = _distinct_labels(surveys, readings)
@@ -95,7 +97,6 @@ def validate(readings: Sequence[Reading], bridge: Bridge, options: ReadOptions) 
         return None if np.isnan(values).all() else values
 
     frequencies, shapes = frequencies[sound], shapes[sound]
-    remarks = *notes.on_files(readings), *notes.on_conflicts(modes), *cleaning_notes
     places = sound.cumsum()[~sound].tolist(), map(str, as_timestamps(bad.seconds))
     conditions = kept.filter(regex=f"^{CONDITION}").dropna(axis=1, how="all")
     return Measurements(
@@ -106,19 +107,23 @@ def validate(readings: Sequence[Reading], bridge: Bridge, options: ReadOptions) 
         temperatures=np.array(kept.temperature),
         timestamps=as_timestamps(kept.seconds),
         sources=tuple(PurePath(file).name for file in dict.fromkeys(r.file for r in readings)),
-        notes=(*remarks, *notes.on_gaps(frequencies, shapes, bridge)),
+        notes=(
+            *_input_notes(readings, modes),
+            *cleaning_notes,
+            *_gaps(frequencies, shapes, bridge),
+        ),
         rejected=rejected,
         rejected_at=dict(zip(rejected, zip(*places, strict=True), strict=True)),
         frequency_sd=stated("frequency_sd", has_frequency),
         shape_sd=stated("shape_sd", has_shape),
-        read_as=tuple(notes.on_origins(readings)),
+        read_as=tuple(_origins(readings)),
         damping=stated("damping", has_frequency),
         conditions={name.removeprefix(CONDITION): np.array(v) for name, v in conditions.items()},
     )
 
 
 def _select_modes(modes: pd.DataFrame, readings: Sequence[Reading], wanted: Sequence[int]) -> None:
-    """The others lose their numbers."""
+    """Renumber the `wanted` modes from 1. The others get NaN, and are dropped later."""
     for index, numbers in modes.number.groupby(modes.reading):
         found = sorted(map(int, numbers.unique()))
         if absent := [number for number in wanted if number not in found]:
@@ -167,8 +172,8 @@ def _reject_other_units(
 ) -> None:
     """Frequencies (n, modes) that were taken for Hz, but fit the model only in another form."""
     for quantity, remedy in _OTHER_UNITS.items() if np.isfinite(frequencies).any() else ():
-        model = healthy.healthy_modes(bridge)[0]
-        if not (is_other := healthy.look_like(quantity, frequencies, model)).any():
+        model = recognition.healthy_modes(bridge)[0]
+        if not (is_other := recognition.look_like(quantity, frequencies, model)).any():
             continue
         reject(
             surveys,
@@ -189,7 +194,53 @@ def _reject_bad_shapes(surveys: pd.DataFrame, shapes: Values, bridge: Bridge) ->
     shapes[is_infinite] = np.nan
     reject(
         surveys,
-        healthy.look_like_magnitudes(shapes[:, : bridge.n_modes], bridge),
+        recognition.look_like_magnitudes(shapes[:, : bridge.n_modes], bridge),
         "{place}: no reading is negative, though the model's shapes change sign, so these look "
         "like magnitudes. Give signed shapes, or a phase beside each magnitude.",
     )
+
+
+def _origins(readings: Sequence[Reading]) -> list[str]:
+    """What was read, and from where: one line for all the files that are laid out alike."""
+    alike = defaultdict(list)
+    for reading in readings:
+        origins = (f"{what} from {where}" for what, where in reading.origins.items())
+        alike["; ".join(origins)].append(reading)
+    lines = []
+    for parts, group in list(alike.items())[:MOST_ORIGINS]:
+        sizes = [size for r in group for size in Counter(r.modes.label.tolist()).values()]
+        modes = "up to " * (min(sizes) < max(sizes)) + _count(max(sizes), "mode")
+        found = f"{_count(len(sizes), 'measurement')} of {modes}"
+        lines.append(f"Read {listing((r.name for r in group), 3)}: {found}; {parts}.")
+    others = sum(map(len, list(alike.values())[MOST_ORIGINS:]))
+    return lines + [f"Read {others} more in other ways."] * bool(others)
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def _input_notes(readings: Sequence[Reading], modes: pd.DataFrame) -> Iterator[str]:
+    """The readers' notes, each once however many files it holds for, and conflicting values."""
+    files = defaultdict(list)
+    for reading in readings:
+        for note in dict.fromkeys(reading.notes):
+            files[note].append(reading.name)
+    yield from (f"{listing(names, 3)}: {note}" for note, names in files.items())
+    for name, what in (("temperature", "temperatures"), ("seconds", "timestamps")):
+        differs = abs(modes[name] - modes.groupby("survey")[name].transform("first")) > 0
+        if labels := listing(map(quote, modes.label[differs].unique()), 4):
+            yield f"A measurement has two {what}, and its first is used: {labels}."
+
+
+def _gaps(frequencies: Array, shapes: Array, bridge: Bridge) -> Iterator[str]:
+    has_frequency, has_shape = ~np.isnan(frequencies), ~np.isnan(shapes)
+    if not has_frequency.any():
+        yield "There are no frequencies, so shapes alone are used."
+    if bridge.sensors and not has_shape.any():
+        yield "There are no shapes, so frequencies alone are used."
+    elif len(silent := np.flatnonzero(~has_shape.any(axis=(0, 1)))):
+        yield f"There are no readings for {listing(bridge.sensors[s].label for s in silent)}."
+    present = (has_frequency | has_shape.any(axis=2))[:, : bridge.n_modes]
+    if len(absent := np.flatnonzero(~present.any(axis=0))):
+        yield f"Nothing is listed as mode {listing(absent + 1)}."

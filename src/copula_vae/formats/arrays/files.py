@@ -1,17 +1,24 @@
 """Modes in a file of named arrays, such as .npz or .mat: names propose, and values confirm."""
 
+from collections import defaultdict
 from pathlib import Path, PurePath
 from typing import Any
 
 import numpy as np
 
-from copula_vae.formats.arrays.axes import Arrays
-from copula_vae.formats.arrays.read import read_arrays
+from copula_vae.formats.arrays.given import Arrays
 from copula_vae.formats.file_types.registry import Format, reading
-from copula_vae.formats.file_types.variables import Variable, by_name, dotted
-from copula_vae.formats.frequencies import ROLES, Candidate, choose
+from copula_vae.formats.file_types.variables import Variable
 from copula_vae.formats.headings import Heading, Role, Vocabulary
-from copula_vae.formats.healthy import LIKE, agreement, healthy_modes, repeat_one_mode
+from copula_vae.formats.recognition import (
+    LIKE,
+    ROLES,
+    Candidate,
+    agreement,
+    choose_frequencies,
+    healthy_modes,
+    repeat_one_mode,
+)
 from copula_vae.formats.surveys import MAX_MODE_NUMBER, Reading, refuse_record, refuse_unpacked_size
 from copula_vae.formats.tables.cells import BadCell, at
 from copula_vae.formats.units import Quantity
@@ -34,22 +41,24 @@ _SPELLINGS = {"sdn": "timestamp", "w": "omega"}  # MATLAB's serial date number
 
 
 def read_array_file(path: Path, known: Format, vocabulary: Vocabulary) -> list[Reading]:
-    found = Reading(str(path))
-    sorter = _Sorter(found, vocabulary)
+    sorter = _Sorter(Reading(str(path)), vocabulary)
     with reading(path), at(path):
-        stored = known.read(path)
+        stored, by_name = known.read(path), defaultdict(list)
         refuse_unpacked_size(path, BYTES_PER_NUMBER * sum(v.entries for v in stored.values()))
-        for address, cells in by_name(stored).items():
-            sorter.add(dotted(address), cells)
+        for address, variable in stored.items():  # the cells of one array differ only in a number
+            by_name[".".join(step for step in address if isinstance(step, str))].append(variable)
+        for name, cells in by_name.items():
+            sorter.add(name, cells)
     with at(path):
-        arrays, label = sorter.sort(), PurePath(found.file).stem
-    return [read_arrays(arrays, found, label, vocabulary.bridge, vocabulary.options)]
+        return [sorter.sort().read(PurePath(sorter.reading.file).stem)]
 
 
 class _Sorter:
+    """Settles which variable is which argument of `from_arrays`."""
+
     def __init__(self, found: Reading, vocabulary: Vocabulary) -> None:
         self.reading, self.vocabulary, self.bridge = found, vocabulary, vocabulary.bridge
-        self.arrays = Arrays(from_file=True)
+        self.arrays = Arrays(found, self.bridge, vocabulary.options, from_file=True)
         self.spare: dict[str, Any] = {}  # the arrays that are not taken yet
         self.headings: dict[str, Heading] = {}
 
@@ -66,14 +75,12 @@ class _Sorter:
         if cause:
             self.reading.notes.append(f"{name} {cause}")
             return
-        self.spare[name] = np.array([*map(np.squeeze, parts)]) if parts[1:] else parts[0]
-        is_meant = heading.user_specified or self._bears_out(
-            last.lower(), heading, self.spare[name]
-        )
+        value = self.spare[name] = np.array([*map(np.squeeze, parts)]) if parts[1:] else parts[0]
+        is_meant = heading.user_specified or self._is_confirmed(last.lower(), heading, value)
         self.headings[name] = heading if is_meant else Heading(Role.OTHER)
 
-    def _bears_out(self, name: str, heading: Heading, value: Any) -> bool:
-        """`modes` may be shapes, `nodes` a mesh, and `date` when the file was saved."""
+    def _is_confirmed(self, name: str, heading: Heading, value: Any) -> bool:
+        """`modes` may hold shapes, `nodes` a mesh, and `date` the day that the file was saved."""
         if heading.role is Role.MODE:
             return _is_numeric(value) and np.squeeze(value).ndim < 2 and not (value.real % 1).any()
         if _NAMED.get(heading.role) == "sensors" and not name.startswith(("sensor", "x")):
@@ -83,13 +90,10 @@ class _Sorter:
     def sort(self) -> Arrays:
         arrays, names = self.arrays, listing(self.spare) or "nothing"
         for role, field in _NAMED.items():
-            sure = [
-                n for n in self.spare if self.headings[n].role is role and self.headings[n].sure
-            ]
-            if getattr(arrays, field) is None and (name := self._take(field, sure)):
-                arrays.degrees = (
-                    self.headings[name].unit if field == "temperatures" else arrays.degrees
-                )
+            if getattr(arrays, field) is None:
+                self._take(field, self._sure(self._having(role)))
+        if name := self.reading.origins.get("temperatures"):
+            arrays.degrees = self.headings[name].unit
         self._take_frequencies()
         self._take_shapes()
         if arrays.frequencies is None and arrays.shapes is None:
@@ -108,13 +112,17 @@ class _Sorter:
             self.reading.notes.append(f"left out, as not needed: {listing(self.spare)}.")
         return arrays
 
+    def _having(self, *roles: Role) -> list[str]:
+        return [name for name in self.spare if self.headings[name].role in roles]
+
     def _numeric(self, *roles: Role) -> list[str]:
-        return [
-            n for n, v in self.spare.items() if self.headings[n].role in roles and _is_numeric(v)
-        ]
+        return [name for name in self._having(*roles) if _is_numeric(self.spare[name])]
+
+    def _sure(self, names: list[str]) -> list[str]:
+        return [name for name in names if self.headings[name].sure]
 
     def _take(self, field: str, names: list[str]) -> str:
-        """The one of these `names`, or "" if there is none."""
+        """Fill `field` from the one variable in `names`, and return its name, or "" for none."""
         names = [name for name in names if self.headings[name].user_specified] or names
         if len(names) > 1:
             raise BadCell(
@@ -128,10 +136,10 @@ class _Sorter:
 
     def _take_frequencies(self) -> None:
         # Beside frequencies that are named as such, only an array of their size can rival them.
-        sizes = {self.spare[n].size for n in self._numeric(Role.FREQUENCY) if self.headings[n].sure}
+        sizes = {self.spare[n].size for n in self._sure(self._numeric(Role.FREQUENCY))}
         names = [n for n in self._numeric(*ROLES) if not sizes or self.spare[n].size in sizes]
-        if choice := choose([*filter(None, map(self._candidate, names))], self.vocabulary):
-            self._take("frequencies", [choice.candidate.name])
+        if choice := choose_frequencies(filter(None, map(self._candidate, names)), self.vocabulary):
+            self._take("frequencies", [choice.name])
             self.arrays.quantity = choice.quantity
 
     def _candidate(self, name: str) -> Candidate | None:
@@ -153,7 +161,7 @@ class _Sorter:
         return Candidate(name, heading, known + 1, values[known]) if is_possible else None
 
     def _take_shapes(self) -> None:
-        named = [name for name in self._numeric(Role.SHAPE) if self.headings[name].sure]
+        named = self._sure(self._numeric(Role.SHAPE))
         others = [n for n in self._numeric(Role.SHAPE, Role.OTHER) if n not in named]
         others = [name for name in others if self._has_shape_size(name, named)]
         alike = [name for name in others if self._resembles_shapes(self.spare[name])]

@@ -1,6 +1,7 @@
 """Measurements from pyOMA2's results."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import permutations
 from typing import Any
 
@@ -8,10 +9,9 @@ import numpy as np
 
 from copula_vae.arrays import Array, Indices
 from copula_vae.errors import InputError
-from copula_vae.formats.arrays.axes import Arrays
-from copula_vae.formats.arrays.read import read_arrays
-from copula_vae.formats.healthy import agreement, healthy_modes
+from copula_vae.formats.arrays.given import Arrays
 from copula_vae.formats.options import make_options
+from copula_vae.formats.recognition import agreement, healthy_modes
 from copula_vae.formats.surveys import Reading
 from copula_vae.formats.validation import validate
 from copula_vae.physics.bridge import Bridge
@@ -54,15 +54,13 @@ def from_pyoma2(
             "pyOMA2: this result has no Fn and Phi. Run the algorithm and pick its modes with "
             "`mpe`, then pass the algorithm or its `result`."
         )
-    arrays = Arrays(
-        frequencies, shapes, None, None, sensors, temperature, timestamp, by_column=True
-    )
+    arrays = Arrays(Reading("pyOMA2"), bridge, make_options(options), frequencies, shapes)
+    arrays = replace(arrays, sensors=sensors, temperatures=temperature, timestamps=timestamp)
+    arrays.by_column = True
     for field, name in (("frequency_sd", "Fn_std"), ("damping", "Xi")):
         if np.shape(values := _field(result, name)) == np.shape(frequencies):
             setattr(arrays, field, values)
-    settings = make_options(options)
-    reading = read_arrays(arrays, Reading("pyOMA2"), label, bridge, settings)
-    measurements = validate([reading], bridge, settings)
+    measurements = validate([arrays.read(label)], bridge, arrays.options)
     if sensors is None and _are_out_of_order(measurements.shapes[0], bridge, is_merged):
         raise InputError(
             "pyOMA2: the shapes do not fit the bridge with the channels in the order of its "

@@ -1,7 +1,6 @@
 """The named arrays of a file, listed before they are read. Nothing is unpickled or run."""
 
 import math
-from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -42,11 +41,3 @@ def unopened(why: str) -> Variable:
 def dotted(address: Address) -> str:
     """Such as model.K or zones.2."""
     return ".".join(map(str, address))
-
-
-def by_name(variables: Variables) -> dict[Address, list[Variable]]:
-    """Each variable alone, but the cells of one array together, as are its structs' fields."""
-    gathered: dict[Address, list[Variable]] = defaultdict(list)
-    for address, variable in variables.items():
-        gathered[tuple(step for step in address if isinstance(step, str))].append(variable)
-    return gathered

@@ -1,21 +1,22 @@
 """What each column of a table holds: the headings propose, and the values confirm."""
 
 import re
+from collections import defaultdict
 from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from copula_vae.formats.headings import Heading, Role, Vocabulary, names_an_axis
-from copula_vae.formats.healthy import LIKE, healthy_modes
 from copula_vae.formats.mode_tables import labels
-from copula_vae.formats.mode_tables.frequency_columns import FrequencyColumn, find_frequencies
 from copula_vae.formats.mode_tables.table import SAMPLE, Column, Table
 from copula_vae.formats.options import METRES
+from copula_vae.formats.recognition import LIKE, ROLES, Candidate, choose_frequencies, healthy_modes
 from copula_vae.formats.records.headings import quantity_of
 from copula_vae.formats.surveys import MAX_MODE_NUMBER, NoModes, refuse_record
-from copula_vae.formats.tables.cells import CLOCK, DATE, BadCell, is_gap
+from copula_vae.formats.tables.cells import CLOCK, DATE, BadCell, at, is_gap
 from copula_vae.formats.tables.dates import read_times
+from copula_vae.formats.units import Quantity
 from copula_vae.physics.observation.mac import mac
 from copula_vae.text import fold, listing
 
@@ -24,6 +25,9 @@ _LOAD_TEST = re.compile(
     r"load|\blc\d*\b|\bcase|static|\blast|carga|charge|truck|lorry|axle|deflect|durchbieg|strain"
 )
 
+# Each column of frequencies with its form, by its mode's number, or by None if it holds all modes.
+Frequencies = dict[int | None, tuple[Column, Quantity]]
+
 
 @dataclass
 class Layout:
@@ -31,16 +35,16 @@ class Layout:
 
     single: dict[Role, Column]
     labels: list[Column]
-    frequencies: list[FrequencyColumn]
+    frequencies: Frequencies
     sensors: list[Column]
 
     @property
     def is_wide(self) -> bool:
-        return any(column.number is not None for column in self.frequencies)
+        return any(number is not None for number in self.frequencies)
 
     @property
     def used(self) -> set[Column]:
-        frequencies = (c for f in self.frequencies for c in (f.column, f.sd) if c)
+        frequencies = (column for column, _ in self.frequencies.values())
         return {*self.single.values(), *self.labels, *frequencies, *self.sensors}
 
 
@@ -48,16 +52,14 @@ def lay_out(table: Table) -> Layout:
     """`NoModes` if the table holds none, and `InputError` if it is not clear how it does."""
     _refuse_record(table, by_length=False)
     single, sensors = _single_columns(table), _sensor_columns(table)
-    mode = single.get(Role.MODE) or next(
-        filter(labels.numbers_modes, table.having(Role.OTHER)), None
-    )
+    counting = filter(labels.numbers_modes, table.having(Role.OTHER))
+    mode = single.get(Role.MODE) or next(counting, None)
     roles = (Role.MEASUREMENT,) if Role.MEASUREMENT in single else (Role.TIMESTAMP, Role.TIME)
     naming = [single[role] for role in roles if role in single]
-    layout = Layout(single, naming, find_frequencies(table, naming, mode), sensors)
-    numbers = {found.number for found in layout.frequencies}
-    if layout.is_wide and (sensors or Role.MODE in single or None in numbers):
+    layout = Layout(single, naming, _frequency_columns(table, naming, mode), sensors)
+    if layout.is_wide and (sensors or Role.MODE in single or None in layout.frequencies):
         raise table.refusal(
-            layout.frequencies[0].column,
+            next(iter(layout.frequencies.values()))[0],
             "this heading means one row a measurement, but others mean one row a mode. "
             "Use the columns mode and frequency_hz with shapes.",
         )
@@ -118,7 +120,7 @@ def _sensor_columns(table: Table) -> list[Column]:
     for column in table.having(Role.SENSOR):
         if (first := found.setdefault(column.heading.sensor, column)) is not column:
             raise table.duplicate(column, first)
-    for group in table.vocabulary.bridge.sensor_groups:
+    for group in table.bridge.sensor_groups:
         units = {c.heading.unit: c.name for i, c in found.items() if i in group and c.heading.unit}
         if len(units) > 1:
             raise table.refusal(
@@ -127,6 +129,70 @@ def _sensor_columns(table: Table) -> list[Column]:
                 "a shape in one unit.",
             )
     return list(found.values())
+
+
+def _frequency_columns(table: Table, naming: list[Column], mode: Column | None) -> Frequencies:
+    # A column that is headed as such is read even if it is faulty, so that the faults are named.
+    columns = [
+        c
+        for c in table.having(*ROLES, Role.UNKNOWN_SENSOR)
+        if c is not mode
+        and (c.is_numeric or c.heading.sure or (c.role is Role.FREQUENCY and c.heading.number))
+    ]
+    numbered = [column for column in columns if column.heading.number is not None]
+    if table.having(Role.MODE, Role.SENSOR):
+        numbered = [column for column in numbered if column.heading.sure]
+    # Beside f1 and f2, T1 and T2 are temperatures even on a day when they equal them.
+    numbered = [column for column in numbered if column.role is Role.FREQUENCY] or numbered
+    plain = [column for column in columns if column.role in ROLES and column not in numbered]
+    with at(table.where):
+        found = _one_for_each_mode(numbered, table)
+        if not found or any(column.heading.sure for column in plain):
+            found |= _one_for_all_modes(plain, table, naming, mode)
+    return found
+
+
+def _one_for_each_mode(columns: list[Column], table: Table) -> Frequencies:
+    """Headings that differ only in their numbers, as `f1` and `f2`, are judged together."""
+    families: dict[object, dict[int, Column]] = defaultdict(dict)
+    for column in columns:
+        heading = column.heading
+        stem = heading.quantity or re.sub(r"\d+\w*", "", fold(column.text))
+        first = families[heading.sure, stem].setdefault(heading.number or 0, column)
+        if first is not column:
+            raise table.duplicate(column, first)
+    candidates = []
+    by_name = {family[min(family)].name: family for family in families.values()}
+    for name, family in by_name.items():
+        firsts = {n: family[n].real[family[n].real > 0][:1] for n in sorted(family)}
+        numbers = np.array([number for number, value in firsts.items() if len(value)], np.intp)
+        first, values = family[min(family)], np.concatenate(list(firsts.values()))
+        if 2 * (first.real < 0).sum() <= (first.real > 0).sum() or first.heading.sure:
+            candidates.append(Candidate(name, first.heading, numbers, values))
+    if not (choice := choose_frequencies(candidates, table.vocabulary)):
+        return {}
+    # Another mode may be given in another form, as in f1_hz and omega2.
+    unit = table.vocabulary.options.frequency_unit
+    found: Frequencies = {
+        column.heading.number: (column, column.heading.quantity.with_option(unit))
+        for column in columns
+        if column.heading.sure and column.heading.quantity
+    }
+    return found | {n: (column, choice.quantity) for n, column in by_name[choice.name].items()}
+
+
+def _one_for_all_modes(
+    columns: list[Column], table: Table, naming: list[Column], mode: Column | None
+) -> Frequencies:
+    """Each column is judged by its first value for each mode."""
+    order = mode.real if mode else labels.order_within(labels.survey_labels(naming, table))
+    candidates, by_name = [], {column.name: column for column in columns}
+    for name, column in by_name.items():
+        usable = np.flatnonzero(~np.isnan(column.real) & (order >= 0) & (order < 1e6))
+        numbers, firsts = np.unique(order[usable].astype(np.intp), return_index=True)
+        candidates.append(Candidate(name, column.heading, numbers, column.real[usable[firsts]]))
+    choice = choose_frequencies(candidates, table.vocabulary)
+    return {None: (by_name[choice.name], choice.quantity)} if choice else {}
 
 
 def _find_conditions(table: Table, layout: Layout) -> None:
@@ -150,16 +216,18 @@ def _labels_by_value(table: Table, layout: Layout) -> list[Column]:
     spare = [c for c in table.having(Role.OTHER, Role.TIME, Role.REMARK) if c not in used]
     options = [when[:1], when, *([column] for column in spare if not column.is_numeric)]
     if layout.is_wide:
-        distinct = (o for o in options[1:] if len({*labels.written_labels(o, rows)} - {""}) == rows)
+        distinct = (
+            o for o in options[1:] if len({*labels.written_labels(o, table)} - {""}) == rows
+        )
         return next(distinct, [])
     options += [[c] for c in spare if c.is_numeric and not (c.real % 1 > 0).any()]
     if table.sections:
         titles = [f"table {1 + n}" for n in np.searchsorted(table.sections, range(rows), "right")]
         options.append([table.column("the repeated header", "", titles)])
     if Role.MODE in single:
-        return labels.find_labels(options, single[Role.MODE].real, is_numbered=True)
-    for column, quantity, *_ in layout.frequencies:
-        return labels.find_labels(options, quantity.to_hz(column.real), is_numbered=False)
+        return labels.find_labels(options, table, single[Role.MODE].real, is_numbered=True)
+    for column, quantity in layout.frequencies.values():
+        return labels.find_labels(options, table, quantity.to_hz(column.real), is_numbered=False)
     return []
 
 
@@ -202,13 +270,11 @@ def _refuse_load_test(table: Table, layout: Layout) -> None:
 
 
 def _are_modes(layout: Layout, table: Table) -> bool:
-    """Whether the first survey's shapes are like the model's, each like another."""
-    if len(layout.sensors) < 3:  # so few see unlike modes alike
+    """Whether each of the first survey's shapes resembles a different mode of the model."""
+    if len(layout.sensors) < 3:  # too few to tell modes apart
         return True
-    healthy = healthy_modes(table.vocabulary.bridge)[1][
-        :, [c.heading.sensor for c in layout.sensors]
-    ]
-    names = labels.carried_down(labels.written_labels(layout.labels, len(table.places)))
+    healthy = healthy_modes(table.bridge)[1][:, [c.heading.sensor for c in layout.sensors]]
+    names = labels.survey_labels(layout.labels, table)
     rows = np.transpose([c.numbers.values for c in layout.sensors])[np.array(names) == names[0]]
     alike = mac(rows[: len(healthy), None], healthy)
     return bool(np.sort(alike.max(0))[-len(alike) :].mean() >= LIKE)
@@ -216,16 +282,16 @@ def _are_modes(layout: Layout, table: Table) -> bool:
 
 def _refuse_stray_readings(table: Table, layout: Layout) -> None:
     """Numbers that would be left out, though they may be part of the shapes."""
-    names, used = table.vocabulary.names, layout.used
+    used, count = layout.used, len(table.bridge.sensors)
     strays = [c for c in table.having(Role.OTHER, Role.SHAPE) if c not in used and c.is_numeric]
-    # Beside a mode, a direction heads its participation.
+    # A heading such as UZ stands over participation factors.
     strays = [c for c in strays if not names_an_axis(c.text) and _is_per_mode(c, layout, table)]
     places = [table.columns.index(column) for column in layout.sensors] or [0]
     among = [column for column in strays if places[0] < table.columns.index(column) < places[-1]]
     suspects = among if len(among) >= len(places) - 1 else []
-    if len(layout.sensors) < len(names.bridge.sensors):
+    if len(layout.sensors) < count:
         # With no sensor named, a stray column or two are more likely a difference or a pole.
-        are_many = layout.sensors or len(strays) >= min(3, len(names.bridge.sensors))
+        are_many = layout.sensors or len(strays) >= min(3, count)
         suspects = [
             c
             for c in strays
@@ -239,14 +305,15 @@ def _refuse_stray_readings(table: Table, layout: Layout) -> None:
             suspects[0],
             "these numbers may be readings or phases, but the heading names no sensor. Say "
             "what they are with --columns NAME=MEANING, where the meaning is ignore, phase, "
-            f"imaginary or one of: {names.listed()}.",
+            f"imaginary or one of: {table.names.listed()}.",
         )
 
 
 def _is_per_mode(column: Column, layout: Layout, table: Table) -> bool:
+    """Whether it may hold readings: its heading says so, or it varies within a survey."""
     if layout.is_wide or column.heading.sure:
-        return column.heading.sure or bool(table.vocabulary.names.mentioned_in(column.text))
-    names = labels.carried_down(labels.written_labels(layout.labels, len(table.places)))
+        return column.heading.sure or bool(table.names.mentioned_in(column.text))
+    names = labels.survey_labels(layout.labels, table)
     pairs = {pair for pair in zip(names, column.real.tolist(), strict=True) if pair[1] == pair[1]}
     return len(pairs) > len(set(names)) or len(names) == len(set(names))
 
@@ -254,7 +321,5 @@ def _is_per_mode(column: Column, layout: Layout, table: Table) -> bool:
 def _no_values(table: Table) -> NoModes:
     if all(column.heading == Heading(Role.OTHER) for column in table.columns):
         return no_header(table.source, table.vocabulary)
-    header = table.vocabulary.names.example_header()
-    return NoModes(
-        f"{table.where}: no column holds frequencies or shapes. Head them as in: {header}"
-    )
+    remedy = f"Head them as in: {table.names.example_header()}"
+    return NoModes(f"{table.where}: no column holds frequencies or shapes. {remedy}")

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from copula_vae.arrays import Array
-from copula_vae.formats.mode_tables.table import Column
+from copula_vae.formats.mode_tables.table import Column, Table
 from copula_vae.formats.surveys import MAX_MODE_NUMBER, Values
 from copula_vae.formats.tables.cells import as_text
 from copula_vae.physics.observation.mac import mac
@@ -27,17 +27,21 @@ def is_summary(text: str) -> bool:
     return fold(text).rstrip(":") in SUMMARIES
 
 
-def written_labels(columns: Sequence[Column], rows: int) -> list[str]:
+def written_labels(columns: Sequence[Column], table: Table) -> list[str]:
     """Each row's label as the columns give it together, or "" for none."""
-    cells = list(map(" ".join, zip(*(c.cells for c in columns), strict=True))) or [""] * rows
+    cells = list(map(" ".join, zip(*(c.cells for c in columns), strict=True)))
     labels = {cell: " ".join(as_text(cell).split()) for cell in set(cells)}
-    return [labels[cell] for cell in cells]
+    return [labels[cell] for cell in cells] or [""] * len(table.places)
 
 
 def carried_down(labels: Sequence[str]) -> list[str]:
     """A row without a label belongs to the survey above, as merged cells have it."""
     above = ""
     return [above := label or above for label in labels]
+
+
+def survey_labels(columns: Sequence[Column], table: Table) -> list[str]:
+    return carried_down(written_labels(columns, table))
 
 
 def spelt_alike(labels: Any, numbers: Array) -> Any:
@@ -51,7 +55,7 @@ def spelt_alike(labels: Any, numbers: Array) -> Any:
 
 
 def by_survey(labels: Sequence[str | None], values: Array | int = 0) -> Any:
-    """The rows' values in pandas's groups."""
+    """The rows' values, grouped by their labels."""
     return pd.Series(values, range(len(labels))).groupby(np.array(labels, object))
 
 
@@ -78,7 +82,7 @@ def starts_again(values: Values) -> int:
     """The row from which frequencies (rows,) or shapes (rows, sensors) repeat those above; or 0."""
     if values.ndim > 1:
         shapes = np.nan_to_num(values[:MAX_MODE_NUMBER])
-        if len(shapes) < 3 or shapes.shape[1] < 4:  # few sensors see unlike modes alike
+        if len(shapes) < 3 or shapes.shape[1] < 4:  # too few to tell modes apart
             return 0
         alike = mac(shapes[:2, None], shapes) > SAME_SHAPE
         return int(np.argmax(np.r_[False, alike[0, 1:-1] & alike[1, 2:]]))
@@ -92,7 +96,9 @@ def starts_again(values: Values) -> int:
     return 0
 
 
-def find_labels(options: Sequence[list[Column]], order: Array, is_numbered: bool) -> list[Column]:
+def find_labels(
+    options: list[list[Column]], table: Table, order: Array, is_numbered: bool
+) -> list[Column]:
     """The first option that tells the surveys apart, if the modes start again.
 
     `order` (rows,) is the modes' numbers or else their frequencies.
@@ -102,7 +108,7 @@ def find_labels(options: Sequence[list[Column]], order: Array, is_numbered: bool
         return []
     most = max(known.value_counts().max(), 1 + (known.diff() < RISE * known).sum())
     for columns in options:
-        labels = pd.Series(carried_down(written_labels(columns, len(order))))
+        labels = pd.Series(survey_labels(columns, table))
         surveys = {label for label in set(labels) if label and not is_summary(label)}
         if is_numbered:
             repeats = pd.concat([labels, known], axis=1).dropna().duplicated()

@@ -7,12 +7,11 @@ import numpy as np
 
 from copula_vae.errors import InputError
 from copula_vae.formats.headings import Role, Vocabulary
-from copula_vae.formats.healthy import could_be_frequencies
 from copula_vae.formats.mode_tables.columns import lay_out, no_header
-from copula_vae.formats.mode_tables.pairs import join_pairs
 from copula_vae.formats.mode_tables.reshape import reshape
 from copula_vae.formats.mode_tables.rows import RowReader
 from copula_vae.formats.mode_tables.table import SAMPLE, Table
+from copula_vae.formats.recognition import could_be_frequencies
 from copula_vae.formats.surveys import NoModes, Reading
 from copula_vae.formats.tables.blocks import Block, Row
 from copula_vae.formats.tables.cells import find_marks, is_value
@@ -61,18 +60,15 @@ def _read_sheet(sheet: Sheet, whole: Reading, vocabulary: Vocabulary) -> list[Re
     readings: dict[int, Reading] = {}  # by first row
     refusals: dict[int, NoModes] = {}  # by size
     skipped: list[Row] = []
+    has_header = any(block.header for block in sheet.blocks)
     for block in sheet.blocks:
         skipped += [*block.titles, *block.comments]
         rows, reading = [*block.header, *block.rows], Reading(whole.file, whole.part)
         try:
             # Numbers above the first header are settings, such as "Sampling rate,100".
-            if (
-                block is sheet.blocks[0]
-                and not block.header
-                and any(b.header for b in sheet.blocks)
-            ):
+            if block is sheet.blocks[0] and has_header and not block.header:
                 raise no_header(whole.source, vocabulary)
-            table = reshape(join_pairs(_table(block, sheet, whole.source, vocabulary)))
+            table = reshape(_table(block, sheet, whole.source, vocabulary))
             readings[rows[0].number] = RowReader(table, lay_out(table), reading).read()
         except NoModes as refusal:
             refusals[len(rows)] = refusal

@@ -1,19 +1,23 @@
-"""Other layouts, turned into the one with a mode a row."""
+"""The documented layouts, reshaped into the one with a row for each mode."""
 
 import re
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
 from copula_vae.errors import InputError
-from copula_vae.formats.headings import Role, names_an_axis
-from copula_vae.formats.healthy import LIKE, agreement, healthy_modes
+from copula_vae.formats.headings import Part, Role, names_an_axis
 from copula_vae.formats.mode_tables.table import SAMPLE, Column, Table
 from copula_vae.formats.options import METRES
+from copula_vae.formats.recognition import LIKE, agreement, healthy_modes
+from copula_vae.formats.surveys import Values
 from copula_vae.formats.tables.cells import as_text, is_gap, is_value
-from copula_vae.text import listing
+from copula_vae.text import fold, listing
 
+_SECOND = (Part.IMAGINARY, Part.PHASE)
+_READINGS = (Role.SENSOR, Role.UNKNOWN_SENSOR, Role.SHAPE)
 _PLACING = (Role.SENSOR_NAMES, Role.X, Role.Y)
 _NAMING = (Role.MEASUREMENT, Role.LABEL, Role.TIMESTAMP, Role.TIME, Role.MODE, Role.FREQUENCY)
 _UNKNOWN = (Role.OTHER, Role.UNKNOWN_SENSOR)
@@ -22,6 +26,7 @@ _IN_HEADING = re.compile(r"(\d+[.,]?\d*) ?hz", re.IGNORECASE)
 
 
 def reshape(table: Table) -> Table:
+    table = _join_pairs(table)
     if not table.places or table.having(Role.SENSOR):
         return table
     if not (stubs := _stubs(table)):
@@ -37,8 +42,67 @@ def reshape(table: Table) -> Table:
     return (_from_value_rows if is_long else _from_mode_columns)(table, others, names)
 
 
+def _join_pairs(table: Table) -> Table:
+    """With one column of complex numbers for each pair of parts, or of magnitude and phase."""
+    columns = table.columns
+    seconds = [c for c in columns if c.heading.part in _SECOND and c.is_numeric]
+    seconds = seconds or _phases_by_value(columns)
+    firsts = [c for c in columns if c not in seconds and (c.role in _READINGS or c.heading.number)]
+    if not seconds or not firsts:
+        return table
+    named = {c.heading.whole or fold(c.text): c for c in firsts}
+    partners = [named.get(c.heading.whole) or columns[columns.index(c) - 1] for c in seconds]
+    # One phase after many sensors is not the last one's.
+    unpaired = [
+        column for column in firsts if column.role is Role.SENSOR and column not in partners
+    ]
+    if unpaired or len(set(partners) & set(firsts)) < len(seconds):
+        raise table.refusal(
+            seconds[0],
+            "it is not clear which readings this phase or imaginary part goes with. Put it "
+            "right after their column, or leave it out with --columns NAME=ignore.",
+        )
+    halves = zip(partners, seconds, _turns(seconds), strict=True)
+    joined = {first: _join(first, second, turn) for first, second, turn in halves}
+    table.notes.append(f"read in pairs, as complex numbers: {partners[0].name} and so on.")
+    return replace(table, columns=[joined.get(c, c) for c in columns if c not in seconds])
+
+
+def _phases_by_value(columns: list[Column]) -> list[Column]:
+    """Phases under any heading: one after each sensor's magnitudes, near 0 or half a turn."""
+    sensors = [column for column in columns if column.role is Role.SENSOR]
+    followers = [after for column, after in pairwise(columns) if column in sensors]
+    if sum(c.role is Role.OTHER and c.is_numeric for c in followers) < max(2, len(sensors)):
+        return []
+    turns, is_signed = _turns(followers), any((column.real < 0).any() for column in sensors)
+    are_phases = (turns.real < -0.8).any() and np.nanmedian(abs(turns.imag)) < 0.35
+    return followers if are_phases and not is_signed else []
+
+
+def _turns(phases: list[Column]) -> Values:
+    """e^(iθ), (columns, rows), from degrees or radians: as stated, or by their size."""
+    angles, unit = np.array([column.real for column in phases]), phases[0].heading.unit
+    in_degrees = unit == "deg" or (unit != "rad" and (abs(angles) > 6.3).any())
+    return np.exp(1j * (np.radians(angles) if in_degrees else angles)).round(15)  # π is then real
+
+
+def _join(first: Column, second: Column, turn: Values) -> Column:
+    is_phase = second.heading.part is not Part.IMAGINARY
+    values = first.real * turn if is_phase else first.real + 1j * second.real
+    written = "{0.real!r}{0.imag:+}j".format
+    cells = np.array(
+        [written(v).replace(".", first.marks.decimal) for v in values.tolist()], object
+    )
+    cells[np.isnan(values)] = ""
+    for column in (second, first):
+        faulty = list(column.numbers.faults)
+        cells[faulty] = column.cells[faulty]  # for the fault to be named in its turn
+    text = first.heading.whole or first.text
+    return Column(first.name, text, first.heading._replace(part=None), cells, first.marks)
+
+
 def _stubs(table: Table) -> list[Column]:
-    """The columns that say which sensor, or what else, each row is about."""
+    """The columns of row headings, which say which sensor or quantity each row holds."""
     headed = [column for column in table.having(*_PLACING) if not column.is_empty]
     if any(_share_of_sensors(table, column) for column in headed):
         return headed
@@ -60,8 +124,8 @@ def _stubs(table: Table) -> list[Column]:
 def _share_of_sensors(table: Table, column: Column) -> float:
     """Of its distinct cells, how many name a sensor; 0 if fewer than two do."""
     cells = set(map(as_text, column.cells[:SAMPLE])) - {""}
-    hits = sum(table.vocabulary.names.knows(cell, _length_unit(column)) for cell in cells)
-    return hits / len(cells) if hits >= max(1, min(2, len(table.vocabulary.bridge.sensors))) else 0
+    hits = sum(table.names.knows(cell, _length_unit(column)) for cell in cells)
+    return hits / len(cells) if hits >= max(1, min(2, len(table.bridge.sensors))) else 0
 
 
 def _length_unit(column: Column) -> str:
@@ -81,18 +145,17 @@ def _number(column: Column) -> int | None:
 
 def _row_names(table: Table, stubs: list[Column]) -> list[str]:
     """Each row's stub, as the heading that its column would have."""
-    names = table.vocabulary.names
-    in_plan = any(sensor.y is not None for sensor in names.bridge.sensors)
+    in_plan = any(sensor.y is not None for sensor in table.bridge.sensors)
 
     def name(cells: tuple[str, ...]) -> str:
         given = {c: as_text(cell) for c, cell in zip(stubs, cells, strict=True) if not is_gap(cell)}
         for column, text in given.items():
-            if column.role not in (Role.X, Role.Y) and names.by_name(text) is not None:
+            if column.role not in (Role.X, Role.Y) and table.names.by_name(text) is not None:
                 return text
         place = {
             "y" if column.role is Role.Y else "x": text + _length_unit(column)
             for column, text in sorted(given.items(), key=lambda item: item[0].role is Role.X)
-            if is_value(text) and (column.role is not Role.SENSOR_NAMES or names.knows(text))
+            if is_value(text) and (column.role is not Role.SENSOR_NAMES or table.names.knows(text))
         }
         if "x" in place:
             return f"x={place['x']}" + (f" y={place['y']}" if in_plan and "y" in place else "")
@@ -116,7 +179,7 @@ def _from_mode_columns(table: Table, others: list[Column], names: list[str]) -> 
         raise _listing_refusal(table, unknown[0])
     if not modes:
         return table
-    turned = _like(table, [column.name for column in modes], spare)
+    turned = _emptied(table, [column.name for column in modes], spare)
     if numbered:
         turned.columns.append(turned.column("the header", "mode", [str(_number(c)) for c in modes]))
     if in_heading:
@@ -148,7 +211,7 @@ def _from_value_rows(table: Table, others: list[Column], names: list[str]) -> Ta
     modes = frame.groupby(list(frame), dropna=False, sort=False).ngroup().to_numpy()
     firsts = np.unique(modes, return_index=True)[1]
     readings = pd.Series(values[0].cells, [modes, names]).unstack(fill_value="")
-    wide = _like(table, [table.places[row] for row in firsts], [*set(varying) - set(values)])
+    wide = _emptied(table, [table.places[row] for row in firsts], [*set(varying) - set(values)])
     labelled = frame.iloc[firsts].fillna("")
     wide.columns = [replace(key, cells=labelled[i].to_numpy(object)) for i, key in enumerate(keys)]
     place = values[0].name.partition(" (")[0]
@@ -158,7 +221,7 @@ def _from_value_rows(table: Table, others: list[Column], names: list[str]) -> Ta
 
 def _bare_matrix(table: Table) -> Table:
     """Numbers that name no sensor are shapes if they are the model's, in the bridge's order."""
-    bridge = table.vocabulary.bridge
+    bridge = table.bridge
     columns = [column for column in table.columns if not column.is_empty]
     is_bare = not any(column.text for column in columns)
     is_numbered = all(_number(c) and c.role is not Role.FREQUENCY for c in columns)
@@ -186,7 +249,8 @@ def _bare_matrix(table: Table) -> Table:
     return replace(table, columns=[table.column(c.name, name, c.cells) for c, name in pairs])
 
 
-def _like(table: Table, places: list[str], spare: list[Column]) -> Table:
+def _emptied(table: Table, places: list[str], spare: list[Column]) -> Table:
+    """A table with new rows and no columns yet. The `spare` columns get a note."""
     if spare:
         table.notes.append(f"left out, as not needed: {listing(sorted(c.name for c in spare))}.")
     return replace(table, columns=[], places=places, sections=[])
@@ -198,5 +262,5 @@ def _listing_refusal(table: Table, column: Column) -> InputError:
         "this looks like a listing of each node's displacements, a layout that is not read. Export "
         "the modes as a universal file, or give one column of readings and head it shape "
         f"(or pass --columns NAME=shape), or start a table with: "
-        f"{table.vocabulary.names.example_header()}",
+        f"{table.names.example_header()}",
     )

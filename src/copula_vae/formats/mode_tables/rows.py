@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import PurePath
 from typing import Any
 
@@ -12,7 +13,6 @@ from copula_vae.arrays import Array, Mask
 from copula_vae.formats.headings import QUALITY, Role
 from copula_vae.formats.mode_tables import labels as naming
 from copula_vae.formats.mode_tables.columns import Layout
-from copula_vae.formats.mode_tables.frequency_columns import FrequencyColumn
 from copula_vae.formats.mode_tables.table import Column, Table
 from copula_vae.formats.sentinels import blank_gap_codes, blank_sentinels, shapes_at
 from copula_vae.formats.surveys import CONDITION, NoModes, Reading, Values, refuse_excess
@@ -43,7 +43,7 @@ class RowReader:
         if not (count := len(set(labels) - {None})):
             raise NoModes(f"{self.table.source}: holds no measurements. Add a row for each mode.")
         refuse_excess(self.table.source, count)
-        parts = [self._frequencies(found) for found in layout.frequencies] or [{}]
+        parts = [self._frequencies(number) for number in layout.frequencies] or [{}]
         rows: dict[str, Any] = {
             "place": self.table.places,
             "label": labels,
@@ -65,7 +65,7 @@ class RowReader:
     def _labels(self) -> Labels:
         """None for a row of comments, of totals or of means."""
         places, layout = self.table.places, self.layout
-        written = naming.written_labels(layout.labels, len(places))
+        written = naming.written_labels(layout.labels, self.table)
         # Only its last rows can close a table, and a survey of several rows may have any label.
         is_text = np.zeros(len(places), bool)
         for row in range(len(places) - 1, 0, -1):
@@ -73,10 +73,9 @@ class RowReader:
                 break
             is_text[row] = True
         mode = self.single.get(Role.MODE)
-        values = [*(found.column for found in layout.frequencies), *layout.sensors]
-        for row in (
-            () if layout.is_wide else np.isnan((mode or values[0]).real).nonzero()[0].tolist()
-        ):
+        values = [*(column for column, _ in layout.frequencies.values()), *layout.sensors]
+        unnumbered = np.isnan((mode or values[0]).real) & (not layout.is_wide)
+        for row in np.flatnonzero(unnumbered).tolist():
             is_empty = not any(column.cells[row].strip() for column in values)
             is_text[row] |= is_empty or bool(mode and naming.is_summary(mode.cells[row]))
         self._remark("left out, as a comment or total", is_text)
@@ -99,14 +98,19 @@ class RowReader:
             self._fault(row, column, f"{fault}. Number the modes 1, 2, 3 from the lowest.")
         return np.where(is_whole, column.real, 0)
 
-    def _frequencies(self, found: FrequencyColumn) -> dict[str, object]:
+    def _frequencies(self, number: int | None) -> dict[str, object]:
         """With their standard deviations and damping."""
-        column, quantity, number, sd_column = found
+        column, quantity = self.layout.frequencies[number]
         values = self._real(column, "frequencies")
         hz, sd = quantity.to_hz(values), quantity.sd_to_hz(column.numbers.sd, values)
         if quantity is not Quantity.HZ:
             self.notes.append(f"converted from {quantity.words} to Hz: {column.name}.")
-        if sd_column:
+        # They are headed as such, or follow under a bare `Std` or `±`.
+        sds = [c for c in self.table.having(Role.FREQUENCY_SD) if c.heading.number == number]
+        sds += [
+            c for left, c in pairwise(self.table.columns) if left is column and c.role is Role.SD
+        ]
+        for sd_column in sds[:1]:
             stated, heading = self._real(sd_column, "their sd"), sd_column.heading
             if heading.unit:
                 stated = stated * hz / (100 if heading.unit == "%" else 1)
@@ -126,11 +130,9 @@ class RowReader:
         if not (columns := self.layout.sensors):
             return {}
         readings = np.transpose([self._values(column, "shapes") for column in columns])
-        sensors, count = (
-            [c.heading.sensor for c in columns],
-            len(self.table.vocabulary.bridge.sensors),
-        )
-        shapes, sd = shapes_at(readings, sensors, count, self.notes), np.full(len(readings), np.nan)
+        sensors = [column.heading.sensor for column in columns]
+        shapes = shapes_at(readings, sensors, len(self.table.bridge.sensors), self.notes)
+        sd = np.full(len(readings), np.nan)
         if column := self.single.get(Role.SHAPE_SD):
             sd = self._real(column, "the shapes' sd") / (100 if column.heading.unit == "%" else 1)
         elif inline := [c.numbers.sd for c in columns if not np.isnan(c.numbers.sd).all()]:

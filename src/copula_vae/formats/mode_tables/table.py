@@ -72,6 +72,9 @@ class Table:
     sections: list[int] = field(default_factory=list)  # rows under a repeated header
     notes: list[str] = field(default_factory=list)
 
+    def __post_init__(self) -> None:
+        self.names, self.bridge = self.vocabulary.names, self.vocabulary.bridge
+
     def having(self, *roles: Role) -> list[Column]:
         return [column for column in self.columns if column.role in roles]
 

@@ -6,15 +6,15 @@ misreads some of these without a word, so the few datasets that hold modes are r
 
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from itertools import accumulate, pairwise
 from pathlib import Path
-from typing import NamedTuple
 
 from copula_vae.errors import InputError
 from copula_vae.formats.file_types.registry import starts_with
 from copula_vae.text import as_lines, encoding_of
 
-INTEGER, SINGLE, DOUBLE = 10, 13, 25  # the widths of fields
+INTEGER, SINGLE = 10, 13  # the widths of fields
 
 _DELIMITER = re.compile(rb"^ {0,4}-1[ \t]*$\n?", re.MULTILINE)
 # No line end parts a binary dataset's last byte from its closing line.
@@ -25,13 +25,8 @@ _FIELD = re.compile(r"[+-]?[\d.]+(?:e[+-]?\d+)?|\S+")
 is_universal = starts_with(rb"(\xef\xbb\xbf)?\s*-1[ \t]*[\r\n]+ +\d")
 
 
-class Dataset(NamedTuple):
-    kind: int
-    line: int  # of the -1 that opens it
-    lines: list[str]  # after the one that gives its type; none for a binary dataset
-
-
-def split_datasets(data: bytes, path: Path) -> Iterator[Dataset]:
+def split_datasets(data: bytes, path: Path) -> Iterator[tuple[int, int, list[str]]]:
+    """Each dataset's type, the line that opens it, and its lines (none if it is binary)."""
     # Its start shows the encoding, which a binary dataset further on would hide.
     data = as_lines(data, encoding_of(data[:16])).encode()
     if not _DELIMITER.search(data):
@@ -49,19 +44,17 @@ def split_datasets(data: bytes, path: Path) -> Iterator[Dataset]:
                 "Copy or export the file again."
             )
         text = "" if kind[2] else data[kind.end() : closing.start()].decode()
-        yield Dataset(int(kind[1]), line, text.split("\n")[1:-1])
+        yield int(kind[1]), line, text.split("\n")[1:-1]
         position = closing.end()
 
 
-def numbers(line: str, widths: Sequence[int]) -> list[float]:
+def numbers(line: str, widths: Sequence[int] = (SINGLE,) * 6) -> list[float]:
     """By the standard's columns if the line keeps to them, and else by spaces and signs."""
     text = line.rstrip().lower().replace("d", "e")
     edges = [0, *accumulate(widths)]
     if len(text) in edges:
-        try:
+        with suppress(ValueError):
             return [float(text[a:b]) for a, b in pairwise(edges) if a < len(text)]
-        except ValueError:
-            pass
     # Fortran drops the letter from an exponent of three digits.
     return [*map(float, _FIELD.findall(re.sub(r"(\.\d+)([+-]\d{3})(?![\d.])", r"\1e\2", text)))]
 

@@ -6,19 +6,16 @@ import numpy as np
 import pandas as pd
 
 from copula_vae.arrays import Array, Indices, Mask
-from copula_vae.errors import InputError
-from copula_vae.formats.frequencies import with_unit_option
 from copula_vae.formats.options import ReadOptions
 from copula_vae.formats.surveys import FIELDS, Reading, Values
-from copula_vae.formats.tables.cells import at
-from copula_vae.formats.uff.contents import Universal
-from copula_vae.formats.uff.directions import positive, stated_axis, vertical_axis
-from copula_vae.formats.uff.modes import MODE_KINDS
-from copula_vae.formats.uff.placing import NODE_NAME, Placement, Site, place_by_name
+from copula_vae.formats.tables.cells import BadCell, at
+from copula_vae.formats.uff.contents import MODE_KINDS, Universal
+from copula_vae.formats.uff.placing import NODE_NAME, direction, place, positive
 from copula_vae.formats.units import Quantity, to_damping_ratio
 from copula_vae.physics.bridge import Bridge
 from copula_vae.text import listing
 
+DOMINANT = 0.75  # the share of squared motion that shows which direction was measured
 BENDING = 0.5  # the share that must be vertical, and alike across the width, in a bending mode
 
 
@@ -36,7 +33,7 @@ def read_uff(file: Universal, bridge: Bridge, options: ReadOptions) -> list[Read
         modes["label"] += ", case " + modes.case.astype(str)
     # The format has no way to leave a frequency or its damping out but to give 0.
     written, damping = modes[["frequency", "damping"]].replace(0, np.nan).to_numpy().T
-    modes["frequency"] = with_unit_option(Quantity.HZ, options).to_hz(written)
+    modes["frequency"] = Quantity.HZ.with_option(options.frequency_unit).to_hz(written)
     modes["damping"] = to_damping_ratio(damping)
 
     where = "dataset " + " and ".join(str(kind) for kind in MODE_KINDS if kind in file.kinds)
@@ -44,13 +41,11 @@ def read_uff(file: Universal, bridge: Bridge, options: ReadOptions) -> list[Read
     if bridge.sensors:
         with at(file.path):
             shapes, kept = _read_shapes(file, modes.number.to_numpy(), bridge, options)
-        if numbers := listing(modes.number[~kept].unique(), 20):
-            verdict = f"mode {numbers}. To use them all the same, list modes with --modes."
-            if not kept.any():
-                raise InputError(
-                    f"{file.path}: every mode is mainly twisting or sideways: {verdict}"
-                )
-            file.notes.append(f"left out, as mainly twisting or sideways: {verdict}")
+            if numbers := listing(modes.number[~kept].unique(), 20):
+                verdict = f"mode {numbers}. To use them all the same, list modes with --modes."
+                if not kept.any():
+                    raise BadCell(f"every mode is mainly twisting or sideways: {verdict}")
+                file.notes.append(f"left out, as mainly twisting or sideways: {verdict}")
         modes, reading.origins["shapes"] = modes.assign(shape=list(shapes))[kept], where
     reading.modes = modes.filter(FIELDS)
     return [reading]
@@ -69,23 +64,26 @@ def _read_shapes(
 
     def vertical(along: Array | None) -> int:
         is_needless = all(axis is not None for axis in named_axes)
-        return 2 if is_needless else vertical_axis(evidence, along, options, file.path)
+        return 2 if is_needless else _vertical_axis(evidence, along, options.direction)
 
-    up = None if is_line else vertical(stated_axis(options))
-    members, along, note = _place(file, nodes, bridge, options, up)
+    up = None if is_line else vertical(direction(options.axis))
+    members, along = place(file, nodes, bridge, options, up)
     up = vertical(along) if up is None else up
-    file.notes += [note] * bool(note)
     file.notes.append(f"motion along {'xyz'[up]} was taken as vertical (see --direction).")
 
     shapes = np.full((len(numbers), len(bridge.sensors)), np.nan, dtype=complex)
     for index, (sensor, axis) in enumerate(zip(bridge.sensors, named_axes, strict=True)):
         if not len(members[index]):
             continue
-        if sensor.type == "rotation":
-            readings = _component(motion[:, members[index], 3:], _turning_axis(up, along, file))
-        else:
-            direction = np.eye(3)[up] if axis is None else axis
-            readings = _component(motion[:, members[index], :3], direction)
+        if sensor.type != "rotation":
+            axis = np.eye(3)[up] if axis is None else axis
+            vectors = motion[:, members[index], :3]
+        elif along is None:
+            raise BadCell("rotations need the beam's axis. Pass --axis.")
+        else:  # a slope is a turn about the third axis, and its sign is free, like any shape's
+            axis = positive(np.cross(np.eye(3)[up], along))
+            vectors = motion[:, members[index], 3:]
+        readings = vectors[..., axis != 0] @ axis[axis != 0]  # whatever gaps the other axes have
         # A node that was only drawn is written as 0 in every mode.
         moves = (abs(readings) > 0).any(axis=0)
         if moves.any():
@@ -104,56 +102,52 @@ def _read_shapes(
     return shapes, np.ones(len(numbers), dtype=bool)
 
 
-def _turning_axis(up: int, along: Array | None, file: Universal) -> Array:
-    """A slope is a turn about the third axis. Its sign is free, like any shape's."""
-    if along is None:
-        raise InputError(f"{file.path}: rotations need the beam's axis. Pass --axis.")
-    return positive(np.cross(np.eye(3)[up], along))
+def _vertical_axis(translation: Values, along: Array | None, stated: str | None) -> int:
+    """The axis of vertical motion, from translations (modes, nodes, 3)."""
+    energy = np.nansum(abs(translation) ** 2, axis=1)
+    lengthwise = None if along is None else int(abs(along).argmax())
+    if stated:
+        axis = "xyz".index(stated)
+        if axis == lengthwise:
+            raise BadCell(
+                f"--direction {stated} is along the beam. "
+                "Give the axis of vertical motion, or another --axis."
+            )
+        if not energy[:, axis].any():
+            raise BadCell(f"nothing moves along {stated}. Check --direction.")
+        return axis
+    if lengthwise is not None:
+        energy[:, lengthwise] = 0
+    shares = _shares(_shares(energy).sum(axis=0))
+    if not shares.max() >= DOMINANT:
+        split = ", ".join(f"{share:.0%} along {x}" for x, share in zip("xyz", shares, strict=True))
+        raise BadCell(f"the motion is {split}. Say which is vertical with --direction.")
+    return int(shares.argmax())
 
 
-def _component(vectors: Values, axis: Array) -> Values:
-    """Of vectors (..., 3). A gap in a direction that does not count does not spread."""
-    return np.asarray(vectors[..., axis != 0] @ axis[axis != 0])
+def _shares(parts: Array) -> Array:
+    return parts / np.maximum(parts.sum(axis=-1, keepdims=True), np.finfo(float).tiny)
 
 
 def _global_motion(file: Universal, nodes: Indices) -> Values:
     """(modes, nodes, 6), turned from each sensor's own axes to the file's."""
     motion = np.full((len(file.modes), len(nodes), 6), np.nan, dtype=complex)
     for index, mode in enumerate(file.modes):
-        motion[index, np.searchsorted(nodes, mode.nodes)] = mode.motion
-    if not file.geometry.systems:
+        motion[index, np.searchsorted(nodes, mode.nodes), : mode.motion.shape[1]] = mode.motion
+    if not file.systems:
         return motion
-    axes = np.array([file.geometry.axes(node) for node in nodes])
+    axes = np.array([file.axes(node) for node in nodes])
     return np.asarray(motion.reshape(*motion.shape[:2], 2, 3) @ axes).reshape(motion.shape)
-
-
-def _place(
-    file: Universal, nodes: Indices, bridge: Bridge, options: ReadOptions, up: int | None
-) -> Placement:
-    geometry, path = file.geometry, file.path
-    if not geometry.nodes or any(sensor.x is None for sensor in bridge.sensors):
-        return place_by_name(nodes, bridge, options, path)
-    if strays := [node for node in nodes if node not in geometry.nodes]:
-        raise InputError(
-            f"{path}: node {listing(strays)} has motion, but is not in the node table. "
-            "Export the geometry and the modes together."
-        )
-    points = np.array([geometry.point(node) for node in nodes])
-    if not np.isfinite(points).all():
-        raise InputError(f"{path}: a node's coordinates are not finite. Export the file again.")
-    return Site(points, geometry.metres, bridge, options, path).place(nodes, up)
 
 
 def _named_axis(name: str | None) -> Array | None:
     """The direction that a sensor's name gives, as `101-y` does."""
     match = NODE_NAME.fullmatch(name or "")
-    if not match or not match[3]:
-        return None
-    sign = -1 if "-" in match[2] + match[4] else 1
-    return np.asarray(sign * np.eye(3)["xyz".index(match[3].lower())])
+    return direction(match[2] + match[4] + match[3].lower()) if match and match[3] else None
 
 
 def _is_bending(motion: Values, members: list[Indices], up: int) -> Mask:
+    """Which modes move mainly up and down, and alike at the nodes that stand side by side."""
     stations = [np.nan_to_num(motion[:, found, :3]) for found in members]
     total = np.sum([(abs(nodes) ** 2).sum(axis=2).mean(axis=1) for nodes in stations], axis=0)
     common = np.sum([abs(nodes[..., up].mean(axis=1)) ** 2 for nodes in stations], axis=0)
