@@ -232,3 +232,17 @@ def test_uncertainties(bridge, read):
     assert_allclose(read(*mat(Fn=FREQUENCIES, Fn_std=[0.01, 0.02])).frequency_sd, [[0.01, 0.02]])
     with pytest.raises(InputError, match=r"frequency_sd has shape \(3,\)"):
         from_arrays(FREQUENCIES, SHAPES, bridge, frequency_sd=[1, 2, 3])
+
+
+@pytest.mark.parametrize(
+    "arrays",
+    [
+        {"omega": OMEGA, "frequency_sd_hz": 0.01 * FREQUENCIES},
+        {"f": FREQUENCIES, "omega_std": 0.01 * OMEGA},
+        {"f": FREQUENCIES, "period_std": 0.01 / FREQUENCIES},
+        {"omega": OMEGA, "frequency_sd": 0.01 * OMEGA},
+    ],
+    ids=lambda arrays: ",".join(arrays),
+)
+def test_an_uncertainty_is_in_the_unit_that_its_name_states(read, arrays):
+    assert_allclose(read(*npz(**arrays)).frequency_sd, [0.01 * FREQUENCIES])

@@ -183,6 +183,20 @@ def test_a_second_survey_is_told_apart(read, content, labels):
     assert_array_equal(found.frequencies, [[4.4, 17.6], [4.3, 17.5]])
 
 
+@pytest.mark.parametrize("merged", [False, True])
+def test_a_gap_in_a_table_with_a_value_a_row_is_not_filled_from_above(read, merged):
+    keys = ["may,12,1,4.412,0.01", "may,12,2,,", "june,,1,4.3,", "june,,2,17.2,0.02"]
+    content = "measurement,temperature_c,mode,f,damping,x,phi\n"
+    for key, shape in zip(keys, SHAPES * 2, strict=True):
+        for x, value in zip((4.5, 12, 18), shape, strict=True):
+            content += f"{',,,,' if merged and x > 4.5 else key},{x},{value}\n"
+    found = read(content)
+    assert_array_equal(found.frequencies, [[4.412, np.nan], [4.3, 17.2]])
+    assert_array_equal(found.temperatures, [12, np.nan])
+    assert_array_equal(found.damping, [[0.01, np.nan], [np.nan, 0.02]])
+    assert_array_equal(found.shapes, [SHAPES] * 2)
+
+
 @pytest.mark.parametrize("sentinel", ["-999", "-9999", "-999.9", "9999", "9.9e37"])
 def test_sentinels_are_gaps(read, sentinel):
     content = CLEAN.replace("17.55", sentinel).replace("0.71", sentinel)

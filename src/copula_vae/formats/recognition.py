@@ -119,8 +119,9 @@ def _in_hz(choice: Candidate) -> tuple["pd.Series[float]", "pd.Series[float]"]:
     """By mode: the frequencies, and by how much they may be rounded."""
     _, _, numbers, values, quantity = choice
     decimals = np.array([len(f"{value:.8f}".rstrip("0").partition(".")[2]) for value in values])
-    slack = quantity.sd_to_hz(0.5 * 0.1 ** np.maximum(decimals, 1), values)
-    return pd.Series(quantity.to_hz(values), numbers), pd.Series(slack, numbers)
+    hz = quantity.to_hz(values)
+    slack = quantity.sd_to_hz(0.5 * 0.1 ** np.maximum(decimals, 1), hz)
+    return pd.Series(hz, numbers), pd.Series(slack, numbers)
 
 
 def _fit_the_model(frequencies: Array, numbers: Indices, bridge: Bridge) -> bool:

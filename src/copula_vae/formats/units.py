@@ -42,8 +42,10 @@ class Quantity(Enum):
         with np.errstate(all="ignore"):
             return np.where(values > 0, self.factor * values**self.power, values)
 
-    def sd_to_hz(self, sd: Array, values: Array) -> Array:
+    def sd_to_hz(self, sd: Array, hz: Array) -> Array:
+        """Standard deviations in this form, of frequencies that are in Hz already."""
         with np.errstate(all="ignore"):
+            values = (hz / self.factor) ** (1 / self.power)
             return np.asarray(sd * self.factor * abs(self.power) * values ** (self.power - 1))
 
 

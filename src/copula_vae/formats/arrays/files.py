@@ -92,8 +92,6 @@ class _Sorter:
         for role, field in _NAMED.items():
             if getattr(arrays, field) is None:
                 self._take(field, self._sure(self._having(role)))
-        if name := self.reading.origins.get("temperatures"):
-            arrays.degrees = self.headings[name].unit
         self._take_frequencies()
         self._take_shapes()
         if arrays.frequencies is None and arrays.shapes is None:
@@ -108,6 +106,10 @@ class _Sorter:
         for role, field in _ESTIMATES.items():
             fitting = [name for name in self._numeric(role) if size % self.spare[name].size == 0]
             self._take(field, [name for name in fitting if not self.headings[name].unit][:1])
+        if name := self.reading.origins.get("temperatures"):
+            arrays.degrees = self.headings[name].unit
+        if name := self.reading.origins.get("frequency sd"):
+            arrays.sd_quantity = self.headings[name].quantity
         if self.spare:
             self.reading.notes.append(f"left out, as not needed: {listing(self.spare)}.")
         return arrays

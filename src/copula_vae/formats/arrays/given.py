@@ -89,6 +89,7 @@ class Arrays:
     damping: Any = None
     conditions: Any = None
     quantity: Quantity = Quantity.HZ  # of the frequencies
+    sd_quantity: Quantity | None = None  # of their standard deviations, if it is stated apart
     degrees: str = "c"  # of the temperatures, or "" if a file does not say
     by_column: bool = False  # whether a shape is a column, where sizes do not tell
     from_file: bool = False  # a file's vector may be a row or a column, whatever it means
@@ -106,10 +107,9 @@ class Arrays:
             modes = surveys.loc[surveys.index.repeat(count)].reset_index(drop=True)
             modes["place"] += ", entry " + (modes.index % count + 1).astype(str)
             modes["number"] = np.tile(self._mode_numbers(count), n)
-            written = blank_sentinels(written, notes).ravel()
-            modes["frequency"] = quantity.to_hz(written)
+            modes["frequency"] = hz = quantity.to_hz(blank_sentinels(written, notes).ravel())
             sd = self._per_mode("frequency_sd", n, count)
-            modes["frequency_sd"] = quantity.sd_to_hz(sd, written)
+            modes["frequency_sd"] = (self.sd_quantity or quantity).sd_to_hz(sd, hz)
             modes["shape"] = shapes_at(shapes.reshape(n * count, -1), indices, sensors, notes)
             modes["shape_sd"] = self._per_mode("shape_sd", n, count)
             modes["damping"] = to_damping_ratio(self._per_mode("damping", n, count))

@@ -19,7 +19,7 @@ from copula_vae.text import fold, listing
 _SECOND = (Part.IMAGINARY, Part.PHASE)
 _READINGS = (Role.SENSOR, Role.UNKNOWN_SENSOR, Role.SHAPE)
 _PLACING = (Role.SENSOR_NAMES, Role.X, Role.Y)
-_NAMING = (Role.MEASUREMENT, Role.LABEL, Role.TIMESTAMP, Role.TIME, Role.MODE, Role.FREQUENCY)
+_NAMING = (Role.MEASUREMENT, Role.LABEL, Role.TIMESTAMP, Role.TIME, Role.MODE)
 _UNKNOWN = (Role.OTHER, Role.UNKNOWN_SENSOR)
 _NO_MODE = (Role.UNUSED, Role.MODEL, Role.SD, Role.DAMPING, Role.CONDITION)
 _IN_HEADING = re.compile(r"(\d+[.,]?\d*) ?hz", re.IGNORECASE)
@@ -193,7 +193,8 @@ def _from_mode_columns(table: Table, others: list[Column], names: list[str]) -> 
 def _from_value_rows(table: Table, others: list[Column], names: list[str]) -> Table:
     """A value a row: one column says which sensor's, and the others which mode's."""
     most = 1.5 * len(names) / len(set(names))  # distinct cells in a column that tells of modes
-    varying = [c for c in others if len(set(c.cells) - {""}) > most and c.role not in _NAMING]
+    unnamed = [column for column in others if column.role not in (*_NAMING, Role.FREQUENCY)]
+    varying = [column for column in unnamed if len(set(column.cells) - {""}) > most]
     values = [column for column in others if column.role is Role.SHAPE]
     specified = [column for column in values if column.heading.user_specified]
     values = specified or values or [c for c in varying if c.role in _UNKNOWN and c.is_numeric]
@@ -203,17 +204,20 @@ def _from_value_rows(table: Table, others: list[Column], names: list[str]) -> Ta
     if not values:
         return table
     keys = [column for column in others if column not in (*values, *varying)]
-    frame = pd.DataFrame({i: column.cells for i, column in enumerate(keys)}, range(len(names)))
+    written = pd.DataFrame({i: column.cells for i, column in enumerate(keys)}, range(len(names)))
+    written = written.mask(written == "")
     # Merged cells leave the keys blank in all but a mode's first row.
-    frame = frame.mask(frame == "").ffill().assign(name=names)
+    frame = written.ffill().assign(name=names)
     # A sensor that comes again under the same keys starts another mode.
     frame["name"] = frame.groupby(list(frame), dropna=False).cumcount()
     modes = frame.groupby(list(frame), dropna=False, sort=False).ngroup().to_numpy()
     firsts = np.unique(modes, return_index=True)[1]
     readings = pd.Series(values[0].cells, [modes, names]).unstack(fill_value="")
     wide = _emptied(table, [table.places[row] for row in firsts], [*set(varying) - set(values)])
-    labelled = frame.iloc[firsts].fillna("")
-    wide.columns = [replace(key, cells=labelled[i].to_numpy(object)) for i, key in enumerate(keys)]
+    for i, key in enumerate(keys):
+        # A name may span several modes, but a value that one mode lacks is a gap.
+        cells = (frame if key.role in _NAMING else written)[i].groupby(modes).first()
+        wide.columns.append(replace(key, cells=cells.fillna("").to_numpy(object)))
     place = values[0].name.partition(" (")[0]
     wide.columns += [wide.column(place, name, readings[name]) for name in dict.fromkeys(names)]
     return wide

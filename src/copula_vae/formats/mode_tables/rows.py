@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import pairwise
 from pathlib import PurePath
 from typing import Any
 
@@ -101,22 +100,20 @@ class RowReader:
     def _frequencies(self, number: int | None) -> dict[str, object]:
         """With their standard deviations and damping."""
         column, quantity = self.layout.frequencies[number]
-        values = self._real(column, "frequencies")
-        hz, sd = quantity.to_hz(values), quantity.sd_to_hz(column.numbers.sd, values)
+        hz = quantity.to_hz(self._real(column, "frequencies"))
+        sd = quantity.sd_to_hz(column.numbers.sd, hz)
         if quantity is not Quantity.HZ:
             self.notes.append(f"converted from {quantity.words} to Hz: {column.name}.")
-        # They are headed as such, or follow under a bare `Std` or `±`.
+        # Standard deviations are headed as such, or follow under a bare `Std` or `±`.
+        following = self.table.columns[self.table.columns.index(column) + 1 :][:1]
         sds = [c for c in self.table.having(Role.FREQUENCY_SD) if c.heading.number == number]
-        sds += [
-            c for left, c in pairwise(self.table.columns) if left is column and c.role is Role.SD
-        ]
+        sds += [c for c in following if c.role is Role.SD]
         for sd_column in sds[:1]:
             stated, heading = self._real(sd_column, "their sd"), sd_column.heading
             if heading.unit:
                 stated = stated * hz / (100 if heading.unit == "%" else 1)
             else:
-                form = heading.quantity or quantity
-                stated = form.sd_to_hz(stated, (hz / form.factor) ** (1 / form.power))
+                stated = (heading.quantity or quantity).sd_to_hz(stated, hz)
             sd = np.where(np.isnan(stated), sd, stated)
         part = {"frequency": hz, "frequency_sd": sd, "column": f", {column.name}"}
         for other in [c for c in self._spare(Role.DAMPING) if c.heading.number == number][:1]:
