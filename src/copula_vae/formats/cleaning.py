@@ -1,4 +1,4 @@
-"""From modes as identified to modes that a model can explain."""
+"""Making shapes real, and turning empty shapes, dead sensors and repeated modes into gaps."""
 
 from collections.abc import Sequence
 

@@ -17,7 +17,7 @@ from copula_vae.text import fold, quote
 
 class Role(StrEnum):
     MEASUREMENT = auto()
-    LABEL = auto()  # stands in for the measurement
+    LABEL = auto()  # labels the surveys if no column is headed measurement
     TIMESTAMP = auto()
     TIME = auto()
     TEMPERATURE = auto()
@@ -102,7 +102,7 @@ _CONDITION_WORD = (
     r"|\brain|precip|niederschl|snow|schnee|water level"
     r"|solar|radiation|irradia|strahlung|pressure|luftdruck"
 )
-_BEARING = r"\bdir\b|direc|richtung"  # it goes round, so nothing follows it along a line
+_BEARING = r"\bdir\b|direc|richtung"  # an angle, on which no linear regression is possible
 _HINTS = {
     Role.UNUSED: (
         rf"{_DAMPING_WORD}|\b(mac|mpc|mpd|mass|r?m[xyz])\b|complexity"
@@ -150,7 +150,7 @@ class Vocabulary:
     def __init__(self, names: SensorNames, options: ReadOptions) -> None:
         self.names, self.bridge, self.options = names, names.bridge, options
         self._seen: dict[str, Heading] = {}
-        self._specified = dict(map(self._instruction, options.columns or ()))
+        self._specified = dict(map(self._parse_meaning, options.columns or ()))
 
     def read(self, text: str, alias: str = "") -> Heading:
         """`alias` is another name by which --columns may know it, such as its column's letter."""
@@ -161,13 +161,13 @@ class Vocabulary:
         return self._seen[text]
 
     def weigh(self, text: str) -> int:
-        """How far a cell shows its row to be a header. A sensor or a frequency may start a row."""
+        """The evidence, 0 to 2, that a cell's row is a header. A sensor may head a row too."""
         heading = self.read(text)
         if not heading.sure or heading.role is Role.SENSOR:
             return 0
         return 2 if heading.role in (Role.MODE, Role.X, Role.SENSOR_NAMES) else 1
 
-    def _instruction(self, entry: str) -> tuple[str, Heading]:
+    def _parse_meaning(self, entry: str) -> tuple[str, Heading]:
         match = _INSTRUCTION.fullmatch(entry)
         heading = _classify(match[2], self.names) if match else Heading(Role.OTHER)
         if not match or not match[1].strip() or heading.role in (Role.OTHER, Role.UNKNOWN_SENSOR):
@@ -183,10 +183,10 @@ def _classify(text: str, names: SensorNames) -> Heading:
     if (index := names.by_name(text)) is not None:
         return Heading(Role.SENSOR, True, sensor=index)
     words, unit = _words(text), fold(split_unit(text)[1])
-    if heading := _sure(text, words, names):
+    if heading := _documented(text, words, names):
         return heading
     is_named = names.by_name(split_unit(text)[0]) is not None
-    if heading := _half(text, unit if is_named else words, names):
+    if heading := _complex_half(text, unit if is_named else words, names):
         return heading
     numbers = re.findall(r"\d+", re.sub(r"[(\[].*", "", words))
     number = int(numbers[0][:9]) if len(numbers) == 1 else None
@@ -210,7 +210,7 @@ def _words(text: str) -> str:
     return fold(text.replace("_", " "))
 
 
-def _sure(text: str, words: str, names: SensorNames) -> Heading | None:
+def _documented(text: str, words: str, names: SensorNames) -> Heading | None:
     letters = re.sub(r"\W", "", words)
     is_plain = not re.search(r"%|±|\+/-", words)
     match = _FREQUENCY.fullmatch(letters)
@@ -230,13 +230,13 @@ def _sure(text: str, words: str, names: SensorNames) -> Heading | None:
         return Heading(Role.TEMPERATURE, True, unit=match[1][:1])
     bare = re.sub(r"\W", "", re.sub(r"[(\[].*", "", words))
     role = next((role for role, pattern in _SURE.items() if re.fullmatch(pattern, bare)), None)
-    if role is None or (role is Role.SHAPE and _half(text, words, names)):
+    if role is None or (role is Role.SHAPE and _complex_half(text, words, names)):
         return None
     unit = fold(split_unit(text)[1]) or (re.sub("^.*?(mm|cm|ft|)$", r"\1", bare))
     return Heading(role, True, unit=unit)
 
 
-def _half(text: str, words: str, names: SensorNames) -> Heading | None:
+def _complex_half(text: str, words: str, names: SensorNames) -> Heading | None:
     """The heading of half a complex reading, as in `A2 (Re)` or `phase (deg)`."""
     for part, pattern in _PARTS.items():
         if not re.search(rf"\b({pattern})\b", words):
@@ -267,6 +267,7 @@ def _deviation(words: str) -> Heading:
 
 
 def _hinted(words: str) -> Heading:
+    """What a heading that is not documented suggests through its words and units."""
     role = next((role for role, pattern in _HINTS.items() if re.search(pattern, words)), Role.OTHER)
     quantity = _quantity(words) or (Quantity.HZ if re.search(_FREQUENCY_WORD, words) else None)
     if not quantity and not re.search(f"{_NO_RATIO}|{_BEARING}", words):

@@ -1,4 +1,4 @@
-"""What a measurement file may be unable to say for itself."""
+"""The options for reading measurement files, as Python keywords and command-line flags."""
 
 import math
 from collections.abc import Iterable, Mapping

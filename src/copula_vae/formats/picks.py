@@ -35,7 +35,7 @@ def read_picks(file: Path, n_modes: int, encoding: str | None) -> list[Choice]:
 
 
 def read_positions(file: Path, encoding: str | None) -> dict[str, Position]:
-    """By each sensor's folded name."""
+    """Each sensor's position, by its name as `fold` gives it."""
     entries, _ = read_entries(file, "a table of positions", ("sensor", "x"), ("y", "z"), encoding)
     positions: dict[str, Position] = {}
     for number, cells in entries.items():
@@ -48,7 +48,7 @@ def read_positions(file: Path, encoding: str | None) -> dict[str, Position]:
 
 
 def positions_of(channels: Iterable[str], table: dict[str, Position]) -> dict[str, Position]:
-    """Those that the table has, by any axis of their point, or that are headed as `x=3 y=1`."""
+    """The channels' positions: from the table, by channel or point, or a name like `x=3 y=1`."""
     found = {}
     for name in channels:
         point = fold(split_axis(name)[0])

@@ -33,14 +33,14 @@ def shapes_at(readings: Values, sensors: list[int], count: int, notes: list[str]
 
 
 def blank_gap_codes(values: Array) -> Array:
-    """The same for one series, in which 999 may be a reading among others like it, as of hPa."""
+    """NaN for each sentinel in a series. 999 stays if other values are near it, as in hPa."""
     blanked = blank_sentinels(np.where(np.isinf(values), np.nan, values), [])
     is_reading = (values > 0) & (values < 2 * np.fmax.reduce(blanked, initial=0))
     return np.where(is_reading, values, blanked)
 
 
 def _stand_apart(shapes: Values, suspect: Mask) -> Mask:
-    """A shape has any scale, so -999 is a reading among others like it."""
+    """Which suspects are out of scale with their shape's other readings, and so are gaps."""
     others = np.where(suspect, np.nan, abs(shapes))
     peak = np.fmax.reduce(others, axis=-1, keepdims=True)
     have_decimals = (others % 1 > 0).any(axis=-1, keepdims=True)

@@ -62,10 +62,10 @@ class RowReader:
         return reading
 
     def _labels(self) -> Labels:
-        """None for a row of comments, of totals or of means."""
+        """Each row's survey, or None for a row of comments, of totals or of means."""
         places, layout = self.table.places, self.layout
         written = naming.written_labels(layout.labels, self.table)
-        # Only its last rows can close a table, and a survey of several rows may have any label.
+        # Totals stand at the end and once each: a survey of several rows may be called "mean".
         is_text = np.zeros(len(places), bool)
         for row in range(len(places) - 1, 0, -1):
             if not naming.is_summary(written[row]) or written.count(written[row]) > 1:
@@ -98,7 +98,7 @@ class RowReader:
         return np.where(is_whole, column.real, 0)
 
     def _frequencies(self, number: int | None) -> dict[str, object]:
-        """With their standard deviations and damping."""
+        """The frequencies in Hz, with their standard deviations and damping."""
         column, quantity = self.layout.frequencies[number]
         hz = quantity.to_hz(self._real(column, "frequencies"))
         sd = quantity.sd_to_hz(column.numbers.sd, hz)
@@ -123,7 +123,7 @@ class RowReader:
         return part if number is None else part | {"number": number}
 
     def _shapes(self) -> dict[str, object]:
-        """With their standard deviations."""
+        """The shapes, with their standard deviations."""
         if not (columns := self.layout.sensors):
             return {}
         readings = np.transpose([self._values(column, "shapes") for column in columns])

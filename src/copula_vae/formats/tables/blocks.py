@@ -67,7 +67,7 @@ class Block:
 
     @property
     def date_order(self) -> str | None:
-        """That which its titles or its headings state."""
+        """dmy or mdy, if its titles or its headings state it."""
         return stated_order(" ".join(c for row in (*self.titles, *self.header) for c in row.cells))
 
     def columns(self) -> Cells:
@@ -82,17 +82,17 @@ class Block:
 
 
 def find_blocks(rows: Iterable[Row], weigh: Weigh) -> list[Block]:
-    """Rows with a number or a date in them are data, and text either heads them or comments."""
+    """The tables. Rows with a number or a date are data, and text is a header or a comment."""
     blocks, text = [Block()], list[Row]()
     for row, after in pairwise(chain(rows, [Row(0, [""])])):
         block = blocks[-1]
         if _is_data(row, after, text, block, weigh):
-            blocks += _settle(text, row, block, weigh) if text else []
+            blocks += _sort_text(text, row, block, weigh) if text else []
             blocks[-1].rows.append(row)
             text = []
         elif not _RULER.fullmatch("".join(row.cells)):
             text.append(row)
-    blocks += _settle(text, None, blocks[-1], weigh)
+    blocks += _sort_text(text, None, blocks[-1], weigh)
     return [block for block in blocks if block.rows or block.header]
 
 
@@ -112,8 +112,8 @@ def _is_data(row: Row, after: Row, text: list[Row], block: Block, weigh: Weigh) 
     return len(row.cells) < 3 or _weight(Row(0, list({*row.cells} - beside)), weigh) < SURE
 
 
-def _settle(text: list[Row], below: Row | None, block: Block, weigh: Weigh) -> list[Block]:
-    """Rows of text either start a table, which is returned, or belong to this one."""
+def _sort_text(text: list[Row], below: Row | None, block: Block, weigh: Weigh) -> list[Block]:
+    """Sort rows of text into headers, titles and comments. Return any table that they start."""
     repeated = [row.words for row in block.header]
     if any(row.words in repeated for row in text):  # files that were joined end to end
         block.restarts.append(len(block.rows))

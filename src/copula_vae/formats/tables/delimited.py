@@ -38,7 +38,7 @@ def cut_text(lines: list[str], path: Path, weigh: Weigh) -> tuple[list[Block], s
     """The tables, and the delimiter: a character, or the name of a way to cut at spaces."""
     lines[:SAMPLE] = sample = [_PREFIX.sub("", line) for line in lines[:SAMPLE]]
     text = "\n".join(sample)
-    # Of two that do as well, the first is right.
+    # The first option wins a tie.
     options = [mark for mark in "\t;|," if mark in text] or [","]
     options += ["wide gaps", ALIGNED] * ("  " in text) + ["words", "phrases"] * (" " in text)
     delimiter = max(options, key=lambda option: _score(sample, option, weigh))
@@ -52,7 +52,7 @@ def cut_text(lines: list[str], path: Path, weigh: Weigh) -> tuple[list[Block], s
 
 
 def _score(lines: Sequence[str], delimiter: str, weigh: Weigh) -> tuple[int, int]:
-    """The values in rows of the right width, thrice if under a header; and the known headings."""
+    """The count of values in rows of full width (thrice under a header), then of headings."""
     rows: list[Row] = []
     with suppress(csv.Error):  # the sample may end within quotes
         rows.extend(_rows(lines, delimiter))
@@ -67,7 +67,7 @@ def _score(lines: Sequence[str], delimiter: str, weigh: Weigh) -> tuple[int, int
 
 
 def _rows(lines: Sequence[str], delimiter: str) -> Iterator[Row]:
-    """Those with content."""
+    """The rows that are not empty."""
     if delimiter == ALIGNED:
         lines = _aligned(lines)
     elif delimiter in _SPACES:

@@ -65,7 +65,7 @@ def _frame_rows(frames: Iterator[pd.DataFrame]) -> Iterator[Iterable[object]]:
 
 
 def _as_text(rows: Iterable[Iterable[object]]) -> Iterator[Row]:
-    """Each is as wide as any above it, since a sheet's rows leave off their last empty cells."""
+    """Rows of text, padded to the widest so far, as a sheet leaves off its last empty cells."""
     width = 0
     for number, values in enumerate(rows, 1):
         # A fourth decimal keeps the number 1.234 from passing for text with a thousands mark.

@@ -184,7 +184,7 @@ class _Site:
         return float(centre @ along + offset / along[axis])
 
     def _left_end(self, x: Array) -> float | None:
-        """At 0, at the first node, or where the first node meets the first sensor."""
+        """The beam's left end: at 0, at the first node, or so that it meets the first sensor."""
         sensors, reach = self.sensors[:, 0], REACH * self.length
 
         def hits(origin: float) -> int:
