@@ -1,13 +1,16 @@
 """Sensors that stand in plan, or that have only a degree of freedom."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import pyuff
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.transform import Rotation
 
-from copula_vae import Bridge, read_measurements
+from copula_vae import Bridge, InputError, read_measurements
 from copula_vae.physics.observation.mac import mac
+from copula_vae.physics.structures.sensors import Sensor
 
 PLAN = np.array([(x, y) for y in (0, 2.6, 5.2) for x in (5, 12, 20)])
 
@@ -87,6 +90,27 @@ def test_nodes_match_in_plan_and_torsion_is_kept(tmp_path, deck, modes, points):
     found = read_measurements(path, deck)
     assert_allclose(found.frequencies[0], modes[0], rtol=1e-5)
     assert_allclose(found.shapes[0], modes[1], atol=1e-7)
+
+
+def test_a_heading_tells_a_lateral_sensor_from_those_beside_it(read, bridge):
+    sensors = Sensor(12), Sensor(12, y=2), Sensor(12, direction="lateral")
+    spine = replace(bridge, sensors=sensors)
+    for header in ("lat_x=12,x=12 y=2,x=12", "Lat X = 12.0 m,x=12 y=2,x=12 y=0"):
+        found = read(f"mode,{header}\n1,-0.3,0.2,1\n", bridge=spine)
+        assert_array_equal(found.shapes[0, 0], [1, 0.2, -0.3])
+
+
+@pytest.mark.parametrize("degrees", [0, 25, 90])
+def test_a_lateral_sensor_reads_the_motion_to_the_left(tmp_path, bridge, degrees):
+    spine = replace(bridge, sensors=(Sensor(4.5), Sensor(12), Sensor(12, direction="lateral")))
+    points = np.outer([0, 4.5, 12, 24], [1, 0, 0]) @ turned(degrees)
+    motions = np.array([[0, 0.1, 1], [0, -1, 0.2]])[:, None] * [[0], [0.5], [1], [0]]
+    path = tmp_path / "may.unv"
+    write_universal(path, np.arange(1, 5), points, [4.4, 17.6], motions @ turned(degrees))
+    with pytest.raises(InputError, match="--direction"):
+        read_measurements(path, spine)
+    found = read_measurements(path, spine, direction="z")
+    assert_allclose(found.shapes[0], [[0.5, 1, 0.1], [0.1, 0.2, -1]], atol=1e-5)
 
 
 def test_an_imported_models_sensors_are_named_by_node_and_axis(tmp_path):

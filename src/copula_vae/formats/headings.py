@@ -130,7 +130,7 @@ _PARTS = {
     Part.PHASE: r"ph|phases?|angle|arg|fase|faza|фаза",
 }
 _ANGLE_UNIT = re.compile(r"[(\[ _]*(?<![^\W_])(deg|degrees|rad|radians)\b[)\]]?|[(\[ ]*(°)[)\]]?")
-_INSTRUCTION = re.compile(r"(.*?)=((?:rot_)?x ?=.*|[^=]*)")
+_INSTRUCTION = re.compile(r"(.*?)=((?:rot_|lat_)?x ?=.*|[^=]*)")
 
 
 def names_an_axis(text: str) -> bool:

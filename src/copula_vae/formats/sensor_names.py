@@ -6,11 +6,12 @@ from typing import NamedTuple
 from copula_vae.formats.options import METRES
 from copula_vae.formats.units import split_unit
 from copula_vae.physics.bridge import Bridge
+from copula_vae.physics.structures.sensors import LATERAL, VERTICAL
 from copula_vae.text import fold, listing, nearest, parse_number
 
 _LENGTH = "|".join(METRES)
 _POSITION = re.compile(
-    rf"(?P<rotation>rot[ _]?)?x ?= ?(?P<x>.*?)[ _]?(?P<x_unit>{_LENGTH})?"
+    rf"(?:(?P<kind>rot|lat)[ _]?)?x ?= ?(?P<x>.*?)[ _]?(?P<x_unit>{_LENGTH})?"
     rf"(?:[,; _]*y ?= ?(?P<y>.+?)[ _]?(?P<y_unit>{_LENGTH})?)?"
 )
 _FILLER = re.compile(r"^((mode |modal )?(shape|phi|φ|sensor|channel|displacement|at)[ _:]+)+")
@@ -94,13 +95,17 @@ class SensorNames:
 
     def _at(self, position: re.Match[str], unit: str) -> int | None:
         """The sensor at a written position. `unit` is for a coordinate that names none."""
-        kind = "rotation" if position["rotation"] else "displacement"
+        kind = "rotation" if position["kind"] == "rot" else "displacement"
+        direction = LATERAL if position["kind"] == "lat" else VERTICAL
         sensors = self.bridge.sensors
-        near = [index for index, sensor in enumerate(sensors) if sensor.type == kind]
+        near = [i for i, s in enumerate(sensors) if s.type == kind and s.direction == direction]
+        near = [index for index in near if sensors[index].x is not None]
         for axis in "xy" if position["y"] else "x":
-            places = {i: at for i in near if (at := getattr(sensors[i], axis)) is not None}
+            places = {index: getattr(sensors[index], axis) or 0.0 for index in near}
             metres = METRES[position[f"{axis}_unit"] or unit]
             near = self._nearest(position[axis], metres, places)
+        if not position["y"]:  # on a spine, x alone means the sensor on its axis
+            near = [index for index in near if sensors[index].y is None] or near
         if len(near) > 1:
             labels = listing(sensors[index].label for index in near)
             raise UnknownSensor(f"several sensors are here ({labels}). Use the sensor's name.")

@@ -31,13 +31,16 @@ MIRRORED = (
 NODE_NAME = re.compile(r"(\d{1,10})(?:[ :._]?([+-]?)([xyz])([+-]?))?", re.IGNORECASE)
 
 
+class Placement(NamedTuple):
+    members: list[Indices]  # for each sensor, its nodes as indices
+    along: Array | None  # toward the bridge's right end, if that is known
+    across: Array | None = None  # toward greater y, if nodes were matched in plan
+
+
 def place(
     file: Universal, nodes: Indices, bridge: Bridge, options: ReadOptions, up: int | None
-) -> tuple[list[Indices], Array | None]:
-    """Each sensor's nodes as indices, and the direction toward the bridge's right end if known.
-
-    `up` is the vertical axis, which a match in plan needs.
-    """
+) -> Placement:
+    """`up` is the vertical axis, which a match in plan needs."""
     has_positions = all(sensor.x is not None for sensor in bridge.sensors)
     if file.nodes and has_positions:
         return _Site(file, nodes, bridge, options).place(up)
@@ -51,7 +54,7 @@ def place(
             f"{cause}, so nodes {listing(nodes)} cannot be placed. {remedy} each sensor "
             f"in the bridge file by the number of its node, as in name: {nodes[0]}."
         )
-    return members, direction(options.axis)
+    return Placement(members, direction(options.axis))
 
 
 def direction(name: str | None) -> Array | None:
@@ -95,7 +98,7 @@ class _Site:
         self.sensors = np.array(places)[:, : 1 + self.in_plan]
         self.length = bridge.length or float(np.ptp(self.sensors, axis=0).max())
 
-    def place(self, up: int | None) -> tuple[list[Indices], Array]:
+    def place(self, up: int | None) -> Placement:
         axes = self._axes()
         trials = list(self._on_beam(axes) if up is None else self._on_deck(axes, up))
         # The first of the best is taken, so the file's own axes and origin win a tie.
@@ -112,7 +115,7 @@ class _Site:
         rivals = (trial for trial in trials if trial.along @ best.along < 0)
         is_ambiguous = any(self._score(trial)[0] == self._score(best)[0] for trial in rivals)
         self.file.notes.append(self._note(best) + MIRRORED * is_ambiguous)
-        return self._members(best.places), best.along
+        return Placement(self._members(best.places), best.along, best.across)
 
     def _axes(self) -> list[Array]:
         """The directions in which the bridge may run: an axis of the file's, and the nodes' own."""
@@ -219,12 +222,13 @@ class _Site:
         return int(np.count_nonzero(sizes)), sum(sizes) * bool(is_forward and not self.in_plan)
 
     def _members(self, places: Array) -> list[Indices]:
-        members, uses = [], Counter[tuple[str, int]]()
+        members, uses = [], Counter[tuple[str, str, int]]()
         for sensor, near in zip(self.bridge.sensors, self._near(places), strict=True):
             named = near[self.nodes[near] == _node_number(sensor.name)]
             members.append(named if len(named) else near)
-            uses.update((sensor.type, node) for node in self.nodes[near] if not len(named))
-        if shared := [node for (_, node), count in uses.items() if count > 1]:
+            kind = sensor.type, sensor.direction
+            uses.update((*kind, node) for node in self.nodes[near] if not len(named))
+        if shared := [node for (*_, node), count in uses.items() if count > 1]:
             raise BadCell(
                 f"node {shared[0]} stands at two sensors of one type. "
                 "In the bridge file, name each of them by the number of its node."

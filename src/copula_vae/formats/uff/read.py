@@ -13,6 +13,7 @@ from copula_vae.formats.uff.contents import MODE_KINDS, Universal
 from copula_vae.formats.uff.placing import NODE_NAME, direction, place, positive
 from copula_vae.formats.units import Quantity, to_damping_ratio
 from copula_vae.physics.bridge import Bridge
+from copula_vae.physics.structures.sensors import LATERAL
 from copula_vae.text import listing
 
 DOMINANT = 0.75  # the share of squared motion that shows which direction was measured
@@ -61,13 +62,17 @@ def _read_shapes(
     evidence = motion[wanted if wanted.any() else slice(None)][..., :3]
     named_axes = [_named_axis(sensor.name) for sensor in bridge.sensors]
     is_line = all(sensor.x is not None and sensor.y is None for sensor in bridge.sensors)
+    sways = any(sensor.direction == LATERAL for sensor in bridge.sensors)
 
     def vertical(along: Array | None) -> int:
-        is_needless = all(axis is not None for axis in named_axes)
-        return 2 if is_needless else _vertical_axis(evidence, along, options.direction)
+        if all(axis is not None for axis in named_axes):  # it is not needed
+            return 2
+        if sways and not options.direction:
+            raise BadCell("some sensors are lateral. Say which axis is vertical with --direction.")
+        return _vertical_axis(evidence, along, options.direction)
 
     up = None if is_line else vertical(direction(options.axis))
-    members, along = place(file, nodes, bridge, options, up)
+    members, along, across = place(file, nodes, bridge, options, up)
     up = vertical(along) if up is None else up
     file.notes.append(f"motion along {'xyz'[up]} was taken as vertical (see --direction).")
 
@@ -75,14 +80,13 @@ def _read_shapes(
     for index, (sensor, axis) in enumerate(zip(bridge.sensors, named_axes, strict=True)):
         if not len(members[index]):
             continue
-        if sensor.type != "rotation":
-            axis = np.eye(3)[up] if axis is None else axis
-            vectors = motion[:, members[index], :3]
-        elif along is None:
-            raise BadCell("rotations need the beam's axis. Pass --axis.")
-        else:  # a slope is a turn about the third axis, and its sign is free, like any shape's
-            axis = positive(np.cross(np.eye(3)[up], along))
-            vectors = motion[:, members[index], 3:]
+        if sensor.type == "rotation":  # a slope's sign is free, like any shape's
+            axis = positive(_sideways(up, along))
+        elif axis is None and sensor.direction == LATERAL:
+            axis = _sideways(up, along) if across is None else across
+        elif axis is None:
+            axis = np.eye(3)[up]
+        vectors = motion[:, members[index], slice(3, 6) if sensor.type == "rotation" else slice(3)]
         readings = vectors[..., axis != 0] @ axis[axis != 0]  # whatever gaps the other axes have
         # A node that was only drawn is written as 0 in every mode.
         moves = (abs(readings) > 0).any(axis=0)
@@ -97,9 +101,16 @@ def _read_shapes(
         file.notes.append(f"left out, as never moving or at no sensor: node {listing(spare)}.")
     pairs = zip(members, bridge.sensors, strict=True)
     stations = [found for found, sensor in pairs if len(found) and sensor.type != "rotation"]
-    if is_line and stations and not options.modes:
+    if is_line and stations and not (options.modes or sways):
         return shapes, _is_bending(motion, stations, up)
     return shapes, np.ones(len(numbers), dtype=bool)
+
+
+def _sideways(up: int, along: Array | None) -> Array:
+    """The direction to the left of the beam's axis, seen from above."""
+    if along is None:
+        raise BadCell("rotations and lateral sensors need the beam's axis. Pass --axis.")
+    return np.cross(np.eye(3)[up], along)
 
 
 def _vertical_axis(translation: Values, along: Array | None, stated: str | None) -> int:
