@@ -12,7 +12,6 @@ from copula_vae.arrays import Array, Mask
 from copula_vae.formats.headings import QUALITY, Role
 from copula_vae.formats.mode_tables import labels as naming
 from copula_vae.formats.mode_tables.columns import Layout
-from copula_vae.formats.mode_tables.frequency_columns import FrequencyColumn
 from copula_vae.formats.mode_tables.table import Column, Table
 from copula_vae.formats.sentinels import blank_gap_codes, blank_sentinels, shapes_at
 from copula_vae.formats.surveys import CONDITION, NoModes, Reading, Values, refuse_excess
@@ -43,7 +42,7 @@ class RowReader:
         if not (count := len(set(labels) - {None})):
             raise NoModes(f"{self.table.source}: holds no measurements. Add a row for each mode.")
         refuse_excess(self.table.source, count)
-        parts = [self._frequencies(found) for found in layout.frequencies] or [{}]
+        parts = [self._frequencies(number) for number in layout.frequencies] or [{}]
         rows: dict[str, Any] = {
             "place": self.table.places,
             "label": labels,
@@ -63,20 +62,19 @@ class RowReader:
         return reading
 
     def _labels(self) -> Labels:
-        """None for a row of comments, of totals or of means."""
+        """Each row's survey, or None for a row of comments, of totals or of means."""
         places, layout = self.table.places, self.layout
-        written = naming.written_labels(layout.labels, len(places))
-        # Only its last rows can close a table, and a survey of several rows may have any label.
+        written = naming.written_labels(layout.labels, self.table)
+        # Totals stand at the end and once each: a survey of several rows may be called "mean".
         is_text = np.zeros(len(places), bool)
         for row in range(len(places) - 1, 0, -1):
             if not naming.is_summary(written[row]) or written.count(written[row]) > 1:
                 break
             is_text[row] = True
         mode = self.single.get(Role.MODE)
-        values = [*(found.column for found in layout.frequencies), *layout.sensors]
-        for row in (
-            () if layout.is_wide else np.isnan((mode or values[0]).real).nonzero()[0].tolist()
-        ):
+        values = [*(column for column, _ in layout.frequencies.values()), *layout.sensors]
+        unnumbered = np.isnan((mode or values[0]).real) & (not layout.is_wide)
+        for row in np.flatnonzero(unnumbered).tolist():
             is_empty = not any(column.cells[row].strip() for column in values)
             is_text[row] |= is_empty or bool(mode and naming.is_summary(mode.cells[row]))
         self._remark("left out, as a comment or total", is_text)
@@ -99,20 +97,23 @@ class RowReader:
             self._fault(row, column, f"{fault}. Number the modes 1, 2, 3 from the lowest.")
         return np.where(is_whole, column.real, 0)
 
-    def _frequencies(self, found: FrequencyColumn) -> dict[str, object]:
-        """With their standard deviations and damping."""
-        column, quantity, number, sd_column = found
-        values = self._real(column, "frequencies")
-        hz, sd = quantity.to_hz(values), quantity.sd_to_hz(column.numbers.sd, values)
+    def _frequencies(self, number: int | None) -> dict[str, object]:
+        """The frequencies in Hz, with their standard deviations and damping."""
+        column, quantity = self.layout.frequencies[number]
+        hz = quantity.to_hz(self._real(column, "frequencies"))
+        sd = quantity.sd_to_hz(column.numbers.sd, hz)
         if quantity is not Quantity.HZ:
             self.notes.append(f"converted from {quantity.words} to Hz: {column.name}.")
-        if sd_column:
+        # Standard deviations are headed as such, or follow under a bare `Std` or `±`.
+        following = self.table.columns[self.table.columns.index(column) + 1 :][:1]
+        sds = [c for c in self.table.having(Role.FREQUENCY_SD) if c.heading.number == number]
+        sds += [c for c in following if c.role is Role.SD]
+        for sd_column in sds[:1]:
             stated, heading = self._real(sd_column, "their sd"), sd_column.heading
             if heading.unit:
                 stated = stated * hz / (100 if heading.unit == "%" else 1)
             else:
-                form = heading.quantity or quantity
-                stated = form.sd_to_hz(stated, (hz / form.factor) ** (1 / form.power))
+                stated = (heading.quantity or quantity).sd_to_hz(stated, hz)
             sd = np.where(np.isnan(stated), sd, stated)
         part = {"frequency": hz, "frequency_sd": sd, "column": f", {column.name}"}
         for other in [c for c in self._spare(Role.DAMPING) if c.heading.number == number][:1]:
@@ -122,15 +123,13 @@ class RowReader:
         return part if number is None else part | {"number": number}
 
     def _shapes(self) -> dict[str, object]:
-        """With their standard deviations."""
+        """The shapes, with their standard deviations."""
         if not (columns := self.layout.sensors):
             return {}
         readings = np.transpose([self._values(column, "shapes") for column in columns])
-        sensors, count = (
-            [c.heading.sensor for c in columns],
-            len(self.table.vocabulary.bridge.sensors),
-        )
-        shapes, sd = shapes_at(readings, sensors, count, self.notes), np.full(len(readings), np.nan)
+        sensors = [column.heading.sensor for column in columns]
+        shapes = shapes_at(readings, sensors, len(self.table.bridge.sensors), self.notes)
+        sd = np.full(len(readings), np.nan)
         if column := self.single.get(Role.SHAPE_SD):
             sd = self._real(column, "the shapes' sd") / (100 if column.heading.unit == "%" else 1)
         elif inline := [c.numbers.sd for c in columns if not np.isnan(c.numbers.sd).all()]:
