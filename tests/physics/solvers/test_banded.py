@@ -15,8 +15,7 @@ from scipy.optimize import brentq
 from torch.testing import assert_close
 
 from copula_vae.physics.paper_beam import paper_beam
-from copula_vae.physics.solvers.banded import solve_banded
-from copula_vae.physics.solvers.kernel import cache, launch
+from copula_vae.physics.solvers.kernel import cache, rayleigh
 from copula_vae.physics.unknowns.defaults import CHANCES
 
 
@@ -73,7 +72,7 @@ def assert_agree(modes, reference):
 def assert_solves(bridge, z):
     """The kernel alone, with no fallback, gives the modes and the gradients of `eigh`."""
     z = z.requires_grad_()
-    *modes, solved = solve_banded(bridge.decoder().solver.band, z)
+    *modes, solved = bridge.decoder().solver.attempt(z)
     reference = bridge.modes(z, "eigh")
     assert solved.all()
     assert_agree(modes, reference)
@@ -102,7 +101,7 @@ def test_the_largest_bridge_agrees_with_eigh(beam, spans):
 def test_every_corner_of_the_papers_beam_agrees_with_eigh(zones, corners):
     z = torch.tensor(list(itertools.product(corners, repeat=zones)), dtype=torch.float64)
     bridge = paper_beam(zones)
-    *modes, solved = solve_banded(bridge.decoder().solver.band, z)
+    *modes, solved = bridge.decoder().solver.attempt(z)
     reference = bridge.modes(z, "eigh")
     assert solved.all()
     # The fifth mode of 5 equal elements is still at every node, so nothing decides its sign.
@@ -141,7 +140,7 @@ def test_modes_stay_right_through_a_crossing(beam, middle, modes):
     steps = torch.logspace(-7, -0.5, 27, dtype=torch.float64)
     z = 0.7 * (1 + torch.cat([steps, -steps])[:, None] * torch.tensor([0, 1]))
     assert_agree(bridge.modes(z), bridge.modes(z, "eigh"))
-    solved = solve_banded(bridge.decoder().solver.band, z)[2]
+    solved = bridge.decoder().solver.attempt(z)[2]
     assert solved[steps.repeat(2) > 1e-4].all()
 
 
@@ -150,7 +149,7 @@ def test_ties_fall_back_and_keep_their_gradients(beam):
     z = scenarios(32, 2).requires_grad_()
     tied = z[:, 0] == z[:, 1]
     assert tied.any()
-    assert solve_banded(bridge.decoder().solver.band, z)[2].equal(~tied)
+    assert bridge.decoder().solver.attempt(z)[2].equal(~tied)
     found, expected = (
         torch.autograd.grad(bridge.modes(z, solver).frequencies.sum(), z)[0]
         for solver in ("auto", "eigh")
@@ -160,9 +159,7 @@ def test_ties_fall_back_and_keep_their_gradients(beam):
 
 def test_clustered_modes_rarely_fall_back(beam):
     bridge = beam(supports=pinned(*range(11)), zones=30, modes=12)
-    assert (
-        solve_banded(bridge.decoder().solver.band, scenarios(2000, 30))[2].double().mean() > 0.998
-    )
+    assert bridge.decoder().solver.attempt(scenarios(2000, 30))[2].double().mean() > 0.998
 
 
 @pytest.mark.parametrize("name", ["cantilever", "overhangs", "soft springs", "two equal spans"])
@@ -170,7 +167,7 @@ def test_supports_bearings_and_weights_agree_with_eigh(beam, name):
     bridge = beam(**BRIDGES[name], changes=dict.fromkeys(CHANCES, 0.5) | {"sensor": 0})
     states = bridge.joint_prior.sample(200).requires_grad_()
     decoder = bridge.decoder()
-    *modes, solved = solve_banded(decoder.solver.band, decoder.factors(states))
+    *modes, solved = decoder.solver.attempt(decoder.factors(states))
     assert solved.double().mean() > 0.97
     reference = bridge.modes_at(states, "eigh")
     assert_agree([part[solved] for part in modes], [part[solved] for part in reference])
@@ -200,7 +197,7 @@ def test_a_singular_pivot_spoils_nothing(beam):
 
 def test_the_wrong_number_of_factors_never_reaches_compiled_code():
     with pytest.raises(ValueError, match="6 factors for 5 parts"):
-        solve_banded(paper_beam().decoder().solver.band, scenarios(8, 6))
+        paper_beam().decoder().solver.attempt(scenarios(8, 6))
 
 
 def solve_and_differentiate(z):
@@ -211,7 +208,7 @@ def solve_and_differentiate(z):
 
 def test_threads_change_no_bit(monkeypatch):
     z = scenarios(1003, 5)
-    monkeypatch.setattr(launch, "WORK_PER_CHUNK", 100)
+    monkeypatch.setattr(rayleigh, "WORK_PER_CHUNK", 100)
     results = []
     for threads in (1, 3):
         monkeypatch.setattr(torch, "get_num_threads", lambda threads=threads: threads)
@@ -222,12 +219,12 @@ def test_threads_change_no_bit(monkeypatch):
 @pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_a_forked_child_can_use_threads_too(monkeypatch):
-    monkeypatch.setattr(launch, "WORK_PER_CHUNK", 100)
+    monkeypatch.setattr(rayleigh, "WORK_PER_CHUNK", 100)
     monkeypatch.setattr(torch, "get_num_threads", lambda: 2)
-    band, z = paper_beam().decoder().solver.band, scenarios(200, 5).numpy()
-    expected = launch.solve(band, z, False)[1]
+    solver, z = paper_beam().decoder().solver, scenarios(200, 5)
+    expected = solver(z).shapes.numpy()
     child = multiprocessing.get_context("fork").Process(
-        target=lambda: np.testing.assert_equal(launch.solve(band, z, False)[1], expected),
+        target=lambda: np.testing.assert_equal(solver(z).shapes.numpy(), expected),
         daemon=True,
     )
     child.start()

@@ -8,7 +8,6 @@ from torch.testing import assert_close
 
 from copula_vae.physics.solvers import lanczos
 from copula_vae.physics.solvers.dense import DenseSolver
-from copula_vae.physics.solvers.kernel.krylov import lowest_modes
 from copula_vae.physics.solvers.lanczos import LanczosSolver
 from copula_vae.physics.solvers.solver import Task
 from copula_vae.physics.structures.system import System
@@ -39,7 +38,7 @@ def factors(count):
 
 
 def kernel_passes(solver, z):
-    return lowest_modes(solver.packed, z.numpy(), solver.task.n_modes, solver.steps[1])[2]
+    return solver.iterate(z, solver.steps[1])[2]
 
 
 @pytest.mark.parametrize("count", [1, 3, 7, 41])
@@ -88,7 +87,7 @@ def test_both_passes_agree_with_eigh_and_never_need_it(task):
 def test_too_few_steps_fail_the_check_and_are_made_good():
     task, z = random_task(60, 10), factors(16)
     solver = LanczosSolver(task)
-    assert not lowest_modes(solver.packed, z.numpy(), 10, 12)[2].any()
+    assert not solver.iterate(z, 12)[2].any()
     for solver.steps in ((12, 60), (12, 14)):
         assert_close(solver(z), DenseSolver(task)(z), rtol=1e-7, atol=1e-8)
 

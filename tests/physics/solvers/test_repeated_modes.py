@@ -5,7 +5,7 @@ import pytest
 import torch
 from numpy.testing import assert_allclose
 
-from copula_vae.physics.solvers.banded import BandedSolver, solve_banded
+from copula_vae.physics.solvers.banded import BandedSolver
 from copula_vae.physics.solvers.lanczos import LanczosSolver
 
 # Each one's masses in a chain, its solver, and its error. Interleaved chains are not banded.
@@ -69,4 +69,4 @@ def test_every_copy_of_a_mode_is_found_with_a_sound_gradient(springs, layout, ma
 def test_equal_spans_rarely_leave_the_banded_kernel(springs):
     decoder = chains(springs, "banded", [1.0] * 6, 7).decoder()
     z = 0.5 + 0.5 * torch.rand(400, len(decoder.factors.parts), dtype=torch.float64)
-    assert solve_banded(decoder.solver.band, z)[2].double().mean() > 0.97
+    assert decoder.solver.attempt(z)[2].double().mean() > 0.97

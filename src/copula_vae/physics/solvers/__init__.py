@@ -1,1 +1,1 @@
-"""Eigen-solvers. Each says which systems it accepts."""
+"""Eigen-solvers, and the decoder that chooses among them."""

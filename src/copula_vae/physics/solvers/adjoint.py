@@ -1,33 +1,26 @@
 """The gradient of a few modes of Kφ = λMφ, without the modes above them."""
 
+import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
-from copula_vae.physics.solvers.solver import TIE
-
-
-class Eigenpairs(NamedTuple):
-    """The lowest modes, mass-normalised."""
-
-    values: Tensor  # (..., modes): λ
-    vectors: Tensor  # (..., modes, dofs): φ
-    momenta: Tensor  # (..., modes, dofs): Mφ
+from copula_vae.physics.solvers.solver import TIE, Modes
 
 
 def adjoint_vectors(
-    modes: Eigenpairs, d_values: Tensor, d_vectors: Tensor, respond: Callable[[Tensor], Tensor]
+    modes: Modes, momenta: Tensor, d: Modes, respond: Callable[[Tensor, Tensor], Tensor]
 ) -> tuple[Tensor, Tensor]:
     """u and v (..., modes, dofs), such that a loss changes by Σⱼ (uⱼᵀ dK φⱼ + vⱼᵀ dM φⱼ).
 
-    `d_values` and `d_vectors` are the loss's gradients. `respond` solves (K - σⱼM)x = b for each
-    mode's load b, (..., modes, dofs), with σⱼ just off λⱼ.
+    The shapes φ are at every dof, `momenta` are Mφ, and `d` is the loss's gradient in `modes`.
+    `respond(λ, b)` solves (K - σⱼM)x = bⱼ for each mode, with σⱼ just off λⱼ.
     """
-    values, vectors, momenta = modes
-    along = d_vectors @ vectors.mT  # (..., j, i): mode j's gradient along mode i
-    beyond = respond(d_vectors - along @ momenta)
+    values, vectors = (2 * math.pi * modes.frequencies) ** 2, modes.shapes
+    d_values = d.frequencies * modes.frequencies / (2 * values)
+    along = d.shapes @ vectors.mT  # (..., j, i): mode j's gradient along mode i
+    beyond = respond(values, d.shapes - along @ momenta)
     beyond = beyond - beyond @ momenta.mT @ vectors
     gap = values[..., None, :] - values[..., :, None]
     mixing = torch.where(gap.abs() > TIE * values[..., None], along / gap, 0.0)

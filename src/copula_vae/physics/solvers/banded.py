@@ -1,70 +1,152 @@
-"""The fast eigen-solver for the CPU, whose cost is linear in the size of the mesh."""
+"""The compiled solver for a chain of nodes with two dofs each, such as a beam.
 
+Its cost is linear in the size of the mesh. Numba is slow to import, so the kernel is imported late.
+"""
+
+import math
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
+import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor
 
-from copula_vae.physics.solvers.band import Band, is_banded, pack
-from copula_vae.physics.solvers.dense import MAX_DOFS, DenseSolver
-from copula_vae.physics.solvers.solver import Modes, Solver, Task, suits_kernel, with_rows
-from copula_vae.physics.structures.system import System
+from copula_vae.arrays import Array, Mask
+from copula_vae.physics.solvers.compiled import CompiledSolver
+from copula_vae.physics.solvers.dense import DenseSolver
+from copula_vae.physics.solvers.solver import Modes, Task
+from copula_vae.physics.structures.system import System, Terms
+
+MAX_DOFS = 2000  # since its first guesses, and its failures, need `eigh`
+# A restart vector blends the healthy modes this near in number, and those within this ratio in ω².
+# Simple spans share no motion, so the blend must reach each span whose mode may come next.
+NEIGHBOURS, NEAR_RATIO = 3, 2.0
+HIGHER_MODES = 40  # that are solved for, to blend
+# A node's four 2×2 blocks, in order: K on itself, K to the next node, and the same of M.
+STIFFNESS, COUPLING, MASS, MASS_COUPLING, BLOCKS = range(5)
+
+Unsigned = NDArray[np.uintp]  # compiled code indexes with these without a check for negatives
 
 
-class BandedSolver(Solver):
-    """For a beam. Small batches, other devices and the rare failed solve go to `eigh`."""
+class Band(NamedTuple):
+    """K and M as terms: a part's factor times a flattened 2×2 block, added at one place.
 
-    @staticmethod
-    def accepts(system: System) -> bool:
-        return system.size <= MAX_DOFS and is_banded(system)
+    Degrees of freedom are scaled to give the healthy K a unit diagonal. A held one keeps its
+    place, with unit stiffness and no mass. One more part than the system's is always at 1.
+    """
 
-    def __init__(self, task: Task) -> None:
-        super().__init__()
-        self.task, self.dense = task, DenseSolver(task)
+    nodes: int
+    place: Unsigned  # (terms,): BLOCKS · node + which block
+    part: Unsigned  # (terms,)
+    block: Array  # (terms, 4)
+    fixed: Array  # (BLOCKS · nodes, 4): what no factor scales
+    varied: Unsigned  # the places that have terms
+    in_stiffness: Mask  # (parts,)
+    in_mass: Mask  # (parts,)
+    sensor_node: Unsigned  # (sensors,)
+    sensor_weights: Array  # (sensors, 4), on the dofs of that node and the next
+    signed_by: Unsigned  # the sensors that decide a shape's sign
+    eigenvalues: Array  # (modes,): healthy ω²
+    gaps: Array  # (modes,): to the nearest other healthy ω², as a share
+    energy: Array  # (modes, parts + 1): shares of strain energy
+    inertia: Array  # (modes, parts + 1): shares of kinetic energy
+    start: Array  # (modes, dofs): Mφ of the healthy mode
+    restart: Array  # (modes, dofs): Mx for a unit blend of the modes around it
+
+
+class BandedSolver(CompiledSolver):
+    """Rayleigh-quotient iteration on block-tridiagonal matrices."""
 
     @cached_property
     def band(self) -> Band:
-        return pack(self.task)
+        return _pack(self.task)
 
-    def forward(self, factors: Tensor) -> Modes:
-        if not suits_kernel(factors):
-            return self.dense(factors)
-        frequencies, shapes, solved = solve_banded(self.band, factors)
-        if solved.numpy().all():
-            return Modes(frequencies, shapes)
-        return with_rows(Modes(frequencies, shapes), ~solved, self.dense(factors[~solved]))
+    def solve(self, z: Tensor, keep_vectors: bool) -> tuple[Tensor, ...]:
+        from copula_vae.physics.solvers.kernel import rayleigh
 
+        return rayleigh.solve(self.band, z, keep_vectors)
 
-def solve_banded(band: Band, z: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-    """Factors z (batch, parts) -> Hz (batch, modes), shapes (batch, modes, sensors), solved.
+    def differentiate(self, z: Tensor, frequencies: Tensor, vectors: Tensor, d: Modes) -> Tensor:
+        from copula_vae.physics.solvers.kernel import rayleigh
 
-    Rows where `solved` (batch,) is false failed the solver's own check, and hold nothing of use.
-    """
-    if z.shape[1] != len(band.in_mass):  # compiled code checks no bounds
-        raise ValueError(f"z has {z.shape[1]} factors for {len(band.in_mass)} parts.")
-    return _BandedModes.apply(z.contiguous(), band, z.requires_grad and torch.is_grad_enabled())
+        return rayleigh.differentiate(self.band, z, frequencies, vectors, d)
 
 
-class _BandedModes(torch.autograd.Function):
-    @staticmethod
-    def forward(ctx: Any, z: Tensor, band: Band, needs_gradient: bool) -> tuple[Tensor, ...]:
-        from copula_vae.physics.solvers.kernel import launch  # Numba is slow to import
+def is_banded(system: System) -> bool:
+    """Whether dofs come in pairs that touch the next pair alone, in K, M and each sensor's row."""
+    if system.size % 2 or not 4 <= system.size <= MAX_DOFS:
+        return False
+    if any((abs(t.row // 2 - t.column // 2) > 1).any() for t in (system.stiffness, system.mass)):
+        return False
+    sensor, dof = np.nonzero(system.readout)
+    return bool((dof // 2 - _sensor_nodes(system)[sensor] <= 1).all())
 
-        *results, ctx.vectors = launch.solve(band, z.detach().numpy(), needs_gradient)
-        frequencies, shapes, solved = map(torch.from_numpy, results)
-        ctx.band = band
-        ctx.save_for_backward(z, frequencies, solved)
-        ctx.mark_non_differentiable(solved)
-        return frequencies, shapes, solved
 
-    @staticmethod
-    @torch.autograd.function.once_differentiable
-    def backward(ctx: Any, d_frequencies: Tensor, d_shapes: Tensor, _: Tensor) -> Any:
-        from copula_vae.physics.solvers.kernel import launch
+def _pack(task: Task) -> Band:
+    system, n_modes = task.system, task.n_modes
+    nodes, n_parts = system.size // 2, len(system.parts)
+    scale = system.free / np.sqrt(np.where(system.free, system.stiffness.diagonal(system.size), 1))
+    blocks = np.zeros((BLOCKS * nodes, n_parts + 1, 2, 2))
+    blocks[STIFFNESS::BLOCKS, -1] = ~system.free.reshape(nodes, 2, 1) * np.eye(2)
+    for first, terms in ((STIFFNESS, system.stiffness), (MASS, system.mass)):
+        part, row, column, value = terms.select(terms.column // 2 >= terms.row // 2)
+        place = BLOCKS * (row // 2) + first + column // 2 - row // 2
+        np.add.at(blocks, (place, part, row % 2, column % 2), value * scale[row] * scale[column])
+    place, part = np.nonzero(blocks[:, :-1].any((2, 3)))
+    sensor_node = _sensor_nodes(system)
 
-        z, frequencies, solved = (tensor.detach().numpy() for tensor in ctx.saved_tensors)
-        gradients = (tensor.detach().contiguous().numpy() for tensor in (d_frequencies, d_shapes))
-        d_z = launch.differentiate(ctx.band, z, frequencies, ctx.vectors, *gradients)
-        d_z[~solved] = 0
-        return torch.from_numpy(d_z), None, None
+    eigenvalues, shapes = _healthy(task, min(n_modes + HIGHER_MODES, system.n_modes))
+    steps = np.diff(eigenvalues, prepend=0, append=np.inf)
+    loads = shapes @ system.mass.dense(system.size) * scale
+    # Irregular weights, so that no symmetry of the bridge hides a mode from the blend.
+    offset = np.arange(len(eigenvalues)) - np.arange(n_modes)[:, None]
+    is_near = abs(np.log(eigenvalues / eigenvalues[:n_modes, None])) < np.log(NEAR_RATIO)
+    blend = (
+        (is_near | (abs(offset) <= NEIGHBOURS)) * (1 + 0.4 * np.sin(1 + offset)) / (1 + abs(offset))
+    )
+    blend /= np.linalg.norm(blend, axis=1, keepdims=True)
+
+    band = Band(
+        nodes=nodes,
+        place=place.astype(np.uintp),
+        part=part.astype(np.uintp),
+        block=blocks[place, part].reshape(-1, 4),
+        fixed=blocks[:, -1].reshape(-1, 4),
+        varied=np.unique(place).astype(np.uintp),
+        in_stiffness=np.isin(np.arange(n_parts), system.stiffness.part),
+        in_mass=np.isin(np.arange(n_parts), system.mass.part),
+        sensor_node=sensor_node.astype(np.uintp),
+        sensor_weights=np.take_along_axis(
+            system.readout * scale, 2 * sensor_node[:, None] + np.arange(4), axis=1
+        ),
+        signed_by=np.array(task.signed_by, dtype=np.uintp),
+        eigenvalues=eigenvalues[:n_modes],
+        gaps=(np.minimum(steps[:-1], steps[1:]) / eigenvalues)[:n_modes],
+        energy=_shares(system.stiffness, shapes[:n_modes], n_parts),
+        inertia=_shares(system.mass, shapes[:n_modes], n_parts),
+        start=loads[:n_modes],
+        restart=blend @ loads,
+    )
+    # One memory layout, so one compiled kernel, for every bridge.
+    return Band._make([nodes, *(np.array(array, order="C") for array in band[1:])])
+
+
+def _sensor_nodes(system: System) -> NDArray[np.intp]:
+    return np.minimum((system.readout != 0).argmax(1) // 2, system.size // 2 - 2)
+
+
+def _shares(terms: Terms, shapes: Array, n_parts: int) -> Array:
+    """Each part's share of φᵀAφ, (modes, parts + 1)."""
+    products = shapes[:, terms.row] * terms.value * shapes[:, terms.column]
+    sums = np.array([np.bincount(terms.part, row, n_parts + 1) for row in products])
+    return sums / sums.sum(1, keepdims=True)
+
+
+def _healthy(task: Task, n_modes: int) -> tuple[Array, Array]:
+    """ω² (modes,) and mass-normalised shapes (modes, dofs)."""
+    system = replace(task.system, readout=np.eye(task.system.size))
+    solver = DenseSolver(replace(task, system=system, n_modes=n_modes, signed_by=()))
+    frequencies, shapes = solver(torch.ones(1, len(system.parts), dtype=torch.float64))
+    return (2 * math.pi * frequencies[0].numpy()) ** 2, shapes[0].numpy()

@@ -9,24 +9,20 @@ from typing import Literal
 from torch import Tensor, device, nn
 
 from copula_vae.errors import InputError
-from copula_vae.physics.solvers.banded import BandedSolver
+from copula_vae.physics.solvers.banded import BandedSolver, is_banded
 from copula_vae.physics.solvers.basis import Groups
 from copula_vae.physics.solvers.dense import DenseSolver
 from copula_vae.physics.solvers.domain import ParameterDomain
-from copula_vae.physics.solvers.lanczos import LanczosSolver
+from copula_vae.physics.solvers.lanczos import MAX_DOFS, LanczosSolver
 from copula_vae.physics.solvers.reduction import Reduction, nearly_whole, reduce
-from copula_vae.physics.solvers.solver import Modes, Solver, Task, has_values, with_rows
+from copula_vae.physics.solvers.solver import Modes, Task, has_values, with_rows
 from copula_vae.physics.solvers.sparse import SparseSolver
 from copula_vae.physics.structures.sensors import NoiseLevels
 from copula_vae.physics.structures.system import System
 from copula_vae.physics.unknowns.factors import Factors, unchanged_state
 from copula_vae.physics.unknowns.unknown import Unknown
 
-# For each value of `solver`, the first of these that accepts a system solves it.
-SOLVERS: dict[str, tuple[type[Solver], ...]] = {
-    "auto": (BandedSolver, LanczosSolver, DenseSolver),
-    "eigh": (DenseSolver,),
-}
+SOLVERS = ("auto", "eigh")
 SOLVER_VARIABLE = "COPULA_VAE_SOLVER"  # decides what "auto" means
 SMALL = 64  # free dofs: a basis would save too little to be worth its error
 COSTLY = 5000  # dofs: from here on a factorisation takes long enough to be avoided
@@ -37,22 +33,33 @@ Accuracy = Literal["basis", "space", "exact"]
 
 def is_large(system: System) -> bool:
     """Whether solving it whole is too slow for anything but a few states."""
-    return int(system.free.sum()) > SMALL and not BandedSolver.accepts(system)
+    return int(system.free.sum()) > SMALL and not is_banded(system)
 
 
 class Decoder(nn.Module):
     """States (..., unknowns) -> `Modes`, in their dtype. It has no weights to train or save.
 
-    It solves the task's system whole.
+    Given a `reduction`, it solves that, and the whole system for states beyond its reach.
     """
 
-    def __init__(self, task: Task, unknowns: Sequence[Unknown], solver: str = "auto") -> None:
+    reach: Tensor | None  # (2, unknowns): the reduction's least and greatest values
+
+    def __init__(
+        self, task: Task, unknowns: Sequence[Unknown], solver: str, reduction: Reduction | None
+    ) -> None:
         super().__init__()
         self.factors = Factors(unknowns)
         self.on_sensors = [i for i, unknown in enumerate(unknowns) if unknown.sensors]
         faults = [unknowns[i] for i in self.on_sensors]
         self.gains = Factors(faults, task.labels) if faults and task.labels else None
-        self.solver = self._choose(task, _candidates(solver))
+        self.register_buffer("reach", reduction and _reach(reduction, unknowns), persistent=False)
+        self.whole = SparseSolver(task, self.factors)
+        self.solver: nn.Module = self.whole
+        is_forced = _forces_eigh(solver)
+        if reduction or not is_large(task.system):
+            system = (reduction or task.system).varying(self.factors.parts, self.factors.reference)
+            kind = DenseSolver if is_forced else _fastest(system)
+            self.solver = kind(replace(task, system=system))
 
     def forward(self, states: Tensor) -> Modes:
         *batch, width = states.shape
@@ -61,49 +68,14 @@ class Decoder(nn.Module):
         flat = states.reshape(-1, width).double()
         modes = self._solve(flat)
         if self.gains is not None:
-            modes = modes._replace(
-                shapes=modes.shapes * self.gains(flat[:, self.on_sensors])[:, None]
-            )
+            gains = self.gains(flat[:, self.on_sensors])
+            modes = Modes(modes.frequencies, modes.shapes * gains[:, None])
         return Modes(*(part.to(states.dtype).reshape(*batch, *part.shape[1:]) for part in modes))
-
-    def _choose(self, task: Task, candidates: Sequence[type[Solver]]) -> Solver | SparseSolver:
-        if is_large(task.system):
-            return SparseSolver(task, self.factors)
-        return _first(candidates, self._varied(task, task.system))
-
-    def _varied(self, task: Task, source: System | Reduction) -> Task:
-        return replace(task, system=source.varying(self.factors.parts, self.factors.reference))
-
-    def _solve(self, states: Tensor) -> Modes:
-        return self.solver(self.factors(states))
-
-
-class ReducedDecoder(Decoder):
-    """Solves a reduction of the task's system, and the whole for states beyond its reach."""
-
-    reach: Tensor  # (2, unknowns): the least and the greatest values
-
-    def __init__(
-        self, task: Task, unknowns: Sequence[Unknown], solver: str, reduction: Reduction
-    ) -> None:
-        self.task, self.reduction = task, reduction
-        super().__init__(task, unknowns, solver)
-        lowest, highest = reach = reduction.domain.reach(unknowns)
-        # Rounding, as to float32, must not take a state on a bound beyond it.
-        reach = reach + 1e-6 * (highest - lowest) * reach.new_tensor([[-1], [1]])
-        self.register_buffer("reach", reach, persistent=False)
-
-    @cached_property
-    def whole(self) -> SparseSolver:
-        return SparseSolver(self.task, self.factors)
-
-    def _choose(self, task: Task, candidates: Sequence[type[Solver]]) -> Solver:
-        return _first(candidates, self._varied(task, self.reduction))
 
     def _solve(self, states: Tensor) -> Modes:
         factors = self.factors(states)
         modes = self.solver(factors)
-        if not has_values(states):
+        if self.reach is None or not has_values(states):
             return modes
         is_beyond = ((states < self.reach[0]) | (states > self.reach[1])).any(1)
         if not is_beyond.any():
@@ -135,10 +107,10 @@ class Decoders:
 
     def build(self, solver: str, accuracy: Accuracy = "basis") -> Decoder:
         if accuracy == "exact" or not is_large(self.task.system):
-            return Decoder(self.task, self.unknowns, solver)
+            return Decoder(self.task, self.unknowns, solver, None)
         on_basis = self.reduction if accuracy == "basis" else None
         reduction = on_basis or nearly_whole(self.task.system, self._shared_domain)
-        return ReducedDecoder(self.task, self.unknowns, solver, reduction)
+        return Decoder(self.task, self.unknowns, solver, reduction)
 
     @cached_property
     def reduction(self) -> Reduction | None:
@@ -152,14 +124,22 @@ class Decoders:
         return self.domain if self.domain and self.domain.covers(own, self.task.system) else own
 
 
-def _first(candidates: Sequence[type[Solver]], task: Task) -> Solver:
-    return next(kind for kind in candidates if kind.accepts(task.system))(task)
+def _reach(reduction: Reduction, unknowns: Sequence[Unknown]) -> Tensor:
+    lowest, highest = reach = reduction.domain.reach(unknowns)
+    # Rounding, as to float32, must not take a state on a bound beyond it.
+    return reach + 1e-6 * (highest - lowest) * reach.new_tensor([[-1], [1]])
 
 
-def _candidates(solver: str) -> tuple[type[Solver], ...]:
+def _fastest(system: System) -> type[nn.Module]:
+    if is_banded(system):
+        return BandedSolver
+    return LanczosSolver if system.free.sum() <= MAX_DOFS else DenseSolver
+
+
+def _forces_eigh(solver: str) -> bool:
     setting = "solver"
     if solver == "auto":
         setting, solver = SOLVER_VARIABLE, os.environ.get(SOLVER_VARIABLE) or solver
     if solver not in SOLVERS:
         raise InputError(f"{setting}={solver} is unknown. Use {' or '.join(SOLVERS)}.")
-    return SOLVERS[solver]
+    return solver == "eigh"

@@ -9,16 +9,15 @@ from torch import Tensor, nn
 
 from copula_vae.arrays import Array, Mask
 from copula_vae.physics.solvers.pencil import BUCKLED
-from copula_vae.physics.solvers.solver import TIE, Modes, Solver, Task, compact, signed
+from copula_vae.physics.solvers.solver import TIE, Modes, Task, compact, signed
 from copula_vae.physics.structures.system import System, Terms
 
-MAX_DOFS = 2000
 MATRICES_PER_CALL = 16_384  # CUDA's eigh is reported to fail past about 32,000
 ENTRIES_PER_CALL = 2**22  # bounds memory on fine meshes
 FULL = 1.5  # terms for each entry of a matrix, beyond which a matrix product adds them faster
 
 
-class DenseSolver(Solver):
+class DenseSolver(nn.Module):
     """Solves Kφ = ω²Mφ as (L⁻¹ML⁻ᵀ)v = v/ω², with K = LLᵀ and φ = ωL⁻ᵀv.
 
     In this flexibility form the wanted eigenvalues are the largest, so rounding spares them,
@@ -27,10 +26,6 @@ class DenseSolver(Solver):
 
     readout: Tensor  # (sensors, free dofs)
     signed_by: Tensor
-
-    @staticmethod
-    def accepts(system: System) -> bool:
-        return int(system.free.sum()) <= MAX_DOFS
 
     def __init__(self, task: Task) -> None:
         super().__init__()
@@ -50,23 +45,18 @@ class DenseSolver(Solver):
 
     def _solve(self, factors: Tensor) -> tuple[Tensor, Tensor]:
         factors = nn.functional.pad(factors, (0, 1), value=1.0)
-        modes = lowest_modes(self.stiffness(factors), self.mass(factors), self.n_modes)
-        return modes.frequencies, modes.shapes @ self.readout.T
-
-
-def lowest_modes(stiffness: Tensor, mass: Tensor, count: int) -> Modes:
-    """From K and M (batch, size, size), with shapes at every dof."""
-    # The _ex form does not wait for the GPU. Only a state that has buckled under a geometric
-    # stiffness has no factor, and its frequencies are made to vanish.
-    root, failed = torch.linalg.cholesky_ex(stiffness)
-    limp = torch.diag_embed(BUCKLED * stiffness.detach().diagonal(dim1=1, dim2=2).abs().sqrt())
-    root = torch.where(failed[:, None, None] > 0, limp, root)
-    half = torch.linalg.solve_triangular(root, mass, upper=False)
-    whole = torch.linalg.solve_triangular(root, half.mT, upper=False)
-    flexibility, vectors = LargestEigenpairs.apply(whole, count)
-    omega = flexibility.rsqrt()
-    shapes = torch.linalg.solve_triangular(root.mT, vectors, upper=True).mT
-    return Modes(omega / (2 * math.pi), shapes * omega[..., None])
+        stiffness, mass = self.stiffness(factors), self.mass(factors)
+        # The _ex form does not wait for the GPU. Only a state that has buckled under a geometric
+        # stiffness has no factor, and its frequencies are made to vanish.
+        root, failed = torch.linalg.cholesky_ex(stiffness)
+        limp = torch.diag_embed(BUCKLED * stiffness.detach().diagonal(dim1=1, dim2=2).abs().sqrt())
+        root = torch.where(failed[:, None, None] > 0, limp, root)
+        half = torch.linalg.solve_triangular(root, mass, upper=False)
+        whole = torch.linalg.solve_triangular(root, half.mT, upper=False)
+        flexibility, vectors = LargestEigenpairs.apply(whole, self.n_modes)
+        omega = flexibility.rsqrt()
+        shapes = torch.linalg.solve_triangular(root.mT, vectors, upper=True).mT
+        return omega / (2 * math.pi), shapes * omega[..., None] @ self.readout.T
 
 
 def stacked(terms: Terms, system: System) -> Array:
@@ -75,11 +65,6 @@ def stacked(terms: Terms, system: System) -> Array:
     shape = len(system.parts) + 1, size, size
     entry = np.ravel_multi_index((terms.part, number[terms.row], number[terms.column]), shape)
     return np.bincount(entry, terms.value, math.prod(shape)).astype(float).reshape(shape)
-
-
-def stacked_parts(system: System) -> tuple[Array, Array]:
-    """K and M, each `stacked`."""
-    return stacked(system.stiffness, system), stacked(system.mass, system)
 
 
 def _assembler(terms: Terms, system: System) -> "_StackedSum | _ScatteredSum":

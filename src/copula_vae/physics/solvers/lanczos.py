@@ -1,54 +1,58 @@
-"""The fast eigen-solver on the CPU for small full systems, such as reduced ones."""
+"""The compiled solver for small full systems, such as reduced ones.
+
+Numba is slow to import, so the kernel is imported late.
+"""
 
 import math
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-from copula_vae.physics.solvers.adjoint import Eigenpairs, adjoint_vectors
-from copula_vae.physics.solvers.dense import DenseSolver, stacked_parts
-from copula_vae.physics.solvers.packed import Packed, pack
-from copula_vae.physics.solvers.solver import (
-    SMALLEST_BATCH,
-    Modes,
-    Solver,
-    Task,
-    signed,
-    suits_kernel,
-    with_rows,
-)
-from copula_vae.physics.structures.system import System
+from copula_vae.arrays import Array, Indices
+from copula_vae.physics.solvers.adjoint import adjoint_vectors
+from copula_vae.physics.solvers.compiled import SMALLEST_BATCH, CompiledSolver
+from copula_vae.physics.solvers.dense import stacked
+from copula_vae.physics.solvers.solver import Modes, signed
 
 MAX_DOFS = 400
+PANEL = 4  # rows
+ROUNDING = 1e-13  # of the largest mass: a coupling that is no larger is none
 SHIFT = 1e-8  # the share by which a shift misses its eigenvalue, so that K - σM has an inverse
-ENTRIES_PER_CALL = 2**24  # of all scenarios' matrices, which bounds memory
+ENTRIES_PER_CALL = 2**24  # of all states' matrices, which bounds memory
 TRIALS, SCATTER = 32, 0.3  # the factors that the number of steps is tuned on, and their log's sd
 TUNED = 0.95  # the share of those that ever pass which must pass at once
 
 
-class LanczosSolver(Solver):
-    """Small batches, other devices and the rare failed solve go to `eigh`."""
+class Packed(NamedTuple):
+    """The parts of K and M. Dofs with unit stiffness and no mass fill the last panel."""
 
-    @staticmethod
-    def accepts(system: System) -> bool:
-        return int(system.free.sum()) <= MAX_DOFS
+    size: int  # without those
+    stiffness: Array  # (quads, its parts, 4): each panel's columns up to its diagonal block's last
+    stiffness_parts: Indices  # one past the system's last part is always at 1
+    mass: Array  # the same, or (panels, its parts, 4) of the diagonal if `is_lumped`
+    mass_parts: Indices
+    is_lumped: bool
+    start: Array  # (4 · panels,): a load that excites every wanted mode, and others little
 
-    def __init__(self, task: Task) -> None:
-        super().__init__()
-        self.task, self.dense = task, DenseSolver(task)
+
+class LanczosSolver(CompiledSolver):
+    """Lanczos's method on K⁻¹M, with the same number of steps for every state."""
 
     @cached_property
     def parts(self) -> tuple[Tensor, Tensor]:
         """Those of K and of M, each (parts + 1, size, size). Only gradients need them kept."""
-        stiffness, mass = stacked_parts(self.task.system)
+        system = self.task.system
+        stiffness, mass = stacked(system.stiffness, system), stacked(system.mass, system)
         return torch.from_numpy(stiffness), torch.from_numpy(mass)
 
     @cached_property
     def packed(self) -> Packed:
-        return pack(*stacked_parts(self.task.system), self.task.n_modes)
+        system = self.task.system
+        stiffness, mass = stacked(system.stiffness, system), stacked(system.mass, system)
+        return _pack(stiffness, mass, self.task.n_modes)
 
     @cached_property
     def steps(self) -> tuple[int, int]:
@@ -56,74 +60,75 @@ class LanczosSolver(Solver):
 
         They are the same for every state, so that results are smooth in the factors.
         """
-        from copula_vae.physics.solvers.kernel.krylov import lowest_modes  # Numba is slow to import
-
         n_modes, size = self.task.n_modes, self.packed.size
         z = np.random.default_rng(0).lognormal(0, SCATTER, (TRIALS, len(self.task.system.parts)))
 
         def passes(steps: int) -> int:
-            return int(lowest_modes(self.packed, z, n_modes, steps)[2].sum())
+            return int(self.iterate(torch.from_numpy(z), steps)[2].sum())
 
         enough = TUNED * passes(most := min(size, 6 * n_modes + 60))
         least = next((n for n in range(n_modes, most, 2) if passes(n) >= enough), most)
         return min(least + 1, most), min(2 * least, size)
 
-    def forward(self, factors: Tensor) -> Modes:
-        if not suits_kernel(factors):
-            return self.dense(factors)
-        if factors.shape[1] != len(self.task.system.parts):  # compiled code checks no bounds
-            raise ValueError(f"{factors.shape[1]} factors for {len(self.task.system.parts)} parts.")
-        size = max(SMALLEST_BATCH, ENTRIES_PER_CALL // self.packed.size**2)
-        if len(factors) <= size:
-            return self._solve(factors)
-        return Modes(*map(torch.cat, zip(*map(self._solve, factors.split(size)), strict=True)))
+    def iterate(self, z: Tensor, steps: int) -> tuple[Tensor, Tensor, Tensor]:
+        """ω² (batch, modes), whole modes (batch, modes, size), and which states passed."""
+        from copula_vae.physics.solvers.kernel import krylov
 
-    def _solve(self, factors: Tensor) -> Modes:
-        values, vectors, solved = _LanczosModes.apply(factors.contiguous(), self)
-        shapes = signed(vectors @ self.dense.readout.T, self.dense.signed_by)
-        modes = Modes(values.sqrt() / (2 * math.pi), shapes)
-        if solved.numpy().all():
-            return modes
-        return with_rows(modes, ~solved, self.dense(factors[~solved]))
+        return krylov.lowest_modes(self.packed, z, self.task.n_modes, steps)
 
+    def attempt(self, factors: Tensor) -> tuple[Tensor, ...]:
+        batches = factors.split(max(SMALLEST_BATCH, ENTRIES_PER_CALL // self.packed.size**2))
+        results = zip(*map(super().attempt, batches), strict=True)
+        frequencies, shapes, solved = map(torch.cat, results)
+        return frequencies, signed(shapes, self.dense.signed_by), solved
 
-class _LanczosModes(torch.autograd.Function):
-    """Factors (batch, parts) -> ω² (batch, modes), shapes (batch, modes, size), solved (batch,)."""
+    def solve(self, z: Tensor, keep_vectors: bool) -> tuple[Tensor, ...]:
+        steps, more = self.steps
+        values, vectors, solved = self.iterate(z, steps)
+        if more > steps and (failed := ~solved).any():
+            values[failed], vectors[failed], solved[failed] = self.iterate(z[failed], more)
+        return values.sqrt() / (2 * math.pi), vectors @ self.dense.readout.T, solved, vectors
 
-    @staticmethod
-    def forward(ctx: Any, factors: Tensor, solver: LanczosSolver) -> tuple[Tensor, ...]:
-        from copula_vae.physics.solvers.kernel.krylov import lowest_modes
+    def differentiate(self, z: Tensor, frequencies: Tensor, vectors: Tensor, d: Modes) -> Tensor:
+        from copula_vae.physics.solvers.kernel import krylov
 
-        z, n_modes, (steps, more) = factors.detach().numpy(), solver.task.n_modes, solver.steps
-        results = lowest_modes(solver.packed, z, n_modes, steps)
-        if more > steps and (failed := ~results[2]).any():
-            again = lowest_modes(solver.packed, z[failed], n_modes, more)
-            for result, redone in zip(results, again, strict=True):
-                result[failed] = redone
-        values, vectors, solved = map(torch.from_numpy, results)
-        ctx.solver = solver
-        ctx.save_for_backward(factors, values, vectors, solved)
-        ctx.mark_non_differentiable(solved)
-        return values, vectors, solved
+        def respond(values: Tensor, loads: Tensor) -> Tensor:
+            return krylov.responses(self.packed, z, (1 + SHIFT) * values, loads)
 
-    @staticmethod
-    @torch.autograd.function.once_differentiable
-    def backward(ctx: Any, d_values: Tensor, d_vectors: Tensor, _: Tensor) -> tuple[Tensor, None]:
-        from copula_vae.physics.solvers.kernel.krylov import responses
-
-        factors, values, vectors, solved = (tensor.detach() for tensor in ctx.saved_tensors)
-        stiffness, mass = ctx.solver.parts
-
-        def respond(loads: Tensor) -> Tensor:
-            arrays = (tensor.numpy() for tensor in (factors, (1 + SHIFT) * values, loads))
-            return torch.from_numpy(responses(ctx.solver.packed, *arrays))
-
+        (stiffness, mass), in_mass = self.parts, torch.from_numpy(self.packed.mass_parts)
         # Few parts have mass, so each one's Mφ is cheaper than the states' whole matrices.
-        in_mass = torch.from_numpy(ctx.solver.packed.mass_parts)
         by_part = torch.einsum("bjr,prs->bpjs", vectors, mass[in_mass])
-        weights = nn.functional.pad(factors, (0, 1), value=1.0)[:, in_mass, None, None]
-        modes = Eigenpairs(values, vectors, (weights * by_part).sum(1))
-        u, v = adjoint_vectors(modes, d_values, d_vectors, respond)
+        weights = nn.functional.pad(z, (0, 1), value=1.0)[:, in_mass, None, None]
+        d = Modes(d.frequencies, d.shapes @ self.dense.readout)
+        u, v = adjoint_vectors(Modes(frequencies, vectors), (weights * by_part).sum(1), d, respond)
         gradient = (u.mT @ vectors).flatten(1) @ stiffness.flatten(1).T
         gradient[:, in_mass] += (v[:, None] * by_part).sum((2, 3))
-        return gradient[:, :-1].masked_fill(~solved[:, None], 0), None
+        return gradient[:, :-1]
+
+
+def _pack(stiffness: Array, mass: Array, n_modes: int) -> Packed:
+    """From each part's matrices (parts + 1, size, size)."""
+    size, spare = stiffness.shape[1], -stiffness.shape[1] % PANEL
+    start = np.pad(_start(stiffness.sum(0), mass.sum(0), n_modes), (0, spare))
+    stiffness, mass = (np.pad(a, ((0, 0), (0, spare), (0, spare))) for a in (stiffness, mass))
+    stiffness[-1, size:, size:] = np.eye(spare)
+    in_stiffness, in_mass = (np.flatnonzero(a.any((1, 2))) for a in (stiffness, mass))
+    stiffness, mass = stiffness[in_stiffness], mass[in_mass]
+    is_lumped = bool(abs(np.triu(mass, 1)).max() <= ROUNDING * mass.max())
+    diagonal = mass.diagonal(axis1=1, axis2=2).reshape(len(mass), -1, PANEL).swapaxes(0, 1)
+    mass = diagonal.copy() if is_lumped else _panels(mass)
+    return Packed(size, _panels(stiffness), in_stiffness, mass, in_mass, is_lumped, start)
+
+
+def _panels(parts: Array) -> Array:
+    ends = range(PANEL, parts.shape[1] + 1, PANEL)
+    quads = np.concatenate([parts[:, end - PANEL : end, :end] for end in ends], 2)
+    return quads.transpose(2, 0, 1).copy()
+
+
+def _start(stiffness: Array, mass: Array, n_modes: int) -> Array:
+    root = np.linalg.cholesky(stiffness)
+    flexibility, vectors = np.linalg.eigh(np.linalg.solve(root, np.linalg.solve(root, mass).T))
+    # Irregular weights, so that no symmetry of the bridge hides a mode.
+    irregular = 1 + 0.4 * np.sin(np.arange(len(mass)))
+    return root @ vectors @ (irregular * np.minimum(flexibility / flexibility[-n_modes], 1) ** 2)

@@ -1,6 +1,9 @@
-"""What every eigen-solver offers."""
+"""What the eigen-solvers share.
 
-from abc import ABC, abstractmethod
+Each is a module that takes float64 factors (batch, parts), and gives the lowest `Modes`. They are
+mass-normalised, and differentiable once.
+"""
+
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,7 +18,6 @@ PEAK_TIE = 1e-6  # readings within this share of the peak tie with it
 # Eigenvalues within this share are equal. Any basis of their modes is as good as another, so
 # turning it carries no gradient.
 TIE = 1e-6
-SMALLEST_BATCH = 8  # fewer solves than this are not worth importing Numba for
 
 
 class Modes(NamedTuple):
@@ -35,15 +37,6 @@ class Task:
     labels: tuple[str, ...] = ()  # of all the sensors
 
 
-class Solver(nn.Module, ABC):
-    """Float64 factors (batch, parts) -> the lowest `Modes`, mass-normalised and differentiable."""
-
-    @staticmethod
-    @abstractmethod
-    def accepts(system: System) -> bool:
-        """Whether it can solve this system, and should."""
-
-
 def compact(system: System) -> tuple[Indices, Array]:
     """The free dofs that sensors read, numbered among the free, and the readout on those alone."""
     is_read = system.free & (abs(system.readout).sum(0) > 0)
@@ -55,11 +48,6 @@ def compact(system: System) -> tuple[Indices, Array]:
 def has_values(tensor: Tensor) -> bool:
     """Whether it can be read. Meta tensors, and subclasses such as fake ones, have no memory."""
     return not tensor.is_meta and type(tensor) in (Tensor, nn.Parameter)
-
-
-def suits_kernel(factors: Tensor) -> bool:
-    """Whether compiled code can solve this batch, and should."""
-    return factors.is_cpu and has_values(factors) and len(factors) >= SMALLEST_BATCH
 
 
 def with_rows(modes: Modes, rows: Tensor, others: Modes) -> Modes:

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from copula_vae.physics.solvers.adjoint import Eigenpairs, adjoint_vectors
+from copula_vae.physics.solvers.adjoint import adjoint_vectors
 from copula_vae.physics.solvers.pencil import Pencil
 from copula_vae.physics.solvers.solver import TIE, Modes, Task, compact, signed
 from copula_vae.physics.structures.symmetric import lu_factors
@@ -30,42 +30,42 @@ class SparseSolver(nn.Module):
 
     def forward(self, factors: Tensor) -> Modes:
         read, weights = map(torch.from_numpy, compact(replace(self.task.system, free=self.free)))
-        values = torch.empty(len(factors), self.task.n_modes, dtype=torch.float64)
-        shapes = values.new_empty(*values.shape, len(weights))
+        frequencies = torch.empty(len(factors), self.task.n_modes, dtype=torch.float64)
+        shapes = frequencies.new_empty(*frequencies.shape, len(weights))
         for i, row in enumerate(factors.cpu()):
-            values[i], vectors = _SparseModes.apply(row, self.pencil, self.task.n_modes)
+            frequencies[i], vectors = _SparseModes.apply(row, self.pencil, self.task.n_modes)
             shapes[i] = vectors[:, read] @ weights.T
         shapes = signed(shapes, torch.tensor(self.task.signed_by, dtype=torch.long))
-        return Modes((values.sqrt() / (2 * math.pi)).to(factors), shapes.to(factors))
+        return Modes(frequencies.to(factors), shapes.to(factors))
 
 
 class _SparseModes(torch.autograd.Function):
-    """Factors (parts,) -> ω² (modes,) and shapes (modes, dofs)."""
+    """Factors (parts,) -> frequencies (modes,) and shapes (modes, dofs)."""
 
     @staticmethod
     def forward(ctx: Any, factors: Tensor, pencil: Pencil, count: int) -> tuple[Tensor, Tensor]:
         ctx.pencil = pencil
         values, vectors = map(torch.tensor, pencil.lowest_modes(factors.detach().numpy(), count))
-        vectors = vectors.T.contiguous()
-        ctx.save_for_backward(factors, values, vectors)
-        return values, vectors
+        modes = values.sqrt() / (2 * math.pi), vectors.T.contiguous()
+        ctx.save_for_backward(factors, *modes)
+        return modes
 
     @staticmethod
     @torch.autograd.function.once_differentiable
-    def backward(ctx: Any, d_values: Tensor, d_vectors: Tensor) -> tuple[Tensor, None, None]:
-        factors, values, vectors = (tensor.detach() for tensor in ctx.saved_tensors)
+    def backward(ctx: Any, *d_modes: Tensor) -> tuple[Tensor, None, None]:
+        factors, frequencies, vectors = (tensor.detach() for tensor in ctx.saved_tensors)
         sums = ctx.pencil.stiffness, ctx.pencil.mass
         stiffness, mass = (part_sum(factors.numpy()) for part_sum in sums)
 
-        def respond(loads: Tensor) -> Tensor:
+        def respond(values: Tensor, loads: Tensor) -> Tensor:
             # Under an imaginary shift, a twin of the last mode leaves no real response.
             shifted = (stiffness - (1 + 1j * TIE) * value * mass for value in values.tolist())
             pairs = zip(shifted, loads.numpy(), strict=True)
             solved = [lu_factors(matrix, pivoting=0.1).solve(load) for matrix, load in pairs]
             return torch.tensor(np.array(solved).real)
 
-        modes = Eigenpairs(values, vectors, torch.from_numpy(vectors.numpy() @ mass))
-        adjoints = adjoint_vectors(modes, d_values, d_vectors, respond)
+        momenta = torch.from_numpy(vectors.numpy() @ mass)
+        adjoints = adjoint_vectors(Modes(frequencies, vectors), momenta, Modes(*d_modes), respond)
         gradient = sum(
             part_sum.project(adjoint.numpy().T, vectors.numpy().T).trace(axis1=1, axis2=2)
             for part_sum, adjoint in zip(sums, adjoints, strict=True)

@@ -3,23 +3,27 @@
 With K = LDLᵀ and R = 1/√D, it works on A = RL⁻¹ML⁻ᵀR, whose largest eigenvalues are 1/ω².
 """
 
+from functools import partial
 from typing import Any
 
-import numpy as np
+import torch
+from torch import Tensor
 
-from copula_vae.arrays import Array, Mask
 from copula_vae.physics.solvers.kernel.cache import compiled
 from copula_vae.physics.solvers.kernel.lanes import (
     WIDTH,
     Lanes,
     Rows,
+    gather,
     inlined,
     larger,
     rows,
+    scatter,
     splat,
     sqrt,
     where,
 )
+from copula_vae.physics.solvers.kernel.launch import launch
 from copula_vae.physics.solvers.kernel.panels import (
     MATRIX_ROWS,
     Vector,
@@ -37,7 +41,6 @@ from copula_vae.physics.solvers.kernel.panels import (
     weigh,
     zeros,
 )
-from copula_vae.physics.solvers.kernel.threads import share
 from copula_vae.physics.solvers.kernel.tridiagonal import (
     TRIDIAGONAL_ROWS,
     Tridiagonal,
@@ -45,49 +48,48 @@ from copula_vae.physics.solvers.kernel.tridiagonal import (
     carve_tridiagonal,
     eigenpair,
 )
-from copula_vae.physics.solvers.packed import Packed
+from copula_vae.physics.solvers.lanczos import Packed
 
 TOLERANCE = 1e-9  # of a residual, as a share of its eigenvalue
 MIN_GAP = 1e-5  # eigenvalues closer than this share count as tied, and fail the check
 EXHAUSTED = 1e-14  # a remainder below this share of A's norm is rounding: no mode is left
-WORK_PER_CHUNK = 300_000  # in scenarios × size²: about a millisecond
+WORK_PER_CHUNK = 300_000  # in states × size²: about a millisecond
 # Rows of scratch.
-X, Y, ROOT, BASIS, SPILL, TRIDIAGONAL = range(MATRIX_ROWS, MATRIX_ROWS + 6)
+X, Y, ROOT, BASIS, VALUES, SOUND, TRIDIAGONAL = range(MATRIX_ROWS, MATRIX_ROWS + 7)
 
 
-def lowest_modes(packed: Packed, z: Array, n_modes: int, steps: int) -> tuple[Array, Array, Mask]:
+def lowest_modes(
+    packed: Packed, z: Tensor, n_modes: int, steps: int
+) -> tuple[Tensor, Tensor, Tensor]:
     """ω² (batch, modes), mass-normalised shapes (batch, modes, size), and which rows are sound."""
-    values, solved = np.empty((len(z), n_modes)), np.empty(len(z), dtype=bool)
-    vectors = np.empty((*values.shape, packed.size))
-    _launch(_compiled_solve, packed, steps, z, values, vectors, solved)
+    values, solved = z.new_empty(len(z), n_modes), z.new_empty(len(z), dtype=torch.bool)
+    vectors = z.new_empty(*values.shape, packed.size)
+    _launch(partial(_solve, packed, steps), packed, steps, z, values, vectors, solved)
     return values, vectors, solved
 
 
-def responses(packed: Packed, z: Array, shifts: Array, loads: Array) -> Array:
+def responses(packed: Packed, z: Tensor, shifts: Tensor, loads: Tensor) -> Tensor:
     """(K - shift·M)⁻¹ load, for shifts (batch, modes) and loads (batch, modes, size)."""
-    result = loads.copy()
-    _launch(_compiled_respond, packed, 0, z, shifts, result)
+    result = loads.clone(memory_format=torch.contiguous_format)
+    _launch(partial(_respond, packed), packed, 0, z, shifts, result)
     return result
 
 
-def _launch(kernel: Any, packed: Packed, steps: int, *arrays: Any) -> None:
-    def run(scratch: Array, start: int, stop: int) -> None:
-        kernel(packed, steps, scratch, *(array[start * WIDTH : stop * WIDTH] for array in arrays))
-
-    (batch, parts), size = arrays[0].shape, len(packed.start)
+def _launch(kernel: Any, packed: Packed, steps: int, z: Tensor, *others: Tensor) -> None:
+    size = len(packed.start)
     # An odd length keeps the rows from falling on the same lines of the cache.
-    longest = max(4 * len(packed.stiffness), (steps + 1) * size, parts + 1) | 1
+    longest = max(4 * len(packed.stiffness), (steps + 1) * size, z.shape[1] + 1) | 1
     scratch = TRIDIAGONAL + TRIDIAGONAL_ROWS, longest
-    share(run, batch, batch * size**2 // WORK_PER_CHUNK, scratch)
+    launch(kernel, (z, *others), WORK_PER_CHUNK / size**2, scratch)
 
 
+@compiled
 def _solve(
     packed: Packed, steps: int, scratch: Any, z: Any, values: Any, vectors: Any, solved: Any
 ) -> None:
     work, t = carve(packed, scratch), carve_tridiagonal(steps, scratch[TRIDIAGONAL:])
-    x, spill, n_modes = vector(scratch[X]), rows(scratch[SPILL], 1), values.shape[1]
+    size, n_modes = packed.size, values.shape[1]
     for first in range(0, len(z), WIDTH):
-        used = min(WIDTH, len(z) - first)
         assemble(packed, work, scratch, z, first)
         sound = factorise(work, splat(0)) == 0
         _tridiagonalise(packed, work, t, scratch)
@@ -96,38 +98,32 @@ def _solve(
         for j in range(n_modes):
             flexibility, residual = eigenpair(t, j)
             sound &= (residual < TOLERANCE * flexibility) & (flexibility * value < 1 - MIN_GAP)
-            spill[0] = value = 1 / flexibility
-            _shape(work, t, scratch, sqrt(value), x)
-            for lane in range(used):
-                values[first + lane, j] = scratch[SPILL, lane]
-                out = vectors[first + lane, j]
-                for i in range(packed.size):
-                    out[i] = scratch[X, i * WIDTH + lane]
+            rows(scratch[VALUES], 1)[j] = value = 1 / flexibility
+            _shape(work, t, scratch, sqrt(value), vector(scratch[X]))
+            scatter(scratch[X], vectors[:, j * size : (j + 1) * size], first)
         # Distinct eigenvalues, and no others up to just past the last: they are the lowest.
         sound &= factorise(work, value * (1 + MIN_GAP)) == n_modes
-        spill[0] = where(sound, 1, 0)
-        for lane in range(used):
-            solved[first + lane] = scratch[SPILL, lane] == 1
+        rows(scratch[SOUND], 1)[0] = where(sound, 1, 0)
+        scatter(scratch[VALUES], values, first)
+        scatter(scratch[SOUND], solved, first)
 
 
-def _respond(packed: Packed, _: int, scratch: Any, z: Any, shifts: Any, loads: Any) -> None:
+@compiled
+def _respond(packed: Packed, scratch: Any, z: Any, shifts: Any, loads: Any) -> None:
     work, x = carve(packed, scratch), vector(scratch[X])
     for first in range(0, len(z), WIDTH):
         assemble(packed, work, scratch, z, first)
+        gather(scratch[VALUES], shifts, first)
         for j in range(shifts.shape[1]):
-            for lane in range(WIDTH):
-                row = min(first + lane, len(z) - 1)
-                scratch[SPILL, lane] = shifts[row, j]
-                for i in range(4 * work.panels):
-                    scratch[X, i * WIDTH + lane] = loads[row, j, i] if i < packed.size else 0.0
-            factorise(work, rows(scratch[SPILL], 1)[0])
+            own = loads[:, j * packed.size : (j + 1) * packed.size]
+            x.quads[work.panels - 1] = zeros()  # for the dofs that fill the last panel
+            gather(scratch[X], own, first)
+            factorise(work, rows(scratch[VALUES], 1)[j])
             solve_lower(work, x)
             for i in range(work.panels):
                 x.quads[i] = each_times(x.quads[i], work.inverse.quads[i])
             solve_upper(work, x)
-            for lane in range(min(WIDTH, len(z) - first)):
-                for i in range(packed.size):
-                    loads[first + lane, j, i] = scratch[X, i * WIDTH + lane]
+            scatter(scratch[X], own, first)
 
 
 @inlined
@@ -185,6 +181,3 @@ def _shape(work: Work, t: Tridiagonal, scratch: Any, omega: Lanes, x: Vector) ->
             total = plus(total, basis[k * work.panels + i], t.vector[k])
         x.quads[i] = each_times(times(total, omega), root[i])
     solve_upper(work, x)
-
-
-_compiled_solve, _compiled_respond = compiled(_solve), compiled(_respond)

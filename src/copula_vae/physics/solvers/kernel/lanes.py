@@ -1,4 +1,4 @@
-"""A Numba number type that holds one float64 for each of several scenarios.
+"""A Numba number type that holds one float64 for each of several states.
 
 It is an LLVM vector, so code that reads as scalar arithmetic is SIMD on every processor, with
 no reliance on the auto-vectoriser. Plain numbers broadcast, and comparisons give masks.
@@ -136,8 +136,8 @@ def smaller(a: Lanes, b: Lanes) -> Lanes:
 
 
 @intrinsic(prefer_literal=True)
-def rows(_: Any, array: Any, length: Any) -> Rows:
-    """Views a float64 array, aligned to a whole vector, as tuples of `length` Lanes."""
+def rows(_: Any, array: Any, length: Any, start: Any = 0) -> Rows:
+    """Views aligned float64 memory as tuples of `length` Lanes, from tuple number `start` on."""
     if not isinstance(length, types.IntegerLiteral):
         return None
     count = length.literal_value
@@ -145,6 +145,24 @@ def rows(_: Any, array: Any, length: Any) -> Rows:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         data = context.make_array(array)(context, builder, values[0]).data
-        return builder.bitcast(data, context.get_value_type(pointer))
+        return builder.gep(builder.bitcast(data, context.get_value_type(pointer)), [values[2]])
 
-    return pointer(array, length), generate
+    return pointer(array, length, types.intp), generate
+
+
+@inlined
+def gather(memory: Any, array: Any, first: int) -> None:
+    """Copies a group of rows of `array` (batch, n) to n Lanes. Spare lanes repeat the last row."""
+    for lane in range(WIDTH):
+        row = array[min(first + lane, len(array) - 1)]
+        for i in range(len(row)):
+            memory[i * WIDTH + lane] = row[i]
+
+
+@inlined
+def scatter(memory: Any, array: Any, first: int) -> None:
+    """The reverse of `gather`."""
+    for lane in range(min(WIDTH, len(array) - first)):
+        row = array[first + lane]
+        for i in range(len(row)):
+            row[i] = memory[i * WIDTH + lane]

@@ -6,8 +6,8 @@ A column of a panel is a quad, a tuple of four Lanes, so inner loops keep four s
 
 from typing import Any, NamedTuple
 
-from copula_vae.physics.solvers.kernel.lanes import WIDTH, Lanes, Rows, inlined, rows, splat, where
-from copula_vae.physics.solvers.packed import Packed
+from copula_vae.physics.solvers.kernel.lanes import Lanes, Rows, gather, inlined, rows, splat, where
+from copula_vae.physics.solvers.lanczos import Packed
 
 Quad = Any
 MATRIX_ROWS = 6  # of scratch, which `carve` takes
@@ -21,11 +21,11 @@ class Vector(NamedTuple):
 
 
 class Work(NamedTuple):
-    """One group of scenarios."""
+    """One group of states."""
 
     panels: int
     is_lumped: bool
-    factors: Rows
+    z: Rows  # the parts' factors, then a 1
     stiffness: Rows  # quads
     mass: Rows  # quads; of the diagonal alone if `is_lumped`
     lower: Vector  # L, below its unit diagonal
@@ -87,20 +87,21 @@ def _start(panel: int) -> int:
 
 @inlined
 def assemble(packed: Packed, work: Work, scratch: Any, z: Any, first: int) -> None:
-    """K and M of the scenarios from `first` on. Lanes past the last scenario repeat it."""
+    """K and M of the states from row `first` of z."""
+    gather(scratch[0], z, first)
+    work.z[z.shape[1]] = splat(1)
+    factors = work.scaled.entries  # free until the factorisation
     for table, parts, out in (
         (packed.stiffness, packed.stiffness_parts, work.stiffness),
         (packed.mass, packed.mass_parts, work.mass),
     ):
-        for lane in range(WIDTH):
-            row = z[min(first + lane, len(z) - 1)]
-            for p in range(len(parts)):
-                scratch[0, p * WIDTH + lane] = row[parts[p]] if parts[p] < len(row) else 1.0
+        for p in range(len(parts)):
+            factors[p] = work.z[parts[p]]
         for q in range(len(table)):
             total, terms = zeros(), table[q]
             for p in range(len(parts)):
                 term = terms[p, 0], terms[p, 1], terms[p, 2], terms[p, 3]
-                total = plus(total, term, work.factors[p])
+                total = plus(total, term, factors[p])
             out[q] = total
 
 

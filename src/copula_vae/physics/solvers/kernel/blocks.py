@@ -5,11 +5,11 @@ A pair is one node's (displacement, rotation), and a block is a 2×2 matrix in r
 
 from typing import Any, NamedTuple
 
-from copula_vae.physics.solvers.band import BLOCKS, COUPLING, MASS, MASS_COUPLING, STIFFNESS, Band
+from copula_vae.physics.solvers.banded import BLOCKS, COUPLING, MASS, MASS_COUPLING, STIFFNESS, Band
 from copula_vae.physics.solvers.kernel.lanes import (
-    WIDTH,
     Lanes,
     Rows,
+    gather,
     inlined,
     larger,
     magnitude,
@@ -24,6 +24,7 @@ Block = Any
 # Keeps an exactly singular pivot finite. The band's scaling makes other pivots dwarf it.
 TINY = 1e-40
 UNIT_ROUNDOFF = 2.0**-53
+WORK_ROWS = 6  # of scratch, which `carve` takes
 
 
 class Work(NamedTuple):
@@ -38,7 +39,7 @@ class Work(NamedTuple):
 
 @inlined
 def carve(band: Band, scratch: Any) -> Work:
-    """Lays `Work` over the first six rows of `scratch`, with the blocks that never change."""
+    """Lays `Work` over the first rows of `scratch`, with the blocks that never change."""
     work = Work(
         rows(scratch[0], 1),
         rows(scratch[1], 4),  # and the row after it
@@ -93,13 +94,9 @@ def plus_scaled(a: Block, s: Lanes, b: Block) -> Block:
 
 @inlined
 def assemble(band: Band, work: Work, scratch: Any, z: Any, first: int) -> None:
-    """Builds K and M for the scenarios from row `first` of z; spare lanes repeat the last one."""
-    parts = z.shape[1]
-    for lane in range(WIDTH):
-        row = min(first + lane, len(z) - 1)
-        for k in range(parts):
-            scratch[0, k * WIDTH + lane] = z[row, k]
-    work.z[parts] = splat(1)
+    """Builds K and M for the states from row `first` of z."""
+    gather(scratch[0], z, first)
+    work.z[z.shape[1]] = splat(1)
     for place in band.varied:
         work.blocks[place] = _spread(block(band.fixed, place))
     for term in range(len(band.place)):
