@@ -14,8 +14,8 @@ from scipy import io, sparse
 
 import copula_vae as cv
 from copula_vae.cli import main
-from copula_vae.formats.bridge_file import matrix_checks, matrix_exports
-from copula_vae.formats.bridge_file.matrix_files import listing
+from copula_vae.formats.bridge_file import matrix_checks, matrix_values
+from copula_vae.formats.bridge_file.matrix_files import text_formats
 from copula_vae.formats.bridge_file.matrix_files.nodes import read_nodes
 from copula_vae.reporting.views.silhouette import silhouettes
 
@@ -164,17 +164,17 @@ def test_scipys_harwell_boeing_is_read(tmp_path):
 @pytest.mark.parametrize("program", [abaqus, calculix, sap])
 def test_the_lines_that_differ_give_the_whole_difference(program, tmp_path):
     first, second = (Path(program(tmp_path / n, stiffness(f))) for n, f in (("a", 1), ("b", 0.5)))
-    change = listing.change_between(first, second)[0].toarray()
+    change = text_formats.change_between(first, second)[0].toarray()
     assert_allclose(change, (stiffness() - stiffness(0.5))[: len(change), : len(change)])
 
 
 def test_a_large_export_is_read_and_checked_once(tmp_path, cache_folder, monkeypatch):
-    monkeypatch.setattr(matrix_exports, "CACHED_BYTES", 0)
+    monkeypatch.setattr(matrix_values, "CACHED_BYTES", 0)
     monkeypatch.setattr(matrix_checks, "CACHED_DOFS", 0)
     keys = keys_of(abaqus, tmp_path)
     first = cv.Bridge.from_dict(keys)
     with monkeypatch.context() as patch:
-        patch.setattr(listing, "_entries", None)
+        patch.setattr(text_formats, "_entries", None)
         patch.setattr(matrix_checks, "factorise", None)
         assert cv.Bridge.from_dict(keys) == first
     abaqus(tmp_path / "half", stiffness(0.6))

@@ -100,7 +100,8 @@ def test_files_that_matlab_itself_wrote(name, variable, expected):
     path = Path(io.__file__).parent / "matlab" / "tests" / "data" / f"{name}.mat"
     if not path.exists():
         pytest.skip("needs SciPy's own test files")
-    np.testing.assert_allclose(sparse.coo_array(variables_in(path)[variable]()).toarray(), expected)
+    found = variables_in(path)[variable].load()
+    np.testing.assert_allclose(sparse.coo_array(found).toarray(), expected)
 
 
 def test_an_elements_own_matrix_is_not_taken_for_a_diagonal():

@@ -1,10 +1,8 @@
 """The keys that describe an FE model by its matrices."""
 
 import re
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
-from pathlib import PurePath
+from pathlib import Path, PurePath
 
 import numpy as np
 
@@ -13,7 +11,6 @@ from copula_vae.formats.bridge_file import beam as beam_keys
 from copula_vae.formats.bridge_file import matrix_geometry as geometry
 from copula_vae.formats.bridge_file.checks import MAX_ZONES
 from copula_vae.formats.bridge_file.fields import Field
-from copula_vae.formats.bridge_file.matrix_exports import Exports
 from copula_vae.formats.bridge_file.matrix_files import SUFFIXES
 from copula_vae.formats.bridge_file.matrix_files.limits import MAX_DOFS
 from copula_vae.formats.bridge_file.matrix_values import Source, has_keys, is_name, is_sparse
@@ -23,9 +20,6 @@ from copula_vae.physics.structures.structure import OUTSIDE, Part
 from copula_vae.physics.structures.symmetric import Symmetric
 from copula_vae.text import fold, quote
 
-Pieces = list[tuple[Piece, Field]]
-Reader = Callable[[Part, dict[str, Field]], Piece]
-
 REQUIRED = ("matrices",)
 _OPTIONAL = ("stiffness", "geometric", "file", "supports", "bearings", "held", "dofs")
 LONG_BYTES = 10_000_000  # in the file of the stiffness, which then gets a progress bar
@@ -34,24 +28,24 @@ NEW_IN_3 = {"dofs", "up", "geometric"}  # of the keys that are stored, in format
 
 def read_structure(keys: dict[str, Field], n_modes: int, file: Field) -> Matrices:
     own = keys["matrices"].mapping(("mass", "zones"), (*_OPTIONAL, *geometry.KEYS))
-    source = Source(keys["matrices"], own.get("file"))
-    exports = Exports(source, own.get("dofs"))
+    source = Source(Path(keys["matrices"].file).parent, own)
     named = "stiffness" in own and source.path_of(own["stiffness"])
     is_long = bool(named and named.stat().st_size > LONG_BYTES)
     with progress.steps("Reading and checking the matrices", 3, is_long) as advance:
-        stiffness = exports.matrix(own["stiffness"]) if "stiffness" in own else None
-        pieces = _pieces(own, ("zone", "spring"), source, partial(_share, exports, stiffness), [])
+        whole = source.matrix(own["stiffness"]) if "stiffness" in own else None
+        parts = _parts(own, source)
+        shares = [(part, its) for part, its in parts if part.kind != "bearing"]
+        pieces = [Piece(part, _share(source, whole, its)) for part, its in shares]
         advance()
-        model = _model(own, exports, stiffness, [piece for piece, _ in pieces])
+        model = _model(own, source, whole, pieces)
         advance()
-        pieces = _pieces(own, ("bearing",), source, partial(_bearing, model, source), pieces)
-        model = replace(model, pieces=tuple(piece for piece, _ in pieces))
-        if not exports.all_packed:  # those passed these checks before they were packed
+        pieces += [_bearing(model, source, part, its["dofs"]) for part, its in parts[len(pieces) :]]
+        model = replace(model, pieces=tuple(pieces))
+        if not source.all_packed:  # those passed these checks before they were packed
             from copula_vae.formats.bridge_file.matrix_checks import refuse_unreal
 
             summed = Field(None, file.file, "matrices: with no `stiffness`, the sum of the parts")
-            shares = [field for piece, field in pieces if piece.matrix]
-            refuse_unreal(model, {"stiffness": summed} | own, shares)
+            refuse_unreal(model, {"stiffness": summed} | own, [_content(its) for _, its in shares])
         advance()
     with file.blamed():
         model.assemble((), n_modes)
@@ -79,20 +73,20 @@ def read_sensor(item: Field, model: Matrices) -> tuple[Sensor, dict[str, Field]]
 
 
 def _model(
-    own: dict[str, Field], exports: Exports, stiffness: Symmetric | None, pieces: list[Piece]
+    own: dict[str, Field], source: Source, stiffness: Symmetric | None, pieces: list[Piece]
 ) -> Matrices:
-    geometric = exports.matrix(own["geometric"]) if "geometric" in own else None
+    geometric = source.matrix(own["geometric"]) if "geometric" in own else None
     if stiffness is None:
         shares = filter(None, (geometric, *(piece.matrix for piece in pieces)))
         stiffness = Symmetric.of(sum(share.sparse() for share in shares))
-    model = Matrices(stiffness, exports.matrix(own["mass"]), tuple(pieces), geometric=geometric)
-    held = set(_dofs(own["held"], exports.source, model.size) if "held" in own else ())
-    if not exports.all_packed:  # a saved model keeps the dofs that it was trained with
+    model = Matrices(stiffness, source.matrix(own["mass"]), tuple(pieces), geometric=geometric)
+    held = set(_dofs(own["held"], source, model.size) if "held" in own else ())
+    if not source.all_packed:  # a saved model keeps the dofs that it was trained with
         from copula_vae.formats.bridge_file.matrix_checks import held_by_penalty
 
         held.update(held_by_penalty(model))
     model = replace(model, held=tuple(sorted(held)))
-    return geometry.with_geometry(model, own, exports.source, exports.labels)
+    return geometry.with_geometry(model, own, source)
 
 
 def _refuse_held(field: Field, dof: int, model: Matrices) -> None:
@@ -100,31 +94,32 @@ def _refuse_held(field: Field, dof: int, model: Matrices) -> None:
         field.refuse(f"dof {dof} is held, so it never moves. Check its number; dofs count from 1.")
 
 
-def _pieces(
-    own: dict[str, Field], kinds: tuple[str, ...], source: Source, read: Reader, before: Pieces
-) -> Pieces:
-    """Those `before`, and then the parts of these kinds, each with the field that gave it."""
-    pieces, metres = list(before), geometry.metres_in(own)
-    taken = {fold(MASS), fold(OUTSIDE), *(fold(piece.part.name) for piece, _ in before)}
-    for kind in kinds:
-        key, content = KEY_OF_KIND[kind], "dofs" if kind == "bearing" else "matrix"
+def _parts(own: dict[str, Field], source: Source) -> list[tuple[Part, dict[str, Field]]]:
+    """The zones, the supports and then the bearings, each with its keys."""
+    parts, metres, taken = [], geometry.metres_in(own), {fold(MASS), fold(OUTSIDE)}
+    for kind, key in KEY_OF_KIND.items():
+        content = "dofs" if kind == "bearing" else "matrix"
         for k, keys in enumerate(_entries(own[key], source, content) if key in own else (), 1):
-            field = keys.get(content) or keys["stiffness"]
+            field = _content(keys)
             name = keys["name"].text() if "name" in keys else _name(field, f"{key[:-1]} {k}")
             if fold(name) in taken:
                 keys.get("name", field).refuse(
                     f"the name {quote(name)} is taken. List each part once, with a name of its own."
                 )
             taken.add(fold(name))
-            part = Part(kind, name, *(_reach(keys["x"], metres) if "x" in keys else ()))
-            pieces.append((read(part, keys), field))
-    if not pieces or pieces[0][0].part.kind != "zone":
-        own["zones"].refuse("the list is empty. Name a matrix for each zone.")
-    return pieces
+            reach = _reach(keys["x"], metres) if "x" in keys else ()
+            parts.append((Part(kind, name, *reach), keys))
+        if not parts:
+            own["zones"].refuse("the list is empty. Name a matrix for each zone.")
+    return parts
 
 
-def _bearing(model: Matrices, source: Source, part: Part, keys: dict[str, Field]) -> Piece:
-    field = keys["dofs"]
+def _content(keys: dict[str, Field]) -> Field:
+    """The field that gives a part's matrix, or its dofs."""
+    return keys.get("matrix") or keys.get("dofs") or keys["stiffness"]
+
+
+def _bearing(model: Matrices, source: Source, part: Part, field: Field) -> Piece:
     items = field.items(MAX_DOFS, "dofs") if field.is_list else []
     if any(item.is_mapping for item in items):
         places = (item.mapping(("node", "direction")) for item in items)
@@ -142,18 +137,17 @@ def _entries(field: Field, source: Source, content: str) -> list[dict[str, Field
     """Each part's keys, from a list, from `name: value` pairs, or from one variable with all."""
     if has_keys(field):
         pairs = field.pairs(MAX_ZONES, "parts")
-        return [
-            (_keys(value, content) if has_keys(value) else {content: value}) | {"name": name}
-            for name, value in pairs
-        ]
+        return [_keys(value, content) | {"name": name} for name, value in pairs]
     if is_name(field) and content == "matrix":
         items = source.members(field)
     else:
         items = [field] if is_sparse(field.value) else field.items(MAX_ZONES, "parts")
-    return [_keys(item, content) if has_keys(item) else {content: item} for item in items]
+    return [_keys(item, content) for item in items]
 
 
 def _keys(item: Field, content: str) -> dict[str, Field]:
+    if not has_keys(item):
+        return {content: item}
     if content == "dofs":
         return item.mapping((content,), ("name", "x"))
     keys = item.mapping((), ("matrix", "stiffness", "factor", "name", "x"))
@@ -165,14 +159,14 @@ def _keys(item: Field, content: str) -> dict[str, Field]:
     return keys
 
 
-def _share(exports: Exports, whole: Symmetric | None, part: Part, keys: dict[str, Field]) -> Piece:
+def _share(source: Source, whole: Symmetric | None, keys: dict[str, Field]) -> Symmetric:
     if "matrix" in keys:
-        return Piece(part, exports.matrix(keys["matrix"]))
+        return source.matrix(keys["matrix"])
     if whole is None:
         keys["stiffness"].refuse("is a second export. Give the first as matrices.stiffness.")
     if (factor := keys["factor"].number(percent=True)) < 0 or factor == 1:
         keys["factor"].refuse(f"{factor:g} is impossible. Give the modulus's factor, such as 0.5.")
-    return Piece(part, exports.share(keys["stiffness"], factor, whole))
+    return source.share(keys["stiffness"], factor, whole)
 
 
 def _name(field: Field, numbered: str) -> str:

@@ -40,16 +40,9 @@ def held_by_penalty(model: Matrices) -> list[int]:
 
 def refuse_unreal(model: Matrices, keys: dict[str, Field], shares: Sequence[Field]) -> None:
     """`shares` has the field of each of the model's pieces that has a matrix."""
-    if model.size < CACHED_DOFS:
-        _refuse_unreal(model, keys, shares)
+    passed = cache.key_of("checked", model.key) if model.size >= CACHED_DOFS else None
+    if passed and cache.load(passed) is not None:
         return
-    passed = cache.key_of("checked", model.key)
-    if cache.load(passed) is None:
-        _refuse_unreal(model, keys, shares)
-        cache.store(passed, {})
-
-
-def _refuse_unreal(model: Matrices, keys: dict[str, Field], shares: Sequence[Field]) -> None:
     stiffness, mass = model.stiffness.sparse(), model.mass.sparse()
     diagonal = np.where(model.free, stiffness.diagonal(), 0)
     is_idle = ~model.free & (np.diff(stiffness.indptr) > 0) & (stiffness.diagonal() == 0)
@@ -60,7 +53,8 @@ def _refuse_unreal(model: Matrices, keys: dict[str, Field], shares: Sequence[Fie
         )
     matrices = [piece.matrix.sparse() for piece in model.pieces if piece.matrix]
     # If it stands with every part at its weakest, one factorisation has passed two checks.
-    stands = (diagonal[model.free] > 0).all() and _stands(_weakened(stiffness, matrices, diagonal))
+    stands = (diagonal[model.free] > 0).all()
+    stands = stands and _softest(_weakened(stiffness, matrices, diagonal))[0] >= SINGULAR
     if not stands:
         _refuse_mechanism(keys["stiffness"], stiffness, diagonal, np.flatnonzero(model.free))
     if _is_indefinite(mass, np.where(model.free, abs(mass.diagonal()), 0)):
@@ -81,25 +75,23 @@ def _refuse_unreal(model: Matrices, keys: dict[str, Field], shares: Sequence[Fie
         stiffness = stiffness - model.geometric.sparse() + diags_array(NEGATIVE**2 * diagonal)
     if not stands:
         _refuse_excess(shares, matrices, stiffness, diagonal)
+    if passed:
+        cache.store(passed, {})
 
 
 def _weakened(stiffness: Any, shares: list[Any], diagonal: Array) -> Any:
     return scaled(stiffness - (1 - LEAST_FACTOR) * sum(shares), diagonal)
 
 
-def _stands(unit: Any) -> bool:
+def _softest(unit: Any) -> tuple[float, int]:
+    """The least eigenvalue, or -inf if it is not positive, and the row that moves most in it."""
     if not unit.shape[0] or (factors := factorise(unit)) is None:
-        return False
-    motion = _softest_motion(factors)
-    return bool(motion @ (unit @ motion) >= SINGULAR)
-
-
-def _softest_motion(factors: Any) -> Array:
-    motion = np.random.default_rng(0).standard_normal(factors.shape[0])
+        return -np.inf, 0
+    motion = np.random.default_rng(0).standard_normal(unit.shape[0])
     for _ in range(ITERATIONS):
         motion = factors.solve(motion)
         motion /= np.linalg.norm(motion)
-    return motion
+    return motion @ (unit @ motion), int(abs(motion).argmax())
 
 
 def _refuse_mechanism(field: Field, stiffness: Any, diagonal: Array, free: Any) -> None:
@@ -113,17 +105,16 @@ def _refuse_mechanism(field: Field, stiffness: Any, diagonal: Array, free: Any) 
     unit = scaled(stiffness, diagonal)
     # The shift lets a mechanism be factorised too, so that its motion can be named.
     for shift in (0, NEGATIVE**2, NEGATIVE):
-        if (factors := factorise(unit + shift * eye_array(len(free)))) is not None:
-            break
-    else:
-        field.refuse(
-            "gives some motion a negative stiffness. Check its signs, and export it from a linear "
-            "elastic model that stands."
-        )
-    motion = _softest_motion(factors)
-    if shift or motion @ (unit @ motion) < SINGULAR:
-        dof = free[abs(motion).argmax()]
-        field.refuse(f"is a mechanism: dof {dof + 1}, for one, can move without strain. {remedy}")
+        least, row = _softest(unit + shift * eye_array(len(free)))
+        if not shift and least >= SINGULAR:
+            return
+        if np.isfinite(least):
+            dof = free[row] + 1
+            field.refuse(f"is a mechanism: dof {dof}, for one, can move without strain. {remedy}")
+    field.refuse(
+        "gives some motion a negative stiffness. Check its signs, and export it from a linear "
+        "elastic model that stands."
+    )
 
 
 def _is_indefinite(matrix: Any, diagonal: Array) -> bool:

@@ -8,7 +8,6 @@ import numpy as np
 from copula_vae import text
 from copula_vae.arrays import Array
 from copula_vae.formats.bridge_file.fields import Field
-from copula_vae.formats.bridge_file.matrix_files.labels import Labels
 from copula_vae.formats.bridge_file.matrix_files.limits import MAX_DOFS
 from copula_vae.formats.bridge_file.matrix_files.nodes import read_nodes
 from copula_vae.formats.bridge_file.matrix_values import Source, has_keys
@@ -38,11 +37,10 @@ def metres_in(own: dict[str, Field]) -> float:
     return METRES[own["length_unit"].choice(units)] if "length_unit" in own else 1.0
 
 
-def with_geometry(
-    model: Matrices, own: dict[str, Field], source: Source, labels: Labels | None
-) -> Matrices:
-    if labels is not None:
-        nodes, _, numbers = np.char.rpartition(labels, ".").T
+def with_geometry(model: Matrices, own: dict[str, Field], source: Source) -> Matrices:
+    """The model with its dofs' nodes, directions and places."""
+    if source.labels is not None:
+        nodes, _, numbers = np.char.rpartition(source.labels, ".").T
         directions = numbers.astype(int)
         # Abaqus's internal nodes are negative, and their dofs are no motions of a point.
         directions[(directions > len(DIRECTIONS)) | np.char.startswith(nodes, "-")] = 0

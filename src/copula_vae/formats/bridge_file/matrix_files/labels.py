@@ -14,8 +14,7 @@ from typing import Any
 import numpy as np
 
 from copula_vae.errors import InputError
-from copula_vae.formats.bridge_file.matrix_files.limits import refuse_size
-from copula_vae.formats.bridge_file.matrix_files.plain_text import text_of
+from copula_vae.formats.bridge_file.matrix_files.limits import refuse_size, text_of
 
 Labels = Any  # (dofs,): a NumPy array of text
 
@@ -46,11 +45,10 @@ def read_labels(path: Path) -> Labels:
             line = lines[matches.index(None, first)].strip()
             raise InputError(f"{path}: cannot read the line {line[:60]!r}. Export it again.")
         rows = read(matches[first:])
-        refuse_size((max(rows, default=0),) * 2, 0)
+        size = max(rows, default=0)
+        refuse_size((size, size), 0)
         # A row of no joint is a constraint's own.
-        return np.array(
-            [rows.get(row, f"row {row}.0") for row in range(1, max(rows, default=0) + 1)]
-        )
+        return np.array([rows.get(row, f"row {row}.0") for row in range(1, size + 1)])
     raise InputError(
         f"{path}: this does not say which node each row is. Give CalculiX's .dof, ANSYS's "
         ".mapping or SAP2000's .TXE."

@@ -8,7 +8,7 @@ import numpy as np
 
 from copula_vae import text
 from copula_vae.errors import InputError
-from copula_vae.formats.bridge_file.matrix_files.plain_text import text_of
+from copula_vae.formats.bridge_file.matrix_files.limits import text_of
 from copula_vae.physics.structures.matrices import AXES
 
 Node = tuple[str, list[float]]
