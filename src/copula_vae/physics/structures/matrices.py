@@ -146,22 +146,15 @@ class Matrices(Structure):
 
     @cached_property
     def cables(self) -> dict[str, Any]:
-        """Each connected piece of `geometric` in tension, named as the least zone that it meets."""
         if self.geometric is None:
             return {}
-        from scipy.sparse import csgraph, diags_array
+        from copula_vae.physics.structures.cables import find_cables  # it imports SciPy
 
-        is_taut = self.geometric.diagonal() > 0
-        taut = diags_array(is_taut * 1.0) @ self.geometric.sparse() @ diags_array(is_taut * 1.0)
-        labels = csgraph.connected_components(taut)[1]
-        zones = [p for p in self.pieces if p.part.kind == "zone" and p.matrix]
-        dofs = {p.part.name: _dofs_of(p.matrix) for p in zones if p.matrix}
-        found: dict[str, Any] = {}
-        for number, label in enumerate(np.unique(labels[is_taut]), 1):
-            met = [name for name, own in dofs.items() if (labels[own] == label).any()]
-            name = min(met, key=lambda name: len(dofs[name]), default=f"cable {number}")
-            found[name] = found.get(name, 0) + diags_array((labels == label) * 1.0) @ taut
-        return found
+        node = np.arange(self.size)
+        if self.nodes or self.coordinates:
+            node = np.unique(self.nodes or self.coordinates, axis=0, return_inverse=True)[1].ravel()
+        zones = {p.part.name: p.matrix.diagonal() for p in self.pieces if p.matrix}
+        return find_cables(self.stiffness.sparse(), self.geometric.sparse(), zones, node, self.free)
 
     def summary(self, n_modes: int) -> str:
         return f"{int(self.free.sum()):,} degrees of freedom, in {len(self.zones)} zones"

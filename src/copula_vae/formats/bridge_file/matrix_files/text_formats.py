@@ -189,6 +189,8 @@ def is_harwell_boeing(path: Path, start: bytes) -> bool:
 
 
 def read_harwell_boeing(path: Path) -> Variables:
+    from scipy.sparse import csc_array
+
     text = text_of(path)
     if not (header := _HEADER.match(text)) or header[1].upper() not in ("RSA", "RUA"):
         raise InputError(
@@ -203,10 +205,10 @@ def read_harwell_boeing(path: Path) -> Variables:
         next(lines)
     blocks = zip((columns + 1, entries, entries), _FORMAT.findall(formats)[:3], strict=True)
     starts, row, values = (_block(lines, count, *layout) for count, layout in blocks)
-    if (starts[0], starts[-1]) != (1, entries + 1) or (np.diff(starts) < 0).any():
+    if starts[-1] != entries + 1:
         raise ValueError("its columns do not add up to its count of entries")
-    column = np.repeat(np.arange(columns), np.diff(starts).astype(int))
-    matrix = _summed(values, row - 1, column, (rows, columns))
+    matrix = csc_array((values, row.astype(int) - 1, starts.astype(int) - 1), (rows, columns))
+    matrix.check_format(full_check=True)  # compiled code trusts its indices
     return {(): in_memory(_mirrored(matrix) if header[1].upper() == "RSA" else matrix)}
 
 
