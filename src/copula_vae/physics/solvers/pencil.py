@@ -34,10 +34,8 @@ class PartSum:
             places = number[own.row], number[own.column]
             matrix = sparse.csr_array((own.value, places), shape=(self.size, self.size))
             dofs: Any = np.flatnonzero(np.diff(matrix.indptr))
-            if len(dofs) and np.ptp(dofs) < 1.5 * len(
-                dofs
-            ):  # then a slice serves, which copies nothing
-                dofs = slice(dofs[0], dofs[-1] + 1)
+            if len(dofs) and np.ptp(dofs) < 1.5 * len(dofs):
+                dofs = slice(dofs[0], dofs[-1] + 1)  # which copies nothing
             self.blocks[part] = dofs, matrix[dofs][:, dofs]
 
     def __call__(self, factors: Array) -> Sparse:
@@ -75,7 +73,7 @@ class Pencil:
 
     def __init__(self, system: System) -> None:
         self.stiffness, self.mass = PartSum(system.stiffness, system), PartSum(system.mass, system)
-        self.size = self.stiffness.size
+        self.matrices, self.size = (self.stiffness, self.mass), self.stiffness.size
 
     def stands(self, factors: Array) -> bool:
         """Whether K is positive definite, as it is unless the unscaled rest holds a compression."""

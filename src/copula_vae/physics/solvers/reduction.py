@@ -3,6 +3,7 @@
 import math
 import threading
 from collections.abc import Callable, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -76,15 +77,12 @@ def reduce(
     free = system.free_with(domain.factors.parts)
 
     def grow() -> cache.Arrays:
-        snapshots = _snapshots_of(system, domain)
-        try:
+        with closing(_snapshots_of(system, domain)) as snapshots:
             return _grow(snapshots, system.readout[:, free], groups, levels)
-        finally:
-            snapshots.finish()
 
     def load() -> Reduction:
         found = cache.cached(key, grow)
-        small = small_system(domain.factors.parts, found)
+        small = _small_system(domain.factors.parts, found)
         return Reduction(small, domain, int(free.sum()), *found["errors"].tolist())
 
     key = cache.key_of("reduction", system.key, domain.key, *compact(system), groups, levels)
@@ -99,7 +97,7 @@ def nearly_whole(system: System, domain: ParameterDomain) -> Reduction:
         space = snapshots.up_to(FIRST_ROUNDS)[1]
         snapshots.save()
     readout = system.readout[:, system.free_with(domain.factors.parts)] @ space.directions
-    small = small_system(domain.factors.parts, space._asdict() | {"readout": readout})
+    small = _small_system(domain.factors.parts, space._asdict() | {"readout": readout})
     return Reduction(small, domain, len(space.directions), math.nan, math.nan, math.nan)
 
 
@@ -125,15 +123,13 @@ def _grow(snapshots: Snapshots, readout: Any, groups: Groups, noise: Array) -> c
     return basis.matrices(size) | {"errors": np.array([frequency, shape, share])}
 
 
-def small_system(parts: tuple[str, ...], found: cache.Arrays) -> System:
-    """From `Basis.matrices`."""
-    matrices = _terms(found["stiffness"]), _terms(found["mass"]), found["readout"]
-    return System(parts, *matrices, np.ones(found["mass"].shape[1], bool))
-
-
-def _terms(parts: Array) -> Terms:
-    """From dense matrices (parts + 1, size, size)."""
-    return Terms.join([Terms.of_matrix(i, part) for i, part in enumerate(parts)])
+def _small_system(parts: tuple[str, ...], found: cache.Arrays) -> System:
+    """From each part's dense `stiffness` and `mass`, and the `readout`."""
+    stiffness, mass = (
+        Terms.join([Terms.of_matrix(i, part) for i, part in enumerate(found[name])])
+        for name in ("stiffness", "mass")
+    )
+    return System(parts, stiffness, mass, found["readout"], np.ones(found["mass"].shape[1], bool))
 
 
 def _recall(kept: dict[str, T], key: str, make: Callable[[], T], most: int) -> T:

@@ -96,8 +96,8 @@ class Snapshots:
             cache.store(self.key, stored)
         self._saved = len(self.batches)
 
-    def finish(self) -> None:
-        """Frees the factorisation too, which is large, once no further round is likely."""
+    def close(self) -> None:
+        """Saves them, and frees the factorisation, which is large."""
         self._search = None
         self.save()
 
@@ -122,9 +122,8 @@ class Davidson:
         self.n_modes = min(domain.n_modes + SPARE_MODES + 1, system.n_modes)
         self.energy = self.pencil.stiffness(np.ones(n_parts)).T  # by rows, which multiplies quicker
         self.softened = np.minimum(CONTRAST * domain.extremes().min(0), 1)
-        stiffness = (
-            self.pencil.stiffness(self.softened) if self.softened.min() < 1 else self.energy.T
-        )
+        is_softened = self.softened.min() < 1
+        stiffness = self.pencil.stiffness(self.softened) if is_softened else self.energy.T
         self.preconditioner = lu_factors(stiffness)
         none = np.empty((n_parts + 1, 0, 0))
         self.space = space or Space(np.empty((self.pencil.size, 0)), none, none)
@@ -181,10 +180,8 @@ class Davidson:
         weights = np.pad(factors, ((0, 0), (0, 1)), constant_values=1).T
         elastic = np.tensordot(weights, coordinates.mT @ mixes, 1)
         inertial = np.tensordot(weights, coordinates.mT @ (values[..., None] * mixes), 1)
-        directions, pencil = self.space.directions, self.pencil
-        return pencil.stiffness.combine(directions, elastic) - pencil.mass.combine(
-            directions, inertial
-        )
+        forces = self.pencil.stiffness.combine(self.space.directions, elastic)
+        return forces - self.pencil.mass.combine(self.space.directions, inertial)
 
     def _add_modes(self, values: Array, shapes: Array) -> None:
         self._extend(shapes / np.sqrt(values), len(values))
@@ -199,11 +196,8 @@ class Davidson:
             kept = np.flatnonzero(energies > least)[::-1][:most]
             shapes = shapes @ (mixes[:, kept] / np.sqrt(energies[kept]))
         directions = np.hstack([old, shapes])
-        stiffness = _bordered(
-            self.space.stiffness, self.pencil.stiffness.project(directions, shapes)
-        )
-        mass = _bordered(self.space.mass, self.pencil.mass.project(directions, shapes))
-        self.space = Space(directions, stiffness, mass)
+        columns = (matrix.project(directions, shapes) for matrix in self.pencil.matrices)
+        self.space = Space(directions, *map(_bordered, self.space[1:], columns))
         return shapes.shape[1]
 
 

@@ -54,8 +54,7 @@ class _SparseModes(torch.autograd.Function):
     @torch.autograd.function.once_differentiable
     def backward(ctx: Any, *d_modes: Tensor) -> tuple[Tensor, None, None]:
         factors, frequencies, vectors = (tensor.detach() for tensor in ctx.saved_tensors)
-        sums = ctx.pencil.stiffness, ctx.pencil.mass
-        stiffness, mass = (part_sum(factors.numpy()) for part_sum in sums)
+        stiffness, mass = (part_sum(factors.numpy()) for part_sum in ctx.pencil.matrices)
 
         def respond(values: Tensor, loads: Tensor) -> Tensor:
             # Under an imaginary shift, a twin of the last mode leaves no real response.
@@ -68,6 +67,6 @@ class _SparseModes(torch.autograd.Function):
         adjoints = adjoint_vectors(Modes(frequencies, vectors), momenta, Modes(*d_modes), respond)
         gradient = sum(
             part_sum.project(adjoint.numpy().T, vectors.numpy().T).trace(axis1=1, axis2=2)
-            for part_sum, adjoint in zip(sums, adjoints, strict=True)
+            for part_sum, adjoint in zip(ctx.pencil.matrices, adjoints, strict=True)
         )
         return torch.tensor(gradient)[:-1], None, None

@@ -60,9 +60,8 @@ def _own_frequencies(stiffness: Any, mass: Any) -> Array:
     if stiffness.shape[0] > DENSE_DOFS:
         values = lanczos(stiffness, mass, factors, count)[0]
     else:
-        values = ritz_pairs(
-            stiffness.toarray()[None], mass.toarray()[None], np.empty((1, 0)), count
-        )[0][0]
+        dense = stiffness.toarray()[None], mass.toarray()[None]
+        values = ritz_pairs(*dense, np.empty((1, 0)), count)[0][0]
     return np.asarray(np.sqrt(values) / (2 * np.pi))
 
 

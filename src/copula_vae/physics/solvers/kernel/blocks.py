@@ -11,11 +11,12 @@ from copula_vae.physics.solvers.kernel.lanes import (
     Rows,
     gather,
     inlined,
-    larger,
-    magnitude,
+    plus,
+    quad,
     rows,
     splat,
     where,
+    zeros,
 )
 
 Pair = Any
@@ -48,18 +49,13 @@ def carve(band: Band, scratch: Any) -> Work:
         rows(scratch[5], 2),
     )
     for place in range(len(band.fixed)):
-        work.blocks[place] = _spread(block(band.fixed, place))
+        work.blocks[place] = _spread(quad(band.fixed, place))
     return work
 
 
 @inlined
 def _spread(a: Block) -> Block:
     return splat(a[0]), splat(a[1]), splat(a[2]), splat(a[3])
-
-
-@inlined
-def block(array: Any, i: int) -> Block:
-    return array[i, 0], array[i, 1], array[i, 2], array[i, 3]
 
 
 @inlined
@@ -88,20 +84,15 @@ def minus_times(y: Pair, a: Block, x: Pair) -> Pair:
 
 
 @inlined
-def plus_scaled(a: Block, s: Lanes, b: Block) -> Block:
-    return a[0] + s * b[0], a[1] + s * b[1], a[2] + s * b[2], a[3] + s * b[3]
-
-
-@inlined
 def assemble(band: Band, work: Work, scratch: Any, z: Any, first: int) -> None:
     """Builds K and M for the states from row `first` of z."""
     gather(scratch[0], z, first)
     work.z[z.shape[1]] = splat(1)
     for place in band.varied:
-        work.blocks[place] = _spread(block(band.fixed, place))
+        work.blocks[place] = _spread(quad(band.fixed, place))
     for term in range(len(band.place)):
         place, factor = band.place[term], work.z[band.part[term]]
-        work.blocks[place] = plus_scaled(work.blocks[place], factor, block(band.block, term))
+        work.blocks[place] = plus(work.blocks[place], quad(band.block, term), factor)
 
 
 @inlined
@@ -112,12 +103,12 @@ def eliminate(band: Band, work: Work, shift: Lanes, scale: Lanes) -> tuple[Lanes
     """
     zero = splat(0)
     below = compliance = zero
-    coupling = multiplier = (zero, zero, zero, zero)
+    coupling = multiplier = zeros()
     force = (zero, zero)
     minus_shift = 0 - shift
     for i in range(band.nodes):
         at = BLOCKS * i
-        pivot = plus_scaled(work.blocks[at + STIFFNESS], minus_shift, work.blocks[at + MASS])
+        pivot = plus(work.blocks[at + STIFFNESS], work.blocks[at + MASS], minus_shift)
         a, b = minus_times(pivot[:2], transposed(coupling), (multiplier[0], multiplier[2]))
         d = pivot[3] - coupling[1] * multiplier[1] - coupling[3] * multiplier[3]
         load = work.load[i]
@@ -129,15 +120,13 @@ def eliminate(band: Band, work: Work, shift: Lanes, scale: Lanes) -> tuple[Lanes
         cross = (0 - b) * reciprocal
         inverse = (d * reciprocal, cross, cross, a * reciprocal)
 
-        coupling = plus_scaled(
-            work.blocks[at + COUPLING], minus_shift, work.blocks[at + MASS_COUPLING]
-        )
+        coupling = plus(work.blocks[at + COUPLING], work.blocks[at + MASS_COUPLING], minus_shift)
         left = times(inverse, (coupling[0], coupling[2]))
         right = times(inverse, (coupling[1], coupling[3]))
         multiplier = (left[0], right[0], left[1], right[1])
         # Cramer's rule for both unknowns is unstable after a nearly singular pivot, so the
         # second comes from the stronger equation.
-        top, turn = magnitude(a) > magnitude(b), dot(inverse[2:], force)
+        top, turn = abs(a) > abs(b), dot(inverse[2:], force)
         remainder = where(top, force[0] - b * turn, force[1] - d * turn)
         partial = remainder / where(top, a, b + TINY), turn
         work.multiplier[i] = multiplier
@@ -165,8 +154,8 @@ def rounding(band: Band, work: Work) -> Lanes:
     for i in range(band.nodes - 1):
         a, b, c, d = work.multiplier[i]
         y = work.solution[i + 1]
-        growth = magnitude(a) + magnitude(b) + magnitude(c) + magnitude(d)
-        worst = larger(worst, growth * dot(y, y))
+        growth = abs(a) + abs(b) + abs(c) + abs(d)
+        worst = max(worst, growth * dot(y, y))
     return worst * UNIT_ROUNDOFF
 
 

@@ -4,7 +4,8 @@ With K = LDLᵀ and R = 1/√D, it works on A = RL⁻¹ML⁻ᵀR, whose largest 
 """
 
 from functools import partial
-from typing import Any
+from math import sqrt
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
@@ -16,12 +17,12 @@ from copula_vae.physics.solvers.kernel.lanes import (
     Rows,
     gather,
     inlined,
-    larger,
+    plus,
     rows,
     scatter,
     splat,
-    sqrt,
     where,
+    zeros,
 )
 from copula_vae.physics.solvers.kernel.launch import launch
 from copula_vae.physics.solvers.kernel.panels import (
@@ -33,20 +34,11 @@ from copula_vae.physics.solvers.kernel.panels import (
     each_times,
     factorise,
     minus,
-    plus,
     solve_lower,
     solve_upper,
     times,
     vector,
     weigh,
-    zeros,
-)
-from copula_vae.physics.solvers.kernel.tridiagonal import (
-    TRIDIAGONAL_ROWS,
-    Tridiagonal,
-    bracket,
-    carve_tridiagonal,
-    eigenpair,
 )
 from copula_vae.physics.solvers.lanczos import Packed
 
@@ -54,8 +46,22 @@ TOLERANCE = 1e-9  # of a residual, as a share of its eigenvalue
 MIN_GAP = 1e-5  # eigenvalues closer than this share count as tied, and fail the check
 EXHAUSTED = 1e-14  # a remainder below this share of A's norm is rounding: no mode is left
 WORK_PER_CHUNK = 300_000  # in states × size²: about a millisecond
-# Rows of scratch.
+RANGE = 1e-12  # the least eigenvalue that can be found, as a share of the trace
+BISECTIONS = 22  # of that range's logarithm: to within 7e-6 of the eigenvalue
+ITERATIONS = 3  # of the Rayleigh quotient, from there
+# Rows of scratch. A `Tridiagonal` takes the last five.
 X, Y, ROOT, BASIS, VALUES, SOUND, TRIDIAGONAL = range(MATRIX_ROWS, MATRIX_ROWS + 7)
+
+
+class Tridiagonal(NamedTuple):
+    """T = QᵀAQ, and room to work on it."""
+
+    size: int
+    diagonal: Rows
+    beside: Rows  # entry i joins rows i and i + 1; the last is the norm of Lanczos's remainder
+    brackets: Rows  # for each eigenvalue: low, high, and bisection's pivot and count
+    inverse: Rows  # 1/pivot
+    vector: Rows
 
 
 def lowest_modes(
@@ -79,7 +85,7 @@ def _launch(kernel: Any, packed: Packed, steps: int, z: Tensor, *others: Tensor)
     size = len(packed.start)
     # An odd length keeps the rows from falling on the same lines of the cache.
     longest = max(4 * len(packed.stiffness), (steps + 1) * size, z.shape[1] + 1) | 1
-    scratch = TRIDIAGONAL + TRIDIAGONAL_ROWS, longest
+    scratch = TRIDIAGONAL + 5, longest
     launch(kernel, (z, *others), WORK_PER_CHUNK / size**2, scratch)
 
 
@@ -87,16 +93,16 @@ def _launch(kernel: Any, packed: Packed, steps: int, z: Tensor, *others: Tensor)
 def _solve(
     packed: Packed, steps: int, scratch: Any, z: Any, values: Any, vectors: Any, solved: Any
 ) -> None:
-    work, t = carve(packed, scratch), carve_tridiagonal(steps, scratch[TRIDIAGONAL:])
+    work, t = carve(packed, scratch), _carve(steps, scratch[TRIDIAGONAL:])
     size, n_modes = packed.size, values.shape[1]
     for first in range(0, len(z), WIDTH):
         assemble(packed, work, scratch, z, first)
         sound = factorise(work, splat(0)) == 0
         _tridiagonalise(packed, work, t, scratch)
-        bracket(t, n_modes)
+        _bracket(t, n_modes)
         value = splat(0)
         for j in range(n_modes):
-            flexibility, residual = eigenpair(t, j)
+            flexibility, residual = _eigenpair(t, j)
             sound &= (residual < TOLERANCE * flexibility) & (flexibility * value < 1 - MIN_GAP)
             rows(scratch[VALUES], 1)[j] = value = 1 / flexibility
             _shape(work, t, scratch, sqrt(value), vector(scratch[X]))
@@ -148,7 +154,7 @@ def _tridiagonalise(packed: Packed, work: Work, t: Tridiagonal, scratch: Any) ->
                 if k == step - 1:
                     diagonal += overlap
         norm = sqrt(_dot(y.quads, y.quads, 0, n))
-        largest = larger(largest, diagonal)
+        largest = max(largest, diagonal)
         if step:
             t.diagonal[step - 1], t.beside[step - 1] = diagonal, norm
         if step == t.size:
@@ -181,3 +187,101 @@ def _shape(work: Work, t: Tridiagonal, scratch: Any, omega: Lanes, x: Vector) ->
             total = plus(total, basis[k * work.panels + i], t.vector[k])
         x.quads[i] = each_times(times(total, omega), root[i])
     solve_upper(work, x)
+
+
+@inlined
+def _carve(size: int, scratch: Any) -> Tridiagonal:
+    return Tridiagonal(
+        size,
+        rows(scratch[0], 1),
+        rows(scratch[1], 1),
+        rows(scratch[2], 4),
+        rows(scratch[3], 1),
+        rows(scratch[4], 1),
+    )
+
+
+@inlined
+def _bracket(t: Tridiagonal, count: int) -> None:
+    """Brackets the `count` largest eigenvalues. They take turns, which hides each division."""
+    trace = splat(0)
+    for i in range(t.size):
+        trace += t.diagonal[i]
+    for j in range(count):
+        t.brackets[j] = trace * RANGE, trace * 1.001, splat(0), splat(0)
+    trial = t.inverse
+    for _ in range(BISECTIONS):
+        for j in range(count):
+            low, high = t.brackets[j][:2]
+            trial[j] = sqrt(low * high)
+            t.brackets[j] = low, high, splat(1), splat(0)
+        coupling = splat(0)
+        for i in range(t.size):
+            for j in range(count):
+                low, high, pivot, above = t.brackets[j]
+                pivot = t.diagonal[i] - trial[j] - coupling / pivot
+                t.brackets[j] = low, high, pivot, above + where(pivot > 0, 1, 0)
+            coupling = t.beside[i] * t.beside[i]
+        for j in range(count):
+            low, high, pivot, above = t.brackets[j]
+            is_low = above > j
+            low, high = where(is_low, trial[j], low), where(is_low, high, trial[j])
+            t.brackets[j] = low, high, pivot, above
+
+
+@inlined
+def _eigenpair(t: Tridiagonal, j: int) -> tuple[Lanes, Lanes]:
+    """Leaves unit eigenvector j in `vector`. Returns its eigenvalue and its residual's norm.
+
+    The residual includes Lanczos's remainder, so it is that of the matrix which T came from.
+    """
+    low, high = t.brackets[j][:2]
+    value, x = sqrt(low * high), t.vector
+    for i in range(t.size):
+        x[i] = splat(1 / (1 + i))
+    for _ in range(ITERATIONS):
+        _inverse_iteration(t, min(max(value, low), high))
+        value = splat(0)
+        for i in range(t.size):
+            value += x[i] * _product(t, i)
+    remainder = t.beside[t.size - 1] * x[t.size - 1]
+    squares = remainder * remainder
+    for i in range(t.size):
+        residual = _product(t, i) - value * x[i]
+        squares += residual * residual
+    return value, sqrt(squares)
+
+
+@inlined
+def _product(t: Tridiagonal, i: int) -> Lanes:
+    """Entry i of T times `vector`."""
+    total = t.diagonal[i] * t.vector[i]
+    if i > 0:
+        total += t.beside[i - 1] * t.vector[i - 1]
+    if i < t.size - 1:
+        total += t.beside[i] * t.vector[i + 1]
+    return total
+
+
+@inlined
+def _inverse_iteration(t: Tridiagonal, shift: Lanes) -> None:
+    """vector ← (T - shift)⁻¹ vector, normalised.
+
+    It eliminates from the last row, where a converged eigenvector is small and pivots are safe.
+    """
+    x, tiny = t.vector, shift * 1e-16
+    ratio = carried = splat(0)
+    for i in range(t.size - 1, -1, -1):
+        pivot = t.diagonal[i] - shift - ratio * t.beside[i]
+        t.inverse[i] = 1 / where(abs(pivot) < tiny, tiny, pivot)
+        carried = x[i] - ratio * carried
+        x[i] = carried
+        ratio = t.beside[max(i - 1, 0)] * t.inverse[i]
+    squares = carried = splat(0)
+    for i in range(t.size):
+        x[i] = (x[i] - carried) * t.inverse[i]
+        carried = t.beside[i] * x[i]
+        squares += x[i] * x[i]
+    scale = 1 / sqrt(squares)
+    for i in range(t.size):
+        x[i] = x[i] * scale

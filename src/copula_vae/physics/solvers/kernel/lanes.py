@@ -4,6 +4,7 @@ It is an LLVM vector, so code that reads as scalar arithmetic is SIMD on every p
 no reliance on the auto-vectoriser. Plain numbers broadcast, and comparisons give masks.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -18,6 +19,7 @@ WIDTH = 8  # two AVX2 registers: one works while the other waits on a division
 # What compiled code sees, by name; mypy cannot follow Numba's types.
 Lanes = Any
 Mask = Any
+Quad = Any  # a tuple of four Lanes
 Rows = Any  # a pointer to tuples of Lanes
 intrinsic: Any = extending.intrinsic  # callers leave out an intrinsic's first argument
 
@@ -63,7 +65,8 @@ def _lanewise(result: Any, emit: Callable[..., Any], *kinds: Any) -> Any:
     return result(*kinds), generate
 
 
-def _define(symbols: list[Any], result: Any, emit: Callable[..., Any]) -> None:
+def _define(functions: list[Any], result: Any, emit: Callable[..., Any]) -> None:
+    """Gives Python's own operators, or functions of two numbers, a meaning for vectors."""
     apply = intrinsic(lambda _, a, b: _lanewise(result, emit, a, b))
 
     def choose(a: Any, b: Any) -> Any:
@@ -71,8 +74,20 @@ def _define(symbols: list[Any], result: Any, emit: Callable[..., Any]) -> None:
             return lambda a, b: apply(a, b)
         return None
 
-    for symbol in symbols:
-        overload(symbol, jit_options=INLINE, strict=False)(choose)
+    for function in functions:
+        overload(function, jit_options=INLINE, strict=False)(choose)
+
+
+def _define_unary(function: Callable[..., Any], name: str) -> None:
+    """The same for a function of one number, by its name in LLVM."""
+
+    def emit(builder: Any, x: Any) -> Any:
+        kind, symbol = ir.FunctionType(DOUBLES, [DOUBLES]), f"llvm.{name}.v{WIDTH}f64"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, symbol), [x])
+
+    apply = intrinsic(lambda _, x: _lanewise(LANES, emit, x))
+    register = overload(function, jit_options=INLINE, strict=False)
+    register(lambda x: (lambda x: apply(x)) if x == LANES else None)
 
 
 FUSED = ("contract",)  # allows fused multiply-adds, and no other liberty
@@ -80,6 +95,10 @@ _define([operator.add, operator.iadd], LANES, lambda code, a, b: code.fadd(a, b,
 _define([operator.sub, operator.isub], LANES, lambda code, a, b: code.fsub(a, b, flags=FUSED))
 _define([operator.mul], LANES, lambda code, a, b: code.fmul(a, b, flags=FUSED))
 _define([operator.truediv], LANES, lambda code, a, b: code.fdiv(a, b))
+_define_unary(abs, "fabs")
+_define_unary(math.sqrt, "sqrt")
+_define([max], LANES, lambda code, a, b: code.select(code.fcmp_ordered(">", a, b), a, b))
+_define([min], LANES, lambda code, a, b: code.select(code.fcmp_ordered("<", a, b), a, b))
 # Every comparison with NaN is false.
 _define([operator.lt], MASK, lambda code, a, b: code.fcmp_ordered("<", a, b))
 _define([operator.gt], MASK, lambda code, a, b: code.fcmp_ordered(">", a, b))
@@ -88,28 +107,9 @@ _define([operator.and_, operator.iand], MASK, lambda code, a, b: code.and_(a, b)
 _define([operator.or_], MASK, lambda code, a, b: code.or_(a, b))
 
 
-def _llvm(name: str) -> Callable[..., Any]:
-    def emit(builder: Any, x: Any) -> Any:
-        kind = ir.FunctionType(DOUBLES, [DOUBLES])
-        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64")
-        return builder.call(function, [x])
-
-    return emit
-
-
 @intrinsic
 def splat(_: Any, number: Any) -> Lanes:
     return _lanewise(LANES, lambda code, x: x, number)
-
-
-@intrinsic
-def sqrt(_: Any, x: Lanes) -> Lanes:
-    return _lanewise(LANES, _llvm("sqrt"), x)
-
-
-@intrinsic
-def magnitude(_: Any, x: Lanes) -> Lanes:
-    return _lanewise(LANES, _llvm("fabs"), x)
 
 
 @intrinsic
@@ -125,16 +125,6 @@ def every(_: Any, mask: Mask) -> Any:
     )
 
 
-@inlined
-def larger(a: Lanes, b: Lanes) -> Lanes:
-    return where(a > b, a, b)
-
-
-@inlined
-def smaller(a: Lanes, b: Lanes) -> Lanes:
-    return where(a < b, a, b)
-
-
 @intrinsic(prefer_literal=True)
 def rows(_: Any, array: Any, length: Any, start: Any = 0) -> Rows:
     """Views aligned float64 memory as tuples of `length` Lanes, from tuple number `start` on."""
@@ -148,6 +138,23 @@ def rows(_: Any, array: Any, length: Any, start: Any = 0) -> Rows:
         return builder.gep(builder.bitcast(data, context.get_value_type(pointer)), [values[2]])
 
     return pointer(array, length, types.intp), generate
+
+
+@inlined
+def zeros() -> Quad:
+    return splat(0), splat(0), splat(0), splat(0)
+
+
+@inlined
+def plus(a: Quad, b: Quad, s: Lanes) -> Quad:
+    """a + b·s."""
+    return a[0] + b[0] * s, a[1] + b[1] * s, a[2] + b[2] * s, a[3] + b[3] * s
+
+
+@inlined
+def quad(array: Any, i: int) -> Quad:
+    """Row i of `array` (rows, 4), as plain numbers."""
+    return array[i, 0], array[i, 1], array[i, 2], array[i, 3]
 
 
 @inlined

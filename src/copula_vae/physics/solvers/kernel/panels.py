@@ -6,10 +6,21 @@ A column of a panel is a quad, a tuple of four Lanes, so inner loops keep four s
 
 from typing import Any, NamedTuple
 
-from copula_vae.physics.solvers.kernel.lanes import Lanes, Rows, gather, inlined, rows, splat, where
+from copula_vae.physics.solvers.kernel.lanes import (
+    Lanes,
+    Quad,
+    Rows,
+    gather,
+    inlined,
+    plus,
+    quad,
+    rows,
+    splat,
+    where,
+    zeros,
+)
 from copula_vae.physics.solvers.lanczos import Packed
 
-Quad = Any
 MATRIX_ROWS = 6  # of scratch, which `carve` takes
 
 
@@ -53,17 +64,6 @@ def carve(packed: Packed, scratch: Any) -> Work:
 
 
 @inlined
-def zeros() -> Quad:
-    return splat(0), splat(0), splat(0), splat(0)
-
-
-@inlined
-def plus(a: Quad, b: Quad, s: Lanes) -> Quad:
-    """a + b·s."""
-    return a[0] + b[0] * s, a[1] + b[1] * s, a[2] + b[2] * s, a[3] + b[3] * s
-
-
-@inlined
 def minus(a: Quad, b: Quad, s: Lanes) -> Quad:
     """a - b·s."""
     return a[0] - b[0] * s, a[1] - b[1] * s, a[2] - b[2] * s, a[3] - b[3] * s
@@ -100,8 +100,7 @@ def assemble(packed: Packed, work: Work, scratch: Any, z: Any, first: int) -> No
         for q in range(len(table)):
             total, terms = zeros(), table[q]
             for p in range(len(parts)):
-                term = terms[p, 0], terms[p, 1], terms[p, 2], terms[p, 3]
-                total = plus(total, term, factors[p])
+                total = plus(total, quad(terms, p), factors[p])
             out[q] = total
 
 

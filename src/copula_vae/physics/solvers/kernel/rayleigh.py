@@ -3,8 +3,8 @@
 Their gradient is the adjoint method's, at one banded solve for each mode.
 """
 
-import math
 from functools import partial
+from math import pi, sqrt
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,6 @@ from copula_vae.physics.solvers.kernel.blocks import (
     WORK_ROWS,
     Work,
     assemble,
-    block,
     carve,
     dot,
     eliminate,
@@ -33,13 +32,10 @@ from copula_vae.physics.solvers.kernel.lanes import (
     every,
     gather,
     inlined,
-    larger,
-    magnitude,
+    quad,
     rows,
     scatter,
-    smaller,
     splat,
-    sqrt,
     where,
 )
 from copula_vae.physics.solvers.kernel.launch import aligned, launch
@@ -99,10 +95,10 @@ def _solve(
                 previous, previous_clearance = value, clearance
                 value, residual, scale = _iterate(band, work, j, softest, stiffest, tolerance)
                 # A shape's error is at most residual / gap, so no other mode may be this near.
-                clearance = larger(MIN_GAP * value, residual * (1 / MAX_ANGLE))
-                sound &= value - previous > larger(clearance, previous_clearance)
+                clearance = max(MIN_GAP * value, residual * (1 / MAX_ANGLE))
+                sound &= value - previous > max(clearance, previous_clearance)
 
-                rows(scratch[FREQUENCIES], 1)[j] = sqrt(value) * (0.5 / math.pi)
+                rows(scratch[FREQUENCIES], 1)[j] = sqrt(value) * (0.5 / pi)
                 readings = rows(scratch[READINGS], 1, j * n_sensors)
                 scale = _read_sensors(band, work.solution, scale, readings)
                 if len(vectors):
@@ -125,7 +121,7 @@ def _extremes(counted: Any, z: Rows) -> tuple[Lanes, Lanes]:
     least = greatest = splat(1)
     for k in range(len(counted)):
         if counted[k]:
-            least, greatest = smaller(least, z[k]), larger(greatest, z[k])
+            least, greatest = min(least, z[k]), max(greatest, z[k])
     return least, greatest
 
 
@@ -153,7 +149,7 @@ def _iterate(
         scale = 1 / sqrt(weigh(band, work, work.solution, work.load))
         cosine = overlap * scale  # of the angle from the last iterate
         value = shift + cosine * scale
-        residual = sqrt(magnitude(1 - cosine * cosine) + 1e-15) * scale
+        residual = sqrt(abs(1 - cosine * cosine) + 1e-15) * scale
 
         # The next eigenvalue above the shift is number `below`, counting from 0.
         on_course = where(cosine > 0, below, below - 1) == j
@@ -185,10 +181,10 @@ def _read_sensors(band: Band, shape: Rows, scale: Lanes, readings: Rows) -> Lane
         readings[s] = weights[s, 0] * a + weights[s, 1] * b + weights[s, 2] * c + weights[s, 3] * d
     peak = leader = splat(0)
     for s in band.signed_by:
-        peak = larger(peak, magnitude(readings[s]))
+        peak = max(peak, abs(readings[s]))
     for n in range(len(band.signed_by) - 1, -1, -1):
         reading = readings[band.signed_by[n]]
-        leader = where(magnitude(reading) < peak * (1 - PEAK_TIE), leader, reading)
+        leader = where(abs(reading) < peak * (1 - PEAK_TIE), leader, reading)
     scale = scale * where(leader < 0, -1, 1)
     for s in range(len(weights)):
         readings[s] = readings[s] * scale
@@ -220,8 +216,8 @@ def _differentiate(
         for k in range(z.shape[1]):
             gradient[k] = splat(0)
         for j in range(len(band.eigenvalues)):
-            omega = rows(scratch[FREQUENCIES], 1)[j] * (2 * math.pi)
-            d_value = rows(scratch[D_FREQUENCIES], 1)[j] / (omega * (4 * math.pi))
+            omega = rows(scratch[FREQUENCIES], 1)[j] * (2 * pi)
+            d_value = rows(scratch[D_FREQUENCIES], 1)[j] / (omega * (4 * pi))
             shape = rows(vectors[first], 2, j * band.nodes)
 
             _spread(band, rows(scratch[READINGS], 1, j * n_sensors), work.load)
@@ -268,7 +264,7 @@ def _accumulate(
     """Adds one mode's share to each part's gradient, term by term. `stretch` is gᵀφ."""
     for term in range(len(band.place)):
         i, which = divmod(np.intp(band.place[term]), BLOCKS)
-        matrix, across = block(band.block, term), which % 2
+        matrix, across = quad(band.block, term), which % 2
         share = _product(y, matrix, shape, i, across)
         if which >= MASS:
             share = 0 - value * share - 0.5 * stretch * _product(shape, matrix, shape, i, across)
