@@ -127,7 +127,14 @@ def test_a_hanger_of_one_element_has_no_tension_that_shows(ops, opensees_modes, 
     assert_allclose(bridge.healthy_modes().frequencies, opensees_modes(6, [])[0], rtol=1e-4)
 
 
-def test_a_string_in_two_zones_is_one_cable_whose_frequencies_follow_its_tensions_root():
+@pytest.mark.parametrize(
+    "nodes",
+    [
+        {"coordinates": np.repeat(np.arange(1, 12), 2)},
+        {"dofs": [f"{node}.{way}" for node in range(1, 12) for way in (1, 2)]},
+    ],
+)
+def test_a_string_in_two_zones_is_one_cable_whose_frequencies_follow_its_tensions_root(nodes):
     """Given as matrices, with a dof along it and one across it at each of 11 nodes."""
     stretch = np.eye(12, 11) - np.eye(12, 11, -1)
     halves = [np.kron(half.T @ half, np.diag([4e8, 0])) for half in (stretch[:8], stretch[8:])]
@@ -135,8 +142,7 @@ def test_a_string_in_two_zones_is_one_cable_whose_frequencies_follow_its_tension
         "mass": np.full(22, WEIGHT),
         "zones": {"lower": halves[0], "upper": halves[1]},
         "geometric": np.kron(stretch.T @ stretch, np.diag([0, TENSION])),
-        "coordinates": np.repeat(np.arange(1, 12), 2),
-    }
+    } | nodes
     bridge = cv.Bridge.from_dict({"matrices": matrices, "sensors": [8], "modes": 3, "noise": NOISE})
     assert list(bridge.structure.cables) == ["lower"]
     string = np.sqrt(0.7 * TENSION / WEIGHT) / np.pi * np.sin(np.arange(1, 4) * np.pi / 24)

@@ -1,4 +1,4 @@
-"""The gradient of a few modes of Kφ = λMφ, without the modes above them."""
+"""The gradient of a few modes of Kφ = λMφ, without the modes above them: the adjoint method."""
 
 import math
 from collections.abc import Callable

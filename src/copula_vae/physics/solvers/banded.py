@@ -57,7 +57,7 @@ class Band(NamedTuple):
 
 
 class BandedSolver(CompiledSolver):
-    """Rayleigh-quotient iteration on block-tridiagonal matrices."""
+    """Rayleigh-quotient iteration on block-tridiagonal matrices, from the healthy modes."""
 
     @cached_property
     def band(self) -> Band:

@@ -49,8 +49,8 @@ class DenseSolver(nn.Module):
         # The _ex form does not wait for the GPU. Only a state that has buckled under a geometric
         # stiffness has no factor, and its frequencies are made to vanish.
         root, failed = torch.linalg.cholesky_ex(stiffness)
-        limp = torch.diag_embed(BUCKLED * stiffness.detach().diagonal(dim1=1, dim2=2).abs().sqrt())
-        root = torch.where(failed[:, None, None] > 0, limp, root)
+        soft = torch.diag_embed(BUCKLED * stiffness.detach().diagonal(dim1=1, dim2=2).abs().sqrt())
+        root = torch.where(failed[:, None, None] > 0, soft, root)
         half = torch.linalg.solve_triangular(root, mass, upper=False)
         whole = torch.linalg.solve_triangular(root, half.mT, upper=False)
         flexibility, vectors = LargestEigenpairs.apply(whole, self.n_modes)

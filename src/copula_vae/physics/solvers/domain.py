@@ -78,7 +78,7 @@ class ParameterDomain:
         )
 
     def reach(self, unknowns: Sequence[Unknown]) -> Tensor:
-        """The least and greatest value (2, unknowns) in the domain's states; NaN for a stranger."""
+        """The least and greatest value (2, unknowns) in the domain's states; NaN if it has none."""
         own = {(unknown.parts, unknown.effect): unknown.reach for unknown in self.unknowns}
         own |= {((), u.effect): (-torch.inf, torch.inf) for u in unknowns}
         found = [own.get((u.parts, u.effect), (torch.nan, torch.nan)) for u in unknowns]

@@ -87,7 +87,7 @@ def reduce(
 
     key = cache.key_of("reduction", system.key, domain.key, *compact(system), groups, levels)
     with _building:
-        return _recall(_reductions, key, load, KEPT_REDUCTIONS)
+        return _memoised(_reductions, key, load, KEPT_REDUCTIONS)
 
 
 def nearly_whole(system: System, domain: ParameterDomain) -> Reduction:
@@ -103,7 +103,7 @@ def nearly_whole(system: System, domain: ParameterDomain) -> Reduction:
 
 def _snapshots_of(system: System, domain: ParameterDomain) -> Snapshots:
     key = system.key + domain.key
-    return _recall(_snapshots, key, lambda: Snapshots(system, domain), KEPT_SNAPSHOTS)
+    return _memoised(_snapshots, key, lambda: Snapshots(system, domain), KEPT_SNAPSHOTS)
 
 
 def _grow(snapshots: Snapshots, readout: Any, groups: Groups, noise: Array) -> cache.Arrays:
@@ -132,7 +132,7 @@ def _small_system(parts: tuple[str, ...], found: cache.Arrays) -> System:
     return System(parts, stiffness, mass, found["readout"], np.ones(found["mass"].shape[1], bool))
 
 
-def _recall(kept: dict[str, T], key: str, make: Callable[[], T], most: int) -> T:
+def _memoised(kept: dict[str, T], key: str, make: Callable[[], T], most: int) -> T:
     """`kept[key]`, made if need be. Only the `most` latest used are kept."""
     value = kept[key] = kept.pop(key) if key in kept else make()
     for oldest in list(kept)[:-most]:

@@ -155,7 +155,7 @@ class Davidson:
         enough = self.domain.tolerance**2
         while True:
             directions, stiffness, mass = self.space
-            factors = _standing(stiffness, factors)
+            factors = _short_of_buckling(stiffness, factors)
             solved = Solved(factors, *ritz_pairs(stiffness, mass, factors, self.n_modes))
             residuals = self._sketch(solved, random)
             first = self.preconditioner.solve(residuals[:, :TRIAL])
@@ -201,7 +201,7 @@ class Davidson:
         return shapes.shape[1]
 
 
-def _standing(stiffness: Array, factors: Array) -> Array:
+def _short_of_buckling(stiffness: Array, factors: Array) -> Array:
     """The states, with any near buckling under the unscaled rest moved toward the unchanged one."""
     factors = factors.copy()
     for row in factors if stiffness[-1].any() else ():

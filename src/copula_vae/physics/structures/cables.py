@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from scipy.sparse import block_array, coo_array, eye_array
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import spsolve
 
 from copula_vae.arrays import Array, Indices, Mask
+from copula_vae.physics.structures.symmetric import lu_factors
 
 TAUT = 0.1  # the least share of a cable's strain energy, under a spread load, that is G's
 ROUNDING = 1e-4  # of K's diagonal: what an export with few digits leaves outside the zones
@@ -71,7 +71,7 @@ def _is_taut(stiffness: Any, geometric: Any) -> bool:
     if not load.any():
         return False
     # An even load could lie along an inclined cable.
-    sag = spsolve(stiffness.tocsc(), load * np.random.default_rng(0).random(len(load)))
+    sag = lu_factors(stiffness).solve(load * np.random.default_rng(0).random(len(load)))
     return bool(sag @ (geometric @ sag) > TAUT * (sag @ (stiffness @ sag)))
 
 
@@ -81,11 +81,10 @@ def _share(stiffness: Any, geometric: Any, inner: Indices) -> Any:
     On its ends e it is G[e, i] G[i, i]⁻¹ G[i, e], which lacks only the tension's slight resistance
     to a turn of the whole chord.
     """
-    rows, every = geometric[inner], eye_array(geometric.shape[0], format="csr")
+    rows = geometric[inner]
     ends = np.setdiff1d(rows.indices, inner)
-    within, across = rows[:, inner], rows[:, ends].toarray()
-    block = (within + AXIAL * stiffness[inner][:, inner]).tocsc()
-    on_ends = across.T @ spsolve(block, across).reshape(across.shape) if len(ends) else across[:0]
-    own = block_array([[within, coo_array(across)], [coo_array(across.T), coo_array(on_ends)]])
-    placed = every[np.r_[inner, ends]]
-    return placed.T @ own @ placed
+    within, across = rows[:, inner], rows[:, ends]
+    factors = lu_factors(within + AXIAL * stiffness[inner][:, inner], pivoting=0.1)
+    on_ends = coo_array(across.T @ factors.solve(across.toarray()))
+    placed = eye_array(geometric.shape[0], format="csr")[np.r_[inner, ends]]
+    return placed.T @ block_array([[within, across], [across.T, on_ends]]) @ placed

@@ -160,7 +160,7 @@ def rounding(band: Band, work: Work) -> Lanes:
 
 
 @inlined
-def weigh(band: Band, work: Work, x: Rows, out: Rows) -> Lanes:
+def times_mass(band: Band, work: Work, x: Rows, out: Rows) -> Lanes:
     """Writes Mx to `out`, and returns xᵀMx."""
     last = band.nodes - 1
     total = splat(0)

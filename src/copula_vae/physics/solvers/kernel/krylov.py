@@ -37,8 +37,8 @@ from copula_vae.physics.solvers.kernel.panels import (
     solve_lower,
     solve_upper,
     times,
+    times_mass,
     vector,
-    weigh,
 )
 from copula_vae.physics.solvers.lanczos import Packed
 
@@ -164,7 +164,7 @@ def _tridiagonalise(packed: Packed, work: Work, t: Tridiagonal, scratch: Any) ->
             basis[step * n + i] = unit = times(y.quads[i], scale)
             x.quads[i] = each_times(unit, root.quads[i])
         solve_upper(work, x)
-        weigh(work, x, y)
+        times_mass(work, x, y)
 
 
 @inlined

@@ -182,7 +182,7 @@ def solve_upper(work: Work, x: Vector) -> None:
 
 
 @inlined
-def weigh(work: Work, x: Vector, out: Vector) -> None:
+def times_mass(work: Work, x: Vector, out: Vector) -> None:
     """out ← Mx."""
     for i in range(work.panels):
         own = x.quads[i]

@@ -22,7 +22,7 @@ from copula_vae.physics.solvers.kernel.blocks import (
     rounding,
     substitute,
     times,
-    weigh,
+    times_mass,
 )
 from copula_vae.physics.solvers.kernel.cache import compiled
 from copula_vae.physics.solvers.kernel.lanes import (
@@ -146,7 +146,7 @@ def _iterate(
     for _ in range(MAX_ITERATIONS):
         below, overlap = eliminate(band, work, shift, load_scale)
         substitute(band, work)
-        scale = 1 / sqrt(weigh(band, work, work.solution, work.load))
+        scale = 1 / sqrt(times_mass(band, work, work.solution, work.load))
         cosine = overlap * scale  # of the angle from the last iterate
         value = shift + cosine * scale
         residual = sqrt(abs(1 - cosine * cosine) + 1e-15) * scale
@@ -221,7 +221,7 @@ def _differentiate(
             shape = rows(vectors[first], 2, j * band.nodes)
 
             _spread(band, rows(scratch[READINGS], 1, j * n_sensors), work.load)
-            weigh(band, work, shape, momentum)
+            times_mass(band, work, shape, momentum)
             stretch = _inner(band, shape, work.load)
             _add(band, work.load, 0 - stretch, momentum)
             eliminate(band, work, omega * omega * (1 + DETUNING), splat(-1))
