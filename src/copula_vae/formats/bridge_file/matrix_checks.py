@@ -53,7 +53,7 @@ def refuse_unreal(model: Matrices, keys: dict[str, Field], shares: Sequence[Fiel
         )
     matrices = [piece.matrix.sparse() for piece in model.pieces if piece.matrix]
     # If it stands with every part at its weakest, one factorisation has passed two checks.
-    stands = (diagonal[model.free] > 0).all()
+    stands = bool((diagonal[model.free] > 0).all())
     stands = stands and _softest(_weakened(stiffness, matrices, diagonal))[0] >= SINGULAR
     if not stands:
         _refuse_mechanism(keys["stiffness"], stiffness, diagonal, np.flatnonzero(model.free))

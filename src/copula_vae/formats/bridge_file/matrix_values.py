@@ -39,7 +39,7 @@ class Source:
         if self.file and self.file_named(self.file).is_dir():
             self.folder, self.file = self.file_named(self.file), None
         self.size: int | None = None
-        self.labels = self.dofs and self._stated_labels(self.dofs)
+        self.labels: Any = self._stated_labels(self.dofs) if self.dofs else None
         self.all_packed = True  # whether every matrix so far came from `Bridge.to_dict`
         self._first_path: Path | None = None
         self._first_key = ""

@@ -6,16 +6,15 @@ Its cost is linear in the size of the mesh. Numba is slow to import, so the kern
 import math
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
 from torch import Tensor
 
-from copula_vae.arrays import Array, Mask
+from copula_vae.arrays import Array, Indices
 from copula_vae.physics.solvers.compiled import CompiledSolver
 from copula_vae.physics.solvers.dense import DenseSolver
+from copula_vae.physics.solvers.kernel.layouts import BLOCKS, MASS, STIFFNESS, Band
 from copula_vae.physics.solvers.solver import Modes, Task
 from copula_vae.physics.structures.system import System, Terms
 
@@ -24,36 +23,6 @@ MAX_DOFS = 2000  # since its first guesses, and its failures, need `eigh`
 # Simple spans share no motion, so the blend must reach each span whose mode may come next.
 NEIGHBOURS, NEAR_RATIO = 3, 2.0
 HIGHER_MODES = 40  # that are solved for, to blend
-# A node's four 2×2 blocks, in order: K on itself, K to the next node, and the same of M.
-STIFFNESS, COUPLING, MASS, MASS_COUPLING, BLOCKS = range(5)
-
-Unsigned = NDArray[np.uintp]  # compiled code indexes with these without a check for negatives
-
-
-class Band(NamedTuple):
-    """K and M as terms: a part's factor times a flattened 2×2 block, added at one place.
-
-    Degrees of freedom are scaled to give the healthy K a unit diagonal. A held one keeps its
-    place, with unit stiffness and no mass. One more part than the system's is always at 1.
-    """
-
-    nodes: int
-    place: Unsigned  # (terms,): BLOCKS · node + which block
-    part: Unsigned  # (terms,)
-    block: Array  # (terms, 4)
-    fixed: Array  # (BLOCKS · nodes, 4): what no factor scales
-    varied: Unsigned  # the places that have terms
-    in_stiffness: Mask  # (parts,)
-    in_mass: Mask  # (parts,)
-    sensor_node: Unsigned  # (sensors,)
-    sensor_weights: Array  # (sensors, 4), on the dofs of that node and the next
-    signed_by: Unsigned  # the sensors that decide a shape's sign
-    eigenvalues: Array  # (modes,): healthy ω²
-    gaps: Array  # (modes,): to the nearest other healthy ω², as a share
-    energy: Array  # (modes, parts + 1): shares of strain energy
-    inertia: Array  # (modes, parts + 1): shares of kinetic energy
-    start: Array  # (modes, dofs): Mφ of the healthy mode
-    restart: Array  # (modes, dofs): Mx for a unit blend of the modes around it
 
 
 class BandedSolver(CompiledSolver):
@@ -133,7 +102,7 @@ def _pack(task: Task) -> Band:
     return Band._make([nodes, *(np.array(array, order="C") for array in band[1:])])
 
 
-def _sensor_nodes(system: System) -> NDArray[np.intp]:
+def _sensor_nodes(system: System) -> Indices:
     return np.minimum((system.readout != 0).argmax(1) // 2, system.size // 2 - 2)
 
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from copula_vae.arrays import Array, Indices, Mask
 from copula_vae.physics.solvers.domain import SPARE_MODES, ParameterDomain
+from copula_vae.physics.solvers.kernel.layouts import PANEL
 from copula_vae.physics.solvers.lanczos import MAX_DOFS as MAX_VECTORS
-from copula_vae.physics.solvers.lanczos import PANEL
 from copula_vae.physics.solvers.pencil import ritz_pairs
 from copula_vae.physics.solvers.snapshots import Solved, Space
 

@@ -52,7 +52,8 @@ class Decoder(nn.Module):
         self.on_sensors = [i for i, unknown in enumerate(unknowns) if unknown.sensors]
         faults = [unknowns[i] for i in self.on_sensors]
         self.gains = Factors(faults, task.labels) if faults and task.labels else None
-        self.register_buffer("reach", reduction and _reach(reduction, unknowns), persistent=False)
+        reach = _reach(reduction, unknowns) if reduction else None
+        self.register_buffer("reach", reach, persistent=False)
         self.whole = SparseSolver(task, self.factors)
         self.solver: nn.Module = self.whole
         is_forced = _forces_eigh(solver)

@@ -5,37 +5,24 @@ Numba is slow to import, so the kernel is imported late.
 
 import math
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-from copula_vae.arrays import Array, Indices
+from copula_vae.arrays import Array
 from copula_vae.physics.solvers.adjoint import adjoint_vectors
 from copula_vae.physics.solvers.compiled import SMALLEST_BATCH, CompiledSolver
 from copula_vae.physics.solvers.dense import stacked
+from copula_vae.physics.solvers.kernel.layouts import PANEL, Packed
 from copula_vae.physics.solvers.solver import Modes, signed
 
 MAX_DOFS = 400
-PANEL = 4  # rows
 ROUNDING = 1e-13  # of the largest mass: a coupling that is no larger is none
 SHIFT = 1e-8  # the share by which a shift misses its eigenvalue, so that K - σM has an inverse
 ENTRIES_PER_CALL = 2**24  # of all states' matrices, which bounds memory
 TRIALS, SCATTER = 32, 0.3  # the factors that the number of steps is tuned on, and their log's sd
 TUNED = 0.95  # the share of those that ever pass which must pass at once
-
-
-class Packed(NamedTuple):
-    """The parts of K and M. Dofs with unit stiffness and no mass fill the last panel."""
-
-    size: int  # without those
-    stiffness: Array  # (quads, its parts, 4): each panel's columns up to its diagonal block's last
-    stiffness_parts: Indices  # one past the system's last part is always at 1
-    mass: Array  # the same, or (panels, its parts, 4) of the diagonal if `is_lumped`
-    mass_parts: Indices
-    is_lumped: bool
-    start: Array  # (4 · panels,): a load that excites every wanted mode, and others little
 
 
 class LanczosSolver(CompiledSolver):

@@ -1,1 +1,1 @@
-"""The compiled part of the eigen-solvers. Importing its modules imports Numba."""
+"""The compiled part of the eigen-solvers."""

@@ -5,7 +5,6 @@ A pair is one node's (displacement, rotation), and a block is a 2×2 matrix in r
 
 from typing import Any, NamedTuple
 
-from copula_vae.physics.solvers.banded import BLOCKS, COUPLING, MASS, MASS_COUPLING, STIFFNESS, Band
 from copula_vae.physics.solvers.kernel.lanes import (
     Lanes,
     Rows,
@@ -17,6 +16,14 @@ from copula_vae.physics.solvers.kernel.lanes import (
     splat,
     where,
     zeros,
+)
+from copula_vae.physics.solvers.kernel.layouts import (
+    BLOCKS,
+    COUPLING,
+    MASS,
+    MASS_COUPLING,
+    STIFFNESS,
+    Band,
 )
 
 Pair = Any

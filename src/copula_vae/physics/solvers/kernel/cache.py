@@ -32,7 +32,6 @@ def _digest(function: Callable[..., Any]) -> str:
     for each processor keeps a cluster's unlike nodes from racing to write one.
     """
     kernels, own = Path(__file__).parent, Path(function.__code__.co_filename).parent
-    layouts = (kernels.parent / name for name in ("banded.py", "lanczos.py", "solver.py"))
-    sources = {*layouts, *kernels.glob("*.py"), *own.glob("*.py")}
+    sources = {kernels.parent / "solver.py", *kernels.glob("*.py"), *own.glob("*.py")}
     texts = sorted(source.read_bytes() for source in sources)
     return hashlib.sha256(b"".join(texts) + get_host_cpu_name().encode()).hexdigest()

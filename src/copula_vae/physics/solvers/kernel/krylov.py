@@ -25,6 +25,7 @@ from copula_vae.physics.solvers.kernel.lanes import (
     zeros,
 )
 from copula_vae.physics.solvers.kernel.launch import launch
+from copula_vae.physics.solvers.kernel.layouts import Packed
 from copula_vae.physics.solvers.kernel.panels import (
     MATRIX_ROWS,
     Vector,
@@ -40,7 +41,6 @@ from copula_vae.physics.solvers.kernel.panels import (
     times_mass,
     vector,
 )
-from copula_vae.physics.solvers.lanczos import Packed
 
 TOLERANCE = 1e-9  # of a residual, as a share of its eigenvalue
 MIN_GAP = 1e-5  # eigenvalues closer than this share count as tied, and fail the check

@@ -19,7 +19,7 @@ from copula_vae.physics.solvers.kernel.lanes import (
     where,
     zeros,
 )
-from copula_vae.physics.solvers.lanczos import Packed
+from copula_vae.physics.solvers.kernel.layouts import Packed
 
 MATRIX_ROWS = 6  # of scratch, which `carve` takes
 

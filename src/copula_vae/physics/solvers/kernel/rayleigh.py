@@ -11,7 +11,6 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from copula_vae.physics.solvers.banded import BLOCKS, MASS, Band
 from copula_vae.physics.solvers.kernel.blocks import (
     WORK_ROWS,
     Work,
@@ -39,6 +38,7 @@ from copula_vae.physics.solvers.kernel.lanes import (
     where,
 )
 from copula_vae.physics.solvers.kernel.launch import aligned, launch
+from copula_vae.physics.solvers.kernel.layouts import BLOCKS, MASS, Band
 from copula_vae.physics.solvers.solver import PEAK_TIE, Modes
 
 MAX_ANGLE = 4e-6  # the bound on a shape's error, in radians under the mass norm
