@@ -3,23 +3,29 @@
 With K = LDLᵀ and R = 1/√D, it works on A = RL⁻¹ML⁻ᵀR, whose largest eigenvalues are 1/ω².
 """
 
-from typing import Any
+from functools import partial
+from math import sqrt
+from typing import Any, NamedTuple
 
-import numpy as np
+import torch
+from torch import Tensor
 
-from copula_vae.arrays import Array, Mask
 from copula_vae.physics.solvers.kernel.cache import compiled
 from copula_vae.physics.solvers.kernel.lanes import (
     WIDTH,
     Lanes,
     Rows,
+    gather,
     inlined,
-    larger,
+    plus,
     rows,
+    scatter,
     splat,
-    sqrt,
     where,
+    zeros,
 )
+from copula_vae.physics.solvers.kernel.launch import launch
+from copula_vae.physics.solvers.kernel.layouts import Packed
 from copula_vae.physics.solvers.kernel.panels import (
     MATRIX_ROWS,
     Vector,
@@ -29,105 +35,101 @@ from copula_vae.physics.solvers.kernel.panels import (
     each_times,
     factorise,
     minus,
-    plus,
     solve_lower,
     solve_upper,
     times,
+    times_mass,
     vector,
-    weigh,
-    zeros,
 )
-from copula_vae.physics.solvers.kernel.threads import share
-from copula_vae.physics.solvers.kernel.tridiagonal import (
-    TRIDIAGONAL_ROWS,
-    Tridiagonal,
-    bracket,
-    carve_tridiagonal,
-    eigenpair,
-)
-from copula_vae.physics.solvers.packed import Packed
 
 TOLERANCE = 1e-9  # of a residual, as a share of its eigenvalue
 MIN_GAP = 1e-5  # eigenvalues closer than this share count as tied, and fail the check
 EXHAUSTED = 1e-14  # a remainder below this share of A's norm is rounding: no mode is left
-WORK_PER_CHUNK = 300_000  # in scenarios × size²: about a millisecond
-# Rows of scratch.
-X, Y, ROOT, BASIS, SPILL, TRIDIAGONAL = range(MATRIX_ROWS, MATRIX_ROWS + 6)
+WORK_PER_CHUNK = 300_000  # in states × size²: about a millisecond
+RANGE = 1e-12  # the least eigenvalue that can be found, as a share of the trace
+BISECTIONS = 22  # of that range's logarithm: to within 7e-6 of the eigenvalue
+ITERATIONS = 3  # of the Rayleigh quotient, from there
+# Rows of scratch. A `Tridiagonal` takes the last five.
+X, Y, ROOT, BASIS, VALUES, SOUND, TRIDIAGONAL = range(MATRIX_ROWS, MATRIX_ROWS + 7)
 
 
-def lowest_modes(packed: Packed, z: Array, n_modes: int, steps: int) -> tuple[Array, Array, Mask]:
+class Tridiagonal(NamedTuple):
+    """T = QᵀAQ, and room to work on it."""
+
+    size: int
+    diagonal: Rows
+    beside: Rows  # entry i joins rows i and i + 1; the last is the norm of Lanczos's remainder
+    brackets: Rows  # for each eigenvalue: low, high, and bisection's pivot and count
+    inverse: Rows  # 1/pivot
+    vector: Rows
+
+
+def lowest_modes(
+    packed: Packed, z: Tensor, n_modes: int, steps: int
+) -> tuple[Tensor, Tensor, Tensor]:
     """ω² (batch, modes), mass-normalised shapes (batch, modes, size), and which rows are sound."""
-    values, solved = np.empty((len(z), n_modes)), np.empty(len(z), dtype=bool)
-    vectors = np.empty((*values.shape, packed.size))
-    _launch(_compiled_solve, packed, steps, z, values, vectors, solved)
+    values, solved = z.new_empty(len(z), n_modes), z.new_empty(len(z), dtype=torch.bool)
+    vectors = z.new_empty(*values.shape, packed.size)
+    _launch(partial(_solve, packed, steps), packed, steps, z, values, vectors, solved)
     return values, vectors, solved
 
 
-def responses(packed: Packed, z: Array, shifts: Array, loads: Array) -> Array:
+def responses(packed: Packed, z: Tensor, shifts: Tensor, loads: Tensor) -> Tensor:
     """(K - shift·M)⁻¹ load, for shifts (batch, modes) and loads (batch, modes, size)."""
-    result = loads.copy()
-    _launch(_compiled_respond, packed, 0, z, shifts, result)
+    result = loads.clone(memory_format=torch.contiguous_format)
+    _launch(partial(_respond, packed), packed, 0, z, shifts, result)
     return result
 
 
-def _launch(kernel: Any, packed: Packed, steps: int, *arrays: Any) -> None:
-    def run(scratch: Array, start: int, stop: int) -> None:
-        kernel(packed, steps, scratch, *(array[start * WIDTH : stop * WIDTH] for array in arrays))
-
-    (batch, parts), size = arrays[0].shape, len(packed.start)
+def _launch(kernel: Any, packed: Packed, steps: int, z: Tensor, *others: Tensor) -> None:
+    size = len(packed.start)
     # An odd length keeps the rows from falling on the same lines of the cache.
-    longest = max(4 * len(packed.stiffness), (steps + 1) * size, parts + 1) | 1
-    scratch = TRIDIAGONAL + TRIDIAGONAL_ROWS, longest
-    share(run, batch, batch * size**2 // WORK_PER_CHUNK, scratch)
+    longest = max(4 * len(packed.stiffness), (steps + 1) * size, z.shape[1] + 1) | 1
+    scratch = TRIDIAGONAL + 5, longest
+    launch(kernel, (z, *others), WORK_PER_CHUNK / size**2, scratch)
 
 
+@compiled
 def _solve(
     packed: Packed, steps: int, scratch: Any, z: Any, values: Any, vectors: Any, solved: Any
 ) -> None:
-    work, t = carve(packed, scratch), carve_tridiagonal(steps, scratch[TRIDIAGONAL:])
-    x, spill, n_modes = vector(scratch[X]), rows(scratch[SPILL], 1), values.shape[1]
+    work, t = carve(packed, scratch), _carve(steps, scratch[TRIDIAGONAL:])
+    size, n_modes = packed.size, values.shape[1]
     for first in range(0, len(z), WIDTH):
-        used = min(WIDTH, len(z) - first)
         assemble(packed, work, scratch, z, first)
         sound = factorise(work, splat(0)) == 0
         _tridiagonalise(packed, work, t, scratch)
-        bracket(t, n_modes)
+        _bracket(t, n_modes)
         value = splat(0)
         for j in range(n_modes):
-            flexibility, residual = eigenpair(t, j)
+            flexibility, residual = _eigenpair(t, j)
             sound &= (residual < TOLERANCE * flexibility) & (flexibility * value < 1 - MIN_GAP)
-            spill[0] = value = 1 / flexibility
-            _shape(work, t, scratch, sqrt(value), x)
-            for lane in range(used):
-                values[first + lane, j] = scratch[SPILL, lane]
-                out = vectors[first + lane, j]
-                for i in range(packed.size):
-                    out[i] = scratch[X, i * WIDTH + lane]
+            rows(scratch[VALUES], 1)[j] = value = 1 / flexibility
+            _shape(work, t, scratch, sqrt(value), vector(scratch[X]))
+            scatter(scratch[X], vectors[:, j * size : (j + 1) * size], first)
         # Distinct eigenvalues, and no others up to just past the last: they are the lowest.
         sound &= factorise(work, value * (1 + MIN_GAP)) == n_modes
-        spill[0] = where(sound, 1, 0)
-        for lane in range(used):
-            solved[first + lane] = scratch[SPILL, lane] == 1
+        rows(scratch[SOUND], 1)[0] = where(sound, 1, 0)
+        scatter(scratch[VALUES], values, first)
+        scatter(scratch[SOUND], solved, first)
 
 
-def _respond(packed: Packed, _: int, scratch: Any, z: Any, shifts: Any, loads: Any) -> None:
+@compiled
+def _respond(packed: Packed, scratch: Any, z: Any, shifts: Any, loads: Any) -> None:
     work, x = carve(packed, scratch), vector(scratch[X])
     for first in range(0, len(z), WIDTH):
         assemble(packed, work, scratch, z, first)
+        gather(scratch[VALUES], shifts, first)
         for j in range(shifts.shape[1]):
-            for lane in range(WIDTH):
-                row = min(first + lane, len(z) - 1)
-                scratch[SPILL, lane] = shifts[row, j]
-                for i in range(4 * work.panels):
-                    scratch[X, i * WIDTH + lane] = loads[row, j, i] if i < packed.size else 0.0
-            factorise(work, rows(scratch[SPILL], 1)[0])
+            own = loads[:, j * packed.size : (j + 1) * packed.size]
+            x.quads[work.panels - 1] = zeros()  # for the dofs that fill the last panel
+            gather(scratch[X], own, first)
+            factorise(work, rows(scratch[VALUES], 1)[j])
             solve_lower(work, x)
             for i in range(work.panels):
                 x.quads[i] = each_times(x.quads[i], work.inverse.quads[i])
             solve_upper(work, x)
-            for lane in range(min(WIDTH, len(z) - first)):
-                for i in range(packed.size):
-                    loads[first + lane, j, i] = scratch[X, i * WIDTH + lane]
+            scatter(scratch[X], own, first)
 
 
 @inlined
@@ -152,7 +154,7 @@ def _tridiagonalise(packed: Packed, work: Work, t: Tridiagonal, scratch: Any) ->
                 if k == step - 1:
                     diagonal += overlap
         norm = sqrt(_dot(y.quads, y.quads, 0, n))
-        largest = larger(largest, diagonal)
+        largest = max(largest, diagonal)
         if step:
             t.diagonal[step - 1], t.beside[step - 1] = diagonal, norm
         if step == t.size:
@@ -162,7 +164,7 @@ def _tridiagonalise(packed: Packed, work: Work, t: Tridiagonal, scratch: Any) ->
             basis[step * n + i] = unit = times(y.quads[i], scale)
             x.quads[i] = each_times(unit, root.quads[i])
         solve_upper(work, x)
-        weigh(work, x, y)
+        times_mass(work, x, y)
 
 
 @inlined
@@ -187,4 +189,99 @@ def _shape(work: Work, t: Tridiagonal, scratch: Any, omega: Lanes, x: Vector) ->
     solve_upper(work, x)
 
 
-_compiled_solve, _compiled_respond = compiled(_solve), compiled(_respond)
+@inlined
+def _carve(size: int, scratch: Any) -> Tridiagonal:
+    return Tridiagonal(
+        size,
+        rows(scratch[0], 1),
+        rows(scratch[1], 1),
+        rows(scratch[2], 4),
+        rows(scratch[3], 1),
+        rows(scratch[4], 1),
+    )
+
+
+@inlined
+def _bracket(t: Tridiagonal, count: int) -> None:
+    """Brackets the `count` largest eigenvalues. They take turns, which hides each division."""
+    trace = splat(0)
+    for i in range(t.size):
+        trace += t.diagonal[i]
+    for j in range(count):
+        t.brackets[j] = trace * RANGE, trace * 1.001, splat(0), splat(0)
+    trial = t.inverse
+    for _ in range(BISECTIONS):
+        for j in range(count):
+            low, high = t.brackets[j][:2]
+            trial[j] = sqrt(low * high)
+            t.brackets[j] = low, high, splat(1), splat(0)
+        coupling = splat(0)
+        for i in range(t.size):
+            for j in range(count):
+                low, high, pivot, above = t.brackets[j]
+                pivot = t.diagonal[i] - trial[j] - coupling / pivot
+                t.brackets[j] = low, high, pivot, above + where(pivot > 0, 1, 0)
+            coupling = t.beside[i] * t.beside[i]
+        for j in range(count):
+            low, high, pivot, above = t.brackets[j]
+            is_low = above > j
+            low, high = where(is_low, trial[j], low), where(is_low, high, trial[j])
+            t.brackets[j] = low, high, pivot, above
+
+
+@inlined
+def _eigenpair(t: Tridiagonal, j: int) -> tuple[Lanes, Lanes]:
+    """Leaves unit eigenvector j in `vector`. Returns its eigenvalue and its residual's norm.
+
+    The residual includes Lanczos's remainder, so it is that of the matrix which T came from.
+    """
+    low, high = t.brackets[j][:2]
+    value, x = sqrt(low * high), t.vector
+    for i in range(t.size):
+        x[i] = splat(1 / (1 + i))
+    for _ in range(ITERATIONS):
+        _inverse_iteration(t, min(max(value, low), high))
+        value = splat(0)
+        for i in range(t.size):
+            value += x[i] * _product(t, i)
+    remainder = t.beside[t.size - 1] * x[t.size - 1]
+    squares = remainder * remainder
+    for i in range(t.size):
+        residual = _product(t, i) - value * x[i]
+        squares += residual * residual
+    return value, sqrt(squares)
+
+
+@inlined
+def _product(t: Tridiagonal, i: int) -> Lanes:
+    """Entry i of T times `vector`."""
+    total = t.diagonal[i] * t.vector[i]
+    if i > 0:
+        total += t.beside[i - 1] * t.vector[i - 1]
+    if i < t.size - 1:
+        total += t.beside[i] * t.vector[i + 1]
+    return total
+
+
+@inlined
+def _inverse_iteration(t: Tridiagonal, shift: Lanes) -> None:
+    """vector ← (T - shift)⁻¹ vector, normalised.
+
+    It eliminates from the last row, where a converged eigenvector is small and pivots are safe.
+    """
+    x, tiny = t.vector, shift * 1e-16
+    ratio = carried = splat(0)
+    for i in range(t.size - 1, -1, -1):
+        pivot = t.diagonal[i] - shift - ratio * t.beside[i]
+        t.inverse[i] = 1 / where(abs(pivot) < tiny, tiny, pivot)
+        carried = x[i] - ratio * carried
+        x[i] = carried
+        ratio = t.beside[max(i - 1, 0)] * t.inverse[i]
+    squares = carried = splat(0)
+    for i in range(t.size):
+        x[i] = (x[i] - carried) * t.inverse[i]
+        carried = t.beside[i] * x[i]
+        squares += x[i] * x[i]
+    scale = 1 / sqrt(squares)
+    for i in range(t.size):
+        x[i] = x[i] * scale

@@ -6,10 +6,21 @@ A column of a panel is a quad, a tuple of four Lanes, so inner loops keep four s
 
 from typing import Any, NamedTuple
 
-from copula_vae.physics.solvers.kernel.lanes import WIDTH, Lanes, Rows, inlined, rows, splat, where
-from copula_vae.physics.solvers.packed import Packed
+from copula_vae.physics.solvers.kernel.lanes import (
+    Lanes,
+    Quad,
+    Rows,
+    gather,
+    inlined,
+    plus,
+    quad,
+    rows,
+    splat,
+    where,
+    zeros,
+)
+from copula_vae.physics.solvers.kernel.layouts import Packed
 
-Quad = Any
 MATRIX_ROWS = 6  # of scratch, which `carve` takes
 
 
@@ -21,11 +32,11 @@ class Vector(NamedTuple):
 
 
 class Work(NamedTuple):
-    """One group of scenarios."""
+    """One group of states."""
 
     panels: int
     is_lumped: bool
-    factors: Rows
+    z: Rows  # the parts' factors, then a 1
     stiffness: Rows  # quads
     mass: Rows  # quads; of the diagonal alone if `is_lumped`
     lower: Vector  # L, below its unit diagonal
@@ -53,17 +64,6 @@ def carve(packed: Packed, scratch: Any) -> Work:
 
 
 @inlined
-def zeros() -> Quad:
-    return splat(0), splat(0), splat(0), splat(0)
-
-
-@inlined
-def plus(a: Quad, b: Quad, s: Lanes) -> Quad:
-    """a + b·s."""
-    return a[0] + b[0] * s, a[1] + b[1] * s, a[2] + b[2] * s, a[3] + b[3] * s
-
-
-@inlined
 def minus(a: Quad, b: Quad, s: Lanes) -> Quad:
     """a - b·s."""
     return a[0] - b[0] * s, a[1] - b[1] * s, a[2] - b[2] * s, a[3] - b[3] * s
@@ -87,20 +87,20 @@ def _start(panel: int) -> int:
 
 @inlined
 def assemble(packed: Packed, work: Work, scratch: Any, z: Any, first: int) -> None:
-    """K and M of the scenarios from `first` on. Lanes past the last scenario repeat it."""
+    """K and M of the states from row `first` of z."""
+    gather(scratch[0], z, first)
+    work.z[z.shape[1]] = splat(1)
+    factors = work.scaled.entries  # free until the factorisation
     for table, parts, out in (
         (packed.stiffness, packed.stiffness_parts, work.stiffness),
         (packed.mass, packed.mass_parts, work.mass),
     ):
-        for lane in range(WIDTH):
-            row = z[min(first + lane, len(z) - 1)]
-            for p in range(len(parts)):
-                scratch[0, p * WIDTH + lane] = row[parts[p]] if parts[p] < len(row) else 1.0
+        for p in range(len(parts)):
+            factors[p] = work.z[parts[p]]
         for q in range(len(table)):
             total, terms = zeros(), table[q]
             for p in range(len(parts)):
-                term = terms[p, 0], terms[p, 1], terms[p, 2], terms[p, 3]
-                total = plus(total, term, work.factors[p])
+                total = plus(total, quad(terms, p), factors[p])
             out[q] = total
 
 
@@ -182,7 +182,7 @@ def solve_upper(work: Work, x: Vector) -> None:
 
 
 @inlined
-def weigh(work: Work, x: Vector, out: Vector) -> None:
+def times_mass(work: Work, x: Vector, out: Vector) -> None:
     """out ← Mx."""
     for i in range(work.panels):
         own = x.quads[i]
