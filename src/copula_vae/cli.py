@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from copula_vae.commands.arguments import parse
-from copula_vae.errors import InputError, explained
+from copula_vae.errors import InputError, TrainingError, explained
 from copula_vae.process import let_idle_threads_sleep, loading_libraries
 from copula_vae.progress import shown_by
 
@@ -19,16 +19,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with loading_libraries():
             command = import_module(f"copula_vae.commands.{arguments.command}")
-        with (
-            shown_by(import_module("copula_vae.commands.terminal").long_work),
-            warnings.catch_warnings(),
-        ):
+            terminal = import_module("copula_vae.commands.terminal")
+        with shown_by(terminal.long_work), warnings.catch_warnings():
             warnings.filterwarnings("always", category=UserWarning, module="copula_vae")
             warnings.showwarning = _show_warning
             command.run(arguments)
-    except (InputError, OSError) as error:
+    except (InputError, TrainingError, OSError) as error:
         print(f"copula-vae: {explained(error)}", file=sys.stderr)
-        return 2
+        return 1 if isinstance(error, TrainingError) else 2
     except KeyboardInterrupt:
         return 130
     return 0

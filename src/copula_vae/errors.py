@@ -1,8 +1,12 @@
-"""The error that users are meant to read."""
+"""The errors that users are meant to read."""
 
 
 class InputError(ValueError):
     """Bad input. The message names the file, the place and the remedy; commands exit with 2."""
+
+
+class TrainingError(RuntimeError):
+    """Training cannot go on. The message says why; commands exit with 1."""
 
 
 def explained(error: Exception) -> str:

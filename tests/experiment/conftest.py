@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from wandb.proto.wandb_internal_pb2 import Record
 
-from copula_vae.experiment.tracking.files import latest_attempts
+from copula_vae.experiment.tracking.sync import latest_attempts
 
 # --doctest-modules would import these, and so register the pretend device in every process.
 collect_ignore = ["pretend_device.py", "pretend_runs.py"]

@@ -18,7 +18,7 @@ from lightning.pytorch.accelerators import CPUAccelerator
 from lightning.pytorch.strategies import SingleDeviceStrategy
 from pretend_device import DEVICE, Literals, OnDevice, Operations
 
-from copula_vae.experiment import assembly
+from copula_vae.experiment import trainer as training_module
 from copula_vae.experiment.settings import compose
 from copula_vae.experiment.stopping import Interrupted, StopSignals
 from copula_vae.experiment.trainer import Training
@@ -32,7 +32,7 @@ def on_the_device():
         return Trainer(**arguments | {"strategy": SingleDeviceStrategy(DEVICE)})
 
     with (
-        patch.object(assembly, "Trainer", moved),
+        patch.object(training_module, "Trainer", moved),
         patch.object(decoder, "has_values", lambda _: True),  # as a CUDA tensor has
         patch.object(CPUAccelerator, "setup_device"),
         patch("torch.serialization.location_tag", lambda _: "cuda:0"),  # in a checkpoint

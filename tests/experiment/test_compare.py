@@ -3,10 +3,13 @@ import json
 
 import pytest
 
-from copula_vae.errors import InputError
-from copula_vae.experiment.compare import compare
+from copula_vae.cli import main
 from copula_vae.experiment.figures import sweep as sweep_figures
 from copula_vae.experiment.sweep import read_sweep
+
+
+def compare(folder, out=None):
+    return main(["compare", str(folder), *(["--out", str(out)] if out else [])])
 
 
 def rows(folder):
@@ -38,7 +41,7 @@ def test_a_gamma_sweep(tmp_path, capsys):
         for seed, mse in enumerate(errors):
             metrics = {"mse": mse, "constant_mse": 0.0208, "refined_mse": 0.0008}
             recorded(tmp_path / f"{gamma}-{seed}", metrics=metrics, gamma=gamma, seed=seed)
-    compare([tmp_path], None)
+    assert compare(tmp_path) == 0
     first, second = rows(tmp_path)
     assert (first["gamma"], first["runs"], second["gamma"]) == ("0.25", "3", "0.4")
     assert float(second["mse_mean"]) == pytest.approx(0.006)
@@ -55,7 +58,7 @@ def test_a_noise_grid_gets_a_line_for_each_other_level(tmp_path, figures):
         for s in (0.02, 0.1):
             noise = {"noise.frequency": f, "noise.shape": s}
             recorded(tmp_path / f"{f}-{s}", metrics={"mse": f * s}, **noise)
-    compare([tmp_path], tmp_path / "out")
+    assert compare(tmp_path, tmp_path / "out") == 0
     assert set(figures) == {"metrics_by_noise_frequency", "metrics_by_noise_shape"}
     lines = figures["metrics_by_noise_shape"].axes[0].lines
     drawn = [line.get_xydata().tolist() for line in lines]
@@ -66,7 +69,7 @@ def test_categories_and_the_surrogate_s_columns(tmp_path, figures):
     recorded(tmp_path / "a", decoder="physics", metrics={"parameters": 44_000})
     extra = {"surrogate_parameters": 70_000, "surrogate_frequency_error": 0.0004}
     recorded(tmp_path / "b", decoder="surrogate", metrics=extra, **{"surrogate.steps": 9})
-    compare([tmp_path], None)
+    assert compare(tmp_path) == 0
     text = (tmp_path / "compare.md").read_text("utf-8")
     assert "| physics | 44,000 | – | – |\n| surrogate | – | 70,000 | 0.040% |" in text
     assert [row["surrogate.steps"] for row in rows(tmp_path)] == ["", "9"]
@@ -85,7 +88,7 @@ def test_no_run_is_dropped(tmp_path, capsys):
         recorded(tmp_path / name, seed=int(name))
         (tmp_path / name / broken).write_text("{")
     recorded(tmp_path / "8", metrics={"mse": 1.0})
-    compare([tmp_path], tmp_path / "tables")
+    assert compare(tmp_path, tmp_path / "tables") == 0
     assert "loss is NaN [/bold] | <b>" in capsys.readouterr().out
     text = (tmp_path / "tables" / "compare.md").read_text("utf-8")
     assert r"\[/bold] \| \<b>" in text
@@ -98,14 +101,14 @@ def test_no_run_is_dropped(tmp_path, capsys):
 
 def test_a_sweep_in_which_every_run_failed(tmp_path):
     recorded(tmp_path / "0", "failed", "out of memory")
-    compare([tmp_path], None)
+    assert compare(tmp_path) == 0
     assert "out of memory" in (tmp_path / "compare.md").read_text("utf-8")
 
 
 def test_a_metric_that_is_not_finite_does_not_vanish_from_the_mean(tmp_path):
     recorded(tmp_path / "0")
     recorded(tmp_path / "1", seed=1, metrics={"all": None})
-    compare([tmp_path], None)
+    assert compare(tmp_path) == 0
     assert "| not finite |" in (tmp_path / "compare.md").read_text("utf-8")
 
 
@@ -118,9 +121,9 @@ def test_overlapping_folders_and_equal_numbers_count_once(tmp_path):
 
 
 @pytest.mark.parametrize(("name", "cause"), [("absent", "no such folder"), (".", "no run")])
-def test_a_wrong_folder(tmp_path, name, cause):
-    with pytest.raises(InputError, match=cause):
-        compare([tmp_path / name], None)
+def test_a_wrong_folder(tmp_path, capsys, name, cause):
+    assert compare(tmp_path / name) == 2
+    assert cause in capsys.readouterr().err
 
 
 def test_any_numeric_key_gets_an_axis_with_the_limit_and_the_constant_guess(tmp_path, figures):
@@ -129,7 +132,7 @@ def test_any_numeric_key_gets_an_axis_with_the_limit_and_the_constant_guess(tmp_
             metrics = {"mse": rate, "constant_mse": 0.02, "joint_coverage95": 0.875} | bounds
             config = {"objective": objective, "optimizer.lr": rate}
             recorded(tmp_path / f"{objective}{rate}", metrics=metrics, **config)
-    compare([tmp_path], None)
+    assert compare(tmp_path) == 0
     mse, *_, joint = figures["metrics_by_optimizer_lr"].axes
     drawn = [line.get_xydata().tolist() for line in mse.lines]
     assert [[1e-4, 5e-5], [1e-2, 5e-3]] in drawn
@@ -142,7 +145,7 @@ def test_any_numeric_key_gets_an_axis_with_the_limit_and_the_constant_guess(tmp_
 def test_a_label_stays_text_in_latex(tmp_path, figures):
     for seed, mse in enumerate((0.001, 0.003)):
         recorded(tmp_path / str(seed), metrics={"mse": mse}, seed=seed, label=r"[a]_1 & \input{5%}")
-    compare([tmp_path], None)
+    assert compare(tmp_path) == 0
     lines = (tmp_path / "compare.tex").read_text("utf-8").splitlines()
     header, row = (line for line in lines if line.endswith(r"\\"))
     assert header == r"label & Runs & MSE & MAE & 95\% coverage & MACE & ALL \\"
@@ -151,13 +154,13 @@ def test_a_label_stays_text_in_latex(tmp_path, figures):
 
 
 @pytest.mark.parametrize("name", ["compare.md", "compare.csv", "compare.tex"])
-def test_it_replaces_its_own_files_and_no_other(tmp_path, name):
+def test_it_replaces_its_own_files_and_no_other(tmp_path, capsys, name):
     recorded(tmp_path / "0")
-    compare([tmp_path], None)
+    assert compare(tmp_path) == 0
     recorded(tmp_path / "1", seed=1)
-    compare([tmp_path], None)
+    assert compare(tmp_path) == 0
     assert rows(tmp_path)[0]["runs"] == "2"
     (tmp_path / name).write_text("my own notes")
-    with pytest.raises(InputError, match=f"{name}: copula-vae did not write"):
-        compare([tmp_path], None)
+    assert compare(tmp_path) == 2
+    assert f"{name}: copula-vae did not write" in capsys.readouterr().err
     assert (tmp_path / name).read_text() == "my own notes"

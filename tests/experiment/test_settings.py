@@ -23,7 +23,7 @@ def command(monkeypatch, tmp_path):
     monkeypatch.delenv("RUNS", raising=False)
     jobs = []
     monkeypatch.setattr(job, "run_job", lambda *args, **kwargs: jobs.append((*args, kwargs)))
-    monkeypatch.setattr(launch.RunFolder, "metric", lambda *_: 0.0)
+    monkeypatch.setattr(launch, "read_metrics", lambda _: {"mse": 0.0})
 
     def run(*arguments):
         monkeypatch.setattr(sys, "argv", ["train", *arguments])
@@ -63,7 +63,7 @@ def command(monkeypatch, tmp_path):
         ("seed=1.5", "a whole number"),
         ("noise.shape=-0.1", "noise.shape=-0.1 cannot"),
         ("noise.frequency=2.5", "0.025 for 2.5%"),
-        ("n_elements=5,2 -m", "more than the 4 modes"),
+        ("n_elements=5,2 -m", "more than the 4 that a mesh of 2 elements has"),
         ("objective=elbow", "Use calibrated or elbo"),
         ("posterior=gauss", "Use copula or copula_mixture or flow"),
         ("objective=elbo,calibrated gamma=0.3 -m", "gamma=0.3 would be ignored"),
@@ -136,6 +136,9 @@ def test_a_large_bridge_stores_a_gigabyte_of_scenarios_unless_asked(reference, t
 def test_the_paper_experiment_is_the_published_table():
     settings = compose(["experiment=paper"])
     published = {
+        "trainer.max_steps": None,
+        "trainer.max_epochs": 50_000,
+        "data.train": 7000,
         "optimizer.lr": 1e-5,
         "optimizer.schedule": "constant",
         "optimizer.l2": 1e-5,
@@ -149,7 +152,6 @@ def test_the_paper_experiment_is_the_published_table():
         "samples": 1,
     }
     assert published.items() <= settings.config.items()
-    assert settings.total_steps == 50_000 * 7
 
 
 def test_the_paper_experiment_can_run_without_early_stopping():

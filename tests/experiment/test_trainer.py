@@ -7,11 +7,11 @@ import pytest
 import torch
 from lightning.pytorch import Callback
 
-from copula_vae.errors import InputError
+from copula_vae.errors import InputError, TrainingError
 from copula_vae.experiment.callbacks import AtomicCheckpointIO, DelayedEarlyStopping
 from copula_vae.experiment.evaluation.test_set import evaluate
 from copula_vae.experiment.settings import compose
-from copula_vae.experiment.stopping import Interrupted, StopSignals, TrainingError
+from copula_vae.experiment.stopping import Interrupted, StopSignals
 from copula_vae.experiment.trainer import Training, train_model
 from copula_vae.vae.schedule import one_cycle
 

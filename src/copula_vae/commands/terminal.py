@@ -3,15 +3,14 @@
 import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, ExitStack, contextmanager
-from typing import Any
+from contextlib import AbstractContextManager, contextmanager
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-_bars: list[Any] = []  # those on show. Rich allows one at a time, so work within it adds a row.
+_BARS = Console(stderr=True)  # they share it, so that Rich stacks a bar within another
 
 
 def plain(text: str, style: str = "") -> Text:
@@ -44,25 +43,14 @@ def progress_bar(title: str, total: int, stays: bool = False) -> Iterator[Callab
     """Yields a call for each step. Unless it `stays`, only a terminal shows it, meanwhile."""
     from rich.progress import Progress
 
-    console = Console(stderr=True)
-    hidden = not (stays or console.is_terminal)
-    with ExitStack() as stack:
-        if not _bars:
-            own = Progress(
-                console=console, refresh_per_second=2, transient=not stays, disable=hidden
-            )
-            _bars.append(stack.enter_context(own))
-            stack.callback(_bars.pop)
-        bar = _bars[0]
+    hidden = not (stays or _BARS.is_terminal)
+    with Progress(console=_BARS, refresh_per_second=2, transient=not stays, disable=hidden) as bar:
         task = bar.add_task(title, total=total)
-        if len(bar.tasks) > 1:
-            stack.callback(bar.remove_task, task)
         yield lambda: bar.advance(task)
 
 
 def long_work(title: str, total: int) -> AbstractContextManager[Callable[[], None]]:
     """A progress bar on a terminal, and one line in a log."""
-    console = Console(stderr=True)
-    if not console.is_terminal:
-        console.print(plain(f"{title}..."), soft_wrap=True)
+    if not _BARS.is_terminal:
+        _BARS.print(plain(f"{title}..."), soft_wrap=True)
     return progress_bar(title, total)

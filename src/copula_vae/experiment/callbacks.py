@@ -13,7 +13,8 @@ from lightning.pytorch import Callback, Trainer
 from lightning.pytorch.callbacks import Checkpoint
 from lightning.pytorch.plugins.io import TorchCheckpointIO
 
-from copula_vae.experiment.stopping import StopSignals, TrainingError
+from copula_vae.errors import TrainingError
+from copula_vae.experiment.stopping import StopSignals
 from copula_vae.files import atomic
 from copula_vae.formats.csv_output import write_csv
 

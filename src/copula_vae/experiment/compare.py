@@ -1,20 +1,18 @@
 """`copula-vae compare`: a sweep's table, in the terminal and in three files, and its plots."""
 
-import json
 import math
 import re
-from collections.abc import Sequence
-from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from copula_vae.experiment.sweep import Run, Setting, Sweep, read_sweep, spell
-from copula_vae.files import make_folder, refuse_foreign, write_text
+from copula_vae.experiment.figures.sweep import draw_sweep
+from copula_vae.experiment.sweep import Run, Setting, Sweep, spell
+from copula_vae.files import refuse_foreign, write_text
 from copula_vae.formats.csv_output import write_csv
 
 
@@ -25,6 +23,7 @@ class Column(NamedTuple):
     spread: bool = False
 
 
+RUNS = Column("", "Runs", "")  # it leads the first table
 TABLES = {
     "Test metrics: mean ± sd over seeds": (
         Column("mse", "MSE", ".5f", spread=True),
@@ -50,8 +49,6 @@ TABLES = {
         Column("train_seconds", "Training seconds", ".0f"),
     ),
 }
-
-
 LATEX_START = "% From copula-vae compare. It needs \\usepackage{booktabs}.\n"
 FILES = {  # each with a pattern that the start of ours has
     "compare.md": r"\A\*\*(Test metrics: mean|Runs left out of the means)",
@@ -70,35 +67,16 @@ class Section(NamedTuple):
     words: int  # the leading columns that hold text, not numbers
 
 
-class Comparison(NamedTuple):
-    """What `compare` wrote."""
-
-    sweep: Sweep
-    folder: Path
-    header: list[str]  # with `rows`, the table of compare.csv
-    rows: list[list[Any]]
-    plots: list[Path]  # the PNG files
-
-
-def compare(
-    folders: Sequence[str | PathLike[str]], out: str | PathLike[str] | None = None
-) -> Comparison:
-    """Print the table, and write it and the plots to `out`.
-
-    `out` defaults to the first folder. Runs that did not finish are listed, and left out of means.
-    """
-    sweep = read_sweep([Path(folder) for folder in folders])
-    target = Path(folders[0] if out is None else out)
+def compare(sweep: Sweep, target: Path) -> list[Path]:
+    """Print the table, and write it and the plots to the folder `target`. Returns the PNG plots."""
     for name, mark in FILES.items():
         refuse_foreign(target / name, mark)
-    make_folder(target)
     sections = _sections(sweep)
     others = [key for key in sweep.keys if key not in sweep.shown]
     note = f"These keys differ too (see compare.csv): {', '.join(others)}." if others else ""
     write_text(target / "compare.md", "\n".join([*map(_markdown, sections), note]).rstrip() + "\n")
     write_text(target / "compare.tex", "\n".join([LATEX_START, *map(_latex, sections)]))
-    header, rows = _full_table(sweep)
-    write_csv(target / "compare.csv", header, rows)
+    write_csv(target / "compare.csv", *sweep.table())
     console = Console(markup=False, highlight=False, emoji=False)
     if not console.is_terminal:
         console.width = 200  # a log file should not get wrapped rows
@@ -108,13 +86,10 @@ def compare(
         console.print(table if width <= console.width else _terminal(_stacked(section)))
     if note:
         console.print(note)
-
-    from copula_vae.experiment.figures.sweep import draw_sweep  # seaborn is slow to load
-
     plots = [path for path in draw_sweep(sweep, target) if path.suffix == ".png"]
     written = ", ".join([*FILES, *(path.name for path in plots)])
     console.print(f"Wrote {written} to {target}", soft_wrap=True)
-    return Comparison(sweep, target, header, rows, plots)
+    return plots
 
 
 def _sections(sweep: Sweep) -> list[Section]:
@@ -123,14 +98,11 @@ def _sections(sweep: Sweep) -> list[Section]:
         columns = [c for c in wanted if any(s.values(c.metric) for s in sweep.settings)]
         if not columns:
             continue
-        counted = not sections
-        header = [*sweep.shown, *["Runs"] * counted, *(column.heading for column in columns)]
+        columns = columns if sections else [RUNS, *columns]
+        header = [*sweep.shown, *(column.heading for column in columns)]
         rows = [
-            [
-                *(spell(setting.config.get(key)) for key in sweep.shown),
-                *[_runs(setting)] * counted,
-                *(_cell(setting, column) for column in columns),
-            ]
+            [spell(setting.config.get(key)) for key in sweep.shown]
+            + [_cell(setting, column) for column in columns]
             for setting in sweep.settings
         ]
         sections.append(Section(title, header, rows, len(sweep.shown)))
@@ -143,17 +115,15 @@ def _sections(sweep: Sweep) -> list[Section]:
     return sections
 
 
-def _runs(setting: Setting) -> str:
-    done = len(setting.finished)
-    return f"{done} of {done + setting.unfinished}" if setting.unfinished else str(done)
-
-
 def _name(run: Run, sweep: Sweep) -> str:
     keys = [key for key in (*sweep.shown, "seed", "data.seed") if key in run.config]
     return " ".join(f"{key}={spell(run.config[key])}" for key in keys)
 
 
 def _cell(setting: Setting, column: Column) -> str:
+    if column is RUNS:
+        done = len(setting.finished)
+        return f"{done} of {done + setting.unfinished}" if setting.unfinished else str(done)
     mean, sd = setting.summary(column.metric)
     if math.isnan(mean):
         return "not finite" if setting.values(column.metric) else "–"
@@ -200,28 +170,3 @@ def _latex(section: Section) -> str:
     top = [f"% {section.title}", rf"\begin{{tabular}}{{{columns}}}", r"\toprule"]
     body = [line(section.header), r"\midrule", *map(line, section.rows), r"\bottomrule"]
     return "\n".join([*top, *body, r"\end{tabular}", ""])
-
-
-def _full_table(sweep: Sweep) -> tuple[list[str], list[list[Any]]]:
-    """Every differing key and metric. The spread is `_std`, as `_sd` ends some metrics' names."""
-    runs = (run for setting in sweep.settings for run in setting.finished)
-    metrics = list(dict.fromkeys(metric for run in runs for metric in run.metrics))
-    header = [*sweep.keys, "runs", "unfinished"]
-    header += [f"{metric}_{part}" for metric in metrics for part in ("mean", "std")]
-    rows: list[list[Any]] = [
-        [
-            *(_key_cell(s.config.get(key)) for key in sweep.keys),
-            len(s.finished),
-            s.unfinished,
-            *(part for metric in metrics for part in s.summary(metric)),
-        ]
-        for s in sweep.settings
-    ]
-    return header, rows
-
-
-def _key_cell(value: Any) -> Any:
-    """A number stays one, so that a table can be sorted by it."""
-    if type(value) in (int, float):
-        return json.loads(spell(value))
-    return None if value is None else spell(value)

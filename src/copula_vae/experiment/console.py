@@ -7,13 +7,7 @@ from typing import Any
 
 from lightning.pytorch import Callback, Trainer
 from rich.console import Console
-from rich.progress import (
-    BarColumn,
-    MofNCompleteColumn,
-    Progress,
-    TextColumn,
-    TimeRemainingColumn,
-)
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 from rich.table import Table
 
 from copula_vae.experiment.callbacks import History
@@ -31,49 +25,43 @@ class ProgressDisplay(Callback):
     """A bar on a terminal of its own; a line now and then in a log or beside other jobs."""
 
     def __init__(self, history: History, name: str, shares_terminal: bool) -> None:
-        self.history, self.name = history, name
-        self.total = 0.0
+        self.history, self.name, self._said = history, name, time.monotonic()
         console = Console()
-        self.live = console.is_terminal and not shares_terminal
         self.bar = Progress(
-            TextColumn("Training"),
+            "Training",
             BarColumn(),
             MofNCompleteColumn(),
             TimeRemainingColumn(elapsed_when_finished=True),
-            TextColumn("{task.description}"),
+            "{task.description}",
             console=console,
             refresh_per_second=2,
+            disable=shares_terminal or not console.is_terminal,
         )
-        self.task = self.bar.add_task("", start=False)
-        self._said = time.monotonic()
 
     def on_train_start(self, trainer: Trainer, module: Any) -> None:
         self.total = trainer.estimated_stepping_batches
         if trainer.global_step:
             say(f"{self.name}: resuming from step {trainer.global_step}")
-        if self.live:
-            self.bar.reset(self.task, total=self.total, completed=trainer.global_step)
-            self.bar.start()
+        self.task = self.bar.add_task("", total=self.total, completed=trainer.global_step)
+        self.bar.start()
 
     def on_train_batch_end(self, trainer: Trainer, *_: Any) -> None:
-        if self.live:
-            self.bar.update(self.task, completed=trainer.global_step)
+        self.bar.update(self.task, completed=trainer.global_step)
 
     def on_train_epoch_end(self, trainer: Trainer, module: Any) -> None:
         last = self.history.rows[-1] if self.history.rows else {}
         loss = f"validation loss {last['val/loss']:.4g}" if "val/loss" in last else ""
-        if self.live:
-            self.bar.update(self.task, description=loss)
-        elif trainer.should_stop or time.monotonic() - self._said >= SECONDS_PER_LINE:
+        self.bar.update(self.task, description=loss)
+        is_due = trainer.should_stop or time.monotonic() - self._said >= SECONDS_PER_LINE
+        if self.bar.disable and is_due:
             say(f"{self.name}: step {trainer.global_step}/{self.total} {loss}")
             self._said = time.monotonic()
 
     def on_train_end(self, *_: Any) -> None:
-        if self.live:
-            self.bar.stop()
+        self.bar.stop()
 
     def on_exception(self, *_: Any) -> None:
-        self.on_train_end()
+        self.bar.stop()
 
 
 def show_results(name: str, metrics: dict[str, float], cases: int, folder: Path) -> None:

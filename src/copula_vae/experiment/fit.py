@@ -1,8 +1,6 @@
 """Training for `copula-vae fit`: the field set-up on a bridge file, with ordinary paths."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from os import PathLike
 from pathlib import Path
 
 from copula_vae.experiment.folder import RunFolder
@@ -36,27 +34,28 @@ def fit(
 
 
 def fit_into_folder(
-    bridge_file: str | PathLike[str],
-    out: str | PathLike[str],
-    overrides: Sequence[str] = (),
-    baseline: Surveys | None = None,
+    bridge_file: Path, out: Path, overrides: Sequence[str] = (), baseline: Surveys | None = None
 ) -> None:
     """Train into the folder `out`, or resume it there."""
-    settings = _private(_compose(bridge_file, overrides, baseline, Path(out)), overrides)
-    settings = settings.continuing(Path(out))
-    RunFolder(Path(out), settings.config).check()
+    settings = _compose(bridge_file, overrides, baseline, out)
+    if settings["wandb.mode"] == "auto":
+        # An engineer's bridge goes to W&B only with wandb.mode=online, whatever key is at hand.
+        # Without a `wandb.` key there is no offline run either, which a later sync would upload.
+        is_wanted = any(key_of(override).startswith("wandb.") for override in overrides)
+        settings.values["wandb.mode"] = "offline" if is_wanted else "disabled"
+    RunFolder(out, settings.config).check()
 
     with loading_libraries():  # after the checks, since it takes seconds
-        from copula_vae.experiment.assembly import try_out
         from copula_vae.experiment.job import run_job
+        from copula_vae.experiment.trainer import try_out
 
     if settings.has_own_parts:
         try_out(settings)
-    run_job(settings, Path(out), name=Path(bridge_file).stem)
+    run_job(settings, out, name=bridge_file.stem)
 
 
 def _compose(
-    bridge: GivenBridge, overrides: Sequence[str], baseline: Surveys | None, out: Path = Path()
+    bridge: GivenBridge, overrides: Sequence[str], baseline: Surveys | None, out: Path | None = None
 ) -> Settings:
     if baseline is None:
         return compose(["experiment=field", *overrides], bridge, folder=out)
@@ -67,17 +66,6 @@ def _compose(
     if {"experiment", "trainer.max_epochs", *SCALED} & set(map(key_of, overrides)):
         return settings
     share = min(1, 2 / (1 + len(drawn.unknowns) * modal_values(drawn) / USUAL_SIZE))
-    smaller = {key: round(max(share, LEAST_SHARE) * settings[key]) for key in SCALED}
-    return replace(settings, values=settings.values | smaller)
-
-
-def _private(settings: Settings, overrides: Sequence[str]) -> Settings:
-    """An engineer's bridge goes to W&B only with wandb.mode=online, whatever key is at hand.
-
-    Without a `wandb.` key there is no offline run either, which a later sync would upload.
-    """
-    if settings["wandb.mode"] != "auto":
-        return settings
-    wanted = any(key_of(override).startswith("wandb.") for override in overrides)
-    mode = "offline" if wanted else "disabled"
-    return replace(settings, values=settings.values | {"wandb.mode": mode})
+    for key in SCALED:
+        settings.values[key] = round(max(share, LEAST_SHARE) * settings[key])
+    return settings

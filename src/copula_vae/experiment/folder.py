@@ -1,13 +1,12 @@
-"""A run's folder, and run.json, which says whose it is and how far it got."""
+"""A run's folder, and its run.json, which has the run's settings and status."""
 
 import json
 import math
-import os
 import shutil
 import subprocess
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -25,8 +24,31 @@ RESULTS = {  # each with a pattern that the start of ours has
 }
 # A bridge is known by its content, so its file may move. Release 0.1.0 recorded the strategy.
 MAY_DIFFER = (*FILE_KEYS, "trainer.strategy")
-DIGESTS = {f"{name}_digest": f"another {name}" for name in ("bridge", "baseline")}
-DIGESTS |= {"measurements_digest": "other measurements"}
+DIGESTS = {
+    "bridge_digest": "another bridge",
+    "baseline_digest": "another baseline",
+    "measurements_digest": "other measurements",
+}
+
+
+def read_record(folder: Path) -> dict[str, Any]:
+    """The content of run.json, or nothing if it is missing or damaged."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        record = json.loads((folder / "run.json").read_text(encoding="utf-8"))
+        return record | {"config": dict(record["config"]), "status": str(record["status"])}
+    return {}
+
+
+def read_metrics(folder: Path) -> dict[str, float]:
+    """The numbers of metrics.json, where null is one that was not finite."""
+    given = json.loads((folder / "metrics.json").read_text(encoding="utf-8"))
+    numbers = {key: math.nan if value is None else value for key, value in given.items()}
+    return {key: value for key, value in numbers.items() if isinstance(value, int | float)}
+
+
+def write_metrics(folder: Path, metrics: dict[str, float]) -> None:
+    finite = {key: value if math.isfinite(value) else None for key, value in metrics.items()}
+    write_text(folder / "metrics.json", json.dumps(finite, indent=2) + "\n")
 
 
 def git_commit() -> str | None:
@@ -39,15 +61,13 @@ def git_commit() -> str | None:
     return None
 
 
-@dataclass(frozen=True)
+@dataclass
 class RunFolder:
+    """The folder at `path`, for a run with this `config`."""
+
     path: Path
     config: dict[str, Any]
     origin: dict[str, str | None] = field(default_factory=dict)  # the device and the commit
-
-    @property
-    def checkpoints(self) -> Path:
-        return self.path / "checkpoints"
 
     def check(self) -> None:
         """Refuse a folder that holds anything but this very run."""
@@ -55,8 +75,7 @@ class RunFolder:
         nearest = next(path for path in (self.path, *self.path.parents) if path.exists())
         if not nearest.is_dir():
             raise InputError(f"{nearest}: this is a file, not a folder. Choose another place.")
-        record = self._record()
-        if record is None:
+        if not (record := read_record(self.path)):
             for name in ("run.json", "checkpoints", *RESULTS):
                 if (self.path / name).exists():
                     raise InputError(f"{self.path}: its {name} is from an unknown run. {remedy}")
@@ -64,30 +83,17 @@ class RunFolder:
             raise InputError(
                 f"{self.path}: holds a run with other settings ({'; '.join(changes[:4])}). {remedy}"
             )
-        elif not self.is_finished():
+        elif not self.is_finished_in(self.path):
             for name, mark in RESULTS.items():
                 refuse_foreign(self.path / name, mark)
 
-    def recorded(self, key: str) -> Any:
-        """A setting of the run that is in the folder, or None."""
-        return (self._record() or {}).get("config", {}).get(key)
-
-    def metric(self, name: str) -> float:
-        """Of the finished run. NaN if it was not finite, and on any rank but the first."""
-        if os.environ.get("LOCAL_RANK", "0") != "0":
-            return math.nan
-        metrics = json.loads((self.path / "metrics.json").read_text(encoding="utf-8"))
-        if name not in metrics:
-            raise InputError(f"optimized_metric={name} is not among {', '.join(metrics)}.")
-        return math.nan if metrics[name] is None else metrics[name]
-
-    def is_finished(self) -> bool:
-        record = self._record()
+    def is_finished_in(self, folder: Path) -> bool:
+        """Whether `folder` has all the results of this run."""
+        record = read_record(folder)
         return (
-            record is not None
-            and record.get("status") == "finished"
+            record.get("status") == "finished"
             and not self._changes(record["config"])
-            and all((self.path / name).exists() for name in RESULTS)
+            and all((folder / name).exists() for name in RESULTS)
         )
 
     @contextmanager
@@ -116,40 +122,24 @@ class RunFolder:
 
     def copy_twin(self, root: Path) -> Path | None:
         """Take the results of a finished run under `root` with the same settings, if any."""
-        for record in sorted(root.glob("**/run.json")):
-            twin = replace(self, path=record.parent)
-            if twin.is_finished():
-                self.mark("running")
-                private = shutil.ignore_patterns("run.json", ".*", "checkpoints", "wandb")
-                shutil.copytree(
-                    twin.path, self.path, False, private, self._copy, dirs_exist_ok=True
-                )
-                replace(self, origin=twin._recorded_origin()).mark("finished")
-                return twin.path
-        return None
+        folders = (record.parent for record in sorted(root.glob("**/run.json")))
+        if twin := next(filter(self.is_finished_in, folders), None):
+            self.mark("running")
+            private = shutil.ignore_patterns("run.json", ".*", "checkpoints", "wandb")
+            shutil.copytree(twin, self.path, False, private, self._copy, dirs_exist_ok=True)
+            self.origin = {k: v for k, v in read_record(twin).items() if k in self.origin}
+            self.mark("finished")
+        return twin
 
     def _copy(self, source: str, target: str) -> None:
         """Of what is here already, only the results are known to be ours."""
         if Path(target) in (self.path / name for name in RESULTS) or not Path(target).exists():
             shutil.copy2(source, target)
 
-    def _record(self) -> dict[str, Any] | None:
-        try:
-            record = json.loads((self.path / "run.json").read_text(encoding="utf-8"))
-        except (OSError, ValueError):
-            return None
-        return record if type(record) is dict and type(record.get("config")) is dict else None
-
-    def _recorded_origin(self) -> dict[str, str | None]:
-        record = self._record() or {}
-        return {key: record[key] for key in self.origin if key in record}
-
     def _changes(self, theirs: dict[str, Any]) -> list[str]:
         keys = [key for key in self.config | theirs if key not in MAY_DIFFER]
         return [
-            DIGESTS[key]
-            if key in DIGESTS
-            else f"{key}={spell(theirs.get(key))}, not {spell(self.config.get(key))}"
+            DIGESTS.get(key) or f"{key}={spell(theirs.get(key))}, not {spell(self.config.get(key))}"
             for key in sorted(keys, key=lambda key: key not in ("bridge_digest", "objective"))
             if theirs.get(key) != self.config.get(key)
         ]

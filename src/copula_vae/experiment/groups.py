@@ -13,7 +13,7 @@ from typing import Any
 from omegaconf import OmegaConf
 
 from copula_vae.errors import InputError
-from copula_vae.experiment.keys import GROUPS, NAMED_BY, RULES, check_value
+from copula_vae.experiment.keys import GROUPS, NAMED_BY, RULES, check_value, ignored
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel holds conf/ inside the package; a checkout has it at the top.
@@ -32,10 +32,10 @@ def fill_groups(
             section, _, leaf = key.partition(".")
             tree[section].pop(leaf, None)
             if key in typed and (chosen not in (None, named) or f"{group}._target_" in typed):
-                raise InputError(f"{key}={named} would be ignored: {group} is given. Leave it out.")
-        # A name in place of the node, such as `posterior: flow`, yields to the command line alone.
-        insisted = group in typed and _preset(group, chosen)
-        names[key] = chosen if chosen and (node or insisted or not named) else named
+                raise ignored(f"{key}={named}", f"{group} is given")
+        # A config file may give a name, as in `posterior: flow`; the command line overrules it.
+        is_typed = group in typed and _preset(group, chosen)
+        names[key] = chosen if chosen and (node or is_typed or not named) else named
         if node.get("_target_") is None:
             check_value(key, names[key])
             if not (preset := _preset(group, names[key])):

@@ -109,6 +109,8 @@ RULES = {
     "reuse": optional(TEXT),
 }
 
+BEAM_KEYS: tuple[str, ...] = ("n_elements", "n_modes", "sensors", "noise.frequency", "noise.shape")
+BEAM_KEYS += ("prior", "prior_lower")
 FILE_KEYS = ("bridge_file", "baseline", "data.measurements")
 # These say where and how a job runs, not what it computes, so they may change on a resume.
 OPERATIONAL = (
@@ -126,17 +128,6 @@ UNRECORDED = {"baseline": None, "label": None, "prior_lower": 0.5, "optimizer.na
 UNRECORDED |= {"data.seed": None, "data.fresh_noise": None, "data.measurements": None}
 
 
-def check_values(values: dict[str, Any]) -> None:
-    """Refuse an unknown key, a missing one, or a value that its rule does not allow."""
-    for key, value in values.items():
-        if key in RULES:
-            check_value(key, value)
-        elif key.partition(".")[0] not in GROUPS:
-            raise unknown_key(key)
-    for key in sorted(RULES.keys() - values.keys()):
-        raise InputError(f"{key} has no value. Give {RULES[key].wanted}.")
-
-
 def check_value(key: str, value: Any) -> None:
     if not RULES[key].allows(value):
         raise InputError(f"{key}={spell(value)} cannot be used. Give {RULES[key].wanted}.")
@@ -150,6 +141,10 @@ def unknown_key(key: str, more: Sequence[str] = ()) -> InputError:
     if not more and key.partition(".")[0] in GROUPS:
         remedy += f" To pass it to the class, write +{key}."
     return InputError(f"{key} is not a setting. {remedy}")
+
+
+def ignored(setting: str, reason: str, remedy: str = "Leave it out") -> InputError:
+    return InputError(f"{setting} would be ignored: {reason}. {remedy}.")
 
 
 def spell(value: Any) -> str:

@@ -1,13 +1,15 @@
 """The Hydra program: it checks every job of a command, and only then runs them."""
 
+import math
 import os
 import re
 import shutil
 import sys
 from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import product
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any
 
 import hydra
 from hydra.core.global_hydra import GlobalHydra
@@ -18,12 +20,12 @@ from hydra.experimental.callback import Callback
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
-from copula_vae.errors import InputError
-from copula_vae.experiment.folder import RunFolder
+from copula_vae.errors import InputError, TrainingError, explained
+from copula_vae.experiment.folder import RunFolder, read_metrics
 from copula_vae.experiment.groups import CONF
 from copula_vae.experiment.keys import FILE_KEYS, OPERATIONAL
-from copula_vae.experiment.settings import Settings, as_job, check, explained, key_of
-from copula_vae.experiment.stopping import StopSignals, TrainingError
+from copula_vae.experiment.settings import Settings, as_job, hydra_errors, key_of, settings_of
+from copula_vae.experiment.stopping import StopSignals
 from copula_vae.files import refuse_foreign
 from copula_vae.process import loading_libraries
 
@@ -37,17 +39,20 @@ def main() -> int:
     arguments = [_quote_path(argument) for argument in sys.argv[1:]]
     # Hydra reads -m only before or after the overrides.
     sys.argv[1:] = sorted(arguments, key=lambda argument: argument in ("-m", "--multirun"))
-    try:
-        with StopSignals(), explained():
-            hydra.main(str(CONF), "config", version_base="1.3")(task)()
-    except InputError as error:
-        _refuse(error)
-    except TrainingError as error:
-        print(f"Error: {error}", file=sys.stderr)
-        return 1
-    except OSError as error:
-        _refuse(InputError(f"{error}. Check the path, its permissions and the free space."))
+    with _exit_on_error(), StopSignals():
+        hydra.main(str(CONF), "config", version_base="1.3")(task)()
     return 0
+
+
+@contextmanager
+def _exit_on_error() -> Iterator[None]:
+    """Hydra lets `SystemExit` through, and turns a callback's other exceptions into warnings."""
+    try:
+        with hydra_errors():
+            yield
+    except (InputError, TrainingError, OSError) as error:
+        print(f"Error: {explained(error)}", file=sys.stderr)
+        raise SystemExit(1 if isinstance(error, TrainingError) else 2) from error
 
 
 def task(config: DictConfig) -> float:
@@ -56,21 +61,25 @@ def task(config: DictConfig) -> float:
         from copula_vae.experiment.job import run_job  # PyTorch and Lightning take seconds to load
 
     launch = HydraConfig.get()
-    overrides = list(launch.overrides.task)
     folder = Path(launch.runtime.output_dir)
     in_sweep = launch.mode == RunMode.MULTIRUN
-    settings = check(config).continuing(folder)
+    settings = settings_of(config, folder)
+    label, metric = settings["label"], settings["optimized_metric"]
     run_job(
         settings,
         folder,
-        name=run_name(overrides) if settings["label"] is None else str(settings["label"]),
+        name=_run_name(launch.overrides.task) if label is None else str(label),
         group="/".join(Path(launch.sweep.dir).parts[-2:]).lstrip("/") if in_sweep else None,
         shares_terminal="joblib" in launch.launcher._target_ and in_sweep,
     )
-    return RunFolder(folder, {}).metric(settings["optimized_metric"])
+    if os.environ.get("LOCAL_RANK", "0") != "0":  # only the first rank has results
+        return math.nan
+    if metric not in (metrics := read_metrics(folder)):
+        raise InputError(f"optimized_metric={metric} is not among {', '.join(metrics)}.")
+    return metrics[metric]
 
 
-def run_name(overrides: list[str]) -> str:
+def _run_name(overrides: list[str]) -> str:
     """What sets this job apart from the default, as in `gamma=0.25 seed=1`."""
     shown = []
     for override in overrides:
@@ -81,26 +90,20 @@ def run_name(overrides: list[str]) -> str:
 
 
 class Preflight(Callback):
-    """Refuses a command unless all of its jobs can run.
+    """Refuses a command unless all of its jobs can run."""
 
-    Hydra turns a callback's exception into a warning, so a refusal leaves by `SystemExit`.
-    """
-
+    @_exit_on_error()
     def on_run_start(self, config: DictConfig, **kwargs: Any) -> None:
-        try:
-            with explained():
-                _refuse_any(config, ("hydra/launcher", "hydra.launcher", "hydra.sweep"), "Add -m")
-                path = Path(config.hydra.run.dir)
-                RunFolder(path, _settings(config, path).continuing(path).config).check()
-        except InputError as error:
-            _refuse(error)
+        _refuse_any(config, ("hydra/launcher", "hydra.launcher", "hydra.sweep"), "Add -m")
+        path = Path(config.hydra.run.dir)
+        RunFolder(path, _settings(config, path).config).check()
 
+    @_exit_on_error()
     def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
-        try:
-            with explained():
-                _check_sweep(config)
-        except InputError as error:
-            _refuse(error)
+        _refuse_any(config, ("hydra.run.dir",), "A sweep's folder is hydra.sweep.dir")
+        for name, mark in SWEEP_FILES.items():
+            refuse_foreign(Path(config.hydra.sweep.dir, name), mark)
+        _check_sweep(config)
 
 
 def _refuse_any(config: DictConfig, ignored: tuple[str, ...], remedy: str) -> None:
@@ -110,9 +113,6 @@ def _refuse_any(config: DictConfig, ignored: tuple[str, ...], remedy: str) -> No
 
 
 def _check_sweep(sweep: DictConfig) -> None:
-    _refuse_any(sweep, ("hydra.run.dir",), "A sweep's folder is hydra.sweep.dir")
-    for name, mark in SWEEP_FILES.items():
-        refuse_foreign(Path(sweep.hydra.sweep.dir, name), mark)
     is_grid = "BasicSweeper" in sweep.hydra.sweeper._target_
     loader = GlobalHydra.instance().config_loader()
     listed = [
@@ -137,7 +137,7 @@ def _check_sweep(sweep: DictConfig) -> None:
         if path in folders:
             raise InputError(f"{path}: two jobs would share this folder. Set hydra.sweep.subdir.")
         folders.add(path)
-        RunFolder(path, settings.continuing(path).config).check()
+        RunFolder(path, settings.config).check()
     if "Slurm" in sweep.hydra.launcher._target_ and not shutil.which("sbatch"):
         raise InputError("sbatch is not here. Run on a login node, or use hydra/launcher=local.")
 
@@ -168,10 +168,10 @@ def _values(axis: Override, is_grid: bool) -> list[str]:
 
 def _settings(config: DictConfig, folder: Path) -> Settings:
     with as_job(config, folder):
-        settings = check(config)
+        settings = settings_of(config, folder)
     if settings.has_own_parts:
         with loading_libraries():
-            from copula_vae.experiment.assembly import try_out  # Lightning takes seconds to load
+            from copula_vae.experiment.trainer import try_out  # Lightning takes seconds to load
 
         try_out(settings)
     return settings
@@ -186,8 +186,3 @@ def _quote_path(argument: str) -> str:
     if not is_path or value.startswith(("'", '"')) or re.fullmatch(r"[\w./-]*", value, re.ASCII):
         return argument
     return f"{key}={QuotedString(value, Quote.single).with_quotes()}"
-
-
-def _refuse(error: InputError) -> NoReturn:
-    print(f"Error: {error}", file=sys.stderr)
-    raise SystemExit(2)

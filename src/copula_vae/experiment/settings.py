@@ -3,12 +3,10 @@
 import copy
 import hashlib
 import json
-import math
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from functools import cache
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -20,16 +18,10 @@ from omegaconf import DictConfig, OmegaConf, read_write
 from omegaconf.errors import OmegaConfBaseException
 
 from copula_vae.errors import InputError
-from copula_vae.experiment.folder import RunFolder
-from copula_vae.experiment.groups import CONF, fill_groups, flatten, nodes, recorded
-from copula_vae.experiment.keys import (
-    OPERATIONAL,
-    RULES,
-    UNRECORDED,
-    check_values,
-    spell,
-    unknown_key,
-)
+from copula_vae.experiment.checks import check_schedule, check_settings
+from copula_vae.experiment.folder import read_record
+from copula_vae.experiment.groups import CONF, fill_groups, nodes, recorded
+from copula_vae.experiment.keys import BEAM_KEYS, OPERATIONAL, RULES, UNRECORDED, unknown_key
 from copula_vae.formats.bridge_file.parse import VERSION, in_oldest_version
 from copula_vae.formats.stored_baseline import digest_of
 from copula_vae.model import read_surveys
@@ -38,12 +30,6 @@ from copula_vae.physics.observation.measurements import Measurements
 from copula_vae.physics.paper_beam import paper_beam
 from copula_vae.vae.features import modal_values
 
-BEAM_KEYS: tuple[str, ...] = ("n_elements", "n_modes", "sensors", "noise.frequency", "noise.shape")
-BEAM_KEYS += ("prior", "prior_lower")
-# These are read only where a class's node refers to them, as in `gamma: ${gamma}`.
-LOSS_KEYS = ("gamma", "mac_weight", "samples", "decoder")
-# conf/experiment/ sets these, and the user may well make them unused with another key.
-SET_BY_EXPERIMENTS = ("prior", "early_stopping.start_epoch", "figures.scenarios")
 MAX_STORED_VALUES = 2**28  # 1 GB of training scenarios, unless the user asks for more
 
 GivenBridge = Bridge | str | PathLike[str]
@@ -77,33 +63,18 @@ class Settings:
                 config[f"{name}_digest"] = digest_of(surveys)
         return config
 
-    def continuing(self, folder: Path) -> "Settings":
-        """These settings, with an older format's unknowns if the run in `folder` has them."""
-        recorded = RunFolder(folder, {}).recorded("bridge_digest")
-        if not self["bridge_file"] or recorded in (None, _digest(self.bridge)):
-            return self
-        for version in range(VERSION - 1, 0, -1):
-            old = Bridge.from_file(Path(self["bridge_file"]).expanduser(), version=version)
-            if _digest(old) == recorded:
-                return replace(self, bridge=old)
-        return self
-
     @property
     def has_own_parts(self) -> bool:
         """Whether any class or argument is other than our files give."""
         own = self.values.keys() - RULES.keys()
         return any((key, self[key]) != ("trainer.strategy", "auto") for key in own)
 
-    @property
-    def total_steps(self) -> int:
-        return min(_step_limits(self.values).values())
-
 
 def compose(
     overrides: Sequence[str] = (),
     bridge_file: GivenBridge | None = None,
     baseline: Measurements | None = None,
-    folder: Path = Path(),
+    folder: Path | None = None,
 ) -> Settings:
     """From overrides. A `bridge_file` or `baseline` given here never meets Hydra's grammar."""
     for key in map(key_of, overrides):
@@ -113,10 +84,10 @@ def compose(
             raise InputError("The bridge file is given twice. Leave out bridge_file=.")
         if key == "baseline" and bridge_file is not None:
             raise InputError("Give the baseline with --baseline, and leave out baseline=.")
-    with explained(), hydra.initialize_config_dir(str(CONF), version_base="1.3"):
+    with hydra_errors(), hydra.initialize_config_dir(str(CONF), version_base="1.3"):
         config = hydra.compose("config", list(overrides), return_hydra_config=True)
-        with as_job(config, folder):
-            return check(config, bridge_file, baseline)
+        with as_job(config, folder or Path()):
+            return settings_of(config, folder, bridge_file, baseline)
 
 
 @contextmanager
@@ -133,12 +104,13 @@ def as_job(config: DictConfig, folder: Path) -> Iterator[None]:
         hydra_config.cfg = before
 
 
-def check(
+def settings_of(
     config: DictConfig,
+    folder: Path | None,
     bridge_file: GivenBridge | None = None,
     baseline: Measurements | None = None,
 ) -> Settings:
-    """The settings of Hydra's current job. Refuses what is impossible or would be ignored."""
+    """The checked settings of Hydra's current job, which will run in any `folder`."""
     job = HydraConfig.get()
     typed = set(map(key_of, job.overrides.task))
     tree: Any = OmegaConf.to_container(config)
@@ -148,14 +120,8 @@ def check(
         values["bridge_file"] = "in memory" if isinstance(bridge_file, Bridge) else str(bridge_file)
     if baseline is not None:
         values["baseline"] = ", ".join(baseline.sources) or "in memory"
-    check_values(values)
-    for key, reason in _unused(values, tree).items():
-        value = values.pop(key)
-        changed = key not in SET_BY_EXPERIMENTS and value != _defaults().get(key)
-        if changed or key in typed or key.partition(".")[0] in typed:
-            raise InputError(f"{key}={spell(value)} would be ignored: {reason}. Leave it out.")
-    _check_combinations(values, typed)
-    bridge = bridge_file if isinstance(bridge_file, Bridge) else _bridge(values)
+    check_settings(values, tree, typed)
+    bridge = bridge_file if isinstance(bridge_file, Bridge) else _bridge(values, folder)
     if "data.train" not in typed:
         values["data.train"] = min(values["data.train"], MAX_STORED_VALUES // modal_values(bridge))
     if baseline is None and values["baseline"]:
@@ -164,7 +130,7 @@ def check(
     if values["data.measurements"]:
         surveys = read_surveys(Path(values["data.measurements"]).expanduser(), bridge)
         values["data.train"] = 9 * len(surveys) // 10  # as `ScenarioData` splits them
-    _check_schedule(values, typed)
+    check_schedule(values, typed)
     return Settings(values, nodes(tree), bridge, baseline, surveys)
 
 
@@ -181,7 +147,7 @@ def key_of(override: str) -> str:
 
 
 @contextmanager
-def explained() -> Iterator[None]:
+def hydra_errors() -> Iterator[None]:
     """Turn Hydra's complaints about a command line into `InputError`s."""
     try:
         yield
@@ -203,124 +169,15 @@ def explained() -> Iterator[None]:
         raise InputError(message) from error
 
 
-@cache
-def _defaults() -> dict[str, Any]:
-    return flatten(OmegaConf.load(CONF / "config.yaml")) | {"decoder": "physics"}
-
-
-def _unused(values: dict[str, Any], tree: dict[str, Any]) -> dict[str, str]:
-    """The keys that this set-up does not read, each with the reason."""
-    referred = set(re.findall(r"\$\{(\w+)", str(tree | {"decoder": None})))
-    if "decoder" in referred:
-        referred |= set(re.findall(r"\$\{(\w+)", str(tree["decoder"])))
-    cases = [
-        (values["bridge_file"], BEAM_KEYS, "the bridge file sets it"),
-        (True, tuple(set(LOSS_KEYS) - referred), "only objective=elbo uses it"),
-        ("surrogate" not in referred, ("surrogate.",), "only decoder=surrogate uses it"),
-        (
-            values["early_stopping.patience"] is None,
-            ("early_stopping.start_epoch",),
-            "early_stopping.patience is null",
-        ),
-        (
-            not values["figures.enabled"],
-            ("figures.scenarios", "figures.reference_points", "figures.formats"),
-            "figures.enabled is false",
-        ),
-        (not values["figures.scenarios"], ("figures.reference_points",), "no scenario is drawn"),
-        (
-            values["wandb.mode"] == "disabled",
-            ("wandb.project", "wandb.entity", "wandb.group", "wandb.tags"),
-            "wandb.mode is disabled",
-        ),
-    ]
-    return {
-        key: reason
-        for applies, prefixes, reason in reversed(cases)
-        for key in values
-        if applies and key.startswith(prefixes)
-    }
-
-
-def _steps_per_epoch(values: dict[str, Any]) -> int:
-    scenarios = values["data.train"] - values["data.train"] % values["trainer.devices"]
-    batches = math.ceil(scenarios / values["data.batch_size"])
-    if type(limit := values.get("trainer.limit_train_batches")) in (int, float):
-        batches = min(batches, limit) if type(limit) is int else int(batches * limit)
-    return math.ceil(batches / (values.get("trainer.accumulate_grad_batches") or 1))
-
-
-def _step_limits(values: dict[str, Any]) -> dict[str, int]:
-    """The step at which each limit that is set would end training."""
-    units = {"trainer.max_steps": 1, "trainer.max_epochs": _steps_per_epoch(values)}
-    return {key: values[key] * unit for key, unit in units.items() if values[key] is not None}
-
-
-def _check_schedule(values: dict[str, Any], typed: set[str]) -> None:
-    limits = _step_limits(values)
-    if not limits:
-        raise InputError("Training would never end. Set trainer.max_steps or trainer.max_epochs.")
-    first = min(limits, key=limits.__getitem__)
-    for key in typed & limits.keys():
-        if limits[key] > limits[first]:
-            raise InputError(
-                f"{key}={values[key]} would be ignored: {first}={values[first]} ends training "
-                f"first. Add {first}=null."
-            )
-
-
-def _check_combinations(values: dict[str, Any], typed: set[str]) -> None:
-    objective = values["objective"]
-    if values["baseline"] and not values["bridge_file"]:
-        raise InputError("baseline= holds surveys of a bridge file's bridge. Add bridge_file=.")
-    if objective in ("elbo", "wake") and values["baseline"]:
-        raise InputError(
-            f"objective={objective} has no model of a baseline. Use experiment=as_built."
-        )
-    if objective in ("elbo", "wake") and values["posterior"] == "copula_mixture":
-        raise InputError(
-            f"objective={objective} cannot draw from posterior=copula_mixture in training. Use "
-            "objective=calibrated."
-        )
-    if values["data.measurements"]:
-        if objective == "calibrated" or values["baseline"] or "surrogate.steps" in values:
-            raise InputError(
-                "data.measurements has no true factors, which this set-up learns from. Use "
-                "objective=wake, or objective=elbo with decoder=physics."
-            )
-        for key in sorted(typed & {"data.train", "data.validation", "data.fresh_noise"}):
-            raise InputError(f"{key} would be ignored: data.measurements is given. Leave it out.")
-    if re.search("spawn|fork|notebook", str(values.get("trainer.strategy"))) or (
-        values.get("trainer.num_nodes", 1) != 1
-    ):
-        raise InputError("A job runs on one node, and keeps its own process. Use strategy ddp.")
-    metric = values["optimized_metric"]
-    if (
-        re.match("refined_|mse_ratio|all_gap|agree|repaid", metric)
-        and not values["evaluation.refine"]
-    ):
-        raise InputError(f"optimized_metric={metric} needs evaluation.refine=true.")
-    if values["data.batch_size"] % values["trainer.devices"]:
-        raise InputError(
-            f"data.batch_size={values['data.batch_size']} cannot be shared equally among "
-            f"trainer.devices={values['trainer.devices']}. Give a multiple of it."
-        )
-    if max(values.get("figures.scenarios") or [0]) >= values["data.test"]:
-        raise InputError(
-            f"figures.scenarios={spell(values['figures.scenarios'])} is outside the test set. "
-            f"Give scenarios from 0 to {values['data.test'] - 1}."
-        )
-
-
-def _bridge(values: dict[str, Any]) -> Bridge:
+def _bridge(values: dict[str, Any], folder: Path | None) -> Bridge:
     if values["bridge_file"]:
-        return Bridge.from_file(Path(values["bridge_file"]).expanduser())
-    elements, modes = values["n_elements"], values["n_modes"]
-    if modes > 2 * elements:
-        raise InputError(
-            f"n_modes={modes} is more than the {2 * elements} modes that a mesh of "
-            f"n_elements={elements} has. Ask for fewer modes or more elements."
-        )
+        bridge = Bridge.from_file(path := Path(values["bridge_file"]).expanduser())
+        begun = read_record(folder).get("config", {}).get("bridge_digest") if folder else None
+        if begun in (None, _digest(bridge)):
+            return bridge
+        # A run that an older release began keeps the unknowns of that release's format.
+        older = (Bridge.from_file(path, version=number) for number in range(VERSION - 1, 0, -1))
+        return next((each for each in older if _digest(each) == begun), bridge)
     try:
         return paper_beam(*(values[key] for key in BEAM_KEYS))
     except InputError as error:

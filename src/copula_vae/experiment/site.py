@@ -123,24 +123,17 @@ class _Tabled:
 class SiteNoise(nn.Module):
     """Each case has the noise and the gaps of one of the baseline's surveys."""
 
-    levels: Tensor  # (surveys, 2, modes)
-    missing: Tensor  # (surveys, modes, 1 + sensors): NaN or 0
-    root: Tensor  # (modes, modes), of the correlation of the frequencies' noise
-
     def __init__(self, site: Site) -> None:
         super().__init__()
         self.stated, healthy = NoiseModel(site.bridge), site.healthy.observation
         values = torch.cat([healthy.frequencies[..., None], healthy.shapes], -1)
         variances, axes = torch.linalg.eigh(torch.from_numpy(site.correlation))
-        self.register_buffer("levels", torch.stack(healthy[2:], 1))
-        self.register_buffer("missing", 0 * values)
-        self.register_buffer("root", axes * variances.clamp(min=0).sqrt())
+        self.levels = nn.Buffer(torch.stack(healthy[2:], 1))  # (surveys, 2, modes)
+        self.missing = nn.Buffer(0 * values)  # (surveys, modes, 1 + sensors): NaN or 0
+        self.root = nn.Buffer(axes * variances.clamp(min=0).sqrt())  # of that correlation
 
     def observe(self, modes: SiteModes, gaps: bool = False) -> Observation:
-        """As in the field, it carries the model's error but states only the noise.
-
-        `gaps` adds rougher cases.
-        """
+        """It has the model's error, but states only the noise. `gaps` adds rougher cases."""
         frequencies, shapes, errors = modes
         rows = torch.rand(len(frequencies), device=self.levels.device).double() * len(self.levels)
         levels, missing = self.levels[rows.long()], self.missing[rows.long()]
@@ -160,7 +153,3 @@ class SiteNoise(nn.Module):
             shapes + sd * torch.randn_like(shapes, dtype=torch.float32) + missing[..., 1:],
             *levels.unbind(1),
         )
-
-    def survey(self, modes: SiteModes) -> Observation:
-        """For testing: no rougher than the baseline."""
-        return self.observe(modes)

@@ -1,20 +1,15 @@
-"""The ways in which a job ends before it is done."""
+"""Stopping a job on a signal, so that it can be requeued and resumed."""
 
 import os
 import signal
 import sys
 import threading
 import time
-from collections.abc import Callable
 from types import FrameType
 from typing import Any, Self
 
 # Some clusters pre-empt with SIGTERM, and send the requeue signal a moment later.
 REQUEUE_WAIT_SECONDS = 5
-
-
-class TrainingError(RuntimeError):
-    """Training cannot go on. The message says why; commands exit with 1."""
 
 
 class Interrupted(SystemExit):
@@ -47,7 +42,9 @@ class StopSignals:
         return self
 
     def __exit__(self, *_: object) -> None:
-        requeue = self._launcher_handler()
+        requeue = self._previous.get(self._requeue_signal or 0)
+        if not callable(requeue) or isinstance(getattr(requeue, "__self__", None), StopSignals):
+            requeue = None  # no launcher has a handler
         if requeue and self.received == signal.SIGTERM:
             deadline = time.monotonic() + REQUEUE_WAIT_SECONDS
             while not self._requeue_asked and time.monotonic() < deadline:
@@ -79,9 +76,3 @@ class StopSignals:
         self._requeue_asked |= number == self._requeue_signal
         if insists or not self._deferring:
             self.stop()
-
-    def _launcher_handler(self) -> Callable[..., object] | None:
-        """What took the requeue signal before, unless that is nothing or an outer `StopSignals`."""
-        handler = self._previous.get(self._requeue_signal or 0)
-        is_ours = isinstance(getattr(handler, "__self__", None), StopSignals)
-        return handler if callable(handler) and not is_ours else None

@@ -2,7 +2,6 @@
 
 import json
 import math
-import os
 import statistics
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -10,18 +9,16 @@ from pathlib import Path
 from typing import Any
 
 from copula_vae.errors import InputError
+from copula_vae.experiment.folder import read_metrics, read_record
 
 METRICS = {"mse": "MSE", "mae": "MAE", "coverage95": "95% coverage", "mace": "MACE", "all": "ALL"}
 # Keys that leave a setting as it is.
 IGNORED = ("seed", "data.seed", "figures.", "evaluation.", "wandb.", "hydra.", "trainer.strategy")
 PROBLEM: tuple[str, ...] = ("bridge_file", "n_elements", "n_modes", "sensors", "prior")
 PROBLEM += ("noise.frequency", "noise.shape", "prior_lower", "baseline")
+METHOD = ("experiment", "objective", "posterior", "decoder", "gamma", "mac_weight", "samples")
 # What people sweep. The other keys mostly follow from these, as a schedule does from `objective`.
-LEADING = (
-    "label",
-    *PROBLEM,
-    *("experiment", "objective", "posterior", "decoder", "gamma", "mac_weight", "samples"),
-)
+LEADING = ("label", *PROBLEM, *METHOD)
 
 
 @dataclass(frozen=True)
@@ -59,26 +56,36 @@ class Setting:
 
 @dataclass(frozen=True)
 class Sweep:
+    runs: list[Run]  # whether or not they enter a mean
     settings: list[Setting]
     keys: list[str]  # all that differ
     shown: list[str]  # those of them that name a setting
-    left_out: list[Run]
 
     @property
-    def runs(self) -> list[Run]:
-        """Every run, whether or not it enters a mean."""
-        return [run for setting in self.settings for run in setting.finished] + self.left_out
+    def left_out(self) -> list[Run]:
+        return [run for run in self.runs if run.status != "finished"]
+
+    def table(self) -> tuple[list[str], list[list[Any]]]:
+        """The header and rows of compare.csv. Some metrics end in `_sd`, so a spread is `_std`."""
+        runs = (run for setting in self.settings for run in setting.finished)
+        metrics = list(dict.fromkeys(metric for run in runs for metric in run.metrics))
+        header = [*self.keys, "runs", "unfinished"]
+        header += [f"{metric}_{part}" for metric in metrics for part in ("mean", "std")]
+        rows = []
+        for setting in self.settings:
+            values = (setting.config.get(key) for key in self.keys)
+            cells = [spell(each) if type(each) in (bool, list) else each for each in values]
+            summaries = [part for metric in metrics for part in setting.summary(metric)]
+            rows.append([*cells, len(setting.finished), setting.unfinished, *summaries])
+        return header, rows
 
 
 def read_sweep(folders: Sequence[Path]) -> Sweep:
-    settings: dict[str, Setting] = {}
-    left_out = []
-    for run in find_runs(folders):
+    runs, settings = [], dict[str, Setting]()
+    for run in _find_runs(folders):
         if run.config:
             config = {k: v for k, v in run.config.items() if not k.startswith(IGNORED)}
-            setting = settings.setdefault(
-                json.dumps(_plain(config), sort_keys=True), Setting(config)
-            )
+            setting = settings.setdefault(json.dumps(config, sort_keys=True), Setting(config))
             twins = [other for other in setting.finished if other.seeds == run.seeds]
             if run.status != "finished":
                 setting.unfinished += 1
@@ -86,28 +93,25 @@ def read_sweep(folders: Sequence[Path]) -> Sweep:
                 run = replace(run, status="repeat", error=f"same settings as {twins[0].folder}")
             else:
                 setting.finished.append(run)
-        if run.status != "finished":
-            left_out.append(run)
-    configs = [setting.config for setting in settings.values()]
-    keys, shown = _differing(configs)
+        runs.append(run)
+    keys, shown = _differing([setting.config for setting in settings.values()])
     ordered = sorted(settings.values(), key=lambda s: [_rank(s.config.get(k)) for k in shown])
-    return Sweep(ordered, keys, shown, left_out)
+    return Sweep(runs, ordered, keys, shown)
 
 
 def spell(value: Any) -> str:
     """A setting as it is typed on the command line, or a dash where it does not apply."""
     if value is None:
         return "–"
-    return value if isinstance(value, str) else json.dumps(_plain(value), separators=(",", ":"))
+    return value if isinstance(value, str) else json.dumps(value, separators=(",", ":"))
 
 
-def find_runs(folders: Sequence[Path]) -> list[Run]:
+def _find_runs(folders: Sequence[Path]) -> list[Run]:
     runs: dict[Path, Run] = {}
     for folder in folders:
         if not folder.is_dir():
             raise InputError(f"{folder}: there is no such folder. Give a sweep's or a run's.")
-        found = list(_walk(folder, set()))
-        if not found:
+        if not (found := list(_walk(folder, set()))):
             raise InputError(f"{folder}: no run (no run.json) is in this folder or below it.")
         for run in found:
             runs.setdefault(run.folder.resolve(), run)
@@ -119,72 +123,51 @@ def _walk(folder: Path, seen: set[Path], in_sweep: bool = False) -> Iterator[Run
         return
     seen.add(folder.resolve())
     try:
-        names = sorted(os.listdir(folder))  # noqa: PTH208
+        names = sorted(path.name for path in folder.iterdir())
     except OSError as error:
         yield Run(folder, "unreadable", str(error.strerror))
         return
     if "run.json" in names:
         yield _read(folder)
         return
-    inner = [folder / name for name in names if name[0] != "." and not _is_wandb(folder / name)]
-    children = [path for path in inner if path.is_dir()]
+    children = [folder / name for name in names if name[0] != "." and (folder / name).is_dir()]
     below = [run for child in children for run in _walk(child, seen, "multirun.yaml" in names)]
-    is_job = ".hydra" in names or (in_sweep and "compare.md" not in names)
-    if is_job and not below:
+    is_output = "compare.md" in names or folder.name == "wandb"  # of `compare` or `dashboard`
+    if not below and (".hydra" in names or (in_sweep and not is_output)):
         yield Run(folder, "not started", "the job wrote no run.json")
     yield from below
 
 
-def _is_wandb(path: Path) -> bool:
-    """Whether this is where `compare` or `dashboard` keeps its W&B files."""
-    return path.name == "wandb" and any((path / name).exists() for name in ("compare-id", "view"))
-
-
 def _read(folder: Path) -> Run:
-    name, config = "run.json", {}
+    if not (record := read_record(folder)):
+        return Run(folder, "unreadable", "run.json is missing or damaged")
+    config = {  # 10.0 and 10 are one setting
+        key: int(value) if isinstance(value, float) and value.is_integer() else value
+        for key, value in record["config"].items()
+    }
+    if record["status"] != "finished":
+        return Run(folder, record["status"], str(record.get("error") or ""), config)
     try:
-        record = json.loads((folder / name).read_text(encoding="utf-8"))
-        config, status = dict(record["config"]), str(record["status"])
-        if status != "finished":
-            return Run(folder, status, str(record.get("error") or ""), config)
-        name = "metrics.json"
-        given = json.loads((folder / name).read_text(encoding="utf-8"))
-        # null is a metric that was not finite; it must not vanish from a mean.
-        metrics = {
-            key: math.nan if value is None else value
-            for key, value in given.items()
-            if isinstance(value, int | float | None)
-        }
-    except (OSError, ValueError, KeyError, TypeError, AttributeError):
-        return Run(folder, "unreadable", f"{name} is missing or damaged", config)
-    return Run(folder, status, "", config, metrics)
+        return Run(folder, "finished", "", config, read_metrics(folder))
+    except (OSError, ValueError, AttributeError):
+        return Run(folder, "unreadable", "metrics.json is missing or damaged", config)
 
 
 def _differing(configs: list[dict[str, Any]]) -> tuple[list[str], list[str]]:
-    def distinct(keys: list[str]) -> int:
-        return len({tuple(spell(config.get(key)) for key in keys) for config in configs})
+    """All the keys that differ, and the fewer that tell the settings apart."""
+
+    def distinct(keys: list[str], among: list[dict[str, Any]] = configs) -> int:
+        return len({tuple(spell(config.get(key)) for key in keys) for config in among})
 
     every = dict.fromkeys([*LEADING, *(key for config in configs for key in config)])
     labelled = any("label" in config for config in configs)
     keys = [key for key in every if distinct([key]) > 1 or (key == "label" and labelled)]
-    shown = [key for key in keys if key in LEADING and _varies_where_set(configs, key)]
-    if labelled:  # other keys are shown only where labels do not tell the settings apart
-        shown = ["label"]
+    swept = [key for key in LEADING if distinct([key], [c for c in configs if key in c]) > 1]
+    shown = ["label"] if labelled else swept
     for key in keys:
         if distinct([*shown, key]) > distinct(shown):
             shown.append(key)
     return keys, shown
-
-
-def _varies_where_set(configs: list[dict[str, Any]], key: str) -> bool:
-    return len({spell(config[key]) for config in configs if key in config}) > 1
-
-
-def _plain(value: Any) -> Any:
-    """10.0 and 10 are one setting."""
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def _rank(value: Any) -> tuple[float, str]:

@@ -1,4 +1,4 @@
-"""Bounded marginals, joined by the Gaussian copula or by any other."""
+"""The posterior q(z | m): bounded marginals, joined by the Gaussian copula or by any other."""
 
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
@@ -15,72 +15,6 @@ from copula_vae.vae.marginals import SURE, Bounded, log_normal
 TABLE_REACH, TABLE_DENSITY = 6, 16
 
 solve_lower = partial(torch.linalg.solve_triangular, upper=False)
-
-
-def correlation_root(entries: Tensor, n: int) -> Tensor:
-    """The Cholesky factor (..., n, n) of a correlation matrix, from n(n-1)/2 free numbers.
-
-    They go under a unit diagonal, and each row is scaled to unit length.
-    """
-    rows, columns = torch.tril_indices(n, n, -1, device=entries.device)
-    identity = torch.eye(n, dtype=torch.float64, device=entries.device).flatten()
-    flat = identity.expand(*entries.shape[:-1], -1)
-    root = flat.index_copy(-1, rows * n + columns, entries.double()).unflatten(-1, (n, n))
-    return root * root.square().sum(-1, keepdim=True).rsqrt()
-
-
-def by_columns(operation: Callable[[Tensor, Tensor], Tensor], root: Tensor, x: Tensor) -> Tensor:
-    """Apply `root` (..., n, n) to draws x (draws, ..., n). Broadcasting would copy it for each."""
-    shape = root.shape[:-1]
-    if x.shape[-len(shape) :] != shape:
-        return operation(root, x[..., None])[..., 0]
-    columns = x.reshape(-1, *shape).movedim(0, -1)
-    return operation(root, columns).movedim(-1, 0).reshape(x.shape).contiguous()
-
-
-def rsample_and_log_prob(q: Distribution, sample_shape: Sequence[int]) -> tuple[Tensor, Tensor]:
-    """Draws and their log density, in one pass if the distribution has a method of this name."""
-    if hasattr(q, "rsample_and_log_prob") and not _overrides(q, "rsample_and_log_prob"):
-        return q.rsample_and_log_prob(sample_shape)
-    z = q.rsample(torch.Size(sample_shape))
-    return z, q.log_prob(z)
-
-
-def has_fast_transport(q: object) -> bool:
-    return isinstance(q, GaussianCopula) and not _overrides(q, "fast_transport")
-
-
-def _overrides(q: object, short_cut: str) -> bool:
-    """Whether a subclass has its own draws or density, which an inherited short cut would miss."""
-    owner = next(cls for cls in type(q).__mro__ if short_cut in vars(cls))
-    return any(getattr(type(q), m) is not getattr(owner, m) for m in ("rsample", "log_prob"))
-
-
-class Joined(Distribution):
-    """q(z) = c(u) ∏ qₑ(zₑ), with uₑ = Fₑ(zₑ), for any `copula` c on the unit cube."""
-
-    has_rsample = True
-
-    def __init__(self, marginals: Bounded, copula: Distribution) -> None:
-        self.marginals, self.copula = marginals, copula
-        super().__init__(marginals.shape[:-1], marginals.shape[-1:], validate_args=False)
-
-    def log_prob(self, value: Tensor) -> Tensor:
-        z = value.double().clamp(self.marginals.lower, self.marginals.upper)
-        u = ndtr(self.marginals.to_score(z)).clamp(SURE, 1 - SURE)
-        log_q = self.copula.log_prob(u) + self.marginals.log_prob(z).sum(-1)
-        return log_q.masked_fill((z != value).any(-1) & value.isfinite().all(-1), -torch.inf)
-
-    def rsample(self, sample_shape: Sequence[int] = ()) -> Tensor:
-        return self._quantiles(self.copula.rsample(torch.Size(sample_shape)))
-
-    def rsample_and_log_prob(self, sample_shape: Sequence[int] = ()) -> tuple[Tensor, Tensor]:
-        u, log_c = rsample_and_log_prob(self.copula, sample_shape)
-        z = self._quantiles(u)
-        return z, log_c + self.marginals.log_prob(z).sum(-1)
-
-    def _quantiles(self, u: Tensor) -> Tensor:
-        return self.marginals.from_score(ndtri(u.double().clamp(SURE, 1 - SURE)))
 
 
 class GaussianCopula(Distribution):
@@ -109,9 +43,7 @@ class GaussianCopula(Distribution):
 
     def log_prob(self, value: Tensor) -> Tensor:
         z = value.double().clamp(self.marginals.lower, self.marginals.upper)
-        y = self.marginals.to_score(z)
-        noise, log_det = self._whiten(y)
-        log_q = (log_normal(noise) - self._log_slope(y, z)).sum(-1) + log_det
+        log_q = self._log_prob(z, self.marginals.to_score(z))
         return log_q.masked_fill(~self.support.check(value), -torch.inf)
 
     def log_prob_in_stages(self, z: Tensor) -> Tensor:
@@ -122,6 +54,9 @@ class GaussianCopula(Distribution):
         """
         with torch.no_grad():
             y = self.marginals.to_score(z)
+        return self._log_prob(z, y)
+
+    def _log_prob(self, z: Tensor, y: Tensor) -> Tensor:
         noise, log_det = self._whiten(y)
         return (log_normal(noise) - self._log_slope(y, z)).sum(-1) + log_det
 
@@ -175,7 +110,7 @@ class GaussianCopula(Distribution):
         return log_normal(y) - self.marginals.log_prob(z)
 
     def _colour(self, noise: Tensor) -> tuple[Tensor, Tensor]:
-        """Scores from noise, and the log determinant of that map."""
+        """Correlated scores y = L noise, and the log determinant of that map."""
         return by_columns(torch.matmul, self.root, noise), self._log_det_root()
 
     def _whiten(self, y: Tensor) -> tuple[Tensor, Tensor]:
@@ -184,3 +119,69 @@ class GaussianCopula(Distribution):
 
     def _log_det_root(self) -> Tensor:
         return self.root.diagonal(dim1=-2, dim2=-1).log().sum(-1)
+
+
+class Joined(Distribution):
+    """q(z) = c(u) ∏ qₑ(zₑ), with uₑ = Fₑ(zₑ), for any `copula` c on the unit cube."""
+
+    has_rsample = True
+
+    def __init__(self, marginals: Bounded, copula: Distribution) -> None:
+        self.marginals, self.copula = marginals, copula
+        super().__init__(marginals.shape[:-1], marginals.shape[-1:], validate_args=False)
+
+    def log_prob(self, value: Tensor) -> Tensor:
+        z = value.double().clamp(self.marginals.lower, self.marginals.upper)
+        u = ndtr(self.marginals.to_score(z)).clamp(SURE, 1 - SURE)
+        log_q = self.copula.log_prob(u) + self.marginals.log_prob(z).sum(-1)
+        return log_q.masked_fill((z != value).any(-1) & value.isfinite().all(-1), -torch.inf)
+
+    def rsample(self, sample_shape: Sequence[int] = ()) -> Tensor:
+        return self._quantiles(self.copula.rsample(torch.Size(sample_shape)))
+
+    def rsample_and_log_prob(self, sample_shape: Sequence[int] = ()) -> tuple[Tensor, Tensor]:
+        u, log_c = rsample_and_log_prob(self.copula, sample_shape)
+        z = self._quantiles(u)
+        return z, log_c + self.marginals.log_prob(z).sum(-1)
+
+    def _quantiles(self, u: Tensor) -> Tensor:
+        return self.marginals.from_score(ndtri(u.double().clamp(SURE, 1 - SURE)))
+
+
+def correlation_root(entries: Tensor, n: int) -> Tensor:
+    """The Cholesky factor (..., n, n) of a correlation matrix, from n(n-1)/2 free numbers.
+
+    They go under a unit diagonal, and each row is scaled to unit length.
+    """
+    rows, columns = torch.tril_indices(n, n, -1, device=entries.device)
+    identity = torch.eye(n, dtype=torch.float64, device=entries.device).flatten()
+    flat = identity.expand(*entries.shape[:-1], -1)
+    root = flat.index_copy(-1, rows * n + columns, entries.double()).unflatten(-1, (n, n))
+    return root * root.square().sum(-1, keepdim=True).rsqrt()
+
+
+def by_columns(operation: Callable[[Tensor, Tensor], Tensor], root: Tensor, x: Tensor) -> Tensor:
+    """Apply `root` (..., n, n) to draws x (draws, ..., n). Broadcasting would copy it for each."""
+    shape = root.shape[:-1]
+    if x.shape[-len(shape) :] != shape:
+        return operation(root, x[..., None])[..., 0]
+    columns = x.reshape(-1, *shape).movedim(0, -1)
+    return operation(root, columns).movedim(-1, 0).reshape(x.shape).contiguous()
+
+
+def rsample_and_log_prob(q: Distribution, sample_shape: Sequence[int]) -> tuple[Tensor, Tensor]:
+    """Draws and their log density, in one pass if the distribution has a method of this name."""
+    if hasattr(q, "rsample_and_log_prob") and not _overrides(q, "rsample_and_log_prob"):
+        return q.rsample_and_log_prob(sample_shape)
+    z = q.rsample(torch.Size(sample_shape))
+    return z, q.log_prob(z)
+
+
+def has_fast_transport(q: object) -> bool:
+    return isinstance(q, GaussianCopula) and not _overrides(q, "fast_transport")
+
+
+def _overrides(q: object, short_cut: str) -> bool:
+    """Whether a subclass has its own draws or density, which an inherited short cut would miss."""
+    owner = next(cls for cls in type(q).__mro__ if short_cut in vars(cls))
+    return any(getattr(type(q), m) is not getattr(owner, m) for m in ("rsample", "log_prob"))

@@ -13,14 +13,14 @@ from torch import Tensor, nn
 from torch.nn.functional import pad, softplus
 
 from copula_vae.physics.unknowns.joint import JointPrior
-from copula_vae.vae.laplace import Fitted, Laplace
+from copula_vae.vae.laplace import Laplace, LaplaceFit
 from copula_vae.vae.marginals import log_normal
 from copula_vae.vae.matched_filter import Matched, against_best, compressed
 from copula_vae.vae.prior_scores import PriorScores
 
 STRETCHES = 4  # directions in which the data tie the scores together
 PAIR_RANK = 3  # of the table of how one cause alters the odds of another
-MOST_LEADERS = 8  # `log_prob` is exact for so many changes, and a lower bound for more
+MAX_LEADERS = 8  # `log_prob` is exact for so many changes, and a lower bound for more
 CERTAIN = 40.0  # log odds
 FIRST_WEIGHTS = 0.3  # on PyTorch's own, so that training starts near the matched filter's answer
 
@@ -48,7 +48,7 @@ class Patterns(NamedTuple):
         return self.log_odds(everyone.expand_as(self.following))
 
     def chances(self) -> Tensor:
-        """(..., unknowns): that each has changed."""
+        """The probability (..., unknowns) that each has changed."""
         return (self.log_weights.softmax(-1)[..., None] * self.every_log_odds().sigmoid()).sum(-2)
 
     def tilted(self, shifts: Tensor) -> "Patterns":
@@ -60,7 +60,7 @@ class Patterns(NamedTuple):
 
     def log_prob(self, changed: Tensor) -> Tensor:
         """Of `changed` (..., unknowns). It sums the components that can give that pattern."""
-        leaders = changed.float().topk(min(MOST_LEADERS, len(self.pairs))).indices
+        leaders = changed.float().topk(min(MAX_LEADERS, len(self.pairs))).indices
         log_odds = self.log_odds(leaders)
         each = (changed[..., None, :] * log_odds - softplus(log_odds)).sum(-1)
         return (self.log_weights.gather(-1, pad(leaders + 1, (1, 0))) + each).logsumexp(-1)
@@ -78,7 +78,7 @@ class Gaussian(NamedTuple):
         return self.log_scale.sum(-1) + self.stretches.square().sum(-1).log1p().sum(-1)
 
     def scores(self, noise: Tensor) -> Tensor:
-        """Those that standard normal `noise` (..., unknowns) stands for."""
+        """Map standard normal `noise` (..., unknowns) to scores."""
         for stretch in reversed(self.stretches.unbind(-2)):
             along = (stretch * noise).sum(-1, keepdim=True)
             noise = noise - stretch * along / (1 + stretch.square().sum(-1, keepdim=True))
@@ -91,22 +91,22 @@ class Gaussian(NamedTuple):
         return log_normal(noise).sum(-1) + self.log_det
 
 
-class Scored(NamedTuple):
-    """One state for each measurement, with all of its density that needs no weights."""
+class Targets(NamedTuple):
+    """The targets of a training step: a state for each measurement, and its Laplace fit."""
 
     changed: Tensor  # (..., unknowns), like the next two
     scores: Tensor
     guess: Tensor
-    fit: Fitted
+    fit: LaplaceFit
     log_slope: Tensor  # (...,): of the state, by its scores
 
 
-def scored(value: Tensor, table: PriorScores, matched: Matched, laplace: Laplace) -> Scored:
+def targets_of(value: Tensor, table: PriorScores, matched: Matched, laplace: Laplace) -> Targets:
     changed, scores, log_slopes = table(value.double())
-    return Scored(changed, scores.float(), *_fitted(changed, matched, laplace), log_slopes.sum(-1))
+    return Targets(changed, scores.float(), *_fitted(changed, matched, laplace), log_slopes.sum(-1))
 
 
-def _fitted(changed: Tensor, matched: Matched, laplace: Laplace) -> tuple[Tensor, Fitted]:
+def _fitted(changed: Tensor, matched: Matched, laplace: Laplace) -> tuple[Tensor, LaplaceFit]:
     guess, rank = matched.guess(changed)
     return guess, laplace(matched.residuals, matched.precision, changed, guess, rank)
 
@@ -123,23 +123,14 @@ class CopulaMixture:
 
     def log_prob(self, value: Tensor) -> Tensor:
         """Of one state (..., unknowns) for each measurement."""
-        return torch.add(
-            *self.log_probs(scored(value, self.head.scores, self.matched, self.laplace))
-        )
+        targets = targets_of(value, self.head.scores, self.matched, self.laplace)
+        return torch.add(*self.log_probs(targets))
 
-    def log_probs(self, state: Scored) -> tuple[Tensor, Tensor]:
-        """Of its pattern, and of the state given that."""
+    def log_probs(self, state: Targets) -> tuple[Tensor, Tensor]:
+        """log q(s) and log q(z | s)."""
         gaussian = self.head.corrected(self.context, state.changed, state.guess, state.fit)
         given = gaussian.log_prob(state.scores) - state.log_slope
         return self.patterns.log_prob(state.changed), given
-
-    def select(self, cases: Sequence[int]) -> "CopulaMixture":
-        """Of these measurements, where there is one axis of them."""
-        rows = torch.tensor(cases)
-        log_weights, following, pairs, left, right = self.patterns
-        patterns = Patterns(log_weights[rows], following[rows], pairs, left[rows], right[rows])
-        matched = self.matched.select(rows)
-        return CopulaMixture(self.head, patterns, self.context[rows], matched, self.laplace)
 
     def given(self, changed: Tensor, cases: Tensor | None = None) -> Gaussian:
         """q(u | s) for a pattern (..., unknowns) of each measurement, or of each of `cases`."""
@@ -156,13 +147,11 @@ class MixtureHead(nn.Module):
     training mode, that is undone exactly, by prior correction (King and Zeng, 2001).
     """
 
-    log_odds: Tensor  # (unknowns,)
-
     def __init__(self, prior: JointPrior, values: int, width: int, odds: Sequence[float]) -> None:
         super().__init__()
         n = len(prior)
         self.scores = PriorScores(prior)
-        self.register_buffer("log_odds", torch.tensor(odds or [1.0] * n).log(), persistent=False)
+        self.log_odds = nn.Buffer(torch.tensor(odds or [1.0] * n).log(), persistent=False)
         self.patterns = nn.Linear(width, (2 + 2 * PAIR_RANK) * n)
         self.pairs = nn.Parameter(torch.zeros(n, n))
         self.trust = nn.Parameter(torch.full((2, n), 0.7))  # in each round of the filter
@@ -187,11 +176,13 @@ class MixtureHead(nn.Module):
             patterns = patterns.tilted(-self.log_odds)
         return CopulaMixture(self, patterns, self.context(hidden), matched, laplace)
 
-    def corrected(self, context: Tensor, changed: Tensor, guess: Tensor, fit: Fitted) -> Gaussian:
+    def corrected(
+        self, context: Tensor, changed: Tensor, guess: Tensor, fit: LaplaceFit
+    ) -> Gaussian:
         """q(u | s), from the filter's `guess` of the scores and the `fit` that began there."""
         log_sd = fit.sd.log()
-        shown = changed, guess, fit.mean * changed, log_sd / 2, fit.left / 2, fit.excess.log()
-        outputs = self.gaussian(context + self.of_pattern(torch.cat(shown, -1)))
+        given = changed, guess, fit.mean * changed, log_sd / 2, fit.residuals / 2, fit.excess.log()
+        outputs = self.gaussian(context + self.of_pattern(torch.cat(given, -1)))
         each, trust = outputs.split([outputs.shape[-1] - 3, 3], -1)
         if_changed, if_usual = each.unflatten(-1, (2, 2 + STRETCHES, -1)).unbind(-3)
         own = torch.where(changed[..., None, :], if_changed, if_usual)

@@ -14,20 +14,15 @@ from copula_vae.parallel import prefetched
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.observation.measurements import Measurements
 from copula_vae.physics.observation.noise import NoiseModel, Observation, lose_values
-from copula_vae.vae.copula_mixture import Scored
 from copula_vae.vae.features import modal_values
-from copula_vae.vae.matched_filter import Seen
-from copula_vae.vae.prior_scores import PriorScores, with_more_changes
+from copula_vae.vae.prior_scores import with_more_changes
 from copula_vae.vae.seeds import start_stream, stream, stream_seed
 
 SOLVES_PER_CALL, SITE_SOLVES = 16_384, 4096
 VALUES_AT_ONCE = 2**23  # 64 MB: a large bridge is worked on in fewer scenarios at a time
 TEST_BLOCK, TEST_BATCH = 1000, 50
-SAMPLE_SIZE, SCALING_SIZE = 20_000, 4000  # set the features' scale; the second, beside real ones
-# A mixture's error lies in the rare cases with several changes, so it is trained on more of them.
-# A factor on the odds takes the chances of these kinds to a sum of about CHANGES.
-KINDS, CHANGES, MOST_ODDS = ("zone", "support", "bearing"), 3.0, 6.0
-OTHER_ODDS, RARE = 1.75, 1 / 3  # the factor for any other change with less than this chance
+# Scenarios that set the features' scale: at most, and when training on real measurements.
+SAMPLE_SIZE, SCALING_SIZE = 20_000, 4000
 
 
 class Scenarios(NamedTuple):
@@ -38,41 +33,34 @@ class Scenarios(NamedTuple):
 
     z: Tensor
     observation: Observation
-    prepared: tuple[Seen, Scored] | None = None  # by `MixtureEncoder.prepare`, if it ran ahead
+    prepared: Any = None  # by `MixtureEncoder.prepare`, if it ran ahead
 
     def to(self, device: torch.device) -> "Scenarios":
         return self._replace(z=self.z.to(device), observation=self.observation.to(device))
 
 
 class Simulator(NamedTuple):
-    """Simulates surveys of a bridge as built."""
+    """What turns states into noisy measurements."""
 
     solve: Callable[[Tensor], Any]  # from states to a named tuple of their modes
-    noise: Any  # a module that can `observe` those for training, and `survey` them for a test
+    noise: Any  # a module that can `observe` those
+
+    @staticmethod
+    def of(bridge: Bridge, solver: str) -> "Simulator":
+        return Simulator(partial(bridge.modes_at, solver=solver), NoiseModel(bridge))
 
 
 def held_out_scenarios(
     bridge: Bridge, seed: int, count: int, simulator: Simulator | None = None
 ) -> Scenarios:
     """The test set. It depends on the bridge and the seed alone; a smaller one is its start."""
-    blocks = []
+    (solve, noise), blocks = simulator or Simulator.of(bridge, "eigh"), []
     for start in range(0, count, TEST_BLOCK):
         with stream(seed, "test", start):
             z = bridge.joint_prior.sample(TEST_BLOCK)
-            if simulator:
-                blocks.append((z, *simulator.noise.survey(simulator.solve(z))))
-            else:
-                blocks.append((z, *NoiseModel(bridge).observe(bridge.modes_at(z, "eigh"))))
+            blocks.append((z, *noise.observe(solve(z))))
     z, *observed = (torch.cat(parts)[:count] for parts in zip(*blocks, strict=True))
     return Scenarios(z, Observation(*observed))
-
-
-def raised_odds(bridge: Bridge) -> tuple[float, ...]:
-    """The factor on each change's odds with which a mixture of copulas is trained."""
-    chances = PriorScores(bridge.joint_prior).chances
-    is_main = torch.tensor([unknown.kind in KINDS for unknown in bridge.unknowns])
-    main = (CHANGES / chances[is_main].sum()).clamp(1, MOST_ODDS)
-    return tuple(torch.where(chances < RARE, torch.where(is_main, main, OTHER_ODDS), 1).tolist())
 
 
 class ScenarioData(LightningDataModule):
@@ -124,9 +112,9 @@ class ScenarioData(LightningDataModule):
         self.counts = {"train": train, "validation": validation, "test": test}
         self.gaps, self.fresh_noise, self.odds, self.simulator = gaps, fresh_noise, odds, simulator
         self.seed, self.shuffle_seed = seed, seed if shuffle_seed is None else shuffle_seed
-        self.noise = simulator.noise if simulator else NoiseModel(bridge)
+        self.solve, self.noise = simulator or Simulator.of(bridge, solver)
         # To run on another core, ahead of each step.
-        self.prepare: Callable[[Tensor, Observation], tuple[Seen, Scored]] | None = None
+        self.prepare: Callable[[Tensor, Observation], Any] | None = None
 
     def setup(self, stage: str) -> None:
         """Simulate what this stage needs, once."""
@@ -137,16 +125,16 @@ class ScenarioData(LightningDataModule):
                 self.test = held_out_scenarios(self.bridge, self.seed, count, self.simulator)
         elif not hasattr(self, "z"):
             with stream(self.seed, "validation"):
-                z, modes = self._solve(self.counts["validation"])
+                z, modes = self._simulate(self.counts["validation"])
                 self.validation = Scenarios(z, self._observe(modes, slice(None)))
             with stream(self.seed, "train"):
                 count = self.counts["train"] if self.measurements is None else SCALING_SIZE
-                self.z, self.modes = self._solve(count)
+                self.z, self.modes = self._simulate(count)
                 self.observed = None if self.fresh_noise else self._observe(self.modes, slice(None))
                 size = min(SAMPLE_SIZE, VALUES_AT_ONCE // modal_values(self.bridge))
                 self.sample = self.batch(slice(size)).observation
                 if self.measurements is not None:
-                    self._take(self.measurements)
+                    self._use_measurements(self.measurements)
 
     def require_states(self, learner: str) -> None:
         """Refuse real measurements, for a `learner` that needs the true states."""
@@ -187,7 +175,7 @@ class ScenarioData(LightningDataModule):
 
     predict_dataloader = test_dataloader
 
-    def _take(self, measurements: Measurements) -> None:
+    def _use_measurements(self, measurements: Measurements) -> None:
         """Put these in place of the training and validation scenarios, paired as in a diagnosis."""
         from copula_vae.inference.diagnosis.pairing import pair_modes  # it imports this folder
 
@@ -200,20 +188,18 @@ class ScenarioData(LightningDataModule):
         self.validation = Scenarios(z[validation], observed.select(validation))
         self.z, self.observed = z[train], observed.select(train)
 
-    def _solve(self, count: int) -> tuple[Tensor, Any]:
+    def _simulate(self, count: int) -> tuple[Tensor, Any]:
         """States from the prior, and their modes in float32, which halves the largest array."""
-        bridge, prior, odds = self.bridge, self.bridge.joint_prior, torch.tensor(self.odds)
+        prior, odds = self.bridge.joint_prior, torch.tensor(self.odds)
         icdf = partial(with_more_changes, prior, odds=odds) if self.odds else prior.icdf
-        solve, most = partial(bridge.modes_at, solver=self.solver), SOLVES_PER_CALL
-        if self.simulator:
-            solve, most = partial(self.simulator.solve), SITE_SOLVES
-        size = min(most, VALUES_AT_ONCE // modal_values(bridge))
-        z = torch.rand(count, len(bridge.unknowns), dtype=torch.float64)
+        most = SITE_SOLVES if self.simulator else SOLVES_PER_CALL
+        size = min(most, VALUES_AT_ONCE // modal_values(self.bridge))
+        z = torch.rand(count, len(prior), dtype=torch.float64)
         modes: list[Tensor] = []
         for start in range(0, count, size):
             rows = slice(start, start + size)
             z[rows] = icdf(z[rows])  # all at once would take five times the memory
-            solved = solve(z[rows])
+            solved = self.solve(z[rows])
             modes = modes or [torch.empty(count, *part.shape[1:]) for part in solved]
             for whole, part in zip(modes, solved, strict=True):
                 whole[rows] = part

@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections.abc import Sequence
-from itertools import pairwise
 
 import torch
 from torch import Tensor, nn
@@ -14,6 +13,7 @@ from copula_vae.vae.components import Component
 from copula_vae.vae.data import ScenarioData
 from copula_vae.vae.schedule import OneCycle
 from copula_vae.vae.seeds import stream
+from copula_vae.vae.trunks import dense_layers
 
 BATCH_SIZE = 128
 LEARNING_RATE = 5e-3
@@ -47,32 +47,23 @@ class PhysicsDecoder(Decoder):
 class SurrogateDecoder(Decoder):
     """A ReLU network between standardised inputs and outputs, trained for `steps` and frozen."""
 
-    z_mean: Tensor  # (unknowns,)
-    z_sd: Tensor
-    mean: Tensor  # (modes, 1 + sensors): the log frequency, then the shape
-    sd: Tensor
-
     def __init__(self, hidden: Sequence[int] = (128, 256, 128), steps: int = 6000) -> None:
         super().__init__()
         self.hidden, self.steps = hidden, steps
 
     def setup(self, bridge: Bridge) -> None:
-        inputs, outputs = (len(bridge.unknowns),), (bridge.n_modes, 1 + len(bridge.sensors))
-        for name, size in {
-            "z_mean": inputs,
-            "z_sd": inputs,
-            "mean": outputs,
-            "sd": outputs,
-        }.items():
-            self.register_buffer(name, torch.ones(size, dtype=torch.float64))
+        inputs = torch.ones(len(bridge.unknowns), dtype=torch.float64)
+        outputs = inputs.new_ones(bridge.n_modes, 1 + len(bridge.sensors))  # log f, then the shape
+        self.z_mean, self.z_sd = nn.Buffer(inputs), nn.Buffer(inputs.clone())
+        self.mean, self.sd = nn.Buffer(outputs), nn.Buffer(outputs.clone())
         self.network = self._layers().requires_grad_(False)
 
     def fit(self, data: ScenarioData) -> None:
         data.require_states("A surrogate")
         z = data.z.cpu()
         targets = smooth_targets(data.bridge, z, data.solver)
-        self.z_mean, self.z_sd, self.mean = z.mean(0), z.std(0), targets.mean(0)
-        self.sd = targets.std(0).clamp_min(1e-12)  # a sensor may be on a support
+        self.z_mean[:], self.z_sd[:], self.mean[:] = z.mean(0), z.std(0), targets.mean(0)
+        self.sd[:] = targets.std(0).clamp_min(1e-12)  # a sensor may be on a support
         wanted = ((targets - self.mean) / self.sd).float()
         with stream(data.shuffle_seed, "surrogate"):
             self.network = self._layers()
@@ -91,10 +82,8 @@ class SurrogateDecoder(Decoder):
         return Modes(outputs[..., 0].exp(), outputs[..., 1:])
 
     def _layers(self) -> nn.Module:
-        layers: list[nn.Module] = []
-        for sizes in pairwise([len(self.z_mean), *self.hidden]):
-            layers += [nn.Linear(*sizes), nn.ReLU()]
-        return nn.Sequential(*layers, nn.Linear(self.hidden[-1], self.mean.numel()))
+        layers = dense_layers([len(self.z_mean), *self.hidden], nn.ReLU)
+        return layers.append(nn.Linear(self.hidden[-1], self.mean.numel()))
 
     def _standardised(self, z: Tensor) -> Tensor:
         inputs = ((z - self.z_mean) / self.z_sd).float()
@@ -120,10 +109,10 @@ def score_surrogate(surrogate: Decoder, bridge: Bridge, z: Tensor) -> dict[str, 
     """Its error against the physics: relative in frequency, and MAC within each sensor group."""
     exact, learned = bridge.modes_at(z, "eigh"), surrogate(z)
     error = learned.frequencies / exact.frequencies - 1
-    scores = {
+    macs = SensorGroups(bridge).mac(exact.shapes, learned.shapes)
+    return {
         "surrogate_parameters": sum(p.numel() for p in surrogate.parameters()),
         "surrogate_frequency_error": error.square().mean().sqrt().item(),
         "surrogate_frequency_error_max": error.abs().max().item(),
+        "surrogate_mac": macs.nanmean().nan_to_num(1.0).item(),
     }
-    macs = SensorGroups(bridge).mac(exact.shapes, learned.shapes)
-    return scores | {"surrogate_mac": macs.nanmean().nan_to_num(1.0).item()}

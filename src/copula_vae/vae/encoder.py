@@ -5,16 +5,16 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 from torch.distributions import Distribution
 
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.observation.noise import Observation
 from copula_vae.vae import families, trunks
 from copula_vae.vae.components import Component
-from copula_vae.vae.copula_mixture import CopulaMixture, MixtureHead, Scored, scored
+from copula_vae.vae.copula_mixture import CopulaMixture, MixtureHead, Targets, targets_of
 from copula_vae.vae.features import Features, modal_values
-from copula_vae.vae.matched_filter import MatchedFilter, Seen
+from copula_vae.vae.matched_filter import FilterOutput, MatchedFilter
 
 NAMED_PAIRS = {
     "copula": (families.NormalMarginal, families.NormalCopula),
@@ -25,7 +25,7 @@ NAMED_PAIRS = {
 
 
 class EncoderSettings(NamedTuple):
-    """An encoder in brief."""
+    """What a report says of an encoder, and what model files of formats 1 to 3 hold."""
 
     posterior: str
     hidden: tuple[int, ...]
@@ -46,9 +46,6 @@ class Encoder(Component):
         model_error: Whether it is trained with the model's error in the noise, and given it.
     """
 
-    lower: Tensor  # (unknowns,)
-    upper: Tensor
-    design: trunks.Trunk
     family = ""  # the posterior's name in a report; by default, that of the class
 
     def __init__(
@@ -61,13 +58,21 @@ class Encoder(Component):
         super().__init__()
         self.bridge, self.prior, self.n_unknowns = bridge, bridge.joint_prior, len(bridge.unknowns)
         self.design, self.gaps, self.model_error = trunk or trunks.PaperMLP(), gaps, model_error
-        self.register_buffer("lower", self.prior.lower, persistent=False)
-        self.register_buffer("upper", self.prior.upper, persistent=False)
+        self.lower = nn.Buffer(self.prior.lower, persistent=False)  # (unknowns,)
+        self.upper = nn.Buffer(self.prior.upper, persistent=False)
         self.features = self.make_features()
         self.trunk = self.design.build(bridge, self.features.size)
         with torch.no_grad():
             self.width = self.trunk.eval()(torch.zeros(2, self.features.size).float()).shape[-1]
         self.train()
+
+    def forward(self, observation: Observation) -> Any:
+        hidden = self.trunk(self.features(observation).to(next(self.head.parameters()).dtype))
+        return self.distribution(self.head(hidden).double(), hidden)
+
+    def distribution(self, outputs: Tensor, hidden: Tensor) -> Distribution:
+        """q, within the bounds and with `rsample` and `log_prob`, from outputs in float64."""
+        raise NotImplementedError(f"{type(self).__name__} needs a method `distribution`.")
 
     @property
     def settings(self) -> EncoderSettings:
@@ -81,7 +86,7 @@ class Encoder(Component):
     def add_head(self, start: Tensor, each: int = 0) -> None:
         """Add the last layer, whose outputs begin near `start` (outputs,).
 
-        The first of them belong to the unknowns in turn, `each` to one.
+        If it is given, the outputs begin with `each` for every unknown in turn.
         """
         self.head = self.design.head(self.width, start, each)
 
@@ -89,14 +94,6 @@ class Encoder(Component):
         """Scale the features to a `sample` of the training measurements."""
         self.features.fit(sample, **options)
         self.design.fit(self.trunk, self.bridge, self.features)
-
-    def distribution(self, outputs: Tensor, hidden: Tensor) -> Distribution:
-        """q, within the bounds and with `rsample` and `log_prob`, from outputs in float64."""
-        raise NotImplementedError(f"{type(self).__name__} needs a method `distribution`.")
-
-    def forward(self, observation: Observation) -> Any:
-        hidden = self.trunk(self.features(observation).to(next(self.head.parameters()).dtype))
-        return self.distribution(self.head(hidden).double(), hidden)
 
     def start_validating(self) -> None:
         self.eval()
@@ -157,15 +154,17 @@ class MixtureEncoder(Encoder):
     def make_features(self) -> MatchedFilter:
         return MatchedFilter(self.bridge, self.spares)
 
-    def forward(self, observation: Observation | Seen) -> CopulaMixture:
+    def forward(self, observation: Observation | FilterOutput) -> CopulaMixture:
         """The features have no weights, so they may be computed ahead and passed instead."""
-        seen = observation if isinstance(observation, Seen) else self.features(observation)
-        return self.mixture(self.trunk(seen.features), seen.matched, self.features.laplace)
+        inputs = (
+            observation if isinstance(observation, FilterOutput) else self.features(observation)
+        )
+        return self.mixture(self.trunk(inputs.features), inputs.matched, self.features.laplace)
 
-    def prepare(self, z: Tensor, observation: Observation) -> tuple[Seen, Scored]:
+    def prepare(self, z: Tensor, observation: Observation) -> tuple[FilterOutput, Targets]:
         """Precompute the features and the targets of a training step on the true states `z`."""
-        seen = self.features(observation)
-        return seen, scored(z, self.mixture.scores, seen.matched, self.features.laplace)
+        inputs = self.features(observation)
+        return inputs, targets_of(z, self.mixture.scores, inputs.matched, self.features.laplace)
 
     def start_validating(self) -> None:
         """The validation scenarios have the raised odds of training."""

@@ -23,23 +23,18 @@ class Features(nn.Module):
     stated noise, which is 0 when it is missing.
     """
 
-    reference: Tensor  # (modes, sensors), unit length in each group
-    mean: Tensor  # (modes · (1 + sensors),)
-    sd: Tensor
-
     def __init__(self, bridge: Bridge, gaps: bool) -> None:
         super().__init__()
         self.noise, self.gaps = NoiseModel(bridge), gaps
         self.close_modes = CloseModes(bridge)
-        n_modes, n_sensors = bridge.n_modes, len(bridge.sensors)
         n_values = modal_values(bridge)
         self.size = n_values * (2 if gaps else 1)
-        reference = torch.ones(n_modes, n_sensors, dtype=torch.float64)
-        if self.close_modes.applies:  # `fit` must turn close modes before it has a reference
+        reference = torch.ones(bridge.n_modes, len(bridge.sensors), dtype=torch.float64)
+        if self.close_modes.applies:  # `fit` must align close modes before it has a reference
             reference = self.noise.groups.unit(bridge.healthy_modes().shapes)[0]
-        self.register_buffer("reference", reference)
-        self.register_buffer("mean", torch.zeros(n_values, dtype=torch.float64))
-        self.register_buffer("sd", torch.ones(n_values, dtype=torch.float64))
+        self.reference = nn.Buffer(reference)  # (modes, sensors), of unit length in each group
+        self.mean = nn.Buffer(torch.zeros(n_values, dtype=torch.float64))
+        self.sd = nn.Buffer(torch.ones(n_values, dtype=torch.float64))
 
     @property
     def log_frequency_sd(self) -> Tensor:
@@ -50,20 +45,19 @@ class Features(nn.Module):
         """Take the reference shapes and the standardising from training cases (cases, ...)."""
         observation = observation.select(slice(FIT_CASES)).to(self.mean.device)
         groups = self.noise.groups
-        unit, seen = groups.unit(self._turned(observation).shapes)
+        unit, seen = groups.unit(self._aligned(observation).shapes)
         whole = (unit * (groups.total(~seen) == 0)).transpose(0, 1)  # (modes, cases, sensors)
         for member in groups.member.T.bool():
             shapes = whole[..., member]
             self.reference[:, member] = torch.linalg.eigh(shapes.mT @ shapes).eigenvectors[..., -1]
-        values = self._values(self._turned(observation))
+        values = self._values(observation)
         self.mean.copy_(values.nanmean(0).nan_to_num(0.0))
-        self.sd.copy_(
-            (values - self.mean).square().nanmean(0).sqrt().nan_to_num(1.0).clamp(min=1e-9)
-        )
+        variances = (values - self.mean).square().nanmean(0)
+        self.sd.copy_(variances.sqrt().nan_to_num(1.0).clamp(min=1e-9))
 
     def forward(self, observation: Observation) -> Tensor:
         """(..., size), in float32."""
-        values = ((self._values(self._turned(observation)) - self.mean) / self.sd).float()
+        values = ((self._values(observation) - self.mean) / self.sd).float()
         # The clamp keeps the network's answer finite on a measurement of something else.
         features = values.nan_to_num(0.0).clamp(-12, 12)
         if not self.gaps:
@@ -76,8 +70,8 @@ class Features(nn.Module):
         )
         return torch.cat([features, precision.float() * ~values.isnan() - 1], dim=-1)
 
-    def _turned(self, observation: Observation) -> Observation:
-        """With close modes in order and facing the reference, since any change turns them."""
+    def _aligned(self, observation: Observation) -> Observation:
+        """With close modes sorted and rotated onto the reference, since any change mixes them."""
         joined = self.close_modes(observation.frequencies)
         return observation._replace(
             frequencies=sort_clusters(observation.frequencies, joined),
@@ -85,6 +79,8 @@ class Features(nn.Module):
         )
 
     def _values(self, observation: Observation) -> Tensor:
+        """The log frequencies and the shapes, (..., values), before they are standardised."""
+        observation = self._aligned(observation)
         shapes = self.noise.groups.overlay(observation.shapes, self.reference)
         return _join(observation.frequencies.log(), shapes)
 

@@ -10,8 +10,8 @@ from torch.nn.functional import logsigmoid, softplus
 from copula_vae.physics.unknowns.priors import Prior
 from copula_vae.vae.families import Marginal
 
-MOST_A = 300  # a peak's sd is about its place over a
-MOST_LOG_HAZARD = 30.0  # above a peak the density falls as exp(-hazard), which must stay finite
+MAX_A = 300  # a peak's sd is about its place over a
+MAX_LOG_HAZARD = 30.0  # above a peak the density falls as exp(-hazard), which must stay finite
 
 
 class KumaraswamyMarginal(Marginal):
@@ -29,7 +29,7 @@ class KumaraswamyMarginal(Marginal):
     def distribution(self, outputs: Tensor) -> Distribution:
         # With b = 1 + place⁻ᵃ the peak lies near `place`, and the density is finite at both ends.
         place, narrowness, logits = outputs.unflatten(-1, (-1, 3)).unbind(-1)
-        a = 1 + MOST_A * (narrowness - 5).sigmoid()
+        a = 1 + MAX_A * (narrowness - 5).sigmoid()
         return KumaraswamyMixture(logits, a, softplus(-a * (logsigmoid(place) + math.log(1.5))))
 
 
@@ -56,4 +56,4 @@ class KumaraswamyMixture(Distribution):
         kept = log_power.clamp(min=-40)  # below this, -log(1 - xᵃ) is xᵃ
         log_rest = (-kept.exp()).log1p()
         log_hazard = self.log_b + (-log_rest).log() + (log_power - kept)
-        return log_hazard.clamp(max=MOST_LOG_HAZARD).exp(), log_rest
+        return log_hazard.clamp(max=MAX_LOG_HAZARD).exp(), log_rest

@@ -14,7 +14,7 @@ from copula_vae.vae.prior_scores import PriorScores
 
 REACH, CELLS = 3.5, 56  # each change's effect is tabulated between these scores
 RANK = 8  # directions in which a sound bridge's scatter is taken as correlated
-MOST_CHANGES = 6  # that are fitted together; any more keep their first guesses
+MAX_CHANGES = 6  # that are fitted together; any more keep their first guesses
 LONGEST_STEP = 1.0  # in a score: further than this, the effect's tangent is no guide
 
 
@@ -29,30 +29,27 @@ class Precision(NamedTuple):
         return rows * self.weights[..., None, :] - rows @ self.root.mT @ self.root
 
 
-class Fitted(NamedTuple):
+class LaplaceFit(NamedTuple):
     mean: Tensor  # (..., unknowns), of the scores
     sd: Tensor
-    left: Tensor  # (..., values): the residuals, in sds
+    residuals: Tensor  # (..., values), in sds
     excess: Tensor  # (..., 1): their mean square, or 1 if that is more
 
 
 class Laplace(nn.Module):
-    centre: Tensor  # (values,): the mean departures of a sound bridge
-    curves: Tensor  # (unknowns, CELLS + 1, values): each change's effect, by its score
-    slopes: Tensor  # (unknowns, values): of each unchanged one's effect, by its score
-    shared: Tensor  # (RANK, values): a root of the correlated part of their covariance
-    own: Tensor  # (values,): the variance that it leaves
+    """Tables of each unknown's effect on so many `values`, and the fit that uses them."""
 
     def __init__(self, unknowns: int, values: int) -> None:
         super().__init__()
-        for name, size in {
-            "centre": (),
-            "curves": (unknowns, CELLS + 1),
-            "slopes": (unknowns,),
-            "shared": (min(RANK, unknowns, values),),
-            "own": (),
-        }.items():
-            self.register_buffer(name, torch.zeros(*size, values, dtype=torch.float32))
+
+        def table(*size: int) -> Tensor:
+            return nn.Buffer(torch.zeros(*size, values, dtype=torch.float32))
+
+        self.centre = table()  # the mean departures of a sound bridge
+        self.curves = table(unknowns, CELLS + 1)  # each change's effect, by its score
+        self.slopes = table(unknowns)  # of each unchanged one's effect, by its score
+        self.shared = table(min(RANK, unknowns, values))  # a low-rank root of their covariance
+        self.own = table()  # the variance that this root leaves
 
     def fit(
         self, table: PriorScores, usual: Tensor, departures: Callable[[Tensor], Tensor], sd: Tensor
@@ -78,12 +75,12 @@ class Laplace(nn.Module):
 
     def forward(
         self, residuals: Tensor, precision: Precision, changed: Tensor, guess: Tensor, rank: Tensor
-    ) -> Fitted:
+    ) -> LaplaceFit:
         """The scores' means and sds (..., unknowns), by one Gauss-Newton step from a `guess`.
 
         The `changed` unknowns that `rank` highest are fitted.
         """
-        count = min(MOST_CHANGES, len(self.curves))
+        count = min(MAX_CHANGES, len(self.curves))
         fitted = rank.masked_fill(~changed, -torch.inf).topk(count).indices
         is_fitted, start = changed.gather(-1, fitted), guess.gather(-1, fitted)
         width = 2 * REACH / CELLS
@@ -106,7 +103,7 @@ class Laplace(nn.Module):
         step = step[..., 0] / (step.abs().amax(-2) / LONGEST_STEP).clamp(min=1)
         usual = (pull @ self.slopes.T / excess).clamp(-REACH, REACH)
         variances = covariance.diagonal(dim1=-2, dim2=-1).nan_to_num(1.0) * excess
-        return Fitted(
+        return LaplaceFit(
             torch.where(changed, guess.scatter(-1, fitted, start + step), usual),
             torch.ones_like(guess).scatter(-1, fitted, variances.clamp(1e-6, 1).sqrt()),
             pull * (precision.weights * excess).clamp(min=1e-12).rsqrt(),

@@ -27,8 +27,8 @@ class Match(NamedTuple):
 
 class Matched(NamedTuple):
     first: Match
-    second: Match  # to what the first leaves
-    again: Match  # to what the second leaves
+    second: Match  # to the residual of the first
+    again: Match  # the first, refitted to the residual of the second
     residuals: Tensor  # (..., values): the departures from a sound bridge's mean
     precision: Precision
 
@@ -46,7 +46,9 @@ class Matched(NamedTuple):
         return scores, torch.maximum(self.first.log_odds, self.second.log_odds)
 
 
-class Seen(NamedTuple):
+class FilterOutput(NamedTuple):
+    """The network's input, and the matches that its output corrects."""
+
     features: Tensor  # (..., size)
     matched: Matched
 
@@ -57,25 +59,21 @@ class MatchedFilter(nn.Module):
     It weighs each value by its own noise, so the network need not learn that for every gap.
     """
 
-    signatures: Tensor  # (SIZES × unknowns, values): each change's effect on the departures
-    sizes: Tensor  # (SIZES,), as scores
-    stated: Tensor  # (2, modes): the noise
-    prior_log_odds: Tensor  # (unknowns,)
-
     def __init__(self, bridge: Bridge, spares: int = 0) -> None:
         super().__init__()
         self._bridge, self.departures = bridge, Departures(bridge, spares)
         n, values = len(bridge.unknowns), bridge.n_modes * (1 + len(bridge.sensors))
         self.size = 3 * values + 2 * bridge.n_modes + 6 * n + 1
-        self.register_buffer("signatures", torch.zeros(n * SIZES, values, dtype=torch.float32))
+        # The effect on the departures of each change, at each size.
+        self.signatures = nn.Buffer(torch.zeros(SIZES * n, values, dtype=torch.float32))
         self.laplace = Laplace(n, values)
-        chances = PriorScores(bridge.joint_prior).chances
-        for name, constant in (
-            ("sizes", ndtri((torch.arange(SIZES) + 0.5) / SIZES)),
-            ("stated", NoiseModel(bridge).levels),
-            ("prior_log_odds", chances.logit()),
-        ):
-            self.register_buffer(name, constant.float(), persistent=False)
+        sizes, chances = (
+            (torch.arange(SIZES) + 0.5) / SIZES,
+            PriorScores(bridge.joint_prior).chances,
+        )
+        self.sizes = nn.Buffer(ndtri(sizes).float(), persistent=False)  # as scores
+        self.stated = nn.Buffer(NoiseModel(bridge).levels.float(), persistent=False)  # (2, modes)
+        self.prior_log_odds = nn.Buffer(chances.logit().float(), persistent=False)
 
     @torch.no_grad()
     def fit(
@@ -84,7 +82,7 @@ class MatchedFilter(nn.Module):
         """Solve the signatures of the bridge as `built`, whose healthy shapes were `measured`."""
         bridge = built or self._bridge
         table = PriorScores(bridge.joint_prior)
-        # How far one part follows another's loss shapes that loss's signature.
+        # A part that follows another's loss is held at its mean, as it alters that signature.
         follows = torch.tensor([isinstance(each.effect, Following) for each in bridge.unknowns])
         usual = torch.where(follows, bridge.joint_prior.mean, table.knots[:, 0, CELLS // 2])
         self.departures.refer_to(bridge, measured)
@@ -99,7 +97,7 @@ class MatchedFilter(nn.Module):
         stated = _for_each_value(self.stated, 1 + len(bridge.sensors))
         self.laplace.fit(table, usual, departures, stated)
 
-    def forward(self, observation: Observation) -> Seen:
+    def forward(self, observation: Observation) -> FilterOutput:
         departures = self.departures(observation).float()
         noise = torch.stack(observation[2:], -2).float()
         sd, stated = (_for_each_value(each, departures.shape[-1]) for each in (noise, self.stated))
@@ -121,7 +119,9 @@ class MatchedFilter(nn.Module):
             second.score / 2,
             again.score / 2,
         ]
-        return Seen(torch.cat(features, -1), Matched(first, second, again, residuals, precision))
+        return FilterOutput(
+            torch.cat(features, -1), Matched(first, second, again, residuals, precision)
+        )
 
     def _pursue(self, residuals: Tensor, precision: Precision) -> tuple[Match, Match, Match]:
         def weighted(values: Tensor) -> Tensor:

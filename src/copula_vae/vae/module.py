@@ -20,7 +20,7 @@ from copula_vae.vae.components import describe, rebuild
 from copula_vae.vae.copula import rsample_and_log_prob
 from copula_vae.vae.data import ScenarioData, Scenarios
 from copula_vae.vae.encoder import CopulaEncoder, Encoder, renamed_weights
-from copula_vae.vae.metrics import Scores, score_each, summarise
+from copula_vae.vae.metrics import Scores
 from copula_vae.vae.objectives import Elbo, Objective
 from copula_vae.vae.schedule import OneCycle
 from copula_vae.vae.seeds import stream
@@ -65,7 +65,47 @@ class CopulaVAE(LightningModule):
         self.objective.setup(self.encoder)
         self.is_fitted = False  # whether the features and the objective have seen the data
         self._steps: list[dict[str, Tensor]] = []  # their losses, until they are logged
-        self._tested: list[tuple[Scores, Tensor]] = []
+        self._tested: list[Scores] = []
+
+    def forward(self, observation: Observation) -> Any:
+        """The posterior q(z | m) of each measurement."""
+        return self.encoder(observation)
+
+    def _losses(self, batch: Scenarios) -> tuple[Tensor, dict[str, Tensor]]:
+        """The loss, which is the sum of the objective's terms, and the values to log."""
+        terms = self.objective(self.encoder, batch) | ({"l2": self._penalty()} if self.l2 else {})
+        loss = torch.stack(list(terms.values())).sum()
+        shown = {"loss": loss} | (terms if len(terms) > 1 else {})
+        return loss, {name: value.detach() for name, value in shown.items()}
+
+    def training_step(self, batch: Scenarios, batch_idx: int = 0) -> Tensor:
+        loss, losses = self._losses(batch)
+        self._steps.append(losses)
+        return loss
+
+    def validation_step(self, batch: Scenarios, batch_idx: int = 0) -> Tensor:
+        # Each epoch draws anew, as in the paper: that noise is part of what stops it early.
+        with stream(self.seed, "validation draws", self.current_epoch + 1):
+            loss, losses = self._losses(batch)
+        self._log_losses("val", losses, len(batch.observation.frequencies))
+        return loss
+
+    def test_step(self, batch: Scenarios, batch_idx: int = 0) -> None:
+        with stream(self.seed, "test draws", batch_idx):
+            q = self(batch.observation)
+            z, log_q = rsample_and_log_prob(q, (DRAWS,))
+        parts = z.transpose(0, 1), log_q.T, batch.z, q.log_prob(batch.z)
+        self._tested.append(Scores.of(*(part.cpu().numpy() for part in parts)))
+
+    def on_test_epoch_end(self) -> None:
+        scores, self._tested = Scores.concatenate(self._tested), []
+        metrics = scores.metrics([unknown.kind for unknown in self.bridge.unknowns])
+        self.log_dict({f"test/{name}": value for name, value in metrics.items()}, sync_dist=True)
+
+    def predict_step(self, batch: Scenarios | Observation, batch_idx: int = 0) -> Tensor:
+        """Draws (scenarios, draws, unknowns) from the network alone."""
+        observation = batch.observation if isinstance(batch, Scenarios) else batch
+        return self(observation).rsample((DRAWS,)).transpose(0, 1)
 
     def setup(self, stage: str) -> None:
         if not self.is_fitted:
@@ -82,14 +122,8 @@ class CopulaVAE(LightningModule):
         self.objective.fit(self.encoder, data)
         self.is_fitted = True
 
-    def forward(self, observation: Observation) -> Any:
-        """The posterior q(z | m) of each measurement."""
-        return self.encoder(observation)
-
-    def training_step(self, batch: Scenarios, batch_idx: int = 0) -> Tensor:
-        loss, losses = self._losses(batch)
-        self._steps.append(losses)
-        return loss
+    def on_validation_model_eval(self) -> None:
+        self.eval().encoder.start_validating()
 
     def on_train_batch_end(self, *_: Any) -> None:
         """Log only where an epoch may end, since `self.log` is slow beside so small a step."""
@@ -99,42 +133,6 @@ class CopulaVAE(LightningModule):
             steps, self._steps = self._steps, []
             means = {name: torch.stack([step[name] for step in steps]).mean() for name in steps[0]}
             self._log_losses("train", means, len(steps))
-
-    def validation_step(self, batch: Scenarios, batch_idx: int = 0) -> Tensor:
-        # Each epoch draws anew, as in the paper: that noise is part of what stops it early.
-        with stream(self.seed, "validation draws", self.current_epoch + 1):
-            loss, losses = self._losses(batch)
-        self._log_losses("val", losses, len(batch.observation.frequencies))
-        return loss
-
-    def on_validation_model_eval(self) -> None:
-        self.eval().encoder.start_validating()
-
-    def test_step(self, batch: Scenarios, batch_idx: int = 0) -> None:
-        with stream(self.seed, "test draws", batch_idx):
-            q = self(batch.observation)
-            z, log_q = rsample_and_log_prob(q, (DRAWS,))
-        parts = z.transpose(0, 1), log_q.T, batch.z, q.log_prob(batch.z)
-        rows = score_each(*(part.cpu().numpy() for part in parts))
-        self._tested += zip(rows, batch.z.cpu(), strict=True)
-
-    def on_test_epoch_end(self) -> None:
-        rows, truths = zip(*self._tested, strict=True)
-        self._tested, kinds = [], [unknown.kind for unknown in self.bridge.unknowns]
-        metrics = summarise(Scores.stack(list(rows)), torch.stack(truths).numpy(), kinds)
-        self.log_dict({f"test/{name}": value for name, value in metrics.items()}, sync_dist=True)
-
-    def predict_step(self, batch: Scenarios | Observation, batch_idx: int = 0) -> Tensor:
-        """Draws (scenarios, draws, unknowns) from the network alone."""
-        observation = batch.observation if isinstance(batch, Scenarios) else batch
-        return self(observation).rsample((DRAWS,)).transpose(0, 1)
-
-    def _losses(self, batch: Scenarios) -> tuple[Tensor, dict[str, Tensor]]:
-        """The loss, and what is logged of it."""
-        terms = self.objective(self.encoder, batch) | ({"l2": self._penalty()} if self.l2 else {})
-        loss = torch.stack(list(terms.values())).sum()
-        shown = {"loss": loss} | (terms if len(terms) > 1 else {})
-        return loss, {name: value.detach() for name, value in shown.items()}
 
     def _log_losses(self, stage: str, losses: dict[str, Tensor], weight: int) -> None:
         log = partial(self.log, on_step=False, on_epoch=True, sync_dist=True, batch_size=weight)
@@ -172,10 +170,10 @@ class CopulaVAE(LightningModule):
 
     def make_scheduler(self, optimizer: torch.optim.Optimizer, total_steps: float) -> Any:
         make = rebuild(self.scheduler)
-        total = make and inspect.signature(make).parameters.get("total_steps")
+        total = inspect.signature(make).parameters.get("total_steps")
         if total and not isinstance(total.default, int):
             return make(optimizer, total_steps=total_steps)
-        return make and make(optimizer)
+        return make(optimizer)
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         """Store the arguments as builtins, so that opening a checkpoint runs no code."""

@@ -5,7 +5,7 @@ import warnings
 from typing import Any
 
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
 from copula_vae.errors import InputError
 from copula_vae.physics.bridge import Bridge
@@ -26,7 +26,7 @@ from copula_vae.vae.marginals import TruncatedNormal, log_normal
 PATTERN_WEIGHT = 3.0
 FOLLOWED = 8  # the draws of a measurement that `Wake` moves q towards, and as many away from
 WIDE_SHARE, WIDE_SCALE = 0.25, 2.0  # of its draws, and on their noise
-MOST_RARE = 10  # unknowns with sparse priors: it learns 5, and fails on 44
+MAX_RARE = 10  # unknowns with sparse priors: it learns 5, and fails on 44
 VALUES_PER_SOLVE = 2**20  # 8 MB of modes
 
 
@@ -54,7 +54,6 @@ class Elbo(Objective):
     """
 
     fresh_noise = False
-    unchanged: Tensor  # (unknowns,)
 
     def __init__(
         self,
@@ -66,19 +65,6 @@ class Elbo(Objective):
         super().__init__()
         self.gamma, self.mac_weight, self.samples = gamma, mac_weight, samples
         self.decoder = decoder or PhysicsDecoder()
-
-    def setup(self, encoder: Encoder) -> None:
-        bridge = encoder.bridge
-        self.decoder.setup(bridge)
-        # This is a view, so it follows the features when they are loaded.
-        self.discrepancy = Discrepancy(bridge, encoder.features.log_frequency_sd)
-        flat = all(isinstance(unknown.prior, UniformPrior) for unknown in bridge.unknowns)
-        self.register_buffer("unchanged", bridge.unchanged_state, persistent=False)
-        self.prior = None if flat else bridge.joint_prior
-
-    def fit(self, encoder: Encoder, data: ScenarioData) -> None:
-        self.discrepancy.log_frequency_sd = encoder.features.log_frequency_sd
-        self.decoder.fit(data)
 
     def forward(self, encoder: Encoder, batch: Scenarios) -> dict[str, Tensor]:
         z, log_q = rsample_and_log_prob(encoder(batch.observation), (self.samples,))
@@ -93,6 +79,19 @@ class Elbo(Objective):
             "density": self.gamma**2 * log_q.mean(),
         }
 
+    def setup(self, encoder: Encoder) -> None:
+        bridge = encoder.bridge
+        self.decoder.setup(bridge)
+        # This is a view, so it follows the features when they are loaded.
+        self.discrepancy = Discrepancy(bridge, encoder.features.log_frequency_sd)
+        flat = all(isinstance(unknown.prior, UniformPrior) for unknown in bridge.unknowns)
+        self.unchanged = nn.Buffer(bridge.unchanged_state, persistent=False)
+        self.prior = None if flat else bridge.joint_prior
+
+    def fit(self, encoder: Encoder, data: ScenarioData) -> None:
+        self.discrepancy.log_frequency_sd = encoder.features.log_frequency_sd
+        self.decoder.fit(data)
+
 
 class Calibrated(Objective):
     """-log q(z | m) over simulated pairs, which is least when q is the exact posterior."""
@@ -103,8 +102,8 @@ class Calibrated(Objective):
     def forward(self, encoder: Encoder, batch: Scenarios) -> dict[str, Tensor]:
         if not isinstance(encoder, MixtureEncoder):
             return {"nll": -encoder(batch.observation).log_prob(batch.z).mean()}
-        seen, truth = batch.prepared or encoder.prepare(batch.z, batch.observation)
-        of_pattern, given = encoder(seen).log_probs(truth)
+        inputs, targets = batch.prepared or encoder.prepare(batch.z, batch.observation)
+        of_pattern, given = encoder(inputs).log_probs(targets)
         more = (PATTERN_WEIGHT - 1) * (of_pattern - of_pattern.detach())  # in the gradient alone
         return {"nll": -(of_pattern + given + more).mean()}
 
@@ -125,7 +124,7 @@ class Wake(Objective):
         self.draws, self.solver = draws, solver
 
     def fit(self, encoder: Encoder, data: ScenarioData) -> None:
-        if (rare := sum(len(prior.components) > 1 for prior in encoder.prior.priors)) > MOST_RARE:
+        if (rare := sum(len(prior.components) > 1 for prior in encoder.prior.priors)) > MAX_RARE:
             warnings.warn(
                 f"Among {rare} rare changes, one draw may take all the weight, and wake then "
                 "fails. Use experiment=field, or a uniform prior with `changes: []`.",

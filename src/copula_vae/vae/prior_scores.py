@@ -7,6 +7,7 @@ import torch
 from torch import Tensor, nn
 from torch.special import ndtr
 
+from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.unknowns.joint import JointPrior
 from copula_vae.physics.unknowns.priors import Prior
 
@@ -14,6 +15,10 @@ REACH, CELLS = 5.0, 1024  # the table has equal cells between the scores -5 and 
 STEP = 2 * REACH / CELLS
 GRID = 2**16  # values, among which a distribution function is inverted
 NEVER = 1e-12  # stands for a chance of 0, so that its logarithm is finite
+# A mixture's error lies in the rare cases with several changes, so it is trained on more of them.
+# A factor on the odds takes the chances of these kinds to a sum of about CHANGES.
+KINDS, CHANGES, MAX_ODDS = ("zone", "support", "bearing"), 3.0, 6.0
+OTHER_ODDS, RARE = 1.75, 1 / 3  # the factor for any other change with less than this chance
 
 
 class PriorScores(nn.Module):
@@ -22,17 +27,14 @@ class PriorScores(nn.Module):
     Under the prior, its score among the values on the same side of that test is standard normal.
     """
 
-    knots: Tensor  # (unknowns, 2, CELLS + 1): the value at each score, if usual and if changed
-    log_slopes: Tensor  # (unknowns, 2, CELLS): of the value by the score
-    chances: Tensor  # (unknowns,): of a change
-
     def __init__(self, prior: JointPrior) -> None:
         super().__init__()
         knots, chances = map(torch.stack, zip(*map(_tabulate, prior.priors), strict=True))
         log_slopes = (knots.diff() / STEP).clamp(min=1e-300).log()
-        self.register_buffer("knots", knots, persistent=False)
-        self.register_buffer("log_slopes", log_slopes, persistent=False)
-        self.register_buffer("chances", chances, persistent=False)
+        # (unknowns, 2, CELLS + 1): the value at each score, if usual and if changed
+        self.knots = nn.Buffer(knots, persistent=False)
+        self.log_slopes = nn.Buffer(log_slopes, persistent=False)  # of value by score, in each cell
+        self.chances = nn.Buffer(chances, persistent=False)  # (unknowns,): of a change
 
     def forward(self, states: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """Which of `states` (..., unknowns) are changed, their scores, and their log slopes."""
@@ -63,6 +65,14 @@ class PriorScores(nn.Module):
         values = self.knots[:, int(changed), ((scores + REACH) / STEP).round().long()]
         is_own = torch.eye(len(usual), dtype=torch.bool)[:, None]
         return torch.where(is_own, values[..., None], usual)
+
+
+def raised_odds(bridge: Bridge) -> tuple[float, ...]:
+    """The factor on each change's odds with which a mixture of copulas is trained."""
+    chances = PriorScores(bridge.joint_prior).chances
+    is_main = torch.tensor([unknown.kind in KINDS for unknown in bridge.unknowns])
+    main = (CHANGES / chances[is_main].sum()).clamp(1, MAX_ODDS)
+    return tuple(torch.where(chances < RARE, torch.where(is_main, main, OTHER_ODDS), 1).tolist())
 
 
 def with_more_changes(prior: JointPrior, uniform: Tensor, odds: Tensor) -> Tensor:

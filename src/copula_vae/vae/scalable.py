@@ -50,13 +50,10 @@ class ScalableNetwork(Trunk):
 class SharedLayers(nn.Module):
     """Features (..., inputs), the values first -> (..., unknowns × CHANNELS)."""
 
-    gain: Tensor  # (values, unknowns): from features to the estimates, in the priors' sds
-    resolution: Tensor  # (unknowns, unknowns): how each estimate follows each true value
-
     def __init__(self, unknowns: int, values: int, inputs: int, hidden: Sequence[int]) -> None:
         super().__init__()
-        self.register_buffer("gain", torch.zeros(values, unknowns))
-        self.register_buffer("resolution", torch.zeros(unknowns, unknowns))
+        self.gain = nn.Buffer(torch.zeros(values, unknowns))  # to estimates, in the priors' sds
+        self.resolution = nn.Buffer(torch.zeros(unknowns, unknowns))  # of estimates by true values
         self.places = nn.Parameter(torch.zeros(unknowns, CHANNELS))
         self.first = nn.Linear(3, CHANNELS)
         # What the linear estimates lose, which matters where the noise is small.

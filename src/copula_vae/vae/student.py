@@ -11,7 +11,7 @@ from torch.distributions import Chi2, Distribution
 from copula_vae.vae.copula import by_columns, correlation_root, solve_lower
 from copula_vae.vae.families import Copula
 
-LEAST_FREEDOM, MOST_FREEDOM = 3, 50
+MIN_FREEDOM, MAX_FREEDOM = 3, 50
 NODES, WEIGHTS = map(torch.from_numpy, np.polynomial.legendre.leggauss(16))
 NEWTON_STEPS = 8
 
@@ -23,7 +23,7 @@ class StudentCopula(Copula):
         return torch.cat([super().start(n_unknowns), torch.zeros(1)])
 
     def distribution(self, outputs: Tensor, n_unknowns: int) -> Distribution:
-        freedom = LEAST_FREEDOM * (MOST_FREEDOM / LEAST_FREEDOM) ** outputs[..., -1:].sigmoid()
+        freedom = MIN_FREEDOM * (MAX_FREEDOM / MIN_FREEDOM) ** outputs[..., -1:].sigmoid()
         return TCopula(correlation_root(outputs[..., :-1], n_unknowns), freedom)
 
 

@@ -55,10 +55,7 @@ class SmoothMLP(Trunk):
     style = "smooth"
 
     def build(self, bridge: Bridge, inputs: int) -> nn.Module:
-        layers: list[nn.Module] = []
-        for sizes in pairwise([inputs, *self.hidden]):
-            layers += [nn.Linear(*sizes, dtype=torch.float32), nn.SiLU()]
-        return nn.Sequential(*layers)
+        return dense_layers([inputs, *self.hidden], nn.SiLU)
 
 
 class GatedMLP(Trunk):
@@ -82,3 +79,10 @@ class GatedBlock(nn.Module):
     def forward(self, hidden: Tensor) -> Tensor:
         gates, values = self.up(self.norm(hidden)).chunk(2, -1)
         return hidden + self.down(nn.functional.silu(gates) * values)
+
+
+def dense_layers(widths: Sequence[int], activation: type[nn.Module]) -> nn.Sequential:
+    layers: list[nn.Module] = []
+    for sizes in pairwise(widths):
+        layers += [nn.Linear(*sizes, dtype=torch.float32), activation()]
+    return nn.Sequential(*layers)

@@ -5,18 +5,19 @@ from scipy import stats
 
 from copula_vae.experiment.evaluation.test_set import Evaluation, evaluate
 from copula_vae.physics.observation.noise import NoiseModel
-from copula_vae.vae.metrics import Scores, summarise
+from copula_vae.vae.metrics import Scores
 
 
 def gaussian_scores(truth, sd):
     normal = stats.norm(0, sd)
     joint = stats.chi2.cdf(((truth / sd) ** 2).sum(1), truth.shape[1])
-    return Scores(0 * truth, 0 * truth + sd, normal.cdf(truth), normal.logpdf(truth).sum(1), joint)
+    mean, log_density = np.zeros_like(truth), normal.logpdf(truth).sum(1)
+    return Scores(truth, mean, mean + sd, normal.cdf(truth), log_density, joint)
 
 
 def test_metrics_of_gaussian_posteriors_in_closed_form():
     truth = np.random.default_rng(0).normal(size=(40_000, 3))
-    right, narrow = (summarise(gaussian_scores(truth, sd), truth) for sd in (1, 0.5))
+    right, narrow = (gaussian_scores(truth, sd).metrics(["zone"] * 3) for sd in (1, 0.5))
     assert right["mse"] == pytest.approx(1, abs=0.02)
     assert right["mae"] == pytest.approx((2 / np.pi) ** 0.5, abs=0.01)
     assert right["all_per_zone"] == pytest.approx(-stats.norm.entropy(), abs=0.01)
@@ -27,9 +28,9 @@ def test_metrics_of_gaussian_posteriors_in_closed_form():
 
 
 def test_shapes_that_would_broadcast_are_refused():
-    truth = np.zeros((10, 3))
+    z, truth = np.zeros((10, 50, 3)), np.zeros((10, 3))
     with pytest.raises(ValueError, match="shape"):
-        summarise(gaussian_scores(truth, 1), truth[:, None])
+        Scores.of(z, z[..., 0], truth[:, None], truth[:, 0])
 
 
 @pytest.mark.slow

@@ -10,7 +10,7 @@ from copula_vae.cli import main
 from copula_vae.experiment.job import run_job
 from copula_vae.experiment.settings import compose
 from copula_vae.experiment.sweep import read_sweep
-from copula_vae.experiment.tracking.files import Link, Place, write_link
+from copula_vae.experiment.tracking.links import Link, write_link
 from copula_vae.experiment.tracking.sync import unsent_attempts
 
 METRICS = ("mse", "mae", "coverage95", "mace", "all")
@@ -66,7 +66,7 @@ def test_sync_picks_the_latest_attempt_of_each_ended_offline_run(server, monkeyp
         path = Path("runs", job, "wandb", f"{name}-id", "run-id.wandb").resolve()
         path.parent.mkdir(parents=True)
         path.touch()
-        (path.parents[2] / "run.json").write_text(json.dumps({"status": status}))
+        (path.parents[2] / "run.json").write_text(json.dumps({"status": status, "config": {}}))
         return path
 
     latest = attempt("resumed", "offline-run-20250102_000000")
@@ -98,7 +98,7 @@ def sweep(server):
         (job / "run.json").write_text(json.dumps({"status": "finished", "config": config}))
         (job / "metrics.json").write_text(json.dumps(dict.fromkeys(METRICS, noise + seed)))
         (job / "history.csv").write_text("step,epoch,train/loss,val/loss,val/mac\n")
-        write_link(job, Link(f"id{number}", Place("bridges", None, "runs/noise")))
+        write_link(job, Link(f"id{number}", "bridges", None, "runs/noise"))
     (folder / "multirun.yaml").touch()
     return folder
 
@@ -134,7 +134,7 @@ def test_the_dashboard_shows_what_was_swept(server, sweep, capsys):
 def test_a_second_dashboard_replaces_the_first(server, sweep):
     assert main(["dashboard", str(sweep)]) == 0
     odd = 'l\'été "a=b" \\ <c>'
-    write_link(sweep / "0", Link("id0", Place("bridges", None, odd)))
+    write_link(sweep / "0", Link("id0", "bridges", None, odd))
     assert main(["dashboard", str(sweep), "--name", "Noise"]) == 0
     view, panels, runs = saved_view(server)
     assert view["displayName"] == "Noise"
@@ -156,7 +156,7 @@ def test_a_dashboard_that_cannot_be_made_says_why(server, sweep, capsys):
         with pytest.raises(SystemExit, match="did not save the view"):
             main(["dashboard", str(sweep)])
     assert main(["dashboard", str(sweep), "--name", "🌉"]) == 2
-    write_link(sweep / "0", Link("id0", Place("another")))
+    write_link(sweep / "0", Link("id0", "another"))
     assert main(["dashboard", str(sweep)]) == 2
     assert "--project" in capsys.readouterr().err
     shutil.rmtree(sweep / "0" / "wandb")

@@ -13,11 +13,11 @@ import pytest
 import wandb
 
 from copula_vae.cli import main
+from copula_vae.experiment.console import ProgressDisplay
 from copula_vae.experiment.job import run_job
 from copula_vae.experiment.settings import compose
 from copula_vae.experiment.stopping import Interrupted
-from copula_vae.experiment.tracking import client, sync, tracker
-from copula_vae.experiment.tracking.tracker import LogLosses
+from copula_vae.experiment.tracking import sync, tracker
 
 
 def wandb_command(*arguments):
@@ -147,7 +147,9 @@ def test_rows_lost_in_mid_run_are_sent_by_sync(server, job, monkeypatch, capsys,
 
 
 def test_results_of_a_job_that_is_refused_at_its_end_are_sent_by_sync(server, job, monkeypatch):
-    monkeypatch.setattr(LogLosses, "on_train_end", lambda *_: server.refuse.update({"*": 403}))
+    monkeypatch.setattr(
+        ProgressDisplay, "on_train_end", lambda *_: server.refuse.update({"*": 403})
+    )
     job()
     server.refuse = {}
     assert main(["sync", "run"]) == 0
@@ -161,7 +163,7 @@ def test_a_resumed_run_gets_each_row_once(server, job, monkeypatch):
         if trainer.global_step == 6:
             signal.raise_signal(signal.SIGINT)
 
-    monkeypatch.setattr(LogLosses, "on_train_batch_end", interrupt)
+    monkeypatch.setattr(ProgressDisplay, "on_train_batch_end", interrupt)
     with pytest.raises(Interrupted):
         job()
     (run,) = server.runs.values()
@@ -181,15 +183,15 @@ def test_an_outage_does_not_hold_up_the_requeue(server, job, results, monkeypatc
         server.refuse = {"*": 503}
         signal.raise_signal(signal.SIGUSR2)
 
-    def stalled(artifact):
+    def stalled(self, wait=tracker.Tracker.await_uploads):
         threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGUSR2)).start()
-        client.await_upload(artifact)
+        wait(self)
 
     if moment == "in training":
-        monkeypatch.setattr(LogLosses, "on_train_batch_end", outage)
+        monkeypatch.setattr(ProgressDisplay, "on_train_batch_end", outage)
     else:
         server.refuse = {"file_stream": 503, "upload": 503}
-        monkeypatch.setattr(tracker, "await_upload", stalled)
+        monkeypatch.setattr(tracker.Tracker, "await_uploads", stalled)
     monkeypatch.setattr(tracker, "CLOSE_SECONDS", 0.5)
     monkeypatch.setenv("WANDB_FINISH_TIMEOUT", "100")
     requeued, start = [], time.monotonic()
@@ -211,7 +213,7 @@ def test_a_finished_job_waits_for_a_slow_server(server, job, monkeypatch):
         server.refuse = {"upload": 503}
         threading.Timer(2, server.refuse.clear).start()
 
-    monkeypatch.setattr(LogLosses, "on_train_end", outage)
+    monkeypatch.setattr(ProgressDisplay, "on_train_end", outage)
     monkeypatch.setattr(tracker, "CLOSE_SECONDS", 1.5)
     monkeypatch.setenv("WANDB_X_FILE_TRANSFER_RETRY_WAIT_MIN_SECONDS", "0.1")
     monkeypatch.setenv("WANDB_X_FILE_TRANSFER_RETRY_WAIT_MAX_SECONDS", "0.1")

@@ -87,11 +87,10 @@ def test_rqmc_of_the_papers_loss_matches_a_dense_grid(untrained):
     )
 
 
-def test_rqmc_adds_points_or_warns(untrained):
+def test_rqmc_adds_points_or_is_not_trusted(untrained):
     bridge = paper_beam(5, 4, "vertical", shape_noise=0.03)
     observation = NoiseModel(bridge).observe(bridge.modes(torch.tensor([0.7, 0.8, 0.9, 0.6, 0.9])))
-    with pytest.warns(UserWarning, match="4,096 points have an effective sample size of only"):
-        few = reference_posterior(untrained(bridge), observation, "noise", max_points=4096)
+    few = reference_posterior(untrained(bridge), observation, "noise", max_points=4096)
     many = reference_posterior(untrained(bridge), observation, "noise")
     assert not few.trusted
     assert many.trusted

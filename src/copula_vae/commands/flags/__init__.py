@@ -1,4 +1,4 @@
-"""Each command's arguments. Nothing heavy is imported here, so that `--help` is instant."""
+"""Parts of the command line. Nothing heavy is imported here, so that `--help` is instant."""
 
 from argparse import ArgumentParser
 from collections.abc import Callable

@@ -4,7 +4,7 @@ Each corner is one Axes with a unit cell for each panel: thirty Axes would take 
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import seaborn as sns
@@ -17,6 +17,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from copula_vae.arrays import Array
+from copula_vae.experiment.evaluation.rqmc import Reference
 from copula_vae.reporting.canvas import WIDTH, place
 from copula_vae.reporting.density import Interval, kde, mass_levels, quantiles
 from copula_vae.reporting.palette import BLUE, INK, MUTED, ORANGE, SEVERITY, STEEL
@@ -26,26 +27,12 @@ MASSES = (0.95, 0.8, 0.5)
 CELL = 0.92  # a panel's share of its cell
 
 
-class Reference(NamedTuple):
-    z: Array  # (points, zones)
-    weights: Array  # (points,)
-    ess: float
-    trusted: bool
-    likelihood: str
-    method: str = "RQMC"
-
-
-def telling_zones(estimate: Array, truth: Array) -> list[int]:
-    """Up to MAX_ZONES zones, in order: the weakest, by the truth or by the estimate."""
-    weakness = np.minimum(truth, estimate.mean(0))
-    return sorted(np.argsort(weakness, kind="stable")[:MAX_ZONES].tolist())
-
-
 def corner_figure(
     reference: Reference, estimate: Array, truth: Array, bounds: Interval, title: str
 ) -> Figure:
     """Both corners on the same axes. `estimate` is (draws, zones), equally weighted."""
-    zones = telling_zones(estimate, truth)
+    weakest = np.argsort(np.minimum(truth, estimate.mean(0)), kind="stable")
+    zones = sorted(weakest[:MAX_ZONES].tolist())
     # Most prior points weigh nothing, and sorting them would take most of the time.
     kept = reference.weights > 1e-6 * reference.weights.max()
     points, weights = reference.z[kept][:, zones], reference.weights[kept]
@@ -65,15 +52,9 @@ def corner_figure(
     note = f"{len(reference.z):,} points\nESS {reference.ess:,.0f}"
     left.text(1, 1, note, transform=left.transAxes, ha="right", va="top", color=MUTED)
     if not reference.trusted:
-        figure.text(
-            0.985,
-            0.965,
-            "ESS too small: do not trust this reference",
-            ha="right",
-            va="center",
-            color="white",
-            bbox={"facecolor": SEVERITY[3], "edgecolor": "none", "pad": 3},
-        )
+        warning = "ESS too small: do not trust this reference"
+        box = {"facecolor": SEVERITY[3], "edgecolor": "none", "pad": 3}
+        figure.text(0.985, 0.965, warning, ha="right", va="center", color="white", bbox=box)
     if len(zones) < len(truth):
         title += f", the {len(zones)} weakest of {len(truth)} zones"
     figure.text(0.015, 0.965, title, va="center", fontsize="large")

@@ -1,8 +1,6 @@
 """Every figure of a training run, from its folder alone."""
 
-import warnings
 from collections.abc import Sequence
-from os import PathLike
 from pathlib import Path
 
 import numpy as np
@@ -10,18 +8,16 @@ import pandas as pd
 import torch
 from matplotlib.figure import Figure
 
-from copula_vae.arrays import Array
 from copula_vae.errors import InputError
-from copula_vae.experiment.evaluation.rqmc import reference_posterior
+from copula_vae.experiment.evaluation.rqmc import Reference, reference_posterior
 from copula_vae.experiment.evaluation.test_set import Evaluation
-from copula_vae.experiment.figures.corner import Reference, corner_figure
+from copula_vae.experiment.figures.corner import corner_figure
 from copula_vae.experiment.figures.profile import profile_figure
 from copula_vae.experiment.figures.training import calibration_figure, loss_figure
 from copula_vae.inference.sampling.importance import network_draws
 from copula_vae.inference.sampling.refinement import refine
 from copula_vae.inference.sampling.target import Target
 from copula_vae.model import Model, load
-from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.observation.noise import Observation
 from copula_vae.reporting.canvas import check_formats, paper_style, save
 
@@ -33,7 +29,7 @@ POINTS_PER_STEP, BUDGET_RANGE = 512, (2**16, 2**20)
 
 
 def make_run_figures(
-    folder: str | PathLike[str],
+    folder: Path,
     scenarios: Sequence[int] = (0,),
     reference_points: int = 4096,
     formats: Sequence[str] = ("png", "pdf"),
@@ -43,7 +39,6 @@ def make_run_figures(
     `scenarios` are rows of the test set, from 0. The reference posterior starts with
     `reference_points`, and grows while its effective sample size is small and its budget lasts.
     """
-    folder = Path(folder)
     check_formats(formats)
     if reference_points < 1:
         raise InputError(f"{reference_points} reference points are too few. Try 4096.")
@@ -55,11 +50,13 @@ def make_run_figures(
                 f"{folder}: there is no test scenario {scenario!r}. Choose from 0 to {count - 1}."
             )
     bridge, out = model.bridge, folder / "figures"
-    budget = max(reference_points, _budget(bridge, history["step"].fillna(0).to_numpy()))
+    # The budget is in points, not seconds, so that a run always gives the same figure.
+    cost = max((bridge.system.size / 2 - 1) / 5, bridge.n_modes * len(bridge.sensors) / 50, 1)
+    budget = int(np.clip(POINTS_PER_STEP * max([0, *history["step"]]), *BUDGET_RANGE) / cost)
     subject = "zone" if bridge.n_zones == len(bridge.unknowns) else "unknown"
     with paper_style(), torch.no_grad(), torch.random.fork_rng(devices=[]):
         paths = save(loss_figure(history), out / "loss", formats)
-        figure = calibration_figure(evaluation.levels, evaluation.calibration, subject)
+        figure = calibration_figure(evaluation.calibration, subject)
         paths += save(figure, out / "calibration", formats)
         for scenario in dict.fromkeys(map(int, scenarios)):
             figures = _scenario_figures(model, evaluation, scenario, reference_points, budget)
@@ -80,7 +77,6 @@ def _scenario_figures(
     estimate = network_draws(q, DRAWS, np.random.default_rng(scenario))[0][0, :, zones]
     truth = evaluation.truth[scenario, zones].numpy()
     reference = _reference(model, observation, points, budget)
-    reference = reference._replace(z=reference.z[:, zones])
     return {
         "profile": profile_figure(bridge, estimate, truth, bounds, title),
         "corner": corner_figure(reference, estimate, truth, bounds, title),
@@ -103,24 +99,14 @@ def _read_run(folder: Path) -> tuple[Model, Evaluation, pd.DataFrame]:
     return load(folder / "model.pt"), Evaluation.load(folder / "evaluation.npz"), history
 
 
-def _budget(bridge: Bridge, steps: Array) -> int:
-    """In points, not seconds, so that a run always gives the same figure."""
-    cost = max((bridge.system.size / 2 - 1) / 5, bridge.n_modes * len(bridge.sensors) / 50, 1)
-    return int(np.clip(POINTS_PER_STEP * steps.max(initial=0), *BUDGET_RANGE) / cost)
-
-
 def _reference(model: Model, observation: Observation, points: int, budget: int) -> Reference:
-    # Each objective is held to the posterior that it aims at.
-    likelihood = "loss" if model.training["objective"] == "elbo" else "noise"
-    budget = budget if likelihood == "loss" else points
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The reference posterior")  # the figure says so
-        found = reference_posterior(
-            model, observation, likelihood, points=points, max_points=budget
-        )
-    if likelihood == "noise" and not found.trusted:
-        # This posterior is often too small a part of the prior for any budget of Sobol points.
-        target = Target(model.trained_on, observation.select(None))
-        (draws,) = refine(None, target, SMC_ESS, np.random.default_rng(0))
-        return Reference(draws.z, draws.weights, draws.ess, draws.reliable, likelihood, "SMC")
-    return Reference(found.z, found.weights, found.ess, found.trusted, likelihood)
+    """The posterior that the model's objective aims at."""
+    if model.training["objective"] == "elbo" and model.training.keys() >= {"gamma", "mac_weight"}:
+        return reference_posterior(model, observation, "loss", points, max_points=budget)
+    found = reference_posterior(model, observation, "noise", points, max_points=points)
+    if found.trusted:
+        return found
+    # This posterior is often too small a part of the prior for any budget of Sobol points.
+    target = Target(model.trained_on, observation.select(None))
+    (draws,) = refine(None, target, SMC_ESS, np.random.default_rng(0))
+    return Reference(draws.z, draws.weights, draws.ess, draws.reliable, "noise", "SMC")

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 import seaborn as sns
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
+from matplotlib.ticker import MaxNLocator, NullLocator
 
 from copula_vae.arrays import Array
 from copula_vae.reporting.canvas import WIDTH, place
 from copula_vae.reporting.palette import BLUE, ORANGE, STEEL
+from copula_vae.vae.metrics import LEVELS
 
 SPLITS = {"train": ("Training", BLUE), "val": ("Validation", ORANGE)}
 TERM_NAMES = {"loss": "Loss", "mac": "MAC term", "l2": "L2 penalty"}
@@ -45,8 +46,8 @@ def loss_figure(history: pd.DataFrame) -> Figure:
             axes.yaxis.set_minor_locator(NullLocator())
         else:
             axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
-        axes.yaxis.set_major_formatter(FuncFormatter(_short))
-        axes.xaxis.set_major_formatter(FuncFormatter(_short))
+        axes.yaxis.set_major_formatter(_short)
+        axes.xaxis.set_major_formatter(_short)
         axes.xaxis.set_major_locator(MaxNLocator(3, integer=True, steps=[1, 2, 5, 10]))
         axes.set_title(TERM_NAMES.get(term, f"{term.replace('_', ' ').capitalize()} term"))
         axes.set_xlabel("Step")
@@ -55,15 +56,14 @@ def loss_figure(history: pd.DataFrame) -> Figure:
     return figure
 
 
-def calibration_figure(levels: Array, curves: Mapping[str, Array], subject: str = "zone") -> Figure:
+def calibration_figure(curves: Mapping[str, Array], subject: str) -> Figure:
     """Observed against nominal coverage, for each `subject` alone and for all at once."""
     joint = {name: curve for name, curve in curves.items() if "joint" in name}
     panels = {
         f"Each {subject}: central intervals": {k: v for k, v in curves.items() if k not in joint},
         f"All {subject}s: highest-density regions": joint,
     }
-    panels = {title: group for title, group in panels.items() if group}
-    figure = Figure((WIDTH / 2 * len(panels), 3.3))
+    figure = Figure((WIDTH, 3.3))
     colours = sns.color_palette("colorblind")
     for index, (title, group) in enumerate(panels.items()):
         axes = place(figure, index * WIDTH / 2 + 0.65, 0.5, 2.5, 2.5)
@@ -72,7 +72,7 @@ def calibration_figure(levels: Array, curves: Mapping[str, Array], subject: str 
             refined, gaussian = "refined" in name, name.endswith("sd")
             label = ("Refined" if refined else "Network") + (", mean ± k sd" if gaussian else "")
             style = ":" if gaussian else "-"
-            axes.plot(levels, curve, style, color=colours[3 * refined], lw=1.2, label=label)
+            axes.plot(LEVELS, curve, style, color=colours[3 * refined], lw=1.2, label=label)
         for x, y, note in ((0.8, 0.2, "overconfident"), (0.3, 0.62, "too cautious")):
             axes.text(x, y, note, color="0.5", rotation=45, ha="center", va="center", size="small")
         axes.set(xlim=(0, 1), ylim=(0, 1), xticks=[0, 0.5, 1], yticks=[0, 0.5, 1], title=title)
@@ -81,5 +81,5 @@ def calibration_figure(levels: Array, curves: Mapping[str, Array], subject: str 
     return figure
 
 
-def _short(value: float, _position: int | None = None) -> str:
+def _short(value: float, _position: float) -> str:
     return f"{value / 1000:g}k" if abs(value) >= 1000 else f"{value:.6g}".replace("-", "−")

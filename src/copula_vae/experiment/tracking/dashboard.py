@@ -1,36 +1,37 @@
 """A sweep's saved view in W&B, built from the runs' folders."""
 
-import csv
+import math
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 from urllib.parse import parse_qs, quote, urlparse
 
+import pandas as pd
 import wandb
 import wandb_workspaces.reports.v2 as wr
 import wandb_workspaces.workspaces as ws
 
 from copula_vae.errors import InputError
 from copula_vae.experiment.sweep import METRICS, Sweep
-from copula_vae.experiment.tracking.client import ServiceError
-from copula_vae.experiment.tracking.files import Link, Place
-from copula_vae.experiment.tracking.sweep_run import JOB_TYPE
+from copula_vae.experiment.tracking.links import COMPARE, Link, links_of
 from copula_vae.files import write_text
 
-LOSSES = ("train/loss", "val/loss")
 PLAIN_GROUP = re.compile(r"[\w ./-]+")  # wandb-workspaces garbles quotes, = and < in a filter
 FEWEST_LINES = 10  # W&B's own limit, which a larger sweep raises
 
 
-def save_dashboard(sweep: Sweep, links: Sequence[Link], place: Place, name: str, home: Path) -> str:
+def save_dashboard(sweep: Sweep, place: Link, name: str, home: Path) -> str:
     """Save the view and return its address. `home` remembers it, so a second call replaces it."""
     memory, session = home / "wandb" / "view", wandb.setup().settings
-    with _asking_server():
-        entity = str(place.entity or session.entity or wandb.Api().default_entity)
-        path = f"{quote(entity)}/{quote(place.project)}"
-        view = _earlier_view(path, memory) or ws.Workspace(entity, place.project)
+    entity = str(place.entity or session.entity or wandb.Api().default_entity)
+    path = f"{quote(entity)}/{quote(place.project)}"
+    try:
+        slug = memory.read_text(encoding="utf-8").strip()
+        view = ws.Workspace.from_url(f"https://host/{path}?nw={slug}")  # the host is not read
+    except (OSError, ValueError):  # none was made, or it was deleted since
+        view = ws.Workspace(entity, place.project)
     try:
         view.name = name
     except ValueError as error:
@@ -39,37 +40,21 @@ def save_dashboard(sweep: Sweep, links: Sequence[Link], place: Place, name: str,
     view.settings = ws.WorkspaceSettings(max_runs=max(len(sweep.runs), FEWEST_LINES))
     # Runs of one setting make one line, with its mean and range over the seeds.
     groups: list[Any] = [ws.Config(f"{key}.value") for key in sweep.shown or ["objective"]]
-    view.runset_settings = ws.RunsetSettings(filters=_filter(links), groupby=groups)
-    with _asking_server():
-        (slug,) = parse_qs(urlparse(view.save().url).query)["nw"]
+    view.runset_settings = ws.RunsetSettings(filters=_filter(links_of(sweep)), groupby=groups)
+    (slug,) = parse_qs(urlparse(view.save().url).query)["nw"]
     write_text(memory, slug)
     # The view's own address lacks the path of W&B's application, and has a \ on Windows.
     return f"{session.app_url}/{path}?nw={slug}"
 
 
-@contextmanager
-def _asking_server() -> Iterator[None]:
-    try:
-        yield
-    except Exception as error:  # the client's errors have no common class
-        raise ServiceError(" ".join(str(error).split())) from error
-
-
-def _earlier_view(path: str, memory: Path) -> ws.Workspace | None:
-    with suppress(OSError, ValueError):  # none was made, or it was deleted since
-        slug = memory.read_text(encoding="utf-8").strip()
-        return ws.Workspace.from_url(f"https://host/{path}?nw={slug}")  # the host is not read
-    return None
-
-
 def _filter(links: Sequence[Link]) -> Any:
     """A sweep's group, which takes in its later jobs too, and each other run by its id."""
-    named = {link.place.group or "" for link in links}
+    named = {link.group or "" for link in links}
     groups = sorted(filter(PLAIN_GROUP.fullmatch, named))
-    ids = sorted({link.id for link in links if link.place.group not in groups})
+    ids = sorted({link.id for link in links if link.group not in groups})
     choices: list[Any] = [ws.Metric("ID").isin(ids)] if ids else []
     if groups:
-        choices.append(ws.And(ws.Metric("Group").isin(groups), ws.Metric("JobType") != JOB_TYPE))
+        choices.append(ws.And(ws.Metric("Group").isin(groups), ws.Metric("JobType") != COMPARE))
     return ws.Or(*choices)
 
 
@@ -86,16 +71,12 @@ def _sections(sweep: Sweep) -> list[ws.Section]:
     panels["Figures"] = [
         wr.MediaBrowser(title=stem, media_keys=[f"figures/{stem}"]) for stem in sorted(pictures)
     ]
-    return [
-        ws.Section(name, group, is_open=True, layout_settings=_layout(len(group)))
-        for name, group in panels.items()
-        if group
-    ]
-
-
-def _layout(panels: int) -> ws.SectionLayoutSettings:
-    columns = min(panels, 3)
-    return ws.SectionLayoutSettings(columns=columns, rows=-(-panels // columns))
+    sections = []
+    for name, group in panels.items():
+        if columns := min(len(group), 3):
+            layout = ws.SectionLayoutSettings(columns=columns, rows=math.ceil(len(group) / columns))
+            sections.append(ws.Section(name, group, is_open=True, layout_settings=layout))
+    return sections
 
 
 def _overview(keys: Sequence[str]) -> Any:
@@ -122,13 +103,10 @@ def _against(sweep: Sweep, key: str, metric: str) -> Any:
 
 def _losses(sweep: Sweep) -> list[str]:
     """The loss, and each term that any run's history has."""
-    names = list(LOSSES)
+    names = ["train/loss", "val/loss"]
     for run in sweep.runs:
-        with (
-            suppress(OSError, ValueError),
-            (run.folder / "history.csv").open(encoding="utf-8") as f,
-        ):
-            names += [name for name in next(csv.reader(f), []) if "/" in name]
+        with suppress(OSError, ValueError):
+            names += pd.read_csv(run.folder / "history.csv", nrows=0).filter(like="/")
     return list(dict.fromkeys(names))
 
 
