@@ -106,7 +106,7 @@ def _losses(sweep: Sweep) -> list[str]:
     names = ["train/loss", "val/loss"]
     for run in sweep.runs:
         with suppress(OSError, ValueError):
-            names += pd.read_csv(run.folder / "history.csv", nrows=0).filter(like="/")
+            names.extend(pd.read_csv(run.folder / "history.csv", nrows=0).filter(like="/"))
     return list(dict.fromkeys(names))
 
 
