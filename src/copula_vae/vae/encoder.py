@@ -86,7 +86,7 @@ class Encoder(Component):
     def add_head(self, start: Tensor, each: int = 0) -> None:
         """Add the last layer, whose outputs begin near `start` (outputs,).
 
-        If it is given, the outputs begin with `each` for every unknown in turn.
+        They start with `each` outputs for every unknown in turn, and end with the joint ones.
         """
         self.head = self.design.head(self.width, start, each)
 

@@ -54,6 +54,17 @@ def test_sync_gives_up_on_a_client_that_does_not(server, offline_job, monkeypatc
     assert len(unsent_attempts([offline_job])) == 1
 
 
+def test_sync_tries_no_more_after_three_failures_in_a_row(server, monkeypatch, capsys):
+    for job in range(5):
+        path = Path("runs", str(job), "wandb", "offline-run-20250101_000000-id", "run-id.wandb")
+        path.parent.mkdir(parents=True)
+        path.touch()
+    monkeypatch.setattr("copula_vae.experiment.tracking.sync.SECONDS_PER_RUN", 0.05)
+    with pytest.raises(SystemExit, match="did not take 5 of 5 runs"):
+        main(["sync"])
+    assert capsys.readouterr().out.count("Failed") == 3
+
+
 def test_sync_names_a_file_that_is_gone_and_sends_the_rest(server, offline_job, capsys):
     shutil.rmtree(next(Path.home().rglob("staging")))  # as from another home folder
     assert main(["sync", "my runs"]) == 0

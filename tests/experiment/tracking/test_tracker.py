@@ -134,7 +134,7 @@ def test_a_refused_run_is_kept_offline(server, job, monkeypatch, capsys, wandb_r
 def test_rows_lost_in_mid_run_are_sent_by_sync(server, job, monkeypatch, capsys, status):
     monkeypatch.setenv("WANDB_FINISH_TIMEOUT", "1")
     server.refuse = {"file_stream": status}
-    job()
+    job("callbacks=lr_monitor", "+trainer.log_every_n_steps=1")
     shown = capsys.readouterr()
     assert "did not take the whole run" in shown.err
     assert "copula-vae sync run" in shown.out
@@ -144,6 +144,7 @@ def test_rows_lost_in_mid_run_are_sent_by_sync(server, job, monkeypatch, capsys,
     monkeypatch.delenv("WANDB_FINISH_TIMEOUT")
     assert main(["sync", "run"]) == 0
     assert (steps(run.history), run.summary["status"]) == ([4, 8, 10], "finished")
+    assert [row["_step"] for row in run.history if "lr-Adam/pg1" in row] == list(range(1, 11))
 
 
 def test_results_of_a_job_that_is_refused_at_its_end_are_sent_by_sync(server, job, monkeypatch):
