@@ -7,7 +7,10 @@ import pytest
 
 from copula_vae.inference.diagnosis.monitored import Monitoring, Step, StepCause
 from copula_vae.inference.diagnosis.result import Changes, Diagnosis
+from copula_vae.inference.quality.logbook import Logbook
+from copula_vae.inference.quality.vetting import vet
 from copula_vae.physics.bridge import Bridge
+from copula_vae.physics.observation.measurements import Measurements
 
 TWO_SPAN = {
     "name": "Two-span girder",
@@ -99,7 +102,10 @@ def stage(
     )
     if steps is not None:
         fields["monitoring"] = stage_monitoring(diagnosis, steps, grave, rng)
-    return replace(diagnosis, **fields)
+    d = replace(diagnosis, **fields)
+    modes = tuple(range(1, bridge.n_modes + 1)), d.measured_frequencies, d.measured_shapes
+    surveys = Measurements(d.labels, *modes, d.temperatures, d.timestamps)
+    return replace(d, vetted=vet(bridge, surveys, None, Logbook()))
 
 
 def stage_monitoring(diagnosis, steps, grave, rng):

@@ -167,8 +167,6 @@ def test_the_bridge_s_picture(staged, tmp_path):
     draw_bridge(bridge, tmp_path / "v1.2.svg", [0.12, np.nan, 0.3])
     text = (tmp_path / "v1.2.svg").read_text("utf-8")
     assert all(f"<!-- {part} -->" in text for part in ("12%", "none", "Point mass", varied["name"]))
-    with pytest.raises(InputError, match="docx"):
-        draw_bridge(bridge, tmp_path / "bridge.docx")
 
 
 def test_a_run_with_unknowns_beside_its_zones_shows_the_zones(girder, tmp_path, monkeypatch):

@@ -10,7 +10,6 @@ from copula_vae.alerts.alarm.ledger import Ledger
 from copula_vae.alerts.alarm.status import assess
 from copula_vae.alerts.assessment import words
 from copula_vae.alerts.notification.message import message_of
-from copula_vae.alerts.urgency import how_soon
 from copula_vae.formats.bridge_file.parse import in_oldest_version
 from copula_vae.inference.diagnosis.monitored import StepCause
 
@@ -115,7 +114,7 @@ def test_the_owner_s_keys_are_kept_and_are_no_part_of_a_model_s_identity(
     assert in_oldest_version(bridge.to_dict()) == in_oldest_version(girder().to_dict())
     untrained(bridge).save(tmp_path / "model.pt")
     state = state_of(staged(np.ones(6), bridge=cv.load(tmp_path).bridge))
-    assert (state.asset_number, how_soon(state)) == ("0042", "next spring")
+    assert (state.asset_number, state.how_soon) == ("0042", "next spring")
 
 
 @pytest.mark.parametrize(

@@ -4,11 +4,11 @@ import torch
 
 from copula_vae.alerts.assessment import words
 from copula_vae.alerts.assessment.causes import Causes
-from copula_vae.alerts.assessment.findings import Level
 from copula_vae.alerts.assessment.verdict import judge
+from copula_vae.alerts.state import Level
 from copula_vae.inference.diagnosis.model_error import without_baseline
 from copula_vae.physics.unknowns.defaults import PriorSettings
-from copula_vae.reporting.page.time_axis import TimeAxis
+from copula_vae.reporting.page.history_charts import History
 
 HEALTHY = np.ones(8)
 DAMAGED = np.array([1, 1, 0.7, 1, 1, 1, 1, 1])
@@ -149,7 +149,7 @@ def test_in_a_series_a_mild_change_needs_a_run(verdict, count, grave, alerts):
 @pytest.mark.parametrize("most", [3, 7])
 def test_time_axes_get_a_few_distinct_labels(staged, step, most):
     hours = 7 + step * np.arange(40)
-    axis = TimeAxis(Causes(staged([HEALTHY] * 40, draws=2, hours=hours)))
+    axis = History(Causes(staged([HEALTHY] * 40, draws=2, hours=hours)))
     ticks = axis.ticks(most)
     assert 1 <= len({label for _, label in ticks}) == len(ticks) <= most
     assert all(axis.ends[0] <= time <= axis.ends[1] for time, _ in ticks)

@@ -49,24 +49,19 @@ def latest_state(folder: Path) -> BridgeState:
         return state
     if time.time() - mark.stat().st_mtime > LONGEST_RUN:
         return failed(folder, "it left no results")
-    level = "unsure" if state.level == "clear" else state.level
-    return replace(state, level=level, reason=state.reason or "a later run has not finished")
+    return state.unconfirmed(state.reason or "a later run has not finished")
 
 
 def failed(folder: Path, why: str) -> BridgeState:
     """The state after a run that failed. An alarm stands, and anything else is not known."""
-    doubts = {"failed": f"the last run failed: {why.rstrip('.')}"}
+    reason = f"the last run failed: {why.rstrip('.')}"
     try:
         state = read_state(folder)
     except InputError:
-        standing = [alarm.state for alarm in read_ledger(folder).standing]
-        blank = (), None, None, (), (), 0, 0, None, None, ()
-        name = folder.absolute().name
-        state = standing[-1] if standing else BridgeState(name, Alert.NONE, "", "", 0, "", *blank)
+        alarms = read_ledger(folder).standing
+        blank = BridgeState(folder.absolute().name, Alert.NONE, "", "", 0, "")
+        state = alarms[-1].state if alarms else blank
     if state.status == Alert.CHANGED:
-        return replace(state, doubts=state.doubts | doubts)
-    headline = "No conclusion: the last run failed"
-    state = replace(state, level="untrusted", gravity=0, headline=headline, doubts=doubts)
-    return replace(
-        state, status=Alert.ATTENTION, reason=doubts["failed"], findings=(), inspect_first=()
-    )
+        return replace(state, doubts=state.doubts | {"failed": reason})
+    state = replace(state, status=Alert.ATTENTION, reason=reason, findings=(), inspect_first=())
+    return replace(state, doubts={"failed": reason}).without_conclusion("the last run failed")

@@ -1,15 +1,20 @@
 """A bridge's state as a plain record, and its file `summary.json`. This imports no torch."""
 
 import json
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from datetime import timedelta
 from enum import IntEnum, StrEnum, auto
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from copula_vae.alerts.assessment import words
+from copula_vae.arrays import Array, Times
 from copula_vae.errors import InputError
 from copula_vae.files import write_text
+from copula_vae.formats.csv_output import iso_time
+from copula_vae.formats.urgencies import SEVERE, URGENCIES
 from copula_vae.text import read_bytes
 
 FILE, FORMAT, MOST_BYTES = "summary.json", 1, 10_000_000
@@ -17,6 +22,9 @@ CHANGED = "the bridge has changed"  # the usual reason for status 3
 MISSED_SURVEYS = 3  # one or two may just be late
 CLOCK_SLACK = timedelta(days=1)  # a survey's time may be local, in any zone
 WITHOUT_INTERVAL = timedelta(days=30)  # one survey shows no spacing
+LATEST_GAPS = 20  # between surveys, whose median is the usual interval
+MOST_POINTS = 60  # of a history
+SUDDEN = ("support", "tension")  # the kinds that may fail with little further warning
 
 
 class Alert(IntEnum):
@@ -25,6 +33,19 @@ class Alert(IntEnum):
     NONE = 0
     CHANGED = 3
     ATTENTION = 4  # the monitoring needs attention, so the bridge's state is not known
+
+
+class Level(IntEnum):
+    """How grave a finding is, in rising order of concern."""
+
+    UNTRUSTED = 0
+    CLEAR = 1
+    UNSURE = 2
+    POSSIBLE = 3
+    FAULTY = 4  # a sensor, and not the bridge
+    CHANGED = 5  # in a way that need not be damage
+    UNEXPLAINED = 6  # it differs from its baseline, and the answer failed a check
+    LIKELY = 7  # damage to a zone, a support or a bearing
 
 
 class Nature(StrEnum):
@@ -68,16 +89,16 @@ class BridgeState:
     level: str  # a `Level`'s name, in lower case
     gravity: int  # its value: the higher, the graver
     headline: str
-    findings: tuple[Suspect, ...]  # the most suspect first
-    changed_on: str | None  # of the first survey that shows the change
-    changed_at: str | None  # that survey's label
-    inspect_first: tuple[str, ...]  # places, in words
-    faulty_sensors: tuple[str, ...]
-    sensors: int
-    surveys: int
-    last_survey: str | None
-    interval_s: float | None  # the usual time between the latest surveys
-    history: tuple[Point, ...]  # oldest first
+    findings: tuple[Suspect, ...] = ()  # the most suspect first
+    changed_on: str | None = None  # of the first survey that shows the change
+    changed_at: str | None = None  # that survey's label
+    inspect_first: tuple[str, ...] = ()  # places, in words
+    faulty_sensors: tuple[str, ...] = ()
+    sensors: int = 0  # or 0, if their health is not known
+    surveys: int = 0
+    last_survey: str | None = None
+    interval_s: float | None = None  # the usual time between the latest surveys
+    history: tuple[Point, ...] = ()  # oldest first
     doubts: dict[str, str] = field(default_factory=dict)  # on the monitoring, by their kind
     known: tuple[str, ...] = ()  # changes that the logbook has accepted, in words
     nature: str = ""  # of a change that need not be damage, where that is clear: one of `Nature`
@@ -94,6 +115,44 @@ class BridgeState:
         if len(names) > 1:
             return "; ".join(f"{day} ({', '.join(own)})" for day, own in names.items())
         return words.day(self.changed_on) if self.changed_on else ""
+
+    @property
+    def how_soon(self) -> str:
+        """'within 7 days (a default)', or the owner's own words."""
+        kind = self._kind_of_urgency()
+        return self.urgency.get(kind) or f"{URGENCIES[kind]} (a default)"
+
+    def _kind_of_urgency(self) -> str:
+        if self.status != Alert.CHANGED:
+            if self.status or self.level in ("untrusted", "faulty"):
+                return "monitoring"
+            return "possible" if self.level == "possible" else "routine"
+        firm = [each for each in self.findings if each.call in ("likely", "shared")]
+        if any(each.kind in SUDDEN or (each.loss or 0) > SEVERE for each in firm):
+            return "severe"
+        return {"likely": "damage", "changed": "change"}.get(self.level, "severe")
+
+    def without_conclusion(self, why: str) -> "BridgeState":
+        return replace(self, level="untrusted", gravity=0, headline=f"No conclusion: {why}")
+
+    def unconfirmed(self, reason: str) -> "BridgeState":
+        """This state, but never clear, as a later one may be missing."""
+        return replace(self, level="unsure" if self.level == "clear" else self.level, reason=reason)
+
+
+def history_of(times: Times, p_changed: Array) -> tuple[Point, ...]:
+    """From surveys (n,), oldest first."""
+    groups = np.array_split(np.arange(len(times)), MOST_POINTS)[: len(times)]
+    return tuple(
+        Point(iso_time(times[rows[-1]]), round(float(np.median(p_changed[rows])), 3))
+        for rows in groups
+    )
+
+
+def usual_interval(times: Times) -> float | None:
+    """The usual time between the latest surveys, in s."""
+    gaps = np.diff(np.unique(times[~np.isnat(times)]))[-LATEST_GAPS:]
+    return float(np.median(gaps / np.timedelta64(1, "s"))) if len(gaps) else None
 
 
 def usual_wait(interval_s: float | None) -> timedelta:

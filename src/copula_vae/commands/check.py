@@ -14,8 +14,8 @@ from copula_vae.fieldwork.planning.detectability.limits import (
     RELIABLY,
     Detectability,
     detectability,
+    rows_of,
 )
-from copula_vae.fieldwork.planning.detectability.rows import rows_of
 from copula_vae.fieldwork.planning.layout_warnings import layout_warnings
 from copula_vae.fieldwork.planning.response import PLACES
 from copula_vae.formats.read import read_measurements

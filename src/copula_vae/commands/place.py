@@ -7,9 +7,9 @@ from pathlib import Path
 from copula_vae.commands.terminal import progress_bar, say, show_table
 from copula_vae.fieldwork.planning.layout_warnings import layout_warnings
 from copula_vae.fieldwork.planning.placement.plan import Placement, place, refuse_existing
-from copula_vae.fieldwork.planning.settings import SEARCH
+from copula_vae.fieldwork.planning.placement.search import STARTS
 from copula_vae.physics.bridge import Bridge
-from copula_vae.reporting.placement_figure import draw_placement
+from copula_vae.reporting.bridge_figure import draw_placement
 
 
 def run(arguments: Namespace) -> None:
@@ -19,7 +19,7 @@ def run(arguments: Namespace) -> None:
         out /= f"{arguments.bridge.stem}-placed.yaml"
     if not arguments.overwrite:
         refuse_existing(out)
-    with progress_bar("Placing the sensors", SEARCH.starts) as advance:
+    with progress_bar("Placing the sensors", STARTS) as advance:
         placement = place(
             bridge,
             arguments.sensors,

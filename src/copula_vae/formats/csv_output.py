@@ -52,6 +52,10 @@ def write_grid(
             file.writelines([f"{first}{before}{row}{after}\r\n" for (before, after), row in rows])
 
 
+def iso_time(time: np.datetime64) -> str | None:
+    return None if np.isnat(time) else str(time.astype("datetime64[s]"))
+
+
 def _line(cells: Iterable[object]) -> str:
     text = io.StringIO()
     csv.writer(text).writerow(map(_cell, cells))

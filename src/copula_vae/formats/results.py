@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from copula_vae.formats.csv_output import write_csv, write_grid
+from copula_vae.formats.csv_output import iso_time, write_csv, write_grid
 from copula_vae.inference.diagnosis.monitored import WORTH_LISTING
 from copula_vae.inference.diagnosis.result import Diagnosis
 
@@ -68,10 +68,6 @@ def _step_rows(diagnosis: Diagnosis) -> Iterator[tuple[object, ...]]:
             causes.append(("unexplained", None, step.p_unexplained, *[None] * len(_STATISTICS)))
         for cause in sorted(causes, key=lambda cause: -cause[2]):
             yield *first, *cause, *last, *shift
-
-
-def iso_time(time: np.datetime64) -> str | None:
-    return None if np.isnat(time) else str(time.astype("datetime64[s]"))
 
 
 def _measurement_columns(diagnosis: Diagnosis) -> dict[str, list[object]]:

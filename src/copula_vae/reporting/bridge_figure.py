@@ -1,6 +1,5 @@
-"""The picture of `copula-vae check`: the bridge, what it can detect, and its healthy modes."""
+"""The pictures of `copula-vae check` and `copula-vae place`."""
 
-from os import PathLike
 from pathlib import Path
 
 import numpy as np
@@ -8,62 +7,93 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from copula_vae.arrays import Array
-from copula_vae.fieldwork.planning.detectability.rows import rounded_up, rows_of
+from copula_vae.fieldwork.planning.detectability.limits import rounded_up, rows_of
+from copula_vae.fieldwork.planning.layout_warnings import kind_of
+from copula_vae.fieldwork.planning.placement.plan import Placement
 from copula_vae.physics.bridge import Bridge
 from copula_vae.reporting import canvas
-from copula_vae.reporting.palette import BLUE, INK, MUTED, STEEL, WHITE, severity
+from copula_vae.reporting.chart import Chart
+from copula_vae.reporting.palette import BLUE, INK, MUTED, ORANGE, STEEL, WHITE, severity
 from copula_vae.reporting.scale import Scale
 from copula_vae.reporting.structure_axes import PIXELS, draw_sketch
 from copula_vae.reporting.views.choice import view_of
-from copula_vae.reporting.views.sketch import LEFT, LETTER, Sketch, moved, rectangle, shortened
-from copula_vae.reporting.views.view import Paint, View, healthy_shapes
+from copula_vae.reporting.views.sketch import LEFT, LETTER, Sketch, rectangle, shortened
+from copula_vae.reporting.views.view import Paint, View, draw_sensor, healthy_shapes
 
 MARGIN, GUTTER, BARS = 30, 24, 90  # px
 WIDTH = PIXELS * canvas.WIDTH - 2 * MARGIN
+MOST_LABELS = 20
 LOSSES = "Smallest loss found and placed 9 times in 10"
 
 
-def draw_bridge(
-    bridge: Bridge, path: str | PathLike[str], detectable_loss: ArrayLike | None = None
-) -> None:
-    """Save the picture as PNG, PDF or SVG, by the suffix of `path`.
-
-    `detectable_loss` (zones,) holds fractions, and NaN where no loss within the prior shows. As
-    (unknowns,), it goes on with the smallest detectable change of each of the others.
-    """
-    path = Path(path)
-    canvas.check_formats([path.suffix[1:].lower()])
+def draw_bridge(bridge: Bridge, path: Path, smallest: ArrayLike) -> None:
+    """The bridge, the `smallest` change (unknowns,) found in each unknown, and its modes."""
     view, page = view_of(bridge), Sketch(WIDTH, 34)
     if view.shows_sensors:
         _add_key(page, view)
-    if detectable_loss is None:
-        page.add(view.structure(WIDTH, Paint.plain(bridge)))
-    else:
-        _add_losses(page, view, np.asarray(detectable_loss, dtype=float))
+    _add_losses(page, view, np.asarray(smallest, dtype=float))
     _add_modes(page, view)
+    _save(page, bridge.name, path)
+
+
+def draw_placement(placement: Placement, path: Path) -> None:
+    """The layout, and what each further sensor buys."""
+    bridge, page = placement.bridge, Sketch(WIDTH, 24)
+    kept = f", of which {placement.n_kept} are kept (drawn open)" if placement.n_kept else ""
+    _add_title(page, f"{len(bridge.sensors)} sensors{kept}")
+    paint = Paint.plain(bridge, hollow=bridge.sensors[: placement.n_kept])
+    page.add(view_of(bridge).structure(WIDTH, paint))
+    _add_title(page, "The error to expect in a zone's or a support's stiffness, by sensor count")
+    page.add(_errors(placement))
+    _save(page, bridge.name, path)
+
+
+def _save(page: Sketch, title: str, path: Path) -> None:
+    """As PNG, PDF or SVG, by the suffix of `path`."""
     with canvas.paper_style():
         figure = Figure((canvas.WIDTH, (page.height + MARGIN) / PIXELS))
-        box = np.array([MARGIN, MARGIN / 2, WIDTH, page.height]) / PIXELS
-        axes = canvas.place(figure, *box)
+        axes = canvas.place(figure, *np.array([MARGIN, MARGIN / 2, WIDTH, page.height]) / PIXELS)
         draw_sketch(axes, page)
-        axes.text(0, 20, shortened(bridge.name, 70 * LETTER), size="x-large")
+        axes.text(0, 20, shortened(title, 70 * LETTER), size="x-large")
         canvas.save(figure, path.with_suffix(""), [path.suffix[1:]])
 
 
+def _errors(placement: Placement) -> Chart:
+    counts, errors = map(np.array, zip(*placement.errors.items(), strict=True))
+    levels = [("After the worst loss of one", placement.error_without.max(), BLUE)]
+    if placement.former_error is not None:
+        levels.append(("The file's own sensors", placement.former_error, ORANGE))
+    shown = np.r_[errors, [error for _, error, _ in levels]]
+    margin = 0.2 * np.ptp(shown) + 1e-5
+    ends, reach = (counts[0] - 0.6, counts[-1] + 0.6), (shown.min() - margin, shown.max() + margin)
+    chart = Chart(WIDTH, ends, reach, 24, 200)
+    chart.grid(chart.y.ticks(6, "%"))
+    chart.axis(chart.x, chart.y.start, [t for t in chart.x.ticks(MOST_LABELS) if t[0] % 1 == 0])
+    for left, (name, error, colour) in zip((LEFT, LEFT + 200), levels, strict=False):
+        chart.line([(left, 10), (left + 24, 10)], colour, is_dashed=True)
+        chart.text(left + 30, 14, name, "start")
+        chart.line(chart.at(ends, error), colour, is_dashed=True)
+    points = chart.at(counts, errors)
+    chart.line(points, STEEL, 2)
+    chart.dots(points, WHITE, 4, rim=MUTED)
+    chart.dots(points[counts == len(placement.bridge.sensors)], BLUE, 10)
+    for (x, y), error in zip(points, errors, strict=True) if len(counts) <= MOST_LABELS else ():
+        chart.text(x, y + 18, f"{100 * error:.2f}", style="strong")
+    return chart
+
+
 def _add_key(page: Sketch, view: View) -> None:
-    kinds, x, y = {sensor.type for sensor in view.bridge.sensors}, 6.0, page.height + 10
-    if "displacement" in kinds:
-        page.solid(moved([(0, 0), (4, -9), (-4, -9)], x, y), BLUE, None)
-        page.text(x + 10, y, "Displacement sensor", "start")
-        x += 140
-    if "rotation" in kinds:
-        page.dots([(x, y - 4)], WHITE, 5, rim=BLUE)
-        page.text(x + 10, y, "Rotation sensor", "start")
-        x += 115
+    x, y = 6.0, page.height + 10
+    for kind, sensor in sorted({kind_of(each): each for each in view.bridge.sensors}.items()):
+        symbol = Sketch(0, 0)
+        draw_sensor(symbol, sensor, np.zeros(2), 4, Paint())
+        page.add(symbol, x, y - 4 - np.nanmean(symbol.outlines[0].points[:, 1]))
+        page.text(x + 10, y, f"{kind.capitalize()} sensor", "start")
+        x += LETTER * len(kind) + 60
     if view.has_masses:
         page.solid(rectangle(x - 4, y - 8, x + 4, y), MUTED)
         page.text(x + 10, y, "Point mass", "start")
-    page.height += 20
+    page.height = y + 10
 
 
 def _add_losses(page: Sketch, view: View, losses: Array) -> None:

@@ -25,7 +25,8 @@ def draw_sketch(axes: Axes, sketch: Sketch) -> None:
         elif outline.is_dots:
             axes.plot(x, y, "o", ms=weight, mew=0, color=outline.stroke, **common)
         else:
-            axes.plot(x, y, lw=weight, color=outline.stroke, solid_capstyle="butt", **common)
+            style = "--" if outline.is_dashed else "-"
+            axes.plot(x, y, style, lw=weight, color=outline.stroke, solid_capstyle="butt", **common)
     for label in sketch.labels:
         look = {"color": _INK[label.style], "ha": _ALIGN[label.anchor], "size": 12 * POINT}
         axes.text(label.x, label.y, label.text, look)

@@ -5,8 +5,8 @@ from scipy.stats import norm
 
 import copula_vae as cv
 from copula_vae.cli import main
-from copula_vae.fieldwork.planning.detectability.rows import rows_of
-from copula_vae.fieldwork.planning.response import Response
+from copula_vae.fieldwork.planning.detectability.limits import rows_of
+from copula_vae.fieldwork.planning.response import neighbourhood
 
 BASIC = {"zones": 4, "changes": "none"}
 
@@ -103,7 +103,7 @@ def test_a_mode_is_followed_through_a_crossing(girder):
     # A clamped pier parts the spans. The shorter one's mode is the second, until it is weakened.
     ends = [{"x": x, "type": "fixed" if x == 11 else "pinned"} for x in (0, 11, 24)]
     bridge = girder(supports=ends, zones=[0, 11, 24], modes=2, changes="none", sensors=[5, 18])
-    near = Response(bridge, bridge.sensors).around(np.ones(2), np.array([[0.36, 1.0]]))
+    near = neighbourhood(bridge, np.array([[0.36, 1.0]]))
     assert near.frequency_changes[0, :2] == pytest.approx([0, np.log(0.6)], abs=1e-6)
     assert abs(near.shape_changes[0, :2]).max() < 1e-6 * abs(near.shapes).max()
 

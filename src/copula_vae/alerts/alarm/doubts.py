@@ -1,42 +1,39 @@
 """Every reason why the latest surveys cannot vouch for the bridge. Any one forbids status 0."""
 
+from itertools import compress
+
 import numpy as np
 
 from copula_vae.alerts.alarm.known import Known
-from copula_vae.alerts.alarm.ledger import Ledger
 from copula_vae.alerts.alarm.series import Series
 from copula_vae.alerts.assessment import words
-from copula_vae.alerts.assessment.findings import Level
 from copula_vae.alerts.assessment.verdict import CONFIRMATIONS, Verdict
-from copula_vae.alerts.state import usual_wait
+from copula_vae.alerts.state import Level, usual_interval, usual_wait
 from copula_vae.inference.diagnosis.baseline_step import baseline_step
 from copula_vae.inference.monitoring.noise import HANDFUL
-from copula_vae.inference.quality.clock import dated, now
+from copula_vae.inference.quality.clock import DAY, now
 from copula_vae.inference.quality.logbook import Event
 from copula_vae.text import listing, quote
 
 FAULTY = 0.5  # the probability from which a sensor counts as faulty
-LATEST_GAPS = 20  # between surveys, whose median is the usual interval
 
 
-def doubts_on(
-    verdict: Verdict, series: Series, ledger: Ledger, sensors: list[str]
-) -> dict[str, str]:
+def doubts_on(verdict: Verdict, series: Series, sensors: list[str]) -> dict[str, str]:
     """Each is a clause, under the name of its kind."""
     doubts = {"sensor": f"a sensor seems faulty ({listing(sensors)})"} if sensors else {}
     rejected, latest = series.diagnosis.rejected, verdict.recent[-CONFIRMATIONS:]
     for label in (label for label in series.vetted.latest if label in rejected):
         why = rejected[label].rstrip(".")
         doubts["rejected"] = f"the latest survey, {quote(label)}, could not be diagnosed ({why})"
-    doubts |= _on_arrival(series, ledger) | series.vetted.doubts | _on_baseline(series)
+    doubts |= _on_arrival(series) | series.vetted.doubts | _on_baseline(series)
     if all(finding.level == Level.UNTRUSTED for finding in latest):
         doubts["untrusted"] = "none of the latest measurements can be trusted"
-    if ledger.is_lost:
+    if series.ledger.is_lost:
         doubts["ledger"] = "the record of earlier alarms was damaged, so one may have been lost"
     return doubts
 
 
-def faulty_sensors(series: Series, known: Known, ledger: Ledger) -> list[str]:
+def faulty_sensors(series: Series, known: Known) -> list[str]:
     """Those that have fallen silent, or that the latest surveys or a lasting change accuse."""
     timeline, causes = series.timeline, series.timeline.causes
     latest = timeline.order[-CONFIRMATIONS if len(timeline.order) > HANDFUL else -1 :]
@@ -50,47 +47,20 @@ def faulty_sensors(series: Series, known: Known, ledger: Ledger) -> list[str]:
             if series.times[step.row] <= max([entry.end, *series.times[since]]):
                 is_faulty[[c for c in named if entry.part in causes.unknowns[c].sensors]] = False
     is_faulty |= 2 * (causes.p[latest] > FAULTY).sum(0) > len(latest)
-    accused = (causes.unknowns[cause] for cause in np.flatnonzero(is_faulty & causes.is_sensor))
+    accused = [each.name for each in compress(causes.unknowns, is_faulty & causes.is_sensor)]
     # One that fell silent stays so when its last readings are deleted.
-    sensors, shapes = series.diagnosis.bridge.sensors, series.vetted.surveys.shapes
-    unread = [
-        s.label
-        for s, gone in zip(sensors, np.isfinite(shapes).sum((0, 1)) == 0, strict=True)
-        if gone
-    ]
-    silent = [
-        *series.vetted.lost_sensors,
-        *(name for name in unread if name in ledger.faulty_sensors),
-    ]
-    return list(dict.fromkeys([*(unknown.name for unknown in accused), *silent]))
+    is_unread = np.isfinite(series.vetted.surveys.shapes).sum((0, 1)) == 0
+    unread = (sensor.label for sensor in compress(series.diagnosis.bridge.sensors, is_unread))
+    silent = [label for label in unread if label in series.ledger.faulty_sensors]
+    return list(dict.fromkeys([*accused, *series.vetted.lost_sensors, *silent]))
 
 
-def interval_of(series: Series) -> float | None:
-    """The usual time between the latest surveys, in s."""
-    gaps = np.diff(dated(series.times))[-LATEST_GAPS:] / np.timedelta64(1, "s")
-    return float(np.median(gaps)) if len(gaps) else None
-
-
-def late_arrivals(series: Series, ledger: Ledger) -> list[int]:
-    """The surveys that are new since the last run, if none is dated after those of that run."""
-    if not (
-        series.is_dated and ledger.seen and _newest_before(series, ledger) >= series.vetted.newest
-    ):
-        return []
-    return series.order[~np.isin(series.keys, ledger.seen)].tolist()
-
-
-def _newest_before(series: Series, ledger: Ledger) -> np.datetime64:
-    newest = np.datetime64(ledger.newest or "NaT", "s")
-    return np.datetime64("NaT", "s") if series.logbook.excludes(newest) else newest
-
-
-def _on_arrival(series: Series, ledger: Ledger) -> dict[str, str]:
-    newest, before = series.vetted.newest, _newest_before(series, ledger)
-    wait = np.timedelta64(usual_wait(interval_of(series)))
+def _on_arrival(series: Series) -> dict[str, str]:
+    ledger, newest, before = series.ledger, series.vetted.newest, series.newest_before
+    wait = np.timedelta64(usual_wait(usual_interval(series.times)))
     if not series.is_dated:
         return {"clock": "the surveys have lost their times"} if ledger.newest else {}
-    if late_arrivals(series, ledger):
+    if series.late_arrivals:
         return {"clock": f"by the clock, the new surveys are older than {words.moment(before)}"}
     if newest < before:
         return {"stopped": f"the surveys up to {words.moment(before)} are no longer there"}
@@ -106,14 +76,10 @@ def _on_baseline(series: Series) -> dict[str, str]:
     baseline, levels = series.vetted.baseline, series.levels
     if not (baseline and levels) or (row := baseline_step(levels.residuals)) is None:
         return {}
-    time = baseline.timestamps[row]
-    cleared = [entry.start for entry in series.logbook.of(Event.FALSE_ALARM)]
-    if any(
-        time <= day + np.timedelta64(1, "D") and day <= series.vetted.baseline_times[-1]
-        for day in cleared
-    ):
+    time, end = baseline.timestamps[row], series.vetted.baseline_times[-1:]
+    cleared = (entry.start for entry in series.logbook.of(Event.FALSE_ALARM))
+    if any(time - DAY <= day <= end for day in cleared):
         return {}
-    when = (
-        f"at {quote(baseline.labels[row])}" if np.isnat(time) else f"on {words.moment(time, False)}"
-    )
+    label = quote(baseline.labels[row])
+    when = f"at {label}" if np.isnat(time) else f"on {words.moment(time, clock=False)}"
     return {"baseline": f"the baseline has a step of its own, {when}, so it is not of one state"}

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from copula_vae.alerts.alarm.known import Known, told
-from copula_vae.alerts.alarm.ledger import Alarm, Ledger
-from copula_vae.alerts.alarm.series import ENOUGH, Series
+from copula_vae.alerts.alarm.ledger import Alarm
+from copula_vae.alerts.alarm.series import ENOUGH, Series, seconds
 from copula_vae.alerts.assessment import words
 from copula_vae.alerts.state import BridgeState
 from copula_vae.arrays import Indices
@@ -28,7 +28,7 @@ def raised(
         state = replace(whole, headline=headline or whole.headline)
         stored, earlier = series.store(rows), series.order[: min(rows, default=0)]
         if series.is_dated:
-            earlier = series.up_to(np.datetime64(since or "NaT", "s") - 1)
+            earlier = series.up_to(seconds(since) - 1)
         new = Alarm(
             since,
             stored.until if stored else since,
@@ -63,17 +63,17 @@ def ended_by_logbook(alarm: Alarm, known: Known) -> str:
     series = known.series
     if entry := alarm.since and known.entry_for(alarm.since):
         return told(entry)
-    span = np.array([alarm.since or "NaT", alarm.until or "NaT"], "datetime64[s]")
+    span = np.array([seconds(alarm.since), seconds(alarm.until)])
     return "its surveys are excluded" if series.logbook.excludes(span).all() else ""
 
 
-def ended_by_surveys(alarm: Alarm, known: Known, ledger: Ledger, is_trusted: bool) -> str:
+def ended_by_surveys(alarm: Alarm, known: Known, is_trusted: bool) -> str:
     """How the surveys end this alarm, on a night when they show no change, or ""."""
     series, levels = known.series, known.levels
-    since = np.datetime64(alarm.since or "NaT", "s")
+    since = seconds(alarm.since)
     if since >= series.vetted.stuck_since:
         return "the thermometer was stuck"
-    own = np.setdiff1d(series.up_to(alarm.until or "NaT"), series.up_to(since - 1))
+    own = np.setdiff1d(series.up_to(alarm.until), series.up_to(since - 1))
     is_relearned = len(series.logbook.of(Event.SENSOR)) > alarm.sensor_entries
     if is_relearned and len(own) and known.distance(own) < 0:
         return "a sensor had been moved"
@@ -81,7 +81,7 @@ def ended_by_surveys(alarm: Alarm, known: Known, ledger: Ledger, is_trusted: boo
     if series.is_dated and alarm.until:
         later = series.after(alarm.until)[-ENOUGH:]
     else:
-        later = series.order[~np.isin(series.keys, ledger.seen)[-len(series.order) :]][-HANDFUL:]
+        later = series.unseen[-HANDFUL:]
     if not (is_trusted and len(later)):
         return ""
     later = np.array(levels.alike(later[::-1])) if levels else later
@@ -92,9 +92,8 @@ def ended_by_surveys(alarm: Alarm, known: Known, ledger: Ledger, is_trusted: boo
     if not (alarm.is_gross or (level and _has_returned(alarm, level, later, known))):
         return ""
     time = series.times[later[0]]
-    return "later surveys showed the return" + (
-        "" if np.isnat(time) else f", on {words.moment(time, False)}"
-    )
+    when = "" if np.isnat(time) else f", on {words.moment(time, clock=False)}"
+    return f"later surveys showed the return{when}"
 
 
 def _has_returned(alarm: Alarm, level: Level, later: Indices, known: Known) -> bool:
@@ -108,7 +107,7 @@ def _has_returned(alarm: Alarm, level: Level, later: Indices, known: Known) -> b
     # A faint change can never be told from its end so surely. It is enough that a table which
     # still holds its onset, and several surveys more, shows it no longer.
     has_onset = series.time(series.order[0]) <= alarm.first_survey
-    has_onset |= len(series.up_to(alarm.since or "NaT")) > HANDFUL
+    has_onset |= len(series.up_to(alarm.since)) > HANDFUL
     if len(later) >= HANDFUL and has_onset:
         needed = min(needed, levels.differ(level, reference) / 2)
     return apart < STANDS_OUT and levels.differ(today, level) - apart > needed

@@ -3,12 +3,15 @@
 An entry makes the level at which the bridge then stood a reference, beside the baseline's.
 """
 
+from functools import cached_property
+
 import numpy as np
 
-from copula_vae.alerts.alarm.ledger import Ledger, Stored
+from copula_vae.alerts.alarm.ledger import Stored
 from copula_vae.alerts.alarm.series import ENOUGH, Series
 from copula_vae.alerts.assessment import words
 from copula_vae.alerts.assessment.calls import LIKELY
+from copula_vae.alerts.assessment.timeline import likely_causes
 from copula_vae.arrays import Indices
 from copula_vae.inference.diagnosis.levels import Level, share_of
 from copula_vae.inference.diagnosis.monitored import Step
@@ -16,6 +19,7 @@ from copula_vae.inference.monitoring.changes import STANDS_OUT, THRESHOLD
 from copula_vae.inference.monitoring.noise import HANDFUL
 from copula_vae.inference.monitoring.thresholds import GRAVE, Thresholds
 from copula_vae.inference.quality.logbook import Entry, Event
+from copula_vae.text import fold
 
 MISDATED_BY = 2  # surveys, by which a repair's step may be dated late
 NEARLY_ALL = 0.9  # of a loss
@@ -24,8 +28,8 @@ NEARLY_ALL = 0.9  # of a loss
 class Known:
     """`entry` is the last that made the bridge's state known, and `until` how far it reaches."""
 
-    def __init__(self, series: Series, ledger: Ledger) -> None:
-        self.series, self.ledger, self.levels = series, ledger, series.levels
+    def __init__(self, series: Series) -> None:
+        self.series, self.ledger, self.levels = series, series.ledger, series.levels
         self.entry: Entry | None = None
         self.until = ""
         self.stored: tuple[Stored, ...] = ()
@@ -53,14 +57,18 @@ class Known:
 
     def distance(self, rows: Indices | list[int]) -> float:
         """The log Bayes factor for these surveys being at none of the references."""
-        if self.levels is None:
-            return np.inf
-        level = self.levels.of(rows)
+        return self._distance_of(self.levels.of(rows)) if self.levels else np.inf
+
+    def _distance_of(self, level: Level) -> float:
+        assert self.levels is not None
         return min((self.levels.differ(level, each) for each in self.references), default=np.inf)
 
+    @cached_property
     def new_steps(self) -> tuple[Step, ...]:
-        """The lasting changes since, unless the bridge has come back from them."""
+        """The lasting changes that are not known, unless the bridge has come back from them."""
         series = self.series
+        if self.entry is None:
+            return series.timeline.standing
         new = [s for s in series.timeline.steps if not (s.is_fault or self.knows(s))]
         if not new or self.levels is None:
             return tuple(new)
@@ -73,21 +81,33 @@ class Known:
             return True
         # A table whose older surveys were deleted begins with the known change.
         before, after = self.series.around(step)
-        return bool(
-            self.entry and not len(before) and len(after) and self.distance(after) < THRESHOLD
-        )
+        is_first = bool(self.entry and len(after) and not len(before))
+        return is_first and self.distance(after) < THRESHOLD
 
     def departure(self, unplaced: list[int]) -> list[int]:
         """The latest surveys, if they have left the references. Longer runs show slow growth."""
         since = self.series.after(self.until).tolist()
         alone = GRAVE if len(self.series.times) > HANDFUL else THRESHOLD
         runs = [([row], alone) for row in (*since[-1:], *unplaced[-HANDFUL:])]
-        runs += [(since[-count:], Thresholds().lasting) for count in (HANDFUL, ENOUGH)] * (
-            len(since) > 2
-        )
+        if len(since) > 2:
+            runs += [(since[-count:], Thresholds().lasting) for count in (HANDFUL, ENOUGH)]
         found = next((rows for rows, least in runs if self.distance(rows) > least), [])
         is_over = len(found) > 1 and self.distance(found[-HANDFUL:]) < STANDS_OUT
         return [] if is_over else found
+
+    def changes(self) -> tuple[str, ...]:
+        """In words, each change that the logbook has made known."""
+        if self.entry is None:
+            return ()
+        timeline, lines = self.series.timeline, []
+        for step in filter(self.knows, timeline.standing):
+            entry = self.entry_for(self.series.time(step.row)) or self.entry
+            likely = likely_causes(step)
+            place = f" in {timeline.causes.names(likely)}" if likely else ""
+            lines.append(f"a change{place} {timeline.dated(step)}, {told(entry)}")
+        if not lines and self.stored and self.entry.event != Event.FALSE_ALARM:
+            lines.append(f"a change that was {told(self.entry)}")
+        return tuple(lines)
 
     def _accept(self, entry: Entry, until: str, stored: list[Stored]) -> None:
         remembered = self.ledger.accepted if self.ledger.accepted_on == str(entry.end) else ()
@@ -130,36 +150,30 @@ class Known:
         loss = damaged and self._loss(entry, damaged)
         if self.ledger.accepted_on == str(entry.end) and not len(series.up_to(eve)):
             self.repairs[entry] = "It was checked by surveys that have since been deleted."
-            return self._accept(entry, str(entry.end), [])
+            self._accept(entry, str(entry.end), [])
+            return
         if not (damaged and loss):
             self.repairs[entry] = "No loss before it is on record to check it against."
             is_sound = damaged is not None or self.distance(rows) < THRESHOLD
         else:
             share, sd = share_of(damaged.minus(levels.of(rows)), loss)
             self.repairs[entry] = _made_good(share, sd)
-            was_known = bool(self.entry) and self._is_at_reference(damaged)
+            was_known = bool(self.entry) and self._distance_of(damaged) < THRESHOLD
             is_sound = share > (-2 * sd if was_known else min(NEARLY_ALL, max(1 - 2 * sd, 2 * sd)))
         if is_sound and stored and not self._does_harm(series.up_to(eve)[-HANDFUL:], rows):
             self._accept(entry, until, [stored])
-        return None
-
-    def _is_at_reference(self, level: Level) -> bool:
-        levels = self.levels
-        return any(levels and levels.differ(level, each) < THRESHOLD for each in self.references)
 
     def _loss(self, entry: Entry, damaged: Level) -> Level | None:
         """The shift from the state before the damage: across its steps, or from the baseline."""
         series, levels, causes = self.series, self.levels, self.series.timeline.causes
         assert levels is not None
         steps = [s for s in self._steps(str(entry.start - 1)) if not s.is_reversal]
-        named = [[c.unknown for c in s.causes if c.p >= LIKELY] for s in steps]
-        parts = [
-            entry.part.casefold() in (causes.unknowns[c].name.casefold() for c in n) for n in named
-        ]
-        chosen = parts if any(parts) else [bool(causes.is_damage[n].any()) for n in named]
-        earlier = [series.around(s)[0] for s, own in zip(steps, chosen, strict=True) if own]
-        earlier = earlier or [series.around(step)[0] for step in steps[-1:]]
-        sound = levels.of(earlier[0]) if earlier and len(earlier[0]) else None
+        is_named = np.array([fold(each.name) == fold(entry.part) for each in causes.unknowns])
+        named = [step for step in steps if is_named[list(likely_causes(step))].any()]
+        harmful = [step for step in steps if causes.is_damage[list(likely_causes(step))].any()]
+        mended = named or harmful or steps[-1:]
+        before = series.around(mended[0])[0] if mended else series.order[:0]
+        sound = levels.of(before) if len(before) else None
         if sound is None and not series.baseline:
             befores = (series.recall(alarm.before) for alarm in self.ledger.alarms)
             sound = next((level for level in befores if level), None)
@@ -171,9 +185,8 @@ class Known:
         causes = self.series.timeline.causes
         least = np.median(causes.q025[before], 0) if len(before) else causes.usual
         is_softer = np.median(causes.q975[after], 0) < np.minimum(least, causes.usual)
-        return bool(
-            (is_softer & causes.is_damage & (np.median(causes.p[after], 0) >= LIKELY)).any()
-        )
+        is_likely = np.median(causes.p[after], 0) >= LIKELY
+        return bool((is_softer & is_likely & causes.is_damage).any())
 
 
 def _made_good(share: float, sd: float) -> str:

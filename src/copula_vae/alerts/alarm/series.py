@@ -1,4 +1,4 @@
-"""A diagnosis's surveys by their times, and the levels of those that an earlier run stored."""
+"""A diagnosis's surveys by their times, beside what earlier runs stored of them."""
 
 import zlib
 from collections.abc import Sequence
@@ -6,18 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
-from copula_vae.alerts.alarm.ledger import Stored
+from copula_vae.alerts.alarm.ledger import Ledger, Stored
 from copula_vae.alerts.assessment.timeline import Timeline
 from copula_vae.arrays import Indices
-from copula_vae.formats.results import iso_time
+from copula_vae.formats.csv_output import iso_time
 from copula_vae.formats.stored_baseline import digest_of
 from copula_vae.inference.diagnosis.levels import Level
 from copula_vae.inference.diagnosis.monitored import Step
-from copula_vae.inference.diagnosis.result import Diagnosis
 from copula_vae.inference.quality.inputs import fingerprints
-from copula_vae.inference.quality.logbook import Event, Logbook
-from copula_vae.inference.quality.vetting import Vetted, vet
-from copula_vae.physics.observation.measurements import Measurements
+from copula_vae.inference.quality.logbook import Event
 
 ENOUGH = 30  # surveys for a level: more add little beside a sound bridge's wander
 
@@ -25,13 +22,17 @@ ENOUGH = 30  # surveys for a level: more add little beside a sound bridge's wand
 class Series:
     """`order` has the rows whose place is known, oldest first."""
 
-    def __init__(self, timeline: Timeline) -> None:
-        vetted = timeline.diagnosis.vetted or _as_given(timeline.diagnosis)
-        self.timeline, self.vetted, self.logbook = timeline, vetted, vetted.logbook
-        self.diagnosis, self.levels = timeline.diagnosis, timeline.diagnosis.levels
-        self.times = self.diagnosis.timestamps.astype("datetime64[s]")
+    def __init__(self, timeline: Timeline, ledger: Ledger) -> None:
+        diagnosis = timeline.diagnosis
+        assert diagnosis.vetted is not None
+        self.timeline, self.diagnosis, self.ledger = timeline, diagnosis, ledger
+        self.vetted, self.logbook = diagnosis.vetted, diagnosis.vetted.logbook
+        self.levels, self.times = diagnosis.levels, diagnosis.timestamps.astype("datetime64[s]")
         self.is_dated = not np.isnat(self.times).all()
         self.order = timeline.order[~(np.isnat(self.times[timeline.order]) & self.is_dated)]
+        # The newest time that an earlier run saw, unless the logbook has since excluded it.
+        newest = seconds(ledger.newest)
+        self.newest_before = seconds("") if self.logbook.excludes(newest) else newest
 
     @cached_property
     def keys(self) -> list[int]:
@@ -39,6 +40,17 @@ class Series:
         if self.is_dated:
             return self.times[self.order].astype(np.int64).tolist()
         return [zlib.crc32(each) for each in fingerprints(self.vetted.surveys)]
+
+    @property
+    def unseen(self) -> Indices:
+        """Those of `order` that the last run did not have."""
+        return self.order[~np.isin(self.keys, self.ledger.seen)[-len(self.order) :]]
+
+    @property
+    def late_arrivals(self) -> list[int]:
+        """The unseen surveys, if none is dated after those of the last run."""
+        is_behind = self.is_dated and self.ledger.seen and self.newest_before >= self.vetted.newest
+        return self.unseen.tolist() if is_behind else []
 
     @cached_property
     def baseline(self) -> str:
@@ -49,10 +61,10 @@ class Series:
         return iso_time(self.times[row]) or iso_time(self.vetted.newest) or ""
 
     def after(self, time: np.datetime64 | str) -> Indices:
-        return self.order[self.times[self.order] > np.datetime64(str(time), "s")]
+        return self.order[self.times[self.order] > seconds(time)]
 
     def up_to(self, time: np.datetime64 | str) -> Indices:
-        return self.order[self.times[self.order] <= np.datetime64(str(time), "s")]
+        return self.order[self.times[self.order] <= seconds(time)]
 
     def around(self, step: Step) -> tuple[Indices, Indices]:
         """The surveys at the level before a lasting change, and those at the level after it."""
@@ -79,15 +91,11 @@ class Series:
             return None
         labels = [sensor.label for sensor in self.diagnosis.bridge.sensors]
         for entry in self.logbook.of(Event.SENSOR):
-            if np.datetime64(stored.until, "s") <= entry.end:
+            if seconds(stored.until) <= entry.end:
                 level = self.levels.without(level, labels.index(entry.part))
         return level
 
 
-def _as_given(diagnosis: Diagnosis) -> Vetted:
-    """For a diagnosis that was put together by hand."""
-    numbers = tuple(range(1, diagnosis.bridge.n_modes + 1))
-    modes = diagnosis.measured_frequencies, diagnosis.measured_shapes
-    conditions = diagnosis.temperatures, diagnosis.timestamps
-    surveys = Measurements(diagnosis.labels, numbers, *modes, *conditions)
-    return vet(diagnosis.bridge, surveys, None, Logbook())
+def seconds(time: np.datetime64 | str) -> np.datetime64:
+    """The time to the second, or NaT if it is empty."""
+    return np.datetime64(str(time), "s")

@@ -9,22 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from copula_vae.alerts.alarm import doubts as doubting
+from copula_vae.alerts.alarm.doubts import doubts_on, faulty_sensors
 from copula_vae.alerts.alarm.keeping import Evidence, ended_by_logbook, ended_by_surveys, raised
 from copula_vae.alerts.alarm.known import Known, told
 from copula_vae.alerts.alarm.ledger import Alarm, Ledger
 from copula_vae.alerts.alarm.series import Series
-from copula_vae.alerts.alarm.summary import described, known_changes
-from copula_vae.alerts.assessment import lasting
-from copula_vae.alerts.assessment.findings import Level
+from copula_vae.alerts.alarm.summary import Summary
 from copula_vae.alerts.assessment.verdict import Verdict, judge
-from copula_vae.alerts.state import CHANGED, Alert, BridgeState
-from copula_vae.formats.results import iso_time
-from copula_vae.inference.diagnosis.monitored import Step
+from copula_vae.alerts.state import CHANGED, Alert, BridgeState, Level
+from copula_vae.formats.csv_output import iso_time
 from copula_vae.inference.diagnosis.result import Diagnosis
 from copula_vae.inference.quality.clock import now
 from copula_vae.inference.quality.logbook import Entry
 
+MISFIT = "no state of the model explains the latest measurement"
 UNMATCHED = "no mode of the latest measurement matches one of the model"
 EARLIER = "An earlier alarm stands. "
 STANDS = (
@@ -43,32 +41,33 @@ class Assessment(NamedTuple):
 def assess(diagnosis: Diagnosis, ledger: Ledger) -> Assessment:
     """How the bridge stands, given what earlier runs left in the `ledger`."""
     plain = judge(diagnosis)
-    series = Series(plain.timeline)
-    known = Known(series, ledger)
-    sensors = doubting.faulty_sensors(series, known, ledger)
-    doubts = doubting.doubts_on(plain, series, ledger, sensors)
-    verdict, reason, evidence = _tonight(plain, known, ledger)
+    series = Series(plain.timeline, ledger)
+    known = Known(series)
+    sensors = faulty_sensors(series, known)
+    doubts = doubts_on(plain, series, sensors)
+    verdict, reason, evidence = _tonight(plain, known)
 
     def ending(alarm: Alarm) -> str:
         is_trusted = not doubts and verdict.level in (Level.CLEAR, Level.UNSURE)
-        by_surveys = "" if reason else ended_by_surveys(alarm, known, ledger, is_trusted)
+        by_surveys = "" if reason else ended_by_surveys(alarm, known, is_trusted)
         return ended_by_logbook(alarm, known) or by_surveys
 
     alarms = [a if a.ended else replace(a, ended=ending(a)) for a in ledger.alarms]
     state = replace(
-        described(verdict, series, known, is_further=bool(known.entry and reason)),
+        Summary(verdict, known).state(reason),
         faulty_sensors=tuple(sensors),
         doubts=doubts,
-        known=known_changes(plain, known),
+        known=known.changes() if plain.alerts else (),
     )
     if reason:
-        state = replace(state, status=Alert.CHANGED, reason=reason)
         alarms = raised(alarms, evidence, state, series)
     elif standing := [alarm.state for alarm in alarms if not alarm.ended]:
         state = _still(max(reversed(standing), key=lambda each: each.gravity), state)
         verdict = replace(verdict, summary=(STANDS,))
     elif doubts:
-        state = _in_doubt(state, next(iter(doubts.values())))
+        state = replace(state, status=Alert.ATTENTION, reason=next(iter(doubts.values())))
+        if verdict.level in (Level.CLEAR, Level.UNSURE):
+            state = state.without_conclusion("the monitoring needs attention")
     if any(not alarm.ended and alarm.state.nature != state.nature for alarm in alarms):
         state = replace(state, nature="")  # a harmless change must not hide an earlier alarm
 
@@ -77,48 +76,38 @@ def assess(diagnosis: Diagnosis, ledger: Ledger) -> Assessment:
     notices += [f"It was {told(entry)}. {outcome}" for entry, outcome in known.repairs.items()][-1:]
     level, summary = Level[state.level.upper()], (*verdict.summary, *notices)
     verdict = replace(verdict, level=level, headline=state.headline, summary=summary)
-    return Assessment(verdict, state, _kept(ledger, alarms, known, sensors), known.repairs)
+    return Assessment(verdict, state, _next_ledger(known, alarms, sensors), known.repairs)
 
 
-def _tonight(plain: Verdict, known: Known, ledger: Ledger) -> tuple[Verdict, str, list[Evidence]]:
+def _tonight(plain: Verdict, known: Known) -> tuple[Verdict, str, list[Evidence]]:
     """The verdict of these surveys, why it alerts if it does, and the evidence for that."""
-    series, vetted = known.series, known.series.vetted
-    labels = series.diagnosis.labels
+    series, vetted, labels = known.series, known.series.vetted, known.series.diagnosis.labels
     unplaced = [labels.index(label) for label in vetted.unplaced[-100:] if label in labels]
-    unplaced += doubting.late_arrivals(series, ledger)
+    unplaced += series.late_arrivals
     # A survey whose time cannot be believed may be the latest, so the graver order counts.
-    verdicts = [plain, judge(series.diagnosis, last=unplaced)] if unplaced else [plain]
-    verdict = max(verdicts, key=lambda each: (each.has_changed or each.is_misfit, each is plain))
+    verdict = plain
+    if unplaced and not plain.alerts and (other := judge(series.diagnosis, unplaced)).alerts:
+        verdict = other
     if known.entry:
-        verdict, steps, rows = _beyond(verdict, known, unplaced)
+        verdict, rows = _beyond(verdict, known, unplaced)
     else:
-        steps, rows = verdict.timeline.standing, _showing(verdict)
-    evidence = [_of_step(step, series) for step in steps if not step.is_reversal]
-    evidence += [(series.time(rows[0]), rows, "")] if rows else []
-    if steps or rows:
-        is_misfit = not (known.entry or verdict.has_changed)
-        return (
-            verdict,
-            "no state of the model explains the latest measurement" if is_misfit else CHANGED,
-            evidence,
-        )
+        rows = _showing(verdict)
+    if (steps := known.new_steps) or rows:
+        evidence: list[Evidence] = [
+            (series.time(step.row), series.around(step)[1], series.timeline.leading([step])[1])
+            for step in steps
+            if not step.is_reversal
+        ]
+        evidence += [(series.time(rows[0]), rows, "")] if rows else []
+        return verdict, CHANGED if known.entry or verdict.has_changed else MISFIT, evidence
     # A failing bridge may fit no state, or even no mode.
-    surveys = vetted.surveys
-    left_out = [
-        surveys.labels.index(x)
-        for x in vetted.latest
-        if x in surveys.labels and x in series.diagnosis.rejected
-    ]
-    if np.isfinite(surveys.frequencies[left_out]).any():
+    rejected = set(vetted.latest) & set(series.diagnosis.rejected)
+    is_rejected = [label in rejected for label in vetted.surveys.labels]
+    if np.isfinite(vetted.surveys.frequencies[is_rejected]).any():
         headline = "The bridge may have changed gravely: its latest modes match none of the model's"
         verdict = replace(verdict, level=Level.UNEXPLAINED, headline=headline, featured=None)
         return verdict, UNMATCHED, [(iso_time(vetted.newest) or "", [], "")]
     return verdict, "", []
-
-
-def _of_step(step: Step, series: Series) -> Evidence:
-    headline = lasting.leading(series.timeline.with_standing((step,)))[1]
-    return series.time(step.row), series.around(step)[1], headline
 
 
 def _showing(verdict: Verdict) -> list[int]:
@@ -133,25 +122,21 @@ def _showing(verdict: Verdict) -> list[int]:
     return levels.alike(rows[::-1])[::-1] if levels else rows
 
 
-def _beyond(
-    verdict: Verdict, known: Known, unplaced: list[int]
-) -> tuple[Verdict, tuple[Step, ...], list[int]]:
-    """The verdict on what the logbook has not made known, with its steps and its surveys."""
-    steps, has_changed = known.new_steps(), verdict.has_changed or verdict.is_misfit
+def _beyond(verdict: Verdict, known: Known, unplaced: list[int]) -> tuple[Verdict, list[int]]:
+    """The verdict on what the logbook has not made known, and the surveys that show it."""
     if known.levels:
-        rows = known.departure(unplaced) if has_changed or known.stored else []
+        rows = known.departure(unplaced) if verdict.alerts or known.stored else []
     else:  # pooled surveys have no level to compare
         rows = _showing(verdict) if len(known.series.after(known.until)) else []
-    if steps:
-        level, headline = lasting.leading(verdict.timeline.with_standing(steps))
+    level, headline = verdict.level, verdict.headline
+    if steps := known.new_steps:
+        level, headline = verdict.timeline.leading(steps)
     elif rows:
-        level = max(verdict.level, Level.CHANGED)
-        headline = "The bridge has changed further" + f". {verdict.headline}" * has_changed
-    elif has_changed or verdict.level == Level.POSSIBLE:
+        level = max(level, Level.CHANGED)
+        headline = "The bridge has changed further" + f". {headline}" * verdict.alerts
+    elif verdict.alerts or level == Level.POSSIBLE:
         level, headline = Level.CLEAR, "No change beyond what is known"
-    else:
-        level, headline = verdict.level, verdict.headline
-    return replace(verdict, level=level, headline=headline), steps, rows
+    return replace(verdict, level=level, headline=headline), rows
 
 
 def _still(alarm: BridgeState, state: BridgeState) -> BridgeState:
@@ -166,18 +151,10 @@ def _still(alarm: BridgeState, state: BridgeState) -> BridgeState:
     )
 
 
-def _in_doubt(state: BridgeState, reason: str) -> BridgeState:
-    state = replace(state, status=Alert.ATTENTION, reason=reason)
-    if state.level not in ("clear", "unsure"):
-        return state
-    headline = "No conclusion: the monitoring needs attention"
-    return replace(state, level="untrusted", gravity=int(Level.UNTRUSTED), headline=headline)
-
-
-def _kept(ledger: Ledger, alarms: list[Alarm], known: Known, sensors: list[str]) -> Ledger:
-    series = known.series
+def _next_ledger(known: Known, alarms: list[Alarm], sensors: list[str]) -> Ledger:
+    series, ledger = known.series, known.ledger
     newest = iso_time(series.vetted.newest) or ""
-    is_withdrawn = ledger.newest and series.logbook.excludes(np.datetime64(ledger.newest, "s"))
+    is_withdrawn = ledger.newest and np.isnat(series.newest_before)
     # Until a later survey comes, those that came out of turn stay new.
     if newest > ledger.newest or is_withdrawn or not (newest or ledger.newest):
         ledger = replace(ledger, seen=tuple(series.keys), newest=newest, arrived=str(now()))

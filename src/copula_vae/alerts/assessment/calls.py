@@ -1,10 +1,11 @@
 """The rules that turn one measurement's probabilities into a call on each cause."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from copula_vae.alerts.assessment.causes import Causes
+from copula_vae.alerts.assessment.causes import Causes, Estimate
 from copula_vae.arrays import Array, Mask
 
 SURE, LIKELY, POSSIBLE, UNLIKELY = 0.98, 0.8, 0.3, 0.1
@@ -20,11 +21,22 @@ FAR = 0.35
 
 # The most urgent first.
 CALLS = ("likely", "shared", "possible", "departs", "borderline", "unknown", "sound")
-SUSPECT = CALLS[:5]
+SUSPECT, FAINT = CALLS[:5], CALLS[2:5]  # faint ones raise no alert
+FIRM = CALLS[:3]  # those that rest on a probability
+
+
+class Call(NamedTuple):
+    cause: int
+    call: str  # among CALLS, or "stiffer"
+    p: float
+    size: Estimate
 
 
 @dataclass(frozen=True)
 class Calls:
+    """The call on each cause, from the measurement in `row`."""
+
+    causes: Causes
     row: int
     each: tuple[str, ...]  # (causes,), among CALLS
     ranking: tuple[int, ...]  # causes, the most suspect first
@@ -32,6 +44,20 @@ class Calls:
 
     def called(self, *calls: str) -> list[int]:
         return [cause for cause in self.ranking if self.each[cause] in calls]
+
+    def on(self, cause: int) -> Call:
+        """A suspect's size is that if it has changed: the median of two peaks is neither's."""
+        causes, row, call = self.causes, self.row, self.each[cause]
+        has_two_peaks = call in (FIRM[1:] if causes.is_zone[cause] else FIRM)
+        size = causes.if_changed(row, cause) if has_two_peaks else causes.overall(row, cause)
+        return Call(cause, call, float(causes.p[row, cause]), size)
+
+    @property
+    def stiffer(self) -> list[Call]:
+        """The zones that are likely to have gained stiffness."""
+        causes, p = self.causes, self.causes.diagnosis.p_stiffer[self.row]
+        zones = causes.stiffer(self.row, LIKELY)
+        return [Call(z, "stiffer", float(p[z]), causes.overall(self.row, z)) for z in zones]
 
 
 def make_calls(causes: Causes, row: int) -> Calls:
@@ -61,7 +87,7 @@ def make_calls(causes: Causes, row: int) -> Calls:
     idle = ~causes.is_zone & (p <= UNLIKELY) & np.equal(calls, "unknown")
     urgency = np.where(idle, len(CALLS) - 1, [CALLS.index(call) for call in calls])
     keys = np.where(causes.is_zone & (p > UNLIKELY), causes.mean[row], 1), -p.round(2), urgency
-    return Calls(row, tuple(calls), tuple(np.lexsort(keys).tolist()), tuple(groups))
+    return Calls(causes, row, tuple(calls), tuple(np.lexsort(keys).tolist()), tuple(groups))
 
 
 def is_likely(p: Array | float, prior: Array | float) -> Mask:

@@ -1,12 +1,12 @@
 """What one measurement says of the bridge: how grave it is, a headline, and the reasons."""
 
 from dataclasses import dataclass
-from enum import IntEnum
 
 import numpy as np
 
 from copula_vae.alerts.assessment import words
 from copula_vae.alerts.assessment.calls import (
+    FAINT,
     LIKELY,
     POSSIBLE,
     UNLIKELY,
@@ -15,24 +15,11 @@ from copula_vae.alerts.assessment.calls import (
     make_calls,
 )
 from copula_vae.alerts.assessment.causes import Causes
-from copula_vae.alerts.assessment.headlines import likely_headline, possible_headline
-from copula_vae.alerts.assessment.sentences import explain
+from copula_vae.alerts.assessment.sentences import explain, likely_headline, possible_headline
+from copula_vae.alerts.state import Level
 from copula_vae.inference.diagnosis.result import Status
 
 CLEARLY = 0.9  # the `p_changed` at which a bridge has changed, even if no cause can be named
-
-
-class Level(IntEnum):
-    """In rising order of concern."""
-
-    UNTRUSTED = 0
-    CLEAR = 1
-    UNSURE = 2
-    POSSIBLE = 3
-    FAULTY = 4  # a sensor, and not the bridge
-    CHANGED = 5  # in a way that need not be damage
-    UNEXPLAINED = 6  # it differs from its baseline, and the answer failed a check
-    LIKELY = 7  # damage to a zone, a support or a bearing
 
 
 @dataclass(frozen=True)
@@ -50,21 +37,21 @@ class Finding:
 def examine(causes: Causes, row: int) -> Finding:
     """Judge one measurement. One that failed a check never reassures, and accuses no part."""
     if causes.diagnosis.status[row] != Status.OK:
-        is_changed = has_changed(causes, row) and causes.diagnosis.has_baseline
+        is_changed = _has_changed(causes, row) and causes.diagnosis.has_baseline
         return _unexplained(causes, row) if is_changed else _untrusted(causes, row)
     calls = make_calls(causes, row)
-    sentences = tuple(explain(causes, calls))
+    sentences = tuple(explain(calls))
     level, headline = _gravity(causes, calls)
     if level < Level.CHANGED and (stiffer := causes.stiffer(row, LIKELY)):
         level, headline = Level.CHANGED, f"The bridge is stiffer in {causes.names(stiffer)}"
-    if level < Level.CHANGED and has_changed(causes, row):
+    if level < Level.CHANGED and _has_changed(causes, row):
         chance = words.chance(causes.diagnosis.p_changed[row])
         sentences = (f"The probability that something has changed is {chance}.", *sentences)
         level, headline = Level.CHANGED, _unplaced(causes, level, headline)
     return Finding(row, level, headline, sentences, calls)
 
 
-def has_changed(causes: Causes, row: int) -> bool:
+def _has_changed(causes: Causes, row: int) -> bool:
     """Whether `p_changed` is high, and not merely because the prior's is."""
     p = float(causes.diagnosis.p_changed[row])
     is_misfit = causes.diagnosis.status[row] == Status.POOR_FIT  # the data have spoken
@@ -81,7 +68,7 @@ def _gravity(causes: Causes, calls: Calls) -> tuple[Level, str]:
         is_damage &= not causes.is_against_drawings
         headline = likely_headline(causes, likely, calls.groups, calls.row)
         return Level.LIKELY if is_damage else Level.CHANGED, headline
-    if possible := calls.called("possible", "departs", "borderline"):
+    if possible := calls.called(*FAINT):
         return Level.POSSIBLE, possible_headline(causes, possible)
     unknown = calls.called("unknown")
     zones = [cause for cause in unknown if causes.is_zone[cause]]

@@ -1,14 +1,25 @@
-"""One measurement's calls, in plain sentences for the bridge's owner."""
+"""One measurement's calls in words: a headline, labels, and sentences for the owner."""
 
+import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from copula_vae.alerts.assessment import words
-from copula_vae.alerts.assessment.calls import LIKELY, UNLIKELY, Calls, share_of
+from copula_vae.alerts.assessment.calls import SUSPECT, UNLIKELY, Calls, share_of
 from copula_vae.alerts.assessment.causes import Causes
-from copula_vae.alerts.assessment.headlines import estimate, is_now
+from copula_vae.formats.urgencies import SEVERE
 
+MOST_CLAUSES = 3
+_LABELS = {
+    "likely": "{noun} likely",
+    "shared": "Shares the suspicion",
+    "possible": "{noun} possible",
+    "departs": "Far from the file",
+    "borderline": "Near the threshold",
+    "unknown": "Cannot tell",
+    "stiffer": "Stiffer",
+}
 MOST_SINGLE = 4  # sentences on single causes; the ranking holds the rest
 NOTABLE = 0.1  # a difference from the file that is worth a sentence
 _NO_ALL_CLEAR = (
@@ -23,15 +34,101 @@ _WEAKER = (
 _REVERSED = "{subject} reads with the wrong sign, as if it were mounted or wired in reverse."
 
 
-def explain(causes: Causes, calls: Calls) -> Iterator[str]:
+def capital(causes: Causes, text: str) -> str:
+    """As a sentence starts, unless it starts with a name whose case is the user's own."""
+    titles = (causes.title(cause) for cause in range(len(causes)) if not causes.is_sensor[cause])
+    is_name = any(re.match(rf"{re.escape(t)}(?!\w)", text) for t in titles if text.startswith(t))
+    return text if is_name else words.capital(text)
+
+
+def likely_headline(
+    causes: Causes, likely: Sequence[int], groups: Sequence[Sequence[int]], row: int | None
+) -> str:
+    """With sizes from `row`, or with none if the causes are of several measurements."""
+    zones, clauses = [cause for cause in likely if causes.is_zone[cause]], []
+    damage = [group for group in groups if causes.is_damage[list(group)].all()]
+    places = [f"in {causes.names(zones)}"] * bool(zones) + [_either(causes, g) for g in damage]
+    if places and not causes.is_against_drawings:
+        clauses.append(f"damage is likely {', and '.join(places)}")
+    elif places:  # it may have been built so
+        clauses.append(f"the bridge is {causes.weaker} {', and '.join(places)}")
+    if zones and row is not None and 1 - causes.q50[row, zones].min() > SEVERE:
+        worst = zones[causes.q50[row, zones].argmin()]
+        lost = causes.phrase("{change}", worst, *causes.overall(row, worst))
+        clauses[0] += f", and severe: {'up to' if zones[1:] else 'about'} {lost}"
+        clauses[0] += f" of the stiffness is {'lacking' if causes.is_against_drawings else 'lost'}"
+    alike: dict[str, list[int]] = {}
+    for cause in likely:
+        if causes.is_damage[cause] and cause not in zones:
+            alike.setdefault(causes.wordings[cause].headline, []).append(cause)
+    for headline, chosen in alike.items():
+        place = causes.place(chosen[0]) if len(chosen) == 1 else ""
+        named = causes.names(chosen) + f", {place}" * bool(place)
+        comma = "," * (named.endswith(" m") and not headline.endswith("{names}"))
+        clauses.append(headline.format(names=named + comma, has="have" if chosen[1:] else "has"))
+    for group in (*([c] for c in likely if not causes.is_damage[c]), *groups):
+        if group not in damage:
+            clauses.append(_changed(causes, group, row))
+    if len(clauses) > MOST_CLAUSES:
+        clauses[MOST_CLAUSES - 1 :] = ["more has changed besides"]
+    return ". ".join(capital(causes, clause) for clause in clauses)
+
+
+def possible_headline(causes: Causes, possible: Sequence[int]) -> str:
+    what = "Damage" if causes.is_damage[list(possible)].all() else "A change"
+    if causes.is_against_drawings and causes.is_zone[list(possible)].all():
+        return f"The bridge may be {causes.weaker} in {causes.names(possible)}"
+    return f"{what} is possible in {causes.names(possible)}"
+
+
+def label(causes: Causes, cause: int, call: str) -> str:
+    """A call other than `sound`, as a table words it."""
+    if causes.is_zone[cause] and causes.is_against_drawings and call in ("likely", "possible"):
+        return words.capital("may be " * (call == "possible") + causes.weaker)
+    return _LABELS[call].format(noun=causes.wordings[cause].noun)
+
+
+def marks(calls: Calls) -> dict[str, str]:
+    """A note for the drawing on each suspect, by its unknown's name. A zone's is its stiffness."""
+    causes, notes = calls.causes, {}
+    for cause, call, _, size in map(calls.on, calls.called(*SUSPECT)):
+        note = capital(causes, causes.phrase(causes.wordings[cause].mark, cause, *size))
+        notes[causes.unknowns[cause].name] = note + "?" * (call != "likely")
+    return notes
+
+
+def _is_now(causes: Causes, cause: int, row: int) -> str:
+    """'the whole bridge is about 5% softer', if it has changed."""
+    return causes.phrase(causes.wordings[cause].headline, cause, *causes.if_changed(row, cause))
+
+
+def _either(causes: Causes, group: Sequence[int]) -> str:
+    """Rivals that share a place, such as a girder's end and its bearing, name it first."""
+    return f"{causes.shared_place(group)}, in {causes.names(group, 'or')}".removeprefix(", ")
+
+
+def _changed(causes: Causes, group: Sequence[int], row: int | None) -> str:
+    """One of these has changed, and it need not be damage."""
+    is_of_the_whole = causes.is_of_the_whole[list(group)].all()
+    if row is None or (len(group) > 1 and not is_of_the_whole):
+        return f"the bridge has changed, in {causes.names(group, 'or')}"
+    if len(group) == 1:
+        than = " than it was" if causes.diagnosis.has_baseline else " than its file says"
+        return _is_now(causes, group[0], row) + (than if causes.is_widespread[group[0]] else "")
+    ways = (causes.way(cause, causes.if_changed(row, cause)[0]) for cause in group)
+    extent = "whole " * bool(causes.is_widespread[list(group)].all())
+    return f"the {extent}bridge has changed: it is {words.listing([*dict.fromkeys(ways)], 'or')}"
+
+
+def explain(calls: Calls) -> Iterator[str]:
     """The most urgent first."""
-    likely, row = calls.called("likely"), calls.row
+    causes, row, likely = calls.causes, calls.row, calls.called("likely")
     for cause in likely[:MOST_SINGLE]:
-        yield _likely(causes, row, cause)
+        yield _likely(calls, cause)
     if rest := likely[MOST_SINGLE:]:
         yield f"A change is also likely in {causes.names(rest)}."
-    for zone in causes.stiffer(row, LIKELY)[:MOST_SINGLE]:
-        yield words.capital(causes.phrase(_STIFFER, zone, *causes.overall(row, zone)))
+    for zone in calls.stiffer[:MOST_SINGLE]:
+        yield capital(causes, causes.phrase(_STIFFER, zone.cause, *zone.size))
     for group in calls.groups:
         yield f"{_shared(causes, row, group)} {_checks(causes, group)}".rstrip()
     if causes.is_widespread[calls.called("likely", "shared")].any():
@@ -55,11 +152,11 @@ def as_built(causes: Causes) -> list[str]:
 
 def _differs(causes: Causes, cause: int, value: float, sd: float) -> str:
     """How this value differs from the bridge's file."""
-    return words.capital(causes.phrase(causes.wordings[cause].built, cause, value, sd=sd))
+    return capital(causes, causes.phrase(causes.wordings[cause].built, cause, value, sd=sd))
 
 
-def _likely(causes: Causes, row: int, cause: int) -> str:
-    middle, (low, high) = estimate(causes, row, cause, "likely")
+def _likely(calls: Calls, cause: int) -> str:
+    causes, row, (middle, (low, high)) = calls.causes, calls.row, calls.on(cause).size
     is_zone, wording = causes.is_zone[cause], causes.wordings[cause]
     if other := causes.diagnosis.swaps.get((row, causes.unknowns[cause].name)):
         swapped = f"carries the signal of “{other}”, as if their cables were swapped"
@@ -68,7 +165,7 @@ def _likely(causes: Causes, row: int, cause: int) -> str:
     is_against_drawings = is_zone and causes.is_against_drawings
     template = _REVERSED if is_reversed else _WEAKER if is_against_drawings else wording.found
     template = template.replace("weaker than drawn", causes.weaker)
-    found = words.capital(causes.phrase(template, cause, middle, (low, high)))
+    found = capital(causes, causes.phrase(template, cause, middle, (low, high)))
     what = "that weakness" if is_against_drawings else "damage" if is_zone else "a change"
     found += f" The probability of {what} is {words.chance(causes.p[row, cause])}."
     if causes.diagnosis.at_bound[row, cause]:
@@ -81,7 +178,7 @@ def _shared(causes: Causes, row: int, group: Sequence[int]) -> str:
     either = words.chance(share_of(causes.changed(row)[:, members].sum(1) > 0))
     shares = [words.chance(p) for p in causes.p[row, members]]
     if causes.is_of_the_whole[members].all():
-        ways = (is_now(causes, cause, row) for cause in members)
+        ways = (_is_now(causes, cause, row) for cause in members)
         options = [f"{way} (probability {share})" for way, share in zip(ways, shares, strict=True)]
         return (
             f"Either {', or '.join(options)}. These look alike in the modes, so they share the "

@@ -4,11 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import takewhile
 
-from copula_vae.alerts.assessment import lasting, words
+from copula_vae.alerts.assessment import words
+from copula_vae.alerts.assessment.calls import FAINT
 from copula_vae.alerts.assessment.causes import Causes
-from copula_vae.alerts.assessment.findings import Finding, Level, examine
-from copula_vae.alerts.assessment.headlines import likely_headline, possible_headline
+from copula_vae.alerts.assessment.findings import Finding, examine
+from copula_vae.alerts.assessment.sentences import likely_headline, possible_headline
 from copula_vae.alerts.assessment.timeline import Timeline
+from copula_vae.alerts.state import Level
 from copula_vae.inference.diagnosis.result import Diagnosis, Status
 from copula_vae.inference.monitoring.noise import HANDFUL
 
@@ -29,6 +31,10 @@ class Verdict:
     @property
     def has_changed(self) -> bool:
         return self.level >= Level.CHANGED or bool(self.timeline.standing)
+
+    @property
+    def alerts(self) -> bool:
+        return self.has_changed or self.is_misfit
 
     @property
     def rests_on_steps(self) -> bool:
@@ -60,7 +66,12 @@ def judge(diagnosis: Diagnosis, last: Sequence[int] = ()) -> Verdict:
     recent = tuple(examine(timeline.causes, int(row)) for row in timeline.order[-HANDFUL:])
     telling = [finding for finding in recent if finding.level != Level.UNTRUSTED]
     featured = _featured(timeline, telling) if telling else recent[-1]
-    level, headline, summary = featured.level, featured.headline, _history(timeline)
+    level, headline, summary = featured.level, featured.headline, timeline.history()
+    if 0 < (failed := n - int(timeline.trusted.sum())) < n:
+        summary.append(
+            f"{failed:,} of the {n:,} measurements failed a trust check, and so "
+            f"{'says' if failed == 1 else 'say'} nothing of any one part."
+        )
     if n > 1 and not telling:
         which = f"the last {len(recent)}" if n > len(recent) else f"the {n}"
         headline = f"No conclusion: none of {which} measurements can be trusted"
@@ -75,7 +86,7 @@ def judge(diagnosis: Diagnosis, last: Sequence[int] = ()) -> Verdict:
         if recent[-1].level == Level.UNTRUSTED and level > Level.UNSURE and _has_a_latest(timeline):
             summary.insert(0, "The latest measurement cannot be trusted.")
     if timeline.standing and level < Level.LIKELY:
-        level, headline = lasting.leading(timeline)
+        level, headline = timeline.leading(timeline.standing)
     if diagnosis.rejected:
         left_out = words.count(len(diagnosis.rejected), "other measurement")
         summary.append(f"{left_out} could not be diagnosed: see the trust checks.")
@@ -118,9 +129,8 @@ def _of_many(
     alike = [finding for finding in recent if finding.level == level]
     headline = featured.headline if n > HANDFUL else _combined(causes, alike)
     if len(alike) < len(recent):
-        headline += (
-            f" ({len(alike)} of {'the last ' * (n > len(recent))}{len(recent)} measurements)"
-        )
+        which = f"the last {len(recent)}" if n > len(recent) else n
+        headline += f" ({len(alike)} of {which} measurements)"
     if level == Level.CLEAR and any(finding.calls is None for finding in recent):
         level = Level.UNSURE
     return level, headline
@@ -139,23 +149,9 @@ def _combined(causes: Causes, alike: list[Finding]) -> str:
         groups = (group for f in alike if f.calls for group in f.calls.groups)
         apart = dict.fromkeys(group for group in groups if likely.isdisjoint(group))
         return likely_headline(causes, sorted(likely), list(apart), row=None)
-    if last.level == Level.POSSIBLE and (
-        possible := others_add("possible", "departs", "borderline")
-    ):
+    if last.level == Level.POSSIBLE and (possible := others_add(*FAINT)):
         return possible_headline(causes, possible)
-    if last.level == Level.UNSURE and (unknown := others_add("unknown")):
-        zones = [cause for cause in unknown if causes.is_zone[cause]]
-        if zones:
-            return f"These data cannot tell whether there is damage in {causes.names(zones)}"
+    zones = [cause for cause in others_add("unknown") if causes.is_zone[cause]]
+    if last.level == Level.UNSURE and zones:
+        return f"These data cannot tell whether there is damage in {causes.names(zones)}"
     return last.headline
-
-
-def _history(timeline: Timeline) -> list[str]:
-    trusted = timeline.trusted
-    n, sentences = len(trusted), lasting.history(timeline) if timeline.diagnosis.monitoring else []
-    if 0 < (failed := n - int(trusted.sum())) < n:
-        sentences.append(
-            f"{failed:,} of the {n:,} measurements failed a trust check, and so "
-            f"{'says' if failed == 1 else 'say'} nothing of any one part."
-        )
-    return sentences

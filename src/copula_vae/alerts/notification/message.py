@@ -8,9 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from copula_vae.alerts.assessment import words
-from copula_vae.alerts.notification.news import REASSURING
+from copula_vae.alerts.notification.record import REASSURING
 from copula_vae.alerts.state import Alert, BridgeState
-from copula_vae.alerts.urgency import how_soon
 
 LONGEST_SUBJECT, LONGEST_NAME = 200, 100  # characters; Apprise cuts most subjects at 250
 # Chat services act on a mention, and mail programs decode "=?" (RFC 2047), even in plain text.
@@ -60,7 +59,7 @@ def message_of(state: BridgeState, missed: Sequence[str]) -> Message:
         "First seen": state.first_seen or state.changed_at,
         "Known": "; ".join(state.known),
         "Inspect first": "; ".join(state.inspect_first) if state.status else "",
-        "How soon": how_soon(state) if state.status else "",
+        "How soon": state.how_soon if state.status else "",
         "Faulty sensors": ", ".join(state.faulty_sensors),
         "Last survey": _moment(state.last_survey),
     }

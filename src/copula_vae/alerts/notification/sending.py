@@ -8,8 +8,15 @@ from pathlib import Path
 from copula_vae.alerts.folder import latest_state, locked
 from copula_vae.alerts.notification.address import Address, addresses_of
 from copula_vae.alerts.notification.message import TEST, Message, gist, message_of, silence_of
-from copula_vae.alerts.notification.news import Told, news
-from copula_vae.alerts.notification.record import FILE, Entry, Record, read_record, write_record
+from copula_vae.alerts.notification.record import (
+    FILE,
+    Entry,
+    Record,
+    Told,
+    news,
+    read_record,
+    write_record,
+)
 from copula_vae.alerts.state import BridgeState
 from copula_vae.errors import InputError
 

@@ -1,13 +1,18 @@
-"""Faults of a layout of sensors that show without any simulation."""
+"""What each sensor reads, and the faults of a layout that show without any simulation."""
 
+from dataclasses import asdict
 from itertools import combinations
+from typing import Any
 
-from copula_vae.fieldwork.planning.response import unseen_modes
+from torch import Tensor
+
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.observation.noise import SensorGroups
 from copula_vae.physics.solvers.solver import Modes
+from copula_vae.physics.structures.sensors import Sensor
 
 FAINT = 0.2  # a mode whose largest reading is under this share of its peak is barely seen
+ROUNDING = 1e-7  # of the largest peak of any mode; a smaller reading is none
 ALIKE_MAC = 0.8  # above this, the sensors cannot tell two shapes apart
 # Two frequencies may swap if they are within this share, or within so many sd of their difference.
 NEAR, NEAR_SDS = 0.05, 3.0
@@ -25,17 +30,39 @@ def layout_warnings(bridge: Bridge) -> list[str]:
     return found + _close_modes(bridge, bridge.with_spare_modes(1).healthy_modes())
 
 
+def shares_of_peak(bridge: Bridge) -> Tensor:
+    """Each sensor's reading of each mode, over that mode's peak, (modes, sensors)."""
+    return bridge.healthy_modes().shapes.abs() / _peaks(bridge)
+
+
+def _peaks(bridge: Bridge) -> Tensor:
+    """Each mode's peak on the structure, as each sensor would read it, (modes, sensors)."""
+    return bridge.peaks @ SensorGroups(bridge).member.T
+
+
+def kind_of(sensor: Sensor) -> str:
+    """'rotation' or 'lateral displacement': its type, after any other word that it was given."""
+    given = (value for key, value in given_fields(sensor).items() if key not in ("name", "type"))
+    return " ".join([*(value for value in given if isinstance(value, str)), sensor.type])
+
+
+def given_fields(sensor: Sensor) -> dict[str, Any]:
+    """Those that differ from their defaults."""
+    defaults = asdict(Sensor())
+    return {key: value for key, value in asdict(sensor).items() if value != defaults[key]}
+
+
 def _faint_modes(bridge: Bridge) -> list[str]:
-    shapes, found = bridge.healthy_modes().shapes, []
+    shares, peaks, found = shares_of_peak(bridge), _peaks(bridge), []
+    is_still = (bridge.healthy_modes().shapes.abs() <= ROUNDING * peaks.amax(0)).all(1)
     unseen = " No sensor moves in it at all, so not even its frequency counts here."
-    remarks = [unseen * is_unseen for is_unseen in unseen_modes(bridge).tolist()]
-    for group, peaks in zip(bridge.sensor_groups, bridge.peaks.T, strict=True):
-        kind = bridge.sensors[group[0]].type
-        shares = (shapes[:, group].abs().amax(-1) / peaks).tolist()
+    for group in bridge.sensor_groups:
+        kinds = " and ".join(dict.fromkeys(kind_of(bridge.sensors[index]) for index in group))
         found += [
-            f"The {kind} sensors can hardly see mode {m}: they read at most {share:.0%} of its "
-            f"peak.{remarks[m - 1]} Move one away from that mode's nodes, or leave the mode out."
-            for m, share in enumerate(shares, 1)
+            f"The {kinds} sensors can hardly see mode {m + 1}: they read at most {share:.0%} of "
+            f"its peak.{unseen * bool(is_still[m])} Move one away from that mode's nodes, or leave "
+            "the mode out."
+            for m, share in enumerate(shares[:, group].amax(1).tolist())
             if share < FAINT
         ]
     return found

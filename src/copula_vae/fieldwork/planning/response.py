@@ -1,10 +1,9 @@
-"""The sensitivity of a bridge's modes to its unknowns, by finite changes with mode tracking."""
+"""What planning assumes of a survey, and how the modes respond to a change in each unknown."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Integral
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import torch
@@ -16,12 +15,14 @@ from copula_vae.inference.diagnosis.model_error import MODEL_ERROR, without_base
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.observation.close_modes import SPARE_MODES, CloseModes
 from copula_vae.physics.observation.mac import mac
-from copula_vae.physics.structures.sensors import Sensor
+from copula_vae.physics.unknowns.unknown import Unknown
 
 PLACES = ("zone", "support")  # the kinds of unknown that a survey is planned for
 MOST_PROBES = 200  # enough to recognise a mode by
-ROUNDING = 1e-7  # of the largest peak of any mode
 FREQUENCY_WEIGHT = 0.01  # against the MAC, so that frequency decides where shapes cannot
+Size = TypeVar("Size", float, np.ndarray)
+
+SLIGHT = 0.01  # a smaller share counts as no change
 
 
 class Assumptions(NamedTuple):
@@ -38,9 +39,8 @@ def expected(bridge: Bridge, baseline_surveys: int) -> Assumptions:
             f"{baseline_surveys} baseline surveys is impossible. Give a count, or 0 for none."
         )
     if not baseline_surveys:
-        return Assumptions(
-            without_baseline(bridge), MODEL_ERROR.gain if bridge.prior.model_error else 0.0
-        )
+        gain_sd = MODEL_ERROR.gain if bridge.prior.model_error else 0.0
+        return Assumptions(without_baseline(bridge), gain_sd)
     excess = math.sqrt(1 + 1 / baseline_surveys)
     noise = replace(
         bridge.noise,
@@ -50,13 +50,27 @@ def expected(bridge: Bridge, baseline_surveys: int) -> Assumptions:
     return Assumptions(replace(bridge, noise=noise), 0.0)
 
 
-def unseen_modes(bridge: Bridge) -> Mask:
-    """Which modes (modes,) move no sensor but for rounding. No survey has even their frequency."""
-    unseen = np.full(bridge.n_modes, bool(bridge.sensors))
-    readings = bridge.healthy_modes().shapes.abs().numpy()
-    for group, peaks in zip(bridge.sensor_groups, bridge.peaks.numpy().T, strict=True):
-        unseen &= readings[:, group].max(1) <= ROUNDING * peaks.max()
-    return unseen
+class Change:
+    """A change in one unknown, sized in the direction that its prior's last component expects."""
+
+    def __init__(self, unknown: Unknown) -> None:
+        self._effect, start = unknown.effect, unknown.effect.unchanged
+        (_, self.usual), *changes = unknown.prior.components
+        # A prior with one component describes only the scatter of an unchanged bridge.
+        self.chance, self.prior = changes[-1] if changes else (0.0, self.usual)
+        down, up = start - self.prior.lower, self.prior.upper - start
+        self.rises = self.prior.mean > start + SLIGHT or down <= 0
+        self.largest = up if self.rises else down
+        self.goes_both_ways = min(down, up) > SLIGHT
+        self.typical = min(self.prior.sd, self.largest)
+
+    def value(self, size: Size) -> Size:
+        """The unknown's value after a change of this size."""
+        return self._effect.unchanged + (size if self.rises else -size)
+
+    def linear_size(self, size: Size) -> Size:
+        """The size on a scale in which modes are nearly linear: flexibility, for a stiffness."""
+        return size / self.value(size) if self._effect.reciprocal else size
 
 
 class Neighbourhood(NamedTuple):
@@ -68,31 +82,26 @@ class Neighbourhood(NamedTuple):
     shape_changes: Array  # (others, modes, sensors)
 
 
-class Response:
-    """The modes of `bridge` at any `sensors`, each followed through crossings and sign changes."""
+def neighbourhood(bridge: Bridge, states: Array) -> Neighbourhood:
+    """From the healthy bridge to `states` (others, unknowns), following modes through crossings."""
+    probes, n = bridge.structure.probes("displacement"), len(bridge.sensors)
+    probes = probes[:: len(probes) // MOST_PROBES + 1]
+    probed = replace(bridge, sensors=(*bridge.sensors, *probes)).with_spare_modes(SPARE_MODES)
+    states = np.vstack([bridge.unchanged_state, states])
+    # So few states would not repay a reduced basis.
+    modes = probed.modes_at(torch.from_numpy(states), exact=True)
+    logs, shapes = modes.frequencies.log().numpy(), modes.shapes.numpy()
+    cluster = np.cumsum([0, *~CloseModes(probed)(modes.frequencies[0]).numpy()])
+    close = cluster[:, None] == cluster
+    tracked, own = shapes[..., n:] if probes else shapes, shapes[..., :n]
 
-    def __init__(self, bridge: Bridge, sensors: Sequence[Sensor]) -> None:
-        probes = bridge.structure.probes("displacement")
-        probes = probes[:: len(probes) // MOST_PROBES + 1]
-        self._bridge = replace(bridge, sensors=(*sensors, *probes)).with_spare_modes(SPARE_MODES)
-        self._own = slice(len(sensors))
-        self._tracked = slice(len(sensors) if probes else 0, None)
-
-    def around(self, centre: Array, others: Array, exact: bool = False) -> Neighbourhood:
-        """From the state `centre` (unknowns,) to each of `others` (others, unknowns)."""
-        modes = self._bridge.modes_at(torch.from_numpy(np.vstack([centre, others])), exact=exact)
-        logs, shapes = modes.frequencies.log().numpy(), modes.shapes.numpy()
-        cluster = np.cumsum([0, *~CloseModes(self._bridge)(modes.frequencies[0]).numpy()])
-        close = cluster[:, None] == cluster
-        tracked, own = shapes[..., self._tracked], shapes[..., self._own]
-
-        pairs = zip(logs, tracked, strict=True)
-        order = np.array([_track(logs[0], tracked[0], *other) for other in pairs])
-        # Close modes are compared in order of frequency.
-        order = np.take_along_axis(order, np.argsort(order + len(cluster) * cluster), 1)
-        rows = np.arange(len(order))[:, None]
-        aligned = _alignment(tracked[0], tracked[rows, order], close) @ own[rows, order]
-        return Neighbourhood(own[0], close, (logs[rows, order] - logs[0])[1:], aligned[1:] - own[0])
+    pairs = zip(logs, tracked, strict=True)
+    order = np.array([_track(logs[0], tracked[0], *other) for other in pairs])
+    # Close modes are compared in order of frequency.
+    order = np.take_along_axis(order, np.argsort(order + len(cluster) * cluster), 1)
+    rows = np.arange(len(order))[:, None]
+    aligned = _alignment(tracked[0], tracked[rows, order], close) @ own[rows, order]
+    return Neighbourhood(own[0], close, (logs[rows, order] - logs[0])[1:], aligned[1:] - own[0])
 
 
 def _track(logs: Array, shapes: Array, other_logs: Array, other_shapes: Array) -> Indices:

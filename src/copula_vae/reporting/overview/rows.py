@@ -1,12 +1,10 @@
 """A bridge's row in the overview: its traffic light, and the words beside it."""
 
-from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from copula_vae.alerts.assessment import words
-from copula_vae.alerts.state import CHANGED, CLOCK_SLACK, BridgeState, usual_wait
-from copula_vae.alerts.urgency import how_soon
+from copula_vae.alerts.state import CHANGED, CLOCK_SLACK, Alert, BridgeState, usual_wait
 from copula_vae.errors import InputError
 from copula_vae.reporting.lights import Light, light_of
 from copula_vae.reporting.overview.folders import read_folder
@@ -15,21 +13,29 @@ from copula_vae.text import listing
 DAY = timedelta(days=1)
 
 
-@dataclass(frozen=True)
 class Row:
-    folder: Path
-    name: str
-    light: Light
-    headline: str
-    gravity: int = 0
-    surveys: int | None = None
-    notes: tuple[str, ...] = ()
-    sensors: str = "Not known"
-    last_survey: datetime | None = None
-    changed_on: datetime | None = None
-    history: tuple[float, ...] = ()  # the probability of a change, oldest first
-    asset_number: str = ""
-    silence: str = ""  # why nothing is heard of it any more, if so
+    """`now` is in UTC, with no zone. A state with values of the wrong types raises an error."""
+
+    def __init__(
+        self, folder: Path, state: BridgeState, now: datetime, stale_after: timedelta | None
+    ) -> None:
+        self.folder, self.name, self.headline = folder, _valid(state.name), _valid(state.headline)
+        self.asset_number, self.gravity = _valid(state.asset_number), int(state.gravity)
+        self.surveys: int | None = int(state.surveys)
+        self.history = [float(point.p_changed) for point in state.history]
+        if not all(0 <= round(p, 3) <= 1 for p in self.history):
+            raise ValueError("not a probability")
+        # A logger that goes on sending empty surveys has stopped too, so only diagnosed ones count.
+        diagnosed = state.history[-1].time if state.history else None
+        self.last_survey = _time(diagnosed or state.last_survey)
+        self.changed_on = _time(state.changed_on)
+        wait = stale_after or usual_wait(state.interval_s)
+        lateness, remark = _lateness(self.last_survey, now, wait)
+        self.light = min(light_of(state), lateness, key=list(Light).index)
+        self.notes = [_valid(f"{note}.") for note in (*_notes(state), remark) if note]
+        self.sensors = _valid(_sensors(state, is_current=lateness != Light.STOPPED))
+        # Why nothing is heard of it any more, if so.
+        self.silence = remark if lateness == Light.STOPPED else state.doubts.get("failed", "")
 
     @property
     def order(self) -> tuple[int, int, str]:
@@ -37,55 +43,30 @@ class Row:
 
 
 def row_of(folder: Path, now: datetime, stale_after: timedelta | None) -> Row:
-    """The row of a folder, whatever is wrong with it. `now` is in UTC, with no zone."""
+    """The row of a folder, whatever is wrong with it."""
     try:
-        return _row(folder, read_folder(folder), now, stale_after)
+        return Row(folder, read_folder(folder), now, stale_after)
     except InputError as error:
         cause = str(error)
     except OSError as error:
         cause = f"{folder}: {error.strerror}. Check its permissions."
     except (ValueError, TypeError, AttributeError, OverflowError, RecursionError):
         cause = f"{folder}: its results are damaged. Run `copula-vae diagnose` again."
-    return Row(
-        folder,
-        _valid(folder.absolute().name),
-        Light.UNREADABLE,
-        _valid(cause),
-        silence=_valid(cause),
-    )
+    row = Row(folder, BridgeState(folder.absolute().name, Alert.NONE, "", "", 0, cause), now, None)
+    row.light, row.silence, row.notes, row.surveys = Light.UNREADABLE, row.headline, [], None
+    return row
 
 
-def _row(folder: Path, state: BridgeState, now: datetime, stale_after: timedelta | None) -> Row:
-    # A logger that goes on sending empty surveys has stopped too, so only diagnosed ones count.
-    last = _time(state.history[-1].time if state.history else None) or _time(state.last_survey)
-    lateness, remark = _lateness(last, now, stale_after or usual_wait(state.interval_s))
-    light = min(light_of(state), lateness, key=list(Light).index)
+def _notes(state: BridgeState) -> list[str]:
     reason = "" if state.reason == CHANGED else state.reason  # as the light says
-    places = "; ".join(state.inspect_first)
-    doubts = dict.fromkeys(map(words.capital, (reason, *state.doubts.values())))
-    known = (f"Known: {each}" for each in state.known)
-    dates, urgency = state.first_seen, f"How soon: {how_soon(state)}" * bool(state.status)
-    found = dates and f"First seen: {dates}", places and f"Inspect first: {places}", urgency
-    notes = (*doubts, *found, *known, remark)
-    silence = remark if lateness == Light.STOPPED else state.doubts.get("failed", "")
-    history = tuple(float(point.p_changed) for point in state.history)
-    if not all(0 <= round(p, 3) <= 1 for p in history):
-        raise ValueError("not a probability")
-    return Row(
-        folder=folder,
-        name=_valid(state.name),
-        light=light,
-        headline=_valid(state.headline),
-        gravity=int(state.gravity),
-        surveys=int(state.surveys),
-        notes=tuple(_valid(f"{note}.") for note in notes if note),
-        sensors=_valid(_sensors(state, is_current=lateness != Light.STOPPED)),
-        last_survey=last,
-        changed_on=_time(state.changed_on),
-        history=history,
-        asset_number=_valid(state.asset_number),
-        silence=_valid(silence),
-    )
+    notes = list(dict.fromkeys(map(words.capital, (reason, *state.doubts.values()))))
+    details = {
+        "First seen": state.first_seen,
+        "Inspect first": "; ".join(state.inspect_first),
+        "How soon": state.how_soon if state.status else "",
+    }
+    notes += [f"{label}: {text}" for label, text in details.items() if text]
+    return notes + [f"Known: {each}" for each in state.known]
 
 
 def _lateness(last: datetime | None, now: datetime, wait: timedelta) -> tuple[Light, str]:

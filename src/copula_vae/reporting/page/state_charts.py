@@ -1,13 +1,13 @@
 """The report's pictures of one measurement."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
-from copula_vae.alerts.assessment import words
-from copula_vae.alerts.assessment.calls import LIKELY, Calls
+from copula_vae.alerts.assessment.calls import SUSPECT, Calls, share_of
 from copula_vae.alerts.assessment.causes import Causes
-from copula_vae.alerts.assessment.headlines import marks
+from copula_vae.alerts.assessment.sentences import capital, marks
 from copula_vae.inference.diagnosis.result import Diagnosis
 from copula_vae.physics.observation.mac import mac
 from copula_vae.reporting.chart import CARD, Chart
@@ -20,12 +20,13 @@ from copula_vae.reporting.views.view import Paint, Readings, View
 MAX_DOTS = 800
 
 
-def profile(view: View, causes: Causes, calls: Calls, width: int) -> Sketch:
+def profile(view: View, calls: Calls, width: int) -> Sketch:
     """The structure, coloured and marked, under violins if its zones lie in one row."""
+    causes = calls.causes
     names = [unknown.name for unknown in causes.unknowns]
     colours = dict(zip(names, map(severity, causes.p[calls.row]), strict=True))
-    colours |= {names[zone]: BLUE for zone in causes.stiffer(calls.row, LIKELY)}
-    paint, along = Paint(colours, marks(causes, calls)), view.along(width)
+    colours |= {names[zone.cause]: BLUE for zone in calls.stiffer}
+    paint, along = Paint(colours, marks(calls)), view.along(width)
     sketch = _violins(causes, calls.row, along, paint, width) if along else Sketch(width, 0)
     sketch.add(view.structure(width, paint))
     return sketch
@@ -67,7 +68,35 @@ def _changed_ranges(causes: Causes, cause: int, scale: Scale) -> list[tuple[floa
     return [(edge, end) for edge, end in edges if scale.low <= edge <= scale.high]
 
 
-def joint(causes: Causes, row: int, pair: Sequence[int]) -> Chart:
+def joint(calls: Calls) -> dict[str, Any] | None:
+    """The two causes that single figures explain worst, if anything is suspect."""
+    causes = calls.causes
+    suspects = [cause for cause in calls.ranking if not calls.groups or cause in calls.groups[0]]
+    if len(suspects) < 2 or calls.each[suspects[0]] not in SUSPECT:
+        return None
+    first, second = suspects[:2]
+    if calls.each[second] == "likely":  # both have changed, so neither passes for the other
+        return None
+    if calls.each[second] not in SUSPECT:  # then show the one most easily mistaken for the first
+        draws = causes.draws(calls.row)
+        centred = draws - draws.mean(0)
+        correlation = np.abs(centred[:, first] @ centred) / (centred.std(0) + 1e-9)
+        second = max(suspects[1:], key=lambda cause: correlation[cause])
+    pair = sorted((first, second))
+    a, b = causes.changed(calls.row)[:, pair].T
+    return {
+        "name": capital(causes, causes.names(pair)),
+        "chart": _joint_chart(causes, calls.row, pair),
+        "outcomes": {
+            f"{causes.title(pair[0])} only": share_of(a & ~b),
+            f"{causes.title(pair[1])} only": share_of(~a & b),
+            "Both": share_of(a & b),
+            "Neither": share_of(~a & ~b),
+        },
+    }
+
+
+def _joint_chart(causes: Causes, row: int, pair: Sequence[int]) -> Chart:
     """Joint draws of two causes, against the values at which each counts as changed."""
     draws = causes.draws(row)[:, pair]
     draws = draws[:: -(-len(draws) // MAX_DOTS)]
@@ -80,7 +109,7 @@ def joint(causes: Causes, row: int, pair: Sequence[int]) -> Chart:
         chart.upright(edge, RED, 1, is_dashed=True)
     for layer in range(8):  # dots within one outline do not darken each other
         chart.dots(chart.at(*draws[layer::8].T), BLUE + "59", 3.5)
-    across, up = (shortened(words.capital(causes.quantity(cause)), CARD) for cause in pair)
+    across, up = (shortened(capital(causes, causes.quantity(cause)), CARD) for cause in pair)
     chart.height += 16
     chart.text(0, 12, up, "start")
     chart.text(chart.x.end, chart.height - 4, across, "end")

@@ -4,21 +4,27 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from copula_vae.arrays import Array, Mask
-from copula_vae.fieldwork.planning.change import SLIGHT, Change
 from copula_vae.fieldwork.planning.detectability.power import PowerAnalysis
-from copula_vae.fieldwork.planning.response import PLACES
-from copula_vae.fieldwork.planning.settings import POWER
+from copula_vae.fieldwork.planning.response import PLACES, SLIGHT, Change
 from copula_vae.inference.diagnosis.summary import check_threshold
 from copula_vae.physics.bridge import Bridge
-from copula_vae.physics.unknowns.unknown import can_be_found
+from copula_vae.physics.unknowns.kinds import wording_of
+from copula_vae.physics.unknowns.unknown import Unknown, can_be_found
 
 RELIABLY = 0.9  # the power asked for: the share of surveys in which a change must be found
 CALLED = 0.5  # a probability above this is a finding
 RIVAL_SHARE = 0.15  # of the probability, for one unknown to be named as mistaken for another
+SURVEYS = 512  # a power near 90% then has a standard error of 1.3%
+# So many are diagnosed first, and no more for what is neither a zone nor a support. If their
+# power is under the second number, it is 3 standard errors short.
+PILOT_SURVEYS, PILOT_POWER = 128, 0.82
+SIZE_RATIO = 1.3  # between the sizes tried; power need not rise steadily with size
+BISECTIONS = 2  # of the last step, which leaves about 7% of the size to interpolate
 
 
 @dataclass(frozen=True)
@@ -61,7 +67,7 @@ def detectability(
         progress: Called after each unknown.
     """
     check_threshold(bridge, threshold)
-    analysis = PowerAnalysis(bridge, threshold, baseline_surveys, POWER.surveys)
+    analysis = PowerAnalysis(bridge, threshold, baseline_surveys, SURVEYS)
     is_place = np.array([unknown.kind in PLACES for unknown in bridge.unknowns])
     smallest, largest = np.full((2, len(is_place)), math.nan)
     rivals: list[tuple[int, ...]] = [()] * len(is_place)
@@ -71,7 +77,7 @@ def detectability(
             smallest[j], largest[j], rivals[j] = curve.smallest(), curve.sizes[-1], curve.rivals()
         if progress:
             progress()
-    healthy = analysis.probabilities(0, None, POWER.surveys)
+    healthy = analysis.probabilities(0, None, SURVEYS)
     false_alarms = float((healthy[:, is_place] > CALLED).any(1).mean())
     return Detectability(smallest, largest, tuple(rivals), false_alarms)
 
@@ -83,9 +89,9 @@ class _PowerCurve:
         change = Change(analysis.unknowns[index])
         least = abs(analysis.unchanged[index, int(change.rises)] - change.value(0.0))
         least, largest = min(max(least, SLIGHT * change.largest), change.largest), change.largest
-        steps = math.ceil(math.log(largest / least, POWER.size_ratio))
+        steps = math.ceil(math.log(largest / least, SIZE_RATIO))
         self.sizes = np.geomspace(least, largest, steps + 1).tolist()
-        self._surveys = POWER.surveys if is_place[index] else POWER.pilot_surveys
+        self._surveys = SURVEYS if is_place[index] else PILOT_SURVEYS
         self._index, self._others = index, is_place & (np.arange(len(is_place)) != index)
         self._probabilities = cache(
             lambda size, count: analysis.probabilities(index, change.value(size), count)
@@ -96,14 +102,14 @@ class _PowerCurve:
         if not high > self.sizes[0]:
             return high
         low = self.sizes[self.sizes.index(high) - 1]
-        for _ in range(POWER.bisections):
+        for _ in range(BISECTIONS):
             middle = (low + high) / 2
             low, high = (low, middle) if self._power(middle) >= RELIABLY else (middle, high)
         return float(np.interp(RELIABLY, [self._power(low), self._power(high)], [low, high]))
 
     def rivals(self) -> tuple[int, ...]:
         for size in self.sizes:
-            probabilities = self._probabilities(size, POWER.pilot_surveys)
+            probabilities = self._probabilities(size, PILOT_SURVEYS)
             total = probabilities.sum(1)
             if (total > CALLED).mean() >= RELIABLY:
                 shares = probabilities.sum(0) / total.sum()
@@ -112,11 +118,58 @@ class _PowerCurve:
         return ()
 
     def _power(self, size: float) -> float:
-        pilot = self._share_placed(size, POWER.pilot_surveys)
-        if pilot < POWER.pilot_power:
-            return pilot
-        return self._share_placed(size, self._surveys)
+        pilot = self._share_placed(size, PILOT_SURVEYS)
+        return pilot if pilot < PILOT_POWER else self._share_placed(size, self._surveys)
 
     def _share_placed(self, size: float, count: int) -> float:
         called = self._probabilities(size, count) > CALLED
         return float((called[:, self._index] & ~called[:, self._others].any(1)).mean())
+
+
+class Row(NamedTuple):
+    name: str
+    members: list[int]  # indices of the bridge's unknowns
+    size: str  # with its unit; for several members, from the least to the greatest
+
+
+def rows_of(bridge: Bridge, smallest: Array) -> list[Row]:
+    """A table of `smallest` (unknowns,). The many loads share one row, as do the sensors."""
+    groups: dict[str, list[int]] = {}
+    for j, unknown in enumerate(bridge.unknowns):
+        if can_be_found(unknown):
+            groups.setdefault(_row_name(unknown), []).append(j)
+    return [
+        Row(name, members, _sizes(bridge.unknowns[members[0]], smallest[members]))
+        for name, members in groups.items()
+    ]
+
+
+def rounded_up(sizes: Array, step: float = 0.001) -> Array:
+    """To the digit shown, so that the figure which is read holds too."""
+    return np.ceil((sizes / step).round(6)) * step
+
+
+def _row_name(unknown: Unknown) -> str:
+    if unknown.kind == "sensor":
+        return "a sensor's gain"
+    return "weight in one place" if _is_load(unknown) else unknown.name
+
+
+def _is_load(unknown: Unknown) -> bool:
+    return wording_of(unknown).unit == "t"
+
+
+def _sizes(unknown: Unknown, sizes: Array) -> str:
+    found = np.sort(sizes[~np.isnan(sizes)])
+    if not len(found):
+        return f"none up to {wording_of(unknown).number(Change(unknown).largest)}"
+    text = " to ".join(dict.fromkeys(_size(unknown, size) for size in found[[0, -1]]))
+    missed = len(sizes) - len(found)
+    return f"{text}; none at {missed} of {len(sizes)}" if missed else text
+
+
+def _size(unknown: Unknown, size: Array) -> str:
+    if _is_load(unknown):
+        third_digit = 10.0 ** (math.floor(math.log10(size)) - 2)
+        return wording_of(unknown).number(float(rounded_up(size, third_digit)))
+    return f"{rounded_up(size):.1%}"

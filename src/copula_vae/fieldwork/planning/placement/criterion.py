@@ -17,9 +17,8 @@ from torch.autograd.functional import vjp
 from torch.nn.functional import pad
 
 from copula_vae.arrays import Array, Indices
-from copula_vae.fieldwork.planning.change import Change
 from copula_vae.fieldwork.planning.placement.information import Information
-from copula_vae.fieldwork.planning.response import PLACES, expected
+from copula_vae.fieldwork.planning.response import PLACES, Change, expected
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.structures.sensors import Sensor
 from copula_vae.physics.unknowns.unknown import can_be_found
@@ -39,17 +38,14 @@ class Criterion:
         bridge = replace(bridge, sensors=tuple(sensors), unknowns=unknowns)
         bridge, gain_sd = expected(bridge, baseline_surveys)
         changes = [Change(unknown) for unknown in bridge.unknowns]
-        scatter = np.array([change.usual.sd for change in changes])
-        self._information = Information(bridge, gain_sd, scatter)
-        self._scatter = torch.from_numpy(scatter)
+        self._information = Information(bridge, gain_sd, changes)
+        self._scatter = torch.tensor([change.usual.sd for change in changes], dtype=torch.float64)
         self._chances = torch.tensor([change.chance for change in changes], dtype=torch.float64)
         self._ranges = torch.tensor([change.largest for change in changes], dtype=torch.float64)
         self._goes_both_ways = torch.tensor([change.goes_both_ways for change in changes])
         self._scored = [j for j, unknown in enumerate(bridge.unknowns) if unknown.kind in PLACES]
-        # Each (scored, sizes)
-        self._linear_sizes, self._losses = torch.stack(
-            [_sizes(changes[j]) for j in self._scored], 1
-        )
+        sizes = [_sizes(changes[j]) for j in self._scored]
+        self._linear_sizes, self._losses = torch.stack(sizes, 1)  # each (scored, sizes)
 
     def squared_errors(self, layouts: Indices) -> Array:
         """The mean over the zones and supports, (count,), for `layouts` (count, size)."""

@@ -10,9 +10,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from copula_vae.arrays import Array
-from copula_vae.fieldwork.planning.change import Change
-from copula_vae.fieldwork.planning.response import Neighbourhood, Response
+from copula_vae.fieldwork.planning.response import Change, Neighbourhood, neighbourhood
 from copula_vae.formats.bridge_file.parse import NOISE_FLOOR
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.observation.noise import SensorGroups
@@ -23,23 +21,25 @@ FREE_PRECISION = 1e-2  # of a scale or a mix: a nearly flat prior
 class Information:
     """Fisher information for layouts, which are arrays of indices into the bridge's sensors."""
 
-    def __init__(self, bridge: Bridge, gain_sd: float, scatter: Array) -> None:
-        """`scatter` (unknowns,) is the sd of each one's usual scatter."""
+    def __init__(self, bridge: Bridge, gain_sd: float, changes: list[Change]) -> None:
         self._gain_sd, self._member = gain_sd, SensorGroups(bridge).member  # (sensors, groups)
         self._levels = torch.tensor(bridge.noise.shape, dtype=torch.float64)
         # With a lower floor the best layout crowds round the nodes, where noise seems to vanish.
         self._floors = max(bridge.noise.floor, NOISE_FLOOR) * bridge.peaks  # (modes, groups)
 
-        near, modes = _secants(bridge, scatter), slice(bridge.n_modes)
+        healthy = bridge.unchanged_state.numpy()
+        steps = np.array([change.value(change.typical) for change in changes]) - healthy
+        near, modes = neighbourhood(bridge, healthy + np.diag(steps)), slice(bridge.n_modes)
+        scale = np.array([each.usual.sd / each.linear_size(each.typical) for each in changes])
         self._readings = torch.from_numpy(near.shapes[modes].T).abs()  # (sensors, modes)
         mixing = (_mixing(near, modes)[..., None] * self._member[:, None, None]).flatten(-2)
-        slopes = torch.from_numpy(near.shape_changes[:, modes].T)
+        slopes = torch.from_numpy(near.shape_changes[:, modes].T * scale)
         self._rows = torch.cat([slopes, mixing], -1)  # (sensors, modes, parameters)
 
         free = (0, mixing.shape[-1])
-        rows = torch.from_numpy(near.frequency_changes[:, modes] / bridge.noise.frequency)
-        rows = pad(rows.T, free)
-        prior = pad(rows.new_ones(len(scatter)), free, value=FREE_PRECISION)
+        whitened = near.frequency_changes[:, modes] / bridge.noise.frequency
+        rows = pad(torch.from_numpy(whitened.T * scale), free)
+        prior = pad(rows.new_ones(len(changes)), free, value=FREE_PRECISION)
         self._without_shapes = prior.diag() + rows.T @ rows
 
     def covariance(self, layouts: Tensor) -> Tensor:
@@ -74,19 +74,6 @@ class Information:
 
     def _noise(self, readings: Tensor, peaks: Tensor) -> Tensor:
         return torch.hypot(self._levels * peaks, self._gain_sd * readings)
-
-
-def _secants(bridge: Bridge, scatter: Array) -> Neighbourhood:
-    """The modes' change for `scatter` in each unknown, scaled down from a typical change's."""
-    changes, healthy = [Change(u) for u in bridge.unknowns], bridge.unchanged_state.numpy()
-    steps = np.array([change.value(change.typical) for change in changes]) - healthy
-    # So few states would not repay a reduced basis.
-    near = Response(bridge, bridge.sensors).around(healthy, healthy + np.diag(steps), exact=True)
-    scale = (scatter / [change.linear_size(change.typical) for change in changes])[:, None]
-    return near._replace(
-        frequency_changes=near.frequency_changes * scale,
-        shape_changes=near.shape_changes * scale[..., None],
-    )
 
 
 def _mixing(near: Neighbourhood, modes: slice) -> Tensor:

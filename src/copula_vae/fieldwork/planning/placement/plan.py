@@ -10,7 +10,7 @@ import numpy as np
 
 from copula_vae.arrays import Array, Indices, Mask
 from copula_vae.errors import InputError
-from copula_vae.fieldwork.planning.layout_warnings import FAINT
+from copula_vae.fieldwork.planning.layout_warnings import FAINT, shares_of_peak
 from copula_vae.fieldwork.planning.placement.candidates import (
     Stretch,
     all_over,
@@ -21,7 +21,6 @@ from copula_vae.fieldwork.planning.placement.candidates import (
 from copula_vae.fieldwork.planning.placement.criterion import Criterion
 from copula_vae.fieldwork.planning.placement.rewrite import with_sensors
 from copula_vae.fieldwork.planning.placement.search import Search, without_each
-from copula_vae.fieldwork.planning.settings import SEARCH
 from copula_vae.files import atomic
 from copula_vae.formats.bridge_file.parse import MAX_SENSORS
 from copula_vae.physics.bridge import Bridge
@@ -136,8 +135,9 @@ def place(
     # The former sensors are scored too, though the search does not see them.
     places = (*kept, *free)
     criterion = Criterion(bridge, (*places, *bridge.sensors), baseline_surveys)
-    sees = _sees(replace(bridge, sensors=places))
-    search = Search(criterion, sees, len(kept), robust, SEARCH)
+    sees = (shares_of_peak(replace(bridge, sensors=places)) >= FAINT).numpy().T
+    sees |= ~sees.any(0)  # no layout is to blame for a mode that no place reads well
+    search = Search(criterion, sees, len(kept), robust)
     layout = search.best(sensors, progress)
     _refuse_blind(sees, layout, robust)
 
@@ -188,15 +188,6 @@ def _refuse_count(count: int, n_kept: int, n_free: int, robust: bool) -> None:
             f"There is no room for {count - n_kept} new sensors: {n_free} of the possible places "
             "are free, far enough apart and not to be avoided. Ask for fewer, or allow more."
         )
-
-
-def _sees(bridge: Bridge) -> Mask:
-    """Which sensors read which modes well, (sensors, modes). All pass a mode that none reads."""
-    readings = bridge.healthy_modes().shapes.abs()
-    for group, peaks in zip(bridge.sensor_groups, bridge.peaks.T, strict=True):
-        readings[:, group] /= peaks[:, None]
-    sees = (readings >= FAINT).numpy().T
-    return sees | ~sees.any(0)
 
 
 def _refuse_blind(sees: Mask, layout: Indices, robust: bool) -> None:

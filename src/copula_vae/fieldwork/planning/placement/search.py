@@ -11,7 +11,15 @@ import numpy as np
 
 from copula_vae.arrays import Array, Indices, Mask
 from copula_vae.fieldwork.planning.placement.criterion import Criterion
-from copula_vae.fieldwork.planning.settings import SearchSettings
+
+STARTS = 4  # one greedy and the rest random, since exchanges end in local optima
+ROUNDS = 5  # at most; each tries to move every sensor
+MIN_GAIN = 1e-6  # a smaller share is rounding, as between mirror images
+SHORTLIST = 8  # candidates that are scored exactly, since screening is to first order
+# A robust layout costs one score for each sensor that may be lost, so its search also narrows
+# to the few losses that matter most, and to the few candidates that do best under those.
+SCREENED_LOSSES, FINALISTS = 3, 3
+INTACT_SHARE = 0.05  # of the error with no loss; it breaks ties in the worst loss
 
 
 @dataclass(frozen=True)
@@ -26,12 +34,11 @@ class Search:
     sees: Mask  # (sensors, modes): which sensor reads which mode well
     n_kept: int
     robust: bool
-    settings: SearchSettings
 
     def best(self, count: int, progress: Callable[[], object] | None = None) -> Indices:
         kept, free = np.split(np.arange(len(self.sees)), [self.n_kept])
         rng, found = np.random.default_rng(0), []
-        for attempt in range(self.settings.starts):
+        for attempt in range(STARTS):
             start = np.append(kept, rng.permutation(free)[: count - len(kept)]) if attempt else kept
             while len(start) < count:
                 start = self.with_one_more(start)
@@ -46,20 +53,18 @@ class Search:
         """What is minimised, (count,), for `layouts` (count, size)."""
         if not self.robust or not layouts.shape[1]:
             return self._intact(layouts)
-        return self._after_losses(layouts).max(1) + self.settings.intact_share * self._intact(
-            layouts
-        )
+        return self._after_losses(layouts).max(1) + INTACT_SHARE * self._intact(layouts)
 
     def with_one_more(self, layout: Indices) -> Indices:
         bases = layout[None]
         if self.robust and len(layout):
-            missed_most = np.argsort(-self._after_losses(bases)[0])[: self.settings.screened_losses]
+            missed_most = np.argsort(-self._after_losses(bases)[0])[:SCREENED_LOSSES]
             bases = without_each(layout)[missed_most]
         order = np.argsort(np.max([self._screened(base) for base in bases], 0), kind="stable")
-        shortlist = _shortlist(order[~np.isin(order, layout)], self.settings.shortlist)
+        shortlist = _shortlist(order[~np.isin(order, layout)])
         if self.robust:  # only the best under those few losses are tried under all
             worst = np.max([self._intact(_each_added(base, shortlist)) for base in bases], 0)
-            shortlist = shortlist[np.argsort(worst, kind="stable")[: self.settings.finalists]]
+            shortlist = shortlist[np.argsort(worst, kind="stable")[:FINALISTS]]
         trials = _each_added(layout, shortlist)
         return trials[self.costs(trials).argmin()]
 
@@ -71,11 +76,11 @@ class Search:
         """Replace each movable sensor in turn by the best candidate, until none improves."""
         movable, settled = len(layout) - self.n_kept, 0
         cost = self.costs(layout[None])[0]
-        for _ in range(self.settings.rounds * movable):
+        for _ in range(ROUNDS * movable):
             rest = np.delete(layout, self.n_kept)
             trial = self.with_one_more(rest)
             trial_cost = math.inf if trial[-1] in layout else self.costs(trial[None])[0]
-            if trial_cost < (1 - self.settings.min_gain) * cost:
+            if trial_cost < (1 - MIN_GAIN) * cost:
                 layout, cost, settled = trial, trial_cost, 1
             else:
                 layout, settled = np.append(rest, layout[self.n_kept]), settled + 1
@@ -96,9 +101,9 @@ class Search:
         return self._intact(np.concatenate(without_each(layouts))).reshape(layouts.shape)
 
 
-def _shortlist(ranked: Indices, most: int) -> Indices:
+def _shortlist(ranked: Indices) -> Indices:
     """The first few, and then ever fewer, since the next best mostly lie beside the best."""
-    count = min(most, len(ranked))
+    count = min(SHORTLIST, len(ranked))
     skipped = np.geomspace(1, len(ranked) - count + 1, count).astype(int) - 1
     return ranked[np.arange(count) + skipped]
 
