@@ -1,7 +1,6 @@
 """A bridge's state as a plain record, and its file `summary.json`. This imports no torch."""
 
-import json
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from enum import IntEnum, StrEnum, auto
 from pathlib import Path
@@ -10,14 +9,12 @@ from typing import Any
 import numpy as np
 
 from copula_vae.alerts.assessment import words
+from copula_vae.alerts.json_file import read_json, write_json
 from copula_vae.arrays import Array, Times
-from copula_vae.errors import InputError
-from copula_vae.files import write_text
 from copula_vae.formats.csv_output import iso_time
 from copula_vae.formats.urgencies import SEVERE, URGENCIES
-from copula_vae.text import read_bytes
 
-FILE, FORMAT, MOST_BYTES = "summary.json", 1, 10_000_000
+FILE = "summary.json"
 CHANGED = "the bridge has changed"  # the usual reason for status 3
 MISSED_SURVEYS = 3  # one or two may just be late
 CLOCK_SLACK = timedelta(days=1)  # a survey's time may be local, in any zone
@@ -163,28 +160,16 @@ def usual_wait(interval_s: float | None) -> timedelta:
 
 
 def write_state(state: BridgeState, folder: Path) -> None:
-    text = json.dumps({"format": FORMAT} | asdict(state), indent=1, allow_nan=False)
-    write_text(folder / FILE, text + "\n")
+    write_json(state, folder / FILE, indent=1, allow_nan=False)
 
 
 def read_state(folder: Path) -> BridgeState:
     """The state that `diagnose` left in this folder."""
-    path = folder / FILE
-    data = read_bytes(path, MOST_BYTES)
-    try:
-        keys: dict[str, Any] = json.loads(data)
-        if keys.pop("format") != FORMAT:
-            raise ValueError("another format")
-        return state_from(keys)
-    except (ValueError, TypeError, KeyError, AttributeError) as error:
-        raise InputError(
-            f"{path}: not a summary that this version wrote. Run `copula-vae diagnose` again."
-        ) from error
+    complaint = "not a summary that this version wrote. Run `copula-vae diagnose` again."
+    return read_json(folder / FILE, state_from, complaint)
 
 
-def state_from(keys: dict[str, Any]) -> BridgeState:
-    """The inverse of `asdict`, after JSON."""
-    keys = {name: tuple(each) if isinstance(each, list) else each for name, each in keys.items()}
+def state_from(**keys: Any) -> BridgeState:
     keys["status"], keys["doubts"] = Alert(keys["status"]), dict(keys.get("doubts", {}))
     keys["findings"] = tuple(Suspect(**each) for each in keys["findings"])
     keys["history"] = tuple(Point(**each) for each in keys["history"])

@@ -60,24 +60,25 @@ def _save(page: Sketch, title: str, path: Path) -> None:
 
 def _errors(placement: Placement) -> Chart:
     counts, errors = map(np.array, zip(*placement.errors.items(), strict=True))
-    levels = [("After the worst loss of one", placement.error_without.max(), BLUE)]
+    levels = [("After the worst loss of one", placement.error_without.max(), (BLUE, 0.8))]
     if placement.former_error is not None:
-        levels.append(("The file's own sensors", placement.former_error, ORANGE))
+        levels.append(("The file's own sensors", placement.former_error, (ORANGE, 1.8)))
     shown = np.r_[errors, [error for _, error, _ in levels]]
     margin = 0.2 * np.ptp(shown) + 1e-5
     ends, reach = (counts[0] - 0.6, counts[-1] + 0.6), (shown.min() - margin, shown.max() + margin)
     chart = Chart(WIDTH, ends, reach, 24, 200)
     chart.grid(chart.y.ticks(6, "%"))
     chart.axis(chart.x, chart.y.start, [t for t in chart.x.ticks(MOST_LABELS) if t[0] % 1 == 0])
-    for left, (name, error, colour) in zip((LEFT, LEFT + 200), levels, strict=False):
-        chart.line([(left, 10), (left + 24, 10)], colour, is_dashed=True)
+    for left, (name, error, pen) in zip((LEFT, LEFT + 200), levels, strict=False):
+        chart.line([(left, 10), (left + 24, 10)], *pen, is_dashed=True)
         chart.text(left + 30, 14, name, "start")
-        chart.line(chart.at(ends, error), colour, is_dashed=True)
+        chart.line(chart.at(ends, error), *pen, is_dashed=True)
     points = chart.at(counts, errors)
     chart.line(points, STEEL, 2)
     chart.dots(points, WHITE, 4, rim=MUTED)
     chart.dots(points[counts == len(placement.bridge.sensors)], BLUE, 10)
     for (x, y), error in zip(points, errors, strict=True) if len(counts) <= MOST_LABELS else ():
+        chart.solid(rectangle(x - 13, y + 8, x + 13, y + 20), WHITE, None)  # hides any line
         chart.text(x, y + 18, f"{100 * error:.2f}", style="strong")
     return chart
 

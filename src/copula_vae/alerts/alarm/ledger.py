@@ -1,24 +1,23 @@
 """alarms.json: what one run must know of the runs before it. This imports no torch."""
 
-import json
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
-from copula_vae.alerts.state import MOST_BYTES, Alert, BridgeState, read_state, state_from
+from copula_vae.alerts.json_file import read_json, write_json
+from copula_vae.alerts.state import Alert, BridgeState, read_state, state_from
 from copula_vae.errors import InputError
-from copula_vae.files import write_text
-from copula_vae.text import read_bytes
 
-FILE, FORMAT = "alarms.json", 1
+FILE = "alarms.json"
 
 
 @dataclass(frozen=True)
 class Stored:
     """A `Level`, as lists. It holds only against the baseline that it was measured from."""
 
-    means: list
-    covariances: list
+    means: tuple
+    covariances: tuple
     baseline: str  # a digest, or "" for none
     until: str  # the time of its last survey
     surveys: int
@@ -56,18 +55,13 @@ class Ledger:
 
 
 def write_ledger(ledger: Ledger, folder: Path) -> None:
-    write_text(folder / FILE, json.dumps({"format": FORMAT} | asdict(ledger)) + "\n")
+    write_json(ledger, folder / FILE)
 
 
 def read_ledger(folder: Path) -> Ledger:
     """If it is missing or damaged, a summary that shows an alarm still keeps that alarm."""
-    with suppress(InputError, ValueError, TypeError, KeyError, AttributeError):
-        keys = json.loads(read_bytes(folder / FILE, 10 * MOST_BYTES))
-        if keys.pop("format") == FORMAT:
-            keys["alarms"] = [_alarm(**each) for each in keys["alarms"]]
-            keys["accepted"] = [Stored(**each) for each in keys["accepted"]]
-            keys |= {name: tuple(each) for name, each in keys.items() if isinstance(each, list)}
-            return Ledger(**keys)
+    with suppress(InputError):
+        return read_json(folder / FILE, _ledger, "it is damaged.")
     try:
         state = read_state(folder)
     except InputError:
@@ -77,7 +71,9 @@ def read_ledger(folder: Path) -> Ledger:
     return Ledger((alarm,) * (state.status == Alert.CHANGED), faulty_sensors=state.faulty_sensors)
 
 
-def _alarm(state: dict, level: dict | None, before: dict | None, **keys: object) -> Alarm:
-    levels = (Stored(**each) if each else None for each in (level, before))
-    known = dict(zip(("level", "before"), levels, strict=True))
-    return Alarm(state=state_from(state), **known, **keys)  # type: ignore[arg-type]
+def _ledger(alarms: tuple[dict, ...], accepted: tuple[dict, ...], **keys: Any) -> Ledger:
+    for each in alarms:
+        each["state"] = state_from(**each["state"])
+        each |= {name: Stored(**each[name]) for name in ("level", "before") if each[name]}
+    keys["accepted"] = tuple(Stored(**each) for each in accepted)
+    return Ledger(tuple(Alarm(**each) for each in alarms), **keys)

@@ -79,7 +79,7 @@ class Series:
         """The level of these surveys, if there are any."""
         if self.levels is None or not len(rows):
             return None
-        means, covariances = ([part.tolist() for part in each] for each in self.levels.of(rows))
+        means, covariances = (tuple(p.tolist() for p in each) for each in self.levels.of(rows))
         return Stored(means, covariances, self.baseline, max(map(self.time, rows)), len(rows))
 
     def recall(self, stored: Stored | None) -> Level | None:

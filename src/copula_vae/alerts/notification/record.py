@@ -1,24 +1,21 @@
 """notified.json: what each URL has been told, and so what is news to it. It holds no URL."""
 
 import hashlib
-import json
 import re
 import secrets
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from copula_vae.alerts.json_file import read_json
 from copula_vae.alerts.state import Alert, BridgeState
-from copula_vae.errors import InputError
-from copula_vae.files import write_text
-from copula_vae.text import read_bytes
 
 GRAVER = 0.1  # of a part's stiffness: as much again as counts as damage by default
 SHARED = 0.8  # the total probability from which suspects that look alike are one finding
 REASSURING = ("clear", "unsure")  # the levels that end an alert; "possible" and "untrusted" do not
 SILENCES = ("failed", "stopped")  # the doubts that are news even while an alarm stands
-FILE, FORMAT, MOST_BYTES = "notified.json", 1, 10_000_000
+FILE = "notified.json"
 # The password before a host's @, or in the query.
 _PASSWORD = re.compile(r"^(\w+://[^:/?]*:)[^/?]*(?=@)|([?&]pass(?:word)?=)[^&]*", re.IGNORECASE)
 
@@ -105,23 +102,15 @@ class Record:
 
 def read_record(path: Path) -> Record:
     """The record in this file, or an empty one if there is no file."""
-    if not path.exists():
-        return Record()
-    try:
-        keys = json.loads(read_bytes(path, MOST_BYTES))
-        if keys["format"] != FORMAT:
-            raise ValueError("another format")
-        entries = {key: _entry(**entry) for key, entry in keys["entries"].items()}
-        return Record(str(keys["salt"]), entries)
-    except (ValueError, TypeError, KeyError, AttributeError) as error:
-        raise InputError(f"{path}: this record of what was sent cannot be read.") from error
+    complaint = "this record of what was sent cannot be read."
+    return read_json(path, _record, complaint) if path.exists() else Record()
 
 
-def write_record(record: Record, path: Path) -> None:
-    write_text(path, json.dumps({"format": FORMAT} | asdict(record), indent=1) + "\n")
+def _record(salt: str, entries: dict[str, dict]) -> Record:
+    return Record(str(salt), {key: _entry(**entry) for key, entry in entries.items()})
 
 
-def _entry(told: dict, missed: list[str]) -> Entry:
+def _entry(told: dict, missed: tuple[str, ...]) -> Entry:
     causes, sensors = (tuple(map(str, told[name])) for name in ("causes", "sensors"))
     losses = {name: float(loss) for name, loss in told["losses"].items()}
     known = Told(told["name"], int(told["status"]), int(told["gravity"]), causes, sensors, losses)

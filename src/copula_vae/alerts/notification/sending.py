@@ -6,17 +6,10 @@ from os import PathLike
 from pathlib import Path
 
 from copula_vae.alerts.folder import latest_state, locked
+from copula_vae.alerts.json_file import write_json
 from copula_vae.alerts.notification.address import Address, addresses_of
 from copula_vae.alerts.notification.message import TEST, Message, gist, message_of, silence_of
-from copula_vae.alerts.notification.record import (
-    FILE,
-    Entry,
-    Record,
-    Told,
-    news,
-    read_record,
-    write_record,
-)
+from copula_vae.alerts.notification.record import FILE, Entry, Record, Told, news, read_record
 from copula_vae.alerts.state import BridgeState
 from copula_vae.errors import InputError
 
@@ -98,7 +91,7 @@ def _each(
         outcomes.append(outcome)
         try:
             if record.entries[key] != before:
-                write_record(record, path)
+                write_json(record, path, indent=1)
         except (InputError, OSError):
             _warn(f"{path} cannot be written, so a message may be repeated.")
     return outcomes

@@ -1,6 +1,6 @@
 """What each sensor reads, and the faults of a layout that show without any simulation."""
 
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from itertools import combinations
 from typing import Any
 
@@ -48,7 +48,7 @@ def kind_of(sensor: Sensor) -> str:
 
 def given_fields(sensor: Sensor) -> dict[str, Any]:
     """Those that differ from their defaults."""
-    defaults = asdict(Sensor())
+    defaults = {field.name: field.default for field in fields(sensor)}
     return {key: value for key, value in asdict(sensor).items() if value != defaults[key]}
 
 
