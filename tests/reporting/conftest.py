@@ -187,3 +187,8 @@ def structures():
 @pytest.fixture(scope="session")
 def staged():
     return stage
+
+
+@pytest.fixture(scope="session")
+def truss():
+    return truss_keys

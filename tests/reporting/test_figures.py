@@ -1,4 +1,6 @@
+import re
 import shutil
+from dataclasses import replace
 
 import matplotlib as mpl
 import matplotlib.pyplot as plt
@@ -200,3 +202,12 @@ def test_zones_with_no_place_or_side_by_side_go_by_number(structures, name):
     axes = profile_figure(bridge, draws, truth, (0.5, 1), "").axes[0]
     (stars,) = (line for line in axes.lines if line.get_label() == "Truth")
     assert stars.get_xydata() == pytest.approx(np.c_[np.arange(len(truth)) + 1, truth])
+
+
+def test_the_key_names_each_kind_of_sensor(staged, tmp_path):
+    bridge = staged(np.ones(3), bridge={"sensors": [4, 12, {"x": 40, "type": "rotation"}]}).bridge
+    sideways = replace(bridge.sensors[0], direction="lateral")
+    bridge = replace(bridge, sensors=(*bridge.sensors, sideways))
+    draw_bridge(bridge, tmp_path / "key.svg", [0.1, 0.2, 0.3])
+    key = re.findall(r"<!-- (.*) sensor -->", (tmp_path / "key.svg").read_text("utf-8"))
+    assert key == ["Displacement", "Lateral displacement", "Rotation"]

@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 
 from copula_vae.arrays import Array
 from copula_vae.fieldwork.planning.detectability.limits import rounded_up, rows_of
-from copula_vae.fieldwork.planning.layout_warnings import kind_of
 from copula_vae.fieldwork.planning.placement.plan import Placement
 from copula_vae.physics.bridge import Bridge
+from copula_vae.physics.structures.sensors import Sensor
+from copula_vae.physics.structures.structure import stated
 from copula_vae.reporting import canvas
 from copula_vae.reporting.chart import Chart
 from copula_vae.reporting.palette import BLUE, INK, MUTED, ORANGE, STEEL, WHITE, severity
@@ -85,7 +86,7 @@ def _errors(placement: Placement) -> Chart:
 
 def _add_key(page: Sketch, view: View) -> None:
     x, y = 6.0, page.height + 10
-    for kind, sensor in sorted({kind_of(each): each for each in view.bridge.sensors}.items()):
+    for kind, sensor in sorted({_kind(each): each for each in view.bridge.sensors}.items()):
         symbol = Sketch(0, 0)
         draw_sensor(symbol, sensor, np.zeros(2), 4, Paint())
         page.add(symbol, x, y - 4 - np.nanmean(symbol.outlines[0].points[:, 1]))
@@ -95,6 +96,12 @@ def _add_key(page: Sketch, view: View) -> None:
         page.solid(rectangle(x - 4, y - 8, x + 4, y), MUTED)
         page.text(x + 10, y, "Point mass", "start")
     page.height = y + 10
+
+
+def _kind(sensor: Sensor) -> str:
+    """Its type, after any other word that describes it: 'lateral displacement'."""
+    given = (value for key, value in stated(sensor).items() if key not in ("name", "type"))
+    return " ".join([*(value for value in given if isinstance(value, str)), sensor.type])
 
 
 def _add_losses(page: Sketch, view: View, losses: Array) -> None:

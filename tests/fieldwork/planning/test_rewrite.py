@@ -7,6 +7,7 @@ import yaml
 from scipy.io import mmwrite
 
 import copula_vae as cv
+from copula_vae.fieldwork.planning.placement.rewrite import with_sensors
 
 HEAD = """# Pont d'Été
 length: 24\t# m
@@ -110,3 +111,10 @@ def test_sensors_that_are_chosen_again_take_their_new_order(tmp_path):
     cv.Placement(replace(bridge, sensors=new), 0, {}, (), np.zeros(5), None).write(placed, source)
     assert cv.Bridge.from_file(placed).sensors == new
     assert "# by the lamp\n- 15\n" in placed.read_text(encoding="utf-8")
+
+
+def test_every_field_of_a_sensor_is_written(tmp_path):
+    (tmp_path / "a.yaml").write_text(HEAD + TAIL, encoding="utf-8")
+    new = cv.Sensor(4.0, y=0.0), cv.Sensor(9.5, name="S", y=-3.0, direction="lateral")
+    text = with_sensors(tmp_path / "a.yaml", (), new, tmp_path)
+    assert text.endswith("sensors: [{x: 4, y: 0}, {name: S, x: 9.5, y: -3, direction: lateral}]\n")

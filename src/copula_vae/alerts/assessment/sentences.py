@@ -1,6 +1,5 @@
 """One measurement's calls in words: a headline, labels, and sentences for the owner."""
 
-import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -36,9 +35,11 @@ _REVERSED = "{subject} reads with the wrong sign, as if it were mounted or wired
 
 def capital(causes: Causes, text: str) -> str:
     """As a sentence starts, unless it starts with a name whose case is the user's own."""
-    titles = (causes.title(cause) for cause in range(len(causes)) if not causes.is_sensor[cause])
-    is_name = any(re.match(rf"{re.escape(t)}(?!\w)", text) for t in titles if text.startswith(t))
-    return text if is_name else words.capital(text)
+    for cause, unknown in enumerate(causes.unknowns):
+        is_first = text.startswith(unknown.name) and not text[len(unknown.name) :][:1].isalnum()
+        if is_first and causes.title(cause) == unknown.name and not causes.is_sensor[cause]:
+            return text
+    return words.capital(text)
 
 
 def likely_headline(
@@ -91,9 +92,11 @@ def label(causes: Causes, cause: int, call: str) -> str:
 def marks(calls: Calls) -> dict[str, str]:
     """A note for the drawing on each suspect, by its unknown's name. A zone's is its stiffness."""
     causes, notes = calls.causes, {}
+    names = [unknown.name for unknown in causes.unknowns]
     for cause, call, _, size in map(calls.on, calls.called(*SUSPECT)):
         note = capital(causes, causes.phrase(causes.wordings[cause].mark, cause, *size))
-        notes[causes.unknowns[cause].name] = note + "?" * (call != "likely")
+        if names.index(names[cause]) == cause:  # a sensor may be called after a part
+            notes[names[cause]] = note + "?" * (call != "likely")
     return notes
 
 

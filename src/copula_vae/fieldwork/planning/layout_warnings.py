@@ -1,15 +1,12 @@
-"""What each sensor reads, and the faults of a layout that show without any simulation."""
+"""Faults of a layout of sensors that show without any simulation."""
 
-from dataclasses import asdict, fields
 from itertools import combinations
-from typing import Any
 
 from torch import Tensor
 
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.observation.noise import SensorGroups
 from copula_vae.physics.solvers.solver import Modes
-from copula_vae.physics.structures.sensors import Sensor
 
 FAINT = 0.2  # a mode whose largest reading is under this share of its peak is barely seen
 ROUNDING = 1e-7  # of the largest peak of any mode; a smaller reading is none
@@ -32,40 +29,21 @@ def layout_warnings(bridge: Bridge) -> list[str]:
 
 def shares_of_peak(bridge: Bridge) -> Tensor:
     """Each sensor's reading of each mode, over that mode's peak, (modes, sensors)."""
-    return bridge.healthy_modes().shapes.abs() / _peaks(bridge)
-
-
-def _peaks(bridge: Bridge) -> Tensor:
-    """Each mode's peak on the structure, as each sensor would read it, (modes, sensors)."""
-    return bridge.peaks @ SensorGroups(bridge).member.T
-
-
-def kind_of(sensor: Sensor) -> str:
-    """'rotation' or 'lateral displacement': its type, after any other word that it was given."""
-    given = (value for key, value in given_fields(sensor).items() if key not in ("name", "type"))
-    return " ".join([*(value for value in given if isinstance(value, str)), sensor.type])
-
-
-def given_fields(sensor: Sensor) -> dict[str, Any]:
-    """Those that differ from their defaults."""
-    defaults = {field.name: field.default for field in fields(sensor)}
-    return {key: value for key, value in asdict(sensor).items() if value != defaults[key]}
+    return bridge.healthy_modes().shapes.abs() / (bridge.peaks @ SensorGroups(bridge).member.T)
 
 
 def _faint_modes(bridge: Bridge) -> list[str]:
-    shares, peaks, found = shares_of_peak(bridge), _peaks(bridge), []
-    is_still = (bridge.healthy_modes().shapes.abs() <= ROUNDING * peaks.amax(0)).all(1)
+    rounding = ROUNDING * bridge.peaks.amax(0) @ SensorGroups(bridge).member.T
+    is_still = (bridge.healthy_modes().shapes.abs() <= rounding).all(1).tolist()
     unseen = " No sensor moves in it at all, so not even its frequency counts here."
-    for group in bridge.sensor_groups:
-        kinds = " and ".join(dict.fromkeys(kind_of(bridge.sensors[index]) for index in group))
-        found += [
-            f"The {kinds} sensors can hardly see mode {m + 1}: they read at most {share:.0%} of "
-            f"its peak.{unseen * bool(is_still[m])} Move one away from that mode's nodes, or leave "
-            "the mode out."
-            for m, share in enumerate(shares[:, group].amax(1).tolist())
-            if share < FAINT
-        ]
-    return found
+    return [
+        f"The {bridge.sensors[group[0]].type} sensors can hardly see mode {m + 1}: they read at "
+        f"most {share:.0%} of its peak.{unseen * is_still[m]} Move one away from that mode's "
+        "nodes, or leave the mode out."
+        for group in bridge.sensor_groups
+        for m, share in enumerate(shares_of_peak(bridge)[:, group].amax(1).tolist())
+        if share < FAINT
+    ]
 
 
 def _close_modes(bridge: Bridge, modes: Modes) -> list[str]:

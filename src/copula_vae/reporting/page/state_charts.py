@@ -24,7 +24,8 @@ def profile(view: View, calls: Calls, width: int) -> Sketch:
     """The structure, coloured and marked, under violins if its zones lie in one row."""
     causes = calls.causes
     names = [unknown.name for unknown in causes.unknowns]
-    colours = dict(zip(names, map(severity, causes.p[calls.row]), strict=True))
+    # A sensor may be called after a part. The part comes first, and keeps the name.
+    colours = {name: severity(causes.p[calls.row, names.index(name)]) for name in names}
     colours |= {names[zone.cause]: BLUE for zone in calls.stiffer}
     paint, along = Paint(colours, marks(calls)), view.along(width)
     sketch = _violins(causes, calls.row, along, paint, width) if along else Sketch(width, 0)

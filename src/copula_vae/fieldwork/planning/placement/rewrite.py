@@ -12,10 +12,10 @@ from typing import Any
 import yaml
 
 from copula_vae import text
-from copula_vae.fieldwork.planning.layout_warnings import given_fields
 from copula_vae.formats.bridge_file.fields import MAX_BYTES
 from copula_vae.formats.bridge_file.matrix_files import SUFFIXES
 from copula_vae.physics.structures.sensors import Sensor
+from copula_vae.physics.structures.structure import stated
 
 WIDTH = 100  # of a list on one line
 
@@ -117,7 +117,7 @@ def _block(
 
 def _shortest(sensor: Sensor) -> object:
     """The shortest way to list a sensor, whatever fields it has, as builtins."""
-    given = dict(sorted(given_fields(sensor).items(), key=lambda pair: pair[0] != "name"))
+    given = dict(sorted(stated(sensor).items(), key=lambda pair: pair[0] != "name"))
     for key, value in given.items():
         if not isinstance(value, str):
             given[key] = int(value) if value % 1 == 0 else float(value)
