@@ -75,12 +75,12 @@ def _errors(placement: Placement) -> Chart:
         chart.text(left + 30, 14, name, "start")
         chart.line(chart.at(ends, error), *pen, is_dashed=True)
     points = chart.at(counts, errors)
-    chart.line(points, STEEL, 2)
-    chart.dots(points, WHITE, 4, rim=MUTED)
-    chart.dots(points[counts == len(placement.bridge.sensors)], BLUE, 10)
     for (x, y), error in zip(points, errors, strict=True) if len(counts) <= MOST_LABELS else ():
         chart.solid(rectangle(x - 13, y + 8, x + 13, y + 20), WHITE, None)  # hides any line
         chart.text(x, y + 18, f"{100 * error:.2f}", style="strong")
+    chart.line(points, STEEL, 2)
+    chart.dots(points, WHITE, 4, rim=MUTED)
+    chart.dots(points[counts == len(placement.bridge.sensors)], BLUE, 10)
     return chart
 
 
