@@ -142,8 +142,9 @@ def test_a_folder_of_the_last_release(released, row):
     for name in ("report.html", "measurements.csv"):
         (released("clear") / name).write_text("something else")
         assert row(folder, stale_after=YEARS)["state"] == "Cannot be read"
-    (released() / "measurements.csv").write_text("measurement;method")
-    assert row(folder)["state"] == "Changed"
+    for table in ("measurement;method", "method,timestamp,p_changed\nsmc,45780,1"):
+        (released() / "measurements.csv").write_text(table)
+        assert row(folder)["state"] == "Changed"
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ import html
 import io
 import re
 from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -89,7 +90,9 @@ def _with_surveys(state: BridgeState, table: Path) -> BridgeState:
         if not rows:
             raise ValueError("no surveys")
         diagnosed = [row for row in rows if row["method"] != "none"]
-        times = np.array([row.get("timestamp") for row in diagnosed], "datetime64[s]")
+        stamps = (row.get("timestamp") for row in diagnosed)
+        # NumPy alone would take a spreadsheet's count of days for a year.
+        times = np.array([s and datetime.fromisoformat(s) for s in stamps], "datetime64[s]")
         p_changed = np.array([float(row["p_changed"]) for row in diagnosed])
     except (csv.Error, KeyError, TypeError, ValueError) as error:
         raise InputError(
