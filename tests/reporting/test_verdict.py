@@ -4,8 +4,8 @@ import torch
 
 from copula_vae.alerts.assessment import words
 from copula_vae.alerts.assessment.causes import Causes
+from copula_vae.alerts.assessment.level import Level
 from copula_vae.alerts.assessment.verdict import judge
-from copula_vae.alerts.state import Level
 from copula_vae.inference.diagnosis.model_error import without_baseline
 from copula_vae.physics.unknowns.defaults import PriorSettings
 from copula_vae.reporting.page.history_charts import History

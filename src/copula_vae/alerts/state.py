@@ -32,19 +32,6 @@ class Alert(IntEnum):
     ATTENTION = 4  # the monitoring needs attention, so the bridge's state is not known
 
 
-class Level(IntEnum):
-    """How grave a finding is, in rising order of concern."""
-
-    UNTRUSTED = 0
-    CLEAR = 1
-    UNSURE = 2
-    POSSIBLE = 3
-    FAULTY = 4  # a sensor, and not the bridge
-    CHANGED = 5  # in a way that need not be damage
-    UNEXPLAINED = 6  # it differs from its baseline, and the answer failed a check
-    LIKELY = 7  # damage to a zone, a support or a bearing
-
-
 class Nature(StrEnum):
     WEIGHT_OR_WEATHER = auto()
     STIFFER = auto()

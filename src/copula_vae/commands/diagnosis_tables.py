@@ -6,9 +6,9 @@ from rich.text import Text
 
 from copula_vae.alerts.assessment import sentences
 from copula_vae.alerts.assessment.causes import Causes
+from copula_vae.alerts.assessment.level import Level
 from copula_vae.alerts.assessment.timeline import Timeline
 from copula_vae.alerts.assessment.verdict import Verdict
-from copula_vae.alerts.state import Level
 from copula_vae.commands.terminal import plain, say, show_table
 from copula_vae.inference.diagnosis.preparation import by_message
 from copula_vae.inference.diagnosis.result import Status

@@ -7,8 +7,9 @@ import numpy as np
 from copula_vae.alerts.alarm.known import Known
 from copula_vae.alerts.alarm.series import Series
 from copula_vae.alerts.assessment import words
+from copula_vae.alerts.assessment.level import Level
 from copula_vae.alerts.assessment.verdict import CONFIRMATIONS, Verdict
-from copula_vae.alerts.state import Level, usual_interval, usual_wait
+from copula_vae.alerts.state import usual_interval, usual_wait
 from copula_vae.inference.diagnosis.baseline_step import baseline_step
 from copula_vae.inference.monitoring.noise import HANDFUL
 from copula_vae.inference.quality.clock import DAY, now

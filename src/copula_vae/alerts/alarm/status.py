@@ -15,8 +15,9 @@ from copula_vae.alerts.alarm.known import Known, told
 from copula_vae.alerts.alarm.ledger import Alarm, Ledger
 from copula_vae.alerts.alarm.series import Series
 from copula_vae.alerts.alarm.summary import Summary
+from copula_vae.alerts.assessment.level import Level
 from copula_vae.alerts.assessment.verdict import Verdict, judge
-from copula_vae.alerts.state import CHANGED, Alert, BridgeState, Level
+from copula_vae.alerts.state import CHANGED, Alert, BridgeState
 from copula_vae.formats.csv_output import iso_time
 from copula_vae.inference.diagnosis.result import Diagnosis
 from copula_vae.inference.quality.clock import now

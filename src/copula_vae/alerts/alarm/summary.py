@@ -3,17 +3,10 @@
 from copula_vae.alerts.alarm.known import Known
 from copula_vae.alerts.assessment import inspection
 from copula_vae.alerts.assessment.calls import FIRM, LIKELY, POSSIBLE, SUSPECT, UNLIKELY, Call
+from copula_vae.alerts.assessment.level import Level
 from copula_vae.alerts.assessment.timeline import likely_causes
 from copula_vae.alerts.assessment.verdict import Verdict
-from copula_vae.alerts.state import (
-    Alert,
-    BridgeState,
-    Level,
-    Nature,
-    Suspect,
-    history_of,
-    usual_interval,
-)
+from copula_vae.alerts.state import Alert, BridgeState, Nature, Suspect, history_of, usual_interval
 from copula_vae.formats.csv_output import iso_time
 from copula_vae.formats.urgencies import SEVERE
 from copula_vae.inference.diagnosis.monitored import Step

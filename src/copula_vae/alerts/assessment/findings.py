@@ -15,8 +15,8 @@ from copula_vae.alerts.assessment.calls import (
     make_calls,
 )
 from copula_vae.alerts.assessment.causes import Causes
+from copula_vae.alerts.assessment.level import Level
 from copula_vae.alerts.assessment.sentences import explain, likely_headline, possible_headline
-from copula_vae.alerts.state import Level
 from copula_vae.inference.diagnosis.result import Status
 
 CLEARLY = 0.9  # the `p_changed` at which a bridge has changed, even if no cause can be named

@@ -7,7 +7,7 @@ import numpy as np
 from copula_vae.alerts.assessment import words
 from copula_vae.alerts.assessment.calls import LIKELY, POSSIBLE, UNLIKELY
 from copula_vae.alerts.assessment.causes import Causes
-from copula_vae.alerts.state import Level
+from copula_vae.alerts.assessment.level import Level
 from copula_vae.arrays import Array
 from copula_vae.inference.diagnosis.monitored import Step, StepCause
 from copula_vae.inference.quality.clock import clock_of

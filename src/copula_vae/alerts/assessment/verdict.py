@@ -8,9 +8,9 @@ from copula_vae.alerts.assessment import words
 from copula_vae.alerts.assessment.calls import FAINT
 from copula_vae.alerts.assessment.causes import Causes
 from copula_vae.alerts.assessment.findings import Finding, examine
+from copula_vae.alerts.assessment.level import Level
 from copula_vae.alerts.assessment.sentences import likely_headline, possible_headline
 from copula_vae.alerts.assessment.timeline import Timeline
-from copula_vae.alerts.state import Level
 from copula_vae.inference.diagnosis.result import Diagnosis, Status
 from copula_vae.inference.monitoring.noise import HANDFUL
 

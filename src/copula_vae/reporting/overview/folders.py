@@ -10,15 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
+from copula_vae.alerts.assessment.level import Level
 from copula_vae.alerts.folder import latest_state
-from copula_vae.alerts.state import (
-    FILE,
-    Alert,
-    BridgeState,
-    Level,
-    history_of,
-    usual_interval,
-)
+from copula_vae.alerts.state import FILE, Alert, BridgeState, history_of, usual_interval
 from copula_vae.errors import InputError
 from copula_vae.formats.csv_output import iso_time
 from copula_vae.text import decode, read_bytes
