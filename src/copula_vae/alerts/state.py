@@ -1,22 +1,27 @@
 """A bridge's state as a plain record, and its file `summary.json`. This imports no torch."""
 
-import json
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from enum import IntEnum, StrEnum, auto
 from pathlib import Path
 from typing import Any
 
-from copula_vae.alerts.assessment import words
-from copula_vae.errors import InputError
-from copula_vae.files import write_text
-from copula_vae.text import read_bytes
+import numpy as np
 
-FILE, FORMAT, MOST_BYTES = "summary.json", 1, 10_000_000
+from copula_vae.alerts.assessment import words
+from copula_vae.alerts.json_file import read_json, write_json
+from copula_vae.arrays import Array, Times
+from copula_vae.formats.csv_output import iso_time
+from copula_vae.formats.urgencies import SEVERE, URGENCIES
+
+FILE = "summary.json"
 CHANGED = "the bridge has changed"  # the usual reason for status 3
 MISSED_SURVEYS = 3  # one or two may just be late
 CLOCK_SLACK = timedelta(days=1)  # a survey's time may be local, in any zone
 WITHOUT_INTERVAL = timedelta(days=30)  # one survey shows no spacing
+LATEST_GAPS = 20  # between surveys, whose median is the usual interval
+MOST_POINTS = 60  # of a history
+SUDDEN = ("support", "tension")  # the kinds that may fail with little further warning
 
 
 class Alert(IntEnum):
@@ -68,16 +73,16 @@ class BridgeState:
     level: str  # a `Level`'s name, in lower case
     gravity: int  # its value: the higher, the graver
     headline: str
-    findings: tuple[Suspect, ...]  # the most suspect first
-    changed_on: str | None  # of the first survey that shows the change
-    changed_at: str | None  # that survey's label
-    inspect_first: tuple[str, ...]  # places, in words
-    faulty_sensors: tuple[str, ...]
-    sensors: int
-    surveys: int
-    last_survey: str | None
-    interval_s: float | None  # the usual time between the latest surveys
-    history: tuple[Point, ...]  # oldest first
+    findings: tuple[Suspect, ...] = ()  # the most suspect first
+    changed_on: str | None = None  # of the first survey that shows the change
+    changed_at: str | None = None  # that survey's label
+    inspect_first: tuple[str, ...] = ()  # places, in words
+    faulty_sensors: tuple[str, ...] = ()
+    sensors: int = 0  # or 0, if their health is not known
+    surveys: int = 0
+    last_survey: str | None = None
+    interval_s: float | None = None  # the usual time between the latest surveys
+    history: tuple[Point, ...] = ()  # oldest first
     doubts: dict[str, str] = field(default_factory=dict)  # on the monitoring, by their kind
     known: tuple[str, ...] = ()  # changes that the logbook has accepted, in words
     nature: str = ""  # of a change that need not be damage, where that is clear: one of `Nature`
@@ -95,6 +100,44 @@ class BridgeState:
             return "; ".join(f"{day} ({', '.join(own)})" for day, own in names.items())
         return words.day(self.changed_on) if self.changed_on else ""
 
+    @property
+    def how_soon(self) -> str:
+        """'within 7 days (a default)', or the owner's own words."""
+        kind = self._kind_of_urgency()
+        return self.urgency.get(kind) or f"{URGENCIES[kind]} (a default)"
+
+    def _kind_of_urgency(self) -> str:
+        if self.status != Alert.CHANGED:
+            if self.status or self.level in ("untrusted", "faulty"):
+                return "monitoring"
+            return "possible" if self.level == "possible" else "routine"
+        firm = [each for each in self.findings if each.call in ("likely", "shared")]
+        if any(each.kind in SUDDEN or (each.loss or 0) > SEVERE for each in firm):
+            return "severe"
+        return {"likely": "damage", "changed": "change"}.get(self.level, "severe")
+
+    def without_conclusion(self, why: str) -> "BridgeState":
+        return replace(self, level="untrusted", gravity=0, headline=f"No conclusion: {why}")
+
+    def unconfirmed(self, reason: str) -> "BridgeState":
+        """This state, but never clear, as a later one may be missing."""
+        return replace(self, level="unsure" if self.level == "clear" else self.level, reason=reason)
+
+
+def history_of(times: Times, p_changed: Array) -> tuple[Point, ...]:
+    """From surveys (n,), oldest first."""
+    groups = np.array_split(np.arange(len(times)), MOST_POINTS)[: len(times)]
+    return tuple(
+        Point(iso_time(times[rows[-1]]), round(float(np.median(p_changed[rows])), 3))
+        for rows in groups
+    )
+
+
+def usual_interval(times: Times) -> float | None:
+    """The usual time between the latest surveys, in s."""
+    gaps = np.diff(np.unique(times[~np.isnat(times)]))[-LATEST_GAPS:]
+    return float(np.median(gaps / np.timedelta64(1, "s"))) if len(gaps) else None
+
 
 def usual_wait(interval_s: float | None) -> timedelta:
     """After which the data of a bridge that is surveyed this often have stopped."""
@@ -104,28 +147,16 @@ def usual_wait(interval_s: float | None) -> timedelta:
 
 
 def write_state(state: BridgeState, folder: Path) -> None:
-    text = json.dumps({"format": FORMAT} | asdict(state), indent=1, allow_nan=False)
-    write_text(folder / FILE, text + "\n")
+    write_json(state, folder / FILE, indent=1, allow_nan=False)
 
 
 def read_state(folder: Path) -> BridgeState:
     """The state that `diagnose` left in this folder."""
-    path = folder / FILE
-    data = read_bytes(path, MOST_BYTES)
-    try:
-        keys: dict[str, Any] = json.loads(data)
-        if keys.pop("format") != FORMAT:
-            raise ValueError("another format")
-        return state_from(keys)
-    except (ValueError, TypeError, KeyError, AttributeError) as error:
-        raise InputError(
-            f"{path}: not a summary that this version wrote. Run `copula-vae diagnose` again."
-        ) from error
+    complaint = "not a summary that this version wrote. Run `copula-vae diagnose` again."
+    return read_json(folder / FILE, state_from, complaint)
 
 
-def state_from(keys: dict[str, Any]) -> BridgeState:
-    """The inverse of `asdict`, after JSON."""
-    keys = {name: tuple(each) if isinstance(each, list) else each for name, each in keys.items()}
+def state_from(**keys: Any) -> BridgeState:
     keys["status"], keys["doubts"] = Alert(keys["status"]), dict(keys.get("doubts", {}))
     keys["findings"] = tuple(Suspect(**each) for each in keys["findings"])
     keys["history"] = tuple(Point(**each) for each in keys["history"])

@@ -6,7 +6,7 @@ from rich.text import Text
 
 from copula_vae.alerts.assessment import sentences
 from copula_vae.alerts.assessment.causes import Causes
-from copula_vae.alerts.assessment.findings import Level
+from copula_vae.alerts.assessment.level import Level
 from copula_vae.alerts.assessment.timeline import Timeline
 from copula_vae.alerts.assessment.verdict import Verdict
 from copula_vae.commands.terminal import plain, say, show_table

@@ -2,12 +2,14 @@
 
 from itertools import combinations
 
-from copula_vae.fieldwork.planning.response import unseen_modes
+from torch import Tensor
+
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.observation.noise import SensorGroups
 from copula_vae.physics.solvers.solver import Modes
 
 FAINT = 0.2  # a mode whose largest reading is under this share of its peak is barely seen
+ROUNDING = 1e-7  # of the largest peak of any mode; a smaller reading is none
 ALIKE_MAC = 0.8  # above this, the sensors cannot tell two shapes apart
 # Two frequencies may swap if they are within this share, or within so many sd of their difference.
 NEAR, NEAR_SDS = 0.05, 3.0
@@ -25,20 +27,23 @@ def layout_warnings(bridge: Bridge) -> list[str]:
     return found + _close_modes(bridge, bridge.with_spare_modes(1).healthy_modes())
 
 
+def shares_of_peak(bridge: Bridge) -> Tensor:
+    """Each sensor's reading of each mode, over that mode's peak, (modes, sensors)."""
+    return bridge.healthy_modes().shapes.abs() / (bridge.peaks @ SensorGroups(bridge).member.T)
+
+
 def _faint_modes(bridge: Bridge) -> list[str]:
-    shapes, found = bridge.healthy_modes().shapes, []
+    rounding = ROUNDING * bridge.peaks.amax(0) @ SensorGroups(bridge).member.T
+    is_still = (bridge.healthy_modes().shapes.abs() <= rounding).all(1).tolist()
     unseen = " No sensor moves in it at all, so not even its frequency counts here."
-    remarks = [unseen * is_unseen for is_unseen in unseen_modes(bridge).tolist()]
-    for group, peaks in zip(bridge.sensor_groups, bridge.peaks.T, strict=True):
-        kind = bridge.sensors[group[0]].type
-        shares = (shapes[:, group].abs().amax(-1) / peaks).tolist()
-        found += [
-            f"The {kind} sensors can hardly see mode {m}: they read at most {share:.0%} of its "
-            f"peak.{remarks[m - 1]} Move one away from that mode's nodes, or leave the mode out."
-            for m, share in enumerate(shares, 1)
-            if share < FAINT
-        ]
-    return found
+    return [
+        f"The {bridge.sensors[group[0]].type} sensors can hardly see mode {m + 1}: they read at "
+        f"most {share:.0%} of its peak.{unseen * is_still[m]} Move one away from that mode's "
+        "nodes, or leave the mode out."
+        for group in bridge.sensor_groups
+        for m, share in enumerate(shares_of_peak(bridge)[:, group].amax(1).tolist())
+        if share < FAINT
+    ]
 
 
 def _close_modes(bridge: Bridge, modes: Modes) -> list[str]:
