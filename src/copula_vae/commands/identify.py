@@ -14,9 +14,9 @@ from rich.progress import MofNCompleteColumn, Progress
 from copula_vae.commands.terminal import plain, say, show_table
 from copula_vae.errors import InputError
 from copula_vae.fieldwork.identification import batch
-from copula_vae.fieldwork.identification.history import write_modes
 from copula_vae.fieldwork.identification.pipeline import NoModes, identify
-from copula_vae.fieldwork.identification.result import Identification, Survey
+from copula_vae.fieldwork.identification.result import Identification
+from copula_vae.fieldwork.identification.surveys import Survey
 from copula_vae.files import make_folder, refuse_foreign, write_text
 from copula_vae.inference.diagnosis.preparation import by_message
 from copula_vae.physics.bridge import Bridge
@@ -27,6 +27,7 @@ from copula_vae.reporting.identification.output import (
     PAGE,
     write_health,
     write_identification,
+    write_modes,
 )
 from copula_vae.reporting.identification.page import write_page
 

@@ -45,9 +45,9 @@ def test_tracks_keep_their_numbers_through_gaps_and_drift():
     low, high = ([pick(f * 1.001**i, [1, s]) for i in range(100)] for f, s in ((5, 1), (5.1, -1)))
     records = [[low[i]] * (i % 3 > 0) + [high[i]] for i in range(100)]
     records[7].append(pick(9, [1, 0]))
-    first, second = find_tracks(records, 0.25)
+    first, second, stray = find_tracks(records)
     assert all(one is low[i] for i, one in first.items())
-    assert (len(first), len(second)) == (66, 100)
+    assert (len(first), len(second), len(stray)) == (66, 100, 1)
 
 
 def test_records_that_lost_a_channel_are_no_set_ups():

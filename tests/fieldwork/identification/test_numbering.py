@@ -10,7 +10,7 @@ from copula_vae.fieldwork.identification.picking import Pick
 def numbers(numbering, frequencies, shapes):
     """The model's number for each of these modes, from 1; 0 for none."""
     picks = [Pick(f, 0, 0.01, 0, s, 0 * s) for f, s in zip(frequencies, shapes, strict=True)]
-    by_pick = {id(one): m + 1 for m, one in numbering.number(picks, np.inf).items()}
+    by_pick = {id(one): m + 1 for m, one in numbering.match(picks, np.inf).items()}
     return [by_pick.get(id(one), 0) for one in picks]
 
 

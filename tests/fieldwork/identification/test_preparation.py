@@ -3,8 +3,7 @@ import pytest
 
 from copula_vae import InputError, identify
 from copula_vae.fieldwork.identification import setups
-from copula_vae.fieldwork.identification.cleaning import clean
-from copula_vae.fieldwork.identification.tones import remove_tones
+from copula_vae.fieldwork.identification.cleaning import clean, remove_tones
 
 
 def test_spikes_and_dropouts_are_found_and_the_traffic_is_not(record):

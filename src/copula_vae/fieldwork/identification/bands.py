@@ -10,11 +10,11 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import fft, ndimage
 
-from copula_vae.arrays import Array
+from copula_vae.arrays import Array, Mask
 from copula_vae.fieldwork.identification.cleaning import Signals
+from copula_vae.physics.observation.real_shapes import Complex
 
 # The Hankel matrix takes twice as many lags as it has block rows. Few channels need more.
 FEWEST_BLOCK_ROWS, MOST_BLOCK_ROWS, HANKEL_ROWS = 20, 50, 140
@@ -35,14 +35,22 @@ class Band:
     reduction: int  # the record's rate over this one
     low: float  # Hz
     high: float
+    own: tuple[float, float]  # Hz: the same without overlaps, where the lower band has finer lines
     lagged: Array  # (BLOCKS, lags, channels, channels): Σ y(t + lag) w(t) y(t)ᵀ, from lag 0
-    cross: NDArray[np.complex128]  # (lines, channels, channels): cross spectra, summed
+    cross: Complex  # (lines, channels, channels): cross spectra, summed
     averages: float = 0.0  # how many are summed
 
     @property
     def lines(self) -> Array:
         """The frequencies of `cross`, Hz."""
         return fft.rfftfreq(SPECTRUM_SAMPLES, 1 / self.rate)
+
+    @property
+    def seconds(self) -> float:
+        return self.averages * SPECTRUM_SAMPLES / 2 / self.rate
+
+    def owns(self, frequencies: Array) -> Mask:
+        return (frequencies >= self.own[0]) & (frequencies < self.own[1])
 
 
 def plan_bands(rate: float, low: float, high: float, channels: int) -> list[Band]:
@@ -51,17 +59,13 @@ def plan_bands(rate: float, low: float, high: float, channels: int) -> list[Band
     block_rows = min(max(FEWEST_BLOCK_ROWS, HANKEL_ROWS // channels), MOST_BLOCK_ROWS)
     bands: list[Band] = []
     while not bands or bands[-1].low > low:
-        own = rate / reduction
-        bands.append(
-            Band(
-                own,
-                reduction,
-                low if low >= LOWEST_BOTTOM * own else BOTTOM * own,
-                min(high, OVERLAP_TOP * own),
-                np.zeros((BLOCKS, 2 * block_rows, channels, channels)),
-                np.zeros((SPECTRUM_SAMPLES // 2 + 1, channels, channels), complex),
-            )
-        )
+        reduced = rate / reduction
+        bottom = low if low >= LOWEST_BOTTOM * reduced else BOTTOM * reduced
+        top = min(high, OVERLAP_TOP * reduced)
+        own = TOP / STEP * reduced if bottom > low else low, bands[-1].own[0] if bands else top
+        lagged = np.zeros((BLOCKS, 2 * block_rows, channels, channels))
+        cross = np.zeros((SPECTRUM_SAMPLES // 2 + 1, channels, channels), complex)
+        bands.append(Band(reduced, reduction, bottom, top, own, lagged, cross))
         reduction *= STEP
     return bands
 

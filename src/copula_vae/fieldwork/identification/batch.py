@@ -1,5 +1,6 @@
-"""Analysing many records in parallel. A bad record does not stop the others."""
+"""Finding and analysing many records, in parallel and once each. A bad one stops no other."""
 
+import json
 import os
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
@@ -12,20 +13,23 @@ import numpy as np
 from joblib import Parallel, cpu_count, delayed
 from threadpoolctl import threadpool_limits
 
+from copula_vae.cache import Cache, key_of
 from copula_vae.errors import InputError
-from copula_vae.fieldwork.identification.cache import RecordCache
-from copula_vae.fieldwork.identification.setups import Setup, analyse
-from copula_vae.formats.records.read import is_record, open_sources
-from copula_vae.formats.records.record import Record
+from copula_vae.fieldwork.identification.picking import Pick
+from copula_vae.fieldwork.identification.setups import Diagram, Expected, Health, Setup, analyse
+from copula_vae.formats.records.axes import axis_read
+from copula_vae.formats.records.read import Record, is_record, open_sources
 from copula_vae.formats.records.source import BadRecord, RecordOptions, Source
 from copula_vae.physics.bridge import Bridge
 from copula_vae.text import listing
 
-Outcome = list[Setup] | str  # a record's set-ups, or why it gave none
+Runs = dict[str, Setup | str]  # by each run's name: its set-up, or why it gave none
+Outcome = Runs | str  # or why the whole record gave none
 Progress = Callable[[int, int], None]  # with the records done, and all that are to do
 
 RECORDS_FOR_A_WORKER = 4  # fewer are done sooner than a process starts
 OWN_OUTPUT = ("modes.csv", "channel_health.csv", "identify.html")
+OVERLAP = 0.5  # share of the longer of two loggers' records, from which they ran together
 
 
 @dataclass(frozen=True)
@@ -33,7 +37,7 @@ class Job:
     """All that a record's outcome depends on, beside the record."""
 
     bridge: Bridge | None
-    expected: tuple[float, float] | None  # Hz: the model's lowest mode and its highest
+    expected: Expected | None
     options: RecordOptions
 
     def __call__(self, given: Any) -> Outcome:
@@ -43,9 +47,8 @@ class Job:
                 runs = {s.run or f"set-up {i}": self._run(s) for i, s in enumerate(sources, 1)}
         except BadRecord as error:
             return str(error)
-        setups = [setup for setup in runs.values() if isinstance(setup, Setup)]
-        bad = {run: cause for run, cause in runs.items() if isinstance(cause, str)}
-        return [replace(setup, bad_runs=bad) for setup in setups] or next(iter(bad.values()))
+        causes = [run for run in runs.values() if isinstance(run, str)]
+        return causes[0] if len(causes) == len(runs) else runs
 
     def _run(self, source: Source) -> Setup | str:
         try:
@@ -78,23 +81,108 @@ def work_through(
     records: dict[str, Any], job: Job, folder: Path | None, jobs: int | None, progress: Progress
 ) -> tuple[dict[str, Outcome], int]:
     """Each record's outcome, and how many of them the cache in `folder` had."""
-    sensors = job.bridge and [(s.label, s.type, s.x) for s in job.bridge.sensors]
-    settings = sensors, job.expected and np.round(job.expected, 4), job.options
     are_joined = any(isinstance(given, tuple) for given in records.values())
-    cache = RecordCache(folder, "loggers" if are_joined else "records", settings)
-    outcomes: dict[str, Outcome] = {
-        label: setups for label, given in records.items() if (setups := cache.recall(given))
-    }
-    reused, new = len(outcomes), [label for label in records if label not in outcomes]
+    cache = (
+        Cache(folder / ("loggers.sqlite" if are_joined else "records.sqlite")) if folder else None
+    )
+    # Files are stamped before they are read, as a logger may still be writing.
+    stamps = {label: own for label, given in records.items() if (own := _stamp(given, job))}
+    outcomes: dict[str, Outcome] = {}
+    for label, (key, stamp) in stamps.items():
+        found = cache.get([key]) if cache else {}
+        stored, runs = json.loads(found.get(key, b'["", {}]'))
+        if stored == stamp:
+            outcomes[label] = {name: _from_json(run) for name, run in runs.items()}
+    new = [label for label in records if label not in outcomes]
     progress(0, len(new))
     done = _outcomes([records[label] for label in new], job, jobs)
     for count, (label, outcome) in enumerate(zip(new, done, strict=True), 1):
         outcomes[label] = outcome
-        if not isinstance(outcome, str):
-            cache.remember(records[label], outcome)
+        if cache and label in stamps and not isinstance(outcome, str):
+            key, stamp = stamps[label]
+            entry = json.dumps([stamp, outcome], default=_to_json, separators=(",", ":"))
+            cache.put({key: entry.encode()})
         progress(count, len(new))
-    cache.forget_deleted()
-    return {label: outcomes[label] for label in records}, reused
+    if cache:
+        cache.keep(os.path.isfile)
+    return {label: outcomes[label] for label in records}, len(records) - len(new)
+
+
+def simultaneous(
+    given: dict[str, Any], outcomes: dict[str, Outcome], merge: bool | None
+) -> tuple[list[list[str]], list[list[str]]]:
+    """The loggers' files to try as one record, and those that overlap but have like headings.
+
+    With `merge`, the second kind is tried too, and so are files that state no time, or that gave
+    nothing on their own.
+    """
+    files = {label: outcomes[label] for label in outcomes if isinstance(given[label], Path)}
+    if merge is False or len(files) < 2:
+        return [], []
+    if merge and all(isinstance(outcome, str) for outcome in files.values()):
+        return [list(files)], []
+    good = {label: list(setups_in(outcome).values()) for label, outcome in files.items()}
+    setups = {label: own[0] for label, own in good.items() if len(own) == 1}
+    timed = [label for label, setup in setups.items() if not np.isnat(setup.start)]
+    groups: list[list[str]] = []
+    for label in sorted(timed, key=lambda label: setups[label].start):
+        if groups and _overlap(setups[groups[-1][0]], setups[label]):
+            groups[-1].append(label)
+        else:
+            groups.append([label])
+    groups += [[label for label in setups if label not in timed]] * bool(merge)
+    apart, alike = [], []
+    for group in (sorted(group) for group in groups if len(group) > 1):
+        # A station may have a file for each of its directions, all under its own name.
+        own = {frozenset(setups[label].channels) for label in group}
+        if len(own) == 1:
+            alike.append(group)
+        elif sum(map(len, own)) == len(frozenset().union(*own)):
+            apart.append(group)
+    return (apart + alike, []) if merge else (apart, alike)
+
+
+def setups_in(outcome: Outcome) -> dict[str, Setup]:
+    runs = {} if isinstance(outcome, str) else outcome
+    return {name: run for name, run in runs.items() if isinstance(run, Setup)}
+
+
+def _overlap(first: Setup, second: Setup) -> bool:
+    later = (second.start - first.start) / np.timedelta64(1, "s")
+    shared = min(first.seconds - later, second.seconds)
+    return bool(shared >= OVERLAP * max(first.seconds, second.seconds))
+
+
+def _stamp(given: Any, job: Job) -> tuple[str, str] | None:
+    """A file's key in the cache, and all that must be as it was for the entry to hold."""
+    paths = given if isinstance(given, tuple) else (given,)
+    if not all(isinstance(path, Path) and path.is_file() for path in paths):
+        return None
+    files = [(path.name, path.stat().st_size, path.stat().st_mtime_ns) for path in paths]
+    model = job.expected and (np.round(job.expected[:2], 4), job.expected.spans)
+    sensors = job.bridge and [(s, axis_read(s, job.bridge)) for s in job.bridge.sensors]
+    return str(paths[0].resolve()), key_of(files, sensors, model, job.options)
+
+
+def _to_json(value: Any) -> Any:
+    if isinstance(value, Setup | Pick):
+        return vars(value)
+    return str(value) if isinstance(value, np.datetime64) else value.tolist()
+
+
+def _from_json(run: Any) -> Setup | str:
+    if isinstance(run, str):
+        return run
+    for fields in run["picks"]:
+        fields.update(shape=np.array(fields["shape"]), shape_sd=np.array(fields["shape_sd"]))
+    return replace(
+        Setup(**run),
+        channels=tuple(run["channels"]),
+        picks=[Pick(**fields) for fields in run["picks"]],
+        diagram=Diagram(*map(np.array, run["diagram"])),
+        health=[Health(*row) for row in run["health"]],
+        start=np.datetime64(run["start"], "s"),
+    )
 
 
 def _outcomes(records: list[Any], job: Job, jobs: int | None) -> Iterator[Outcome]:

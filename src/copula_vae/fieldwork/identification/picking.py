@@ -1,16 +1,37 @@
 """Selecting physical modes among the poles. The bridge's model is not used, to avoid bias."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
+from scipy import ndimage
 
-from copula_vae.arrays import Array, Mask
-from copula_vae.fieldwork.identification.clustering import cluster_centres, follow
-from copula_vae.fieldwork.identification.peaks import prominence
+from copula_vae.arrays import Array
 from copula_vae.fieldwork.identification.poles import REWEIGHTING, Poles, Subspace
-from copula_vae.fieldwork.identification.settings import PICKING
+from copula_vae.fieldwork.identification.repeated import repeated_poles
 from copula_vae.physics.observation.real_shapes import collinearity, nearest_real
+
+LEAST_PROMINENCE = 1.35  # a margin over the highest peak that noise gives
+LEAST_COLLINEARITY = 0.25  # low, since close modes have complex shapes
+LEAST_REPLICATED = 0.8  # share of the replicates that must find a pole again
+LEAST_FREQUENCY_SD = 1.5e-4  # share: the filters' bias, which replicates all have
+LARGEST_FREQUENCY_SD = 0.015  # share: beyond it, a pole leaves its own cluster
+DUPLICATE = 0.8  # share of a shape that its neighbours explain, if it is one of them
+# Modes and tones:
+LEAST_DAMPING = 0.001  # less than any bridge's, and so a tone's
+LIGHT_DAMPING = 0.003  # less is a tone's too, unless it is twice its sd
+BEYOND_DOUBT = 3.0  # sds of the damping beside a harmonic, whose wandering looks like damping
+SIDEBAND = 0.02  # share of a harmonic's frequency that its wandering may reach
+SAME_TONE = 0.005  # share of the frequency by which a tone may differ between stretches
+FEWEST_HARMONICS = 3  # two tones may be an octave apart by chance
+# Peaks:
+REACH = 7  # half-widths of the peak, on each side
+SHAPE_ERROR = 0.01  # 1 - MAC that the filter allows for, so as not to cancel the mode itself
+OVERLAP = 1.5  # Welch's averages and neighbouring lines count this much less than they seem to
+MULTIPLICITY = 8  # added to the channels, to correct for taking the best of many lines and valleys
+FEW_AVERAGES = 6  # with fewer, a valley may lie far under the noise's own level by chance
+FLOOR_LINES = 40  # on each side, which show that level
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,31 +47,12 @@ class Pick:
     complexity: float = np.nan  # 1 less the modal phase collinearity: 0 for a standing wave
 
     @property
-    def is_tone(self) -> bool:
-        return self.damping < np.clip(
-            PICKING.certain * self.damping_sd, PICKING.least_damping, PICKING.light_damping
-        )
-
-    def is_remainder(self, tones: list[float], harmonics: list[float]) -> bool:
-        """Whether it is what the subtraction left of a tone that wanders.
-
-        Beside a machine's harmonic, a mode must be damped beyond doubt.
-        """
-        if self.damping < PICKING.light_damping:
-            return any(abs(tone - self.frequency) < self.reach for tone in tones)
-        reach = max(self.reach, PICKING.sideband * self.frequency)
-        is_beside = any(abs(tone - self.frequency) < reach for tone in harmonics)
-        return is_beside and self.damping < PICKING.beyond_doubt * self.damping_sd
-
-    @property
     def reach(self) -> float:
         """The half-width in Hz within which another pole may be a duplicate of this one."""
-        return max(self.damping, PICKING.light_damping) * self.frequency + 2 * self.frequency_sd
+        return max(self.damping, LIGHT_DAMPING) * self.frequency + 2 * self.frequency_sd
 
-    def without_shape(self) -> "Pick":
-        return replace(
-            self, shape=self.shape * np.nan, shape_sd=self.shape_sd * np.nan, complexity=np.nan
-        )
+    def is_beside(self, other: "Pick") -> bool:
+        return abs(self.frequency - other.frequency) < self.reach + other.reach
 
     def on(self, own: Sequence[str], channels: Sequence[str]) -> "Pick":
         """With its readings, which are of the channels `own`, laid out on `channels`."""
@@ -59,52 +61,56 @@ class Pick:
         return replace(self, shape=shape, shape_sd=sd)
 
 
-def pick(subspace: Subspace, poles: Poles, stable: Mask, lags: Array) -> list[Pick]:
-    """A band's modes and tones: the clusters that have a peak and recur in the replicates.
-
-    The shapes are corrected for the `lags` in s of the channels in use.
-    """
-
-    def corrected(found: Poles) -> Poles:
-        return replace(
-            found, shape=found.shape * np.exp(2j * np.pi * np.outer(found.frequency, lags))
-        )
-
-    peaked = [
-        (centre, members)
-        for centre in cluster_centres(poles[stable])
-        if collinearity(corrected(centre).shape[0]) > PICKING.least_collinearity
-        and _has_peak(subspace, centre, members := follow(centre, poles))
-    ]
-    replicates = subspace.replicates() if peaked else []
-    picks = []
-    for centre, members in peaked:
-        again = [corrected(found) for other in replicates if len(found := follow(centre, other))]
-        if len(again) >= PICKING.least_replicated * len(replicates):
-            picks.append(_measure(subspace, corrected(centre), corrected(members), again))
-    largest = PICKING.largest_frequency_sd
-    return [one for one in picks if one.frequency_sd < largest * one.frequency]
+def single_picks(subspace: Subspace) -> list[Pick]:
+    """A band's modes and tones. Of repeated modes, it gives mixtures or nothing."""
+    return _picks(subspace, subspace.poles, lambda poles: poles)
 
 
-def distinct(picks: list[Pick], rms: Array) -> list[Pick]:
+def repeated_picks(subspace: Subspace) -> list[Pick]:
+    """A band's groups of modes with one frequency."""
+    turned = partial(repeated_poles, seconds=subspace.band.seconds)
+    picks = _picks(subspace, turned(subspace.poles), partial(turned, most_coupling=np.inf))
+    picks = distinct([picks], subspace.rms)
+    return [one for one in picks if sum(map(one.is_beside, picks)) > 1]
+
+
+def distinct(ranked: list[list[Pick]], rms: Array) -> list[Pick]:
     """The picks by frequency, without the duplicates from split poles and overlapping bands.
 
-    `rms` (channels,) is each channel's size, so that shapes are compared whatever their units.
+    Those of an earlier list are preferred, and then the surest. `rms` (channels,) is each
+    channel's size, so that shapes are compared whatever their units.
     """
-    used = np.isfinite(rms)
     kept: list[Pick] = []
-    for one in sorted(picks, key=lambda one: one.frequency_sd / one.frequency):
-        beside = [
-            (other.shape / rms)[used]
-            for other in kept
-            if abs(one.frequency - other.frequency) < one.reach + other.reach
-        ]
-        if (
-            not beside
-            or _share_within((one.shape / rms)[used], np.array(beside)) < PICKING.duplicate
-        ):
-            kept.append(one)
+    for picks in ranked:
+        for one in sorted(picks, key=lambda one: one.frequency_sd / one.frequency):
+            beside = np.array([other.shape / rms for other in kept if one.is_beside(other)])
+            if not len(beside) or _share_within(one.shape / rms, beside) < DUPLICATE:
+                kept.append(one)
     return sorted(kept, key=lambda one: one.frequency)
+
+
+def modes_and_tones(picks: list[Pick], subtracted: list[float]) -> tuple[list[Pick], list[float]]:
+    """The picks that are modes, and all the tones in Hz, with those that were `subtracted`."""
+    damped = [
+        p for p in picks if p.damping >= np.clip(2 * p.damping_sd, LEAST_DAMPING, LIGHT_DAMPING)
+    ]
+    tones = np.sort(subtracted + [one.frequency for one in picks if one not in damped])
+    tones = tones[np.diff(tones, prepend=0) > SAME_TONE * tones]
+    harmonics = []
+    for ratios in tones / tones[:, None]:
+        is_multiple = np.abs(ratios - ratios.round()) < SAME_TONE * ratios
+        if len(set(ratios[is_multiple].round())) >= FEWEST_HARMONICS:
+            harmonics += tones[is_multiple].tolist()
+    return [one for one in damped if not _is_remainder(one, tones, harmonics)], tones.tolist()
+
+
+def _is_remainder(one: Pick, tones: Array, harmonics: list[float]) -> bool:
+    """Whether it is what the subtraction left of a tone that wanders."""
+    if one.damping < LIGHT_DAMPING:
+        return any(abs(tones - one.frequency) < one.reach)
+    reach = max(one.reach, SIDEBAND * one.frequency)
+    is_beside = any(abs(tone - one.frequency) < reach for tone in harmonics)
+    return is_beside and one.damping < BEYOND_DOUBT * one.damping_sd
 
 
 def _share_within(shape: Array, others: Array) -> float:
@@ -114,20 +120,65 @@ def _share_within(shape: Array, others: Array) -> float:
     return float(fitted @ fitted / (shape @ shape))
 
 
-def _has_peak(subspace: Subspace, centre: Poles, members: Poles) -> bool:
-    frequency, damping = (float(np.median(v)) for v in (members.frequency, members.damping))
-    return prominence(subspace, frequency, damping, centre.shape[0]) > PICKING.least_prominence
+def _picks(subspace: Subspace, poles: Poles, recombine: Callable[[Poles], Poles]) -> list[Pick]:
+    """The clusters that have a peak, and recur in the replicates once `recombine` has had them."""
+    peaked = [
+        centre
+        for centre in poles.cluster_centres()
+        if collinearity(centre.shape[0]) > LEAST_COLLINEARITY
+        and _prominence(subspace, centre, poles.near(centre)) > LEAST_PROMINENCE
+    ]
+    replicates = list(map(recombine, subspace.replicates)) if peaked else []
+    picks = []
+    for centre in peaked:
+        again = [found for other in replicates if len(found := other.near(centre))]
+        if len(again) >= LEAST_REPLICATED * len(replicates):
+            picks.append(_measure(centre, poles.near(centre), again, subspace.rms))
+    return [one for one in picks if one.frequency_sd < LARGEST_FREQUENCY_SD * one.frequency]
 
 
-def _measure(subspace: Subspace, centre: Poles, members: Poles, again: list[Poles]) -> Pick:
+def _prominence(subspace: Subspace, centre: Poles, members: Poles) -> float:
+    """The peak's height over the valleys beside it, as a multiple of what noise could reach.
+
+    The spectrum is that of the minimum-variance filter for this shape (Capon, 1969).
+    """
+    band, frequency = subspace.band, np.median(members.frequency)
+    half_width = max(1, round(abs(np.median(members.damping)) * frequency / band.lines[1]))
+    line = round(frequency / band.lines[1])
+    first = max(0, line - REACH * half_width)
+    cross = subspace.cross[first : line + REACH * half_width + 1]
+    shape = centre.shape[0] * np.exp(-2j * np.pi * centre.frequency * subspace.lags)  # as recorded
+    shape /= np.linalg.norm(shape)
+    around = cross.mean(0) / np.outer(subspace.rms, subspace.rms)
+    loading = SHAPE_ERROR * (shape.conj() @ around @ shape).real
+    weights = np.linalg.solve(around + loading * np.eye(len(shape)), shape) / subspace.rms
+    smooth = ndimage.uniform_filter1d((cross @ weights @ weights.conj()).real, 2 * half_width + 1)
+
+    start = max(0, line - first - half_width)
+    top = start + smooth[start : line - first + half_width + 1].argmax()
+    valley = max(_valley(smooth[top:]), _valley(smooth[top::-1]))
+    if band.averages < FEW_AVERAGES:
+        wide = subspace.cross[max(0, line - FLOOR_LINES) : line + FLOOR_LINES]
+        valley = max(valley, float(np.median((wide @ weights @ weights.conj()).real)))
+    # The largest eigenvalue of a covariance of pure noise (Marchenko and Pastur, 1967).
+    samples = band.averages * (2 * half_width + 1) / OVERLAP
+    by_chance = (1 + np.sqrt((len(shape) + MULTIPLICITY) / samples)) ** 2
+    return float(smooth[top] / valley / by_chance)
+
+
+def _valley(away: Array) -> float:
+    """The lowest point on the way from a peak, at `away[0]`, to a higher one."""
+    return float(away[np.maximum.accumulate(away) <= away[0]].min())
+
+
+def _measure(centre: Poles, members: Poles, again: list[Poles], rms: Array) -> Pick:
     like = nearest_real(centre.shape[0])
     estimate = _medians(members, like)
     replicated = np.array([_medians(found, like) for found in again])
     sd = np.sqrt(((replicated - estimate) ** 2).mean(0)) / REWEIGHTING
-    sd[0] = max(sd[0], PICKING.least_frequency_sd * estimate[0])
-    shape, shape_sd = np.full((2, subspace.band.cross.shape[1]), np.nan)
-    shape[subspace.used], shape_sd[subspace.used] = (v[2:] * subspace.rms for v in (estimate, sd))
-    peak = shape[np.nanargmax(np.abs(shape))]
+    sd[0] = max(sd[0], LEAST_FREQUENCY_SD * estimate[0])
+    shape, shape_sd = estimate[2:] * rms, sd[2:] * rms
+    peak = shape[np.abs(shape).argmax()]
     complexity = max(1 - float(np.median(collinearity(members.shape))), 0)
     return Pick(
         estimate[0], sd[0], estimate[1], sd[1], shape / peak, shape_sd / abs(peak), complexity

@@ -1,7 +1,6 @@
 """`identify`: records in, measurements out."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -15,27 +14,25 @@ from copula_vae.fieldwork.identification.batch import (
     Outcome,
     Progress,
     label_records,
+    setups_in,
+    simultaneous,
     work_through,
 )
-from copula_vae.fieldwork.identification.loggers import simultaneous
 from copula_vae.fieldwork.identification.merging import are_setups
 from copula_vae.fieldwork.identification.numbering import Numbering
-from copula_vae.fieldwork.identification.result import Identification, Survey, collect
+from copula_vae.fieldwork.identification.result import Identification, collect
 from copula_vae.fieldwork.identification.setups import Setup
-from copula_vae.fieldwork.identification.surveys import (
-    make_survey,
-    number_by_model,
-    number_by_tracks,
-)
+from copula_vae.fieldwork.identification.surveys import Survey, number_by_tracks
 from copula_vae.formats.picks import Choice, positions_of, read_picks, read_positions
-from copula_vae.formats.records.conditions import TEMPERATURE, Conditions
 from copula_vae.formats.records.source import RecordOptions
-from copula_vae.formats.records.weather_log import read_conditions
+from copula_vae.formats.records.weather_log import TEMPERATURE, Conditions, read_conditions
 from copula_vae.physics.bridge import Bridge
 from copula_vae.text import listing, quote
 
 MOST_CAUSES = 5  # that one error lists
 MOST_MODES = 200  # that the picks may number, with no bridge
+
+Groups = dict[str, dict[str, Setup]]  # by each survey's label, its set-ups by theirs
 
 
 class NoModes(InputError):
@@ -104,26 +101,27 @@ def identify(
     known = [name for label, item in given.items() for name in _names(label, item)]
     table = read_conditions(Path(conditions), options, known) if conditions else None
     numbering = Numbering(bridge) if bridge else None
-    expected = (float(numbering.healthy[0]), float(numbering.healthy[-1])) if numbering else None
 
-    job, folder = Job(bridge, expected, options), Path(cache) if cache else None
+    job, folder = (
+        Job(bridge, numbering.expected if numbering else None, options),
+        Path(cache) if cache else None,
+    )
     work = partial(
         work_through, job=job, folder=folder, jobs=jobs, progress=progress or (lambda *_: None)
     )
-    sources = tuple(item.name for item in given.values() if isinstance(item, Path))
     outcomes, reused = work(given)
     outcomes = _with_loggers_joined(given, outcomes, merge, work, notes)
-    failures = {label: why for label, why in outcomes.items() if isinstance(why, str)}
-    groups: dict[str, dict[str, Setup]] = {}
-    for label, setups in outcomes.items():
-        if not isinstance(setups, str):
-            names = _names(label, given[label])
-            failures |= {f"{label}, {run}": why for run, why in setups[0].bad_runs.items()}
-            groups |= _grouped(label, [_with_conditions(s, names, table, timezone) for s in setups])
-    sensors = _sensors(groups, bridge)
-    surveys = _surveys(_merged(groups, merge), sensors, bridge, numbering, choices, failures)
+    for label, outcome in outcomes.items():
+        for setup in setups_in(outcome).values():
+            _add_conditions(setup, _names(label, given[label]), table, timezone)
+    groups, failures = _grouped(outcomes, merge)
+    read = (name for group in groups.values() for s in group.values() for name in s.channels)
+    spans = job.expected.spans if job.expected else dict.fromkeys(read, 0)
+    surveys, sensors = _surveys(groups, spans, numbering, choices, failures), tuple(spans)
 
-    rejected = {label: f"{_source(label, given)}: {why}" for label, why in failures.items()}
+    paths = {label: item for label, item in given.items() if isinstance(item, Path)}
+    sources = tuple(path.name for path in paths.values())
+    rejected = {label: f"{paths.get(label, label)}: {why}" for label, why in failures.items()}
     notes += table.notes if table else ()
     placed = positions_of(sensors, places)
     if places and (unplaced := [name for name in sensors if name not in placed]):
@@ -181,52 +179,49 @@ def _names(label: str, given: Any) -> list[str]:
     return [label, label + given.suffix, given.name] if isinstance(given, Path) else [label]
 
 
-def _with_conditions(
+def _add_conditions(
     setup: Setup, names: list[str], table: Conditions | None, timezone: str | None
-) -> Setup:
+) -> None:
     if not table:
-        return setup
-    start, readings, warning = table.of(names, setup.start, setup.zone, timezone)
-    degrees = readings.pop(TEMPERATURE, np.nan)
-    degrees = setup.temperature if np.isnan(degrees) else degrees
-    notes = [*setup.notes, *filter(None, [warning])]
-    if np.isnan(degrees) and TEMPERATURE in table.readings:
-        notes.append("The table of conditions has no temperature for it.")
-    return replace(setup, start=start, temperature=degrees, logged=readings, notes=tuple(notes))
+        return
+    setup.start, setup.logged, warning = table.of(names, setup.start, setup.zone, timezone)
+    if not np.isnan(degrees := setup.logged.pop(TEMPERATURE, np.nan)):
+        setup.temperature = degrees
+    setup.notes += filter(None, [warning])
+    if np.isnan(setup.temperature) and TEMPERATURE in table.readings:
+        setup.notes.append("The table of conditions has no temperature for it.")
 
 
-def _grouped(label: str, setups: list[Setup]) -> dict[str, dict[str, Setup]]:
-    """A file's surveys. Its runs are one each, unless their sensors show them to be set-ups."""
-    if len(setups) == 1 and not setups[0].bad_runs:
-        return {label: {label: setups[0]}}
-    named = {f"{label}, {s.run or f'set-up {i}'}": s for i, s in enumerate(setups, 1)}
-    if all(setup.run for setup in setups) and not are_setups([s.channels for s in setups]):
-        return {name: {name: setup} for name, setup in named.items()}
-    return {label: named}
+def _grouped(outcomes: dict[str, Outcome], merge: bool | None) -> tuple[Groups, dict[str, str]]:
+    """The surveys' set-ups, and why each other record or run gave none.
 
-
-def _sensors(groups: dict[str, dict[str, Setup]], bridge: Bridge | None) -> tuple[str, ...]:
-    if bridge:
-        return tuple(sensor.label for sensor in bridge.sensors)
-    names = (name for group in groups.values() for s in group.values() for name in s.channels)
-    return tuple(dict.fromkeys(names))
-
-
-def _merged(groups: dict[str, dict[str, Setup]], merge: bool | None) -> dict[str, dict[str, Setup]]:
-    """The set-ups of each survey, by its label."""
+    Files, and the runs of a file, are a survey each, unless their sensors show them to be set-ups.
+    """
+    groups: Groups = {}
+    failures = {label: why for label, why in outcomes.items() if isinstance(why, str)}
+    for label, runs in outcomes.items():
+        if isinstance(runs, str):
+            continue
+        named = {f"{label}, {name}" if len(runs) > 1 else label: run for name, run in runs.items()}
+        failures |= {name: why for name, why in named.items() if isinstance(why, str)}
+        setups = setups_in(named)
+        are_runs = all(setup.run for setup in setups.values())
+        if are_runs and not are_setups([setup.channels for setup in setups.values()]):
+            groups |= {name: {name: setup} for name, setup in setups.items()}
+        else:
+            groups[label] = setups
     every = {name: setup for group in groups.values() for name, setup in group.items()}
     if merge is None:
         merge = are_setups([setup.channels for setup in every.values()])
-    if not merge or len(groups) < 2:
-        return groups
-    first, *_, last = groups
-    return {f"{first} to {last}": every}
+    if merge and len(groups) > 1:
+        first, *_, last = groups
+        groups = {f"{first} to {last}": every}
+    return groups, failures
 
 
 def _surveys(
-    groups: dict[str, dict[str, Setup]],
-    sensors: tuple[str, ...],
-    bridge: Bridge | None,
+    groups: Groups,
+    spans: dict[str, int],
     numbering: Numbering | None,
     choices: list[Choice],
     failures: dict[str, str],
@@ -235,21 +230,18 @@ def _surveys(
     surveys = []
     for label, setups in groups.items():
         try:
-            surveys.append(make_survey(label, setups, sensors))
+            surveys.append(survey := Survey(label, setups, spans))
         except InputError as error:
             failures[label] = str(error)
-    if bridge and numbering:
-        for survey in surveys:
-            number_by_model(survey, numbering, bridge, choices)
-    else:
-        number_by_tracks(surveys, choices)
+            continue
+        survey.choose(choices)
+        if numbering:
+            numbering.number(survey, choices)
+    if not numbering:
+        number_by_tracks(surveys, choices, len(spans))
     for survey in surveys:
         survey.messages += filter(None, [survey.warning])
-        if not (survey.modes or survey.failure):
-            survey.failure = "the picks leave out all of its modes."
-    failures |= {s.label: " ".join([s.failure, *s.messages]) for s in surveys if s.failure}
+        if not survey.modes:
+            survey.failure = survey.failure or "the picks leave out all of its modes."
+            failures[survey.label] = " ".join([survey.failure, *survey.messages])
     return surveys
-
-
-def _source(label: str, given: dict[str, Any]) -> str:
-    return str(given[label]) if isinstance(given.get(label), Path) else label

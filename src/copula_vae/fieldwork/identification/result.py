@@ -2,45 +2,14 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from copula_vae.arrays import Array
-from copula_vae.fieldwork.identification.picking import Pick
-from copula_vae.fieldwork.identification.setups import Setup
+from copula_vae.fieldwork.identification.surveys import Survey, shape_of
 from copula_vae.formats.picks import Position
 from copula_vae.physics.bridge import Bridge
-from copula_vae.physics.observation.mac import mac
 from copula_vae.physics.observation.measurements import Measurements
-
-
-class LeftOut(NamedTuple):
-    pick: Pick
-    reason: str
-
-
-@dataclass
-class Survey:
-    """One file, or several set-ups merged. Its picks are laid out on all the sensors."""
-
-    label: str
-    setups: dict[str, Setup]  # by label
-    picks: list[Pick]
-    timestamp: np.datetime64
-    temperature: float  # °C
-    messages: list[str]
-    modes: dict[int, Pick] = field(default_factory=dict)  # the picks that have a number, from 0
-    chosen: dict[int, Pick] = field(default_factory=dict)  # those that the engineer numbered
-    left_out: list[LeftOut] = field(default_factory=list)
-    conditions: dict[str, float] = field(default_factory=dict)
-    warning: str = ""  # what a diagnosis of its modes should be told too
-    failure: str = ""  # why it has no modes
-
-    @property
-    def unnumbered(self) -> list[Pick]:
-        return [one for one in self.picks if one not in self.modes.values()]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -101,27 +70,3 @@ def collect(
         surveys=tuple(surveys),
         **others,  # type: ignore[arg-type]
     )
-
-
-def macs_of(one: Pick, bridge: Bridge) -> Array:
-    """Its MAC with each of the healthy model's modes, in the worst group of sensors, or NaN."""
-    shape, model = shape_of(one, bridge)[0], bridge.healthy_modes().shapes.numpy()
-    groups = [
-        list(group) for group in bridge.sensor_groups if np.isfinite(shape[list(group)]).any()
-    ]
-    macs = [mac(shape[group], model[:, group]) for group in groups]
-    return np.min(macs, 0) if macs else np.full(bridge.n_modes, np.nan)
-
-
-def shape_of(one: Pick, bridge: Bridge | None) -> tuple[Array, float]:
-    """The readings, and their rms sd as a share of the largest, in the least sure group.
-
-    A lone reading of its type is no shape.
-    """
-    shape, shares = np.full(len(one.shape), np.nan), []
-    for group in bridge.sensor_groups if bridge else (range(len(shape)),):
-        seen = [s for s in group if np.isfinite(one.shape[s])]
-        if len(seen) > 1 and one.shape[seen].any():
-            shape[seen] = one.shape[seen]
-            shares.append(np.sqrt((one.shape_sd[seen] ** 2).mean()) / np.abs(shape[seen]).max())
-    return shape, max(shares, default=np.nan)

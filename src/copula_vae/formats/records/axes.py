@@ -1,7 +1,7 @@
-"""Which of a triaxial sensor's channels is the one that the bridge's sensor reads."""
+"""Which of a triaxial logger's channels each of the bridge's sensors reads."""
 
 import re
-from dataclasses import replace
+from collections import Counter
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from copula_vae.formats.records.source import Channel
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.structures.matrices import Matrices
 from copula_vae.physics.structures.sensors import Sensor
+from copula_vae.text import listing
 
 # As in A1_z, A1 acc Z, A1.az, A1z and A1 vertical.
 _SUFFIX = re.compile(
@@ -32,35 +33,79 @@ def split_axis(name: str) -> tuple[str, str]:
     return match[1], _WORDS.get(match[2].lower()[:3], match[2].lower())
 
 
-def gravity_on(channels: dict[int, Channel], first: Array) -> dict[int, float]:
+def axis_read(sensor: Sensor, bridge: Bridge) -> str:
+    """In a record's axes, which have y across the bridge and z up. An FE model's may differ."""
+    model = bridge.structure
+    if not (isinstance(model, Matrices) and model.directions and sensor.dof):
+        return "y" if getattr(sensor, "direction", "") == "lateral" else "z"
+    axis = "xyz"[(model.directions[sensor.dof - 1] - 1) % 3]
+    return {model.vertical: "z", "z": model.vertical}.get(axis, axis)
+
+
+def station_of(sensor: Sensor) -> tuple[object, ...]:
+    """The same for a vertical and a lateral sensor that one logger may serve."""
+    return sensor.x, sensor.y, sensor.type, sensor.dof
+
+
+def choose_axes(
+    channels: list[Channel], first: Array, bridge: Bridge, notes: list[str]
+) -> tuple[list[Channel], dict[str, str]]:
+    """The channels without the axes that no sensor reads, and why any sensor then has none."""
+    named = {s: [c for c in channels if c.name == s.label] for s in bridge.sensors}
+    lone = [own[0] for own in named.values() if len(own) == 1]
+    sign = -1 if 0 < len(lone) < len(channels) and _gravity_on(lone, first).sum() < 0 else 1
+    unused, lacking = [], {}
+    for sensor, own in named.items():
+        beside = [s for s in named if not named[s] and station_of(s) == station_of(sensor)]
+        readers = {axis_read(s, bridge): s for s in (*beside, sensor)}
+        ways = {channel.direction for channel in own}
+        if len(ways) < len(own) or not any(ways) or len(own) == len(readers) == 1:
+            continue
+        axes = _upright(own, first, sign, notes)
+        for wanted, reader in readers.items():
+            if kept := axes.get(wanted, axes.get("") if reader == sensor else None):
+                own = [channel for channel in own if channel is not kept]
+                kept.name, kept.direction = reader.label, wanted
+            else:
+                lacking[reader.label] = f"has no axis that is known to be {wanted.upper()}"
+        unused += own
+    if listed := listing((f"{c.name} {c.direction.upper()}" for c in unused), 6):
+        notes.append(f"Left out, as axes that no sensor reads: {listed}.")
+    return [channel for channel in channels if channel not in unused], lacking
+
+
+def mark_other_directions(channels: list[Channel], bridge: Bridge) -> None:
+    """The vertical is the direction that most channels have, where z has those that state none."""
+    wanted = {s.label: axis_read(s, bridge) for s in bridge.sensors if not s.dof}
+    counts = Counter(c.direction or "z" for c in channels if wanted.get(c.name) == "z")
+    vertical = max(counts, key=lambda axis: (counts[axis], axis), default="z")
+    axes = {"z": vertical, "y": "z" if vertical == "y" else "y"}
+    for channel in channels:
+        if channel.name in wanted and channel.direction not in (
+            "",
+            due := axes[wanted[channel.name]],
+        ):
+            channel.fault = f"has the direction {channel.direction.upper()}, not {due.upper()}"
+
+
+def _gravity_on(channels: list[Channel], first: Array) -> Array:
     """Each one's steady reading as a share of gravity, if the largest is gravity; else 0."""
-    medians = np.ma.median(np.ma.masked_invalid(first[:, list(channels)]), 0).filled(0)
-    steady = medians * [channel.scale for channel in channels.values()]
+    medians = np.ma.median(np.ma.masked_invalid(first[:, [c.column for c in channels]]), 0)
+    steady = medians.filled(0) * [channel.scale for channel in channels]
     most = np.abs(steady).max()
-    is_gravity = np.isclose(most, GRAVITY, rtol=0.1).any()
-    return dict(zip(channels, steady / most if is_gravity else 0 * steady, strict=True))
+    return steady / most if np.isclose(most, GRAVITY, rtol=0.1).any() else 0 * steady
 
 
-def upright(own: dict[int, Channel], first: Array, sign: int) -> tuple[dict[int, Channel], str]:
-    """A point's axes with z up, where gravity shows that it is mounted otherwise; and a remark.
+def _upright(own: list[Channel], first: Array, sign: int, notes: list[str]) -> dict[str, Channel]:
+    """A point's channels by their axis, with z up where gravity shows it to be mounted otherwise.
 
     `sign` is that with which the record's other sensors read gravity.
     """
-    shares = gravity_on(own, first)
-    *level, up = sorted(own, key=lambda i: abs(shares[i]))
+    shares = _gravity_on(own, first)
+    *level, up = np.argsort(np.abs(shares), kind="stable")
     axis, way = own[up].direction, sign * round(shares[up])
-    if not way or abs(shares[level[-1]]) > LEVEL or (axis in ("z", "") and way > 0):
-        return own, ""
-    # Which way the other two point is not known, so they get directions that no sensor reads.
-    turned = {i: replace(own[i], direction=f"level {own[i].direction}") for i in level}
-    turned[up] = replace(own[up], direction="z", scale=way * own[up].scale)
-    return turned, f"By gravity, the vertical of {own[up].name} is {'-' * (way < 0)}{axis.upper()}."
-
-
-def axis_read(sensor: Sensor, bridge: Bridge) -> str:
-    """In a record's axes, which have z up. An FE model may have another axis up."""
-    model = bridge.structure
-    if not (isinstance(model, Matrices) and model.directions and sensor.dof):
-        return "z"
-    axis = "xyz"[(model.directions[sensor.dof - 1] - 1) % 3]
-    return {model.vertical: "z", "z": model.vertical}.get(axis, axis)
+    if not way or any(abs(shares[level]) > LEVEL) or (axis in ("z", "") and way > 0):
+        return {channel.direction: channel for channel in own}
+    own[up].scale *= way
+    notes.append(f"By gravity, the vertical of {own[up].name} is {'-' * (way < 0)}{axis.upper()}.")
+    return {"z": own[up]}  # which way the other two point is not known

@@ -2,14 +2,14 @@
 
 import math
 from dataclasses import replace
-from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from copula_vae.arrays import Array
 from copula_vae.formats.records import headings
-from copula_vae.formats.records.source import DATES, BadRecord, Remarks, Source
+from copula_vae.formats.records.source import DATES, BadRecord, Channel, Remarks, Source
 from copula_vae.formats.tables.dates import DAY, date_count
 
 JITTER = 0.15  # of a step, rms: stamps that stray no further are of evenly spaced samples
@@ -20,6 +20,7 @@ RATE_CHANGE = 1e-3  # share by which the rate may differ from one piece to anoth
 FEW_SKIPS = 0.02  # share of the steps
 STATED_RATE = 0.02  # share by which a logger's true rate may miss the one that it states
 CONTEXT = 1000  # times of the piece before, without which a short piece could not be judged
+UNIX = 1e9  # from which whole numbers are dates, and do not count the rows
 _LONGEST_STEP_IN_DAYS = 1e-5  # in seconds, this would be a rate above 100 kHz
 _SUMMER = "Its clock jumps by an hour, as when summer time {}"
 _REMEDY = "Export it at an even rate or, if only the stamps are wrong, remove them and pass --rate."
@@ -32,53 +33,71 @@ class _Grid(NamedTuple):
     doubt: float  # share of the step that rounding and jitter leave open
 
 
-def on_even_steps(source: Source, column: int, first: Array, longest: float) -> Remarks:
+def time_column(columns: list[Channel], first: Array) -> int | None:
+    """The first that is headed as times, or else that rises."""
+    headed = (i for i, column in enumerate(columns) if headings.time_unit(column.name, column.unit))
+    rising = (
+        i
+        for i, column in enumerate(columns)
+        if headings.is_signal(column) and rises(first[:, i])
+        if (first[:, i] % 1 > 0).any() or first[0, i] > UNIX
+    )
+    return next((i for i in chain(headed, rising) if np.isfinite(first[:, i]).any()), None)
+
+
+def rises(values: Array) -> bool:
+    values = values[np.isfinite(values)]
+    return len(values) > 2 and values[-1] > values[0] and bool((np.diff(values) >= 0).all())
+
+
+def on_even_steps(source: Source, column: int, longest: float) -> Remarks:
     """Fill the source's pieces where its times skip, and give its remarks as those times have them.
 
     `longest` is the seconds to which a pause is shortened.
     """
     time, stated = source.channels[column], source.remarks
+    times = _timed(source.first_piece(), column)[:, column] * time.scale + time.offset
+    if len(times) < 2 or times[-1] == times[0]:
+        raise BadRecord(f"its times do not advance, or it is too short to tell. {_REMEDY}")
     seconds = headings.time_unit(time.name, time.unit) or 1.0
-    times = _once_each(first, column)[:, column] * time.scale + time.offset
-    clock = Clock(times, seconds, source.notes)
+    clock = _Clock(times, seconds, source.notes)
     if stated.rate and abs(stated.rate / clock.rate - 1) > STATED_RATE:
         ratio = 10.0 ** round(math.log10(stated.rate / clock.rate))
         if ratio in (1e3, 1e6, 1e9) and abs(stated.rate / clock.rate / ratio - 1) < STATED_RATE:
-            clock = Clock(times, seconds / ratio, [])
+            clock = _Clock(times, seconds / ratio, [])
         else:
             source.notes.append(
                 f"It states a rate of {stated.rate:.5g} Hz, but its times give {clock.rate:.5g} "
                 "Hz, which is used."
             )
+    pieces = (_timed(piece, column) for piece in source.pieces)
     source.pieces = (
         clock.fill(piece[:, column] * time.scale + time.offset, piece, longest)
-        for piece in map(partial(_once_each, column=column), source.pieces)
+        for piece in filter(len, pieces)
     )
     if math.isnan(clock.start):
-        return replace(stated, rate=clock.rate, delay=stated.delay + clock.offset)
+        return replace(stated, rate=clock.rate, delay=stated.delay + times[0] * clock.unit)
     is_unix = time.quantity != DATES and clock.unit != DAY
     zone = 0.0 if is_unix else stated.zone if time.quantity == DATES else math.nan
     return replace(stated, rate=clock.rate, start=clock.start, zone=zone, delay=0.0)
 
 
-def _once_each(rows: Array, column: int) -> Array:
-    """Without the few that were sent twice. Many with one time have rounded stamps instead."""
+def _timed(rows: Array, column: int) -> Array:
+    """Without those that have no time, or the few that were sent twice."""
     again = np.flatnonzero(np.diff(rows[:, column]) == 0)
-    is_copy = (rows[again] == rows[again + 1]).sum(1) > 1  # in a reading too
-    return np.delete(rows, again[is_copy], 0) if 0 < len(again) < FEW_SKIPS * len(rows) else rows
+    kept = np.isfinite(rows[:, column])
+    if len(again) < FEW_SKIPS * len(rows):  # many with one time have rounded stamps instead
+        kept[again[(rows[again] == rows[again + 1]).sum(1) > 1]] = False  # alike in a reading too
+    return rows if kept.all() else rows[kept]
 
 
-class Clock:
+class _Clock:
     """Is set by the first piece's times, and holds later pieces to the same rate."""
 
     def __init__(self, times: Array, unit: float, notes: list[str]) -> None:
         """`unit` is the seconds in one unit of `times`, unless they are plainly dates."""
-        times = times[np.isfinite(times)]
-        if len(times) < 2 or times[-1] == times[0]:
-            raise BadRecord(f"its times do not advance, or it is too short to tell. {_REMEDY}")
         self._origin, self._notes = times[0], notes
         self.unit, self.start = _date_count(times, unit) or (unit, np.nan)  # s since 1970
-        self.offset = float(times[0] * self.unit)  # s, if they are no dates
         self._before = np.empty(0)
         grid = _grid(self._seconds(times)[0])
         self.rate = 1 / grid.step
@@ -105,10 +124,6 @@ class Clock:
 
     def fill(self, times: Array, rows: Array, longest: float) -> Array:
         """The rows on an even grid, with NaN where the clock skipped."""
-        if not (is_timed := np.isfinite(times)).all():
-            rows, times = rows[is_timed], times[is_timed]
-        if not len(times):
-            return rows
         seconds, set_back = self._seconds(times)
         self._origin -= set_back / self.unit
         self._before = seconds[-CONTEXT:]

@@ -16,19 +16,23 @@ from copula_vae.formats.tables.cells import find_marks, is_gap, is_value
 from copula_vae.formats.tables.dates import stated_order
 from copula_vae.formats.tables.delimited import cut_text
 from copula_vae.formats.units import degrees
-from copula_vae.text import decode, encoding_of, read_start
+from copula_vae.text import decode, encoding_of, fold, read_start
 
 HEAD_BYTES, HEAD_LINES = 2**17, 1000
+_FULL_WIDTH = re.compile(
+    r"[－＋．](?=[０-９])"
+)  # the marks of a number, whose digits read as any do
 
 
 def read_delimited(path: Path, options: RecordOptions) -> list[Source]:
     start = read_start(path, HEAD_BYTES)
     lines = decode(start, path, options.encoding)[0].split("\n")
     lines = lines[: min(HEAD_LINES, len(lines) - (path.stat().st_size > HEAD_BYTES))]
-    blocks, delimiter = cut_text(lines, path, _weigh)
+    narrow = [_FULL_WIDTH.sub(lambda number: fold(number[0]), line) for line in lines]
+    blocks, delimiter = cut_text(narrow, path, _weigh)
     block = max(blocks, key=lambda block: len(block.rows), default=Block())
     first = _first_sample(block)
-    above = lines[: first.number - 1]
+    above = narrow[: first.number - 1]
     order = options.date_order or stated_order("\n".join(above))
     is_spaced = len(delimiter) > 1
     channels = [

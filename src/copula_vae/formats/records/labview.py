@@ -24,6 +24,7 @@ from copula_vae.formats.records.source import (
     RecordOptions,
     Remarks,
     Source,
+    regrouped,
 )
 from copula_vae.text import as_lines, encoding_of
 
@@ -116,7 +117,7 @@ def _runs(segments: list[_Segment], options: RecordOptions) -> list[list[_Segmen
 
 def _source(path: Path, run: list[_Segment], options: RecordOptions) -> Source:
     channels, remarks = map(list, zip(*_declared(run[0], options), strict=True))
-    pieces = _pieces(path, run, remarks[0].rate or np.nan)
+    pieces = regrouped(_timed_blocks(path, run, remarks[0].rate or np.nan), PIECE)
     step = 1 / (remarks[0].rate or 1)
     is_rounded = step < 1e-3 and abs(1 / step - round(1 / step)) > 1e-3 and not options.rate
     if is_rounded and np.isnan(next(_blocks(path, run[0]))[0, 0]):
@@ -130,9 +131,8 @@ def _source(path: Path, run: list[_Segment], options: RecordOptions) -> Source:
     return sources_of(list(map(Series, channels, filled, remarks)))[0]
 
 
-def _pieces(path: Path, run: list[_Segment], rate: float) -> Iterator[Array]:
-    """The times, and then the channels. Short segments are gathered into one piece."""
-    held: list[Array] = []
+def _timed_blocks(path: Path, run: list[_Segment], rate: float) -> Iterator[Array]:
+    """The times, and then the channels."""
     for segment in run:
         origin, done = np.nan, 0
         for block in _blocks(path, segment):
@@ -141,12 +141,7 @@ def _pieces(path: Path, run: list[_Segment], rate: float) -> Iterator[Array]:
             counted = (done + np.arange(len(block))) / rate
             block[:, 0] = segment.start + (counted if np.isnan(origin) else block[:, 0] - origin)
             done += len(block)
-            held.append(block)
-            if sum(map(len, held)) >= PIECE:
-                yield np.concatenate(held)
-                held = []
-    if held:
-        yield np.concatenate(held)
+            yield block
 
 
 def _blocks(path: Path, segment: _Segment) -> Iterator[Array]:

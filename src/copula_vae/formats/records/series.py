@@ -1,17 +1,28 @@
 """Channels that each have their own samples, start and step, brought onto one clock."""
 
 import math
+import weakref
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from tempfile import TemporaryFile
 from typing import Any
 
 import numpy as np
 
 from copula_vae.arrays import Array
 from copula_vae.formats.records import headings
+from copula_vae.formats.records.clock import on_even_steps, rises, time_column
 from copula_vae.formats.records.remarks import take_temperature, typical_temperature
-from copula_vae.formats.records.source import FIRST_DATE, PIECE, BadRecord, Channel, Remarks, Source
+from copula_vae.formats.records.source import (
+    FIRST_DATE,
+    NO_SAMPLES,
+    PIECE,
+    BadRecord,
+    Channel,
+    Remarks,
+    Source,
+)
 from copula_vae.formats.tables.dates import since_1970
 from copula_vae.text import bare
 
@@ -22,6 +33,7 @@ SAME_RATE = 1e-7  # share: the rounding of a 32-bit number
 SLOWER = 1.05  # times the step; loggers of one nominal rate differ by less
 TAPS = 24  # on each side, for an interpolation that is flat to 0.45 of the rate
 AT_ONCE = 10.0  # s: no run is as short
+LONGEST_FILL = 600.0  # s; a longer pause would put its channels out of step
 
 
 @dataclass
@@ -30,6 +42,30 @@ class Series:
     values: Any  # anything with a length that can be sliced, so it may still be on disk
     remarks: Remarks
     group: str = ""
+
+    @property
+    def is_signal(self) -> bool:
+        return headings.is_signal(self.channel)
+
+
+class Spool:
+    """Rows of numbers in a temporary file, so that a long record need not fit in memory."""
+
+    def __init__(self) -> None:
+        self._file = TemporaryFile()  # noqa: SIM115
+        self._shape: tuple[int, ...] = (0,)
+        weakref.finalize(self, self._file.close)
+
+    def append(self, rows: Array) -> None:
+        self._file.write(rows.tobytes())
+        self._file.flush()
+        self._shape = (len(self) + len(rows), *rows.shape[1:])
+
+    def __len__(self) -> int:
+        return self._shape[0]
+
+    def __getitem__(self, rows: slice) -> Array:
+        return np.array(np.memmap(self._file, float, "r", shape=self._shape)[rows])
 
 
 def sources_of(every: list[Series]) -> list[Source]:
@@ -40,14 +76,41 @@ def sources_of(every: list[Series]) -> list[Source]:
     uses = Counter(name for own in groups.values() for name in _names(own))
     runs = {group: own for group, own in groups.items() if any(uses[n] > 1 for n in _names(own))}
     if not runs:
-        return [aligned(every)]
+        return [_aligned(every)]
     shared = [series for series in every if series.group not in runs]
     if _are_sensors(runs):
-        return [aligned([_named_by_group(s) if s.group in runs else s for s in every])]
-    return [replace(aligned(own + shared), run=group) for group, own in runs.items()]
+        return [_aligned([_named_by_group(s) if s.group in runs else s for s in every])]
+    return [replace(_aligned(own + shared), run=group) for group, own in runs.items()]
 
 
-def as_floats(values: Any) -> Array:
+def together(sources: list[Source]) -> Source:
+    """Loggers' sources as one. Channels of one name take their logger's name too."""
+    every = [series for source in sources for series in _spooled(source)]
+    uses = Counter(series.channel.name for series in every)
+    for series in every:
+        if uses[series.channel.name] > 1:
+            name = f"{series.channel.logger} {series.channel.name}".strip()
+            series.channel = replace(series.channel, name=name)
+    joined = _aligned(every)
+    joined.left_out += [channel for source in sources for channel in source.left_out]
+    joined.notes[:0] = dict.fromkeys(note for source in sources for note in source.notes)
+    return joined
+
+
+def _spooled(source: Source) -> list[Series]:
+    first, remarks = source.first_piece(), source.remarks
+    if (time := time_column(source.channels, first)) is not None and len(first) > 1:
+        remarks = on_even_steps(source, time, LONGEST_FILL)
+    kept = [i for i, column in enumerate(first.T) if i != time and np.isfinite(column).any()]
+    counters = [i for i in kept if rises(first[:, i]) and headings.is_signal(source.channels[i])]
+    spools = {i: Spool() for i in kept if i not in counters}
+    for piece in source.pieces:
+        for i, spool in spools.items():
+            spool.append(piece[:, i])
+    return [Series(source.channels[i], spool, remarks) for i, spool in spools.items()]
+
+
+def _as_floats(values: Any) -> Array:
     """Numbers as they are, and dates and durations in seconds."""
     if values.dtype.kind == "M":
         return since_1970(values)
@@ -55,11 +118,7 @@ def as_floats(values: Any) -> Array:
 
 
 def _names(group: list[Series]) -> set[str]:
-    return {series.channel.name for series in group if _is_signal(series)}
-
-
-def _is_signal(series: Series) -> bool:
-    return headings.is_signal(series.channel)
+    return {series.channel.name for series in group if series.is_signal}
 
 
 def _are_sensors(groups: dict[str, list[Series]]) -> bool:
@@ -73,7 +132,7 @@ def _are_sensors(groups: dict[str, list[Series]]) -> bool:
 
 def _named_by_group(series: Series) -> Series:
     own, group = series.channel, series.group.rpartition("/")[2]
-    if not _is_signal(series):
+    if not series.is_signal:
         return series
     if (axis := own.name.lower()) in "xyz":
         own = replace(own, name=f"{group} {own.name}", aliases=(group,), direction=axis)
@@ -91,12 +150,12 @@ def _starts(every: list[Series]) -> Array:
     return np.nan_to_num(starts - usual) + [series.remarks.delay for series in every]
 
 
-def aligned(every: list[Series]) -> Source:
+def _aligned(every: list[Series]) -> Source:
     """The time that the channels share, at the rate that most have. Faster ones are resampled."""
-    signals = [s for s in every if _is_signal(s) and not s.channel.fault] or every
+    signals = [s for s in every if s.is_signal and not s.channel.fault] or every
     longest = max(len(series.values) for series in signals)
     if not longest:
-        raise BadRecord("it holds no samples. Export it again.")
+        raise BadRecord(NO_SAMPLES)
     rates = Counter(s.remarks.rate for s in signals if len(s.values) > longest / 20)
     rate = max(filter(None, rates), key=lambda own: (rates[own], -own), default=None)
 
@@ -107,10 +166,10 @@ def aligned(every: list[Series]) -> Source:
     begins = starts * (rate or 0)
     ends = begins + steps * [len(series.values) - 1 for series in every]
     is_signal = np.array([any(series is signal for signal in signals) for series in every])
-    usual = [np.quantile(v[is_signal], 0.5, method="higher") for v in (starts, begins, ends)]
-    shared = (np.minimum(ends, usual[2]) - np.maximum(begins, usual[1]) + 1) / (
-        usual[2] - usual[1] + 1
+    start, begin, end = (
+        np.quantile(v[is_signal], 0.5, method="higher") for v in (starts, begins, ends)
     )
+    shared = (np.minimum(ends, end) - np.maximum(begins, begin) + 1) / (end - begin + 1)
 
     faults = [""] * len(every)
     for i, series in enumerate(every):
@@ -118,7 +177,7 @@ def aligned(every: list[Series]) -> Source:
             faults[i] = f"is sampled more slowly than the others, at {series.remarks.rate:.4g} Hz"
         elif shared[i] < (LEAST_SHARED if series.remarks.rate else SAME_LENGTH):
             faults[i] = f"covers only {max(shared[i], 0):.0%} of the others' time"
-        elif not rate and starts[i] != usual[0]:
+        elif not rate and starts[i] != start:
             faults[i] = "starts apart from the others, and no rate is stated to align it by"
     kept = [i for i, fault in enumerate(faults) if not fault]
     lead = max((i for i in kept if is_signal[i]), key=lambda i: begins[i])
@@ -131,7 +190,7 @@ def aligned(every: list[Series]) -> Source:
     remarks = replace(every[lead].remarks, rate=rate)
     source = Source([every[i].channel for i in kept], _pieces(readers, count), remarks)
     apart = [(series, fault) for series, fault in zip(every, faults, strict=True) if fault]
-    source.left_out = [replace(s.channel, fault=fault) for s, fault in apart if _is_signal(s)]
+    source.left_out = [replace(s.channel, fault=fault) for s, fault in apart if s.is_signal]
     _take_temperature(source, [series for series, _ in apart])
     if is_moved:
         source.notes.append("Its channels differ in their start or rate, and were aligned.")
@@ -145,7 +204,7 @@ def aligned(every: list[Series]) -> Source:
 def _take_temperature(source: Source, slow: list[Series]) -> None:
     slow = [s for s in slow if headings.is_temperature(s.channel.name, s.channel.unit)]
     if (index := headings.choose_temperature([s.channel.name for s in slow], None)) is not None:
-        mean = typical_temperature(as_floats(slow[index].values[:]))
+        mean = typical_temperature(_as_floats(slow[index].values[:]))
         take_temperature(source.remarks, mean, slow[index].channel)
 
 
@@ -179,7 +238,7 @@ def _resampled(values: Any, first: float, stride: float, count: int) -> Array:
 def _padded(values: Any, start: int, end: int) -> Array:
     """A slice, in which the first and the last value stand in for those beyond the ends."""
     first = min(max(start, 0), len(values) - 1)
-    stored = as_floats(values[first : max(min(end, len(values)), first + 1)])
+    stored = _as_floats(values[first : max(min(end, len(values)), first + 1)])
     if len(stored) == end - start:
         return stored
     return stored.take(np.arange(start, end) - first, mode="clip")

@@ -1,8 +1,9 @@
 """What each format's reader hands on: channels as the file declares them, and their samples."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import chain
 from numbers import Real
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -17,6 +18,8 @@ NO_TIME = np.datetime64("NaT", "s")
 FIRST_DATE = 3e7  # s since 1970; LabVIEW counts a relative time from 1904
 DATES = "dates"  # the quantity of times that were written as dates, not as Unix's count
 CUT_SHORT = "The file is cut short, and was read as far as it goes."
+NO_SAMPLES = "it holds no samples. Export it again."
+MOST_CHANNELS = 128
 
 
 class BadRecord(InputError):
@@ -47,7 +50,7 @@ class RecordOptions:
             ) from None
 
 
-@dataclass(frozen=True)
+@dataclass
 class Channel:
     """A column of samples, with what the file declares of it. "" is for what it does not."""
 
@@ -60,6 +63,7 @@ class Channel:
     offset: float = 0.0
     fault: str = ""  # why it cannot be used, in words that follow its name
     logger: str = ""  # the name of its file
+    column: int = 0  # its place in a piece, once the record is laid out
 
 
 @dataclass
@@ -84,3 +88,22 @@ class Source:
     run: str = ""  # its name, if the file holds several that may be surveys of their own
     left_out: list[Channel] = field(default_factory=list)  # those with a fault, and no column
     notes: list[str] = field(default_factory=list)
+
+    def first_piece(self) -> Array:
+        """It stays among the `pieces`."""
+        if (first := next(self.pieces, None)) is None or not len(first):
+            raise BadRecord(NO_SAMPLES)
+        self.pieces = chain([first], self.pieces)
+        return first
+
+
+def regrouped(pieces: Iterable[Array], length: int) -> Iterator[Array]:
+    """The same rows in runs of `length`. The last is half to one and a half times that."""
+    held: list[Array] = []
+    for piece in pieces:
+        held.append(piece)
+        while sum(map(len, held)) >= 1.5 * length:
+            joined = np.concatenate(held) if len(held) > 1 else held[0]
+            held = [joined[length:]]
+            yield joined[:length]
+    yield np.concatenate(held)

@@ -13,7 +13,13 @@ from copula_vae.formats.file_types.registry import register, starts_with
 from copula_vae.formats.records.headings import seconds_in
 from copula_vae.formats.records.remarks import read_channel, read_remarks
 from copula_vae.formats.records.series import Series, sources_of
-from copula_vae.formats.records.source import CUT_SHORT, BadRecord, RecordOptions, Source
+from copula_vae.formats.records.source import (
+    CUT_SHORT,
+    NO_SAMPLES,
+    BadRecord,
+    RecordOptions,
+    Source,
+)
 from copula_vae.formats.tables.dates import since_1970
 
 _LABVIEW_EPOCH = np.datetime64("1904-01-01")
@@ -34,7 +40,7 @@ def read_tdms(path: Path, options: RecordOptions, files: ExitStack) -> list[Sour
         if len(channel) and channel.dtype.kind in "fiuM"
     ]
     if not every:
-        raise BadRecord("it holds no samples. Export it again.")
+        raise BadRecord(NO_SAMPLES)
     sources = sources_of(every)
     if file.file_status.incomplete_final_segment:
         sources[-1].notes.insert(0, CUT_SHORT)
@@ -45,10 +51,8 @@ def _series(channel: Any, levels: list[dict[str, Any]], options: RecordOptions) 
     """`levels` are the properties of the file, the group and the channel."""
     stated = levels[0] | levels[1] | levels[2]
     # LabVIEW writes a step of 1 s, and a start at its epoch, when it knows neither.
-    if stated.get("wf_increment") == 1 and seconds_in(stated.get("wf_xunit_string", "")) in (
-        1,
-        None,
-    ):
+    unit = str(stated.get("wf_xunit_string", ""))
+    if stated.get("wf_increment") == 1 and seconds_in(unit) in (1, None):
         del stated["wf_increment"]
     start = stated.pop("wf_start_time", None)
     in_order = sorted(stated.items(), key=lambda pair: pair[0].startswith("wf_"))
@@ -61,7 +65,7 @@ def _series(channel: Any, levels: list[dict[str, Any]], options: RecordOptions) 
     declared = read_channel(channel.name, levels[2], channel.dtype.kind in "iu")
     if unknown := _unknown_scale(levels):
         declared = replace(declared, fault=f"has a scale that cannot be applied ({unknown})")
-    elif str(stated.get("wf_xunit_string")).lower() == "hz":
+    elif unit.lower() == "hz":
         declared = replace(declared, fault="is a spectrum")
     return Series(declared, channel, remarks, channel.group_name)
 

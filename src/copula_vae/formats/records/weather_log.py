@@ -1,8 +1,13 @@
-"""Reading a weather log, or a side table of the records' times and temperatures."""
+"""Each record's time and weather, from a weather log or from a table that names the records."""
 
+import math
 import re
 from collections.abc import Collection
+from dataclasses import dataclass
+from datetime import UTC, datetime
 from pathlib import Path, PureWindowsPath
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -11,7 +16,6 @@ from copula_vae.arrays import Array
 from copula_vae.errors import InputError
 from copula_vae.formats.headings import names_a_condition
 from copula_vae.formats.records import headings
-from copula_vae.formats.records.conditions import TEMPERATURE, Conditions
 from copula_vae.formats.records.source import RecordOptions
 from copula_vae.formats.sentinels import blank_gap_codes, blank_sentinels
 from copula_vae.formats.tables.blocks import Block
@@ -26,7 +30,7 @@ from copula_vae.formats.tables.cells import (
     is_gap,
     read_numbers,
 )
-from copula_vae.formats.tables.dates import Times, read_times
+from copula_vae.formats.tables.dates import Times, read_times, since_1970
 from copula_vae.formats.tables.read import read_sheets
 from copula_vae.formats.units import (
     HOT_AIR,
@@ -39,6 +43,8 @@ from copula_vae.formats.units import (
 )
 from copula_vae.text import bare, fold, listing, quote, read_bytes
 
+TEMPERATURE = "temperature_c"
+FURTHEST_READING = 3 * 3600  # s from a record, beyond which a logged reading is not used
 MOST_BYTES = 200_000_000
 SAMPLE = 1000  # rows that show what a column holds
 SPIKE = 30.0  # °C from the readings on either side
@@ -56,8 +62,68 @@ _PARTS = (
 )
 _ZONE = re.compile(r"(?:utc|gmt)(?: ?([+-]\d\d?)(?::?(\d\d))?)?")
 _US_UNITS = re.compile(r"mph|in ?hg|inch|[(\[]in[)\]]")
+_GIVE_ZONE = "If that is wrong, name the zone of the times that have none with --timezone."
 
 Columns = dict[str, Cells]  # by heading
+
+
+class Found(NamedTuple):
+    time: np.datetime64
+    readings: dict[str, float]
+    warning: str = ""
+
+
+@dataclass(frozen=True)
+class Conditions:
+    rows: dict[str, int]  # by the record's name, folded; none in a log
+    times: Array  # (rows,), s since 1970: in UTC if it has a zone, and otherwise as written
+    zones: Array  # (rows,), s by which each time's clock is ahead of UTC, or NaN
+    readings: dict[str, Array]  # each (rows,): `TEMPERATURE` in °C, and others by their headings
+    notes: tuple[str, ...]
+
+    def of(
+        self,
+        names: list[str],
+        time: np.datetime64,
+        zone: float = math.nan,
+        local: str | None = None,
+    ) -> Found:
+        """For a record that goes by `names` and states `time`. `local` is --timezone."""
+        row = next((self.rows[fold(name)] for name in names if fold(name) in self.rows), None)
+        if row is not None:
+            own = time if np.isnan(self.times[row]) else np.datetime64(round(self.times[row]), "s")
+            return Found(own, {name: float(values[row]) for name, values in self.readings.items()})
+        if self.rows or np.isnat(time):
+            return Found(time, {})
+        later, warning = self._later(float(since_1970(time)), zone, local)
+        return Found(time, {n: _interpolated(later, v) for n, v in self.readings.items()}, warning)
+
+    def _later(self, time: float, zone: float, local: str | None) -> tuple[Array, str]:
+        """The seconds from a record to each row. With a zone missing, the clocks count as alike."""
+        has_zones = np.isfinite(self.zones).any()
+        if has_zones != math.isnan(zone):
+            return self.times - time, ""
+        if local:
+            own, logs = (UTC, ZoneInfo(local)) if has_zones else (ZoneInfo(local), UTC)
+            wall = datetime.fromtimestamp(time, own).replace(tzinfo=logs)
+            return self.times - wall.timestamp(), ""
+        if has_zones:
+            guess = "The log has a time zone and the record none, so it was taken to be the log's."
+            return self.times + np.nan_to_num(self.zones) - time, f"{guess} {_GIVE_ZONE}"
+        taken = f"UTC{zone / 3600:+g}" if zone else "UTC"
+        guess = (
+            f"The record's time is in {taken} and the log has no zone, so it was taken to be that."
+        )
+        return self.times - (time + zone), f"{guess} {_GIVE_ZONE}"
+
+
+def _interpolated(later: Array, values: Array) -> float:
+    """Between the readings on either side, of those that are near enough."""
+    near = np.flatnonzero(np.isfinite(values) & (np.abs(later) <= 8 * FURTHEST_READING))
+    if not (np.abs(later[near]) <= FURTHEST_READING).any():
+        return math.nan
+    near = near[np.argsort(later[near], kind="stable")]
+    return float(np.interp(0, later[near], values[near]))
 
 
 def read_conditions(path: Path, options: RecordOptions, records: Collection[str]) -> Conditions:
@@ -117,9 +183,9 @@ def _times(columns: Columns, order: str | None) -> tuple[Times, list[str]]:
     if 2 * len(faults) > len(cells):
         raise BadCell(next(iter(faults.values())))
     if stated := _ZONE.search(fold(" ".join(used))):
-        hours, bare = stated[1] or "+0", np.isnan(zones)
-        zones[bare] = 3600 * int(hours) + 60 * int(hours[0] + (stated[2] or "0"))
-        seconds[bare] -= zones[bare]
+        hours, naive = stated[1] or "+0", np.isnan(zones)
+        zones[naive] = 3600 * int(hours) + 60 * int(hours[0] + (stated[2] or "0"))
+        seconds[naive] -= zones[naive]
     return times, used
 
 
