@@ -17,7 +17,7 @@ from copula_vae.arrays import Array, Indices
 from copula_vae.fieldwork.identification.bands import OVERLAP_TOP
 from copula_vae.fieldwork.identification.merging import AT_REST
 from copula_vae.fieldwork.identification.picking import Pick
-from copula_vae.fieldwork.identification.repeated import localised
+from copula_vae.fieldwork.identification.poles import localised
 from copula_vae.fieldwork.identification.setups import Expected
 from copula_vae.fieldwork.identification.surveys import Survey, in_hertz, macs_of
 from copula_vae.formats.picks import Choice

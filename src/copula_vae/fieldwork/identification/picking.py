@@ -1,15 +1,13 @@
 """Selecting physical modes among the poles. The bridge's model is not used, to avoid bias."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 from scipy import ndimage
 
 from copula_vae.arrays import Array
 from copula_vae.fieldwork.identification.poles import REWEIGHTING, Poles, Subspace
-from copula_vae.fieldwork.identification.repeated import repeated_poles
 from copula_vae.physics.observation.real_shapes import collinearity, nearest_real
 
 LEAST_PROMINENCE = 1.35  # a margin over the highest peak that noise gives
@@ -18,6 +16,7 @@ LEAST_REPLICATED = 0.8  # share of the replicates that must find a pole again
 LEAST_FREQUENCY_SD = 1.5e-4  # share: the filters' bias, which replicates all have
 LARGEST_FREQUENCY_SD = 0.015  # share: beyond it, a pole leaves its own cluster
 DUPLICATE = 0.8  # share of a shape that its neighbours explain, if it is one of them
+RESOLVED = 1.5  # sds by which close modes' frequencies must spread more than their mixtures' do
 # Modes and tones:
 LEAST_DAMPING = 0.001  # less than any bridge's, and so a tone's
 LIGHT_DAMPING = 0.003  # less is a tone's too, unless it is twice its sd
@@ -61,31 +60,45 @@ class Pick:
         return replace(self, shape=shape, shape_sd=sd)
 
 
-def single_picks(subspace: Subspace) -> list[Pick]:
-    """A band's modes and tones. Of repeated modes, it gives mixtures or nothing."""
-    return _picks(subspace, subspace.poles, lambda poles: poles)
+def pick(subspace: Subspace, are_repeated: bool) -> list[Pick]:
+    """A band's clusters of single or of repeated poles that have a peak and are replicated."""
+
+    def of_kind(poles: Poles) -> Poles:
+        return poles.repeated(subspace.band.seconds) if are_repeated else poles
+
+    poles = of_kind(subspace.poles)
+    peaked = [
+        (centre, members)
+        for centre in poles.cluster_centres()
+        if collinearity(centre.shape[0]) > LEAST_COLLINEARITY
+        and _prominence(subspace, centre, members := poles.near(centre)) > LEAST_PROMINENCE
+    ]
+    replicates = list(map(of_kind, subspace.replicates)) if peaked else []
+    picks = []
+    for centre, members in peaked:
+        again = [found for other in replicates if len(found := other.near(centre))]
+        if len(again) >= LEAST_REPLICATED * len(replicates):
+            picks.append(_measure(centre, members, again, subspace.rms))
+    return [one for one in picks if one.frequency_sd < LARGEST_FREQUENCY_SD * one.frequency]
 
 
-def repeated_picks(subspace: Subspace) -> list[Pick]:
-    """A band's groups of modes with one frequency."""
-    turned = partial(repeated_poles, seconds=subspace.band.seconds)
-    picks = _picks(subspace, turned(subspace.poles), partial(turned, most_coupling=np.inf))
-    picks = distinct([picks], subspace.rms)
-    return [one for one in picks if sum(map(one.is_beside, picks)) > 1]
-
-
-def distinct(ranked: list[list[Pick]], rms: Array) -> list[Pick]:
+def distinct(single: list[Pick], repeated: list[Pick], rms: Array) -> list[Pick]:
     """The picks by frequency, without the duplicates from split poles and overlapping bands.
 
-    Those of an earlier list are preferred, and then the surest. `rms` (channels,) is each
-    channel's size, so that shapes are compared whatever their units.
+    A group of repeated ones replaces the single ones in its space, unless those resolve it.
+    `rms` (channels,) is each channel's size, so that shapes are compared whatever their units.
     """
-    kept: list[Pick] = []
-    for picks in ranked:
-        for one in sorted(picks, key=lambda one: one.frequency_sd / one.frequency):
-            beside = np.array([other.shape / rms for other in kept if one.is_beside(other)])
-            if not len(beside) or _share_within(one.shape / rms, beside) < DUPLICATE:
-                kept.append(one)
+    single, repeated, kept = _surest(single, rms), _surest(repeated, rms), []
+    for one in repeated:
+        group = list(filter(one.is_beside, repeated))
+        rivals = [other.frequency for other in single if _is_among(other, group, rms)]
+        hertz, sds = np.transpose([(other.frequency, other.frequency_sd) for other in group])
+        is_whole = len(rivals) >= len(group)
+        if len(group) > 1 and not (
+            is_whole and np.std(rivals) > hertz.std() + RESOLVED * sds.mean()
+        ):
+            kept.append(one)
+    kept += [one for one in single if not _is_among(one, kept, rms)]
     return sorted(kept, key=lambda one: one.frequency)
 
 
@@ -113,28 +126,21 @@ def _is_remainder(one: Pick, tones: Array, harmonics: list[float]) -> bool:
     return is_beside and one.damping < BEYOND_DOUBT * one.damping_sd
 
 
-def _share_within(shape: Array, others: Array) -> float:
-    """The share of a shape's squared norm that lies in the span of `others` (n, channels)."""
-    others = others / np.linalg.norm(others, axis=1, keepdims=True)
-    fitted = np.linalg.lstsq(others.T, shape, rcond=0.1)[0] @ others
-    return float(fitted @ fitted / (shape @ shape))
+def _surest(picks: list[Pick], rms: Array) -> list[Pick]:
+    kept: list[Pick] = []
+    for one in sorted(picks, key=lambda one: one.frequency_sd / one.frequency):
+        if not _is_among(one, kept, rms):
+            kept.append(one)
+    return kept
 
 
-def _picks(subspace: Subspace, poles: Poles, recombine: Callable[[Poles], Poles]) -> list[Pick]:
-    """The clusters that have a peak, and recur in the replicates once `recombine` has had them."""
-    peaked = [
-        centre
-        for centre in poles.cluster_centres()
-        if collinearity(centre.shape[0]) > LEAST_COLLINEARITY
-        and _prominence(subspace, centre, poles.near(centre)) > LEAST_PROMINENCE
-    ]
-    replicates = list(map(recombine, subspace.replicates)) if peaked else []
-    picks = []
-    for centre in peaked:
-        again = [found for other in replicates if len(found := other.near(centre))]
-        if len(again) >= LEAST_REPLICATED * len(replicates):
-            picks.append(_measure(centre, poles.near(centre), again, subspace.rms))
-    return [one for one in picks if one.frequency_sd < LARGEST_FREQUENCY_SD * one.frequency]
+def _is_among(one: Pick, others: list[Pick], rms: Array) -> bool:
+    """Whether its shape lies in the space of those `others` that are beside it in frequency."""
+    if not len(beside := np.array([other.shape / rms for other in filter(one.is_beside, others)])):
+        return False
+    beside, shape = beside / np.linalg.norm(beside, axis=1, keepdims=True), one.shape / rms
+    fitted = np.linalg.lstsq(beside.T, shape, rcond=0.1)[0] @ beside
+    return bool(fitted @ fitted >= DUPLICATE * (shape @ shape))
 
 
 def _prominence(subspace: Subspace, centre: Poles, members: Poles) -> float:

@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 from pyoma2.functions import ssi
 from scipy.cluster.hierarchy import fcluster, linkage
-from scipy.linalg import hadamard
+from scipy.linalg import hadamard, polar, qr
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import squareform
 
 from copula_vae.arrays import Array, Indices, Mask
@@ -36,6 +37,8 @@ SAME = 2.0  # distance from its medoid, wider since replicates scatter more
 DAMPING_SHARE = 0.3  # by which a stable pole's damping may change, as it is noisy
 DAMPING_MARGIN = 0.002  # and beyond that, for a tone's, which is about zero
 LEAST_ORDERS = 4  # a noise pole seldom lasts for as many
+SPLIT = 4.0  # sds of an eigenvalue, by which noise may part equal ones beyond their half-width
+MOST_COMPLEX = 0.5  # singular value of a group's shapes that no real ones account for
 
 
 @dataclass(frozen=True)
@@ -78,6 +81,28 @@ class Poles:
         near = np.flatnonzero(distances < SAME)
         near = near[np.argsort(distances[near])]
         return self[near[np.unique(self.order[near], return_index=True)[1]]]
+
+    def repeated(self, seconds: float) -> "Poles":
+        """The groups that may be repeated poles in a record of `seconds`, with localised shapes.
+
+        Any mixture of modes with one frequency is a mode too, and noise gives another at each
+        order and in each replicate. On equal simple spans, the localised ones are a span each.
+        """
+        roots = 2 * np.pi * self.frequency * (1j * np.sqrt(1 - self.damping**2) - self.damping)
+        decays = np.maximum(-roots.real, 0)
+        sds = np.sqrt(2 * decays / seconds)  # the Cramér-Rao bound, for steady excitation
+        is_near = np.abs(roots[:, None] - roots) < decays + SPLIT * sds
+        labels = connected_components(is_near & is_near.T & (self.order[:, None] == self.order))[1]
+        shapes, kept, counts = self.shape.copy(), np.zeros(len(self), bool), np.bincount(labels)
+        for label in np.flatnonzero((counts > 1) & (counts <= shapes.shape[1])):
+            group, count = labels == label, counts[label]
+            basis = np.linalg.qr(shapes[group].T)[0].T
+            _, sizes, real = np.linalg.svd(np.vstack([basis.real, basis.imag]), full_matrices=False)
+            if sizes[count:].max(initial=0) < MOST_COMPLEX:
+                mixing = localised(real[:count]) @ np.linalg.pinv(shapes[group])
+                roots[group] = np.diag(mixing * roots[group] @ np.linalg.pinv(mixing))
+                shapes[group], kept[group] = mixing @ shapes[group], True
+        return Poles(self.order, abs(roots) / (2 * np.pi), -roots.real / abs(roots), shapes)[kept]
 
     def _distances(self, others: "Poles") -> Array:
         distances = np.abs(np.log(self.frequency[:, None] / others.frequency)) / FREQUENCY_APART
@@ -133,6 +158,15 @@ class Subspace:
         advance = np.exp(2j * np.pi * np.outer(frequency[kept], self.lags))
         shapes = shapes[kept] @ self._to_channels.T * advance
         return Poles(step * np.nonzero(kept)[1], frequency[kept], damping[kept], shapes)
+
+
+def localised(shapes: Array) -> Array:
+    """`shapes` (n, channels), rotated among themselves by quartimax (Carroll, 1953)."""
+    pivots = qr(shapes, pivoting=True, mode="r")[1][: len(shapes)]
+    turned = polar(shapes[:, pivots].T)[0] @ shapes
+    for _ in range(5):
+        turned = polar(turned**3 @ shapes.T)[0] @ shapes
+    return turned
 
 
 def _hankel(lagged: Array) -> Array:

@@ -10,13 +10,7 @@ from copula_vae.arrays import Array, Indices, Mask
 from copula_vae.fieldwork.identification.bands import OVERLAP_TOP, Band, add_stretch, plan_bands
 from copula_vae.fieldwork.identification.cleaning import clean, remove_tones
 from copula_vae.fieldwork.identification.faults import CLIPPED, Fault, Tally, find_faults
-from copula_vae.fieldwork.identification.picking import (
-    Pick,
-    distinct,
-    modes_and_tones,
-    repeated_picks,
-    single_picks,
-)
+from copula_vae.fieldwork.identification.picking import Pick, distinct, modes_and_tones, pick
 from copula_vae.fieldwork.identification.poles import Subspace
 from copula_vae.formats.records.read import Record
 from copula_vae.formats.records.source import BadRecord, regrouped
@@ -161,8 +155,8 @@ def _solve(bands: list[Band], used: Indices, lags: Array) -> tuple[list[Pick], D
     repeated, single, parts = [], [], []
     for band in reversed(bands):
         subspace = Subspace(band, used, lags)
-        repeated += repeated_picks(subspace)
-        single += single_picks(subspace)
+        repeated += pick(subspace, are_repeated=True)
+        single += pick(subspace, are_repeated=False)
         poles, shown = subspace.poles, band.owns(band.lines)
         spectra = np.linalg.eigvalsh(subspace.cross[shown] / band.averages)[:, ::-1][:, :CURVES]
         own = band.owns(poles.frequency)
@@ -170,7 +164,7 @@ def _solve(bands: list[Band], used: Indices, lags: Array) -> tuple[list[Pick], D
         parts.append((band.lines[shown].round(4), spectra, *dots))
     lines, spectra, *rest = map(np.concatenate, zip(*parts, strict=True))
     decibels = 10 * np.log10(np.maximum(spectra / spectra.max(), 1e-12))
-    return distinct([repeated, single], subspace.rms), Diagram(lines, decibels.round(1), *rest)
+    return distinct(single, repeated, subspace.rms), Diagram(lines, decibels.round(1), *rest)
 
 
 def _health(record: Record, tally: Tally, faults: dict[int, Fault]) -> list[Health]:
