@@ -31,13 +31,13 @@ def test_set_ups_that_share_nothing_are_refused(record):
 def test_a_chain_of_overlaps_is_followed():
     gap = np.nan
     parts = [1, 0.5, gap, gap], [gap, gap, 1, -0.5], [gap, -0.5, 1, gap]
-    (mode,) = merge([[pick(5 + 0.01 * i, shape)] for i, shape in enumerate(parts)])
+    (mode,) = merge([[pick(5 + 0.01 * i, shape)] for i, shape in enumerate(parts)], np.zeros(4))
     assert mode.frequency == pytest.approx(5.01)
     assert mode.shape / mode.shape[0] == pytest.approx([1, 0.5, -1, 0.5])
 
 
 def test_a_reference_on_a_node_scales_nothing():
-    (mode,) = merge([[pick(5, [0.01, 1, np.nan])], [pick(5, [-0.02, np.nan, 1])]])
+    (mode,) = merge([[pick(5, [0.01, 1, np.nan])], [pick(5, [-0.02, np.nan, 1])]], np.zeros(3))
     assert np.isnan(mode.shape[1:]).sum() == 1
 
 
@@ -45,7 +45,7 @@ def test_tracks_keep_their_numbers_through_gaps_and_drift():
     low, high = ([pick(f * 1.001**i, [1, s]) for i in range(100)] for f, s in ((5, 1), (5.1, -1)))
     records = [[low[i]] * (i % 3 > 0) + [high[i]] for i in range(100)]
     records[7].append(pick(9, [1, 0]))
-    first, second, stray = find_tracks(records)
+    first, second, stray = find_tracks(records, np.zeros(2))
     assert all(one is low[i] for i, one in first.items())
     assert (len(first), len(second), len(stray)) == (66, 100, 1)
 

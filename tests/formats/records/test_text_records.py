@@ -234,3 +234,9 @@ def test_what_a_header_states_and_cannot_be_used_is_named(samples, file, read):
 def test_a_number_with_an_exponent_is_no_date(samples, file, read):
     content = text(samples).replace(f"{samples[0, 0]:.4f}", "6.150767E-06", 1)
     assert read(file(content))[0].channels == SENSORS
+
+
+def test_a_first_row_in_full_width_digits(samples, file, read):
+    header, first, *rest = text(samples - 10).splitlines()
+    wide = first.translate({code: code + 0xFEE0 for code in map(ord, "-.0123456789")})
+    assert read(file("\n".join([header, wide, *rest])))[1] == pytest.approx(samples - 10)

@@ -1,7 +1,10 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import copula_vae as cv
+from copula_vae.physics.structures.sensors import Sensor
 
 NAMES = ("A1", "A2", "A3")
 
@@ -76,3 +79,41 @@ def test_an_fe_model_s_sensor_takes_its_own_direction(read, motion, up, read_axe
 
 def test_with_no_bridge_every_axis_is_used(read, motion):
     assert len(read(columns(motion), None, rate=200)[0].channels) == 9
+
+
+def with_lateral(bridge, vertical, lateral):
+    """Both directions at 5 m, a lateral sensor alone at 10 m, and a vertical one at 15 m."""
+    sensors = [Sensor(5 * k, name=vertical and vertical.format(k)) for k in (1, 3)]
+    sensors += [
+        Sensor(5 * k, name=lateral and lateral.format(k), direction="lateral") for k in (1, 2)
+    ]
+    return replace(bridge, sensors=tuple(sensors))
+
+
+@pytest.mark.parametrize(
+    ("vertical", "lateral", "points"),
+    [
+        (None, None, ("x=5", "x=10", "x=15")),
+        ("V{}", "L{}", ("x=5", "x=10", "x=15")),
+        ("A{}", "A{}_y", NAMES),
+        ("A{}", "A{} lateral", NAMES),
+        ("V{}", "L{}", ("L1", "L2", "V3")),
+    ],
+)
+def test_a_lateral_sensor_takes_y(read, named, motion, vertical, lateral, points):
+    bridge = with_lateral(named, vertical, lateral)
+    headings = [f"{point}_{axis}" for point in points for axis in "xyz"]
+    record, samples = read(motion.reshape(-1, 9), bridge, rate=200, channels=tuple(headings))
+    in_order = [record.channels.index(sensor.label) for sensor in bridge.sensors]
+    assert samples[:, in_order] == pytest.approx(motion[:, [0, 2, 0, 1], [2, 2, 1, 1]])
+
+
+def test_a_lateral_sensor_never_takes_another_axis(read, named, motion):
+    given = columns(motion[..., [0, 2, 1]])  # A1 lies on its side
+    given = {name: own for name, own in given.items() if name < "A2" or name.endswith("z")}
+    record, samples = read(given, with_lateral(named, "A{}", "A{} lateral"), rate=200)
+    assert record.left_out == {
+        "A1 lateral": "has no axis that is known to be Y",
+        "A2 lateral": "has the direction Z, not Y",
+    }
+    assert samples[:, 0] == pytest.approx(motion[:, 0, 2])

@@ -27,7 +27,7 @@ MOST_SUSPECTS = 24  # bounds the time that a record full of harmonics takes
 
 
 class Cleaned(NamedTuple):
-    signals: Signals  # about zero, and the local median where `present` is false
+    signals: Signals  # about zero, and at the local median where `present` is false
     present: Mask  # (channels, samples)
     spikes: Indices  # (channels,), how many were taken out
     at_limits: Indices  # (channels,), how many samples repeat the highest or the lowest value

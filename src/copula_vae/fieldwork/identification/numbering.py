@@ -60,7 +60,7 @@ class Numbering:
         wider = bridge.with_spare_modes(SPARE_MODES)
         self._bridge, self._states = bridge, _likely_states(wider)
         frequencies, shapes, costs = self._states
-        self._is_unseen = ~shapes.any(-1)  # as a twist is by sensors on the axis
+        self._is_unseen = np.abs(shapes).max(-1) == 0  # as a twist is by sensors on the axis
         out_of_reach = np.where(self._is_unseen, 1e-9, frequencies)
         self._matcher = Matcher(wider, States(out_of_reach, shapes, costs), SETTINGS)
         self.healthy = frequencies[0, : bridge.n_modes]  # Hz

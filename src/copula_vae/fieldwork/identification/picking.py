@@ -8,6 +8,7 @@ from scipy import ndimage
 
 from copula_vae.arrays import Array
 from copula_vae.fieldwork.identification.poles import REWEIGHTING, Poles, Subspace
+from copula_vae.physics.observation.mac import mac
 from copula_vae.physics.observation.real_shapes import collinearity, nearest_real
 
 LEAST_PROMINENCE = 1.35  # a margin over the highest peak that noise gives
@@ -17,6 +18,7 @@ LEAST_FREQUENCY_SD = 1.5e-4  # share: the filters' bias, which replicates all ha
 LARGEST_FREQUENCY_SD = 0.015  # share: beyond it, a pole leaves its own cluster
 DUPLICATE = 0.8  # share of a shape that its neighbours explain, if it is one of them
 RESOLVED = 1.5  # sds by which close modes' frequencies must spread more than their mixtures' do
+APART = 0.01  # MAC of two shapes' absolute values, under which they move different sensors
 # Modes and tones:
 LEAST_DAMPING = 0.001  # less than any bridge's, and so a tone's
 LIGHT_DAMPING = 0.003  # less is a tone's too, unless it is twice its sd
@@ -85,18 +87,15 @@ def pick(subspace: Subspace, are_repeated: bool) -> list[Pick]:
 def distinct(single: list[Pick], repeated: list[Pick], rms: Array) -> list[Pick]:
     """The picks by frequency, without the duplicates from split poles and overlapping bands.
 
-    A group of repeated ones replaces the single ones in its space, unless those resolve it.
+    A group of repeated ones replaces the single ones in its space if those are too few, or
+    are mixtures of it.
     `rms` (channels,) is each channel's size, so that shapes are compared whatever their units.
     """
     single, repeated, kept = _surest(single, rms), _surest(repeated, rms), []
     for one in repeated:
         group = list(filter(one.is_beside, repeated))
-        rivals = [other.frequency for other in single if _is_among(other, group, rms)]
-        hertz, sds = np.transpose([(other.frequency, other.frequency_sd) for other in group])
-        is_whole = len(rivals) >= len(group)
-        if len(group) > 1 and not (
-            is_whole and np.std(rivals) > hertz.std() + RESOLVED * sds.mean()
-        ):
+        rivals = [other for other in single if _is_among(other, group, rms)]
+        if len(group) > 1 and (len(rivals) < len(group) or _are_spans(group, rivals, rms)):
             kept.append(one)
     kept += [one for one in single if not _is_among(one, kept, rms)]
     return sorted(kept, key=lambda one: one.frequency)
@@ -132,6 +131,15 @@ def _surest(picks: list[Pick], rms: Array) -> list[Pick]:
         if not _is_among(one, kept, rms):
             kept.append(one)
     return kept
+
+
+def _are_spans(group: list[Pick], rivals: list[Pick], rms: Array) -> bool:
+    """Whether each of a group has sensors of its own, and they explain the rivals' frequencies."""
+    sizes = np.abs([one.shape / rms for one in group])
+    is_apart = len(rms) > len(group) and np.triu(mac(sizes[:, None], sizes), 1).max() < APART
+    hertz, sds = np.transpose([(one.frequency, one.frequency_sd) for one in group])
+    spread = np.std([one.frequency for one in rivals])
+    return bool(is_apart and spread < hertz.std() + RESOLVED * sds.mean())
 
 
 def _is_among(one: Pick, others: list[Pick], rms: Array) -> bool:

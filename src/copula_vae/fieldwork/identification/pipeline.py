@@ -102,13 +102,9 @@ def identify(
     table = read_conditions(Path(conditions), options, known) if conditions else None
     numbering = Numbering(bridge) if bridge else None
 
-    job, folder = (
-        Job(bridge, numbering.expected if numbering else None, options),
-        Path(cache) if cache else None,
-    )
-    work = partial(
-        work_through, job=job, folder=folder, jobs=jobs, progress=progress or (lambda *_: None)
-    )
+    job = Job(bridge, numbering.expected if numbering else None, options)
+    folder, progress = Path(cache) if cache else None, progress or (lambda *_: None)
+    work = partial(work_through, job=job, folder=folder, jobs=jobs, progress=progress)
     outcomes, reused = work(given)
     outcomes = _with_loggers_joined(given, outcomes, merge, work, notes)
     for label, outcome in outcomes.items():

@@ -102,7 +102,8 @@ class Poles:
                 mixing = localised(real[:count]) @ np.linalg.pinv(shapes[group])
                 roots[group] = np.diag(mixing * roots[group] @ np.linalg.pinv(mixing))
                 shapes[group], kept[group] = mixing @ shapes[group], True
-        return Poles(self.order, abs(roots) / (2 * np.pi), -roots.real / abs(roots), shapes)[kept]
+        omega: Array = np.abs(roots)
+        return Poles(self.order, omega / (2 * np.pi), -roots.real / omega, shapes)[kept]
 
     def _distances(self, others: "Poles") -> Array:
         distances = np.abs(np.log(self.frequency[:, None] / others.frequency)) / FREQUENCY_APART
@@ -150,8 +151,9 @@ class Subspace:
     def _solve(self, hankel: Array, step: int) -> Poles:
         top = self._highest_order // step * step
         with _quietly():
-            model: Any = ssi.SSI_fast(hankel, self._block_rows, top, step)[:3]
-            found: Any = ssi.SSI_poles(*model, top, 1 / self.band.rate, step, HC=False)
+            fit: Any = ssi.SSI_fast(hankel, self._block_rows, top, step)  # observability, A and C
+            dt = 1 / self.band.rate
+            found: Any = ssi.SSI_poles(fit[0], fit[1], fit[2], top, dt, step, HC=False)
         frequency, damping, shapes, eigenvalues = found[:4]  # (poles, orders, ...)
         kept = (eigenvalues.imag > 0) & (np.abs(damping) < MOST_DAMPING)
         kept &= (frequency >= self.band.low) & (frequency <= self.band.high)

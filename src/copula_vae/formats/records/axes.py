@@ -9,7 +9,7 @@ from copula_vae.arrays import Array
 from copula_vae.formats.records.source import Channel
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.structures.matrices import Matrices
-from copula_vae.physics.structures.sensors import Sensor
+from copula_vae.physics.structures.sensors import LATERAL, Sensor
 from copula_vae.text import listing
 
 # As in A1_z, A1 acc Z, A1.az, A1z and A1 vertical.
@@ -37,7 +37,7 @@ def axis_read(sensor: Sensor, bridge: Bridge) -> str:
     """In a record's axes, which have y across the bridge and z up. An FE model's may differ."""
     model = bridge.structure
     if not (isinstance(model, Matrices) and model.directions and sensor.dof):
-        return "y" if getattr(sensor, "direction", "") == "lateral" else "z"
+        return "y" if sensor.direction == LATERAL else "z"
     axis = "xyz"[(model.directions[sensor.dof - 1] - 1) % 3]
     return {model.vertical: "z", "z": model.vertical}.get(axis, axis)
 
@@ -52,11 +52,13 @@ def choose_axes(
 ) -> tuple[list[Channel], dict[str, str]]:
     """The channels without the axes that no sensor reads, and why any sensor then has none."""
     named = {s: [c for c in channels if c.name == s.label] for s in bridge.sensors}
+    # Lone channels show the sign with which this logger reads gravity.
     lone = [own[0] for own in named.values() if len(own) == 1]
     sign = -1 if 0 < len(lone) < len(channels) and _gravity_on(lone, first).sum() < 0 else 1
     unused, lacking = [], {}
     for sensor, own in named.items():
         beside = [s for s in named if not named[s] and station_of(s) == station_of(sensor)]
+        # A sensor with no channel of its own takes an axis of the other one at its station.
         readers = {axis_read(s, bridge): s for s in (*beside, sensor)}
         ways = {channel.direction for channel in own}
         if len(ways) < len(own) or not any(ways) or len(own) == len(readers) == 1:
@@ -80,11 +82,8 @@ def mark_other_directions(channels: list[Channel], bridge: Bridge) -> None:
     counts = Counter(c.direction or "z" for c in channels if wanted.get(c.name) == "z")
     vertical = max(counts, key=lambda axis: (counts[axis], axis), default="z")
     axes = {"z": vertical, "y": "z" if vertical == "y" else "y"}
-    for channel in channels:
-        if channel.name in wanted and channel.direction not in (
-            "",
-            due := axes[wanted[channel.name]],
-        ):
+    for channel in (channel for channel in channels if channel.name in wanted):
+        if channel.direction not in ("", due := axes[wanted[channel.name]]):
             channel.fault = f"has the direction {channel.direction.upper()}, not {due.upper()}"
 
 
@@ -104,7 +103,7 @@ def _upright(own: list[Channel], first: Array, sign: int, notes: list[str]) -> d
     shares = _gravity_on(own, first)
     *level, up = np.argsort(np.abs(shares), kind="stable")
     axis, way = own[up].direction, sign * round(shares[up])
-    if not way or any(abs(shares[level]) > LEVEL) or (axis in ("z", "") and way > 0):
+    if not (way and level) or abs(shares[level[-1]]) > LEVEL or (axis in ("z", "") and way > 0):
         return {channel.direction: channel for channel in own}
     own[up].scale *= way
     notes.append(f"By gravity, the vertical of {own[up].name} is {'-' * (way < 0)}{axis.upper()}.")

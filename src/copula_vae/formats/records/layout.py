@@ -53,6 +53,7 @@ class Layout:
     def __init__(
         self, source: Source, first: Array, bridge: Bridge | None, options: RecordOptions
     ) -> None:
+        self.channels: list[Channel] = []
         self.notes: list[str] = []
         self._names = names = _Names(bridge) if bridge else None
         self._labels = [sensor.label for sensor in bridge.sensors] if bridge else []
@@ -89,7 +90,6 @@ class Layout:
 
     def _sort_by_role(self, columns: list[Channel], first: Array, wanted: str | None) -> None:
         labels, temperatures = set(map(fold, self._labels)), []
-        self.channels: list[Channel] = []
         for column in columns:
             is_wanted = wanted and headings.is_called(column.name, wanted)
             if fold(column.name) in labels:
