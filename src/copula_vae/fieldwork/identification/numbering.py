@@ -194,18 +194,18 @@ def _likely_states(bridge: Bridge) -> States:
     states = np.vstack([states, *others])
     # So few states would not repay a reduced basis.
     frequencies, shapes = bridge.modes_at(torch.from_numpy(states), exact=True)
-    turned = list(map(_as_recorded, frequencies.numpy(), shapes.numpy()))
-    return States(frequencies.numpy(), np.array(turned), costs)
+    return States(frequencies.numpy(), _as_recorded(frequencies.numpy(), shapes.numpy()), costs)
 
 
 def _as_recorded(frequencies: Array, shapes: Array) -> Array:
-    """One state's shapes. A solver mixes repeated modes, where a record gives a span each."""
-    groups = np.split(shapes.copy(), np.flatnonzero(np.diff(np.log(frequencies)) > REPEATED) + 1)
-    for group in (group for group in groups if 1 < len(group) <= shapes.shape[1]):
-        turned = localised(group)
-        group[:] = turned[linear_sum_assignment(-np.abs(group @ turned.T))[1]]
-    shapes = np.concatenate(groups)
-    return shapes * (np.abs(shapes) > UNSEEN * np.abs(shapes).max())
+    """The states' shapes. A solver mixes repeated modes, where a record gives a span each."""
+    shapes, is_apart = shapes.copy(), np.diff(np.log(frequencies)) > REPEATED
+    for state in np.flatnonzero(~is_apart.all(1)):
+        for group in np.split(shapes[state], np.flatnonzero(is_apart[state]) + 1):
+            if 1 < len(group) <= shapes.shape[-1]:
+                turned = localised(group)
+                group[:] = turned[linear_sum_assignment(-np.abs(group @ turned.T))[1]]
+    return shapes * (np.abs(shapes) > UNSEEN * np.abs(shapes).max((1, 2), keepdims=True))
 
 
 def _other_changes(bridge: Bridge, healthy: Array) -> list[Array]:

@@ -132,7 +132,8 @@ class Subspace:
         self._lagged = to_components @ lagged @ to_components[-MOST_REFERENCES:].T
         self._whole = _hankel(self._lagged.sum(0))
         self._highest_order = min(HIGHEST_ORDER, len(used) * (self._block_rows - 2))
-        self.poles = self._solve(self._whole, ORDER_STEP)
+        with _quietly():
+            self.poles = self._solve(self._whole, ORDER_STEP)
 
     @cached_property
     def replicates(self) -> list[Poles]:
@@ -146,14 +147,13 @@ class Subspace:
         # To first order, only a change along the leading right singular vectors moves a pole.
         leading = np.linalg.eigh(self._whole.T @ self._whole)[1][:, -self._highest_order :]
         hankels = (_hankel(np.tensordot(w, self._lagged, 1)) @ leading for w in weights)
-        return [self._solve(hankel, step) for hankel in hankels]
+        with _quietly():
+            return [self._solve(hankel, step) for hankel in hankels]
 
     def _solve(self, hankel: Array, step: int) -> Poles:
         top = self._highest_order // step * step
-        with _quietly():
-            fit: Any = ssi.SSI_fast(hankel, self._block_rows, top, step)  # observability, A and C
-            dt = 1 / self.band.rate
-            found: Any = ssi.SSI_poles(fit[0], fit[1], fit[2], top, dt, step, HC=False)
+        fit: Any = ssi.SSI_fast(hankel, self._block_rows, top, step)  # observability, A and C
+        found: Any = ssi.SSI_poles(fit[0], fit[1], fit[2], top, 1 / self.band.rate, step, HC=False)
         frequency, damping, shapes, eigenvalues = found[:4]  # (poles, orders, ...)
         kept = (eigenvalues.imag > 0) & (np.abs(damping) < MOST_DAMPING)
         kept &= (frequency >= self.band.low) & (frequency <= self.band.high)

@@ -199,14 +199,15 @@ def _refuse_wrapped(rows: Array) -> None:
     """
     if (count := rows.shape[1]) < 3 or count > MOST_CHANNELS or len(rows) < FEWEST_ROWS:
         return
-    rows = rows[: max(20 * FEWEST_ROWS + 1, 2**20 // count**2)]  # as many as take little time
-    alike = pd.DataFrame(np.hstack([rows[:-1], rows[1:]])).corr().to_numpy()
-    lagged = alike[:count, count:]
-    if 4 * max(np.ptp(np.diag(alike, 1)), 0.05) < abs(lagged - lagged.T).max():
-        raise BadRecord(
-            f"each line seems to hold {count} samples of one channel, not a sample of each "
-            "channel. Save it with one sample on each line."
-        )
+    for length in (20 * FEWEST_ROWS, len(rows)):  # spans of one frequency may seem so for a while
+        alike = pd.DataFrame(np.hstack([rows[:-1], rows[1:]])[:length]).corr().to_numpy()
+        lagged = alike[:count, count:]
+        if not abs(lagged - lagged.T).max() > 4 * max(np.ptp(np.diag(alike, 1)), 0.05):
+            return
+    raise BadRecord(
+        f"each line seems to hold {count} samples of one channel, not a sample of each "
+        "channel. Save it with one sample on each line."
+    )
 
 
 def _screen(channels: list[Channel], first: Array, bridge: Bridge | None) -> None:
