@@ -78,3 +78,14 @@ def test_the_footbridges_first_two_modes_come_swapped(measured_data):
     bridge = cv.Bridge.from_file(measured_data / "footbridge" / "bridge.yaml")
     rows = pd.read_csv(measured_data / "footbridge" / "modes.csv").to_numpy()
     assert numbers(Numbering(bridge), rows[:, 1], rows[:, 2:]) == [2, 1, 3, 4, 5]
+
+
+def test_a_mode_that_no_sensor_reads_takes_no_number():
+    """As a spine's twist, with the sensor on its axis. It lies nearer to the one that was found."""
+    stiffness = np.diag((2 * np.pi * np.array([4, 4.3, 9, 20])) ** 2)
+    stiffness[0, 2] = stiffness[2, 0] = 50
+    matrices = {"stiffness": stiffness, "mass": np.eye(4)}
+    matrices["zones"] = [{"name": "all", "matrix": stiffness}]
+    keys = {"matrices": matrices, "sensors": [{"name": "A", "dof": 1}], "modes": 3}
+    bridge = cv.Bridge.from_dict(keys | {"noise": {"frequency": 0.005, "shape": 0.02}})
+    assert numbers(Numbering(bridge), [4.3, 9], np.ones((2, 1))) == [1, 3]
