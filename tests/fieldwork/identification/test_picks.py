@@ -63,7 +63,7 @@ def test_the_twin_never_stands_in_for_a_mode_that_is_absent(picked, exact, line,
     found = picked(lines, night=2)
     assert_modes(found, gaps=[2])
     assert ("no mode is within 8%" in found.messages[0]) == line.endswith(",2")
-    assert any("The picks" in reason for _, reason in found.surveys[0].left_out)
+    assert any("The picks" in reason for reason in found.surveys[0].left_out.values())
 
 
 def test_picks_as_a_german_spreadsheet_saves_them(picked, exact):

@@ -130,3 +130,10 @@ def test_samples_that_run_along_the_lines_are_not_channels(seed, read, tmp_path)
     np.savetxt(path, channels[:, 0].reshape(-1, (5, 6, 8)[seed % 3]))
     with pytest.raises(BadRecord, match="samples of one channel"):
         read(path, None, rate=100)
+
+
+def test_a_long_table_with_no_values_is_refused_for_that(long, read):
+    with pytest.raises(BadRecord, match="no column of values"):
+        read(long.drop(columns="value"))
+    with pytest.raises(BadRecord, match="no samples"):
+        read(long.assign(value=np.nan))

@@ -171,6 +171,8 @@ def _spread(
             raise BadRecord(f"its rows name more than {MOST_CHANNELS} sensors. Export fewer.")
     values = [i for i, c in enumerate(channels) if _VALUE.fullmatch(bare(split_unit(c.name)[0]))]
     values = values or [i for i in range(len(channels)) if i not in (time, *keys)]
+    if not values:
+        raise BadRecord("its rows name sensors, but it has no column of values. Export it again.")
     columns = values if time is None else [time, *values]
     varying = [len(set(cells)) > 1 for cells in zip(*spools, strict=True)]
     sources = []

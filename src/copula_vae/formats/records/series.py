@@ -153,7 +153,7 @@ def _starts(every: list[Series]) -> Array:
 def _aligned(every: list[Series]) -> Source:
     """The time that the channels share, at the rate that most have. Faster ones are resampled."""
     signals = [s for s in every if s.is_signal and not s.channel.fault] or every
-    longest = max(len(series.values) for series in signals)
+    longest = max((len(series.values) for series in signals), default=0)
     if not longest:
         raise BadRecord(NO_SAMPLES)
     rates = Counter(s.remarks.rate for s in signals if len(s.values) > longest / 20)

@@ -171,7 +171,7 @@ def _columns(block: Block) -> Columns:
         for cells in list(columns.values()):
             if any(headings.is_temperature(c) for c in set(cells[:SAMPLE])):
                 columns |= {
-                    name: np.where(cells == name, columns[value], "") for name in set(cells)
+                    name: np.where(cells == name, columns[value], "") for name in pd.unique(cells)
                 }
     return columns if block.rows else {}
 
