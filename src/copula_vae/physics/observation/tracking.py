@@ -8,6 +8,7 @@ blended back into the drawn shapes, each with the Rayleigh quotient of its blend
 
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import torch
@@ -108,8 +109,7 @@ class TrackedBridge(Bridge):
     @cached_property
     def probed(self) -> Bridge:
         """The plain bridge whose modes the `tracker` takes."""
-        own = {each.name: getattr(self, each.name) for each in fields(Bridge)}
-        plain = Bridge(**own | {"sensors": self.sensors + self.tracker.probes})
+        plain = replace(Bridge(**_fields_of(self)), sensors=self.sensors + self.tracker.probes)
         return plain.with_spare_modes(len(self.tracker.family) - self.n_modes)
 
     def modes_at(self, states: Tensor, solver: str = "auto", *, exact: bool = False) -> Modes:
@@ -155,8 +155,11 @@ def tracked(bridge: Bridge) -> Bridge:
     has_families = isinstance(structure, Beam) and (structure.is_spine or structure.joints)
     if bridge.is_tracked or not (has_families and bridge.prior.model_error and bridge.sensors):
         return bridge
-    own = {each.name: getattr(bridge, each.name) for each in fields(Bridge)}
-    return TrackedBridge(**own, tracker=Tracker(bridge))
+    return TrackedBridge(**_fields_of(bridge), tracker=Tracker(bridge))
+
+
+def _fields_of(bridge: Bridge) -> dict[str, Any]:
+    return {each.name: getattr(bridge, each.name) for each in fields(Bridge)}
 
 
 def _localised(logs: Tensor, shapes: Tensor, pieces: Tensor) -> Tensor:

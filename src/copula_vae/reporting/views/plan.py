@@ -135,12 +135,12 @@ class Plan(View):
         for y, (places, values) in lines.items():
             sketch.line(at(places, y, values), INK, 1.1)
         # Lines across the deck show its twist.
-        marked = places_of(dots.sensors).T
-        stations = np.unique(marked[0])[:, None]
+        along, across = places_of(dots.sensors).T
+        stations = np.unique(along)[:, None]
         heights = np.hstack([np.interp(stations, *line) for line in lines.values()])
         sketch.line(at(stations, list(lines), heights), MUTED, 0.8)
-        marks = at(*marked, dots.values)
-        sketch.line(np.stack([at(*marked), marks], 1), STEEL, 0.7)
+        marks = at(along, across, dots.values)
+        sketch.line(np.stack([at(along, across), marks], 1), STEEL, 0.7)
         sketch.dots(marks, BLUE, 0.8 * dot_size(len(marks)))
         most = np.abs(heights).sum(1).argmax()
         add_section(sketch, stations[most, 0], np.array([*lines]), lift * heights[most])

@@ -58,9 +58,9 @@ def is_twisting(girder: Girder, shape: Readings) -> bool:
 def name_supports(sketch: Sketch, girder: Girder, across: Callable[[float], float]) -> None:
     """Underneath, the names that the engineer gave to supports and joints, where they fit."""
     top = sketch.height
-    for each in (each for each in (*girder.supports, *girder.joints) if each.name):
+    for each in girder.supports + girder.joints:
         label = sketch.inside(Label(across(each.x), top + 11, shortened(each.name, 160)))
-        if sketch.has_room(label):
+        if each.name and sketch.has_room(label):
             sketch.labels.append(label)
             sketch.height = top + 15
 
