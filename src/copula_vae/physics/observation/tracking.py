@@ -17,6 +17,7 @@ from torch import Tensor, nn
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.observation.close_modes import CLOSE, SPARE_MODES, blend_onto
 from copula_vae.physics.observation.noise import Observation, SensorGroups
+from copula_vae.physics.solvers.decoder import Decoder
 from copula_vae.physics.solvers.reduction import Reduction
 from copula_vae.physics.solvers.solver import Modes
 from copula_vae.physics.structures.beam import Beam
@@ -114,6 +115,14 @@ class TrackedBridge(Bridge):
 
     def modes_at(self, states: Tensor, solver: str = "auto", *, exact: bool = False) -> Modes:
         return self.tracker(self.probed.modes_at(states, solver, exact=exact), self.n_modes)
+
+    def decoder(self, solver: str = "auto") -> Decoder:
+        decoder = self.probed.decoder(solver)
+        decoder.register_forward_hook(self._tracked_output)
+        return decoder
+
+    def _tracked_output(self, _decoder: nn.Module, _states: Any, modes: Modes) -> Modes:
+        return self.tracker(modes, self.n_modes)
 
     def with_spare_modes(self, count: int) -> Bridge:
         return super().with_spare_modes(min(count, len(self.tracker.family) - self.n_modes))
