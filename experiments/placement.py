@@ -13,9 +13,10 @@ import copula_vae as cv
 from copula_vae.fieldwork.planning.placement.candidates import all_over
 from copula_vae.fieldwork.planning.placement.criterion import Criterion
 from copula_vae.fieldwork.planning.placement.plan import equipped
-from copula_vae.fieldwork.planning.response import PLACES, expected
+from copula_vae.fieldwork.planning.response import expected
 from copula_vae.inference.diagnosis.model_error import MODEL_ERROR
 from copula_vae.physics.observation.noise import NoiseModel
+from copula_vae.physics.unknowns.unknown import PLACES
 
 REFERENCE = Path(__file__).parents[1] / "tests" / "reference"
 NOISE = {"frequency": 0.005, "shape": 0.02}

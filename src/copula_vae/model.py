@@ -23,6 +23,7 @@ OTHER_BASELINE = (
     "and every answer is checked against it. If many need SMC or are unreliable, run `copula-vae "
     "fit` again with this baseline."
 )
+NO_SHAPES = "The network knows this bridge's modes by their shapes. With none, it was not used."
 
 
 class Model:
@@ -44,7 +45,8 @@ class Model:
         """The bridge as its baseline shows it, or else as drawn."""
         from copula_vae.inference.diagnosis.baseline import Baseline  # Numba is slow to import
 
-        return self.bridge if self.baseline is None else Baseline(self.bridge, self.baseline).bridge
+        drawn = self.encoder.bridge
+        return drawn if self.baseline is None else Baseline(drawn, self.baseline).bridge
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the model, with its bridge, to the file `path`."""
@@ -151,17 +153,21 @@ def _run(
     if not isinstance(logbook, Logbook):
         logbook = Logbook() if logbook is None else read_logbook(logbook, bridge)
     vetted = vet(bridge, surveys, healthy, logbook)
+    notes, chosen = [OTHER_BASELINE] * is_other, Options(*options)
+    has_shapes = vetted.surveys.has_shapes and (vetted.baseline or vetted.surveys).has_shapes
+    if model and model.encoder.bridge.is_tracked and not has_shapes:
+        model, notes, chosen = None, [NO_SHAPES], replace(chosen, refine=True)
     diagnosis = run_diagnosis(
         model.encoder if model else None,
         bridge,
         model._describe() if model else "none: sampling alone",
         vetted.surveys,
         vetted.baseline,
-        Options(*options),
+        chosen,
         progress,
         model.trained_on if model and (is_other or not stored) else None,
     )
-    return replace(diagnosis, notes=(*[OTHER_BASELINE] * is_other, *diagnosis.notes), vetted=vetted)
+    return replace(diagnosis, notes=(*notes, *diagnosis.notes), vetted=vetted)
 
 
 def read_surveys(surveys: Surveys, bridge: Bridge) -> Measurements:

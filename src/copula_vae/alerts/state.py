@@ -21,7 +21,7 @@ CLOCK_SLACK = timedelta(days=1)  # a survey's time may be local, in any zone
 WITHOUT_INTERVAL = timedelta(days=30)  # one survey shows no spacing
 LATEST_GAPS = 20  # between surveys, whose median is the usual interval
 MOST_POINTS = 60  # of a history
-SUDDEN = ("support", "tension")  # the kinds that may fail with little further warning
+SUDDEN = ("support", "pier", "tension")  # the kinds that may fail with little further warning
 
 
 class Alert(IntEnum):
@@ -47,7 +47,7 @@ class Suspect:
     call: str  # likely, shared (with others that look like it), possible, departs or borderline
     p: float
     since: str | None = None  # the first survey that shows it
-    # Of a likely zone's or support's stiffness: the share lost, and its 95% interval's near end.
+    # Of a likely zone, support or pier: the share of stiffness lost, and its interval's near end.
     loss: float | None = None
     least_loss: float | None = None
     place: str = ""  # where to look, if it is anywhere

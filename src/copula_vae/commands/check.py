@@ -17,14 +17,15 @@ from copula_vae.fieldwork.planning.detectability.limits import (
     rows_of,
 )
 from copula_vae.fieldwork.planning.layout_warnings import layout_warnings
-from copula_vae.fieldwork.planning.response import PLACES
 from copula_vae.formats.read import read_measurements
 from copula_vae.inference.diagnosis.pairing import pair_modes
 from copula_vae.inference.diagnosis.preparation import by_message
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.observation.measurements import Measurements
 from copula_vae.physics.observation.noise import SensorGroups
+from copula_vae.physics.observation.tracking import tracked
 from copula_vae.physics.structures.matrices import Matrices
+from copula_vae.physics.unknowns.unknown import PLACES
 from copula_vae.reporting.bridge_figure import draw_bridge
 from copula_vae.reporting.canvas import check_formats
 
@@ -34,7 +35,8 @@ MOST_RIVALS = 3  # in one row
 
 
 def run(arguments: Namespace) -> None:
-    bridge = Bridge.from_file(arguments.bridge)
+    plain = Bridge.from_file(arguments.bridge)
+    bridge = tracked(plain)  # its modes have the numbers that a diagnosis gives them
     measurements = None
     if arguments.files:
         measurements = read_measurements(arguments.files, bridge, **reading_options(arguments))
@@ -50,9 +52,11 @@ def run(arguments: Namespace) -> None:
     say(f"{bridge.name}: {bridge.structure.summary(bridge.n_modes)}")
     if bridge.solver_note:
         say(bridge.solver_note)
-    frequencies = bridge.healthy_modes().frequencies.tolist()
+    frequencies = plain.healthy_modes().frequencies.tolist()
     rows = [(str(m), f"{f:.4f}") for m, f in enumerate(frequencies, 1)]
     show_table("Healthy modes", ("mode", "frequency (Hz)"), rows)
+    if not np.allclose(bridge.healthy_modes().frequencies, frequencies, rtol=1e-4):
+        say("A diagnosis blends close modes into one for each span, as the picture shows them.")
     _show_limits(bridge, found, **plan)
     if measurements is not None:
         _show_pairing(bridge, measurements)
@@ -83,7 +87,7 @@ def _show_limits(
     )
     show_table(title, ("", "x (m)", "detectable loss", "if less, mistaken for"), losses)
     if others:
-        title = "The same for other changes (of a bearing: its fixity, where 100% is clamped)"
+        title = "The same for other changes (of a bearing or a joint: its fixity; 100% is clamped)"
         show_table(title, ("", "x (m)", "detectable change", "if less, mistaken for"), others)
 
 

@@ -129,6 +129,6 @@ def _evaluate(
         surveys = test.observation.select(slice(most))
         metrics |= compare_with_sampling(model.encoder, site, surveys, seconds, seed)
     if isinstance(decoder := getattr(training.module.objective, "decoder", None), SurrogateDecoder):
-        metrics |= score_surrogate(decoder, settings.bridge, test.z)
+        metrics |= score_surrogate(decoder, model.encoder.bridge, test.z)
         metrics["total_parameters"] = metrics["parameters"] + metrics["surrogate_parameters"]
     return evaluation, metrics

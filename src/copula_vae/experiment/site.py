@@ -8,6 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from copula_vae.arrays import Array, Mask
+from copula_vae.errors import InputError
 from copula_vae.formats.arrays.given import from_arrays
 from copula_vae.inference.averaging.discrepancy import DISCREPANCY, draw_sizes
 from copula_vae.inference.diagnosis.cases import Cases
@@ -21,6 +22,7 @@ from copula_vae.physics.observation.close_modes import near_spares
 from copula_vae.physics.observation.departures import Departures
 from copula_vae.physics.observation.measurements import Measurements
 from copula_vae.physics.observation.noise import NoiseModel, Observation, lose_values, noise_peaks
+from copula_vae.physics.observation.tracking import tracked
 from copula_vae.physics.solvers.solver import Modes
 from copula_vae.vae.encoder import Encoder
 from copula_vae.vae.prior_scores import PriorScores
@@ -40,6 +42,12 @@ class Site:
     """The bridge `drawn` as its `baseline` shows it, or with none as it may have been built."""
 
     def __init__(self, drawn: Bridge, baseline: Measurements | None) -> None:
+        drawn = tracked(drawn)
+        if drawn.is_tracked and baseline and not baseline.has_shapes:
+            raise InputError(
+                "This bridge's network knows each mode by its shape, and the baseline has none. "
+                "Remove `sensors` from the bridge file, or diagnose with that file and no model."
+            )
         frequencies, shapes = drawn.healthy_modes()
         perfect = from_arrays(frequencies.numpy(), shapes.numpy(), drawn)
         self._prepared = prepared = prepare(drawn, baseline or perfect, baseline, pool=False)

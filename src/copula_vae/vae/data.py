@@ -14,6 +14,7 @@ from copula_vae.parallel import prefetched
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.observation.measurements import Measurements
 from copula_vae.physics.observation.noise import NoiseModel, Observation, lose_values
+from copula_vae.physics.observation.tracking import tracked
 from copula_vae.vae.features import modal_values
 from copula_vae.vae.prior_scores import with_more_changes
 from copula_vae.vae.seeds import start_stream, stream, stream_seed
@@ -54,7 +55,7 @@ def held_out_scenarios(
     bridge: Bridge, seed: int, count: int, simulator: Simulator | None = None
 ) -> Scenarios:
     """The test set. It depends on the bridge and the seed alone; a smaller one is its start."""
-    (solve, noise), blocks = simulator or Simulator.of(bridge, "eigh"), []
+    (solve, noise), blocks = simulator or Simulator.of(tracked(bridge), "eigh"), []
     for start in range(0, count, TEST_BLOCK):
         with stream(seed, "test", start):
             z = bridge.joint_prior.sample(TEST_BLOCK)
@@ -107,6 +108,7 @@ class ScenarioData(LightningDataModule):
             raise InputError("One survey is too few to train and validate on. Give hundreds.")
         if measurements is not None and measurements.shapes.shape[-1] != len(bridge.sensors):
             raise InputError("The measurements have other sensors. Read them with this bridge.")
+        bridge = tracked(bridge)
         self.bridge, self.batch_size, self.solver = bridge, batch_size, solver
         self.measurements = measurements
         self.counts = {"train": train, "validation": validation, "test": test}

@@ -10,6 +10,7 @@ from torch.distributions import Distribution
 
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.observation.noise import Observation
+from copula_vae.physics.observation.tracking import tracked
 from copula_vae.vae import families, trunks
 from copula_vae.vae.components import Component
 from copula_vae.vae.copula_mixture import CopulaMixture, MixtureHead, Targets, targets_of
@@ -40,7 +41,7 @@ class Encoder(Component):
     A subclass calls `add_head`, and writes `distribution`.
 
     Args:
-        bridge: The bridge that is measured.
+        bridge: The bridge that is measured. The network sees its modes as a diagnosis tracks them.
         trunk: The hidden layers. By default, the paper's.
         gaps: Whether it is trained on measurements with missing values.
         model_error: Whether it is trained with the model's error in the noise, and given it.
@@ -56,6 +57,7 @@ class Encoder(Component):
         model_error: bool = False,
     ) -> None:
         super().__init__()
+        bridge = tracked(bridge)
         self.bridge, self.prior, self.n_unknowns = bridge, bridge.joint_prior, len(bridge.unknowns)
         self.design, self.gaps, self.model_error = trunk or trunks.PaperMLP(), gaps, model_error
         self.lower = nn.Buffer(self.prior.lower, persistent=False)  # (unknowns,)

@@ -195,7 +195,7 @@ class CopulaVAE(LightningModule):
 
     def to_model(self) -> Model:
         """A copy of the encoder on the CPU, which can be saved and can diagnose."""
-        encoder = copy.deepcopy(self.encoder, {id(self.bridge): self.bridge})
+        encoder = copy.deepcopy(self.encoder, {id(self.encoder.bridge): self.encoder.bridge})
         numbers = {k: v for k, v in self.objective.arguments().items() if type(v) in (int, float)}
         name = type(self.objective).__name__.lower()
         return Model(self.bridge, encoder, numbers | {"objective": name})

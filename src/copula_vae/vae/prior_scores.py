@@ -10,6 +10,7 @@ from torch.special import ndtr
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.unknowns.joint import JointPrior
 from copula_vae.physics.unknowns.priors import Prior
+from copula_vae.physics.unknowns.unknown import PLACES
 
 REACH, CELLS = 5.0, 1024  # the table has equal cells between the scores -5 and 5
 STEP = 2 * REACH / CELLS
@@ -17,7 +18,7 @@ GRID = 2**16  # values, among which a distribution function is inverted
 NEVER = 1e-12  # stands for a chance of 0, so that its logarithm is finite
 # A mixture's error lies in the rare cases with several changes, so it is trained on more of them.
 # A factor on the odds takes the chances of these kinds to a sum of about CHANGES.
-KINDS, CHANGES, MAX_ODDS = ("zone", "support", "bearing"), 3.0, 6.0
+KINDS, CHANGES, MAX_ODDS = (*PLACES, "bearing", "joint"), 3.0, 6.0
 OTHER_ODDS, RARE = 1.75, 1 / 3  # the factor for any other change with less than this chance
 
 

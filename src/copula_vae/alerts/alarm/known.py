@@ -19,7 +19,6 @@ from copula_vae.inference.monitoring.changes import STANDS_OUT, THRESHOLD
 from copula_vae.inference.monitoring.noise import HANDFUL
 from copula_vae.inference.monitoring.thresholds import GRAVE, Thresholds
 from copula_vae.inference.quality.logbook import Entry, Event
-from copula_vae.text import fold
 
 MISDATED_BY = 2  # surveys, by which a repair's step may be dated late
 NEARLY_ALL = 0.9  # of a loss
@@ -168,7 +167,7 @@ class Known:
         series, levels, causes = self.series, self.levels, self.series.timeline.causes
         assert levels is not None
         steps = [s for s in self._steps(str(entry.start - 1)) if not s.is_reversal]
-        is_named = np.array([fold(each.name) == fold(entry.part) for each in causes.unknowns])
+        is_named = causes.named(entry.part)
         named = [step for step in steps if is_named[list(likely_causes(step))].any()]
         harmful = [step for step in steps if causes.is_damage[list(likely_causes(step))].any()]
         mended = named or harmful or steps[-1:]

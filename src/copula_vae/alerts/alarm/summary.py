@@ -10,9 +10,9 @@ from copula_vae.alerts.state import Alert, BridgeState, Nature, Suspect, history
 from copula_vae.formats.csv_output import iso_time
 from copula_vae.formats.urgencies import SEVERE
 from copula_vae.inference.diagnosis.monitored import Step
+from copula_vae.physics.unknowns.unknown import PLACES
 
 MOST_PLACES = 4
-STIFFNESSES = ("zone", "support")  # the kinds whose values are factors on one
 MOST_SOFTENING = 0.15  # of the modulus; a greater loss is not put down to the weather
 
 
@@ -114,7 +114,7 @@ class Summary:
         causes, (cause, call, p, size), onset = self.causes, suspect, self._onset(suspect)
         trusted = self.timeline.order[self.timeline.trusted[self.timeline.order]]
         loss = least_loss = None
-        if call == "likely" and causes.kinds[cause] in STIFFNESSES and len(trusted):
+        if call == "likely" and causes.kinds[cause] in PLACES and len(trusted):
             latest = (float(q[trusted[-1], cause]) for q in (causes.q50, causes.q975))
             loss, least_loss = (round(1 - factor, 3) for factor in latest)
         return Suspect(
@@ -138,7 +138,7 @@ class Summary:
             return ""
         sizes = [(self.causes.kinds[each.cause], each.size[0]) for each in suspects]
         if self.causes.is_against_drawings and not self.steps:
-            is_severe = any(k in (*STIFFNESSES, "modulus") and v < 1 - SEVERE for k, v in sizes)
+            is_severe = any(k in (*PLACES, "modulus") and v < 1 - SEVERE for k, v in sizes)
             return "" if is_severe else Nature.NOT_AS_DRAWN
         if all(kind == "zone" and value > 1 for kind, value in sizes):
             return Nature.STIFFER

@@ -7,6 +7,7 @@ import numpy as np
 
 from copula_vae.alerts.assessment.causes import Causes, Estimate
 from copula_vae.arrays import Array, Mask
+from copula_vae.physics.unknowns.unknown import PLACES
 
 SURE, LIKELY, POSSIBLE, UNLIKELY = 0.98, 0.8, 0.3, 0.1
 # A probability counts only if the data moved its odds this many times from the prior's.
@@ -117,11 +118,11 @@ def _hinted(causes: Causes, changed: Mask, p: Array, whole: Mask) -> Mask:
 def _at_one_place(
     causes: Causes, p: Array, likely: list[int], groups: list[tuple[int, ...]]
 ) -> list[tuple[int, ...]]:
-    """A girder's end and its bearing look much alike, so unless one is sure, both are named."""
+    """A girder's end, its bearing and a pier look alike, so unless one is sure, two are named."""
     found: list[tuple[int, ...]] = []
-    is_place = causes.is_zone | np.equal(causes.kinds, "support")
+    is_place = np.isin(causes.kinds, PLACES)
     for cause in (c for c in likely if is_place[c] and p[c] < SURE):
-        rivals = np.flatnonzero(is_place & (causes.is_zone != causes.is_zone[cause]))
+        rivals = np.flatnonzero(is_place & np.not_equal(causes.kinds, causes.kinds[cause]))
         taken = sum([*groups, *found], ())
         near = [r for r in rivals.tolist() if UNLIKELY / 2 <= p[r] < SURE and r not in taken]
         if cause not in taken and (near := [r for r in near if causes.shared_place([cause, r])]):

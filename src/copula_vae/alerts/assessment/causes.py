@@ -12,6 +12,8 @@ from copula_vae.arrays import Array, Mask
 from copula_vae.inference.diagnosis.result import Diagnosis
 from copula_vae.physics.structures.structure import OUTSIDE
 from copula_vae.physics.unknowns.kinds import wording_of
+from copula_vae.physics.unknowns.unknown import PLACES
+from copula_vae.text import fold
 
 LONGEST_LIST = 80  # characters of zones' names; more zones than fit are counted
 _OF_A_PART = re.compile(r"(bearing at|link slab at|footing of|seat of|\w+ restraint at) .+")
@@ -79,7 +81,7 @@ class Causes:
     def departs(self, row: int, by: float) -> Mask:
         """With no baseline, which causes beside the zones are surely this much worse than filed."""
         is_low = self.q975[row] < self.usual - by
-        is_high = (self.q025[row] > self.usual + by) & np.not_equal(self.kinds, "support")
+        is_high = (self.q025[row] > self.usual + by) & ~np.isin(self.kinds, PLACES)
         is_other = ~self.is_zone & (self.is_damage | self.is_widespread)
         return (is_low | is_high) & is_other & (not self.diagnosis.has_baseline)
 
@@ -157,6 +159,13 @@ class Causes:
         shown = f"the {name}" if _OF_A_PART.fullmatch(name) else shown
         return self.wordings[cause].called.format(
             name=shown if self._is_ours(cause) else f"“{name}”"
+        )
+
+    def named(self, part: str) -> Mask:
+        """The causes whose names hold these words: 'Pier 1' names its footing too."""
+        wanted = re.escape(fold(part).removeprefix("the ")) or "^$"
+        return np.array(
+            [bool(re.search(rf"(?<!\w){wanted}(?!\w)", fold(u.name))) for u in self.unknowns]
         )
 
     def subject(self, cause: int) -> str:

@@ -12,6 +12,7 @@ from copula_vae.errors import InputError
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.observation.measurements import Measurements
 from copula_vae.physics.observation.noise import SensorGroups
+from copula_vae.physics.observation.tracking import tracked
 from copula_vae.vae.metrics import LEVELS, central_coverage
 
 C2ST_CASES, C2ST_DRAWS, C2ST_FOLDS = 20, 1000, 3
@@ -33,7 +34,7 @@ def simulate(bridge: Bridge | str | PathLike[str], n: int, seed: int = 0) -> Sim
 
     if not isinstance(n, int | np.integer) or n < 1:
         raise InputError(f"Cannot simulate {n!r} scenarios. Give a whole number, 1 or more.")
-    bridge = bridge if isinstance(bridge, Bridge) else Bridge.from_file(bridge)
+    bridge = tracked(bridge if isinstance(bridge, Bridge) else Bridge.from_file(bridge))
     z, observation, _ = held_out_scenarios(bridge, int(seed), int(n))
     # The solver's scale and sign would tell of the state, and no survey has them.
     shapes = SensorGroups(bridge).overlay(observation.shapes, bridge.healthy_modes().shapes)

@@ -10,6 +10,7 @@ from copula_vae.experiment.site import Site
 from copula_vae.inference.diagnosis.inference import Posterior
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.observation.noise import Observation
+from copula_vae.physics.unknowns.unknown import PLACES
 from copula_vae.vae.encoder import Encoder
 
 ESS = 1000  # a diagnosis's default
@@ -43,7 +44,7 @@ def compare_with_sampling(
 
 
 def _findings(bridge: Bridge, posterior: Posterior) -> Mask:
-    """Which zones and supports have probably lost stiffness."""
-    columns = [i for i, u in enumerate(bridge.unknowns) if u.kind in ("zone", "support")]
+    """Which zones, supports and piers have probably lost stiffness."""
+    columns = [i for i, u in enumerate(bridge.unknowns) if u.kind in PLACES]
     least = [bridge.unknowns[i].unchanged[0] for i in columns]
     return posterior.weights @ (posterior.states[:, columns] < least) > 0.5

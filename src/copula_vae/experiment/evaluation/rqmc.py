@@ -43,7 +43,7 @@ def reference_posterior(
     def log_likelihood(z: Tensor) -> Array:
         if likelihood == "noise":
             return target.fit(0, z.numpy()).log_likelihood
-        discrepancy = Discrepancy(model.bridge, model.encoder.features.log_frequency_sd)
+        discrepancy = Discrepancy(target.bridge, model.encoder.features.log_frequency_sd)
         frequency, mac = discrepancy(observation.select(None), target.decoder(z))
         loss = frequency + model.training["mac_weight"] * mac
         return (-loss / model.training["gamma"] ** 2).numpy()

@@ -83,7 +83,7 @@ def evaluate(
     With `refine`, the exact posterior is scored too, on up to `max_refined` of the first ones.
     """
     observation, truth = observation.to("cpu"), truth.cpu().double()
-    bridge, rng = model.bridge, np.random.default_rng(seed)
+    bridge, rng = model.encoder.bridge, np.random.default_rng(seed)
     kinds = [unknown.kind for unknown in bridge.unknowns]
 
     def zones_mse(scores: Scores) -> Array:

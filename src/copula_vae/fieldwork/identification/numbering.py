@@ -43,7 +43,7 @@ SETTINGS = MatchSettings(
 CROSSING_REACH, CROSSING_MAC, CROSSING_GAIN = 0.24, 0.9, 0.6
 DEPTHS = (0.5, 0.25, 0.1)  # stiffness factors that each zone is tried at
 REACHES = (0.35, 0.65, 0.95)  # shares of the way to its worst that any other part is tried at
-LOCAL_KINDS = ("support", "bearing")  # a change of the whole only scales the frequencies
+LOCAL_KINDS = ("support", "pier", "bearing", "joint")  # the whole only scales the frequencies
 TAIL = 1e-6  # of a prior, beyond its worst
 MOST_SINGLE, MIXED, ZONES_IN_A_MIX = 96, 48, 2.5
 SINGLE_COST, MIXED_COST = 6.0, 9.0  # like χ²: about -2 log of their chances
@@ -209,7 +209,7 @@ def _as_recorded(frequencies: Array, shapes: Array) -> Array:
 
 
 def _other_changes(bridge: Bridge, healthy: Array) -> list[Array]:
-    """Each support or bearing changed on its own, and all of a kind together."""
+    """Each support, pier, bearing or joint changed on its own, and all of a kind together."""
     tails = torch.tensor([[TAIL], [1 - TAIL]], dtype=torch.float64).expand(2, len(healthy))
     lowest, highest = bridge.joint_prior.icdf(tails).numpy() - healthy
     worst = np.where(-lowest > highest, lowest, highest)

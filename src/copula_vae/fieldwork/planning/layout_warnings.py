@@ -1,12 +1,15 @@
 """Faults of a layout of sensors that show without any simulation."""
 
+from dataclasses import replace
 from itertools import combinations
 
 from torch import Tensor
 
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.observation.noise import SensorGroups
+from copula_vae.physics.observation.tracking import tracked
 from copula_vae.physics.solvers.solver import Modes
+from copula_vae.physics.structures.sensors import LATERAL
 
 FAINT = 0.2  # a mode whose largest reading is under this share of its peak is barely seen
 ROUNDING = 1e-7  # of the largest peak of any mode; a smaller reading is none
@@ -17,6 +20,7 @@ NEAR, NEAR_SDS = 0.05, 3.0
 
 def layout_warnings(bridge: Bridge) -> list[str]:
     """Modes that the sensors barely see, and modes too close to tell apart."""
+    bridge = tracked(bridge)
     found = _faint_modes(bridge)
     if max(map(len, bridge.sensor_groups), default=0) < 2:
         found.append(
@@ -38,23 +42,35 @@ def _faint_modes(bridge: Bridge) -> list[str]:
     unseen = " No sensor moves in it at all, so not even its frequency counts here."
     return [
         f"The {bridge.sensors[group[0]].type} sensors can hardly see mode {m + 1}: they read at "
-        f"most {share:.0%} of its peak.{unseen * is_still[m]} Move one away from that mode's "
-        "nodes, or leave the mode out."
+        f"most {share:.0%} of its peak.{unseen * is_still[m]} {_remedy(bridge, m, group[0])}, or "
+        "leave the mode out."
         for group in bridge.sensor_groups
         for m, share in enumerate(shares_of_peak(bridge)[:, group].amax(1).tolist())
         if share < FAINT
     ]
 
 
+def _remedy(bridge: Bridge, mode: int, sensor: int) -> str:
+    """Where a sensor like this one would read the mode best."""
+    probes = bridge.structure.probes(bridge.sensors[sensor].type)
+    if not probes or probes[0].x is None:
+        return "Move one away from that mode's nodes"
+    best = probes[replace(bridge, sensors=probes).healthy_modes().shapes[mode].abs().argmax()]
+    what = "a lateral sensor" if best.direction == LATERAL else "one"
+    return f"Put {what} near x = {best.x:.3g} m" + (f", y = {best.y:g} m" if best.y else "")
+
+
 def _close_modes(bridge: Bridge, modes: Modes) -> list[str]:
     found, groups = [], SensorGroups(bridge)
     for a, b in combinations(range(len(modes.frequencies)), 2):
         low, high = modes.frequencies[[a, b]].tolist()
-        if high / low - 1 > max(NEAR, NEAR_SDS * 2**0.5 * bridge.noise.frequency[a]):
+        if max(high / low, low / high) - 1 > max(
+            NEAR, NEAR_SDS * 2**0.5 * bridge.noise.frequency[a]
+        ):
             continue
         text = f"Modes {a + 1} and {b + 1} are close in frequency ({low:.4g} and {high:.4g} Hz)"
-        if groups.mac(modes.shapes[a], modes.shapes[b]).nanmean() < ALIKE_MAC:
-            found.append(f"{text}. They may swap or mix; only their shapes tell them apart.")
-        else:
+        if not groups.mac(modes.shapes[a], modes.shapes[b]).nanmean() < ALIKE_MAC:
             found.append(f"{text}, and too close to tell apart with these sensors. Add a sensor.")
+        elif not bridge.is_tracked:  # or else that is usual, and a diagnosis goes by the shapes
+            found.append(f"{text}. They may swap or mix; only their shapes tell them apart.")
     return found

@@ -15,9 +15,9 @@ from copula_vae.inference.diagnosis.model_error import MODEL_ERROR, without_base
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.observation.close_modes import SPARE_MODES, CloseModes
 from copula_vae.physics.observation.mac import mac
+from copula_vae.physics.observation.tracking import TrackedBridge, tracked
 from copula_vae.physics.unknowns.unknown import Unknown
 
-PLACES = ("zone", "support")  # the kinds of unknown that a survey is planned for
 MOST_PROBES = 200  # enough to recognise a mode by
 FREQUENCY_WEIGHT = 0.01  # against the MAC, so that frequency decides where shapes cannot
 Size = TypeVar("Size", float, np.ndarray)
@@ -38,6 +38,7 @@ def expected(bridge: Bridge, baseline_surveys: int) -> Assumptions:
         raise InputError(
             f"{baseline_surveys} baseline surveys is impossible. Give a count, or 0 for none."
         )
+    bridge = tracked(bridge)
     if not baseline_surveys:
         gain_sd = MODEL_ERROR.gain if bridge.prior.model_error else 0.0
         return Assumptions(without_baseline(bridge), gain_sd)
@@ -93,14 +94,16 @@ def neighbourhood(bridge: Bridge, states: Array) -> Neighbourhood:
     logs, shapes = modes.frequencies.log().numpy(), modes.shapes.numpy()
     cluster = np.cumsum([0, *~CloseModes(probed)(modes.frequencies[0]).numpy()])
     close = cluster[:, None] == cluster
-    tracked, own = shapes[..., n:] if probes else shapes, shapes[..., :n]
+    along, own = shapes[..., n:] if probes else shapes, shapes[..., :n]
 
-    pairs = zip(logs, tracked, strict=True)
-    order = np.array([_track(logs[0], tracked[0], *other) for other in pairs])
+    pairs = zip(logs, along, strict=True)
+    order = np.array([_track(logs[0], along[0], *other) for other in pairs])
     # Close modes are compared in order of frequency.
     order = np.take_along_axis(order, np.argsort(order + len(cluster) * cluster), 1)
     rows = np.arange(len(order))[:, None]
-    aligned = _alignment(tracked[0], tracked[rows, order], close) @ own[rows, order]
+    aligned = _alignment(along[0], along[rows, order], close) @ own[rows, order]
+    if isinstance(bridge, TrackedBridge):  # each keeps its frequency, but their shapes are blended
+        close = bridge.tracker.blended[: len(close), : len(close)].numpy()
     return Neighbourhood(own[0], close, (logs[rows, order] - logs[0])[1:], aligned[1:] - own[0])
 
 

@@ -93,6 +93,8 @@ def _each(structure: Structure, chance: float, groups: Sequence[tuple[str, ...]]
 
 
 def _kind(part: Part) -> kinds.Kind:
+    if part.name.startswith("footing of ") and part.directions == (VERTICAL,):
+        return kinds.FOOTING if part.kind == "rigid" else kinds.SOFT_FOOTING
     if part.kind == "spring":
         return kinds.spring_acting(part.directions)
     if part.kind == "link":

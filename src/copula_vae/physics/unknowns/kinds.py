@@ -154,6 +154,7 @@ PIER = replace(
     wording=replace(
         ZONE.wording,
         plural="piers",
+        mark="{title} damaged",
         advice="Look for cracks and impact damage at its head and foot.",
     ),
 )
@@ -174,14 +175,26 @@ LINK_SLAB = replace(
     SPRING,
     name="joint",
     changed=UniformPrior(0.01),
-    wording=replace(ZONE.wording, plural="joints", advice="Look for cracks and leaks across it."),
+    wording=replace(
+        ZONE.wording,
+        plural="joints",
+        headline="{names} {has} probably cracked",
+        mark="{title} cracked",
+        advice="Look for cracks across it, and for leaks under it.",
+    ),
 )
 _HALF_JOINT: dict[str, Any] = {
-    "headline": "a failing half-joint is likely in {names}",
+    "headline": "a half-joint is probably failing, in {names}",
+    "mark": "{title} failing",
     "advice": "Inspect its nibs for cracks and rust, and its bearings: it can fail suddenly.",
     "check": "put a sensor on each side of {name}, where both should move alike",
 }
 SEAT, SOFT_SEAT = (replace(k, wording=replace(k.wording, **_HALF_JOINT)) for k in (RIGID, SPRING))
+_SCOUR: dict[str, Any] = {
+    "headline": "scour or settlement is likely under {names}",
+    "advice": "Inspect the ground around it for scour, and the pier for tilt.",
+}
+FOOTING, SOFT_FOOTING = (replace(k, wording=replace(k.wording, **_SCOUR)) for k in (RIGID, SPRING))
 MATERIAL = replace(
     SPRING,
     name="material",

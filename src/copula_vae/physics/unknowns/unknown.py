@@ -10,6 +10,8 @@ from copula_vae.physics.unknowns.effects import Effect, Further, Stiffness
 from copula_vae.physics.unknowns.priors import Prior, SparsePrior
 from copula_vae.physics.unknowns.wording import Wording
 
+PLACES = ("zone", "support", "pier")  # the kinds that carry the load, each a factor on a stiffness
+
 
 @dataclass(frozen=True)
 class Unknown:

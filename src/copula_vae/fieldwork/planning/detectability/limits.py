@@ -10,17 +10,17 @@ import numpy as np
 
 from copula_vae.arrays import Array, Mask
 from copula_vae.fieldwork.planning.detectability.power import PowerAnalysis
-from copula_vae.fieldwork.planning.response import PLACES, SLIGHT, Change
+from copula_vae.fieldwork.planning.response import SLIGHT, Change
 from copula_vae.inference.diagnosis.summary import check_threshold
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.unknowns.kinds import wording_of
-from copula_vae.physics.unknowns.unknown import Unknown, can_be_found
+from copula_vae.physics.unknowns.unknown import PLACES, Unknown, can_be_found
 
 RELIABLY = 0.9  # the power asked for: the share of surveys in which a change must be found
 CALLED = 0.5  # a probability above this is a finding
 RIVAL_SHARE = 0.15  # of the probability, for one unknown to be named as mistaken for another
 SURVEYS = 512  # a power near 90% then has a standard error of 1.3%
-# So many are diagnosed first, and no more for what is neither a zone nor a support. If their
+# So many are diagnosed first, and no more for what is none of the `PLACES`. If their
 # power is under the second number, it is 3 standard errors short.
 PILOT_SURVEYS, PILOT_POWER = 128, 0.82
 SIZE_RATIO = 1.3  # between the sizes tried; power need not rise steadily with size
@@ -39,7 +39,7 @@ class Detectability:
             never counts as changed, such as a deck's inertia in twist.
         mistaken_for: For each unknown, the indices of those that a barely detectable change in
             it is attributed to, the likeliest first.
-        false_alarms: The share of surveys of the healthy bridge that call a zone or a support.
+        false_alarms: The share of surveys of the healthy bridge that call one of the `PLACES`.
     """
 
     smallest: Array
@@ -58,7 +58,7 @@ def detectability(
     """Predict what `diagnose` will find with this bridge's sensors.
 
     A change is *found and placed* when its probability is above 0.5, and that of every other
-    zone and support is not.
+    zone, support and pier is not.
 
     Args:
         bridge: The bridge, with its sensors and their noise.

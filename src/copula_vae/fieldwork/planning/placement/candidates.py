@@ -9,6 +9,7 @@ import numpy as np
 
 from copula_vae.errors import InputError
 from copula_vae.physics.bridge import Bridge
+from copula_vae.physics.structures.beam import Beam
 from copula_vae.physics.structures.sensors import Sensor
 from copula_vae.text import fold, quote
 
@@ -17,6 +18,7 @@ Stretch = str | tuple[float, float]  # as `--avoid` takes it, or from one x to a
 FEWEST_STEPS, STEPS_PER_ZONE, STEPS_PER_MODE = 80, 4, 8  # along a line
 CONTINUOUS = 25  # a line of this many probes can be read anywhere between them
 ROUND_STEPS = (1, 2, 2.5, 5)
+BESIDE_JOINT = 0.25  # m: on the joint itself, a sensor would be on neither side
 SLACK = 1e-9
 
 _NUMBER = r"[+-]?(?:\d+(?:\.\d+)?|\.\d+)(?:e[+-]?\d+)?"
@@ -26,10 +28,13 @@ _RANGE = re.compile(rf"(?:(x|y|dof)=)?({_NUMBER})(?:(?::|-|\.\.)({_NUMBER}))?")
 def all_over(bridge: Bridge) -> list[Sensor]:
     """Accelerometers all over the structure, at round positions that can be taped out on site."""
     lines: dict[Sensor, list[Sensor]] = {}
+    edges = _edges(bridge)
     for probe in bridge.structure.probes("displacement"):
-        lines.setdefault(replace(probe, x=None), []).append(probe)
+        lines.setdefault(replace(probe, x=None, y=edges.get(probe.y, probe.y)), []).append(probe)
     steps = max(FEWEST_STEPS, STEPS_PER_ZONE * bridge.n_zones, STEPS_PER_MODE * bridge.n_modes)
     supports = [u.x for u in bridge.unknowns if u.kind == "support" and u.x is not None]
+    joints = [u.x for u in bridge.unknowns if u.kind == "joint" and u.x is not None]
+    supports += [round(x + side, 9) for x in joints for side in (-BESIDE_JOINT, BESIDE_JOINT)]
     found = []
     for line, probes in lines.items():
         along = [probe.x for probe in probes if probe.x is not None]
@@ -37,7 +42,15 @@ def all_over(bridge: Bridge) -> list[Sensor]:
             found += probes
         else:
             found += [replace(line, x=x) for x in _round(min(along), max(along), steps, supports)]
-    return found
+    return [sensor for sensor in found if sensor.x not in joints]
+
+
+def _edges(bridge: Bridge) -> dict[float | None, float]:
+    """A spine's edges are estimates, so sensors on both sides of its axis say where they are."""
+    own = sorted(sensor.y or 0.0 for sensor in bridge.sensors)
+    if isinstance(bridge.structure, Beam) and own and own[0] < 0 < own[-1]:
+        return dict(zip(bridge.structure.sides, (own[0], own[-1]), strict=False))
+    return {}
 
 
 def _round(start: float, end: float, steps: int, also: list[float]) -> list[float]:
@@ -57,19 +70,21 @@ def reachable(candidates: Sequence[Sensor], avoid: Sequence[Stretch]) -> list[Se
         text = stretch if isinstance(stretch, str) else ":".join(map(str, stretch))
         inside = list(candidates)
         for axis, low, high in _ranges(text):
-            values = [getattr(sensor, axis) for sensor in candidates]
-            if None in values:
+            # A lateral sensor has no y: it can go on either edge.
+            values = {s: getattr(s, axis) for s in candidates if getattr(s, axis) is not None}
+            if not values:
                 known = next(a for a in ("x", "dof") if getattr(candidates[0], a) is not None)
                 raise InputError(
                     f"Cannot avoid {quote(text)}: this structure's sensors have no {axis}. "
                     f"Give a range of {known}, as in {known}=10:14."
                 )
-            if high < min(values) or low > max(values):
+            least, most = min(values.values()), max(values.values())
+            if high < least or low > most:
                 raise InputError(
                     f"Cannot avoid {quote(text)}: the places for sensors run from {axis} = "
-                    f"{min(values):g} to {max(values):g}. Give a stretch among them."
+                    f"{least:g} to {most:g}. Give a stretch among them."
                 )
-            inside = [s for s in inside if low - SLACK <= getattr(s, axis) <= high + SLACK]
+            inside = [s for s in inside if low - SLACK <= values.get(s, math.nan) <= high + SLACK]
         barred.update(inside)
     return [sensor for sensor in candidates if sensor not in barred]
 

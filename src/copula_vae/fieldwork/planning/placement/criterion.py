@@ -17,18 +17,12 @@ from torch.autograd.functional import vjp
 from torch.nn.functional import pad
 
 from copula_vae.arrays import Array, Indices
-from copula_vae.fieldwork.planning.response import (
-    PLACES,
-    Change,
-    Neighbourhood,
-    expected,
-    neighbourhood,
-)
+from copula_vae.fieldwork.planning.response import Change, Neighbourhood, expected, neighbourhood
 from copula_vae.formats.bridge_file.parse import NOISE_FLOOR
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.observation.noise import SensorGroups
 from copula_vae.physics.structures.sensors import Sensor
-from copula_vae.physics.unknowns.unknown import can_be_found
+from copula_vae.physics.unknowns.unknown import PLACES, can_be_found
 
 SIZE_EDGES = np.linspace(0, 1, 9) ** 1.5  # shares of an unknown's largest change
 VALUES_PER_CHUNK = 2**22

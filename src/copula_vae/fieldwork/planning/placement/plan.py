@@ -24,6 +24,7 @@ from copula_vae.fieldwork.planning.placement.search import Search, without_each
 from copula_vae.files import atomic
 from copula_vae.formats.bridge_file.parse import MAX_SENSORS
 from copula_vae.physics.bridge import Bridge
+from copula_vae.physics.observation.tracking import tracked
 from copula_vae.physics.structures.sensors import Sensor
 
 FEWEST = 2  # sensors for a shape, which has no scale of its own
@@ -135,7 +136,7 @@ def place(
     # The former sensors are scored too, though the search does not see them.
     places = (*kept, *free)
     criterion = Criterion(bridge, (*places, *bridge.sensors), baseline_surveys)
-    sees = (shares_of_peak(replace(bridge, sensors=places)) >= FAINT).numpy().T
+    sees = (shares_of_peak(tracked(replace(bridge, sensors=places))) >= FAINT).numpy().T
     sees |= ~sees.any(0)  # no layout is to blame for a mode that no place reads well
     search = Search(criterion, sees, len(kept), robust)
     layout = search.best(sensors, progress)
