@@ -184,9 +184,9 @@ LINK_SLAB = replace(
     ),
 )
 _HALF_JOINT: dict[str, Any] = {
-    "headline": "a half-joint is probably failing, in {names}",
+    "headline": "{names} {has} probably begun to fail",
     "mark": "{title} failing",
-    "advice": "Inspect its nibs for cracks and rust, and its bearings: it can fail suddenly.",
+    "advice": "Inspect its nibs for cracks and rust: a half-joint can fail suddenly.",
     "check": "put a sensor on each side of {name}, where both should move alike",
 }
 SEAT, SOFT_SEAT = (replace(k, wording=replace(k.wording, **_HALF_JOINT)) for k in (RIGID, SPRING))

@@ -44,6 +44,7 @@ from copula_vae.reporting.views.view import (
 
 TOP, DEPTH = 42.0, 20.0  # px: the deck's top, and its stiffest section
 LEG, PIER = 16.0, 44.0  # px: the heights of a support and of a pier
+LEAST_NAME = 90  # px; a zone's name is left out rather than cut shorter
 CURVE_POINTS, TAPER_POINTS = 241, 9
 FULL_WIDTH = 500  # px; a mode drawn wider stands under the beam, so it keeps the beam's margins
 
@@ -67,8 +68,7 @@ class Elevation(View):
 
     @property
     def caption(self) -> str:
-        sways = any(sensor.direction == LATERAL for sensor in self.bridge.sensors)
-        return "Diamonds are lateral sensors. " * sways + unassessed(self.beam)
+        return unassessed(self.beam)
 
     def along(self, width: float) -> Scale:
         return Scale(0, self.beam.length, LEFT, width - RIGHT)
@@ -98,7 +98,8 @@ class Elevation(View):
         sensors = self.bridge.sensors
         size = float(np.clip(width / (3 * max(len(sensors), 1)), 1.2, 4.5))
         for sensor, at in zip(sensors, x(places_of(sensors)[:, 0]), strict=True):
-            draw_sensor(sketch, sensor, np.array([at, TOP - 2]), size, paint)
+            aside = size * np.sign(sensor.y or 0.0)  # so that one on each edge shows as a pair
+            draw_sensor(sketch, sensor, np.array([at + aside, TOP - 2]), size, paint)
         name_supports(sketch, beam, lambda metres: float(x(metres)))
         add_notes(sketch, self.bridge, paint, lambda metres: float(x(metres)))
         sketch.add_ruler(x)
@@ -142,10 +143,11 @@ class Elevation(View):
                 sketch.text(centre, TOP + 4 + depth / 2, note, style=paint.style(name))
         noted = [names.index(name) for name in paint.notes if name in names]
         labels = self.beam.zone_names or [str(k) for k in range(1, len(names) + 1)]
-        labels = [shortened(label, sketch.width / 4) for label in labels]
-        for zone in spaced(centres, max(24, LETTER * max(map(len, labels)) + 6), first=noted):
-            label = Label(float(centres[zone]), 14, labels[zone], style="strong" * (zone in noted))
-            sketch.labels.append(sketch.inside(label))
+        for zone in sorted(spaced(centres, 24, first=noted), key=lambda zone: zone not in noted):
+            room = sketch.width / 2 if zone in noted else max(widths[zone], LEAST_NAME)
+            text, style = shortened(labels[zone], room), "strong" * (zone in noted)
+            label = sketch.inside(Label(float(centres[zone]), 14, text, style=style))
+            sketch.labels += [label] * sketch.has_room(label)
         if not self.beam.zone_names:
             sketch.text(LEFT - 12, 14, "Zone", "end")
 
@@ -163,14 +165,13 @@ class Elevation(View):
 
     def _joint(self, sketch: Sketch, joint: Joint, x: float, paint: Paint) -> None:
         """A gap: stepped for a half-joint, and bridged by any link slab."""
-        depth, is_half = (
-            float(self._depths(joint.x)),
-            joint.x not in (s.x for s in self.beam.supports),
-        )
-        kinds = ("joint", "support") if is_half else ("joint",)
+        depth = float(self._depths([joint.x - 1e-6, joint.x + 1e-6]).max())
+        # A half-joint's lower nib is on the cantilever, which is the side with the nearer support.
+        step = np.sign(min((joint.x - support.x for support in self.beam.supports), key=abs))
+        kinds = ("joint", "support") if step else ("joint",)
         colours = (colour_at(self.bridge, paint, kind, joint.x) for kind in kinds)
         top = 4 * bool(joint.rotational)
-        gap = np.array([(-4, top), (-4, depth / 2), (4, depth / 2), (4, depth)]) * [is_half, 1]
+        gap = np.array([(-4, top), (-4, depth / 2), (4, depth / 2), (4, depth)]) * [step, 1]
         sketch.line(moved(gap, x, TOP), INK, 5)
         sketch.line(moved(gap, x, TOP), next(filter(None, colours), WHITE), 3)
 
