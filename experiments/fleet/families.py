@@ -723,7 +723,7 @@ def piers(rng):
         "length": length,
         "supports": [ends[0], *({"x": x} | pier for x in supports[1:-1]), ends[1]],
         "zones": edges,
-        "modes": 4,
+        "modes": 3,  # the vertical ones among the spine's eight
         "section": concrete | sizes | {"density": DENSITY + 1248 / (3.03 + 0.9 * depth)},
     }
     webs = [(-2.4, -1.95), (1.95, 2.4)]

@@ -183,10 +183,12 @@ def write(folder, keys, sensors, read, solve, events, rng):
     def size(f, shapes):
         """The change in sds of one survey's noise, beyond a shift of all frequencies."""
         old = new = slice(min(len(f), len(healthy[0])))
-        if keys.keys() & {"joints", "motion"}:  # these modes change places at the least cause
+        if "motion" in keys:  # modes of different motions change places at the least cause
             old, new = linear_sum_assignment(-abs(healthy[1] @ shapes.T))
         shift, before, after = np.log(f[new] / healthy[0][old]), healthy[1][old], shapes[new]
         rest = after - before * ((after * before).sum(1) / (before**2).sum(1))[:, None]
+        if "joints" in keys:  # and those of equal spans mix, which is no change in the bridge
+            rest = after - after @ np.linalg.pinv(before) @ before
         parts = (shift - shift.mean()) / NOISE["frequency"], rest.ravel() / NOISE["shape"]
         return round(float(np.linalg.norm(np.concatenate(parts))), 1)
 

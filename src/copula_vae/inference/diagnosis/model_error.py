@@ -85,7 +85,7 @@ def distortion_errors(bridge: Bridge) -> Array:
         return np.zeros(bridge.n_modes)
     shapes = replace(bridge, sensors=spine.probes("displacement")).healthy_modes().shapes.numpy()
     energies = np.sum(np.split(spine.by_motion(shapes) ** 2, len(spine.motion), 1), 2)
-    return np.asarray(MODEL_ERROR.distortion * np.sqrt(energies[1] / energies.sum(0)))
+    return np.asarray(MODEL_ERROR.distortion * np.sqrt(1 - energies[0] / energies.sum(0)))
 
 
 def drawing_errors(

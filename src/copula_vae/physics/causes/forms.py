@@ -40,6 +40,10 @@ SEAT = 0.15  # the chance that half of a crack's effect is its seat giving way o
 # In a zone that is only a matrix: the chance that one strain is freed, and the mixes of the two
 # most loaded strains that stand for those.
 RELEASED, RELEASES = 0.4, 6
+# How bearings that stick resist the deck's mean turn, as a share of the rest, and the chance of
+# that. The deck slides until they balance, or piers hold it, or its inertia lengthwise adds to a mode.
+SLIDING = {0: 0.55, 1: 0.15, -1: 0.15, -3: 0.15}
+UNSTRAINED = 0.01  # of the most: a mode with less energy in a zone lives elsewhere
 SHIFT = 1 / 3  # the share of a load that may lie in the next stretch or lane
 MOST_DIVIDED = 40  # zones; more are each as short as a crack
 
@@ -80,7 +84,9 @@ class Forms:
         return [f._replace(chance=whole * f.chance) for f in self._as_modelled(index)] + releases
 
     def further(self, unknown: Unknown) -> list[Form]:
-        """That of an unknown that is no factor on a part."""
+        """Those of an unknown that is no factor on a part."""
+        if isinstance(unknown.effect, effects.Arching):
+            return self._arches(unknown.effect.of)
         return [Form(1.0, self._further(unknown))]
 
     @cached_property
@@ -121,7 +127,8 @@ class Forms:
         rows = ritz.rows(strains.dofs, strains.weights * np.sqrt(built)[:, None])
         by_mode, whole = ritz.energies(rows) * is_bent, np.ones(len(rows))
         energies, (bending, shear) = by_mode.mean(0), (by_mode @ strains.flexibility).T
-        in_web = (shear / (bending + shear + 1e-300)).max()
+        strained = bending + shear
+        in_web = (shear / (strained + 1e-300))[strained >= UNSTRAINED * strained.max()].max()
         extents = [(WHOLE * (1 - in_web), whole, LONG), (WHOLE_WEB * in_web, whole, WEB)]
         pieces = min(PIECES, len(np.unique(strains.reach[:, 0])))
         for k in range(pieces) if pieces > 1 and self.bridge.n_zones <= MOST_DIVIDED else ():
@@ -187,26 +194,37 @@ class Forms:
             cable = self.bridge.structure.cables[effect.of[0]].tocsr()
             rows = ritz.patterns(cable[ritz.free][:, ritz.free])
         else:
-            turns, springs, held = map(np.array, zip(*map(self._bearing, effect.of), strict=True))
-            if isinstance(effect, effects.Arching):
-                x = np.array([u.x for u in self.bridge.unknowns if u.name in effect.of])
-                arches = np.split(turns, np.flatnonzero(np.diff(x) == 0) + 1)  # between joints
-                rows = np.vstack([turn - arch.mean(0) for arch in arches for turn in arch])
-                rows *= np.sqrt(springs.mean())
-                return lambda values: ritz.modes(rows, (values / (values - 1))[:, None])
-            rows = np.vstack(turns * np.sqrt(held)[:, None, None])
+            rows = np.vstack(
+                [turn * np.sqrt(held) for turn, _, held in map(self._bearing, effect.of)]
+            )
         return lambda values: ritz.modes(rows, 1 - values[:, None])
 
+    def _arches(self, bearings: tuple[str, ...]) -> list[Form]:
+        """Bearings that stick hold the differences of the turns between each two joints."""
+        turns, springs, _ = map(np.array, zip(*map(self._bearing, bearings), strict=True))
+        x = np.array([unknown.x for unknown in self.bridge.unknowns if unknown.name in bearings])
+        arches = np.split(turns, np.flatnonzero(np.diff(x) == 0) + 1)
+        rows = [turn - arch.mean(0) for arch in arches for turn in arch]
+        rows += [arch.sum(0) / np.sqrt(len(arch)) for arch in arches]
+        is_mean = (np.arange(len(rows)) >= len(turns)).repeat(turns.shape[1])
+
+        def solve(held: float, values: Array) -> tuple[Array, Array]:
+            lost = np.outer(values / (values - 1), np.where(is_mean, held, 1)).clip(max=0.5)
+            return self._ritz.modes(np.vstack(rows) * np.sqrt(springs.mean()), lost)
+
+        return [Form(chance, partial(solve, held)) for held, chance in SLIDING.items()]
+
     def _bearing(self, name: str) -> tuple[Array, float, float]:
-        """Each girder's turn there (girders, free dofs), its spring at a fixity of 0.5, and the
+        """Each turn that it resists (turns, free dofs), its spring at a fixity of 0.5, and the
         stiffness that holds it now.
         """
         whole = self._ritz.whole
         parts = next(u.parts for u in self.bridge.unknowns if u.name == name)
         own = np.isin(whole.stiffness.part, [whole.parts.index(part) for part in parts])
-        dofs, spring = np.sort(whole.stiffness.row[own])[:, None], whole.stiffness.value[own][0]
+        dofs, springs = whole.stiffness.row[own, None], whole.stiffness.value[own, None]
+        spring = float(springs[0, 0])
         held = self.bridge.structure.restraints[name] + self._ritz.factors[name] * spring
-        return self._ritz.rows(dofs, np.ones(dofs.shape)), spring, held
+        return self._ritz.rows(dofs, np.sqrt(springs / spring)), spring, held
 
     def _moved(self, sensor: int, values: Array) -> tuple[Array, Array]:
         shapes, slopes = self._along

@@ -30,6 +30,8 @@ from copula_vae.physics.structures.structure import BEARING, RIGID_SUPPORT, Part
 
 PAD = 10.0  # a rubber pad's stiffness, over that of the spring that stands for a rigid support
 TIE = 1e6  # a rigid link's, over the girder's own; it moves a frequency by about a millionth
+# A spine's pair of bearings are a radius of gyration to each side of its axis, and so many below it.
+SOFFIT = 1.7
 FOOTING_WIDTH = 2.0  # over its pier's: that sets how a rigid one rocks as it starts to give way
 
 
@@ -100,17 +102,23 @@ class Connections:
             own = Part("restraint", line.name + suffix, x, x, y, within=(line.name,), follows=pad)
             turn = [(self.dofs[node, g, TURN], 1.0)]
             self.assembly.spring(own if self.is_deck else line, self._turning(x), turn)
+        section = self._beside(x)[0]
+        in_plan = float(section.I_lateral / (SOFFIT**2 * section.I))  # a pair that stick resist this too
+        self.assembly.spring(line, in_plan * self._turning(x), [(self.dofs[node, :, YAW], 1)])
 
     def _holds(self, support: Support, seat: Indices) -> list[_Hold]:
         spring, (section, span) = self._rigid_spring(support.x), self._beside(support.x)
         vertical = support.vertical if support.type == "spring" else None
         holds = [_Hold([(seat[:, LIFT], 1)], vertical, spring)]
+        sway = [(seat[:, SWAY], 1.0)]
         if self.twists:  # as a pair of bearings does
             pair = spring * section.twist_inertia / (section.density * section.A)
             nominal = max(pair, BEARING * section.G * section.J / span)
             tilt = _slopes(seat, self._skew(support))[0]
             holds.append(_Hold(tilt, support.twist, nominal, ("twist", "rx")))
-        sway = [(seat[:, SWAY], 1.0)]
+            if support.twist is None:  # it matters only once they give way
+                drop = float(SOFFIT * np.sqrt(section.I / section.A))
+                sway += [(dofs, drop * weight) for dofs, weight in tilt]
         return [*holds, _Hold(sway, support.lateral, spring, ("sway", "y"), is_alone=True)]
 
     def _add_foundation(self, name: str, x: float, holds: Sequence[_Hold]) -> None:
