@@ -17,6 +17,7 @@ from copula_vae.inference.diagnosis.fit_check import POOR_FIT, explain_misfit, p
 from copula_vae.inference.diagnosis.inference import (
     OTHER_PEAK,
     UNTRAINED,
+    Answer,
     Inference,
     Posterior,
     fell_short,
@@ -39,7 +40,7 @@ class AveragedInference(Inference):
         return Modes(modes[..., 0].exp(), modes[..., 1:])
 
     def _posteriors(
-        self, rows: Indices, ess: int | None, rng: np.random.Generator
+        self, rows: Indices, ess: int | None, rng: np.random.Generator, samples: int
     ) -> Iterator[Posterior]:
         table, (misses, errors) = self.prepared.table, self.prepared.cases.select(rows).misses()
         assert table is not None
@@ -60,19 +61,15 @@ class AveragedInference(Inference):
                 is_wrong = abs(drawn.has_moved[:, : len(own)].mean(0) - own).sum() > MOST_WRONG
                 doubt = OTHER_PEAK * bool(is_wrong or is_overlooked(survey, drawn, is_listed))
                 if not doubt:
-                    method = "importance" if ess else "network"
-                    return _judged(survey, drawn, method, reached, ess)
+                    return _judged(survey, drawn, reached, ess, "importance")
             survey = Survey(table, misses, case, errors[case])
-            found = average(survey, widespread, goal, generators[case])
-            if ess:
-                return _judged(survey, found[0], "smc", found[1], ess)
-            posterior = _judged(survey, found[0], "network", found[1], ess)
-            return posterior._replace(status=Status.UNRELIABLE, message=doubt)
+            drawn, reached = average(survey, widespread, goal, generators[case])
+            return _judged(survey, drawn, reached, ess, "smc", "" if ess else doubt)
 
         return map_in_order(answer, len(rows))
 
     def _chances(self, rows: Indices, rng: np.random.Generator) -> Array:
-        """The network's, that each unknown has changed (rows, unknowns); NaN if it cannot say."""
+        """The network's probabilities of change (rows, unknowns); NaN outside its training."""
         encoder, cases = self.encoder, self.prepared.cases
         if encoder is None or not (cases.has_baseline or encoder.settings.model_error):
             return np.full((len(rows), 1), np.nan)
@@ -82,27 +79,29 @@ class AveragedInference(Inference):
 
 
 def _judged(
-    survey: Survey, drawn: Drawn, method: str, reached: float, ess: int | None
+    survey: Survey, drawn: Drawn, reached: float, ess: int | None, method: str, doubt: str = ""
 ) -> Posterior:
+    """With its status, which any `doubt` makes unreliable. With no `ess`, it is the network's."""
     bridge, weights = survey.table.bridge, np.full(len(drawn.states), 1 / len(drawn.states))
     is_explained = ~drawn.has_moved[:, -1]
     p_value = p_value_of(drawn.chi_square, weights * is_explained, survey.free)
     status, message = Status.OK, _outliers(bridge, drawn.wild > WORTH_TELLING)
-    if is_explained.mean() < 0.5 or p_value < POOR_FIT:
+    if doubt:
+        status, message = Status.UNRELIABLE, doubt
+    elif is_explained.mean() < 0.5 or p_value < POOR_FIT:
         status, message = Status.POOR_FIT, "No listed cause explains the measurement. "
         message += explain_misfit(bridge, drawn.left)
     elif reached < (ess or UNREFINED_ESS):
         status, message = Status.UNRELIABLE, fell_short(reached, ess or UNREFINED_ESS)
     best = drawn.modes[: bridge.n_modes].ravel()
-    reached = reached if ess else np.nan
+    method, reached = (method, reached) if ess else ("network", np.nan)
     p_changed = survey.table.is_changed(drawn.states, drawn.shows).mean()
-    return Posterior(
-        drawn.states, weights, method, reached, p_value, best, status, message, float(p_changed)
-    )
+    answer = Answer(method, reached, p_value, best, status, message, float(p_changed))
+    return Posterior(drawn.states, weights, answer)
 
 
 def _outliers(bridge: Bridge, is_wild: Mask) -> str:
-    """Of the values (modes, 1 + sensors) that are probably outliers."""
+    """A message that names the probable outliers, `is_wild` (modes, 1 + sensors)."""
     found = []
     for mode in np.flatnonzero(is_wild.any(1)):
         readings = [bridge.sensors[s].label for s in np.flatnonzero(is_wild[mode, 1:])]

@@ -33,7 +33,7 @@ GROSS_GAIN = 0.3  # a log gain beyond this is removed before the fit, which allo
 
 class Corrected(NamedTuple):
     observation: Observation  # as the model would have measured it, with the baseline's noise
-    shared: tuple[Tensor, Tensor]  # (n, modes): the baseline's part of both noise variances
+    shared: Tensor  # (2, n, modes): the baseline's part of both noise variances
     joined: Tensor  # (n, modes - 1)
 
 
@@ -105,8 +105,8 @@ class Baseline:
                 "out, since their model error would read as damage."
             )
 
-        shared = frequency_noise**2 * frequency_share, shape_noise**2 / shapes.surveys
-        shared = shared[0], shared[1].expand_as(frequencies)
+        of_shapes = (shape_noise**2 / shapes.surveys).expand_as(frequencies)
+        shared = torch.stack([frequency_noise**2 * frequency_share, of_shapes])
         # Scatter that the baseline showed is taken to be in every survey.
         pairs = zip(observation[2:], (frequency_noise, shape_noise), stated, strict=True)
         own = [torch.where(used > said, today.maximum(used), today) for today, used, said in pairs]

@@ -1,7 +1,6 @@
 """Diagnosis with every draw solved: for a model that is taken as exact, or a uniform prior."""
 
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 import torch
@@ -11,14 +10,14 @@ from copula_vae.inference.diagnosis.fit_check import POOR_FIT, explain_misfit, p
 from copula_vae.inference.diagnosis.inference import (
     OTHER_PEAK,
     UNTRAINED,
+    Answer,
     Inference,
     Posterior,
     fell_short,
 )
 from copula_vae.inference.diagnosis.result import Status
 from copula_vae.inference.monitoring.chart import p_change
-from copula_vae.inference.sampling import refinement
-from copula_vae.inference.sampling.chains import rejuvenate
+from copula_vae.inference.sampling.refinement import network_alone, refine
 from copula_vae.inference.sampling.target import Draws, Target
 from copula_vae.physics.causes.further import UNEXPLAINED
 from copula_vae.physics.solvers.solver import Modes
@@ -34,24 +33,22 @@ class ExactInference(Inference):
         return Modes(*(part[:, 0, : self.trained.n_modes] for part in modes))
 
     def _posteriors(
-        self, rows: Indices, ess: int | None, rng: np.random.Generator
+        self, rows: Indices, ess: int | None, rng: np.random.Generator, samples: int
     ) -> Iterator[Posterior]:
         cases = self.prepared.cases.select(rows).with_spares()
         target = Target(cases.bridge, self._for_network(rows), likelihood=cases.likelihood())
         if ess is not None:
-            for case, draws in enumerate(refinement.refine(self.encoder, target, ess, rng)):
-                found = self._judged(target, case, draws, ess)
-                yield found._replace(rejuvenate=partial(rejuvenate, target, case))
+            for case, draws in enumerate(refine(self.encoder, target, ess, rng, samples=samples)):
+                answer = self._answer(target, case, draws, ess)
+                yield Posterior(draws.z, draws.weights, answer, draws.samples)
             return
         assert self.encoder is not None
-        answers = refinement.network_alone(self.encoder, target, NETWORK_DRAWS, rng)
-        for case, (states, draws) in enumerate(answers):
-            weights = np.full(len(states), 1 / len(states))
-            found = self._judged(target, case, draws, None)
-            yield found._replace(states=states, weights=weights, ess=np.nan)
+        for case, (z, check) in enumerate(network_alone(self.encoder, target, NETWORK_DRAWS, rng)):
+            answer = self._answer(target, case, check, None)._replace(ess=np.nan)
+            yield Posterior(z, np.full(len(z), 1 / len(z)), answer)
 
-    def _judged(self, target: Target, case: int, draws: Draws, ess: int | None) -> Posterior:
-        free = target.likelihood.degrees_of_freedom[case]
+    def _answer(self, target: Target, case: int, draws: Draws, ess: int | None) -> Answer:
+        free, p_changed = target.likelihood.degrees_of_freedom[case], None
         p_value = p_value_of(draws.chi_square, draws.weights, free)
         best = draws.z[draws.log_density.argmax()].copy()  # a view would keep every draw alive
         status, message = status_of(draws, p_value, ess)
@@ -59,14 +56,11 @@ class ExactInference(Inference):
             residuals = target.fit(case, best[None], residuals=True).residuals[0]
             message = f"No state of this bridge explains the measurement (p = {p_value:.1g}). "
             message += explain_misfit(target.bridge, residuals)
-        found = Posterior(
-            draws.z, draws.weights, draws.method, draws.ess, p_value, best, status, message
-        )
-        if status == Status.OK or not self.prepared.baseline:
-            return found
         # No state may fit, and yet the bridge may plainly differ from its baseline.
-        misfit = target.fit(case, target.bridge.unchanged_state.numpy()[None]).chi_square
-        return found._replace(p_changed=float(p_change(misfit, np.array([free]), UNEXPLAINED)[0]))
+        if status != Status.OK and self.prepared.baseline:
+            misfit = target.fit(case, target.bridge.unchanged_state.numpy()[None]).chi_square
+            p_changed = float(p_change(misfit, np.array([free]), UNEXPLAINED)[0])
+        return Answer(draws.method, draws.ess, p_value, best, status, message, p_changed)
 
 
 def status_of(draws: Draws, p_value: float, ess: int | None) -> tuple[Status, str]:

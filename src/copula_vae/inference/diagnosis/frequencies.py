@@ -54,10 +54,6 @@ class Frequencies:
         """Of each survey's residuals, (n, d, d)."""
         return noise.survey_covariance(self.errors)
 
-    def correlation(self, sd: Tensor) -> Array:
-        """Of the model's modes (n, modes, modes), whose noise is `sd` (n, modes) in all."""
-        return correlation_of(self.covariance[:, : sd.shape[1], : sd.shape[1]], sd.numpy())
-
     def of_modes(self, count: int) -> tuple[Tensor, Tensor, Tensor]:
         """For the model's modes (n, count): the healthy frequencies in Hz, one survey's noise,
         and the variance that all else adds, over that noise's.

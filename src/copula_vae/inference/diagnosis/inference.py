@@ -1,7 +1,7 @@
 """From prepared measurements to their posteriors, and how far each can be trusted."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -27,19 +27,25 @@ OTHER_PEAK = (
 )
 
 
-class Posterior(NamedTuple):
-    """One measurement's answer."""
+class Answer(NamedTuple):
+    """What is said of one measurement, beside the statistics of its draws."""
 
-    states: Array  # (draws, unknowns)
-    weights: Array  # (draws,)
     method: str
     ess: float
     p_value: float  # of the fit check
-    best: Array  # what `Inference.fitted` takes
+    best: Array  # a draw that fits well, as `Inference.fitted` takes it
     status: Status
     message: str
-    p_changed: float | None = None  # where the states alone do not show it
-    rejuvenate: Callable[[Array, np.random.Generator], Array] | None = None  # for its `samples`
+    p_changed: float | None = None  # None where the draws alone show it
+
+
+class Posterior(NamedTuple):
+    """One measurement's weighted draws."""
+
+    states: Array  # (draws, unknowns)
+    weights: Array  # (draws,)
+    answer: Answer
+    samples: Array | None = None  # equally weighted states, where resampling would repeat too many
 
 
 class Inference(ABC):
@@ -49,15 +55,22 @@ class Inference(ABC):
         self.prepared, self.trained, self.encoder = prepared, trained, encoder
 
     def posteriors(
-        self, ess: int | None, rng: np.random.Generator, chosen: list[int] | None = None
+        self,
+        ess: int | None,
+        rng: np.random.Generator,
+        chosen: list[int] | None = None,
+        samples: int = 0,
     ) -> Iterator[Posterior]:
-        """Of all rows, or the `chosen`: refined to `ess`, or with None the network's."""
+        """Of all rows, or the `chosen`: refined to `ess`, or with None the network's own.
+
+        `samples` is the number of equally weighted states that will be kept of each.
+        """
         bridge = self.prepared.bridge
         values = (bridge.n_modes + len(bridge.sensors)) * bridge.n_modes * (1 + len(bridge.sensors))
         size = min(max(1, VALUES_PER_BATCH // values), MOST_ROWS)
         wanted = np.arange(len(self.prepared.cases)) if chosen is None else np.array(chosen, int)
         for start in range(0, len(wanted), size):
-            yield from self._posteriors(wanted[start : start + size], ess, rng)
+            yield from self._posteriors(wanted[start : start + size], ess, rng, samples)
 
     @abstractmethod
     def fitted(self, best: Array) -> Modes:
@@ -65,13 +78,13 @@ class Inference(ABC):
 
     @abstractmethod
     def _posteriors(
-        self, rows: Indices, ess: int | None, rng: np.random.Generator
+        self, rows: Indices, ess: int | None, rng: np.random.Generator, samples: int
     ) -> Iterator[Posterior]: ...
 
     def _for_network(self, rows: Indices) -> Observation:
-        """The same changes, to the bridge that the network knows: as drawn, or as once built."""
+        """These rows, carried over to the bridge that the network was trained for."""
         prepared = self.prepared
-        observation, joined = prepared.observation.select(rows), prepared.joined[rows]
+        observation, joined = prepared.observation.select(rows), prepared.cases.joined[rows]
         is_as_built = prepared.baseline and prepared.baseline.as_built
         if not is_as_built or prepared.bridge.unknowns == self.trained.unknowns:
             return observation

@@ -1,6 +1,7 @@
 """The steps of a diagnosis, in order."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Generator
+from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -9,14 +10,13 @@ import numpy as np
 from copula_vae.errors import InputError
 from copula_vae.inference.diagnosis.averaged import AveragedInference
 from copula_vae.inference.diagnosis.exact import ExactInference
-from copula_vae.inference.diagnosis.inference import Inference, Posterior
+from copula_vae.inference.diagnosis.inference import Inference
 from copula_vae.inference.diagnosis.levels import Levels
 from copula_vae.inference.diagnosis.monitoring import monitor, p_frequencies_differ
-from copula_vae.inference.diagnosis.pooling import FALSE_ALARMS
 from copula_vae.inference.diagnosis.preparation import Prepared, name_of, prepare
-from copula_vae.inference.diagnosis.result import Changes, Diagnosis, Status
-from copula_vae.inference.diagnosis.store import Answer, open_store
-from copula_vae.inference.diagnosis.summary import Summary, check_threshold
+from copula_vae.inference.diagnosis.result import Changes, Diagnosis
+from copula_vae.inference.diagnosis.store import with_store
+from copula_vae.inference.diagnosis.summary import DESCRIBED, Summary, check_threshold
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.observation.close_modes import sort_clusters
 from copula_vae.physics.observation.measurements import Measurements
@@ -63,26 +63,30 @@ def run_diagnosis(
     rng = np.random.default_rng(options.seed)
     levels = None if options.pool else Levels(prepared)
     monitoring = monitor(prepared, bridge, options.ess, options.seed, levels)
-    bridge = prepared.table.bridge if prepared.table else prepared.bridge
-    ess = options.ess if options.refine else None
-    summary = Summary(bridge, len(prepared.labels), options.threshold)
+    summary, rows = Summary(prepared, options.threshold), range(len(prepared.labels))
 
-    progress = progress or (lambda: None)
-    with open_store(
-        options.cache, prepared, encoder, replace(options, cache=None), summary
-    ) as store:
-        for _ in store.answers:
-            progress()
-        posteriors = inference.posteriors(ess, rng, store.missing)
-        for i, posterior in zip(store.missing, posteriors, strict=True):
-            store.add(i, _answer(prepared, summary, i, posterior, rng))
-            progress()
-    rows = [store.answers[i] for i in range(len(prepared.labels))]
-    methods, reached, p_values, best, statuses, messages = zip(*rows, strict=True)
+    def new_rows() -> Generator[int, None, None]:
+        missing = [row for row in rows if row not in summary.answers]
+        ess, kept = options.ess if options.refine else None, summary.samples.shape[1]
+        posteriors = inference.posteriors(ess, rng, missing, kept)
+        for row, posterior in zip(missing, posteriors, strict=True):
+            summary.add(row, posterior, rng)
+            yield row
 
+    done = new_rows()
+    if options.cache:
+        done = with_store(done, summary, options.cache, encoder, replace(options, cache=None))
+    with closing(done):
+        for _ in done:
+            if progress:
+                progress()
+    answers = (summary.answers[row] for row in rows)
+    methods, reached, p_values, best, statuses, messages, p_changed = zip(*answers, strict=True)
+
+    bridge, statistics, measured = summary.bridge, summary.statistics, prepared.observation
     groups, fitted = SensorGroups(bridge), inference.fitted(np.array(best))
     shapes = fitted.shapes / groups.peak(fitted.shapes)
-    zones, others = slice(bridge.n_zones), slice(bridge.n_zones, len(bridge.unknowns))
+    zones, others = slice(bridge.n_zones), slice(bridge.n_zones, None)
     as_built = prepared.baseline and prepared.baseline.as_built
     return Diagnosis(
         bridge=bridge,
@@ -90,19 +94,17 @@ def run_diagnosis(
         timestamps=prepared.timestamps,
         temperatures=prepared.temperatures,
         threshold=options.threshold,
-        **{name: values[:, zones] for name, values in summary.statistics.items()},
-        p_damaged=summary.p_each[:, zones],
-        p_stiffer=summary.p_each[:, others.stop :],
+        **{name: statistics[name][:, zones].copy() for name in DESCRIBED},
+        p_damaged=statistics["p_changed"][:, zones].copy(),
+        p_stiffer=statistics["p_high"][:, zones].copy(),
         samples=summary.samples[..., zones],
         method=methods,
         ess=np.array(reached),
         fit_p_value=np.array(p_values),
         status=statuses,
         messages=messages,
-        measured_frequencies=sort_clusters(
-            prepared.observation.frequencies, prepared.joined
-        ).numpy(),
-        measured_shapes=groups.overlay(prepared.observation.shapes, shapes).numpy(),
+        measured_frequencies=sort_clusters(measured.frequencies, prepared.cases.joined).numpy(),
+        measured_shapes=groups.overlay(measured.shapes, shapes).numpy(),
         fitted_frequencies=fitted.frequencies.numpy(),
         fitted_shapes=shapes.numpy(),
         notes=(*prepared.notes, *filter(None, [prepared.cases.with_spares().bridge.solver_note])),
@@ -110,16 +112,15 @@ def run_diagnosis(
         settings=_settings(model_name, measurements, baseline, options),
         changes=Changes(
             bridge.unknowns[others],
-            **{name: values[:, others] for name, values in summary.statistics.items()},
-            p_changed=summary.p_each[:, others],
+            **{name: statistics[name][:, others].copy() for name in DESCRIBED},
+            p_changed=statistics["p_changed"][:, others].copy(),
             samples=summary.samples[..., others],
         ),
-        p_changed=np.maximum(summary.p_any, p_frequencies_differ(prepared, monitoring)),
+        p_changed=np.maximum(p_changed, p_frequencies_differ(prepared, monitoring)),
         at_bound=summary.at_bound(),
         has_baseline=baseline is not None,
         as_built=as_built.differences if as_built else (),
         monitoring=monitoring,
-        vetted=None,
         levels=levels,
         swaps=prepared.wiring.swaps(bridge),
     )
@@ -127,26 +128,6 @@ def run_diagnosis(
 
 def inference_of(prepared: Prepared, trained: Bridge, encoder: Encoder | None) -> Inference:
     return (AveragedInference if prepared.table else ExactInference)(prepared, trained, encoder)
-
-
-def _answer(
-    prepared: Prepared, summary: Summary, i: int, posterior: Posterior, rng: np.random.Generator
-) -> Answer:
-    """Sum up one measurement's draws."""
-    summary.add(i, posterior.states, posterior.weights, rng)
-    if posterior.rejuvenate and posterior.status == Status.OK:
-        summary.samples[i] = posterior.rejuvenate(summary.samples[i].astype(float), rng)
-    summary.add_miswiring(i, prepared.wiring)
-    status, p_changed = posterior.status, posterior.p_changed
-    if prepared.is_mixed:  # whichever of them is healthy, the others are not
-        status, p_changed = Status.UNRELIABLE, 1 - FALSE_ALARMS
-    if p_changed is not None:
-        summary.p_any[i] = p_changed
-    said = posterior.message, summary.bound_warning(i), prepared.messages[i]
-    message = " ".join(filter(None, said))
-    return Answer(
-        posterior.method, posterior.ess, posterior.p_value, posterior.best, status, message
-    )
 
 
 def _settings(

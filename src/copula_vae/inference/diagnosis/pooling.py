@@ -1,7 +1,5 @@
 """Joining repeats of one state into one measurement, and checking that they are of one state."""
 
-from typing import NamedTuple
-
 import numpy as np
 import torch
 from torch import Tensor
@@ -20,16 +18,13 @@ SHARED, SHARED_WITH_BASELINE = 0.5, 0.25
 FALSE_ALARMS = 1e-3  # of the test that repeats are of one state
 
 
-class Pooled(NamedTuple):
-    observation: Observation  # (1, ...)
-    notes: list[str]
-    apart: list[int]  # the repeats that are plainly of another state than the rest
-
-
 def pool_repeats(
-    bridge: Bridge, observation: Observation, joined: Tensor, shared: tuple[Tensor, Tensor] | None
-) -> Pooled:
-    """One observation that carries the evidence of all. `shared` is a baseline's variance."""
+    bridge: Bridge, observation: Observation, joined: Tensor, shared: Tensor | None
+) -> tuple[Observation, list[str], list[int]]:
+    """One observation that carries the evidence of all, notes, and the repeats that stand apart.
+
+    `shared` (2, n, modes) is a baseline's part of both noise variances.
+    """
     averages = average_modes(bridge, observation.frequencies, observation.shapes, joined)
     share = SHARED if shared is None else SHARED_WITH_BASELINE
     notes = [
@@ -45,13 +40,13 @@ def pool_repeats(
         notes += [f"{text} Check that all are of one state." for text in note]
         levels.append((own**2 * (share + (1 - share) / average.surveys) + common.mean(0)).sqrt())
     mean = Observation(averages[0].mean, averages[1].mean, *levels).select(None)
-    return Pooled(mean, notes, _of_another_state(bridge, observation, joined, mean))
+    return mean, notes, _of_another_state(bridge, observation, joined, mean)
 
 
 def _of_another_state(
     bridge: Bridge, observation: Observation, joined: Tensor, mean: Observation
 ) -> list[int]:
-    """The fewer repeats, if they scatter along one unknown's effect far more than overall."""
+    """The smaller of two groups of repeats that differ along one unknown's effect, if any do."""
     n, healthy = len(observation.frequencies), bridge.healthy_modes()
     if n < 2:
         return []
@@ -66,9 +61,8 @@ def _of_another_state(
         torch.where(shapes.isnan(), centre, shapes)[None],
     )
     misses = likelihood(repeats, residuals=True).residuals.reshape(n, -1)
-    misses *= (torch.stack(typical).mean() / torch.stack(observation[2:]).mean((0, 2)))[
-        :, None
-    ].numpy()
+    noisiness = torch.stack(observation[2:]).mean((0, 2)) / torch.stack(typical).mean()
+    misses /= noisiness.numpy()[:, None]
     state = bridge.unchanged_state
     trials = bridge.modes_at(torch.cat([state[None], state + trial_changes(bridge).diag()])[None])
     effects = likelihood(trials, residuals=True).residuals.reshape(1 + len(state), -1)
@@ -76,9 +70,8 @@ def _of_another_state(
     scores = misses @ (effects / np.linalg.norm(effects, axis=1, keepdims=True).clip(1e-300)).T
     scores -= scores.mean(0)
     along = (scores**2).sum(0)
-    rest = ((misses**2).sum() - along.max()) / max(
-        (likelihood.degrees_of_freedom[0] - 1) * (n - 1), 1
-    )
+    free = max((likelihood.degrees_of_freedom[0] - 1) * (n - 1), 1)
+    rest = ((misses**2).sum() - along.max()) / free
     tail = torch.special.gammaincc(*torch.tensor([n - 1, along.max() / max(rest, 1)]) / 2)
     # In a long series a slight excess is significant, but is only noise that was understated.
     if tail * len(along) > FALSE_ALARMS or along.max() < 2 * (n - 1):

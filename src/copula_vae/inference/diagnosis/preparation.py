@@ -1,20 +1,20 @@
 """From measurements as read to the observation that the likelihood sees."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
 from torch import Tensor
 
-from copula_vae.arrays import Array, Indices
+from copula_vae.arrays import Array, Indices, Times
 from copula_vae.errors import InputError
 from copula_vae.inference.diagnosis.as_built import roughly_as_built
 from copula_vae.inference.diagnosis.baseline import Baseline
 from copula_vae.inference.diagnosis.cases import Cases
-from copula_vae.inference.diagnosis.frequencies import Frequencies, logged, uncorrected
+from copula_vae.inference.diagnosis.frequencies import Frequencies, correlation_of, logged, uncorrected
 from copula_vae.inference.diagnosis.model_error import AS_DAMAGE, ASSUMED, without_baseline
-from copula_vae.inference.diagnosis.pairing import pair_modes
+from copula_vae.inference.diagnosis.pairing import Pairing, pair_modes
 from copula_vae.inference.diagnosis.pooling import pool_repeats
 from copula_vae.inference.diagnosis.screening import Wiring, find_wiring
 from copula_vae.inference.monitoring.conditions import range_warnings
@@ -34,7 +34,7 @@ class Prepared:
     cases: Cases  # of the bridge as built, or with the wider priors that stand in for a baseline
     baseline: Baseline | None
     labels: list[str]
-    timestamps: NDArray[np.datetime64]
+    timestamps: Times
     temperatures: Array
     messages: list[str]
     notes: list[str]
@@ -52,47 +52,43 @@ class Prepared:
     def observation(self) -> Observation:
         return self.cases.observation
 
-    @property
-    def joined(self) -> Tensor:
-        return self.cases.joined
+
+class _Observed(NamedTuple):
+    """Measurements that have been paired with the model's modes, and corrected by any baseline."""
+
+    cases: Cases
+    pairing: Pairing
+    frequencies: Frequencies
+    shared: Tensor | None  # (2, n, modes): a baseline's part of both noise variances
 
 
-class _Observer:
-    """Pairs measurements, and corrects them by any baseline. It keeps what else that gave."""
+def _observe(bridge: Bridge, healthy: Baseline | None, measurements: Measurements) -> _Observed:
+    if healthy is None:
+        pairing = pair_modes(bridge, measurements)
+        observation, shared = pairing.observation, None
+        joined = CloseModes(bridge)(observation.frequencies)
+        frequencies = uncorrected(measurements, pairing, joined)
+    else:
+        pairing = healthy.pair(measurements)
+        frequencies = healthy.frequencies.compare(measurements, pairing, healthy.notes)
+        observation, shared, joined = healthy.correct(pairing.observation, frequencies)
+    n, sd = bridge.n_modes, observation.frequency_noise.numpy()
+    correlation = correlation_of(frequencies.covariance[:, :n, :n], sd)
+    cases = Cases(bridge, observation, joined, correlation, healthy is not None)
+    return _Observed(cases, pairing, frequencies, shared)
 
-    def __init__(self, bridge: Bridge, healthy: Baseline | None) -> None:
-        self.bridge, self.healthy = bridge, healthy
-        self.shared: tuple[Tensor, Tensor] | None = None
 
-    def __call__(self, measurements: Measurements) -> Cases:
-        bridge, healthy = self.bridge, self.healthy
-        if healthy is None:
-            pairing = pair_modes(bridge, measurements)
-            observation = pairing.observation
-            joined = CloseModes(bridge)(observation.frequencies)
-            self.frequencies = uncorrected(measurements, pairing, joined)
-        else:
-            pairing = healthy.pair(measurements)
-            self.frequencies = healthy.frequencies.compare(measurements, pairing, healthy.notes)
-            observation, self.shared, joined = healthy.correct(
-                pairing.observation, self.frequencies
-            )
-        self.messages, self.paired = pairing.messages, pairing.observation
-        correlation = self.frequencies.correlation(observation.frequency_noise)
-        return Cases(bridge, observation, joined, correlation, healthy is not None)
-
-    def wiring(self, table: Table | None) -> Wiring:
-        """That of the measurements that it last paired."""
-        bridge, healthy, paired = self.bridge, self.healthy, self.paired
-        if table is None or not bridge.sensors:
-            return Wiring.sound(*paired.shapes[:, 0].shape)
-        usual = healthy.usual.shapes if healthy else bridge.healthy_modes().shapes
-        rows = np.r_[0, table.cells.row[table.is_structural[table.cells.unknown]]]
-        solved = torch.from_numpy(table.shapes[rows, : bridge.n_modes]).double()
-        solved = SensorGroups(bridge).overlay(solved, usual)
-        signs = torch.from_numpy(healthy.signs) if healthy else 1.0
-        rivals = ((usual + solved - solved[0]) * signs).numpy()
-        return find_wiring(bridge, paired._replace(shapes=paired.shapes * signs), rivals)
+def _wiring(table: Table | None, healthy: Baseline | None, paired: Observation) -> Wiring:
+    if table is None or not table.own.sensors:
+        return Wiring.sound(*paired.shapes[:, 0].shape)
+    bridge = table.own
+    usual = healthy.usual.shapes if healthy else bridge.healthy_modes().shapes
+    rows = np.r_[0, table.cells.row[table.is_structural[table.cells.unknown]]]
+    solved = torch.from_numpy(table.shapes[rows, : bridge.n_modes]).double()
+    solved = SensorGroups(bridge).overlay(solved, usual)
+    signs = torch.from_numpy(healthy.signs) if healthy else 1.0
+    rivals = ((usual + solved - solved[0]) * signs).numpy()
+    return find_wiring(bridge, paired._replace(shapes=paired.shapes * signs), rivals)
 
 
 def prepare(
@@ -107,22 +103,23 @@ def prepare(
             )
     healthy = None if baseline is None else Baseline(bridge, baseline)
     assumed = healthy.bridge if healthy else without_baseline(bridge)
-    observe = _Observer(assumed, healthy)
-    cases, table = observe(measurements), None
+    observed, table = _observe(assumed, healthy, measurements), None
     if assumed.prior.model_error and has_rare_causes(assumed):
         about = None
         if healthy is None and assumed is not bridge:
-            first = cases.select(np.arange(min(len(cases), HANDFUL)))  # the same as a series grows
+            # Only the first surveys count, so that the fit stays the same as a series grows.
+            first = observed.cases.select(np.arange(min(len(measurements), HANDFUL)))
             variant, about = roughly_as_built(bridge, first.observation, first.joined)
             if variant is not bridge:
-                observe.bridge = assumed = without_baseline(variant)
-                cases = observe(measurements)
+                assumed = without_baseline(variant)
+                observed = _observe(assumed, None, measurements)
         table = Table(assumed, healthy is not None, about)
-    wiring = observe.wiring(table)
+    wiring = _wiring(table, healthy, observed.pairing.observation)
     if wiring.p_faulty.any():
-        cases = observe(wiring.undone(measurements))
+        observed = _observe(assumed, healthy, wiring.undone(measurements))
+    cases, pairing, frequencies, shared = observed
     faults = [" ".join(wiring.messages(bridge, row)) for row in range(len(cases))]
-    notes, said, shared = list(measurements.notes), [faults, observe.messages], observe.shared
+    notes, said = list(measurements.notes), [faults, pairing.messages]
     if baseline is None or healthy is None:
         notes.append(AS_DAMAGE if cases.bridge is bridge else ASSUMED)
     else:
@@ -141,13 +138,11 @@ def prepare(
         [" ".join(filter(None, (each[i] for each in said))) for i in kept],
         notes,
         rejected,
-        observe.frequencies.select(kept),
+        frequencies.select(kept),
         wiring.select(kept),
         table,
     )
-    if not pool:
-        return prepared
-    return _pooled(prepared, (shared[0][kept], shared[1][kept]) if shared else None)
+    return _pooled(prepared, None if shared is None else shared[:, kept]) if pool else prepared
 
 
 def _usable(
@@ -164,8 +159,8 @@ def _usable(
     return np.flatnonzero(useful), measurements.rejected | dict.fromkeys(empty, why)
 
 
-def _pooled(prepared: Prepared, shared: tuple[Tensor, Tensor] | None) -> Prepared:
-    joined = prepared.joined.any(0)
+def _pooled(prepared: Prepared, shared: Tensor | None) -> Prepared:
+    joined = prepared.cases.joined.any(0)
     observation, notes, apart = pool_repeats(prepared.bridge, prepared.observation, joined, shared)
     alone = np.eye(prepared.bridge.n_modes)[None]
     message = (

@@ -33,7 +33,7 @@ class Residuals:
         self.order = prepared.frequencies.order
         self.frequencies = prepared.frequencies.select(self.order)
         self.clock, self.groups = self.frequencies.conditions.clock, SensorGroups(self.bridge)
-        self.joined = prepared.joined.double().mean(0) > 0.5
+        self.joined = prepared.cases.joined.double().mean(0) > 0.5
         self.baseline = prepared.baseline.frequencies if prepared.baseline else None
         self.model = self.baseline.weather if self.baseline else None
 

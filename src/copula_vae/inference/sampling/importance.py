@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,8 +15,9 @@ from copula_vae.inference.sampling.target import Draws, Target, effective_size, 
 from copula_vae.vae.copula import GaussianCopula, has_fast_transport, rsample_and_log_prob
 from copula_vae.vae.copula_mixture import CopulaMixture
 from copula_vae.vae.encoder import Encoder
-from copula_vae.vae.marginals import log_normal
 from copula_vae.vae.seeds import stream
+
+WIDER = 1.5  # times the network's own spread, in a defensive draw
 
 
 class Round(NamedTuple):
@@ -85,46 +85,39 @@ def posterior_of(
 
 
 def network_draws(
-    q: GaussianCopula | CopulaMixture, count: int, rng: np.random.Generator
+    q: GaussianCopula | CopulaMixture, count: int, rng: np.random.Generator, wide: float = 0.0
 ) -> tuple[Array, Array]:
-    """Draws (cases, count, unknowns) from q itself, and their log density (cases, count)."""
+    """Draws (cases, count, unknowns) from q, and their log density (cases, count).
+
+    A `wide` share of them comes from a wider q, where q can be widened.
+    """
     if isinstance(q, CopulaMixture):
-        return draw_mixture(q, count, rng)
+        return draw_mixture(q, count, rng, wide)
     if not has_fast_transport(q):
         with torch.no_grad(), stream(int(rng.integers(2**62))):
             z, log_q = rsample_and_log_prob(q, (count,))
         return z.double().transpose(0, 1).contiguous().numpy(), log_q.double().T.numpy()
-    noise = torch.from_numpy(rng.standard_normal((count, *q.marginals.shape)))
-    z, log_det = q.fast_transport(noise)
-    return z.transpose(0, 1).numpy(), (log_normal(noise).sum(-1) - log_det).T.numpy()
+    noise = rng.standard_normal((count, *q.marginals.shape))
+    noise[: round(count * wide)] *= WIDER
+    n, radius = noise.shape[-1], np.einsum("...k,...k->...", noise, noise)
+    log_wide = math.log(wide) - n * math.log(WIDER) - radius / (2 * WIDER**2) if wide else -np.inf
+    log_noise = np.logaddexp(math.log1p(-wide) - radius / 2, log_wide) - n / 2 * math.log(math.tau)
+    z, log_det = q.fast_transport(torch.from_numpy(noise))
+    return z.transpose(0, 1).contiguous().numpy(), (log_noise - log_det.numpy()).T
 
 
-def network_proposal(
-    encoder: Encoder,
-    target: Target,
-    settings: ImportanceSettings,
-    rng: np.random.Generator,
-    cases: Sequence[int],
-    count: int,
-) -> list[Round]:
-    """`count` draws a case, from a defensive mixture of q and a wider q (Hesterberg, 1995)."""
-    q = posterior_of(encoder, target, cases)
-    if isinstance(q, CopulaMixture):
-        return evaluate(target, cases, *draw_mixture(q, count, rng, settings.wide_share))
-    if not has_fast_transport(q):
+def proposal_of(
+    encoder: Encoder, target: Target, settings: ImportanceSettings, rng: np.random.Generator
+) -> Proposal:
+    """A defensive mixture of the network's posterior and a wider one (Hesterberg, 1995)."""
+
+    def proposal(cases: list[int], count: int) -> list[Round]:
+        q = posterior_of(encoder, target, cases)
+        if isinstance(q, CopulaMixture) or has_fast_transport(q):
+            return evaluate(target, cases, *network_draws(q, count, rng, settings.wide_share))
         return evaluate(target, cases, *_with_prior(q, target, settings.wide_share, rng, count))
-    assert isinstance(q, GaussianCopula)
-    n, share, scale = len(target.prior), settings.wide_share, settings.wide_scale
-    noise = rng.standard_normal((count, len(cases), n))
-    noise[: round(count * share)] *= scale
-    radius = np.einsum("ijk,ijk->ij", noise, noise)
-    log_noise = np.logaddexp(
-        math.log1p(-share) - radius / 2,
-        math.log(share) - n * math.log(scale) - radius / (2 * scale**2),
-    )
-    states, log_det = q.fast_transport(torch.from_numpy(noise))
-    log_q = log_noise - n / 2 * math.log(2 * math.pi) - log_det.numpy()
-    return evaluate(target, cases, states.transpose(0, 1).contiguous().numpy(), log_q.T)
+
+    return proposal
 
 
 @torch.no_grad()
@@ -141,13 +134,6 @@ def _with_prior(
     mixed = torch.logaddexp(math.log1p(-share) + log_q, math.log(share) + prior.log_prob(inside))
     # A draw beyond the bounds is solved on them, and has no weight.
     return inside.numpy(), mixed.masked_fill((inside != z).any(-1), torch.inf).numpy()
-
-
-def proposal_of(
-    encoder: Encoder, target: Target, settings: ImportanceSettings, rng: np.random.Generator
-) -> Proposal:
-    """The network's, for any of the target's cases."""
-    return partial(network_proposal, encoder, target, settings, rng)
 
 
 def evaluate(target: Target, cases: Sequence[int], z: Array, log_q: Array) -> list[Round]:

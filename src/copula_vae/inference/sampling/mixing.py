@@ -1,7 +1,6 @@
 """Autocorrelation and effective sample size (ESS) of the particles' chains."""
 
 import numpy as np
-import torch
 
 from copula_vae.arrays import Array
 
@@ -14,8 +13,8 @@ LEAST_VARIANCE = 1e-9  # a principal axis with less is only rounding
 
 
 def standardise(values: Array) -> Array:
-    """Values (..., particles, columns), winsorised and scaled to a mean of 0 and an sd of 1."""
-    ones = np.full((1, values.shape[-2]), 1 / values.shape[-2])
+    """Values (particles, columns), winsorised and scaled to a mean of 0 and an sd of 1."""
+    ones = np.full(len(values), 1 / len(values))
     offsets = values - ones @ values
     reach = CLIP * ones @ abs(offsets)
     offsets = np.minimum(np.maximum(offsets, -reach), reach)
@@ -23,9 +22,9 @@ def standardise(values: Array) -> Array:
     return (offsets + TINY) / np.sqrt(ones @ offsets**2 + TINY**2)  # a constant column becomes 1
 
 
-def autocorrelation(before: Array, after: Array) -> Array:
-    """The largest of any column, (cases,), between standardised (cases, particles, columns)."""
-    return np.einsum("cpk,cpk->ck", before, after).max(-1) / before.shape[1]
+def autocorrelations(before: Array, after: Array) -> Array:
+    """Of each column, between standardised values (particles, columns)."""
+    return np.einsum("pk,pk->k", before, after) / len(before)
 
 
 def chain_ess(chains: Array, excess: float) -> tuple[float, bool]:
@@ -36,14 +35,13 @@ def chain_ess(chains: Array, excess: float) -> tuple[float, bool]:
     variance of independent draws', and the chains inherit that as far as they correlate with it.
     """
     _, count, width = chains.shape
-    scores = torch.from_numpy(standardise(chains.reshape(-1, width)))
-    variances, axes = torch.linalg.eigh(scores.T @ scores / len(scores))
+    scores = standardise(chains.reshape(-1, width))
+    variances, axes = np.linalg.eigh(scores.T @ scores / len(scores))
     real = variances > LEAST_VARIANCE
-    axes = axes[:, real] / variances[real].sqrt()
-    directions = torch.cat([torch.eye(width, dtype=axes.dtype), axes], 1)
+    directions = np.hstack([np.eye(width), axes[:, real] / np.sqrt(variances[real])])
     scores = scores.reshape(chains.shape)
-    start, means = (scores[0] @ directions).numpy(), (scores[1:].mean(0) @ directions).numpy()
+    start, means = scores[0] @ directions, scores[1:].mean(0) @ directions
     variance = (means**2).mean(0) + excess * (start * means).mean(0) ** 2
-    shift = ((scores[-1] - scores[0]).mean(0) @ directions).numpy()
+    shift = (scores[-1] - scores[0]).mean(0) @ directions
     drift = abs(shift).max() / np.sqrt((2 + excess) / count)
     return float(count / variance.max()), bool(drift < MAX_DRIFT)

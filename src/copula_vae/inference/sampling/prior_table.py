@@ -16,23 +16,21 @@ from copula_vae.physics.unknowns.priors import Prior
 from copula_vae.physics.unknowns.unknown import Unknown
 
 CELLS = 2048  # in the table of each component's density
-SEARCH_CELLS = 2**14  # of the grid that finds where a density is not negligible
 NEGLIGIBLE = 1e-200  # a normal density is this far down at 30 sd
 LEAST_MASS = 1e-10  # a smaller difference of a distribution function is mostly rounding
 
-# One component of one unknown's prior.
+# One mixture component of one unknown's prior.
 COMPONENT = np.dtype(
     [
         ("weight", float),
+        ("row", np.intp),  # in `densities`
+        ("reciprocal", bool),
         ("centre", float),  # with `precision`, its normal approximation, in coordinates
         ("precision", float),
         ("low", float),  # its bounds, in coordinates
         ("high", float),
-        ("origin", float),  # a value's index in `densities` is origin + cells_per_unit × value
+        ("start", float),  # the value at which its cells start
         ("cells_per_unit", float),
-        ("before", float),  # the indices of the zeros on either side of its cells
-        ("after", float),
-        ("reciprocal", bool),
     ],
     align=True,
 )
@@ -42,12 +40,11 @@ class PriorTable(NamedTuple):
     reciprocal: Mask  # (unknowns,): whether the coordinate is 1/value
     first: Indices  # (unknowns + 1,): unknown i has components first[i] to first[i + 1]
     components: NDArray[np.void]  # of type COMPONENT; each unknown's likeliest comes first
-    densities: Array  # of the value, on equal cells; one component's after another's
+    densities: Array  # (rows, CELLS): of the value, on equal cells
 
     def convert(self, values: Array) -> Array:
         """States (..., unknowns) to coordinates, or back."""
-        with np.errstate(divide="ignore"):
-            return np.where(self.reciprocal, 1 / values, values)
+        return np.divide(1, values, out=values.copy(), where=self.reciprocal)
 
 
 @lru_cache(maxsize=32)
@@ -59,33 +56,29 @@ def prior_table(unknowns: tuple[Unknown, ...]) -> PriorTable:
         for weight, prior in sorted(unknown.prior.components, key=lambda pair: -pair[0]):
             if weight > 0:
                 row = rows.setdefault(prior, len(rows))
-                components.append((weight, *_describe(prior, inverted, row)))
+                components.append((weight, row, inverted, *_describe(prior, inverted)))
         first.append(len(components))
-    densities = np.concatenate([np.pad(_cells(prior)[1], 1) for prior in rows])
+    densities = np.array([_cells(prior)[1] for prior in rows])
     return PriorTable(
         np.array(reciprocal), np.array(first), np.array(components, COMPONENT), densities
     )
 
 
-@lru_cache(maxsize=256)
-def _describe(prior: Prior, reciprocal: bool, row: int) -> tuple[float, ...]:
-    """The fields of COMPONENT that follow the weight."""
+def _describe(prior: Prior, reciprocal: bool) -> tuple[float, ...]:
+    """The fields of COMPONENT from `centre` on."""
     edges, density = _cells(prior)
     coordinates = 1 / edges if reciprocal else edges
     middles = (coordinates[1:] + coordinates[:-1]) / 2
     centre = np.average(middles, weights=density)
     variance = np.average((middles - centre) ** 2, weights=density)
-    cells_per_unit, before = CELLS / (edges[-1] - edges[0]), row * (CELLS + 2)
-    origin = before + 1 - cells_per_unit * edges[0]
     bounds = coordinates.min(), coordinates.max()
-    indices = origin, cells_per_unit, before, before + CELLS + 1
-    return centre, 1 / variance, *bounds, *indices, reciprocal
+    return centre, 1 / variance, *bounds, edges[0], CELLS / np.ptp(edges)
 
 
 @lru_cache(maxsize=256)
 def _cells(prior: Prior) -> tuple[Array, Array]:
     """Edges (CELLS + 1,) across the values that the prior allows, and each cell's density."""
-    edges = torch.linspace(prior.lower, prior.upper, SEARCH_CELLS + 1, dtype=torch.float64)
+    edges = torch.linspace(prior.lower, prior.upper, 8 * CELLS + 1, dtype=torch.float64)
     allowed = (_mean_density(prior, edges) > NEGLIGIBLE).nonzero()
     low, high = float(edges[allowed.min()]), float(edges[allowed.max() + 1])
     edges = torch.linspace(low, high, CELLS + 1, dtype=torch.float64)

@@ -1,22 +1,30 @@
 """The entry points: draws from the exact posterior, or from the network with a check on them."""
 
-from collections.abc import Iterator, Sequence
+import copy
+import math
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
+import torch
 
 from copula_vae.arrays import Array
 from copula_vae.inference.sampling import importance
 from copula_vae.inference.sampling.attempts import ATTEMPTS, Attempt, Batch
-from copula_vae.inference.sampling.batches import in_batches
 from copula_vae.inference.sampling.settings import DEFAULTS, Settings
+from copula_vae.inference.sampling.smc import rejuvenate
 from copula_vae.inference.sampling.target import Draws, Target
+from copula_vae.parallel import map_in_order
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.observation.noise import Observation
 from copula_vae.vae.encoder import Encoder
 
+T = TypeVar("T")
+
 VALUES_PER_CHUNK = 2**18  # values drawn at once; they stay in cache
 LARGEST_BATCH = 32
+FEWEST_BATCHES = 8  # where there are cases enough, so that several cores have work
 MOST_SHIFT = 0.35  # of a probability, by the check; chance alone gives half this at an ESS of 10
 
 
@@ -27,8 +35,12 @@ def refine(
     rng: np.random.Generator,
     settings: Settings = DEFAULTS,
     attempts: Sequence[Attempt] = ATTEMPTS,
+    samples: int = 0,
 ) -> Iterator[Draws]:
-    """Draws from each case's exact posterior, in order. With no encoder, all come from SMC."""
+    """Draws from each case's exact posterior, in order. With no encoder, all come from SMC.
+
+    Those that are `reliable` come with so many distinct `samples`.
+    """
     # Outside its training a network may miss a whole peak, which no weight would reveal.
     usable = encoder and within_training(encoder, target.bridge, target.observation)
 
@@ -39,9 +51,12 @@ def refine(
         found: dict[int, Draws] = {}
         for attempt in attempts:
             found |= attempt(batch, found)
+        for case, draws in found.items():
+            if samples and draws.reliable:
+                found[case] = replace(draws, samples=rejuvenate(target, case, draws, samples, rng))
         return [found[case] for case in cases]
 
-    return in_batches(sample, target, _batch_size(target, ess), rng)
+    return _in_batches(sample, target, ess, rng)
 
 
 def network_alone(
@@ -62,12 +77,10 @@ def network_alone(
 
     def sample(target: Target, cases: range, rng: np.random.Generator) -> list[tuple[Array, Draws]]:
         z, _ = importance.network_draws(importance.posterior_of(encoder, target, cases), count, rng)
-        rounds = importance.network_proposal(
-            encoder, target, DEFAULTS.importance, rng, cases, count
-        )
+        rounds = importance.proposal_of(encoder, target, DEFAULTS.importance, rng)([*cases], count)
         return list(map(checked, cases, z, (importance.pool([each]) for each in rounds)))
 
-    return in_batches(sample, target, _batch_size(target, count), rng)
+    return _in_batches(sample, target, count, rng)
 
 
 def within_training(encoder: Encoder, bridge: Bridge, observation: Observation) -> list[bool]:
@@ -79,5 +92,30 @@ def within_training(encoder: Encoder, bridge: Bridge, observation: Observation) 
     return (~gaps | encoder.settings.gaps).tolist()
 
 
-def _batch_size(target: Target, draws: float) -> int:
-    return min(int(VALUES_PER_CHUNK / (draws * len(target.prior))), LARGEST_BATCH)
+def _in_batches(
+    work: Callable[[Target, range, np.random.Generator], list[T]],
+    target: Target,
+    draws: float,
+    rng: np.random.Generator,
+) -> Iterator[T]:
+    """Each case's result, in order, from `work` on batches of cases with so many `draws` each.
+
+    Threads share the batches, and no result depends on their number. `target.solves` counts a
+    batch's solves when its results are handed over.
+    """
+    cases, in_cache = range(len(target)), int(VALUES_PER_CHUNK / (draws * len(target.prior)))
+    size = max(1, min(in_cache, LARGEST_BATCH, math.ceil(len(cases) / FEWEST_BATCHES)))
+    batches = [cases[start : start + size] for start in cases[::size]]
+    generators = rng.spawn(len(batches))
+
+    def run(batch: int) -> tuple[list[T], int]:
+        own = copy.copy(target)
+        own.solves = 0
+        return work(own, batches[batch], generators[batch]), own.solves
+
+    if min(torch.get_num_threads(), len(batches)) > 1:
+        # So many states make the solver set up its kernel, which each thread would otherwise do.
+        target.decoder(target.prior.mean.expand(64, -1))
+    for results, solves in map_in_order(run, len(batches)):
+        target.solves += solves
+        yield from results

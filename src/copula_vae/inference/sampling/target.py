@@ -76,6 +76,7 @@ class Draws:
     # the draws are not `reliable`.
     fits_nowhere: bool = False
     misses_peak: bool = False  # the physics favours an explanation that the network's draws lack
+    samples: Array | None = None  # (count, unknowns), equally weighted and distinct, if asked for
 
 
 def normalise(log_weights: Array) -> tuple[Array, float]:
