@@ -7,11 +7,17 @@ import pytest
 import torch
 from scipy import stats
 
-from copula_vae.inference.sampling.adaptation import adapt_kernel
-from copula_vae.inference.sampling.moves.transition import propose
+from copula_vae.inference.sampling.kernel import (
+    BLOCK,
+    MARGINAL,
+    SINGLE_SITE,
+    SWEEP,
+    SWITCH,
+    propose,
+)
+from copula_vae.inference.sampling.particles import blocks_of
 from copula_vae.inference.sampling.prior_table import prior_table
-from copula_vae.inference.sampling.quadratic import Quadratic, linearise
-from copula_vae.inference.sampling.settings import MoveSettings
+from copula_vae.inference.sampling.surrogate import Points, Quadratic, linearise
 from copula_vae.physics.unknowns.effects import Effect, Stiffness
 from copula_vae.physics.unknowns.joint import JointPrior
 from copula_vae.physics.unknowns.priors import NormalPrior, Prior, SparsePrior, UniformPrior
@@ -50,8 +56,7 @@ UNKNOWNS = unknowns_of(
 # Two readings of the coordinates, over their noise. Any of the first three could explain them.
 JACOBIAN = np.array([[1, 1, 1, 0.5], [0.4, -0.3, 0, 1]]) / 0.12
 READINGS = JACOBIAN @ [1.5, 0, 1, 1.1]
-QUADRATIC = Quadratic((JACOBIAN.T @ JACOBIAN)[None], -(READINGS @ JACOBIAN)[None, None])
-ONE_SWEEP = np.array([1])
+QUADRATIC = Quadratic(JACOBIAN.T @ JACOBIAN, -READINGS @ JACOBIAN)
 
 
 @pytest.fixture(scope="module")
@@ -69,56 +74,57 @@ def assert_alike(ours, theirs):
         assert stats.ks_2samp(ours @ direction, theirs @ direction).pvalue > 1e-3
 
 
+def moved(c, rng, scans=SWEEP, surrogate=QUADRATIC, unknowns=UNKNOWNS):
+    table = prior_table(unknowns)
+    return propose(c, surrogate, blocks_of(c, table, rng), table, rng, scans)
+
+
 @pytest.mark.parametrize(
-    "steps",
-    [(10, 4, 0, 0), (10, 0, 4, 0), (10, 0, 0, 8), (5, 2, 3, 2)],
-    ids=["single_site", "marginal", "block", "all"],
+    "scans",
+    [(SINGLE_SITE,) * 10, (MARGINAL,) * 10, (SWITCH,) * 10, (BLOCK,) * 40, SWEEP * 3],
+    ids=["single_site", "marginal", "switch", "block", "all"],
 )
-def test_a_move_keeps_the_posterior(exact, steps):
-    start, fresh = exact
-    table, rng = prior_table(UNKNOWNS), np.random.default_rng(1)
-    kernel = adapt_kernel(start[None], QUADRATIC, table, ONE_SWEEP, MoveSettings(), rng)
-    assert {2, 3} <= set((kernel.blocks >= 0).sum(1))
-    moved = propose(start[None], kernel._replace(steps=np.array([steps])), table, rng)[0]
-    assert_alike(moved, fresh)
-    assert np.corrcoef(start[:, 0], moved[:, 0])[0, 1] < 0.8
+def test_a_move_keeps_the_posterior(exact, scans):
+    (start, fresh), rng = exact, np.random.default_rng(1)
+    assert {1, 2, 3} <= set((blocks_of(start, prior_table(UNKNOWNS), rng) >= 0).sum(1))
+    end = moved(start, rng, scans)
+    assert_alike(end, fresh)
+    correlations = np.corrcoef(start.T, end.T).diagonal(4)
+    # Only a switch takes the first unknown from one of its peaks to the other.
+    assert (correlations[0] if {SWITCH, BLOCK} & set(scans) else correlations.min()) < 0.8
 
 
 def test_an_auxiliary_variable_keeps_the_posterior_and_shortens_proposals(exact):
-    c, table, rng = exact[0][None], prior_table(UNKNOWNS), np.random.default_rng(1)
+    c, rng = exact[0], np.random.default_rng(1)
     for _ in range(8):
-        local, last = QUADRATIC.given_auxiliary(c, np.array([10.0]), rng), c
-        c = propose(c, adapt_kernel(c, local, table, ONE_SWEEP, MoveSettings(), rng), table, rng)
-    assert_alike(c[0], exact[1])
-    assert 0.85 < np.corrcoef(last[0, :, 3], c[0, :, 3])[0, 1] < 0.97
+        last, c = c, moved(c, rng, surrogate=QUADRATIC.given_auxiliary(c, 10.0, rng))
+    assert_alike(c, exact[1])
+    assert 0.85 < np.corrcoef(last[:, 3], c[:, 3])[0, 1] < 0.97
 
 
 def test_a_surrogate_transition_is_reversible(exact):
     """The exact likelihood may judge a transition by its ends only if it is as likely backwards."""
-    start, table, rng = np.vstack(exact)[None], prior_table(UNKNOWNS), np.random.default_rng(2)
-    end = propose(
-        start, adapt_kernel(start, QUADRATIC, table, ONE_SWEEP, MoveSettings(), rng), table, rng
-    )
+    start = np.vstack(exact)
+    end = moved(start, np.random.default_rng(2))
     for i, j in zip(*np.triu_indices(4, 1), strict=True):
-        flow = start[0, :, i] * end[0, :, j] - end[0, :, i] * start[0, :, j]
+        flow = start[:, i] * end[:, j] - end[:, i] * start[:, j]
         assert stats.ttest_1samp(flow, 0).pvalue > 1e-3
 
 
 @pytest.mark.parametrize("lower", [0.001, 0.1])
 def test_with_no_data_moves_keep_a_prior_that_reaches_far_down(lower):
-    table = prior_table(unknowns_of((UniformPrior(lower), Stiffness())))
-    rng = np.random.default_rng(0)
-    c = 1 / rng.uniform(lower, 1, (1, 10_000, 1))
-    kernel = adapt_kernel(
-        c, Quadratic(*np.zeros((2, 1, 1, 1))), table, np.array([60]), MoveSettings(), rng
-    )
-    moved = propose(c, kernel, table, rng)
-    assert (moved != c).mean() > 0.9
-    assert stats.kstest(1 / moved.ravel(), stats.uniform(lower, 1 - lower).cdf).pvalue > 1e-3
+    rng, nothing = np.random.default_rng(0), Quadratic(np.zeros((1, 1)), np.zeros(1))
+    c = 1 / rng.uniform(lower, 1, (10_000, 1))
+    end = moved(c, rng, SWEEP * 60, nothing, unknowns_of((UniformPrior(lower), Stiffness())))
+    assert (end != c).mean() > 0.9
+    assert stats.kstest(1 / end.ravel(), stats.uniform(lower, 1 - lower).cdf).pvalue > 1e-3
 
 
 def test_the_regression_recovers_a_gaussian_likelihood(exact):
-    c, slope = exact[0][None, :50], np.array([1.0, -2, 0, 3])
-    found = linearise(c, c @ JACOBIAN.T - READINGS, c @ slope, np.linspace(0, 1, 50)[None])
-    np.testing.assert_allclose(found[0], QUADRATIC[0], atol=1e-5)
-    np.testing.assert_allclose(found[1], QUADRATIC[1] - slope, atol=1e-5)
+    c, slope = exact[0][:50], np.array([1.0, -2, 0, 3])
+    residuals = c @ JACOBIAN.T - READINGS
+    chi_square = (residuals**2).sum(1)
+    points = Points(c, c @ slope - chi_square / 2, chi_square, residuals)
+    found = linearise(points, np.linspace(0, 1, 50), beta=0.5)
+    np.testing.assert_allclose(2 * found[0], QUADRATIC[0], atol=1e-5)
+    np.testing.assert_allclose(2 * found[1], QUADRATIC[1] - slope, atol=1e-5)

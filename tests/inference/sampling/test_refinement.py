@@ -8,9 +8,8 @@ from scipy.special import logsumexp
 
 import copula_vae as cv
 from copula_vae.experiment.evaluation.rqmc import reference_posterior
-from copula_vae.inference.sampling import attempts
+from copula_vae.inference.sampling import attempts, kernel
 from copula_vae.inference.sampling.importance import Round, pareto_k, pool
-from copula_vae.inference.sampling.moves import transition
 from copula_vae.inference.sampling.refinement import refine
 from copula_vae.inference.sampling.settings import DEFAULTS
 from copula_vae.inference.sampling.target import Target, moments, normalise
@@ -49,18 +48,19 @@ def test_smc_and_rqmc_match_a_dense_grid(untrained, prior):
         lambda z: target.log_prior(z) + target.fit(0, z).log_likelihood,
         float(target.prior.upper[0]),
     )
-    (draws,) = refine(None, target, 8000, np.random.default_rng(0))
-    assert draws.log_evidence == pytest.approx(log_evidence, abs=0.08)
+    repeats = Target(bridge, observation.select([0] * 8))  # one run's evidence has an sd of 0.05
+    runs = list(refine(None, repeats, 8000, np.random.default_rng(0)))
+    assert np.mean([run.log_evidence for run in runs]) == pytest.approx(log_evidence, abs=0.05)
     sobol = reference_posterior(untrained(bridge), observation.select(0), "noise", min_ess=2000)
     z = target.prior.sample(4000).numpy()
     log_prior, fit = target.log_prior(z), target.fit(0, z)
     few = pool([Round(z, log_prior, log_prior + fit.log_likelihood, fit.chi_square)])
     batch = attempts.Batch(target, [0], 8000, None, [], DEFAULTS, np.random.default_rng(0))
-    started = attempts.smc(batch, {0: replace(few, reliable=False)})[0]
+    started = attempts.sequential_monte_carlo(batch, {0: replace(few, reliable=False)})[0]
     assert few.ess < 1000
     assert started.ess >= 8000
     assert started.log_evidence == few.log_evidence  # so it did not fall back on the prior
-    for sample in (draws, sobol, started):
+    for sample in (runs[0], sobol, started):
         ours = moments(sample.z, sample.weights)
         np.testing.assert_allclose((ours[0] - mean) / sd, 0, atol=0.04)
         np.testing.assert_allclose(ours[1], sd, rtol=0.04)
@@ -105,7 +105,7 @@ def test_pareto_k_recovers_a_pareto(shape):
 
 
 def test_a_sampler_that_cannot_mix_is_unreliable(monkeypatch, untrained, girder, measured, survey):
-    monkeypatch.setattr(transition, "propose", lambda c, *_: c.copy())
+    monkeypatch.setattr(kernel, "propose", lambda c, *_: c.copy())
     bridge = girder(model_error=False)
     diagnosis = untrained(bridge).diagnose(
         measured(*survey(bridge, [[1, 0.8, 1, 1, 1, 1]])), ess=200

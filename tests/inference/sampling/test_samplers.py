@@ -8,11 +8,9 @@ import torch
 from scipy import stats
 
 import copula_vae as cv
-from copula_vae.inference.sampling import attempts, importance
-from copula_vae.inference.sampling.annealing import Start, anneal
+from copula_vae.inference.sampling import importance, kernel, smc
 from copula_vae.inference.sampling.mixing import chain_ess
-from copula_vae.inference.sampling.moves import transition
-from copula_vae.inference.sampling.population import initialise, mirror, move
+from copula_vae.inference.sampling.particles import Particles
 from copula_vae.inference.sampling.refinement import network_alone, refine
 from copula_vae.inference.sampling.settings import DEFAULTS
 from copula_vae.inference.sampling.target import (
@@ -89,18 +87,15 @@ def test_smc_weighs_rival_causes(ambiguous):
     assert_exact(draws.z, draws.weights, ambiguous, 0.03)
 
 
-@pytest.mark.parametrize("kind", ["surrogate", "mirror"])
+@pytest.mark.parametrize("kind", ["move", "mirror"])
 def test_an_exact_move_keeps_the_posterior(ambiguous, kind):
     target, exact, weights, _ = ambiguous
     rng = np.random.default_rng(1)
     start = exact[resample(weights, 4000, rng)]
-    population = initialise(target, np.array([0]), start[None])
+    particles = Particles(target, 0, start, rng)
     for _ in range(5):
-        if kind == "surrogate":
-            move(population, target, np.ones(1), DEFAULTS.moves, rng)
-        else:
-            mirror(population, target, rng)
-    end = population.table.convert(population.particles.c[0])
+        getattr(particles, kind)()
+    end = particles.table.convert(particles.points.c)
     assert np.corrcoef(start[:, 1], end[:, 1])[0, 1] < 0.7
     assert_exact(end, np.full(4000, 1 / 4000), ambiguous, 0.03)
 
@@ -142,29 +137,24 @@ def test_a_warm_start_must_pass_the_tail_check(tail, share, is_kept):
     assert (0 in found) == is_kept
 
 
-@pytest.mark.parametrize(
-    ("cases", "retries", "method"),
-    [
-        (1, {}, "importance"),
-        (1, {"budget_factor": 1}, "smc"),
-        (1, {"few_unknowns": 1}, "smc"),
-        (16, {}, "smc"),
-    ],
-    ids=["rare", "no larger", "many unknowns", "common"],
-)
-def test_a_rare_hard_case_gets_a_larger_budget_before_smc(untrained, cases, retries, method):
+@pytest.mark.parametrize(("chains_mix", "method"), [(True, "smc"), (False, "importance")])
+def test_a_case_that_chains_fail_gets_a_larger_budget(monkeypatch, untrained, chains_mix, method):
     bridge = paper_beam(2, 2, frequency_noise=0.1, shape_noise=0.3)
-    target = target_of(bridge, torch.tensor([[0.7, 0.8]] * cases).double())
-    encoder, rng = untrained(bridge).encoder, np.random.default_rng(0)
-    settings = replace(
-        DEFAULTS,  # with a budget that no unequal weights can meet
-        importance=replace(
-            DEFAULTS.importance, first_draws_per_ess=1, max_draws_per_ess=1, max_values_per_ess=0
-        ),
-        retries=replace(DEFAULTS.retries, **retries),
-    )
-    found = refine(encoder, target, 1000, rng, settings)
-    assert {(draws.method, draws.reliable) for draws in found} == {(method, True)}
+    target = target_of(bridge, torch.tensor([[0.7, 0.8]]).double())
+    if not chains_mix:
+        monkeypatch.setattr(kernel, "propose", lambda c, *_: c.copy())
+        monkeypatch.setattr(smc, "MAX_GROWTH", 1)
+    # No unequal weights can meet this budget.
+    tight = {"first_draws_per_ess": 1, "max_draws_per_ess": 1, "max_values_per_ess": 0}
+    settings = replace(DEFAULTS, importance=replace(DEFAULTS.importance, **tight))
+    (draws,) = refine(untrained(bridge).encoder, target, 1000, np.random.default_rng(0), settings)
+    assert (draws.method, draws.reliable) == (method, True)
+
+
+def test_samples_are_distinct_and_of_the_posterior(ambiguous):
+    (draws,) = refine(None, ambiguous[0], 2000, np.random.default_rng(0), samples=15_000)
+    assert len(np.unique(draws.samples, axis=0)) > 0.97 * 15_000 > len(np.unique(draws.z, axis=0))
+    assert_exact(draws.samples, np.full(15_000, 1 / 15_000), ambiguous, 0.04)
 
 
 def test_the_check_of_a_network_keeps_its_ess(untrained):
@@ -226,16 +216,17 @@ def test_a_false_peak_is_searched_again(monkeypatch, river):
     state = river.unchanged_state[None].clone()
     state[0, 2] = 0.2
     target, calls = target_of(river, state), []
+    anneal, propose = smc.anneal, kernel.propose
 
-    def stuck_at_first(target, cases, count, *rest):
+    def stuck_at_first(target, case, count, rng):
         calls.append(count)
         if len(calls) > 1:
-            return anneal(target, cases, count, *rest)
-        return {0: Start(np.tile(river.unchanged_state, (count, 1)), 1, -1e3)}
+            return anneal(target, case, count, rng)
+        z = np.tile(river.unchanged_state, (count, 1))
+        return smc.Start(Particles(target, case, z, rng), 1, -1e3)
 
-    real = transition.propose
-    monkeypatch.setattr(transition, "propose", lambda c, *rest: real(c, *rest) if calls[1:] else c)
-    monkeypatch.setattr(attempts, "anneal", stuck_at_first)
+    monkeypatch.setattr(kernel, "propose", lambda c, *rest: propose(c, *rest) if calls[1:] else c)
+    monkeypatch.setattr(smc, "anneal", stuck_at_first)
     (draws,) = refine(None, target, 100, np.random.default_rng(0))
     assert draws.reliable
     assert not draws.fits_nowhere

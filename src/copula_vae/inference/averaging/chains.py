@@ -69,24 +69,24 @@ def run_chains(survey: Whitened, found: Found, ess: float, rng: np.random.Genera
 
 
 def _ess(survey: Whitened, states: Indices) -> float:
-    """From how the chains differ in which unknowns they change, taken over all the unknowns."""
+    """The ESS, from the variance between chains of which unknowns they change."""
     chains, length, _ = states.shape
     owners = np.r_[survey.unknown.clip(min=NONE), NONE] + 1
     width = owners.max() + 2
     places = owners[states[..., 1:]]
     places = np.dstack([places, (width - 1) * survey.roots.is_unexplained[states[..., 0]]])
     places += width * np.arange(chains)[:, None, None]
-    shares = (
-        np.bincount(places.ravel(), minlength=chains * width).reshape(chains, -1)[:, 1:] / length
-    )
+    counts = np.bincount(places.ravel(), minlength=chains * width).reshape(chains, -1)
+    shares = counts[:, 1:] / length
     # The constant stands for the unknowns' sizes, whose draws are independent.
     within = (shares.mean(0) * (1 - shares.mean(0))).sum() + 0.25
     return float(chains * min(within / (shares.var(0, ddof=1).sum() + 0.25 / length), length))
 
 
 def _log_evidence(logs: Array) -> float:
-    """By capture and recapture (George and McCulloch, 1997): half of the chains list some states,
-    and the others show what share of the posterior those are.
+    """By capture and recapture (George and McCulloch, 1997).
+
+    Half of the chains list some states, and the others show what share of the posterior those are.
     """
     listed = np.unique(logs[::2].round(4))
     share = (np.isin(logs[1::2].round(4), listed).sum() + 1) / (logs[1::2].size + 1)

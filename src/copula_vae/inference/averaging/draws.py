@@ -51,26 +51,19 @@ def draw_causes(whitened: Whitened, sets: Indices, rng: np.random.Generator) -> 
     shows = np.zeros_like(has_moved)
     shows[at] = (size**2 * survey.squares[cause])[unknown > WILD] > DISCREPANCY.least_unexplained**2
     wild = np.zeros(survey.is_measured.shape)
-    wild[survey.is_measured] = np.bincount(
-        survey.value[cause[unknown <= WILD]], None, survey.is_measured.sum()
-    )
+    outliers = survey.value[cause[unknown <= WILD]]
+    wild[survey.is_measured] = np.bincount(outliers, minlength=survey.is_measured.sum()) / len(sets)
 
     pull, typical = left * precision, np.bincount(root).argmax()
     means, scores = _scores(survey.scatter @ whitened.axes, pull, roots.variances[typical], rng)
     chi_square = np.einsum("dv,dv->d", left, pull)
-    best = np.where(
-        (root == typical) & (counts <= np.median(counts[root == typical])), chi_square, np.inf
-    ).argmin()
-    modes = survey.modes(
-        whitened.kept[members[best, : counts[best]]],
-        t[best, : counts[best]],
-        means[best] * survey.scatter_sd,
-    )
+    is_plain = (root == typical) & (counts <= np.median(counts[root == typical]))
+    best = np.where(is_plain, chi_square, np.inf).argmin()
+    own = best, slice(counts[best])
+    modes = survey.modes(whitened.kept[members[own]], t[own], means[best] * survey.scatter_sd)
     misses = np.linalg.solve(whitened.axes.T, left.mean(0)) - means.mean(0) @ survey.scatter
     states = _scattered(survey, states, scores)
-    return Drawn(
-        states, has_moved, shows, chi_square, wild / len(sets), survey.by_value(misses), modes
-    )
+    return Drawn(states, has_moved, shows, chi_square, wild, survey.by_value(misses), modes)
 
 
 class EveryZone:
@@ -95,12 +88,12 @@ class EveryZone:
         self._weights, self.log_evidence = normalise(-(self._chi_square + self._log_det) / 2)
 
     def log_evidences(self, misses: Array) -> Array:
-        """Of other `misses` (surveys, values) of the same values."""
+        """The log evidence (surveys,) of other `misses` (surveys, values) of the same values."""
         fits = (self._whitened(misses) ** 2 / self._variances).sum(-1) + self._log_det
         return np.asarray(np.logaddexp.reduce(-fits / 2, 1) - np.log(len(SPREADS)))
 
     def _whitened(self, misses: Array) -> Array:
-        """(surveys, spreads, values), about the mean."""
+        """The misses about each spread's mean, whitened: (surveys, spreads, values)."""
         means = np.outer(self._stiffer * SPREADS, self._slopes.sum(0))
         return np.asarray((misses[:, None] - means) @ self._axes)
 
@@ -164,7 +157,7 @@ def _scores(
 
 
 def _scattered(survey: Survey, states: Array, scores: Array) -> Array:
-    """`states`, with the scatter that these `scores` give. That of a factor is a share of it."""
+    """`states` plus the scatter of these normal `scores`. A factor's scatter is relative."""
     own = states[:, : scores.shape[1]]
     own += scores * survey.scatter_sd * np.where(survey.table.unchanged[: own.shape[1]], own, 1)
     return np.asarray(states.clip(*survey.table.bounds, out=states))

@@ -23,9 +23,9 @@ SLIGHT, ENDLESS, STEEP = 1e-6, 1e30, 8.0  # these keep within single precision
 
 
 class Roots(NamedTuple):
-    """The sizes a that are summed over. All are (roots, ...)."""
+    """The sizes a that are summed over. Each is the root of one tree of the search."""
 
-    size: Array
+    size: Array  # (roots,), like all whose shape is not given
     variances: Array  # (roots, values): of the misses, where they are whitened
     log_det: Array  # of their covariance
     is_unexplained: Mask
@@ -82,7 +82,7 @@ class Whitened:
 
 
 def _roots(survey: Survey, spectrum: Array, white: Array, length: float) -> Roots:
-    """Those that could matter for misses of this `length`. C has this `spectrum`."""
+    """The sizes that could matter for misses of this `length`. C has this `spectrum`."""
     ratio, least = DISCREPANCY.ratio, DISCREPANCY.least_unexplained
     tops = ratio ** np.arange(2 + np.log(max(length, ratio)) / np.log(ratio))
     tops = tops[tops > length / 100]

@@ -72,8 +72,9 @@ def average(
 
 
 def _roughest_shape(survey: Survey, left: Array) -> tuple[Mask, float]:
-    """The values (modes, 1 + sensors) of the shape that misses most, and its variance if it stands
-    out. Any other is too unlikely to be a poor one to be worth weighing.
+    """The values (modes, 1 + sensors) of the worst-fitting shape, and its variance if it is large.
+
+    The variance is 0 unless it stands out. No other shape is worth weighing as an outlier.
     """
     counts, squares = survey.is_measured[:, 1:].sum(1), (left[:, 1:] ** 2).sum(1)
     variances = squares / (counts - 1).clip(min=1) * (counts > 2)
@@ -81,6 +82,5 @@ def _roughest_shape(survey: Survey, left: Array) -> tuple[Mask, float]:
     is_poor[worst, 1:] = survey.is_measured[worst, 1:]
     rest = (squares.sum() - squares[worst]) / max(counts.sum() - counts[worst], 1)
     can_tell = survey.is_raw and survey.span is None and (counts > 2).sum() > 2
-    return is_poor, float(
-        variances[worst] * (can_tell and variances[worst] > ROUGHER * max(rest, 1))
-    )
+    stands_out = can_tell and variances[worst] > ROUGHER * max(rest, 1)
+    return is_poor, float(variances[worst] * stands_out)

@@ -30,12 +30,12 @@ class Sets(NamedTuple):
 
 class Found(NamedTuple):
     states: Indices  # (count, 1 + MOST_CAUSES): a root, then causes, then NONE
-    weights: Array  # (count,): roughly, the posterior probability of each and of its like
-    promise: Array  # (effects,): roughly, that of each cause
+    weights: Array  # (count,): roughly, the posterior probability of each, with its near variants
+    promise: Array  # (effects,): roughly, each cause's posterior probability
 
 
 def no_cause(survey: Whitened, misses: Array) -> Sets:
-    """For each of `misses` (surveys, values) in turn, under each root."""
+    """The empty set under each root, for each of `misses` (surveys, values) in turn."""
     variances = survey.roots.variances
     pull = misses[:, None] / variances
     fits = (pull * misses[:, None]).sum(-1) + survey.roots.log_det
@@ -116,9 +116,8 @@ def _extended(
     """These `rows`, each with one more cause, by the Sherman–Morrison formula."""
     root, members, _, pull, loadings = Sets._make(part[rows] for part in sets)
     effects, variance = survey.effects[causes], survey.variance[causes, None]
-    weighted = effects * survey.precision[root] - ((loadings @ effects[..., None]) * loadings).sum(
-        1
-    )
+    explained = ((loadings @ effects[..., None]) * loadings).sum(1)
+    weighted = effects * survey.precision[root] - explained
     lengths = (weighted * effects).sum(1, keepdims=True).clip(min=0)
     loading = weighted * np.sqrt(variance / (1 + variance * lengths))
     loadings = np.hstack([loadings, loading[:, None]])

@@ -21,7 +21,7 @@ COST, MARGIN = 12.0, 4.0  # in χ²: about what a cause costs in prior odds, and
 def chances_of_change(
     encoder: Encoder, observation: Observation, rng: np.random.Generator
 ) -> Array:
-    """(cases, unknowns), by the network alone."""
+    """The probability (cases, unknowns) that each unknown has changed, by the network alone."""
     found = []
     for cases in torch.arange(len(observation.frequencies)).split(CASES_AT_ONCE):
         q = encoder(observation.select(cases))

@@ -66,10 +66,8 @@ class Survey:
             self.span = _span(exact, np.vstack([slopes * table.steps[:, None], errors, typical]))
             self.left_out = max(self.free - self.span.shape[1], 0)
         self._offset = table.usual[: len(slopes)] - table.about
-        self.misses, self.slopes = (
-            self.inside(found[0] - self._offset @ slopes),
-            self.inside(slopes),
-        )
+        self.misses = self.inside(found[0] - self._offset @ slopes)
+        self.slopes = self.inside(slopes)
         self.typical = typical.astype(float)  # over the measured values
         # The projection on what a survey can show, which is no shape's scale
         axes = np.eye(len(place)) if self.span is None else self.span.T
@@ -91,7 +89,7 @@ class Survey:
         self.unknown, self.log_odds, self.sd = map(np.hstack, zip(own, wild, strict=True))
         self.value = np.pad(value, (len(cells.row), 0))  # the measured one, of an outlier
         self.is_cell = np.arange(len(self.sd)) < len(cells.row)
-        # The squared lengths by which the model's error goes. A sensor's fault adds none.
+        # The squared lengths that size the model's error. A sensor's fault adds none.
         squares = np.einsum("cv,cv->c", effects, effects)
         self.squares = squares * np.pad(table.is_structural[cells.unknown], (0, len(value)))
 
@@ -111,7 +109,7 @@ class Survey:
         return found
 
     def _compared(self, misses: Misses, case: int) -> tuple[Array, Array]:
-        """The misses of the rows in use, which `cells` then count, and the typical effects."""
+        """The misses of the table's rows in use, and the typical effects. It renumbers `cells`."""
         table, is_used = self.table, np.arange(len(self.table.frequencies)) <= len(self.table.steps)
         for cells in (self.cells, table.typical):
             is_used[cells.row] = is_used[cells.start] = True
@@ -124,7 +122,7 @@ class Survey:
         return found, table.weighted(effects_of(typical, found))
 
     def inside(self, rows: Array) -> Array:
-        """`rows` (..., measured values) as its own vectors."""
+        """`rows` (..., measured values), projected on the `span` if there is one."""
         return np.asarray(rows if self.span is None else rows @ self.span, float)
 
     def _alone(self, values: Indices) -> Array:
@@ -132,7 +130,7 @@ class Survey:
         return self._across(np.arange(len(self._mode)) == values[:, None])
 
     def _outliers(self, frequencies: Indices, readings: Indices, noise: Array) -> tuple[Any, ...]:
-        """Each one's measured value, unknown, log odds and sd."""
+        """For each possible outlier: its measured value, unknown, log odds and sd."""
         unexplained, noise = len(self.table.unknowns) - 1, noise[self._mode[frequencies]]
         # Each kind is shared among this many values. Only one frequency may be an outlier.
         counts = len(frequencies), len(self._mode) - len(frequencies)

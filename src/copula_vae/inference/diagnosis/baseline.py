@@ -71,7 +71,7 @@ class Baseline:
             self.notes += [f"Sensor {label} {text}." for label in labels]
 
     def pair(self, measurements: Measurements) -> Pairing:
-        """With its own modes, once reversed sensors are turned round."""
+        """Pair measured modes with the baseline's, once reversed sensors are turned round."""
         upright = replace(measurements, shapes=measurements.shapes * self.signs)
         pairing = pair_modes(self.bridge, upright, self.usual)
         return self.frequencies.numbering.steadied(self.bridge, upright, pairing)
@@ -114,7 +114,7 @@ class Baseline:
         return Corrected(Observation(*carried, *noise), shared, joined)
 
     def _usual(self) -> Modes:
-        """Its typical modes. In a cluster, they are the blends that look most like the model's."""
+        """The baseline's typical modes. In a cluster, the blends that are most like the model's."""
         shapes, model = healthy_shapes(self.bridge, self.healthy)
         unit, seen = self.groups.unit(self.healthy.shapes / self.gains)
         turn = Turn(
@@ -128,11 +128,11 @@ class Baseline:
         return Modes(blended.where(own.isfinite(), torch.nan).nanmedian(0).values, shapes)
 
     def _stated_noise(self) -> list[Tensor]:
-        """Of one survey's frequencies and shapes, each (modes,)."""
+        """The sds of one survey's frequencies and shapes, each (modes,)."""
         return [noise.square().mean(0).sqrt() for noise in self.healthy[2:]]
 
     def _gains(self, bridge: Bridge) -> Tensor:
-        """Beside the signs, and NaN for a dead sensor."""
+        """Each sensor's gain once its sign is put right, and NaN for a dead one."""
         gains = fit_gains(self.groups, *healthy_shapes(bridge, self.healthy))
         return torch.where(gains.abs() < MIN_GAIN, torch.nan, gains)
 

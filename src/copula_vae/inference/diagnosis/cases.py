@@ -53,13 +53,13 @@ class Cases:
         return Likelihood(self.bridge, observation, self.joined).marginalise_errors(errors)
 
     def misses(self) -> tuple[Misses, Array]:
-        """For comparing them with a table of causes, and the errors that many values share."""
+        """What compares them with a table of causes, and the errors that many values share."""
         wide = self.with_spares()
         observation, errors = wide._with_errors()
         return Misses(wide.bridge, observation, wide.joined), errors
 
     def _with_errors(self) -> tuple[Observation, Array]:
-        """Those include the drawings' errors, unless a baseline has cancelled them."""
+        """With independent noise, and the shared errors: the drawings' too, if no baseline."""
         observation, shared = split_noise(self.observation, self.correlation)
         if self.bridge.prior.model_error and not self.has_baseline:
             shared = np.concatenate([shared, drawing_errors(self.bridge, observation)], 1)
@@ -74,8 +74,8 @@ def split_noise(observation: Observation, correlation: Array) -> tuple[Observati
         return observation, np.zeros((cases, 0, width, 1 + sensors))
     own = values[:, :1].clip(min=LEAST_OWN)
     errors = np.zeros((cases, modes, width, 1 + sensors))
-    errors[:, :, :modes, 0] = (
-        vectors.swapaxes(1, 2) * np.sqrt((values / own - 1).clip(0))[..., None]
-    )
+    sizes = np.sqrt((values / own - 1).clip(0))
+    errors[:, :, :modes, 0] = vectors.swapaxes(1, 2) * sizes[..., None]
     errors[..., 0] *= ~observation.frequencies.isnan().numpy()[:, None]
-    return observation.widened(torch.from_numpy(np.sqrt(own)), 1.0), errors
+    noise = observation.frequency_noise * torch.from_numpy(np.sqrt(own))
+    return observation._replace(frequency_noise=noise), errors

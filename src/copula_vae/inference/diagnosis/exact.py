@@ -64,7 +64,7 @@ class ExactInference(Inference):
 
 
 def status_of(draws: Draws, p_value: float, ess: int | None) -> tuple[Status, str]:
-    """`ess` is what was asked for, or None for the network alone. A poor fit has no message yet."""
+    """The status, and its message unless the fit is poor. `ess` is None for the network alone."""
     if ess is None and not draws.reliable:
         return Status.UNRELIABLE, UNTRAINED
     if ess is None and draws.ess < LEAST_ESS:

@@ -55,8 +55,9 @@ class Frequencies:
         return noise.survey_covariance(self.errors)
 
     def of_modes(self, count: int) -> tuple[Tensor, Tensor, Tensor]:
-        """For the model's modes (n, count): the healthy frequencies in Hz, one survey's noise,
-        and the variance that all else adds, over that noise's.
+        """The healthy frequencies in Hz, one survey's sd, and the further variance over its square.
+
+        All are (n, count), for the model's modes.
         """
         share = (self.covariance.diagonal(axis1=1, axis2=2) / self.noise**2 - 1).clip(min=0)
         parts = np.exp(self.expected), self.noise, share
@@ -123,7 +124,7 @@ class HealthyFrequencies:
         self.weather: weather.WeatherModel | None = None
 
     def learn(self, joined: Tensor) -> None:
-        """`joined` (modes - 1,) are the modes that are told apart by their order alone."""
+        """Fit any weather model. `joined` (modes - 1,) modes are told apart by order alone."""
         self.joined, own = joined, self.numbering.channels(self.surveys, self.pairing, joined)
         self.order = own.order
         self.own = own = own.select(own.order)
@@ -133,6 +134,7 @@ class HealthyFrequencies:
             self.own = replace(own, expected=own.measured - residuals, errors=errors)
 
     def compare(self, surveys: Measurements, pairing: Pairing, notes: list[str]) -> Frequencies:
+        """These surveys' frequencies, with their expected values. It adds to `notes`."""
         today = self.numbering.channels(surveys, pairing, self.joined)
         stated = torch.from_numpy(np.sqrt((self.own.noise**2).mean(0)))
         if self.weather is None:

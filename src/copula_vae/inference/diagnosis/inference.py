@@ -61,7 +61,7 @@ class Inference(ABC):
         chosen: list[int] | None = None,
         samples: int = 0,
     ) -> Iterator[Posterior]:
-        """Of all rows, or the `chosen`: refined to `ess`, or with None the network's own.
+        """The posteriors of all rows, or the `chosen`. With no `ess`, they are not refined.
 
         `samples` is the number of equally weighted states that will be kept of each.
         """

@@ -25,7 +25,7 @@ class Level(NamedTuple):
         return bool(np.nansum(self.means[0]) > 0)
 
     def minus(self, other: "Level") -> "Level":
-        """In the kinds of channel that both have."""
+        """The difference, in the kinds of channel that both have."""
         means = zip(self.means, other.means, strict=False)
         covariances = zip(self.covariances, other.covariances, strict=False)
         return Level([a - b for a, b in means], [a + b for a, b in covariances])
@@ -64,19 +64,13 @@ class Levels:
 
     @cached_property
     def zero(self) -> Level:
-        """The baseline's own, with the errors that all surveys share, which cancel among them."""
+        """The baseline's level. It carries the errors that all surveys share, and others omit."""
         means = [np.zeros(each.values.shape[1:]) for each in self._series]
-        parts = (
-            [
-                (part.weights[0, _is_shared(part)] ** 2).sum() * part.covariance
-                for part in each.errors
-            ]
-            for each in self._series
-        )
-        return Level(means, [np.sum(each, axis=0) for each in parts])
+        shared = [sum(map(_shared_covariance, each.errors), np.zeros(())) for each in self._series]
+        return Level(means, shared)
 
     def of(self, rows: Sequence[int] | Indices) -> Level:
-        """Lone wild readings are left out, and errors that last are taken to last throughout."""
+        """These rows' mean without outliers. Correlated errors are taken not to average out."""
         at, means, covariances = self._ranks[list(rows)], [], []
         for channels, own in zip(self._series, self._own_errors, strict=True):
             values = channels.values[at]
@@ -135,9 +129,13 @@ def share_of(shift: Level, whole: Level) -> tuple[float, float]:
 
 
 def _is_shared(error: noise.Component) -> Mask:
-    """Which of its weights (any,) are the same for every survey, for ever."""
+    """Which of its weights (any,) are of an error that every survey shares in full."""
     is_constant = (error.weights == error.weights[0]).all(0) & (len(error.weights) > 2)
     return np.asarray(is_constant & np.isinf(error.memory))
+
+
+def _shared_covariance(error: noise.Component) -> Array:
+    return np.asarray((error.weights[0, _is_shared(error)] ** 2).sum() * error.covariance)
 
 
 def _scores(shift: Level) -> list[shifts.Score]:

@@ -121,6 +121,7 @@ def run_diagnosis(
         has_baseline=baseline is not None,
         as_built=as_built.differences if as_built else (),
         monitoring=monitoring,
+        vetted=None,
         levels=levels,
         swaps=prepared.wiring.swaps(bridge),
     )

@@ -12,7 +12,12 @@ from copula_vae.errors import InputError
 from copula_vae.inference.diagnosis.as_built import roughly_as_built
 from copula_vae.inference.diagnosis.baseline import Baseline
 from copula_vae.inference.diagnosis.cases import Cases
-from copula_vae.inference.diagnosis.frequencies import Frequencies, correlation_of, logged, uncorrected
+from copula_vae.inference.diagnosis.frequencies import (
+    Frequencies,
+    correlation_of,
+    logged,
+    uncorrected,
+)
 from copula_vae.inference.diagnosis.model_error import AS_DAMAGE, ASSUMED, without_baseline
 from copula_vae.inference.diagnosis.pairing import Pairing, pair_modes
 from copula_vae.inference.diagnosis.pooling import pool_repeats

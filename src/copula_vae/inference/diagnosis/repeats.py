@@ -59,7 +59,7 @@ def average_shapes(groups: SensorGroups, shapes: Tensor, start: Tensor, joined: 
 def average_modes(
     bridge: Bridge, frequencies: Tensor, shapes: Tensor, joined: Tensor
 ) -> tuple[Average, Average]:
-    """Of surveys' frequencies and of their shapes, which take the healthy model's scale."""
+    """The averages of surveys' frequencies and of their shapes, at the healthy model's scale."""
     return (
         average_frequencies(sort_clusters(frequencies, joined)),
         average_shapes(SensorGroups(bridge), shapes, bridge.healthy_modes().shapes, joined),

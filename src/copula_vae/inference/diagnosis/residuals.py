@@ -16,6 +16,7 @@ from copula_vae.inference.monitoring.thresholds import Thresholds, calibrate
 from copula_vae.physics.causes.sizes import trial_changes
 from copula_vae.physics.observation.close_modes import face
 from copula_vae.physics.observation.noise import SensorGroups, noise_peaks
+from copula_vae.physics.solvers.solver import Modes
 
 # The least shift that matters: of a log frequency, and of a reading as a share of its mode's peak.
 SMALLEST_FREQUENCY, SMALLEST_SHAPE = 0.004, 0.01
@@ -41,9 +42,7 @@ class Residuals:
         state = self.bridge.unchanged_state
         modes = self.bridge.modes_at(torch.cat([state[None], state + self.trials.diag()]))
         peaks = noise_peaks(self.bridge, modes.shapes[0])
-        self.healthy = modes._replace(
-            frequencies=modes.frequencies[0], shapes=modes.shapes[0] / peaks
-        )
+        self.healthy = Modes(modes.frequencies[0], modes.shapes[0] / peaks)
         shifts = (modes.frequencies[1:] / modes.frequencies[0]).log().numpy()
         self._shifts = np.pad(shifts, ((0, 0), (0, len(self.frequencies.names) - shifts.shape[1])))
         self._bends = np.nan_to_num(self._misses(modes.shapes[1:]))
@@ -56,7 +55,7 @@ class Residuals:
             self.series.append(self._of_shapes(misses, self.frequencies.conditions, self._scatter))
 
     def thresholds(self) -> Thresholds:
-        """From the baseline's own residuals, if it is long enough."""
+        """The evidence that alarms need, from a long baseline's own residuals."""
         if not (self.baseline and self.model):
             return Thresholds()
         own = self.baseline.own
@@ -66,7 +65,7 @@ class Residuals:
         return calibrate(series, own.conditions.clock)
 
     def search(self) -> Search:
-        """For lasting changes, among the surveys whose place in the series is known."""
+        """The search for lasting changes, among the surveys whose place in time is known."""
         conditions = self.frequencies.conditions
         is_loose = np.isnat(self.prepared.timestamps[self.order]) & conditions.is_timed
         series = [
@@ -81,7 +80,7 @@ class Residuals:
         return Search(series, self.clock, is_anchored=not predates)
 
     def shapes_of_baseline(self) -> Channels:
-        """With their white noise alone, and none of the slower scatter that they showed."""
+        """The baseline's shapes, with white noise and none of the slower scatter they showed."""
         assert self.baseline is not None
         scatter = self._scatter._replace(fast=0 * self._scatter.fast, slow=0 * self._scatter.slow)
         return self._of_shapes(self._healthy_misses, self.baseline.own.conditions, scatter)
@@ -132,7 +131,7 @@ class Residuals:
         return Channels(misses, errors, self._bends, SMALLEST_SHAPE)
 
     def _shape_scatter(self, misses: Array) -> Scatter:
-        """Each reading's, (modes × sensors, 1, 1): from a long baseline, or from the series."""
+        """Each reading's scatter (modes × sensors, 1, 1), from a long baseline or the series."""
         clock, stated = self.clock, self.prepared.observation.shape_noise.median(0).values.numpy()
         if self.baseline and self.model:
             misses, clock = self._healthy_misses, self.baseline.own.conditions.clock

@@ -39,7 +39,7 @@ class Wiring(NamedTuple):
         return Wiring(self.source[rows], self.gain[rows], self.p_faulty[rows])
 
     def undone(self, measurements: Measurements) -> Measurements:
-        """As sound sensors would have read."""
+        """The measurements as sound sensors would have read them."""
         shapes = np.empty_like(measurements.shapes)
         np.put_along_axis(shapes, self.source[:, None], measurements.shapes / self.gain[:, None], 2)
         return replace(measurements, shapes=shapes)
@@ -64,7 +64,7 @@ class Wiring(NamedTuple):
 
 
 def find_wiring(bridge: Bridge, paired: Observation, rivals: Array) -> Wiring:
-    """Of each of the `paired` surveys, given what sound sensors would read.
+    """The likeliest wiring of each of the `paired` surveys.
 
     `rivals` (count, modes, sensors) has the healthy shapes, and then those after each change.
     """
@@ -112,17 +112,15 @@ def _single_miswirings(bridge: Bridge) -> Wiring:
     for row, (sensor, gain) in enumerate(gains):
         found.gain[row, sensor], found.p_faulty[row, sensor] = gain, OUTLIERS.chance / len(gains)
     for row, pair in enumerate(swaps, len(gains)):
-        found.source[row, pair], found.p_faulty[row, pair] = (
-            pair[::-1],
-            OUTLIERS.chance / len(swaps),
-        )
+        found.source[row, pair] = pair[::-1]
+        found.p_faulty[row, pair] = OUTLIERS.chance / len(swaps)
     return found
 
 
 def _log_density(
     bridge: Bridge, shapes: Array, healthy: Array, noise: Array
 ) -> tuple[Array, Array]:
-    """That of the directions of `shapes` (n, modes, sensors), and what noise alone would leave.
+    """The log density of the directions of `shapes` (n, modes, sensors), and that of pure noise.
 
     Each is compared with the nearest healthy shape, since a miswiring may have misled the pairing.
     """
@@ -141,7 +139,7 @@ def _log_density(
 
 
 def _log_jacobian(bridge: Bridge, shapes: Array, undone: Array, gains: Array) -> Array:
-    """(wirings,): of the map from the directions of `shapes` to those of `undone`."""
+    """The log Jacobian (wirings,) from the directions of `shapes` to those of `undone`."""
     seen = np.isfinite(shapes)
     found = -np.log(abs(gains)) @ seen.sum(0)
     for group in map(list, bridge.sensor_groups):

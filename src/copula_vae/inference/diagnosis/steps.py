@@ -102,9 +102,7 @@ def _step(residuals: Residuals, change: Change, table: Table, drawn: Drawn) -> S
 
 
 def _cause(index: int, unknown: Unknown, values: Array, p: float, is_reversal: bool) -> StepCause:
-    if (
-        is_reversal
-    ):  # the values that cancel these: a factor's reciprocal, or what is added, negated
+    if is_reversal:  # a factor is undone by its reciprocal, and anything added by its negative
         usual = unknown.effect.unchanged
         values = usual**2 / values.clip(min=1e-3) if usual else -values
     ends = np.quantile(values, list(QUANTILES.values())).tolist()

@@ -16,7 +16,7 @@ from copula_vae.inference.monitoring.shifts import Binned, Channels, Score
 
 THRESHOLD = 7.0  # the log Bayes factor that a change needs
 DRIFT_PENALTY = 2.0  # a drift must beat a step by this, as it has two dates to choose
-FEW_CHANGES = 6  # past these, each further one is sought and diagnosed with less work
+FEW_CHANGES = 6  # past these, a new change's neighbours are not placed again
 MOST_CHANGES = 20  # past these, only a change later than all the others is sought
 BINS, MOST_VALUES = 100, 1200  # of a series, and of bins times channels that are correlated
 FINER = 12  # parts into which the bins beside a step are cut, to date it
@@ -60,7 +60,7 @@ class Search:
 
     @shifts.on_one_thread()
     def changes(self, threshold: float = THRESHOLD) -> list[Change]:
-        """Those that are large enough to matter, in order."""
+        """The changes that are large enough to matter, in order."""
         spans = self._segment(threshold, may_drift=True)
         if any(span.end > span.start for span in spans):  # a flight of steps looks like a drift
             spans = max(spans, self._segment(threshold, may_drift=False), key=self._log_posterior)
@@ -90,7 +90,7 @@ class Search:
         return spans
 
     def _log_posterior(self, spans: list[Span]) -> float:
-        """Up to a constant. A step pays for the choice of its date, and a drift for two."""
+        """The log posterior, up to a constant. A step pays for one date, and a drift for two."""
         edges = np.union1d(self.edges, np.array(spans, dtype=int).ravel())
         strengths = [self._best([span], spans[:k], edges)[0] for k, span in enumerate(spans)]
         dates = sum(len(set(span)) for span in spans)
@@ -182,7 +182,7 @@ class Search:
         scores = [shifts.score_of(*step) for step in steps]
 
         def product(first: list[Array], second: list[Array]) -> Array:
-            """For each change, in the measure of its own precision."""
+            """The inner product for each change, weighted by its own precision."""
             triples = zip(first, scores, second, strict=True)
             terms = [np.einsum("ksa,ksab,ksb->k", a, s.information, b) for a, s, b in triples]
             return np.asarray(np.sum(terms, axis=0))

@@ -25,7 +25,7 @@ class Regression(NamedTuple):
 
 
 def regress(candidates: Array, values: Array, start: list[list[int]]) -> Regression:
-    """Fit values (n, d) on the centred candidates (n, any) that pay.
+    """Fit values (n, d) on centred candidates (n, any), chosen by forward selection.
 
     One of each list in `start` is always used: its first, unless another is surely better.
     """
@@ -44,7 +44,7 @@ def regress(candidates: Array, values: Array, start: list[list[int]]) -> Regress
 
 
 def plain_fit(design: Array, values: Array, others: Array) -> tuple[Array, Array, Array]:
-    """The same fit of too few values (n, d) to hold any out or to call any an outlier.
+    """Ordinary least squares, for values (n, d) that are too few to hold out or to reweight.
 
     It gives their residuals; and at `others` (m, terms), its values (m, d) and their variances over
     that of one survey.

@@ -48,7 +48,7 @@ class Binned:
         self.values = np.nan_to_num(self.values)
 
     def scores(self, profiles: Array, given: Array) -> Score:
-        """For a shift along each of `profiles` (bins, shifts), with those `given` left free."""
+        """The score of a shift along each of `profiles` (bins, shifts), with the `given` free."""
         pull, covariance = self._solve(given)
         precision = self.precision - pull @ covariance @ pull.swapaxes(1, 2)
         gradient = (precision @ self.values).reshape(self.sets, self.d, self.bins) @ profiles
@@ -83,7 +83,7 @@ def on_one_thread() -> Iterator[None]:
 
 
 def _inverse(covariances: Array) -> Array:
-    """By Cholesky's factors, which take a third of the work, unless rounding rules them out."""
+    """Inverses by Cholesky's factors, a third of the work, unless rounding rules them out."""
     from scipy.linalg.lapack import dpotrf, dpotri
 
     inverses = np.empty_like(covariances)
@@ -98,7 +98,7 @@ def _inverse(covariances: Array) -> Array:
 
 
 def _covariance(channels: Channels, clock: Array, edges: Indices) -> Array:
-    """Of the bins' means, (sets, d, bins, d, bins)."""
+    """The covariance of the bins' means, (sets, d, bins, d, bins)."""
     lasting = [part for part in channels.errors if part.memory]
     kernels = []
     for part in lasting:
@@ -151,7 +151,7 @@ def evidence(series: Sequence[Channels], scores: Sequence[Score]) -> Array:
 
 
 def _log_ratio(gradient: Array, information: Array, sd: float) -> Array:
-    """For one coordinate, with a normal prior."""
+    """The log Bayes factor for a shift in one coordinate, whose prior is normal with this `sd`."""
     spread = 1 + sd**2 * information.clip(min=0)
     return np.asarray(((sd * gradient) ** 2 / spread - np.log(spread)) / 2)
 

@@ -11,7 +11,7 @@ from copula_vae.inference.monitoring.shifts import Channels
 
 GRAVE = 20.0  # the log Bayes factor at which one survey suffices: about 7 sds
 MARGIN = 1.25  # over the baseline's strongest step, since a series may run for far longer
-WILDER = 4.0  # times the evidence of the baseline's wild readings: twice their size
+OUTLIER_EVIDENCE_FACTOR = 4.0  # on the evidence of the baseline's outliers: twice their size
 
 
 class Thresholds(NamedTuple):
@@ -22,11 +22,11 @@ class Thresholds(NamedTuple):
 
 
 def calibrate(baseline: Sequence[Channels], clock: Array) -> Thresholds:
-    """From the residuals of a bridge that did not change."""
+    """Thresholds above what the residuals of an unchanged bridge reached."""
     strongest, _ = changes.Search(baseline, clock, is_anchored=True).likeliest([])
-    wild = np.sort(survey_evidence(baseline))[-2]  # the last may be a slip of the pen
+    wild = np.sort(survey_evidence(baseline))[-2]  # the largest may be a typing error
     lasting = max(changes.THRESHOLD, MARGIN * strongest)
-    return Thresholds(lasting, WILDER * float(wild) if wild > GRAVE / 2 else GRAVE)
+    return Thresholds(lasting, OUTLIER_EVIDENCE_FACTOR * float(wild) if wild > GRAVE / 2 else GRAVE)
 
 
 def is_grave(series: Sequence[Channels], thresholds: Thresholds) -> Mask:

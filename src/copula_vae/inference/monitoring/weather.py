@@ -103,7 +103,7 @@ def learn(values: Array, conditions: Conditions) -> tuple[WeatherModel, Array]:
 
 
 def short_terms(values: Array, conditions: Conditions) -> tuple[Term, ...]:
-    """What fewer than `FEWEST` surveys can teach: nothing, a line, or a line that bends."""
+    """The terms for fewer than `FEWEST` surveys: none, a line, or a line that bends."""
     temperatures = conditions.get(TEMPERATURE)
     rows = np.flatnonzero(~np.isnan(temperatures))
     if len(rows) < 3 or np.ptp(temperatures[rows]) < MIN_SPAN:
@@ -155,7 +155,7 @@ def frost_depths(conditions: Conditions) -> Array:
 
 
 def unseen_frost(degrees: Array, residuals: Array, memory: float) -> Component:
-    """Frost (n,) beyond any that was learned. It only stiffens, so it excuses no fall."""
+    """The error from frost (n,) deeper than the baseline's. It covers only a rise in frequency."""
     weights = degrees.clip(min=0) * (np.nansum(residuals, axis=1) > 0)
     return Component(weights[:, None], together(*UNSEEN_FROST, residuals.shape[1]), memory)
 
@@ -223,14 +223,9 @@ def _coefficient_roots(design: Array, clock: Array, scatter: Scatter) -> Array:
 def _gappiness(design: Array, known: Mask) -> Array:
     """The sd of each channel's fit (d,) from the rows that it has, over that from all rows."""
     gram = design.T @ design
-    own = (
-        (known.T[:, None] * design.T) @ design
-        + RIDGE * np.diag(np.diag(gram))
-        + 1e-12 * np.eye(len(gram))
-    )
-    return np.asarray(
-        np.sqrt(np.trace(np.linalg.solve(own, gram), axis1=1, axis2=2) / len(gram)).clip(min=1)
-    )
+    own = (known.T[:, None] * design.T) @ design + np.diag(RIDGE * gram.diagonal() + 1e-12)
+    variances = np.linalg.solve(own, gram).trace(axis1=1, axis2=2) / len(gram)
+    return np.asarray(np.sqrt(variances).clip(min=1))
 
 
 def _inflation(model: WeatherModel, values: Array, held_out: Array) -> float:

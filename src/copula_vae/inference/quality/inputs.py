@@ -21,7 +21,7 @@ def is_lost(read: Mask, read_in_baseline: Mask, longest: float = np.inf) -> bool
         return False
     lengths, values = _runs(past)
     gaps = lengths[~values]
-    goes_on = (gaps.sum() - len(gaps) + 1) / (gaps.sum() + 2)  # the chance that a gap does
+    goes_on = (gaps.sum() - len(gaps) + 1) / (gaps.sum() + 2)  # the chance that a gap goes on
     starts = len(gaps) / past.sum()
     is_unlikely = starts * goes_on ** (missing - 1) < BY_CHANCE
     return missing >= SHORTEST_LOSS and (is_unlikely or missing >= longest)

@@ -160,7 +160,7 @@ def _without_repeats(surveys: Measurements, baseline: Measurements) -> Measureme
 
 
 def _is_lost(read: Mask, before: Mask) -> bool:
-    """Also if these surveys, however few, all lack what the baseline has."""
+    """Whether an input is lost, or is in the baseline but in none of these surveys."""
     is_absent = 2 * before.sum() > len(before) and not read.any()
     return bool(is_absent) or inputs.is_lost(read, before, longest=HANDFUL)
 

@@ -29,7 +29,7 @@ SCALE = 0.8  # under 1, since the t's tails are heavy
 INSET = 0.6  # the centre's least distance inside a bound, so that most draws fall within it
 
 FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
-inlined: Any = njit(**INLINE, fastmath=FAST_MATH, no_cpython_wrapper=True)
+inlined: Any = njit(**INLINE | {"fastmath": FAST_MATH, "no_cpython_wrapper": True})
 
 
 class Particle(NamedTuple):
@@ -91,7 +91,8 @@ def _propose(
         for kind in scans[:: _direction(p)]:
             i, direction = _choose(p, n), _direction(p)
             for _ in range(int(np.ceil(BLOCKS_PER_UNKNOWN * n)) if kind == BLOCK else n):
-                i = row = n - 1 if i + direction < 0 else 0 if i + direction == n else i + direction
+                i += direction
+                i = row = n - 1 if i < 0 else 0 if i == n else i
                 if kind == SINGLE_SITE:
                     _single_site_update(p, i, hessian[i], gradients[index, i])
                     continue

@@ -12,6 +12,7 @@ LOW_ACCEPTANCE = 0.3  # below this the surrogate holds only nearby, so moves are
 TARGET_ACCEPTANCE = 0.45  # their length is then steered to this rate
 # The auxiliary variable's: less would hardly shorten a move, and more would stop the particles.
 MIN_PRECISION, MAX_PRECISION = 0.25, 4096.0
+CHANGED_SDS = 3.0  # from its likeliest component's centre, a value is in another
 HOPELESS = -15.0  # a log ratio at which no mirror image would be accepted
 
 
@@ -96,7 +97,7 @@ def blocks_of(c: Array, table: PriorTable, rng: np.random.Generator) -> Indices:
     """
     likeliest, can_switch = table.components[table.first[:-1]], np.diff(table.first) > 1
     n, scores = len(can_switch), (c - likeliest["centre"]) * np.sqrt(likeliest["precision"])
-    changed, members = can_switch & (abs(scores) > 3), np.eye(n, dtype=bool)
+    changed, members = can_switch & (abs(scores) > CHANGED_SDS), np.eye(n, dtype=bool)
     if changed.any():
         one, each = rng.choice(changed.nonzero()[1], 2 * n), np.diag(can_switch)
         hop = np.r_[2 * rng.integers(2, size=n) - 1, rng.integers(n, size=n)]

@@ -17,9 +17,10 @@ from copula_vae.inference.sampling.particles import Particles
 from copula_vae.inference.sampling.target import Draws, Target, effective_size, normalise, resample
 
 ESS_SHARE = 0.4  # kept by each rise of the exponent; more would take more stages
-STAGE_AUTOCORRELATION, STAGE_MOVES = 0.7, 4  # a stage ends once its copies have parted, or at most
+STAGE_AUTOCORRELATION, STAGE_MOVES = 0.7, 4  # a stage ends at whichever comes first
 MAX_ANNEALING_MOVES = 250  # bounds the time spent on data that nothing explains
-MAX_STEPS = 48  # of the chains: past it, more particles do better
+MAX_STEPS, MAX_DRAWS_PER_ESS = 48, 64  # of the chains: past either, more particles do better
+TRIAL_STEPS = 10  # enough to tell that chains would need over twice MAX_STEPS
 MIRROR_EVERY = 8  # steps; it costs a solve, and one move balances the two images
 # A misfit of 2 is rare at the true peak. At 20, peaks explain too little for weights to matter.
 SUSPECT_MISFIT, HOPELESS_MISFIT = 2.0, 20.0
@@ -85,7 +86,8 @@ def anneal(target: Target, case: int, count: int, rng: np.random.Generator) -> S
         origin = standardise(particles.record()[:, :-1])
         for _ in range(STAGE_MOVES):
             particles.move(1 - remaining)
-            moves, rho = moves + 1, autocorrelations(origin, standardise(particles.record()[:, :-1]))
+            moves += 1
+            rho = autocorrelations(origin, standardise(particles.record()[:, :-1]))
             if rho.max() <= STAGE_AUTOCORRELATION:
                 break
 
@@ -110,8 +112,9 @@ def _next_increment(log_likelihood: Array, remaining: float) -> float:
 def run_chains(start: Start, goal: float) -> Draws:
     """Run chains to an effective sample size of `goal`, or else mark them not `reliable`."""
     particles, count = start.particles, len(start.particles.points.c)
-    steps, ess, next_check = [particles.record()], 1.0, math.ceil(1.5 * goal / count)
-    last = min(MAX_STEPS, math.ceil(64 * goal / count))
+    steps, ess = [particles.record()], 1.0
+    next_check = math.ceil(1.5 * goal / count)  # fewer draws never suffice
+    last = min(MAX_STEPS, math.ceil(MAX_DRAWS_PER_ESS * goal / count))
     for step in range(last):
         if step % MIRROR_EVERY == 0:
             particles.mirror()
@@ -126,7 +129,8 @@ def run_chains(start: Start, goal: float) -> Draws:
             continue
         needed = 1.1 * taken * goal / ess  # the margin saves most further checks
         next_check = math.ceil(min(needed, 2 * taken))
-        if ess >= goal or (taken > MAX_STEPS / 5 and needed > 2 * MAX_STEPS):
+        is_out_of_reach = taken > TRIAL_STEPS and needed > 2 * MAX_STEPS
+        if ess >= goal or is_out_of_reach:
             break
     points = np.concatenate(steps[1:])
     z, (log_likelihood, chi_square) = particles.table.convert(points[:, :-2]), points[:, -2:].T

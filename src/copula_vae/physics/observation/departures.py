@@ -32,7 +32,7 @@ class Departures(nn.Module):
     def refer_to(self, bridge: Bridge, measured: Tensor | None = None) -> None:
         """Take this variant of the bridge, such as the one as built, for the healthy one.
 
-        Its `measured` shapes (modes, sensors) say which blend the last mode usually is.
+        Its `measured` shapes (modes, sensors) fix the last mode's usual blend with the spares.
         """
         modes = bridge.healthy_modes()
         if self.spares:
@@ -43,7 +43,7 @@ class Departures(nn.Module):
         self.shapes = modes.shapes / noise_peaks(bridge, modes.shapes)
 
     def without_spares(self, wide: Modes) -> Modes:
-        """What a survey shows of modes with spares (count, ...): the last is its usual blend."""
+        """Modes (count, ...) without their spares, and with the last as its usual blend."""
         if not self.spares:
             return wide
         return self._narrow(wide, self.shapes[-1:].expand(len(wide.shapes), 1, -1))

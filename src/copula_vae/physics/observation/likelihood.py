@@ -63,7 +63,6 @@ class Likelihood:
         noise = observation.frequency_noise, observation.shape_noise
         parts = frequencies, unit, seen.double(), *noise
         self._data = [part.contiguous().numpy() for part in parts]
-        self._shifts = np.zeros((len(frequencies), 0, unit.shape[1] * (1 + unit.shape[2])))
         self.frequencies: Array = self._data[0]  # (cases, modes), in order within each cluster
         self._errors: tuple[Array, Array] | None = None
 
@@ -87,15 +86,13 @@ class Likelihood:
         error. Residuals are then whitened, so they shrink along those directions.
         """
         flat = errors.reshape(*errors.shape[:2], math.prod(errors.shape[2:]))
-        flat = np.concatenate([self._shifts, flat], 1)
         variances, mixes = np.linalg.eigh(flat @ flat.swapaxes(1, 2))
         kept = (variances > NEGLIGIBLE).any(0)
         if not kept.any():
             return self
         variances = variances[:, kept, None].clip(min=NEGLIGIBLE)
         wider = copy(self)
-        wider._shifts = mixes[..., kept].swapaxes(1, 2) @ flat
-        directions = wider._shifts / np.sqrt(variances)
+        directions = mixes[..., kept].swapaxes(1, 2) @ flat / np.sqrt(variances)
         wider._errors = directions, (1 - (1 + variances) ** -0.5).swapaxes(1, 2)
         return wider
 

@@ -1,4 +1,4 @@
-"""How far many states' modes are from one measurement, in the sds of its noise."""
+"""The residuals (*misses*) of many states' modes from one measurement, in sds of its noise."""
 
 import math
 from typing import Any, NamedTuple
@@ -50,10 +50,8 @@ class Misses:
     def __call__(self, case: int, frequencies: Array, shapes: Array) -> Compared:
         """Of states with `frequencies` (states, modes) and `shapes` (states, modes, sensors)."""
         if self._is_turned[case]:
-            given = Modes(
-                *(torch.from_numpy(part)[None].double() for part in (frequencies, shapes))
-            )
-            turned = self._likelihood.turned(given, slice(case, case + 1))
+            given = (torch.from_numpy(part)[None].double() for part in (frequencies, shapes))
+            turned = self._likelihood.turned(Modes(*given), slice(case, case + 1))
             frequencies, shapes = (part[0].numpy() for part in turned)
         measured, seen = self._measured[case], self.is_measured[case]
         unit = measured[:, 1:].astype(np.float32)

@@ -43,12 +43,6 @@ class Observation(NamedTuple):
             *(nn.functional.pad(noise, (0, more), value=1.0) for noise in self[2:]),
         )
 
-    def widened(self, frequency: Tensor | float, shape: Tensor | float) -> Observation:
-        """With its noise multiplied by these factors."""
-        return self._replace(
-            frequency_noise=self.frequency_noise * frequency, shape_noise=self.shape_noise * shape
-        )
-
     def select(self, index: Any) -> Observation:
         return Observation(*(part[index] for part in self))
 
