@@ -27,6 +27,7 @@ def test_refined_moments_match_the_reference(reference, trained, untrained, n, s
     diagnosis = model.diagnose(measurements)
     assert diagnosis.method.count(method) >= 12
     assert diagnosis.ess.min() >= 1000
+    assert all(len(np.unique(own, axis=0)) > 0.95 * len(own) for own in diagnosis.samples)
     assert (abs(diagnosis.mean.ravel() - exact[:, 3]) < 0.15 * exact[:, 4]).mean() >= 0.99
     assert (abs(diagnosis.sd.ravel() / exact[:, 4] - 1) < 0.1).mean() >= 0.99
 

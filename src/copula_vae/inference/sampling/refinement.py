@@ -8,6 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 import torch
+from threadpoolctl import threadpool_limits
 
 from copula_vae.arrays import Array
 from copula_vae.inference.sampling import importance
@@ -116,6 +117,7 @@ def _in_batches(
     if min(torch.get_num_threads(), len(batches)) > 1:
         # So many states make the solver set up its kernel, which each thread would otherwise do.
         target.decoder(target.prior.mean.expand(64, -1))
-    for results, solves in map_in_order(run, len(batches)):
-        target.solves += solves
-        yield from results
+    with threadpool_limits(1, "blas"):  # SMC's matrices are too small to share among threads
+        for results, solves in map_in_order(run, len(batches)):
+            target.solves += solves
+            yield from results

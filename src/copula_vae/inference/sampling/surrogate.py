@@ -6,7 +6,7 @@ import numpy as np
 
 from copula_vae.arrays import Array
 
-RIDGE = 1e-12  # keeps a covariance invertible when points coincide
+RIDGE = 1e-10  # of each variance: it keeps a covariance invertible when points coincide
 
 
 class Points(NamedTuple):
@@ -39,7 +39,7 @@ class Quadratic(NamedTuple):
         """
         if not precision:
             return self
-        covariance = np.cov(c.T) + RIDGE * np.eye(c.shape[1])
+        covariance = _with_ridge(np.atleast_2d(np.cov(c.T)))
         root = np.linalg.inv(np.linalg.cholesky(covariance / precision))
         pull = (c @ root.T + rng.standard_normal(c.shape)) @ root
         return Quadratic(self.hessian + root.T @ root, self.gradient - pull)
@@ -54,9 +54,13 @@ def linearise(points: Points, weights: Array, beta: float) -> Quadratic:
     weights = weights / weights.sum()
     centre = weights @ c
     weighted = (c - centre).T * weights
-    precision = np.linalg.inv(weighted @ (c - centre) + RIDGE * np.eye(len(centre)))
+    precision = np.linalg.inv(_with_ridge(weighted @ (c - centre)))
     jacobian = precision @ (weighted @ residuals)
     hessian = jacobian @ jacobian.T
     rest = precision @ (weighted @ (log_likelihood + chi_square / 2))
     gradient = jacobian @ (weights @ residuals) - rest - hessian @ centre
     return Quadratic(beta * hessian, beta * gradient)
+
+
+def _with_ridge(covariance: Array) -> Array:
+    return covariance + np.diag(RIDGE * (covariance.diagonal() + RIDGE))
