@@ -14,6 +14,7 @@ from copula_vae.inference.sampling.particles import Particles
 from copula_vae.inference.sampling.refinement import network_alone, refine
 from copula_vae.inference.sampling.settings import DEFAULTS
 from copula_vae.inference.sampling.target import (
+    Draws,
     Target,
     effective_size,
     moments,
@@ -151,10 +152,13 @@ def test_a_case_that_chains_fail_gets_a_larger_budget(monkeypatch, untrained, ch
     assert (draws.method, draws.reliable) == (method, True)
 
 
-def test_samples_are_distinct_and_of_the_posterior(ambiguous):
-    (draws,) = refine(None, ambiguous[0], 2000, np.random.default_rng(0), samples=15_000)
-    assert len(np.unique(draws.samples, axis=0)) > 0.97 * 15_000 > len(np.unique(draws.z, axis=0))
-    assert_exact(draws.samples, np.full(15_000, 1 / 15_000), ambiguous, 0.04)
+def test_rejuvenated_samples_are_distinct_and_of_the_posterior(ambiguous):
+    (target, z, weights, _), rng = ambiguous, np.random.default_rng(0)
+    assert len(np.unique(resample(weights, 8000, rng))) < 0.8 * 8000
+    draws = Draws(z, weights, 0 * weights, 0 * weights, 0.0, effective_size(weights), "importance")
+    samples = smc.rejuvenate(target, 0, draws, 8000, rng)
+    assert len(np.unique(samples, axis=0)) >= 0.97 * 8000
+    assert_exact(samples, np.full(8000, 1 / 8000), ambiguous, 0.03)
 
 
 def test_the_check_of_a_network_keeps_its_ess(untrained):

@@ -22,6 +22,7 @@ from copula_vae.physics.solvers.kernel.lanes import INLINE
 SINGLE_SITE, MARGINAL, SWITCH, BLOCK = range(4)
 SWEEP = (SINGLE_SITE, MARGINAL, SWITCH, SINGLE_SITE, BLOCK)
 BLOCKS_PER_UNKNOWN = 0.3  # in a scan; they are the dearest updates
+P_LEAVING = 0.3  # of trying to leave the likeliest component, which mostly fails
 # Below this ratio of marginal to conditional variance, single-site updates mix an unknown well.
 MIN_VARIANCE_RATIO = 1.7
 # Proposals are Student's t with 2 degrees of freedom. Both values are in sds of their target.
@@ -101,6 +102,7 @@ def _propose(
                     is_useful = p.gaussian[i, i] * precision > MIN_VARIANCE_RATIO
                 elif kind == SWITCH:
                     is_useful = first[i + 1] > first[i] + 1
+                    is_useful &= _uniform(p) < _p_tried(p, i, p.component[i])
                 else:
                     is_useful, row = len(blocks) > n, n + _choose(p, len(blocks) - n)
                 if is_useful:
@@ -161,7 +163,9 @@ def _collapsed_update(p: Particle, block: Indices, switches: bool) -> None:
 @inlined
 def _accepts_block(p: Particle, block: Indices) -> bool:
     """Draw each in turn, and judge them by their priors and the Gaussian's marginal."""
-    size, marginal, ratio, exponent = len(block), p.marginal, 1.0, 0.0
+    size, marginal, ratio, exponent, i = len(block), p.marginal, 1.0, 0.0, block[0]
+    if size == 1:
+        ratio = _p_tried(p, i, p.new_component[i]) / _p_tried(p, i, p.component[i])
     for a, i in enumerate(block):
         marginal[size, a], p.new_c[a] = p.gaussian[-1, i], p.c[i]
         for b, k in enumerate(block):
@@ -285,6 +289,12 @@ def _log_normal_ratio(p: Particle, i: int, before: float, after: float) -> float
     old, new = p.table.components[p.component[i]], p.table.components[p.new_component[i]]
     was = old.precision * (before - old.centre) ** 2
     return (was - new.precision * (after - new.centre) ** 2) / 2
+
+
+@inlined
+def _p_tried(p: Particle, i: int, component: int) -> float:
+    """The probability that a scan tries to switch unknown i out of this component."""
+    return P_LEAVING if component == p.table.first[i] else 1.0
 
 
 @inlined
