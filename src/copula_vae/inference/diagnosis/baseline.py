@@ -33,7 +33,7 @@ GROSS_GAIN = 0.3  # a log gain beyond this is removed before the fit, which allo
 
 class Corrected(NamedTuple):
     observation: Observation  # as the model would have measured it, with the baseline's noise
-    shared: tuple[Tensor, Tensor]  # (n, modes): the baseline's part of both noise variances
+    shared: Tensor  # (2, n, modes): the baseline's part of both noise variances
     joined: Tensor  # (n, modes - 1)
 
 
@@ -71,7 +71,7 @@ class Baseline:
             self.notes += [f"Sensor {label} {text}." for label in labels]
 
     def pair(self, measurements: Measurements) -> Pairing:
-        """With its own modes, once reversed sensors are turned round."""
+        """Pair measured modes with the baseline's, once reversed sensors are turned round."""
         upright = replace(measurements, shapes=measurements.shapes * self.signs)
         pairing = pair_modes(self.bridge, upright, self.usual)
         return self.frequencies.numbering.steadied(self.bridge, upright, pairing)
@@ -105,8 +105,8 @@ class Baseline:
                 "out, since their model error would read as damage."
             )
 
-        shared = frequency_noise**2 * frequency_share, shape_noise**2 / shapes.surveys
-        shared = shared[0], shared[1].expand_as(frequencies)
+        of_shapes = (shape_noise**2 / shapes.surveys).expand_as(frequencies)
+        shared = torch.stack([frequency_noise**2 * frequency_share, of_shapes])
         # Scatter that the baseline showed is taken to be in every survey.
         pairs = zip(observation[2:], (frequency_noise, shape_noise), stated, strict=True)
         own = [torch.where(used > said, today.maximum(used), today) for today, used, said in pairs]
@@ -114,7 +114,7 @@ class Baseline:
         return Corrected(Observation(*carried, *noise), shared, joined)
 
     def _usual(self) -> Modes:
-        """Its typical modes. In a cluster, they are the blends that look most like the model's."""
+        """The baseline's typical modes. In a cluster, the blends that are most like the model's."""
         shapes, model = healthy_shapes(self.bridge, self.healthy)
         unit, seen = self.groups.unit(self.healthy.shapes / self.gains)
         turn = Turn(
@@ -128,11 +128,11 @@ class Baseline:
         return Modes(blended.where(own.isfinite(), torch.nan).nanmedian(0).values, shapes)
 
     def _stated_noise(self) -> list[Tensor]:
-        """Of one survey's frequencies and shapes, each (modes,)."""
+        """The sds of one survey's frequencies and shapes, each (modes,)."""
         return [noise.square().mean(0).sqrt() for noise in self.healthy[2:]]
 
     def _gains(self, bridge: Bridge) -> Tensor:
-        """Beside the signs, and NaN for a dead sensor."""
+        """Each sensor's gain once its sign is put right, and NaN for a dead one."""
         gains = fit_gains(self.groups, *healthy_shapes(bridge, self.healthy))
         return torch.where(gains.abs() < MIN_GAIN, torch.nan, gains)
 
