@@ -6,7 +6,7 @@ The state that explains most of them, most closely, gives the numbers.
 """
 
 from collections.abc import Iterator, Sequence
-from itertools import compress
+from itertools import combinations, compress
 
 import numpy as np
 import torch
@@ -41,6 +41,7 @@ SETTINGS = MatchSettings(
 # A damaged state's mode takes the number of another healthy mode if that is this near in log
 # frequency, and its MAC with that is this high and gains this much.
 CROSSING_REACH, CROSSING_MAC, CROSSING_GAIN = 0.24, 0.9, 0.6
+EVENLY_MIXED = 0.6  # two modes are, if exchanging their numbers loses less than this in MAC
 DEPTHS = (0.5, 0.25, 0.1)  # stiffness factors that each zone is tried at
 REACHES = (0.35, 0.65, 0.95)  # shares of the way to its worst that any other part is tried at
 LOCAL_KINDS = ("support", "pier", "bearing", "joint")  # the whole only scales the frequencies
@@ -86,7 +87,18 @@ class Numbering:
         match = self._matcher.match(frequencies, shapes, np.full(len(picks), -1), highest)
         numbers = self._healthy_numbers(match.state)[match.places]
         kept = np.flatnonzero((match.places >= 0) & (numbers < len(self.healthy)))
-        return {int(numbers[k]): picks[k] for k in kept.tolist()}
+        found = {int(numbers[k]): picks[k] for k in kept.tolist()}
+        return self._mixed_in_order(found) if self._bridge.is_tracked else found
+
+    def _mixed_in_order(self, found: dict[int, Pick]) -> dict[int, Pick]:
+        """Two modes that fill two spans alike go by frequency, or noise would number them."""
+        macs = {one: macs_of(one, self._bridge) for one in found.values()}
+        for a, b in combinations(sorted(found), 2):
+            first, second = macs[found[a]], macs[found[b]]
+            loss = first[a] + second[b] - first[b] - second[a]
+            if found[a].frequency > found[b].frequency and loss < EVENLY_MIXED:
+                found[a], found[b] = found[b], found[a]
+        return found
 
     def number(self, survey: Survey, choices: Sequence[Choice]) -> None:
         """Number a survey's modes, and explain those that are missing, left out or in doubt."""
@@ -199,7 +211,7 @@ def _likely_states(bridge: Bridge) -> States:
 
 def _as_recorded(frequencies: Array, shapes: Array) -> Array:
     """The states' shapes. A solver mixes repeated modes, where a record gives a span each."""
-    shapes, is_apart = shapes.copy(), np.diff(np.log(frequencies)) > REPEATED
+    shapes, is_apart = shapes.copy(), np.abs(np.diff(np.log(frequencies))) > REPEATED
     for state in np.flatnonzero(~is_apart.all(1)):
         for group in np.split(shapes[state], np.flatnonzero(is_apart[state]) + 1):
             if 1 < len(group) <= shapes.shape[-1]:

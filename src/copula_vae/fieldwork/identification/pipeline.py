@@ -27,6 +27,7 @@ from copula_vae.formats.picks import Choice, positions_of, read_picks, read_posi
 from copula_vae.formats.records.source import RecordOptions
 from copula_vae.formats.records.weather_log import TEMPERATURE, Conditions, read_conditions
 from copula_vae.physics.bridge import Bridge
+from copula_vae.physics.observation.tracking import tracked
 from copula_vae.text import listing, quote
 
 MOST_CAUSES = 5  # that one error lists
@@ -91,6 +92,7 @@ def identify(
         InputError: If no record gives a mode. Otherwise bad ones are in the result's `rejected`.
     """
     _check(records, bridge, jobs, positions)
+    bridge = bridge and tracked(bridge)  # so that a span's mode keeps its number
     most = bridge.n_modes if bridge else MOST_MODES
     choices = read_picks(Path(picks), most, encoding) if picks else []
     places = read_positions(Path(positions), encoding) if positions else {}

@@ -155,7 +155,7 @@ PIER = replace(
         ZONE.wording,
         plural="piers",
         mark="{title} damaged",
-        advice="Look for cracks and impact damage at its head and foot.",
+        advice="Look for cracks and impact damage at its head and foot, and for scour under it.",
     ),
 )
 HINGE = replace(

@@ -139,8 +139,9 @@ class Elevation(View):
         for name, ends, centre, room in zip(names, pairwise(edges), centres, widths, strict=True):
             sketch.solid(self._outline(*ends, x), paint.colour(name), MUTED)
             note, depth = paint.notes.get(name, ""), float(self._depths(np.mean(ends)))
-            if note and LETTER * len(note) + 4 < room and depth > 13:
-                sketch.text(centre, TOP + 4 + depth / 2, note, style=paint.style(name))
+            if note and LETTER * len(note) + 4 < room:  # under a zone that is too shallow for it
+                down, style = (depth / 2, paint.style(name)) if depth > 13 else (DEPTH, "strong")
+                sketch.text(centre, TOP + 4 + down, note, style=style)
         noted = [names.index(name) for name in paint.notes if name in names]
         labels = self.beam.zone_names or [str(k) for k in range(1, len(names) + 1)]
         for zone in sorted(spaced(centres, 24, first=noted), key=lambda zone: zone not in noted):
