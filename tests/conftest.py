@@ -181,3 +181,16 @@ def beam():
         )
 
     return build
+
+
+@pytest.fixture(scope="session")
+def equal_spans(girder):
+    """Builds a viaduct of two equal simple spans, with any keys changed."""
+    keys = {
+        "length": 48,
+        "supports": [{"x": x, "type": "pinned"} for x in (0, 24, 48)],
+        "joints": [24],
+        "sensors": [6, 12, 18, 30, 36, 42],
+        "noise": {"frequency": 0.003, "shape": 0.01},
+    }
+    return lambda **changes: girder(**keys | changes)

@@ -123,7 +123,7 @@ def _add_losses(page: Sketch, view: View, losses: Array) -> None:
         _add_title(page, "Smallest other changes found")
         for index, (name, _, size) in enumerate(rows_of(bridge, losses)[bridge.n_zones :]):
             page.height += 16 * (index % 2 == 0)
-            text = f"{shortened(name, WIDTH / 2 - LETTER * len(size))}: {size}"
+            text = f"{shortened(name, max(WIDTH / 2 - LETTER * len(size), WIDTH / 4))}: {size}"
             page.text(index % 2 * (WIDTH + GUTTER) / 2, page.height - 4, text, "start")
 
 

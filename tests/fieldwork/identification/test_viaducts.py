@@ -91,3 +91,23 @@ def test_a_logger_on_each_span_is_one_survey(spans, viaduct, tmp_path):
         samples.filter(like=span).to_parquet(tmp_path / f"{span}.parquet")
     found = cv.identify(tmp_path, viaduct)
     assert (found.labels, sorted(true_modes(found))) == (("A to C",), [*range(6)])
+
+
+def test_a_span_of_a_bridge_file_has_the_number_that_a_diagnosis_gives_it(equal_spans, record):
+    bridge = equal_spans()
+    hertz, tables = bridge.healthy_modes().frequencies.numpy()[[0, 2]], []
+    for seed, ratios in enumerate([(1, 0.9), (0.9, 1)]):
+        own = [record((hertz * r, SINES), 2 * seed + k, rate=200) for k, r in enumerate(ratios)]
+        tables.append(pd.DataFrame(np.hstack(own), columns=[s.label for s in bridge.sensors]))
+    found = cv.identify(tables, bridge, rate=200).frequencies / hertz.repeat(2)
+    assert found == pytest.approx(np.array([[1, 0.9] * 2, [0.9, 1] * 2]), rel=0.006)
+
+
+def test_two_modes_that_fill_both_spans_alike_go_by_frequency(equal_spans, record):
+    bridge = equal_spans()
+    hertz = bridge.healthy_modes().frequencies.numpy() * [0.98, 1.02, 0.98, 1.02]
+    shapes = np.vstack([np.kron([[1, 1], [1, -1]], sine) for sine in SINES])
+    labels = [sensor.label for sensor in bridge.sensors]
+    tables = [pd.DataFrame(record((hertz, shapes), seed), columns=labels) for seed in range(4)]
+    found = cv.identify(tables, bridge, rate=100).frequencies
+    assert found == pytest.approx(np.tile(hertz, (4, 1)), rel=0.006)
