@@ -23,11 +23,11 @@ from copula_vae.inference.diagnosis.repeats import average_modes
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.observation.likelihood import Likelihood, with_spares
 from copula_vae.physics.observation.noise import Observation
+from copula_vae.physics.solvers.decoder import is_large
 from copula_vae.physics.structures.beam import Beam
 from copula_vae.physics.structures.deck import Deck
 from copula_vae.physics.structures.mesh import count_elements
 from copula_vae.physics.structures.sections import Section
-from copula_vae.physics.structures.structure import Structure
 from copula_vae.physics.unknowns.unknown import Unknown
 
 
@@ -87,13 +87,12 @@ def fit_as_built(bridge: Bridge, mean: Observation, joined: Tensor) -> AsBuilt:
     mean, remark = Observation(*mean[:2], *noise), ""
     problem = _Problem(bridge, joined)
     best = problem.solve(mean)
-    if variants := list(_variants(bridge)):
-        others = [
-            _Problem(replace(bridge, structure=structure), joined) for _, structure in variants
-        ]
-        k = int(np.argmin([other.least_cost_near(best, mean) for other in others]))
-        if (found := others[k].solve(mean)).cost < best.cost - FIT.least_gain:
-            problem, best, remark = others[k], found, variants[k][0]
+    others = [(said, _Problem(variant, joined)) for said, variant in _variants(bridge)]
+    if len(others) > 1 and is_large(bridge.system):  # each would need a reduced basis of its own
+        others = [min(others, key=lambda other: other[1].least_cost_near(best, mean))]
+    for said, other in others:
+        if (found := other.solve(mean)).cost < best.cost - FIT.least_gain:
+            problem, best, remark = other, found, said
 
     x, data = best.x, best.jacobian[: -len(best.x)]
     precision, axes = np.linalg.eigh(data.T @ data + np.diag(1 / (1 + x**2 / FIT.freedom)))
@@ -137,7 +136,7 @@ class _Problem:
         return found
 
     def least_cost_near(self, other: _Optimum, mean: Observation) -> float:
-        """One Gauss–Newton step from a like problem's optimum, which needs no reduced basis."""
+        """One Gauss–Newton step from a like problem's optimum, with one exact solve."""
         misses = self._misses(mean, exact=True)(other.x[None])[0]
         return float(np.linalg.lstsq(other.jacobian, misses)[1].sum() / 2)
 
@@ -183,12 +182,12 @@ def _student(residuals: Array, size: Array | int) -> Array:
     return np.asarray(residuals * np.sqrt((freedom + size) * np.log1p(squares / freedom) / squares))
 
 
-def _variants(bridge: Bridge) -> Iterator[tuple[str, Structure]]:
-    """The structure with what its theory leaves out, and a remark for each that is taken."""
+def _variants(bridge: Bridge) -> Iterator[tuple[str, Bridge]]:
+    """The bridge with what its theory leaves out, and a remark for each that is taken."""
     drawn = bridge.structure
     if isinstance(drawn, Deck) and drawn.slab and drawn.skew:
         remark = "The baseline shows the skew slab acting as a plate, so that is used."
-        yield remark, replace(drawn, is_plate=True)
+        yield remark, replace(bridge, structure=replace(drawn, is_plate=True))
     if type(drawn) is not Beam or any(section.shear_area for section in drawn.sections):
         return
     # On as many elements as before, since the baseline cancels the mesh's error too.
@@ -197,7 +196,10 @@ def _variants(bridge: Bridge) -> Iterator[tuple[str, Structure]]:
         sections = tuple(_with_shear(section, factor) for section in drawn.sections)
         remark = f"The baseline shows shear, as of a shear_area of about A / {factor:g}. "
         remark += "The file has none, so that is used."
-        yield remark, replace(drawn, sections=sections, elements=elements)
+        yield (
+            remark,
+            replace(bridge, structure=replace(drawn, sections=sections, elements=elements)),
+        )
 
 
 def _with_shear(section: Section, factor: float) -> Section:

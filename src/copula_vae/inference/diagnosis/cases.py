@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from copula_vae.arrays import Array
-from copula_vae.inference.diagnosis.model_error import drawing_errors
+from copula_vae.inference.diagnosis.model_error import drawing_errors, with_distortion
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.observation.close_modes import CloseModes
 from copula_vae.physics.observation.likelihood import Likelihood, with_spares
@@ -60,7 +60,8 @@ class Cases:
 
     def _with_errors(self) -> tuple[Observation, Array]:
         """With independent noise, and the shared errors: the drawings' too, if no baseline."""
-        observation, shared = split_noise(self.observation, self.correlation)
+        observation = with_distortion(self.bridge, self.observation)
+        observation, shared = split_noise(observation, self.correlation)
         if self.bridge.prior.model_error and not self.has_baseline:
             shared = np.concatenate([shared, drawing_errors(self.bridge, observation)], 1)
         return observation, shared

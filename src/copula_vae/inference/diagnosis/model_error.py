@@ -9,7 +9,8 @@ import torch
 from copula_vae.arrays import Array
 from copula_vae.inference.diagnosis.gains import gain_errors
 from copula_vae.physics.bridge import Bridge
-from copula_vae.physics.observation.noise import Observation
+from copula_vae.physics.observation.noise import Observation, SensorGroups, noise_peaks
+from copula_vae.physics.observation.tracking import TrackedBridge
 from copula_vae.physics.structures.beam import Beam
 from copula_vae.physics.structures.deck import Deck
 from copula_vae.physics.unknowns.effects import Fixity
@@ -26,7 +27,10 @@ class ModelError:
     frequency: float = 0.012  # of each mode on its own
     reading: float = 0.008
     on_deck: float = 0.025  # in place of those two: a grillage follows a real deck less closely
-    distortion: float = 0.12  # added to both, in a spine's mode that only twists
+    distortion: float = 0.12  # added to both, in a spine's mode that only twists and sways
+    # Such a mode's noise grows with a change in it of over so many sds, by up to this factor.
+    trusted_change: float = 5.0
+    most_distrust: float = 3.0
     shear: float = 0.08  # of the highest frequency; a lower one falls in proportion
     common: float = 0.08  # of all frequencies, where no unknown scales the whole
     # Plates, haunches and diaphragms that a beam's file leaves out make some zones far stiffer.
@@ -80,12 +84,26 @@ def without_baseline(bridge: Bridge) -> Bridge:
 
 def distortion_errors(bridge: Bridge) -> Array:
     """For each mode, (modes,). A real section distorts as it twists, and a spine's cannot."""
-    spine = bridge.structure
-    if not isinstance(spine, Beam) or not spine.sides:
+    if not isinstance(bridge, TrackedBridge):
         return np.zeros(bridge.n_modes)
-    shapes = replace(bridge, sensors=spine.probes("displacement")).healthy_modes().shapes.numpy()
-    energies = np.sum(np.split(spine.by_motion(shapes) ** 2, len(spine.motion), 1), 2)
-    return np.asarray(MODEL_ERROR.distortion * np.sqrt(1 - energies[0] / energies.sum(0)))
+    return MODEL_ERROR.distortion * bridge.tracker.sideways[: bridge.n_modes].numpy()
+
+
+def with_distortion(bridge: Bridge, observation: Observation) -> Observation:
+    """With more noise in a spine's twisting and swaying modes, where those have changed much.
+
+    The model follows such a change only roughly. A slight one keeps its weight, so none is hidden.
+    """
+    if not (shares := torch.from_numpy(distortion_errors(bridge)) / MODEL_ERROR.distortion).any():
+        return observation
+    frequencies, shapes = bridge.healthy_modes()
+    shifts = (observation.frequencies / frequencies).log() / observation.frequency_noise
+    bends = SensorGroups(bridge).overlay(observation.shapes, shapes) - shapes
+    bends = bends / (noise_peaks(bridge, shapes) * observation.shape_noise[..., None])
+    misses = torch.cat([shifts[..., None], bends], -1)
+    sizes = (misses**2 - 1).nansum(-1).clamp(min=0).sqrt()  # beyond the noise
+    factors = (sizes / MODEL_ERROR.trusted_change).clamp(1, MODEL_ERROR.most_distrust) ** shares
+    return Observation(*observation[:2], *(factors * noise for noise in observation[2:]))
 
 
 def drawing_errors(

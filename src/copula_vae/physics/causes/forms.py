@@ -41,7 +41,7 @@ SEAT = 0.15  # the chance that half of a crack's effect is its seat giving way o
 # most loaded strains that stand for those.
 RELEASED, RELEASES = 0.4, 6
 # How bearings that stick resist the deck's mean turn, as a share of the rest, and the chance of
-# that. The deck slides until they balance, or piers hold it, or its inertia lengthwise adds to a mode.
+# that. The deck slides until they balance; or piers hold it; or it is dragged, which adds inertia.
 SLIDING = {0: 0.55, 1: 0.15, -1: 0.15, -3: 0.15}
 UNSTRAINED = 0.01  # of the most: a mode with less energy in a zone lives elsewhere
 SHIFT = 1 / 3  # the share of a load that may lie in the next stretch or lane

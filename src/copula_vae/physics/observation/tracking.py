@@ -36,6 +36,7 @@ class Tracker(nn.Module):
 
     dual: Tensor  # (modes, probes): expands a shape in the drawn ones
     drawn: Tensor  # (modes, sensors)
+    sideways: Tensor  # (modes,): the root of each one's share of motion in twist and sway
     family: Tensor  # (modes,)
     blended: Tensor  # (modes, modes)
     may_mix: Tensor  # (modes, modes): those, and near ones of one family
@@ -71,6 +72,7 @@ class Tracker(nn.Module):
         buffers = {
             "dual": torch.linalg.pinv(seen).T,
             "drawn": blend @ own,
+            "sideways": sizes[:, len(self.probes) // len(structure.motion) :].norm(dim=1),
             "family": family,
             "blended": blended,
             "may_mix": blended | ((gaps < REACH) & (family[:, None] == family)),

@@ -30,7 +30,7 @@ from copula_vae.physics.structures.structure import BEARING, RIGID_SUPPORT, Part
 
 PAD = 10.0  # a rubber pad's stiffness, over that of the spring that stands for a rigid support
 TIE = 1e6  # a rigid link's, over the girder's own; it moves a frequency by about a millionth
-# A spine's pair of bearings are a radius of gyration to each side of its axis, and so many below it.
+# A spine's two bearings are a radius of gyration to each side of its axis, and so many below it.
 SOFFIT = 1.7
 FOOTING_WIDTH = 2.0  # over its pier's: that sets how a rigid one rocks as it starts to give way
 
@@ -103,7 +103,9 @@ class Connections:
             turn = [(self.dofs[node, g, TURN], 1.0)]
             self.assembly.spring(own if self.is_deck else line, self._turning(x), turn)
         section = self._beside(x)[0]
-        in_plan = float(section.I_lateral / (SOFFIT**2 * section.I))  # a pair that stick resist this too
+        in_plan = float(
+            section.I_lateral / (SOFFIT**2 * section.I)
+        )  # a pair that stick resist this too
         self.assembly.spring(line, in_plan * self._turning(x), [(self.dofs[node, :, YAW], 1)])
 
     def _holds(self, support: Support, seat: Indices) -> list[_Hold]:
