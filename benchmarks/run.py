@@ -23,6 +23,7 @@ BENCHMARKS = (
     "diagnosis",
     "events",
     "decks",
+    "spines",
     "cold_start",
     "monitoring",
     "zones",

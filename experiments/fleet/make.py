@@ -99,7 +99,7 @@ def events_of(site, rng):
             "bearing",
             "",
         )
-    if is_deck:
+    if is_deck or site.spine:
         events["one_bearing"] = (
             {"springs": scaled(lambda x, g: (x, g) == (soft, one), (1, 1, 0.05))},
             [],

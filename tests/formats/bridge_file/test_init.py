@@ -13,7 +13,8 @@ from copula_vae.commands.flags.init import KINDS
 def test_each_kind_of_template_passes_check(kind, tmp_path, capsys):
     path = tmp_path / "bridge.yaml"
     assert main(["init", str(path), "--kind", kind]) == 0
-    assert type(Bridge.from_file(path).structure).__name__.lower() == kind
+    form = {"slab": "deck", "deck": "deck", "matrices": "matrices"}.get(kind, "beam")
+    assert type(Bridge.from_file(path).structure).__name__.lower() == form
     assert main(["check", str(path), "--out", str(tmp_path)]) == 0
     assert "Warning" not in capsys.readouterr().out
 
@@ -25,8 +26,8 @@ def test_the_decks_commented_alternatives_are_valid(tmp_path):
     text = re.sub(r"(?m)^# (?=masses:|changes:)", "", text)
     path.write_text(re.sub(r"(?m)^#(?= +(- |\w+:( |$)))", " ", text))
     deck = Bridge.from_file(path).structure
-    assert (deck.edges, len(deck.cross_beams), len(deck.masses)) == ((-1.2, 6.8), 1, 1)
-    assert (deck.beam.sections[0].shear_area, deck.beam.supports[1].type) == (0.3, "spring")
+    assert (deck.edges, len(deck.cross_beams), len(deck.masses)) == ((-1.2, 6.8), 1, 2)
+    assert (deck.sections[0].shear_area, deck.supports[1].type) == (0.3, "spring")
 
 
 def test_the_manuals_deck_is_valid(tmp_path):

@@ -21,11 +21,11 @@ HEALTHY, DAMAGED = [1.0] * 6, [1, 1, 0.7, 1, 1, 1]
 def diagnosed(girder, measured, survey):
     """Diagnoses a survey of factors z, after `spoil(frequencies, shapes)` has changed it."""
 
-    def diagnose(z, spoil=lambda *_: None, bridge=None):
+    def diagnose(z, spoil=lambda *_: None, bridge=None, ess=100):
         frequencies, shapes = survey(bridge or girder(), [z])
         spoil(frequencies[0], shapes[0])
         baseline = measured(*survey(girder(), [HEALTHY] * 10))
-        return cv.diagnose(girder(), measured(frequencies, shapes), baseline=baseline, ess=100)
+        return cv.diagnose(girder(), measured(frequencies, shapes), baseline=baseline, ess=ess)
 
     return diagnose
 
@@ -71,7 +71,7 @@ def test_an_outlier_is_discounted_and_its_mode_is_named(diagnosed, what, mode):
         else:
             shapes[2] += 0.25 * abs(shapes[2]).max() * np.random.default_rng(0).normal(size=7)
 
-    diagnosis = diagnosed(DAMAGED, spoil)
+    diagnosis = diagnosed(DAMAGED, spoil, ess=2000)
     assert (diagnosis.status, named(diagnosis)) == (("ok",), {"zone 3"})
     assert f"mode {mode} disagrees with all else" in diagnosis.messages[0].lower()
 

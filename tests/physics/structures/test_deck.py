@@ -146,7 +146,7 @@ def test_sensors_anywhere_in_plan_read_a_tilted_plane_which_strains_nothing(skew
     along, across = np.meshgrid(structure.nodes(5), GIRDERS, indexing="ij")
     lift = 1 + 0.2 * structure.in_plan(along, across) - 0.7 * across
     plane = np.stack(np.broadcast_arrays(lift, 0.2, -0.7), -1).ravel()
-    plane = np.pad(plane, (0, bridge.system.size - len(plane)))  # no pad is squeezed
+    plane = np.r_[plane, lift[0], lift[-1]]  # the seats move too, so no pad is squeezed
     exact = 1 + 0.2 * structure.in_plan(x, y) - 0.7 * y
     assert_allclose(bridge.system.readout @ plane, [*exact, 0.2], atol=1e-12)
     to_ground = ("rigid", "bearing", "restraint")

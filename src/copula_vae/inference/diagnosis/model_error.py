@@ -30,7 +30,7 @@ class ModelError:
     distortion: float = 0.12  # added to both, in a spine's mode that only twists and sways
     # Such a mode's noise grows with a change in it of over so many sds, by up to this factor.
     trusted_change: float = 5.0
-    most_distrust: float = 3.0
+    most_distrust: float = 5.0
     shear: float = 0.08  # of the highest frequency; a lower one falls in proportion
     common: float = 0.08  # of all frequencies, where no unknown scales the whole
     # Plates, haunches and diaphragms that a beam's file leaves out make some zones far stiffer.

@@ -7,6 +7,7 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+import torch
 
 from copula_vae.arrays import Array
 from copula_vae.physics.bridge import Bridge
@@ -43,6 +44,7 @@ RELEASED, RELEASES = 0.4, 6
 # How bearings that stick resist the deck's mean turn, as a share of the rest, and the chance of
 # that. The deck slides until they balance; or piers hold it; or it is dragged, which adds inertia.
 SLIDING = {0: 0.55, 1: 0.15, -1: 0.15, -3: 0.15}
+UNEVEN = 3.0  # the flexibility that a support may gain in one direction, over that in the others
 UNSTRAINED = 0.01  # of the most: a mode with less energy in a zone lives elsewhere
 SHIFT = 1 / 3  # the share of a load that may lie in the next stretch or lane
 MOST_DIVIDED = 40  # zones; more are each as short as a crack
@@ -67,12 +69,16 @@ class Forms:
     def __init__(self, bridge: Bridge, usual: Array) -> None:
         self.bridge, self.usual = bridge, usual
         self._strains = bridge.structure.strains(bridge.n_modes)
-        self._loads = {part.name: part for part in bridge.structure.parts if part.kind == "load"}
+        parts = bridge.structure.parts
+        self._loads = {part.name: part for part in parts if part.kind == "load"}
+        self._foundations = [p.name for p in parts if len(p.directions) > 1 and self._strains]
 
     def __call__(self, index: int) -> list[Form]:
         unknown = self.bridge.unknowns[index]
         if self.bridge.prior.model_error and unknown.name in self._loads:
             return self._spread(unknown.name)
+        if self.bridge.prior.model_error and unknown.name in self._foundations:
+            return self._giving_way(index)
         if not (self.bridge.prior.model_error and type(unknown.effect) is effects.Stiffness):
             return self._as_modelled(index)
         if strains := self._strains.get(unknown.name):
@@ -164,6 +170,24 @@ class Forms:
         """The strain (1, free dofs) of each support that this zone rests on."""
         ritz, own = self._ritz, next(p for p in self.bridge.structure.parts if p.name == zone)
         return [ritz.patterns(ritz.part(name))[:1] for name in own.rests_on if name in ritz.factors]
+
+    def _giving_way(self, index: int) -> list[Form]:
+        """A support that also resists twist or sway may lose more of one, or one of two bearings."""
+        unknown, ritz = self.bridge.unknowns[index], self._ritz
+        rows, (even,) = ritz.patterns(ritz.part(unknown.name)), self._as_modelled(index)
+        if len(rows) < 2:
+            return [even]
+
+        def solve(rows: Array, shape: Array, values: Array) -> tuple[Array, Array]:
+            built = torch.tensor(unknown.built or 1.0)
+            factors = unknown.effect.factor(unknown.effect.after(built, torch.from_numpy(values)))
+            added = ritz.factors[unknown.name] * (1 / factors - 1 / factors[0]).numpy()
+            return self._softened(rows, shape, 1 / (1 + added))
+
+        uneven = [(rows, np.where(np.arange(len(rows)) == k, UNEVEN, 1)) for k in range(len(rows))]
+        uneven += [((rows[:1] + side * rows[1:2]) / np.sqrt(2), np.ones(1)) for side in (1, -1)]
+        others = [Form(0.5 / len(uneven), partial(solve, *form)) for form in uneven]
+        return [even._replace(chance=0.5), *others]
 
     def _releases(self, part: str) -> list[Form]:
         """A member that is cut, or a hinge, frees one strain of a zone and spares the others."""

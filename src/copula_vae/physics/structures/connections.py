@@ -10,6 +10,7 @@ import numpy as np
 from copula_vae.arrays import Array, Indices
 from copula_vae.physics.structures.assembly import (
     CONSTANT,
+    GROUND,
     LIFT,
     STRETCH,
     SWAY,
@@ -24,7 +25,7 @@ from copula_vae.physics.structures.elements import POINTS
 from copula_vae.physics.structures.girder import Girder, Joint, Support
 from copula_vae.physics.structures.mesh import ends_at, pier_nodes
 from copula_vae.physics.structures.sections import Properties, along, properties_at
-from copula_vae.physics.structures.sensors import LATERAL
+from copula_vae.physics.structures.sensors import LATERAL, VERTICAL
 from copula_vae.physics.structures.strains import Strains
 from copula_vae.physics.structures.structure import BEARING, RIGID_SUPPORT, Part
 
@@ -41,7 +42,7 @@ class _Hold(NamedTuple):
     motion: Motion
     stiffness: float | None  # None: rigid
     nominal: Any  # the spring that stands for a rigid one
-    apart: tuple[str, str] = ("", "")  # its word, and its axis in a `Part`'s directions
+    apart: tuple[str, str] = ("", VERTICAL)  # its word, and its axis in a `Part`'s directions
     is_alone: bool = False  # whether it keeps its stiffness when the support gives way
 
 
@@ -126,10 +127,16 @@ class Connections:
     def _add_foundation(self, name: str, x: float, holds: Sequence[_Hold]) -> None:
         """The first of `holds` is vertical. Those that are as rigid as it is give way with it."""
         vertical = holds[0].stiffness
-        own = Part("rigid" if vertical is None else "spring", name, x, x)
-        for motion, stiffness, nominal, (word, axis), is_alone in holds:
-            is_alike = (stiffness is None) == (vertical is None) and 0 not in (stiffness, vertical)
-            if is_alike and not is_alone:
+        alike = [
+            hold.apart[1]
+            for hold in holds
+            if (hold.stiffness is None) == (vertical is None)
+            and 0 not in (hold.stiffness, vertical)
+            if not hold.is_alone and np.any(hold.motion[-1][0] != GROUND)
+        ]
+        own = Part("rigid" if vertical is None else "spring", name, x, x, directions=tuple(alike))
+        for motion, stiffness, nominal, (word, axis), _ in holds:
+            if axis in alike:
                 self.assembly.spring(own, stiffness or nominal, motion)
             elif stiffness:
                 part = Part("spring", f"{word} restraint at {name}", x, x, directions=(axis,))

@@ -14,7 +14,7 @@ from copula_vae.cache import key_of
 from copula_vae.errors import InputError
 
 DENSE_READOUT = 2000  # dofs; a larger system's readout is sparse
-LEAST_GIVE = 1e-5  # a rigid link's flexibility over its spring's; it moves no mode by 0.01%
+RIGID_FACTOR = 1e6  # on the spring of a rigid link that no unknown softens
 
 
 class Terms(NamedTuple):
@@ -140,7 +140,7 @@ class System:
         place = {name: i for i, name in enumerate(names)}
         numbers = [*(place.get(name, len(names)) for name in self.parts), len(names)]
         renumber = np.array(numbers, dtype=self.stiffness.part.dtype)
-        given = dict.fromkeys(self.rigid, 1 / LEAST_GIVE) | dict(zip(names, reference, strict=True))
+        given = dict.fromkeys(self.rigid, RIGID_FACTOR) | dict(zip(names, reference, strict=True))
         scale = np.array([*(given.get(name, 1.0) for name in self.parts), 1.0])
         present = np.array([*(name in place or name not in self.idle for name in self.parts), True])
 

@@ -6,9 +6,9 @@ from typing import ClassVar
 import torch
 from torch import Tensor
 
-from copula_vae.physics.structures.system import LEAST_GIVE
-
-LEAST_FIXITY = 1e-5  # keeps a free bearing's factor above zero; it moves no mode by 0.01%
+# Keep a rigid support's spring finite, and a free bearing's above zero. Each moves a frequency
+# by under 0.01%.
+LEAST_GIVE, LEAST_FIXITY = 1e-5, 1e-5
 LEAST_ADDED = 1e-9  # keeps an absent load's factor above zero: a milligram
 
 

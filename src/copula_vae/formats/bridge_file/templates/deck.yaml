@@ -17,7 +17,7 @@ section:
 
 deck:
   girders: [0, 2.8, 5.6]   # y of each
-# girders: [{y: 0, section: {E: 35e9, I: 0.2, J: 0.015, A: 1.3, density: 2500}}, 2.8, 5.6]  # unlike ones
+  # For one that is unlike the others, write {y: 0, section: {...}} in place of its y.
   slab: {thickness: 0.22}  # or {I: 0.0009, J: 0.0018}, in m^4 for each metre of span
   skew: 0                  # degrees off square; positive if girders at greater y start further on
 # edges: [-1.2, 6.8]       # y of the sides, if sensors stand on an overhang
