@@ -18,6 +18,7 @@ MAX_ZONES = 300  # in all
 MAX_SKEW = 70.0  # degrees
 
 # Each range holds laboratory strips and long viaducts, but not the usual slips of unit.
+VAST = 1e30  # beyond this, or its reciprocal, products of values could overflow
 LENGTH = (0.01, 5000.0)  # m
 MODULUS = (5e8, 2e12)  # Pa: soft plastic to beyond diamond
 DENSITY = (100.0, 2e5)  # kg/m³, with room for a deck's mass counted in its girder's density

@@ -81,12 +81,13 @@ def _keys(item: Field, needs: Needs) -> tuple[dict[str, Field], str | None]:
 
 
 def _size(field: Field) -> Size:
-    if not field.is_list:
-        return field.positive()
-    ends = [item.positive() for item in field.items(2, "values, at its start and at its end,")]
-    if len(ends) != 2:
+    items = field.items(2, "values, at its start and at its end,") if field.is_list else [field]
+    ends = [item.positive() for item in items]
+    if field.is_list and len(ends) != 2:
         field.refuse("expected one value, or for a taper [at its start, at its end].")
-    return ends[0], ends[1]
+    if not 1 / checks.VAST < min(ends) <= max(ends) < checks.VAST:
+        field.refuse("no bridge has a value of this size. Give it in SI units.")
+    return (ends[0], ends[1]) if field.is_list else ends[0]
 
 
 def _refuse_overlap(item: Field, shape: str, sizes: dict[str, Any]) -> None:

@@ -28,9 +28,7 @@ class ModelError:
     reading: float = 0.008
     on_deck: float = 0.025  # in place of those two: a grillage follows a real deck less closely
     distortion: float = 0.12  # added to both, in a spine's mode that only twists and sways
-    # Such a mode's noise grows with a change in it of over so many sds, by up to this factor.
-    trusted_change: float = 5.0
-    most_distrust: float = 5.0
+    trusted_change: float = 12.0  # sds; such modes' noise grows in step with a larger change
     shear: float = 0.08  # of the highest frequency; a lower one falls in proportion
     common: float = 0.08  # of all frequencies, where no unknown scales the whole
     # Plates, haunches and diaphragms that a beam's file leaves out make some zones far stiffer.
@@ -90,9 +88,9 @@ def distortion_errors(bridge: Bridge) -> Array:
 
 
 def with_distortion(bridge: Bridge, observation: Observation) -> Observation:
-    """With more noise in a spine's twisting and swaying modes, where those have changed much.
+    """With more noise in a spine's twisting and swaying modes, in a survey that has changed much.
 
-    The model follows such a change only roughly. A slight one keeps its weight, so none is hidden.
+    The model follows those only roughly. A slight change keeps its weight, so none is hidden.
     """
     if not (shares := torch.from_numpy(distortion_errors(bridge)) / MODEL_ERROR.distortion).any():
         return observation
@@ -101,8 +99,8 @@ def with_distortion(bridge: Bridge, observation: Observation) -> Observation:
     bends = SensorGroups(bridge).overlay(observation.shapes, shapes) - shapes
     bends = bends / (noise_peaks(bridge, shapes) * observation.shape_noise[..., None])
     misses = torch.cat([shifts[..., None], bends], -1)
-    sizes = (misses**2 - 1).nansum(-1).clamp(min=0).sqrt()  # beyond the noise
-    factors = (sizes / MODEL_ERROR.trusted_change).clamp(1, MODEL_ERROR.most_distrust) ** shares
+    sizes = (misses**2 - 1).nansum((1, 2))[:, None].clamp(min=0).sqrt()  # beyond the noise
+    factors = (sizes / MODEL_ERROR.trusted_change).clamp(min=1) ** shares
     return Observation(*observation[:2], *(factors * noise for noise in observation[2:]))
 
 
