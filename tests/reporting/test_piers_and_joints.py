@@ -13,7 +13,12 @@ from copula_vae.alerts.state import read_state
 from copula_vae.reporting.palette import SEVERITY
 
 COLUMN = {"E": 35e9, "density": 2500, "shape": "rectangle", "width": 4, "depth": 0.8}
-PIER = {"type": "pier", "height": 6, "section": COLUMN, "footing": {"vertical": 4e9}}
+PIER = {
+    "type": "pier",
+    "height": 6,
+    "section": COLUMN,
+    "footing": {"vertical": 4e9, "rotational": 1e10},
+}
 
 
 @pytest.fixture(scope="module")

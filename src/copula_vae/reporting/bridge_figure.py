@@ -40,10 +40,12 @@ def draw_bridge(bridge: Bridge, path: Path, smallest: ArrayLike) -> None:
 def draw_placement(placement: Placement, path: Path) -> None:
     """The layout, and what each further sensor buys."""
     bridge, page = placement.bridge, Sketch(WIDTH, 24)
-    kept = f", of which {placement.n_kept} are kept (drawn open)" if placement.n_kept else ""
+    kept = f", with {placement.n_kept} kept (drawn open)" if placement.n_kept else ""
     _add_title(page, f"{len(bridge.sensors)} sensors{kept}")
     paint = Paint.plain(bridge, hollow=bridge.sensors[: placement.n_kept])
-    page.add(view_of(bridge).structure(WIDTH, paint))
+    if (view := view_of(bridge)).shows_sensors and len(set(map(_kind, bridge.sensors))) > 1:
+        _add_key(page, view)
+    page.add(view.structure(WIDTH, paint))
     _add_title(page, "The error to expect in a zone's or a support's stiffness, by sensor count")
     page.add(_errors(placement))
     _save(page, bridge.name, path)

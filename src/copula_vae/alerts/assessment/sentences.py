@@ -223,7 +223,8 @@ def _doubts(causes: Causes, calls: Calls) -> Iterator[str]:
     p, threshold = causes.p[calls.row], words.loss(causes.diagnosis.threshold)
 
     def chance(chosen: list[int]) -> str:
-        return f"probability {'up to ' * (len(chosen) > 1)}{words.chance(p[chosen].max())}"
+        most = p[chosen].max()
+        return f"probability {'up to ' if chosen[1:] and most >= 0.01 else ''}{words.chance(most)}"
 
     if possible := calls.called("possible"):
         what = "a weakness" if causes.is_against_drawings else "damage"

@@ -93,7 +93,7 @@ def _each(structure: Structure, chance: float, groups: Sequence[tuple[str, ...]]
 
 
 def _kind(part: Part) -> kinds.Kind:
-    if part.name.startswith("footing of ") and part.directions == (VERTICAL,):
+    if part.name.startswith("footing of ") and VERTICAL in part.directions:
         return kinds.FOOTING if part.kind == "rigid" else kinds.SOFT_FOOTING
     if part.kind == "spring":
         return kinds.spring_acting(part.directions)

@@ -194,7 +194,8 @@ _SCOUR: dict[str, Any] = {
     "headline": "scour or settlement is likely under {names}",
     "advice": "Inspect the ground around it for scour, and the pier for tilt.",
 }
-FOOTING, SOFT_FOOTING = (replace(k, wording=replace(k.wording, **_SCOUR)) for k in (RIGID, SPRING))
+FOOTING = replace(RIGID, wording=replace(RIGID.wording, **_SCOUR))
+SOFT_FOOTING = replace(SPRING, wording=replace(SPRING.wording, found=ZONE.wording.found, **_SCOUR))
 MATERIAL = replace(
     SPRING,
     name="material",
