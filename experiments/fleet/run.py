@@ -62,7 +62,7 @@ def main() -> None:
             rows[f"{family}, as a beam"].update(counts_of(diagnosed(plain)))
     table = pd.DataFrame(rows).T
     table.loc["all"] = table.sum()
-    print(table)
+    print(table.to_string())
     draw_reliability(pd.concat(claims), arguments.out / "reliability.png")
 
 

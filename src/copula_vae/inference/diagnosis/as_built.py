@@ -4,7 +4,7 @@ Cancelling the model's error against a baseline is exact only while nothing chan
 change to a bridge that differs from its drawings needs a model of the bridge as built.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -85,13 +85,13 @@ def fit_as_built(bridge: Bridge, mean: Observation, joined: Tensor) -> AsBuilt:
     floors = zip(mean[2:], FIT.least_noise, strict=True)
     noise = (level.clamp(min=least).maximum(twisting) for level, least in floors)
     mean, remark = Observation(*mean[:2], *noise), ""
-    problem = _Problem(bridge, joined)
-    best = problem.solve(mean)
-    others = [(said, _Problem(variant, joined)) for said, variant in _variants(bridge)]
-    if len(others) > 1 and is_large(bridge.system):  # each would need a reduced basis of its own
-        others = [min(others, key=lambda other: other[1].least_cost_near(best, mean))]
-    for said, other in others:
-        if (found := other.solve(mean)).cost < best.cost - FIT.least_gain:
+    problem = _Problem(bridge, mean, joined)
+    best, variants = problem.solve(), list(_variants(bridge))
+    if len(variants) > 1 and is_large(bridge.system):  # each would need a reduced basis of its own
+        variants = [min(variants, key=lambda variant: problem.cost_of(variant[1], best))]
+    for said, variant in variants:
+        other = _Problem(variant, mean, joined)
+        if (found := other.solve()).cost < best.cost - FIT.least_gain:
             problem, best, remark = other, found, said
 
     x, data = best.x, best.jacobian[: -len(best.x)]
@@ -121,8 +121,13 @@ def roughly_as_built(bridge: Bridge, surveys: Observation, joined: Tensor) -> tu
 class _Problem:
     """Bounded least squares on the residuals and the priors."""
 
-    def __init__(self, bridge: Bridge, joined: Tensor) -> None:
-        self.bridge, self.joined = bridge, joined
+    def __init__(self, bridge: Bridge, mean: Observation, joined: Tensor) -> None:
+        self.bridge = bridge
+        self.wide, mean, joined = with_spares(bridge, mean, joined)
+        # A beam's shear is tried as a variant. Any other structure's is left as an error.
+        shear = 0.0 if type(bridge.structure) is Beam else MODEL_ERROR.shear
+        errors = drawing_errors(self.wide, mean, shear)
+        self.likelihood = Likelihood(self.wide, mean, joined).marginalise_errors(errors)
         self.columns = [i for i, unknown in enumerate(bridge.unknowns) if unknown.as_built]
         priors = [prior for unknown in bridge.unknowns if (prior := unknown.as_built)]
         self.centre = bridge.unchanged_state.numpy()[self.columns]
@@ -135,34 +140,25 @@ class _Problem:
         found[:, self.columns] = torch.from_numpy(self.centre + self.sd * x.clip(*self.bounds))
         return found
 
-    def least_cost_near(self, other: _Optimum, mean: Observation) -> float:
-        """One Gauss–Newton step from a like problem's optimum, with one exact solve."""
-        misses = self._misses(mean, exact=True)(other.x[None])[0]
-        return float(np.linalg.lstsq(other.jacobian, misses)[1].sum() / 2)
+    def misses(self, x: Array, variant: Bridge | None = None) -> Array:
+        """Residuals (count, values), with the priors' last. A `variant` is solved whole."""
+        bridge = replace(self.wide, structure=variant.structure) if variant else self.wide
+        modes = bridge.modes_at(self.states(x)[None], exact=variant is not None)
+        data = self.likelihood(modes, residuals=True).residuals[0]
+        sizes = self.likelihood.counts[0, :, :, None].swapaxes(0, 1)  # (2, modes, 1)
+        parts = zip(np.split(data, [1], -1), sizes, strict=True)
+        tamed = np.concatenate([_student(part, size) for part, size in parts], -1)
+        return np.hstack([tamed.reshape(len(x), -1), _student(x[..., None], 1)[..., 0]])
 
-    def _misses(self, mean: Observation, exact: bool = False) -> Callable[[Array], Array]:
-        """Departures (count, fitted unknowns) -> residuals (count, values), the priors' last."""
-        bridge, mean, joined = with_spares(self.bridge, mean, self.joined)
-        # A beam's shear is tried as a variant. Any other structure's is left as an error.
-        shear = 0.0 if type(bridge.structure) is Beam else MODEL_ERROR.shear
-        errors = drawing_errors(bridge, mean, shear)
-        likelihood = Likelihood(bridge, mean, joined).marginalise_errors(errors)
-        blocks = likelihood.counts[0, :, :, None].swapaxes(0, 1)  # (2, modes, 1): their sizes
+    def cost_of(self, variant: Bridge, best: _Optimum) -> float:
+        """After one Gauss–Newton step from this problem's own optimum."""
+        misses = self.misses(best.x[None], variant)[0]
+        return float(np.linalg.lstsq(best.jacobian, misses)[1].sum() / 2)
 
-        def misses(x: Array) -> Array:
-            modes = bridge.modes_at(self.states(x)[None], exact=exact)
-            data = likelihood(modes, residuals=True).residuals[0]
-            parts = zip(np.split(data, [1], -1), blocks, strict=True)
-            tamed = np.concatenate([_student(part, size) for part, size in parts], -1)
-            prior = _student(x[..., None], 1)[..., 0]
-            return np.hstack([tamed.reshape(len(x), -1), prior])
-
-        return misses
-
-    def solve(self, mean: Observation) -> _Optimum:
+    def solve(self) -> _Optimum:
         from scipy.optimize import least_squares  # slow to import
 
-        misses, (low, high), n = self._misses(mean), self.bounds, len(self.columns)
+        misses, (low, high), n = self.misses, self.bounds, len(self.columns)
 
         def slopes(x: Array) -> Array:
             ahead, behind = ((x + side * FIT.step * np.eye(n)).clip(low, high) for side in (1, -1))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cache, partial
 from itertools import chain, pairwise
 from typing import Any, NamedTuple
 
@@ -54,7 +55,7 @@ class Connections:
         self.is_deck, self.twists = len(girder.lines) > 1, "twist" in girder.motion
         self.restraints: dict[str, float] = {}  # the spring that is drawn at each bearing
         self._seats: dict[tuple[int, int], str] = {}  # what each girder's node rests on
-        piers = 0
+        self._beside, piers = cache(partial(_beside, girder)), 0
         for k, support in enumerate(sorted(girder.supports, key=lambda support: support.x), 1):
             piers += support.type == "pier"
             name = f"pier {piers}" if support.type == "pier" else f"support {k}"
@@ -242,10 +243,11 @@ class Connections:
         section, span = self._beside(x)
         return float(BEARING * section.E * section.I / span)
 
-    def _beside(self, x: float) -> tuple[Properties, float]:
-        """The section at x, and the mean length of the spans that meet there."""
-        spans = [b - a for a, b in pairwise(self.girder.span_edges) if a <= x <= b]
-        return properties_at(self.girder.sections, x), sum(spans) / len(spans)
+
+def _beside(girder: Girder, x: float) -> tuple[Properties, float]:
+    """The section at x, and the mean length of the spans that meet there."""
+    spans = [b - a for a, b in pairwise(girder.span_edges) if a <= x <= b]
+    return properties_at(girder.sections, x), sum(spans) / len(spans)
 
 
 def _slopes(dofs: Indices, skew: float) -> tuple[Motion, Motion]:
