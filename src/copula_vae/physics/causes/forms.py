@@ -215,8 +215,7 @@ class Forms:
         if isinstance(effect, effects.Offset):
             return partial(self._moved, [s.label for s in self.bridge.sensors].index(effect.of[0]))
         if isinstance(effect, effects.Tension):
-            cable = self.bridge.structure.cables[effect.of[0]].tocsr()
-            rows = ritz.patterns(cable[ritz.free][:, ritz.free])
+            rows = ritz.tension(self.bridge.structure.cables[effect.of[0]])
         else:
             rows = np.vstack(
                 [turn * np.sqrt(held) for turn, _, held in map(self._bearing, effect.of)]

@@ -12,7 +12,7 @@ from copula_vae.physics.unknowns.factors import Factors
 
 FURTHER_MODES = 8  # in the basis, above those that are solved for
 DEPENDENT = 1e-9  # a direction with less of the energy than this adds nothing to the basis
-PATTERNS = 4  # that stand for a matrix
+PATTERNS = 4  # that stand for a zone's matrix
 
 
 class Ritz:
@@ -54,10 +54,14 @@ class Ritz:
 
     def patterns(self, matrix: Sparse) -> Array:
         """The strains (count, free dofs) of a stiffness that the modes load, the most first."""
-        forces = matrix @ self.vectors
-        energies, mixes = np.linalg.eigh(self.vectors.T @ forces)
-        kept = np.flatnonzero(energies > DEPENDENT * abs(energies).max())[::-1][:PATTERNS]
-        return np.asarray((forces @ mixes[:, kept] / np.sqrt(energies[kept])).T)
+        return _strains(matrix, self.vectors)[:PATTERNS]
+
+    def tension(self, cable: Sparse) -> Array:
+        """The strains (count, free dofs) of a cable's geometric stiffness (dofs, dofs).
+
+        They cover the whole basis, since a slack cable's higher modes come down among the lowest.
+        """
+        return _strains(cable.tocsr()[self.free][:, self.free], self._basis)
 
     def energies(self, rows: Array) -> Array:
         """The share (modes, count) of each mode's strain energy that is in each strain."""
@@ -92,6 +96,14 @@ class Ritz:
 
         flexibility, vectors = eigh(self._mass.toarray(), self._stiffness.toarray())
         return np.asarray(vectors[:, flexibility > NO_MASS * flexibility[-1]][:, ::-1][:, :count])
+
+
+def _strains(matrix: Sparse, vectors: Array) -> Array:
+    """Rows bᵢ, the most loaded first, for which Σ bᵢbᵢᵀ acts on `vectors` as the `matrix` does."""
+    forces = matrix @ vectors
+    energies, mixes = np.linalg.eigh(vectors.T @ forces)
+    kept = np.flatnonzero(energies > DEPENDENT * abs(energies).max())[::-1]
+    return np.asarray((forces @ mixes[:, kept] / np.sqrt(energies[kept])).T)
 
 
 def _has_rows(bridge: Bridge) -> bool:
