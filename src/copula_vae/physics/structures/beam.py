@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from copula_vae.arrays import Array
+from copula_vae.arrays import Array, Indices
 from copula_vae.errors import InputError
 from copula_vae.physics.structures.frame import Frame
 from copula_vae.physics.structures.girder import Girder
@@ -71,6 +71,11 @@ class Beam(Girder, Structure):
             lines += [Sensor(direction=LATERAL)] * (LATERAL in self.motion)
         along = np.linspace(0, self.length, PROBES).tolist()
         return tuple(replace(line, x=x) for line in lines for x in along)
+
+    def piece_of(self, probes: Sequence[Sensor]) -> Indices:
+        """The number of the stretch, between supports and joints, that each probe is on."""
+        cuts = sorted({*self.span_edges, *(joint.x for joint in self.joints)})
+        return np.searchsorted(cuts, [probe.x or 0.0 for probe in probes])
 
     def by_motion(self, shapes: Array) -> Array:
         """Shapes (modes, probes), with its edges' readings turned into the lift and the twist."""

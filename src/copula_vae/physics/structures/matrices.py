@@ -112,13 +112,17 @@ class Matrices(Structure):
     def links(self, name: str | None = None) -> Indices:
         """Lines to draw, (lines, 2): a dof, from 0, of each two nodes that stiffness joins.
 
-        They are those of the part `name`, or of the whole. With no coordinates there are none.
+        They are those of the part or cable `name`, or of the whole. They need coordinates.
         """
         matrices = {None: self.stiffness} | {p.part.name: p.matrix for p in self.pieces}
-        if self.points is None or (matrix := matrices.get(name)) is None:
+        if self.points is not None and (matrix := matrices.get(name)) is not None:
+            ends = matrix.entries["row"], matrix.entries["column"]
+        elif self.points is not None and name in self.cables:
+            ends = self.cables[name].nonzero()
+        else:
             return np.empty((0, 2), dtype=np.intp)
         first, node = self.point_numbers
-        a, b = (node[matrix.entries[end]] for end in ("row", "column"))
+        a, b = (node[end] for end in ends)
         pairs = np.sort((np.minimum(a, b) * len(first) + np.maximum(a, b))[a != b])
         return first[np.column_stack(np.divmod(pairs[np.diff(pairs, prepend=-1) > 0], len(first)))]
 
@@ -155,6 +159,26 @@ class Matrices(Structure):
             node = np.unique(self.nodes or self.coordinates, axis=0, return_inverse=True)[1].ravel()
         zones = {p.part.name: p.matrix.diagonal() for p in self.pieces if p.matrix}
         return find_cables(self.stiffness.sparse(), self.geometric.sparse(), zones, node, self.free)
+
+    def piece_of(self, probes: Sequence[Sensor]) -> Indices:
+        """The number of the cable that each probe is on, between its ends, from 1; or else 0."""
+        piece, whole = np.zeros(self.size, np.intp), (self.geometric or self.stiffness).diagonal()
+        for number, cable in enumerate(self.cables.values(), 1):
+            piece[(whole > 0) & (cable.diagonal() == whole)] = number  # at its ends it has less
+        return piece[_dofs_read(probes)]
+
+    def by_motion(self, shapes: Array) -> Array:
+        """Shapes (modes, probes), each kept only on the cable, or the rest, that it lives on.
+
+        That goes by kinetic energy, since a light cable may move far in a mode of the deck.
+        """
+        probes = self.probes("displacement")
+        shapes, piece = (
+            shapes * self.mass.diagonal()[_dofs_read(probes)] ** 0.5,
+            self.piece_of(probes),
+        )
+        home = np.array([np.bincount(piece, shape**2).argmax() for shape in shapes])
+        return np.asarray(shapes * (piece == home[:, None]))
 
     def summary(self, n_modes: int) -> str:
         return f"{int(self.free.sum()):,} degrees of freedom, in {len(self.zones)} zones"
@@ -266,6 +290,10 @@ class Matrices(Structure):
 def _dofs_of(matrix: Symmetric) -> Indices:
     entries = matrix.entries
     return entries["row"][entries["row"] == entries["column"]]
+
+
+def _dofs_read(sensors: Sequence[Sensor]) -> Indices:
+    return np.array([sensor.dof for sensor in sensors], dtype=np.intp) - 1
 
 
 def _packed(matrix: Symmetric) -> dict[str, Any]:

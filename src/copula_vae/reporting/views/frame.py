@@ -42,7 +42,9 @@ class Frame(View):
         weight = 5.0 if len(self._links[None]) <= HEAVY_LINES else 1.5
         self._draw_whole(sketch, at, STEEL, weight / 3, MOST_LINES)
         zones = [zone.name for zone in self.bridge.zones]
-        for name in sorted(zones, key=paint.notes.__contains__):  # the noted go on top
+        cables = [name for name in self.matrices.cables if name in paint.notes]
+        drawn = dict.fromkeys(zones + cables)
+        for name in sorted(drawn, key=paint.notes.__contains__):  # the noted go on top
             ends, colour = at[self._links[name]], paint.colour(name)
             if self._is_continuum(name):
                 sketch.outlines += [Outline(loop, colour, MUTED) for loop in silhouettes(ends)]
@@ -117,7 +119,7 @@ class Frame(View):
 
     @cached_property
     def _links(self) -> dict[str | None, Indices]:
-        names = (None, *(zone.name for zone in self.bridge.zones))
+        names = (None, *(zone.name for zone in self.bridge.zones), *self.matrices.cables)
         return {name: self.matrices.links(name) for name in names}
 
     def _canvas(self, width: float, tallest: float) -> tuple[Sketch, Array]:
