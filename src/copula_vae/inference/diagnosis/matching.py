@@ -116,7 +116,10 @@ class Matcher:
             measured, model = shapes[:, None, sensors], self.states.shapes[:, None][..., sensors]
             alone = mixed = mac(measured, model)
             if isinstance(self.bridge, TrackedBridge):
-                mixed = alone @ self.bridge.tracker.may_mix[: len(error), : len(error)].numpy()
+                tracker, count = self.bridge.tracker, len(error)
+                # A faint mode's shape is noise, so only a near frequency makes a match with it.
+                alone = np.where(tracker.is_faint[:count].numpy(), settings.min_mac, alone)
+                mixed = (alone @ tracker.may_mix[:count, :count].numpy()).clip(max=1)
             elif settings.close:
                 mixed = alone + np.max(
                     [mac(measured, self._mixed_in(model, s)) for s in (-1, 1)], 0

@@ -1,16 +1,16 @@
 """Mode tracking, for a structure whose modes are known by where they live, not by their order.
 
 Equal simple spans have equal frequencies, so only a shape says whose frequency fell. A spine's
-bending, twisting and swaying modes cross freely. On these structures a diagnosis keeps each mode in
-a place of its own family, in order of frequency there. Modes that the least coupling would mix are
-blended back into the drawn shapes, each with the Rayleigh quotient of its blend for a frequency.
+bending, twisting and swaying modes cross freely, and so do a slack cable's. On these structures a
+diagnosis keeps each mode in a place of its own family, in order of frequency there. Modes that the
+least coupling would mix are blended back into the drawn shapes, each with the Rayleigh quotient of
+its blend for a frequency.
 """
 
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 
@@ -20,6 +20,7 @@ from copula_vae.physics.observation.noise import Observation, SensorGroups
 from copula_vae.physics.solvers.reduction import Reduction
 from copula_vae.physics.solvers.solver import Modes
 from copula_vae.physics.structures.beam import Beam
+from copula_vae.physics.structures.matrices import Matrices
 
 MOST_SPARES = 12  # solved above the last mode, to reach the end of its cluster
 STATIONS_PER_MODE = 4  # along the bridge, at which modes are recognised
@@ -28,6 +29,10 @@ REACH = 0.15
 # The correlation of two shapes' magnitudes: under the first they live apart, and over the second
 # they are of one family.
 APART, TOGETHER = 0.2, 0.5
+FAINT = 0.02  # of a mode's peak: sensors that read less give mostly noise
+# In a deck's mode, a cable that moves this much more than the rest is near resonance. The shape
+# then swings with the least change, and is left out.
+RESONANT = 1.5
 LEAST_MEASURED = 0.25  # of a blend; with less, what was measured in its place is another mode
 
 
@@ -40,27 +45,29 @@ class Tracker(nn.Module):
     family: Tensor  # (modes,)
     blended: Tensor  # (modes, modes)
     may_mix: Tensor  # (modes, modes): those, and near ones of one family
+    is_faint: Tensor  # (modes,): a cable's that no sensor sees
+    may_resonate: Tensor  # (modes, sensors): one on a cable, in a mode that is no cable's
 
     def __init__(self, bridge: Bridge) -> None:
         from scipy.sparse.csgraph import connected_components
 
         super().__init__()
         structure = bridge.structure
-        assert isinstance(structure, Beam)
+        assert isinstance(structure, Beam | Matrices)
         logs = bridge.with_spare_modes(MOST_SPARES).healthy_modes().frequencies.log()
         ends = [*(1 + (logs.diff() > CLOSE).nonzero()[:, 0]).tolist(), len(logs)]
-        count = next((end for end in ends if end >= bridge.n_modes + SPARE_MODES), len(logs))
+        spares = MOST_SPARES if structure.cables else SPARE_MODES  # a slack one's come down far
+        count = next((end for end in ends if end >= bridge.n_modes + spares), len(logs))
         everywhere = structure.probes("displacement")
         along = sorted({probe.x or 0.0 for probe in everywhere})
         stations = set(along[:: max(len(along) // (STATIONS_PER_MODE * count), 1)])
-        kept = (probe for probe in everywhere if probe.x in stations)
+        kept = (probe for probe in everywhere if (probe.x or 0.0) in stations)
         self.probes = tuple(replace(p, name=f" {k}") for k, p in enumerate(kept))  # no user's name
 
         probed = replace(bridge, sensors=bridge.sensors + self.probes)
         frequencies, shapes = probed.with_spare_modes(count - bridge.n_modes).healthy_modes()
         (own, seen), logs = shapes.tensor_split([len(bridge.sensors)], 1), frequencies.log()
-        cuts = sorted({*structure.span_edges, *(joint.x for joint in structure.joints)})
-        pieces = torch.from_numpy(np.searchsorted(cuts, [probe.x or 0.0 for probe in self.probes]))
+        pieces = torch.from_numpy(structure.piece_of(self.probes))
         runs = torch.arange(count).tensor_split([end for end in ends if end < count])
         blend = torch.block_diag(*(_localised(logs[run], seen[run], pieces) for run in runs))
         logs, seen = blend**2 @ logs, blend @ seen
@@ -69,13 +76,24 @@ class Tracker(nn.Module):
         gaps, overlap = (logs[:, None] - logs).abs(), sizes @ sizes.T
         family = torch.from_numpy(connected_components(overlap.numpy() > TOGETHER)[1])
         blended = (gaps < CLOSE) | ((gaps < REACH) & (overlap < APART))
+        may_mix = blended | ((gaps < REACH) & (family[:, None] == family))
+        is_faint = torch.zeros(count, dtype=torch.bool)
+        on_cable = torch.zeros(len(bridge.sensors), dtype=torch.bool)
+        if structure.cables:
+            blended = gaps < CLOSE  # they are too lightly coupled to mix from further apart
+            is_faint = (blend @ own).abs().amax(1) < FAINT * seen.abs().amax(1)
+            on_cable = torch.from_numpy(structure.piece_of(bridge.sensors) > 0)
+        can_tell = ~(is_faint[:, None] | is_faint) | torch.eye(count, dtype=torch.bool)
+        motions = len(structure.motion) if isinstance(structure, Beam) else 1
         buffers = {
             "dual": torch.linalg.pinv(seen).T,
             "drawn": blend @ own,
-            "sideways": sizes[:, len(self.probes) // len(structure.motion) :].norm(dim=1),
+            "sideways": sizes[:, len(self.probes) // motions :].norm(dim=1),
             "family": family,
-            "blended": blended,
-            "may_mix": blended | ((gaps < REACH) & (family[:, None] == family)),
+            "blended": blended & can_tell,
+            "may_mix": may_mix & can_tell,
+            "is_faint": is_faint,
+            "may_resonate": on_cable & ~sizes[:, pieces > 0].any(1, keepdim=True),
         }
         for name, values in buffers.items():
             self.register_buffer(name, values, persistent=False)
@@ -143,9 +161,11 @@ class TrackedBridge(Bridge):
         blended = logs + (shares * gaps).sum(-1) / known.clamp(min=1e-9)
         doubt = ((1 - known).clamp(min=0) * gaps.square().sum(-1) / among.sum(-1)).sqrt()
         is_other = is_read.any(-1) & logs.isfinite() & (known < LEAST_MEASURED)
+        sizes, on_cable = shapes.nan_to_num(0.0).abs(), self.tracker.may_resonate
+        is_resonant = (sizes * on_cable).amax(-1) > RESONANT * (sizes * ~on_cable).amax(-1)
         return Observation(
             blended.exp().masked_fill(is_other, torch.nan)[:, :n],
-            shapes.masked_fill(~is_read | is_other[..., None], torch.nan)[:, :n],
+            shapes.masked_fill(~is_read | (is_other | is_resonant)[..., None], torch.nan)[:, :n],
             padded.frequency_noise.hypot(doubt)[:, :n],
             padded.shape_noise[:, :n],
         )
@@ -155,6 +175,7 @@ def tracked(bridge: Bridge) -> Bridge:
     """The bridge as a diagnosis takes it. An exact model's shapes can be compared as they are."""
     structure = bridge.structure
     has_families = isinstance(structure, Beam) and (structure.is_spine or structure.joints)
+    has_families = has_families or (isinstance(structure, Matrices) and bool(structure.cables))
     if bridge.is_tracked or not (has_families and bridge.prior.model_error and bridge.sensors):
         return bridge
     return TrackedBridge(**_fields_of(bridge), tracker=Tracker(bridge))
