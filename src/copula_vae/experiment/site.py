@@ -111,7 +111,7 @@ class _Tabled:
             cells, t = table.draw(j, states[changed[:, j], j], rng)
             effects = t[:, None] * self._effects[cells]
             moves[changed[:, j]] += effects
-            squares[changed[:, j]] += (effects**2).sum(1) * table.is_structural[j]
+            squares[changed[:, j]] += (effects**2).sum(1) * table.roughness[j]
         sizes = draw_sizes(squares, rng)[:, None]
         moves += sizes * (rng.standard_normal((count, len(self._alike))) @ self._alike)
         moves += rng.standard_normal((count, len(self._shared))) @ self._shared

@@ -8,6 +8,9 @@ import scipy.linalg
 from numpy.testing import assert_allclose
 
 import copula_vae as cv
+from copula_vae.physics.causes.ritz import Ritz
+from copula_vae.reporting.views.choice import view_of
+from copula_vae.reporting.views.view import Paint
 
 NOISE = {"frequency": 0.003, "shape": 0.02}
 AREA, WEIGHT, TENSION = 0.002, 16.0, 6e4  # m², kg/m and N
@@ -108,15 +111,66 @@ def test_each_cable_has_its_own_tension_as_in_opensees(ops, opensees_modes, tmp_
     assert_allclose(slackened(model, FORMS[form][1], 0.6, 8), opensees_modes(8, [])[0], rtol=2e-4)
 
 
-@pytest.mark.parametrize("form", FORMS)
-def test_the_share_of_tension_that_is_lost_is_reported(ops, measured, survey, tmp_path, form):
-    sound, slack = (frame.export(tmp_path, at, 6) for frame, at in (form(ops, z) for z in (1, 0.8)))
+@pytest.mark.parametrize("form", [stayed, tied_arch])
+def test_the_modes_that_a_slack_cable_brings_down_are_solved(ops, opensees_modes, tmp_path, form):
+    frame, sensors = form(ops)
+    bridge = frame.export(tmp_path, sensors, 10)
+    ritz = Ritz(bridge, bridge.unchanged_state.numpy())
+    rows = ritz.tension(bridge.structure.cables[FORMS[form][1]])
+    form(ops, second=0.5)
+    assert_allclose(ritz.modes(rows, np.array([[0.5]]))[0][0], opensees_modes(10, [])[0], rtol=5e-4)
+
+
+def symmetric(ops, first=1.0):
+    """Its first and last hangers have equal frequencies, and a sensor sees each of their modes."""
+    frame, sensors = Frame(ops), []
+    tie = frame.member("tie", (0, 0), (48, 0), 8, 1e6, 0.1)
+    arch = [(0, 0), (12, 9), (24, 13), (36, 9), (48, 0)]
+    for start, end in pairwise(arch):
+        frame.member("arch", start, end, 2, -1.1e6, 0.05)
+    ops.fix(tie[0], 1, 1, 0)
+    ops.fix(tie[-1], 0, 1, 0)
+    for k, (top, share) in enumerate(zip(arch[1:], (first, 1, 1), strict=False), 1):
+        nodes = frame.member(f"hanger {k}", (top[0], 0), top, 8, share * TENSION)
+        sensors += [(nodes[0], 2), (nodes[3], 1)]
+    return frame, sensors
+
+
+@pytest.mark.parametrize(
+    ("form", "name"),
+    [*((form, names[1]) for form, names in FORMS.items()), (symmetric, "hanger 1")],
+)
+def test_the_share_of_tension_that_is_left_is_reported(ops, measured, survey, tmp_path, form, name):
+    """At 0.3, a cable's second mode is near where its first was, and looks like it."""
+    shares = 0.3, 0.5, 0.8, 1.2
+    sound, *changed = (
+        frame.export(tmp_path, at, 8) for frame, at in (form(ops, z) for z in (1, *shares))
+    )
     healthy = [1.0] * sound.n_zones
-    baseline, today = measured(*survey(sound, [healthy] * 10)), measured(*survey(slack, [healthy]))
-    changes = cv.diagnose(sound, today, baseline=baseline, ess=200).changes
-    (found,) = np.flatnonzero(changes.p_changed[0] > 0.5)
-    assert changes.unknowns[found].name == f"tension in {FORMS[form][1]}"
-    assert np.median(changes.samples[0, :, found]) == pytest.approx(0.8, abs=0.015)
+    baseline = measured(*survey(sound, [healthy] * 10))
+    surveys = [survey(bridge, [healthy]) for bridge in changed]
+    today = measured(*map(np.concatenate, zip(*surveys, strict=True)))
+    diagnosis = cv.diagnose(sound, today, baseline=baseline, ess=200)
+    changes = diagnosis.changes
+    assert set(diagnosis.status) == {"ok"}
+    for row, share in enumerate(shares):
+        (found,) = np.flatnonzero(changes.p_changed[row] > 0.5)
+        assert changes.unknowns[found].name == f"tension in {name}"
+        low, middle, high = np.quantile(changes.samples[row, :, found], [0.005, 0.5, 0.995])
+        assert low < share < high
+        assert middle == pytest.approx(share, abs=max(0.015, 0.05 * (1 - share)))
+
+
+def test_one_cable_of_a_zone_is_marked_on_the_drawing(ops, tmp_path):
+    frame, sensors = grouped(ops)
+    name, red = "cable 2 of hangers", "#ff0000"
+    sketch = view_of(frame.export(tmp_path, sensors, 6)).structure(
+        760, Paint({name: red}, {name: "A"})
+    )
+    (points,) = (line.points for line in sketch.outlines if line.stroke == red)
+    points = points[np.isfinite(points).all(1)]
+    assert_allclose(points[:, 0], 380)  # at midspan
+    assert np.ptp(points[:, 1]) == pytest.approx(13 / 48 * 712)
 
 
 def test_a_hanger_of_one_element_has_no_tension_that_shows(ops, opensees_modes, tmp_path):

@@ -91,7 +91,7 @@ class Survey:
         self.is_cell = np.arange(len(self.sd)) < len(cells.row)
         # The squared lengths that size the model's error. A sensor's fault adds none.
         squares = np.einsum("cv,cv->c", effects, effects)
-        self.squares = squares * np.pad(table.is_structural[cells.unknown], (0, len(value)))
+        self.squares = squares * np.pad(table.roughness[cells.unknown], (0, len(value)))
 
     def modes(self, members: Indices, t: Array, moves: Array) -> Array:
         """Log Hz and shapes (modes, 1 + sensors) with these causes, and these small `moves`."""

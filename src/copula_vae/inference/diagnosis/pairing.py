@@ -4,6 +4,7 @@ The file's numbering stands unless a mode clearly matches another place. A mode 
 nothing keeps its place too, so that the fit check sees it.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from torch import Tensor
 from copula_vae.arrays import Array, Mask
 from copula_vae.inference.diagnosis.matching import Matcher, MatchSettings, Places, States
 from copula_vae.physics.bridge import Bridge
+from copula_vae.physics.causes.ritz import Ritz
 from copula_vae.physics.observation.close_modes import SPARE_MODES, has_close_neighbour, near_spares
 from copula_vae.physics.observation.mac import mac
 from copula_vae.physics.observation.measurements import Measurements
@@ -21,6 +23,7 @@ from copula_vae.physics.observation.tracking import MOST_SPARES, TrackedBridge
 from copula_vae.physics.solvers.solver import Modes
 
 STATES = 128  # drawn from the prior, for the matcher to choose from
+TENSIONS = np.geomspace(0.04, 1.6, 26)  # and these shares of each cable's, 7% apart in frequency
 FREQUENCY_ERROR, MAC_ERROR = 0.05, 0.03
 # A file's numbers are mostly right, so only a match within 3 sd, by nearly normal errors, overrules
 # them. Drawings miss frequencies by more than shapes, so a frequency alone cannot bar a match.
@@ -84,6 +87,8 @@ def pair_modes(bridge: Bridge, measurements: Measurements, usual: Modes | None =
             # Close modes are compared by their common space, so their order hardly matters.
             if bridge.prior.model_error:
                 doubtful &= ~has_close_neighbour(frequencies[i, slots])
+            # A slack cable's higher mode may look just like a lower one of the healthy cable.
+            if bridge.prior.model_error and not bridge.structure.cables:
                 found = _with_clear(found, clear[slots])
         found = _without_spares(bridge.n_modes, crossing, numbers[slots], found)
         places[i, slots] = found
@@ -133,9 +138,20 @@ def _prior_states(bridge: Bridge, healthy: Modes, order: Places) -> States:
     uniform = np.random.default_rng(0).random((STATES, len(bridge.unknowns)))
     states = bridge.joint_prior.icdf(torch.from_numpy(uniform))
     states[0] = bridge.unchanged_state
-    frequencies, shapes = bridge.modes_at(states)
+    frequencies, shapes = map(torch.cat, zip(bridge.modes_at(states), *_slack(bridge), strict=True))
     frequencies, shapes[0] = frequencies * healthy.frequencies / frequencies[0], healthy.shapes
-    return States(frequencies.numpy()[:, order], shapes.numpy()[:, order], np.zeros(STATES))
+    # A cable's harmonics fit several tensions, of which the nearest to the drawn is the likeliest.
+    costs = np.r_[np.zeros(STATES), np.resize(3 * abs(np.log(TENSIONS)), len(shapes) - STATES)]
+    return States(frequencies.numpy()[:, order], shapes.numpy()[:, order], costs)
+
+
+def _slack(bridge: Bridge) -> Iterator[Modes]:
+    """The modes at each cable's `TENSIONS`, which no state of the bridge's own unknowns has."""
+    if isinstance(bridge, TrackedBridge) and bridge.structure.cables:
+        ritz = Ritz(bridge.probed, bridge.unchanged_state.numpy())
+        for cable in bridge.structure.cables.values():
+            solved = ritz.modes(ritz.tension(cable), 1 - TENSIONS[:, None])
+            yield bridge.tracker(Modes(*map(torch.from_numpy, solved)), bridge.n_modes)
 
 
 def _clear_matches(bridge: Bridge, healthy: Modes, frequencies: Array, shapes: Array) -> Places:

@@ -36,10 +36,13 @@ def trial_changes(bridge: Bridge, share: float = STEP) -> torch.Tensor:
 
 
 @cache
-def cut(prior: Prior, unchanged: float, is_reciprocal: bool, is_fine: bool = False) -> list[Sizes]:
+def cut(
+    prior: Prior, unchanged: float, is_reciprocal: bool, is_fine: bool = False, split: int = 1
+) -> list[Sizes]:
     """Each cell is half as far from no change as the last, so its effects differ by little.
 
     For a change that the model has no error in, a cut that `is_fine` has equal cells instead.
+    Otherwise each halving is `split` into so many.
     """
 
     def size_of(values: Array) -> Array:
@@ -52,7 +55,8 @@ def cut(prior: Prior, unchanged: float, is_reciprocal: bool, is_fine: bool = Fal
     sides = []
     ends = prior.icdf(torch.tensor([1e-4, 1 - 1e-4], dtype=torch.float64)).numpy()
     for far in size_of(ends[[ends[0] < unchanged, ends[1] > unchanged]]):
-        edges = far * (np.arange(FINE, 0, -1) / FINE if is_fine else 0.5 ** np.arange(MOST_CELLS))
+        halvings = np.arange(MOST_CELLS * split) / split
+        edges = far * (np.arange(FINE, 0, -1) / FINE if is_fine else 0.5**halvings)
         inside = abs(cdf(edges) - cdf(np.zeros(1)))
         edges = np.r_[edges[: 1 + (inside > SMALLEST).sum()], 0]
         reached = cdf(edges)

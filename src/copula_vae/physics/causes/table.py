@@ -29,6 +29,9 @@ USUAL_SD = 0.02  # for a prior that has no peak at no change, as a share of its 
 SHARPEST = 3.0  # a crack adds at most so many times the flexibility of the prior's deepest loss
 POWERS = (0.15, 1.5)  # the least and the most by which an effect is taken to grow with its size
 ALIKE = 1.5, 0.12  # effects this near are one: in sds of the noise, and as a share of their length
+# A cable's tension acts in one known way. So where its modes are tracked, the model's error is this
+# share of that for a crack. Cells are this many times finer, to keep their own error within it.
+TENSION_ERROR, TENSION_SPLIT = 0.4, 3
 
 
 class Cells(NamedTuple):
@@ -86,6 +89,9 @@ class Table:
         ).T
         concerns = np.array([wording_of(unknown).concern for unknown in self.unknowns])
         self.is_structural = concerns != "monitoring"
+        is_tension = np.array([unknown.kind == "tension" for unknown in self.unknowns])
+        # The variance of the model's error in each one's effect, over that in a crack's
+        self.roughness = np.where(is_tension & own.is_tracked, TENSION_ERROR**2, self.is_structural)
         self._is_damage = (concerns == "damage") & has_baseline
         self._ranges = np.array([unknown.unchanged for unknown in self.unknowns]).T
         self._is_reciprocal = np.array([u.effect.reciprocal for u in self.unknowns])
@@ -167,7 +173,8 @@ class Table:
         """The cells of each of an unknown's forms, on each side of no change."""
         unknown = self.unknowns[j]
         is_gain = not (self.is_structural[j] or isinstance(unknown.effect, Further))
-        about = self.unchanged[j], self._is_reciprocal[j], is_gain
+        split = TENSION_SPLIT if unknown.kind == "tension" else 1
+        about = self.unchanged[j], self._is_reciprocal[j], is_gain, split
         if not can_be_found(unknown) or isinstance(unknown.effect, Unlisted):
             return
         (sound, _), *slabs = unknown.prior.components

@@ -97,6 +97,8 @@ class Restraint(Further):
 class Tension(Further):
     """A factor on a cable's tension."""
 
+    reciprocal = True
+
 
 class Arching(Further):
     """Bearings under the soffit that cannot slide hold the differences of its turns: a fixity."""

@@ -66,7 +66,7 @@ class PowerAnalysis:
             table = self._truth.table
             cells, t = table.draw(unknown, np.full(count, value), rng)
             effects = t[:, None] * self._truth.effects[cells]
-            squares = (effects**2).sum(1) * table.is_structural[unknown] * self._is_rough
+            squares = (effects**2).sum(1) * table.roughness[unknown] * self._is_rough
             error = draw_sizes(squares, rng)[:, None] * self._discrepancy[:count]
             misses = misses + effects + error
         return self._diagnosed(misses)
