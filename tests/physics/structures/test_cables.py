@@ -173,6 +173,13 @@ def test_one_cable_of_a_zone_is_marked_on_the_drawing(ops, tmp_path):
     assert np.ptp(points[:, 1]) == pytest.approx(13 / 48 * 712)
 
 
+def test_an_inclined_stay_is_drawn_along_its_elements(ops, tmp_path):
+    frame, sensors = stayed(ops)
+    frame.zones["stays"] = [tag for k in (1, 2, 3) for tag in frame.zones.pop(f"stay {k}")]
+    links = frame.export(tmp_path, sensors, 6).structure.links("cable 2 of stays")
+    assert len(links) == 8 + 1  # and its chord
+
+
 def test_a_hanger_of_one_element_has_no_tension_that_shows(ops, opensees_modes, tmp_path):
     frame, sensors = tied_arch(ops, elements=1)
     bridge = frame.export(tmp_path, sensors, 6)

@@ -24,6 +24,7 @@ TRANSLATIONS = len(AXES)
 MOST_PROBES = 1000
 # In a consistent mass matrix, a rotation has about h²/39 of its node's mass, for elements of h m.
 LIGHTEST_TRANSLATION = 0.1
+LEAST_LINK = 1e-3  # of a cable's largest entry: an export's rounding may join all of its nodes
 ROUNDING = 1e-15  # of the diagonal: what is left of a stiffness that the zones take whole
 
 
@@ -118,7 +119,8 @@ class Matrices(Structure):
         if self.points is not None and (matrix := matrices.get(name)) is not None:
             ends = matrix.entries["row"], matrix.entries["column"]
         elif self.points is not None and name in self.cables:
-            ends = self.cables[name].nonzero()
+            sizes = abs(self.cables[name])
+            ends = (sizes > LEAST_LINK * sizes.max()).nonzero()
         else:
             return np.empty((0, 2), dtype=np.intp)
         first, node = self.point_numbers
