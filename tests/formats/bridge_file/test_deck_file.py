@@ -28,7 +28,7 @@ def test_the_keys_mean_what_they_say(read):
     deck = bridge.structure
     assert deck.slab == Slab(0.25**3 / 12, 0.25**3 / 6)
     assert deck.cross_beams == (CrossBeam(12, 0.02),)
-    assert deck.sections[0].at(0).G == pytest.approx(35e9 / 2.4)
+    assert pytest.approx(35e9 / 2.4) == deck.sections[0].at(0).G
     assert [sensor.label for sensor in bridge.sensors] == ["A", "x=12 y=2.6", "rot_x=12 y=3.5"]
     assert f"{3 * (24 * 1.1 * 2500 + 400) + 900:,.0f} kg" in deck.summary(3)
 

@@ -109,13 +109,18 @@ def fit_as_built(bridge: Bridge, mean: Observation, joined: Tensor) -> AsBuilt:
 def roughly_as_built(bridge: Bridge, surveys: Observation, joined: Tensor) -> tuple[Bridge, Array]:
     """With no baseline: the variant and the state (unknowns,) that fit these `surveys`.
 
-    Its zones are as drawn, since these surveys may be of a damaged bridge.
+    These surveys may be of a damaged bridge. So its zones are as drawn, and the rest go no further
+    from the drawings than a sound part may.
     """
     joined = joined.any(0)
     frequencies, shapes = average_modes(bridge, surveys.frequencies, surveys.shapes, joined)
     mean = Observation(frequencies.mean, shapes.mean, *(noise.mean(0) for noise in surveys[2:]))
     found = fit_as_built(bridge, mean.select(None), joined[None])
-    return found.drawn, np.r_[np.ones(bridge.n_zones), found.values[bridge.n_zones :]]
+    reach = [
+        MODEL_ERROR.stands_out * spread_of(u.as_built) * (u.kind != "zone") for u in bridge.unknowns
+    ]
+    drawn = bridge.unchanged_state.numpy()
+    return found.drawn, found.values.numpy().clip(drawn - reach, drawn + reach)
 
 
 class _Problem:

@@ -92,7 +92,7 @@ def pair_modes(bridge: Bridge, measurements: Measurements, usual: Modes | None =
                 found = _with_clear(found, clear[slots])
         found = _without_spares(bridge.n_modes, crossing, numbers[slots], found)
         places[i, slots] = found
-        messages.append(_explain(bridge.n_modes, numbers[slots], found, doubtful))
+        messages.append(_explain(bridge, numbers[slots], found, doubtful))
     return Pairing(arrange(bridge, measurements, places), places, messages)
 
 
@@ -184,17 +184,17 @@ def _without_spares(n_modes: int, crossing: int, numbers: Places, places: Places
     return np.where(places < n_modes, places, -1)
 
 
-def _explain(n_modes: int, numbers: Places, places: Places, doubtful: Mask) -> str:
+def _explain(bridge: Bridge, numbers: Places, places: Places, doubtful: Mask) -> str:
     used = places >= 0
     moved = used & (places != numbers - 1)
     parts = []
-    if moved.any():
+    if moved.any() and not bridge.is_tracked:  # tracked modes are seldom in order
         pairs = zip(numbers[moved], places[moved] + 1, strict=True)
         listed = ", ".join(f"file mode {a} as model mode {b}" for a, b in pairs)
         parts.append(f"Modes were paired by frequency and shape: {listed}.")
     if not used.all():
         parts.append(
-            f"Left out, as none of the model's {n_modes} modes: "
+            f"Left out, as none of the model's {bridge.n_modes} modes: "
             f"file mode {', '.join(map(str, numbers[~used]))}."
         )
     if doubtful.any():

@@ -172,7 +172,7 @@ class Forms:
         return [ritz.patterns(ritz.part(name))[:1] for name in own.rests_on if name in ritz.factors]
 
     def _giving_way(self, index: int) -> list[Form]:
-        """A support that also resists twist or sway may lose more of one, or one of two bearings."""
+        """A support that resists several motions may lose more of one, or one of two bearings."""
         unknown, ritz = self.bridge.unknowns[index], self._ritz
         rows, (even,) = ritz.patterns(ritz.part(unknown.name)), self._as_modelled(index)
         if len(rows) < 2:
