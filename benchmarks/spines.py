@@ -10,16 +10,17 @@ from harness import Setup, table
 
 import copula_vae as cv
 
-BRIDGES = {
-    "Spine": files("copula_vae.formats.bridge_file") / "templates/box.yaml",
-    "Deck": Path(__file__).parents[1] / "tests/reference/deck/bridge.yaml",
-}
+BOX = files("copula_vae.formats.bridge_file") / "templates/box.yaml"
+DECK = Path(__file__).parents[1] / "tests/reference/deck/bridge.yaml"
 
 
 def run(setup: Setup) -> Iterator[str]:
     rows, count = [], 5 if setup.quick else 200
-    for name, path in BRIDGES.items():
-        bridge = cv.Bridge.from_file(str(path))
+    deck, keys = cv.Bridge.from_file(DECK), cv.Bridge.from_file(str(BOX)).to_dict()
+    # With the deck's noise, and as many modes and sensors
+    keys |= {key: deck.to_dict()[key] for key in ("modes", "noise")}
+    spine = cv.Bridge.from_dict(keys | {"sensors": keys["sensors"][: len(deck.sensors)]})
+    for name, bridge in {"Spine": spine, "Deck": deck}.items():
         cpu_seconds(bridge, 1)  # builds its reduced basis
         one, many = (min(cpu_seconds(bridge, n) for _ in range(3)) for n in (1, 1 + count))
         sizes = len(bridge.unknowns), bridge.n_modes, len(bridge.sensors)
