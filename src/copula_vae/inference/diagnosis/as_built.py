@@ -15,7 +15,6 @@ from torch import Tensor
 from copula_vae.arrays import Array
 from copula_vae.inference.diagnosis.model_error import (
     MODEL_ERROR,
-    distortion_errors,
     drawing_errors,
     spread_of,
 )
@@ -23,6 +22,7 @@ from copula_vae.inference.diagnosis.repeats import average_modes
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.observation.likelihood import Likelihood, with_spares
 from copula_vae.physics.observation.noise import Observation
+from copula_vae.physics.observation.tracking import sideways_shares
 from copula_vae.physics.solvers.decoder import is_large
 from copula_vae.physics.structures.beam import Beam
 from copula_vae.physics.structures.deck import Deck
@@ -81,7 +81,7 @@ class _Optimum(NamedTuple):
 
 def fit_as_built(bridge: Bridge, mean: Observation, joined: Tensor) -> AsBuilt:
     """The most probable healthy bridge, given the `mean` (1, ...) of its surveys."""
-    twisting = torch.from_numpy(distortion_errors(bridge))
+    twisting = MODEL_ERROR.distortion * sideways_shares(bridge)
     floors = zip(mean[2:], FIT.least_noise, strict=True)
     noise = (level.clamp(min=least).maximum(twisting) for level, least in floors)
     mean, remark = Observation(*mean[:2], *noise), ""

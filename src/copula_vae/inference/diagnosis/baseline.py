@@ -10,6 +10,7 @@ from copula_vae.inference.diagnosis.as_built import AsBuilt, fit_as_built
 from copula_vae.inference.diagnosis.frequencies import Frequencies, HealthyFrequencies
 from copula_vae.inference.diagnosis.gains import (
     MIN_GAIN,
+    MISFIT,
     facing,
     find_signs,
     fit_gains,
@@ -22,6 +23,7 @@ from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.observation.close_modes import CloseModes, Turn, clusters, sort_clusters
 from copula_vae.physics.observation.measurements import Measurements
 from copula_vae.physics.observation.noise import Observation, SensorGroups, noise_peaks
+from copula_vae.physics.observation.tracking import sideways_shares
 from copula_vae.physics.solvers.solver import Modes
 
 # However many surveys there are, the fit takes their mean to miss the model by this share of the
@@ -111,7 +113,10 @@ class Baseline:
         pairs = zip(observation[2:], (frequency_noise, shape_noise), stated, strict=True)
         own = [torch.where(used > said, today.maximum(used), today) for today, used, said in pairs]
         noise = ((level**2 + part).sqrt() for level, part in zip(own, shared, strict=True))
-        return Corrected(Observation(*carried, *noise), shared, joined)
+        # A spine's twisting mode that is unlike the model's will not change as that does.
+        misfit = 1 - self.groups.mac(shapes.mean, model.shapes).nanmean(-1).nan_to_num(1.0)
+        distrust = (misfit / MISFIT).clamp(min=1) ** sideways_shares(self.bridge)
+        return Corrected(Observation(*carried, *(distrust * sd for sd in noise)), shared, joined)
 
     def _usual(self) -> Modes:
         """The baseline's typical modes. In a cluster, the blends that are most like the model's."""

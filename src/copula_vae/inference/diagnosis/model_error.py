@@ -10,7 +10,7 @@ from copula_vae.arrays import Array
 from copula_vae.inference.diagnosis.gains import gain_errors
 from copula_vae.physics.bridge import Bridge
 from copula_vae.physics.observation.noise import Observation, SensorGroups, noise_peaks
-from copula_vae.physics.observation.tracking import TrackedBridge
+from copula_vae.physics.observation.tracking import sideways_shares
 from copula_vae.physics.structures.beam import Beam
 from copula_vae.physics.structures.deck import Deck
 from copula_vae.physics.unknowns.effects import Fixity
@@ -27,7 +27,8 @@ class ModelError:
     frequency: float = 0.012  # of each mode on its own
     reading: float = 0.008
     on_deck: float = 0.025  # in place of those two: a grillage follows a real deck less closely
-    distortion: float = 0.12  # added to both, in a spine's mode that only twists and sways
+    # Added to both, in a mode that only twists and sways: a box distorts, and a spine cannot.
+    distortion: float = 0.12
     trusted_change: float = 12.0  # sds; such modes' noise grows in step with a larger change
     shear: float = 0.08  # of the highest frequency; a lower one falls in proportion
     common: float = 0.08  # of all frequencies, where no unknown scales the whole
@@ -68,8 +69,9 @@ def without_baseline(bridge: Bridge) -> Bridge:
     errors = MODEL_ERROR.frequency, MODEL_ERROR.reading
     if isinstance(bridge.structure, Deck):
         errors = MODEL_ERROR.on_deck, MODEL_ERROR.on_deck
+    distortion = MODEL_ERROR.distortion * sideways_shares(bridge).numpy()
     frequency, shape = (
-        tuple(np.hypot(np.hypot(levels, error), distortion_errors(bridge)).tolist())
+        tuple(np.hypot(np.hypot(levels, error), distortion).tolist())
         for levels, error in zip((bridge.noise.frequency, bridge.noise.shape), errors, strict=True)
     )
     is_beam = type(bridge.structure) is Beam
@@ -80,19 +82,12 @@ def without_baseline(bridge: Bridge) -> Bridge:
     )
 
 
-def distortion_errors(bridge: Bridge) -> Array:
-    """For each mode, (modes,). A real section distorts as it twists, and a spine's cannot."""
-    if not isinstance(bridge, TrackedBridge):
-        return np.zeros(bridge.n_modes)
-    return MODEL_ERROR.distortion * bridge.tracker.sideways[: bridge.n_modes].numpy()
-
-
 def with_distortion(bridge: Bridge, observation: Observation) -> Observation:
     """With more noise in a spine's twisting and swaying modes, in a survey that has changed much.
 
     The model follows those only roughly. A slight change keeps its weight, so none is hidden.
     """
-    if not (shares := torch.from_numpy(distortion_errors(bridge)) / MODEL_ERROR.distortion).any():
+    if not (shares := sideways_shares(bridge)).any():
         return observation
     frequencies, shapes = bridge.healthy_modes()
     shifts = (observation.frequencies / frequencies).log() / observation.frequency_noise

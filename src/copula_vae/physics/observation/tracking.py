@@ -190,6 +190,13 @@ def tracked(bridge: Bridge) -> Bridge:
     return TrackedBridge(**_fields_of(bridge), tracker=Tracker(bridge))
 
 
+def sideways_shares(bridge: Bridge) -> Tensor:
+    """The root of each mode's share of motion in twist and sway, (modes,): 0 but on a spine."""
+    if isinstance(bridge, TrackedBridge):
+        return bridge.tracker.sideways[: bridge.n_modes]
+    return torch.zeros(bridge.n_modes, dtype=torch.float64)
+
+
 def _fields_of(bridge: Bridge) -> dict[str, Any]:
     return {each.name: getattr(bridge, each.name) for each in fields(Bridge)}
 
