@@ -51,6 +51,16 @@ def test_the_span_whose_frequency_fell_is_named_among_equal_ones(link):
     np.testing.assert_allclose(diagnosis.q50[[1, 2, 3], [1, 4, 7]], 0.7, atol=0.08)
 
 
+@pytest.mark.slow
+def test_an_exact_model_names_the_span_too():
+    bridge = cv.Bridge.from_dict(VIADUCT | {"model_error": False, "changes": "none"})
+    z, rng = np.ones((13, 9)), np.random.default_rng(0)
+    z[[10, 11, 12], [1, 4, 7]] = 0.6
+    baseline, later = (surveys(bridge, bridge.modes(rows), rng) for rows in (z[:10], z[10:]))
+    diagnosis = cv.diagnose(bridge, later, baseline=baseline, ess=100)
+    assert named(diagnosis) == [{"zone 2"}, {"zone 5"}, {"zone 8"}]
+
+
 def test_frequencies_alone_raise_the_alarm_and_accuse_no_span():
     bridge, rng = cv.Bridge.from_dict(VIADUCT), np.random.default_rng(0)
     z = np.ones((21, 9))

@@ -181,18 +181,20 @@ class TrackedBridge(Bridge):
 
 
 def tracked(bridge: Bridge) -> Bridge:
-    """The bridge as a diagnosis takes it. An exact model's shapes can be compared as they are."""
+    """The bridge as a diagnosis takes it."""
     structure = bridge.structure
     has_families = isinstance(structure, Beam) and (structure.is_spine or structure.joints)
-    has_families = has_families or (isinstance(structure, Matrices) and bool(structure.cables))
-    if bridge.is_tracked or not (has_families and bridge.prior.model_error and bridge.sensors):
+    has_cables = isinstance(structure, Matrices) and bridge.prior.model_error and structure.cables
+    if bridge.is_tracked or not ((has_families or has_cables) and bridge.sensors):
         return bridge
     return TrackedBridge(**_fields_of(bridge), tracker=Tracker(bridge))
 
 
 def sideways_shares(bridge: Bridge) -> Tensor:
-    """The root of each mode's share of motion in twist and sway, (modes,): 0 but on a spine."""
-    if isinstance(bridge, TrackedBridge):
+    """The root of each mode's share of motion in twist and sway, (modes,), by which a spine's model
+    errs. It is 0 for any other structure, and for an exact model.
+    """
+    if isinstance(bridge, TrackedBridge) and bridge.prior.model_error:
         return bridge.tracker.sideways[: bridge.n_modes]
     return torch.zeros(bridge.n_modes, dtype=torch.float64)
 
