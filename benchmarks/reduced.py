@@ -90,16 +90,16 @@ def opensees_deck(bridge: Bridge, z: np.ndarray) -> Callable[[], np.ndarray]:
     import openseespy.opensees as ops
 
     deck = bridge.structure
-    x, section = deck.nodes(bridge.n_modes), deck.beam.sections_at(np.zeros(1))[0]
+    x, section = deck.nodes(bridge.n_modes), deck.sections[0]
     tags = np.arange(len(deck.girders) * len(x)).reshape(-1, len(x)).tolist()
     middles, widths = (x[:-1] + x[1:]) / 2, np.convolve(np.diff(x), [0.5, 0.5])
-    zone = np.searchsorted([zone.end for zone in deck.beam.zones], middles)
+    zone = np.searchsorted([zone.end for zone in deck.zones], middles)
     ops.wipe()
     ops.model("basic", "-ndm", 3, "-ndf", 6)
     ops.geomTransf("Linear", 1, 0.0, 0.0, 1.0)
 
     def member(ends: tuple[int, int], bending: float, torsion: float) -> None:
-        properties = 1.0, section.E, section.shear_modulus, torsion, bending, 1.0
+        properties = 1.0, section.E, float(section.at(0).G), torsion, bending, 1.0
         ops.element("elasticBeamColumn", len(ops.getEleTags()), *ends, *properties, 1)
 
     for y, line, factors in zip(deck.girders, tags, z.reshape(len(tags), -1), strict=True):
