@@ -93,7 +93,7 @@ def opensees_deck(bridge: Bridge, z: np.ndarray) -> Callable[[], np.ndarray]:
     x, section = deck.nodes(bridge.n_modes), deck.sections[0]
     tags = np.arange(len(deck.girders) * len(x)).reshape(-1, len(x)).tolist()
     middles, widths = (x[:-1] + x[1:]) / 2, np.convolve(np.diff(x), [0.5, 0.5])
-    zone = np.searchsorted([zone.end for zone in deck.zones], middles)
+    zone = deck.zone_at(middles)
     ops.wipe()
     ops.model("basic", "-ndm", 3, "-ndf", 6)
     ops.geomTransf("Linear", 1, 0.0, 0.0, 1.0)

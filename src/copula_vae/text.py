@@ -44,6 +44,8 @@ def read_start(path: Path, count: int) -> bytes:
 
 def encoding_of(data: bytes, code_page: str | None = None) -> str:
     """A form of Unicode or else the `code_page`, which is Western European by default."""
+    if data.isascii() and b"\0" not in data and not code_page:
+        return "utf-8"  # loading chardet would take a twentieth of a cold diagnosis
     import chardet
 
     other = code_page or WESTERN
