@@ -73,9 +73,11 @@ class Frame(Assembly):
             for mass in girder.masses
             for y in ([line.y for line in girder.lines] if mass.y is None else [mass.y])
         ]
-        self.add_masses(self.spans_at([lump.x for lump in lumps]), lumps)
+        parts = self.spans_at([lump.x for lump in lumps]).tolist()
         for load in self.loads():
-            self.add_masses(self.number(load), point_masses(girder, load))
+            lumps += (spread := point_masses(girder, load))
+            parts += [self.number(load)] * len(spread)
+        self._add_masses(parts, lumps)
 
     def loads(self) -> list[Part]:
         """The places where weight may be added."""
@@ -89,7 +91,7 @@ class Frame(Assembly):
         """Of girder g's elements, (elements, 4)."""
         return along(self.girder.line_sections[g], self.reach, POINTS)
 
-    def add_masses(self, parts: Indices | int, lumps: Sequence[PointMass]) -> None:
+    def _add_masses(self, parts: Sequence[int], lumps: Sequence[PointMass]) -> None:
         for direction in (VERTICAL, LATERAL) if LATERAL in self.girder.motion else (VERTICAL,):
             dofs, weights = self.weights([Sensor(m.x, y=m.y, direction=direction) for m in lumps])
             self.mass.append(squares(parts, dofs, weights, [lump.kg for lump in lumps]))

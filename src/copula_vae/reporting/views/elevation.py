@@ -1,6 +1,7 @@
 """A beam or a spine, seen from the side."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -152,11 +153,15 @@ class Elevation(View):
         if not self.beam.zone_names:
             sketch.text(LEFT - 12, 14, "Zone", "end")
 
+    @cached_property
+    def _stiffest(self) -> float:
+        ends = (section.at([0, 1]) for section in self.beam.sections)
+        return float(max((end.E * end.I).max() for end in ends))
+
     def _depths(self, x: ArrayLike) -> Array:
         """In px: as the cube root of the stiffness there."""
-        ends = (section.at([0, 1]) for section in self.beam.sections)
-        most, own = max((end.E * end.I).max() for end in ends), properties_at(self.beam.sections, x)
-        return np.asarray(DEPTH * np.maximum((own.E * own.I / most) ** (1 / 3), 0.4))
+        own = properties_at(self.beam.sections, x)
+        return np.asarray(DEPTH * np.maximum((own.E * own.I / self._stiffest) ** (1 / 3), 0.4))
 
     def _outline(self, start: float, end: float, x: Scale) -> Array:
         steps = [section.to for section in self.beam.sections if start < section.to < end]
