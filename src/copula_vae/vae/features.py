@@ -4,7 +4,7 @@ import torch
 from torch import Tensor, nn
 
 from copula_vae.physics.bridge import Bridge
-from copula_vae.physics.observation.close_modes import CloseModes, face, sort_clusters
+from copula_vae.physics.observation.close_modes import CloseModes, align_modes, sort_clusters
 from copula_vae.physics.observation.noise import NoiseModel, Observation
 
 FIT_CASES = 10_000
@@ -75,7 +75,7 @@ class Features(nn.Module):
         joined = self.close_modes(observation.frequencies)
         return observation._replace(
             frequencies=sort_clusters(observation.frequencies, joined),
-            shapes=face(self.noise.groups, observation.shapes, self.reference, joined),
+            shapes=align_modes(self.noise.groups, observation.shapes, self.reference, joined),
         )
 
     def _values(self, observation: Observation) -> Tensor:

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from copula_vae.physics.bridge import Bridge
-from copula_vae.physics.observation.close_modes import clusters, face, sort_clusters
+from copula_vae.physics.observation.close_modes import align_modes, clusters, sort_clusters
 from copula_vae.physics.observation.noise import SensorGroups
 
 # Turning blends the noise of shapes with unlike peaks, which can raise its share by about this.
@@ -37,7 +37,7 @@ def average_shapes(groups: SensorGroups, shapes: Tensor, start: Tensor, joined: 
 
     Modes that are `joined` are first turned alike, as each survey may mix them its own way.
     """
-    shapes = face(groups, shapes, start, joined)
+    shapes = align_modes(groups, shapes, start, joined)
     # Surveys are made to agree with each other, not with `start`, which may be unlike them all.
     fullest = (~shapes.isnan()).sum(-1).argmax(0)
     mean = groups.overlay(shapes[fullest, torch.arange(len(fullest))], start)

@@ -14,7 +14,7 @@ from copula_vae.inference.monitoring.noise import Component, Scatter
 from copula_vae.inference.monitoring.shifts import Channels
 from copula_vae.inference.monitoring.thresholds import Thresholds, calibrate
 from copula_vae.physics.causes.sizes import trial_changes
-from copula_vae.physics.observation.close_modes import face
+from copula_vae.physics.observation.close_modes import align_modes
 from copula_vae.physics.observation.noise import SensorGroups, noise_peaks
 from copula_vae.physics.solvers.solver import Modes
 
@@ -157,7 +157,7 @@ class Residuals:
     def _misses(self, shapes: Tensor) -> Array:
         """Shapes (n, modes, sensors) less the healthy ones, as (n, modes × sensors, 1)."""
         groups, healthy = self.groups, self.healthy.shapes
-        found = groups.overlay(face(groups, shapes, healthy, self.joined), healthy)
+        found = groups.overlay(align_modes(groups, shapes, healthy, self.joined), healthy)
         # Noise shortens a shape's projection on the healthy one, so that part is taken out.
         along = groups.total((found * healthy).nan_to_num(0.0))
         along = along / groups.total(healthy**2 * ~found.isnan()).clamp(min=1e-100)

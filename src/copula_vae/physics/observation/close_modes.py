@@ -97,7 +97,7 @@ def _labels(joined: Tensor) -> Tensor:
 
 
 def _none_joined(joined: Tensor) -> bool:
-    """Whether that is known at no cost. Asking a GPU would stall its queue."""
+    """True on the CPU if no modes are clustered. Asking a GPU would stall its queue."""
     return joined.is_cpu and not joined.any()
 
 
@@ -160,7 +160,7 @@ def blend_onto(
     return shapes, shares
 
 
-def face(groups: SensorGroups, shapes: Tensor, reference: Tensor, joined: Tensor) -> Tensor:
+def align_modes(groups: SensorGroups, shapes: Tensor, reference: Tensor, joined: Tensor) -> Tensor:
     """Measured `shapes` of any scale, with each cluster turned to look like `reference`'s."""
     if _none_joined(joined):
         return shapes

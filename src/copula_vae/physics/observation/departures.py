@@ -4,7 +4,12 @@ import torch
 from torch import Tensor, nn
 
 from copula_vae.physics.bridge import Bridge
-from copula_vae.physics.observation.close_modes import CloseModes, blend_of, face, sort_clusters
+from copula_vae.physics.observation.close_modes import (
+    CloseModes,
+    align_modes,
+    blend_of,
+    sort_clusters,
+)
 from copula_vae.physics.observation.noise import Observation, SensorGroups, noise_peaks
 from copula_vae.physics.solvers.solver import Modes
 
@@ -50,7 +55,7 @@ class Departures(nn.Module):
 
     def forward(self, modes: Modes | Observation) -> Tensor:
         joined = self.close_modes(modes.frequencies)
-        turned = face(self.groups, modes.shapes, self.shapes, joined)
+        turned = align_modes(self.groups, modes.shapes, self.shapes, joined)
         frequencies, shapes = self._facing(turned)
         shifts = (sort_clusters(modes.frequencies, joined) / frequencies).log()
         return torch.cat([shifts[..., None], self.groups.overlay(turned, shapes) - shapes], -1)
